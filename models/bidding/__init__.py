@@ -1,0 +1,1 @@
+"""Plans as curves, orders and offers, and how they clear."""

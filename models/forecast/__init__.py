@@ -1,0 +1,1 @@
+"""Forecasts of generation and prices."""

@@ -1,0 +1,26 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from scheduler.config.settings import Settings
+
+DEFAULT_CONFIG = Path("config.yaml")
+
+Config = Annotated[Path, typer.Option("--config", metavar="FILE", help="The settings file.")]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY.PATH=VALUE", help="Change one setting. May repeat.")
+]
+
+
+def load(config: Path, overrides: list[str] | None) -> "Settings":
+    """Read the settings and start logging as they say."""
+    from scheduler.config.load import load_settings
+    from scheduler.logs import configure_logging
+
+    settings = load_settings(config, overrides or ())
+    configure_logging(settings.log)
+    return settings

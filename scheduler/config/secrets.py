@@ -1,0 +1,32 @@
+"""Secrets come from the environment, never from the settings, and are struck from all that is written."""
+
+import os
+from pathlib import Path
+
+from models.errors import InputError
+
+_seen: set[str] = set()
+
+
+def read_secret(variable: str) -> str | None:
+    """The value of `variable`, or the content of the file that `variable`_FILE names."""
+    secret = os.environ.get(variable, "").strip()
+    if not secret and (path := os.environ.get(f"{variable}_FILE")):
+        try:
+            secret = Path(path).read_text(encoding="utf-8-sig", errors="replace").strip()
+        except OSError as error:
+            raise InputError(
+                f"The file that {variable}_FILE names cannot be read: {error.strerror}."
+            ) from None
+    if not secret:
+        return None
+    if not (secret.isascii() and secret.isprintable()) or any(mark in secret for mark in ' "\\'):
+        raise InputError(f"{variable} holds spaces, quotes or other characters that no token has.")
+    _seen.add(secret)
+    return secret
+
+
+def redact(text: str) -> str:
+    for secret in tuple(_seen):
+        text = text.replace(secret, "[secret]")
+    return text

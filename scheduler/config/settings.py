@@ -1,0 +1,91 @@
+"""All settings. Times of day are Central European."""
+
+from datetime import time
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from models.markets import Markets, Strategy
+from models.park import Park
+from models.settings import Clock, Group, Lower, Positive
+from scheduler.config.cron import Cron
+from scheduler.config.sources import Sources
+
+
+class Schedule(Group):
+    ingest: Cron = "3,33 * * * *"
+    """When to ask the weather and price services. A time of day or a five-field cron line."""
+    inbox: Cron = "* * * * *"
+    """When to read the inbox."""
+    day_ahead: Clock = time(11)
+    """When to write tomorrow's day-ahead bid."""
+    retry_minutes: Annotated[int, Field(ge=1, le=60)] = 10
+    """How often a missing or fallback bid is tried again."""
+    gate_margin_minutes: Annotated[int, Field(ge=0, le=60)] = 5
+    """A bid that exists is not replaced this close to its gate."""
+    clear: Cron = "6 13-23 * * *"
+    """When to look for the day-ahead result."""
+    intraday: Cron = "10 1-22/3 * * *"
+    """When to re-plan, write intraday orders and refresh the set-points."""
+    settle: Cron = "03:20"
+    """When to settle the finished days."""
+    housekeeping: Cron = "03:40"
+    """When to apply the retention."""
+
+
+class Redispatch(Group):
+    enabled: bool = True
+    """Re-solve from the measured state between the intraday runs."""
+
+
+class Solver(Group):
+    deadline_s: Positive = 60
+    """A live solve that takes longer is stopped, and the next fallback is used."""
+
+
+class Retention(Group):
+    history_days: Annotated[int, Field(ge=60)] = 1100
+    """How long prices, measurements, weather and ledgers stay in the store."""
+    bid_days: Annotated[int, Field(ge=30)] = 400
+    """How long bids and orders stay in the store and the outbox, and read files in the inbox."""
+    detail_days: Annotated[int, Field(ge=2)] = 14
+    """How long every plan, job run and superseded weather forecast is kept."""
+
+
+class Http(Group):
+    host: str = "127.0.0.1"
+    """Address to listen on."""
+    port: Annotated[int, Field(ge=0, le=65535)] = 8650
+    """Port to listen on. 0 takes a free one."""
+
+
+class Log(Group):
+    level: Annotated[Literal["debug", "info", "warning", "error"], Lower] = "info"
+    """Least severe level that is logged."""
+    format: Annotated[Literal["auto", "json", "text"], Lower] = "auto"
+    """`auto` is text on a terminal and JSON elsewhere."""
+
+
+class Settings(Group):
+    park: Park
+    markets: Markets = Markets()
+    strategy: Strategy = Strategy()
+    redispatch: Redispatch = Redispatch()
+    schedule: Schedule = Schedule()
+    sources: Sources = Sources()
+    solver: Solver = Solver()
+    retention: Retention = Retention()
+    http: Http = Http()
+    log: Log = Log()
+    state_dir: Path = Path("state")
+    """Holds the store, the inbox and the outbox. A relative path starts at the settings file."""
+
+    @model_validator(mode="after")
+    def _bid_before_gate(self) -> Self:
+        bid, gate = self.schedule.day_ahead, self.markets.day_ahead.gate
+        if bid >= gate:
+            raise ValueError(
+                f"schedule.day_ahead ({bid:%H:%M}) must be before markets.day_ahead.gate ({gate:%H:%M})"
+            )
+        return self

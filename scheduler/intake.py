@@ -1,0 +1,71 @@
+"""The one door through which outside values enter the store."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from typing import ClassVar
+
+import numpy as np
+import structlog
+
+from models.calendar import FOREVER, QUARTER_S, start_of, utc_text
+from models.series import SERIES, Facts, plausible_range
+from scheduler.config.settings import Settings
+from scheduler.store.base import Record, Store
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class SetAside:
+    """How many implausible values of a series have been kept out, and the last of them."""
+
+    KIND: ClassVar[str] = "set_aside"
+    series: str
+    count: int
+    last: str
+
+    @property
+    def key(self) -> str:
+        return self.series
+
+
+def screen(facts: Facts, settings: Settings) -> tuple[Facts, Facts]:
+    """Split into the plausible values and the others."""
+    facts = facts.where(~np.isnan(facts.values))
+    low, high = plausible_range(facts.name, settings.park, settings.markets.day_ahead.limits_eur_mwh)
+    good = (facts.values >= low) & (facts.values <= high)
+    if SERIES[facts.name].kind == "measurement":
+        good &= facts.quarters * QUARTER_S <= facts.known_at_s  # nobody measures the future
+    return facts.where(good), facts.where(~good)
+
+
+def take_in(
+    now: datetime, store: Store, settings: Settings, arrivals: Iterable[Facts], records: Iterable[Record] = ()
+) -> dict[str, int]:
+    """Store what is plausible and new, in one transaction with `records`. Returns the counts set aside."""
+    everything = store.as_of(FOREVER)
+    fresh, tallies, counts = [], [], {}
+    for arrival in arrivals:
+        good, bad = screen(arrival, settings)
+        fresh.append(_new_or_revised(now, store, good))
+        if len(bad):
+            counts[bad.name] = len(bad)
+            last = f"{bad.values[-1]:g} at {utc_text(start_of(bad.quarters[-1]))}"
+            log.warning("implausible values set aside", series=bad.name, count=len(bad), last=last)
+            before = everything.get(SetAside, bad.name)
+            tallies.append(SetAside(bad.name, len(bad) + (before.count if before else 0), last))
+    store.write(now, fresh, [*tallies, *records])
+    return counts
+
+
+def _new_or_revised(now: datetime, store: Store, facts: Facts) -> Facts:
+    """Nothing is known later than its arrival, and a correction does not rewrite what was known before."""
+    now_s = int(now.timestamp())
+    known_s = np.minimum(facts.known_at_s, now_s)
+    if SERIES[facts.name].kind == "weather" and (known_s < now_s).any():
+        return Facts(facts.name, facts.quarters, facts.values, known_s)  # an archive of forecasts as issued
+    span = facts.span
+    held = store.values(facts.name, span, now_s)[facts.quarters - span.start]
+    known_s = np.where(np.isnan(held), known_s, now_s)
+    return Facts(facts.name, facts.quarters, facts.values, known_s).where(held != facts.values)

@@ -1,0 +1,127 @@
+"""The store held in arrays, for backtests."""
+
+from bisect import bisect_left, bisect_right, insort
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from models.arrays import Floats, Ints
+from models.series import Facts
+from scheduler.store.base import R, Record, Store
+
+_EMPTY = np.iinfo(np.int64).min
+_ROOM = 4096
+
+
+class _Layers:
+    """One series, dense in time. Layer 0 holds each quarter's last version, layer 1 the one before."""
+
+    def __init__(self, start: int) -> None:
+        self.start = start
+        self.values = np.full((1, 0), np.nan)
+        self.known_s = np.full((1, 0), _EMPTY)
+
+    def _grow(self, layers: int, before: int, after: int) -> None:
+        padding = ((0, layers), (before, after))
+        self.values = np.pad(self.values, padding, constant_values=np.nan)
+        self.known_s = np.pad(self.known_s, padding, constant_values=_EMPTY)
+        self.start -= before
+
+    def cover(self, span: range) -> None:
+        size = self.values.shape[1]
+        before, after = self.start - span.start, span.stop - self.start - size
+        if before > 0 or after > 0:
+            self._grow(0, before + _ROOM if before > 0 else 0, after + size // 2 + _ROOM if after > 0 else 0)
+
+    def insert(self, quarters: Ints, values: Floats, known_s: Ints) -> None:
+        """Sink each value to its layer, pushing older ones down. The quarters must differ."""
+        at, layer = quarters - self.start, 0
+        while len(at):
+            if layer == len(self.values):
+                self._grow(1, 0, 0)
+            row_values, row_known_s = self.values[layer], self.known_s[layer]
+            held, held_s = row_values[at], row_known_s[at]
+            newer = known_s >= held_s
+            row_values[at] = np.where(newer, values, held)
+            row_known_s[at] = np.maximum(known_s, held_s)
+            sinks = (held_s != _EMPTY) & (held_s != known_s)
+            values, known_s = np.where(newer, held, values)[sinks], np.minimum(known_s, held_s)[sinks]
+            at, layer = at[sinks], layer + 1
+
+    def read(self, span: range, known_by_s: int | Ints) -> Floats:
+        self.cover(span)
+        part = slice(span.start - self.start, span.stop - self.start)
+        result: Floats = self.values[0, part].copy()
+        hidden = self.known_s[0, part] > known_by_s
+        for layer in range(1, len(self.values)):
+            if not hidden.any():
+                return result
+            result[hidden] = self.values[layer, part][hidden]
+            hidden &= self.known_s[layer, part] > known_by_s
+        result[hidden] = np.nan
+        return result
+
+
+class MemoryStore(Store):
+    def __init__(self) -> None:
+        self._series: dict[str, _Layers] = {}
+        self._keys: dict[str, list[str]] = defaultdict(list)
+        self._records: dict[str, dict[str, dict[int, Any]]] = defaultdict(dict)
+
+    def write(self, now: datetime, facts: Iterable[Facts] = (), records: Iterable[Record] = ()) -> None:
+        for batch in facts:
+            self._add(batch)
+        for record in records:
+            by_key, key = self._records[record.KIND], record.key
+            if key not in by_key:
+                insort(self._keys[record.KIND], key)
+            by_key.setdefault(key, {})[int(now.timestamp())] = record
+
+    def _add(self, facts: Facts) -> None:
+        missing = np.isnan(facts.values)
+        facts = facts.where(~missing) if missing.any() else facts
+        if not len(facts):
+            return
+        span = facts.span
+        if facts.name not in self._series:
+            self._series[facts.name] = _Layers(span.start)
+        layers = self._series[facts.name]
+        layers.cover(span)
+        while (facts.quarters[1:] <= facts.quarters[:-1]).any():
+            _, firsts = np.unique(facts.quarters, return_index=True)
+            layers.insert(facts.quarters[firsts], facts.values[firsts], facts.known_at_s[firsts])
+            facts = facts.where(np.delete(np.arange(len(facts)), firsts))
+        layers.insert(facts.quarters, facts.values, facts.known_at_s)
+
+    def values(self, name: str, span: range, known_by_s: int | Ints) -> Floats:
+        layers = self._series.get(name)
+        return layers.read(span, known_by_s) if layers and span else np.full(len(span), np.nan)
+
+    def versions(self, name: str, span: range) -> Facts:
+        layers = self._series.get(name) or _Layers(span.start)
+        first = max(span.start - layers.start, 0)
+        part = slice(first, max(span.stop - layers.start, 0))
+        known_s, values = layers.known_s[::-1, part].T, layers.values[::-1, part].T
+        at, layer = np.nonzero(known_s != _EMPTY)
+        return Facts(name, at + first + layers.start, values[at, layer], known_s[at, layer])
+
+    def records(self, kind: type[R], first: str, last: str, known_by_s: int, limit: int | None) -> list[R]:
+        keys, by_key = self._keys[kind.KIND], self._records[kind.KIND]
+        found: list[R] = []
+        for index in range(bisect_right(keys, last) - 1, bisect_left(keys, first) - 1, -1):
+            versions = by_key[keys[index]]
+            if times := [known_s for known_s in versions if known_s <= known_by_s]:
+                found.append(versions[max(times)])
+                if len(found) == limit:
+                    break
+        return found[::-1]
+
+    def forget_records(self, kind: type[Record], first: str, last: str) -> None:
+        keys = self._keys[kind.KIND]
+        part = slice(bisect_left(keys, first), bisect_right(keys, last))
+        for key in keys[part]:
+            del self._records[kind.KIND][key]
+        del keys[part]

@@ -1,0 +1,128 @@
+"""The store on SQLite, for live operation."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from functools import cache
+from itertools import chain, repeat
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+from pydantic import ConfigDict, TypeAdapter
+
+from models.arrays import Floats, Ints
+from models.errors import MedvindError
+from models.series import Facts
+from scheduler.store import schema
+from scheduler.store.base import R, Record, Store, latest_values
+
+STORE_FILE = "medvind.sqlite"
+
+_facts, _records = schema.facts.c, schema.records.c
+_VERSIONS = (
+    sa.select(_facts.quarter, _facts.value, _facts.known_at)
+    .where(_facts.series == sa.bindparam("name"))
+    .where(_facts.quarter >= sa.bindparam("start"), _facts.quarter < sa.bindparam("stop"))
+    .order_by(_facts.quarter, _facts.known_at)
+)
+# With max(), SQLite takes the other columns from the row that has the maximum.
+_RECORDS = (
+    sa.select(_records.body, sa.func.max(_records.known_at))
+    .where(_records.kind == sa.bindparam("kind"), _records.known_at <= sa.bindparam("known_by"))
+    .where(_records.key.between(sa.bindparam("first"), sa.bindparam("last")))
+    .group_by(_records.key)
+    .order_by(_records.key.desc())
+    .limit(sa.bindparam("limit"))
+)
+_ADD_FACTS = "INSERT OR REPLACE INTO facts (series, quarter, known_at, value) VALUES (?, ?, ?, ?)"
+
+
+class StoreError(MedvindError):
+    """The store's file cannot be read or written."""
+
+
+@cache
+def _codec(kind: type) -> TypeAdapter[Any]:
+    # In a list, because pydantic takes no configuration for a bare dataclass.
+    return TypeAdapter(list[kind], config=ConfigDict(ser_json_inf_nan="constants"))  # type: ignore[valid-type]
+
+
+def _encode(record: Record) -> str:
+    return _codec(type(record)).dump_json([record])[1:-1].decode()
+
+
+def _configure(connection: sqlite3.Connection, _record: object) -> None:
+    connection.isolation_level = None  # transactions are begun by hand, so that they cover DDL too
+    connection.execute("PRAGMA synchronous = FULL")
+    connection.execute("PRAGMA journal_size_limit = 16000000")
+
+
+class SqliteStore(Store):
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._engine = sa.create_engine(
+            sa.URL.create("sqlite", database=str(path)), connect_args={"timeout": 30}, max_overflow=-1
+        )
+        sa.event.listen(self._engine, "connect", _configure)
+        with self._connect() as connection:
+            current = schema.stored_revision(connection, path) == schema.REVISIONS[-1]
+            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+        if not current:
+            with self._transaction() as connection:
+                schema.upgrade(connection)
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    @contextmanager
+    def _connect(self) -> Iterator[sa.Connection]:
+        try:
+            with self._engine.connect() as connection:
+                yield connection
+        except sa.exc.DBAPIError as error:
+            self._engine.dispose()  # a connection opened on a read-only disk would stay read-only
+            raise StoreError(f"The store {self.path} cannot be used: {error.orig}.") from None
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sa.Connection]:
+        with self._connect() as connection:
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+            connection.commit()
+
+    def write(self, now: datetime, facts: Iterable[Facts] = (), records: Iterable[Record] = ()) -> None:
+        known_s = int(now.timestamp())
+        bodies = [{"kind": r.KIND, "key": r.key, "known_at": known_s, "body": _encode(r)} for r in records]
+        with self._transaction() as connection:
+            for batch in facts:
+                batch = batch.where(~np.isnan(batch.values))
+                columns = batch.quarters.tolist(), batch.known_at_s.tolist(), batch.values.tolist()
+                if rows := list(zip(repeat(batch.name), *columns)):
+                    connection.exec_driver_sql(_ADD_FACTS, rows)
+            if bodies:
+                connection.execute(schema.records.insert().prefix_with("OR REPLACE"), bodies)
+
+    def values(self, name: str, span: range, known_by_s: int | Ints) -> Floats:
+        return latest_values(self.versions(name, span), span, known_by_s)
+
+    def versions(self, name: str, span: range) -> Facts:
+        with self._connect() as connection:
+            rows = connection.execute(_VERSIONS, {"name": name, "start": span.start, "stop": span.stop})
+            table = np.fromiter(chain.from_iterable(rows), dtype=np.float64).reshape(-1, 3)
+        return Facts(name, table[:, 0].astype(np.int64), table[:, 1], table[:, 2].astype(np.int64))
+
+    def records(self, kind: type[R], first: str, last: str, known_by_s: int, limit: int | None) -> list[R]:
+        query = {"kind": kind.KIND, "first": first, "last": last, "known_by": known_by_s}
+        with self._connect() as connection:
+            bodies = connection.execute(_RECORDS, query | {"limit": limit or -1}).scalars().all()
+        stored: type = kind
+        found: list[R] = _codec(stored).validate_json(f"[{','.join(reversed(bodies))}]")
+        return found
+
+    def forget_records(self, kind: type[Record], first: str, last: str) -> None:
+        with self._transaction() as connection:
+            chosen = (_records.kind == kind.KIND, _records.key.between(first, last))
+            connection.execute(schema.records.delete().where(*chosen))
