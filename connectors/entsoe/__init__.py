@@ -1,0 +1,1 @@
+"""Prices and zone forecasts from the ENTSO-E Transparency Platform."""
