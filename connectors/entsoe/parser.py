@@ -74,6 +74,10 @@ class Document:
     series_count: int
     periods: list[Period]
 
+    @property
+    def quarters(self) -> int:
+        return sum(len(period.starts) * period.step for period in self.periods)
+
 
 def parse(data: bytes) -> list[Document]:
     """The documents in bare XML or a ZIP archive. Raises nothing but DocumentError."""
@@ -82,7 +86,7 @@ def parse(data: bytes) -> list[Document]:
         files = unzip(data, MAX_DOCUMENT_BYTES) if data.startswith(b"PK") else [("", data)]
         for _name, content in files:
             documents.append(_document(parse_xml(content), room))
-            room -= sum(len(period.starts) * period.step for period in documents[-1].periods)
+            room -= documents[-1].quarters
     except UnsafeInput as error:
         raise Unreadable(str(error)) from None
     if not documents:

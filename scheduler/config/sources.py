@@ -1,32 +1,84 @@
 """Settings of the weather and price services."""
 
+import re
 from typing import Annotated
+from urllib.parse import urlsplit
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from models.settings import Group, Positive
+
+
+def _address(url: str) -> str:
+    try:
+        parts = urlsplit(url)
+        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and _is_plain(url):
+            return url
+    except ValueError:
+        pass
+    raise ValueError("must be an address that starts with https:// or http://")
+
+
+def _is_plain(text: str) -> bool:
+    return text.isascii() and text.isprintable()
+
+
+def _contact(text: str) -> str:
+    if not _is_plain(text):
+        raise ValueError("must be one line of plain ASCII, because it is sent in a header")
+    return text.strip()
+
+
+def _area(text: str) -> str:
+    if text.lower() in ("zone", "country"):
+        return text.lower()
+    if not re.fullmatch(r"[0-9A-Z-]{16}", text):
+        raise ValueError("must be zone, country or an EIC code of 16 characters")
+    return text
+
+
+Address = Annotated[str, AfterValidator(_address)]
+Seconds = Annotated[float, Field(ge=0, le=600)]
 
 
 class Met(Group):
     enabled: bool = True
     """Fetch MET Norway's Locationforecast."""
-    url: str = "https://api.met.no"
+    url: Address = "https://api.met.no"
     """Address of the service."""
-    contact: str = ""
+    contact: Annotated[str, AfterValidator(_contact)] = ""
     """Your e-mail address or website. MET Norway requires it in the User-Agent."""
     stale_after_hours: Positive = 6
     """Weather that was issued longer ago counts as old."""
 
 
+class Meps(Group):
+    enabled: bool = False
+    """Fetch hub-height wind (MEPS) and irradiance (MET Nordic). Needs `sources.met.contact`."""
+    url: Address = "https://thredds.met.no"
+    """Address of MET Norway's THREDDS server."""
+
+
 class Entsoe(Group):
     enabled: bool = True
     """Fetch prices and zone forecasts from ENTSO-E."""
-    url: str = "https://web-api.tp.entsoe.eu/api"
+    url: Address = "https://web-api.tp.entsoe.eu/api"
     """Address of the service. The token comes from `ENTSOE_TOKEN` or `ENTSOE_TOKEN_FILE`."""
     backfill_days: Annotated[int, Field(ge=0, le=3660)] = 365
     """How much history to fetch on first start."""
+    balancing_area: Annotated[str, AfterValidator(_area)] = "zone"
+    """Whose imbalance and reserve prices to ask for: `zone`, `country` or an EIC code."""
 
 
 class Sources(Group):
     met: Met = Met()
+    meps: Meps = Meps()
     entsoe: Entsoe = Entsoe()
+    timeout_s: Annotated[Seconds, Field(gt=0)] = 60
+    """Longest time for one reply, from connecting to the last byte."""
+    attempts: Annotated[int, Field(ge=1, le=10)] = 3
+    """How often a request is tried in one run."""
+    retry_wait_s: Seconds = 2
+    """Wait before the second attempt. It doubles for each further one."""
+    jitter_s: Seconds = 5
+    """Most random delay that is added to a retry, and before asking Locationforecast."""
