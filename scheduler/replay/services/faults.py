@@ -1,0 +1,70 @@
+"""The ways in which the real services are known to fail or surprise."""
+
+from enum import Enum, auto
+
+
+class Fault(Enum):
+    # Any service
+    MAINTENANCE = auto()
+    """503 with a web page."""
+    NOT_FOUND = auto()
+    """A plain 404 for a valid query."""
+    FORBIDDEN = auto()
+    TOO_MANY_REQUESTS = auto()
+    """429. ENTSO-E then bans the token for ten minutes."""
+    BAD_REQUEST = auto()
+    PAGE_WITH_200 = auto()
+    DISCONNECT = auto()
+    TRUNCATED = auto()
+    """Half of the promised bytes."""
+    CUT_SHORT = auto()
+    """Half a body, sent as if it were whole."""
+    SLOW = auto()
+    """A trickle of bytes that never ends."""
+    OVERSIZED = auto()
+    BOMB = auto()
+    """A small body that unpacks past the limit."""
+    REDIRECT = auto()
+    """To the same address, on the same host."""
+    IMPLAUSIBLE = auto()
+    """One price beyond all limits, or one fill value for a wind speed or an irradiance."""
+    LATE = auto()
+    """Everything is published three hours late."""
+    # ENTSO-E
+    UNAUTHORIZED = auto()
+    MAINTENANCE_AS_XML = auto()
+    NO_DATA = auto()
+    NO_DATA_WITH_400 = auto()
+    UNEXPECTED_ERROR = auto()
+    """The acknowledgement that deserves a retry, with status 200."""
+    BARE_XML = auto()
+    """Where a ZIP is due."""
+    SPLIT_ZIP = auto()
+    """The final document, then an intermediate one with other prices."""
+    OVERLAPPING = auto()
+    """Day-ahead prices with a second auction and an intraday auction around them."""
+    MANY_SERIES = auto()
+    """A TimeSeries an hour, so that paging is needed."""
+    PROVISIONAL = auto()
+    """Prices that are one euro too high, to be revised by a later reply."""
+    FOREIGN_CURRENCY = auto()
+    ENTITIES = auto()
+    # Locationforecast
+    DEPRECATED = auto()
+    OUTSIDE_COVERAGE = auto()
+    SPEED_OUTSIDE_BAND = auto()
+    # THREDDS
+    HOURLY_SUMS = auto()
+    """Shortwave energy summed over each hour, not from the run's start."""
+
+
+def _from_to(first: Fault, last: Fault) -> tuple[Fault, ...]:
+    return tuple(fault for fault in Fault if first.value <= fault.value <= last.value)
+
+
+_ANY = _from_to(Fault.MAINTENANCE, Fault.LATE)
+FAULTS = {
+    "entsoe": _ANY + _from_to(Fault.UNAUTHORIZED, Fault.ENTITIES),
+    "met": _ANY + _from_to(Fault.DEPRECATED, Fault.SPEED_OUTSIDE_BAND),
+    "meps": (*_ANY, Fault.HOURLY_SUMS),
+}
