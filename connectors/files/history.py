@@ -1,47 +1,98 @@
-"""History and weather files as facts."""
+"""History, weather and measurement files as facts."""
 
-import io
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from connectors.files.options import ReadOptions
-from connectors.safe_input import gunzip
-from models.arrays import Ints
+from connectors.entsoe.documents import facts_in
+from connectors.files.cells import grid_of
+from connectors.files.columns import Column, find_columns, read_values, select_zone
+from connectors.files.faults import Fault, naming
+from connectors.files.intervals import Rows, to_quarters
+from connectors.files.options import DEFAULTS, ReadOptions
+from connectors.files.plain import plain_grid
+from connectors.files.portals import Portal, recognise
+from connectors.files.source import name_of, open_content
+from connectors.files.stamps import HOUR_S
+from connectors.files.table import Table, table_of
+from connectors.files.timeline import Timeline, read_timeline, without_idle_rows
+from models.arrays import Floats
 from models.calendar import QUARTER_S
+from models.errors import MedvindError
 from models.series import SERIES, Facts
-
-DEFAULTS = ReadOptions()
 
 
 @dataclass(frozen=True)
 class History:
     facts: list[Facts]
+    """One entry a series, by quarter and then by when each value became known. No value is NaN."""
+    rows: list[Rows]
+    """The same series in the same order, before they were spread or averaged."""
     notes: list[str]
+    """What was assumed or left out."""
+    name: str = ""
+    versioned: bool = False
+    """The file says when each row became known, and may give a quarter several times."""
 
 
 def read_history(source: Path | bytes, options: ReadOptions = DEFAULTS, *, name: str = "") -> History:
-    data = source.read_bytes() if isinstance(source, Path) else source
-    frame = pd.read_csv(io.BytesIO(gunzip(data) if data.startswith(b"\x1f\x8b") else data))
+    """Everything in the file, or an InputError that names the line and the fix."""
+    name = name_of(source, name)
+    with naming(name):
+        content = open_content(source)
+        if content.kind == "xml":
+            return _from_document(content.data, options, name)
+        plain = plain_grid(content.data) if options.decimal != "comma" else None
+        table = table_of(plain or grid_of(content), options, name)
+        del content  # the bytes of a large file are worth freeing
+        return _from_table(table)
 
-    def seconds(column: str) -> Ints:
-        return np.array(frame[column].str.rstrip("Z").tolist(), dtype="datetime64[s]").astype(np.int64)
 
-    quarters = seconds("time") // QUARTER_S
-    if "issued" in frame:
-        frame["issued_s"] = seconds("issued")
-    known_s = seconds("known_at") if "known_at" in frame else None
-    step = int(np.diff(quarters).min()) if known_s is None and len(quarters) > 1 else 1
-    spread = (quarters[:, None] + np.arange(step)).ravel()
-    facts = [
-        Facts(column, quarters, frame[column].to_numpy(float), known_s)
-        if known_s is not None
-        else Facts.as_published(
-            column, spread, frame[column].to_numpy(float).repeat(step), quarters.repeat(step) + step
-        )
-        for column in frame.columns
-        if column in SERIES
-    ]
-    return History([one.where(~np.isnan(one.values)) for one in facts], [])
+def _from_document(data: bytes, options: ReadOptions, name: str) -> History:
+    try:
+        facts = facts_in(data, options.zone)
+    except MedvindError as error:
+        raise Fault(str(error).replace("Choose a zone.", "Choose one with --zone.")) from None
+    rows = [Rows(f.name, f.quarters * QUARTER_S, (f.quarters + 1) * QUARTER_S, f.values) for f in facts]
+    return History(facts, rows, ["Recognised: ENTSO-E document."], name)
+
+
+def _from_table(table: Table) -> History:
+    if portal := recognise(table.headers):
+        _follow(portal, table)
+    table, columns = select_zone(table, find_columns(table, portal))
+    table, values = _values_in(table, columns)
+    when = read_timeline(table, np.any([~np.isnan(numbers) for numbers in values.values()], axis=0))
+    series = {column.series: _as_power(numbers, column, when) for column, numbers in values.items()}
+    if when.issued_s is not None and (weather := [s for s in series if SERIES[s].kind == "weather"]):
+        absent = np.all([np.isnan(series[name]) for name in weather], axis=0)
+        series["issued_s"] = np.where(absent, np.nan, when.issued_s)
+    lines, duplicates, notes = table.lines, table.options.duplicates, list(dict.fromkeys(table.notes))
+    read = [to_quarters(name, numbers, when, lines, duplicates) for name, numbers in series.items()]
+    versioned = when.known_at_s is not None
+    return History([facts for facts, _ in read], [rows for _, rows in read], notes, table.name, versioned)
+
+
+def _follow(portal: Portal, table: Table) -> None:
+    habits = {"dates": portal.dates, "time_zone": portal.time_zone}
+    table.options = table.options.model_copy(update={key: value for key, value in habits.items() if value})
+    table.notes.insert(0, f"Recognised: {portal.name} export. {portal.remark}".strip())
+
+
+def _values_in(table: Table, columns: list[Column]) -> tuple[Table, dict[Column, Floats]]:
+    every = {column: read_values(table, column) for column in columns}
+    values = {column: numbers for column, numbers in every.items() if not np.isnan(numbers).all()}
+    if not values:
+        raise Fault("there are no values under the header.")
+    if empty := [column.series for column in every if column not in values]:
+        table.notes.append(f"Columns without a value: {', '.join(empty)}.")
+    keep = without_idle_rows(table, np.any([~np.isnan(numbers) for numbers in values.values()], axis=0))
+    return table.where(keep), {column: numbers[keep] for column, numbers in values.items()}
+
+
+def _as_power(values: Floats, column: Column, when: Timeline) -> Floats:
+    if column.unit.per_interval:
+        values = values * HOUR_S / np.maximum(when.ends_s - when.starts_s, 1)
+    converted = column.unit.per_interval or column.unit.factor != 1
+    return values.round(9) if converted else values  # so that 0.07 as a percentage is 7

@@ -51,3 +51,6 @@ class ReadOptions(Group):
     def per_euro(self, currency: str) -> float | None:
         rates = {"EUR": "1"} | dict(rate.split("=") for rate in self.rates)
         return float(rates[currency]) if currency in rates else None
+
+
+DEFAULTS = ReadOptions()
