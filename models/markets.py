@@ -48,6 +48,8 @@ class Intraday(Group):
     """Most of the market's traded volume that the park can take."""
     min_order_mw: Positive = 0.5
     """Smaller changes of position are not worth an order."""
+    valid_minutes: Annotated[int, Field(ge=1, le=1440)] = 30
+    """How long an order stays in the market."""
     price_limit_eur_mwh: Positive = 9999
     """The exchange's price limit, both ways."""
     fee_eur_mwh: Amount = 0

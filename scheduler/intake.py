@@ -40,6 +40,17 @@ def screen(facts: Facts, settings: Settings) -> tuple[Facts, Facts]:
     return facts.where(good), facts.where(~good)
 
 
+def screen_and_report(facts: Facts, settings: Settings) -> tuple[Facts, Facts]:
+    good, bad = screen(facts, settings)
+    if len(bad):
+        log.warning("implausible values set aside", series=bad.name, count=len(bad), last=_last_of(bad))
+    return good, bad
+
+
+def _last_of(facts: Facts) -> str:
+    return f"{facts.values[-1]:g} at {utc_text(start_of(facts.quarters[-1]))}"
+
+
 def take_in(
     now: datetime, store: Store, settings: Settings, arrivals: Iterable[Facts], records: Iterable[Record] = ()
 ) -> dict[str, int]:
@@ -47,14 +58,12 @@ def take_in(
     everything = store.as_of(FOREVER)
     fresh, tallies, counts = [], [], {}
     for arrival in arrivals:
-        good, bad = screen(arrival, settings)
+        good, bad = screen_and_report(arrival, settings)
         fresh.append(_new_or_revised(now, store, good))
         if len(bad):
             counts[bad.name] = len(bad)
-            last = f"{bad.values[-1]:g} at {utc_text(start_of(bad.quarters[-1]))}"
-            log.warning("implausible values set aside", series=bad.name, count=len(bad), last=last)
             before = everything.get(SetAside, bad.name)
-            tallies.append(SetAside(bad.name, len(bad) + (before.count if before else 0), last))
+            tallies.append(SetAside(bad.name, len(bad) + (before.count if before else 0), _last_of(bad)))
     store.write(now, fresh, [*tallies, *records])
     return counts
 

@@ -2,6 +2,8 @@
 
 import typer
 
+from scheduler.cli import data, operate, research, upkeep
+
 app = typer.Typer(
     help="Bids and set-points for a Nordic wind, solar and battery park.",
     no_args_is_help=True,
@@ -10,7 +12,5 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-
-@app.callback()
-def _medvind() -> None:
-    pass
+for commands in (operate, data, research, upkeep):
+    commands.register(app)

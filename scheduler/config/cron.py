@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime, time, timedelta
+from functools import cache
 from typing import Annotated, Any
 
 from apscheduler.triggers.base import BaseTrigger
@@ -99,3 +100,8 @@ class WallClockTrigger(BaseTrigger):  # type: ignore[misc]
 
 def _offset(moment: datetime) -> timedelta:
     return moment.astimezone(CET).utcoffset() or timedelta()
+
+
+@cache
+def trigger_for(*lines: str) -> WallClockTrigger:
+    return WallClockTrigger(*lines)

@@ -6,6 +6,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from connectors.files.options import ReadOptions
+from models.forecast.settings import Forecast
 from models.markets import Markets, Strategy
 from models.park import Park
 from models.settings import Clock, Group, Lower, Positive
@@ -24,13 +26,13 @@ class Schedule(Group):
     """How often a missing or fallback bid is tried again."""
     gate_margin_minutes: Annotated[int, Field(ge=0, le=60)] = 5
     """A bid that exists is not replaced this close to its gate."""
-    clear: Cron = "6 13-23 * * *"
+    clear: Cron = "10,40 13-23 * * *"
     """When to look for the day-ahead result."""
     intraday: Cron = "10 1-22/3 * * *"
     """When to re-plan, write intraday orders and refresh the set-points."""
-    settle: Cron = "03:20"
+    settle: Cron = "20 3 * * *"
     """When to settle the finished days."""
-    housekeeping: Cron = "03:40"
+    housekeeping: Cron = "40 3 * * *"
     """When to apply the retention."""
 
 
@@ -42,6 +44,11 @@ class Redispatch(Group):
 class Solver(Group):
     deadline_s: Positive = 60
     """A live solve that takes longer is stopped, and the next fallback is used."""
+
+
+class Plant(Group):
+    stale_after_minutes: Positive = 45
+    """Measurements that have stopped for this long are reported as stale."""
 
 
 class Retention(Group):
@@ -71,15 +78,22 @@ class Settings(Group):
     park: Park
     markets: Markets = Markets()
     strategy: Strategy = Strategy()
+    forecast: Forecast = Forecast()
     redispatch: Redispatch = Redispatch()
     schedule: Schedule = Schedule()
     sources: Sources = Sources()
+    plant: Plant = Plant()
+    files: ReadOptions = ReadOptions()
     solver: Solver = Solver()
     retention: Retention = Retention()
     http: Http = Http()
     log: Log = Log()
     state_dir: Path = Path("state")
     """Holds the store, the inbox and the outbox. A relative path starts at the settings file."""
+
+    @property
+    def read_options(self) -> ReadOptions:
+        return self.files if self.files.zone else self.files.model_copy(update={"zone": self.park.zone})
 
     @model_validator(mode="after")
     def _bid_before_gate(self) -> Self:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import ClassVar, Protocol, TypeVar
 
 import numpy as np
@@ -34,6 +34,10 @@ class Store(ABC):
 
     def as_of(self, now: datetime) -> "Known":
         return Known(self, now, int(now.timestamp()))
+
+    def overwrite(self, record: Record) -> None:
+        """Keep a record without its history, for bookkeeping that no decision depends on."""
+        self.write(datetime.fromtimestamp(0, UTC), records=[record])
 
     @abstractmethod
     def write(self, now: datetime, facts: Iterable[Facts] = (), records: Iterable[Record] = ()) -> None:
@@ -78,6 +82,11 @@ class Known:
         values = self.series(name, span)
         present = np.flatnonzero(~np.isnan(values))
         return (span.start + int(present[-1]), float(values[present[-1]])) if len(present) else None
+
+    def extent(self, name: str) -> range:
+        """From the first quarter that has a value to the last. It reads the whole series."""
+        facts = self._store.versions(name, range(2**31))
+        return facts.where(facts.known_at_s <= self.now_s).span
 
     def news(self, facts: Facts) -> Facts:
         """Those of `facts` that say something other than what is known."""

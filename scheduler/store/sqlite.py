@@ -38,6 +38,7 @@ _RECORDS = (
     .limit(sa.bindparam("limit"))
 )
 _ADD_FACTS = "INSERT OR REPLACE INTO facts (series, quarter, known_at, value) VALUES (?, ?, ?, ?)"
+_DROP_FACTS = "DELETE FROM facts WHERE series = ? AND quarter = ? AND known_at = ?"
 
 
 class StoreError(MedvindError):
@@ -126,3 +127,18 @@ class SqliteStore(Store):
         with self._transaction() as connection:
             chosen = (_records.kind == kind.KIND, _records.key.between(first, last))
             connection.execute(schema.records.delete().where(*chosen))
+
+    def forget_facts(self, names: Iterable[str], before_quarter: int) -> None:
+        with self._transaction() as connection:
+            chosen = (_facts.series.in_(list(names)), _facts.quarter < before_quarter)
+            connection.execute(schema.facts.delete().where(*chosen))
+
+    def forget_versions(self, facts: Facts) -> None:
+        if rows := list(zip(repeat(facts.name), facts.quarters.tolist(), facts.known_at_s.tolist())):
+            with self._transaction() as connection:
+                connection.exec_driver_sql(_DROP_FACTS, rows)
+
+    def copy_to(self, path: Path) -> None:
+        """A consistent copy in one file, made while others write."""
+        with self._connect() as connection:
+            connection.exec_driver_sql("VACUUM INTO ?", (str(path),))

@@ -1,0 +1,57 @@
+"""The folder from which operators take bids and the plant takes set-points."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from connectors.bids.day_ahead import day_ahead_files
+from connectors.bids.intraday import intraday_files
+from connectors.bids.text import Files
+from connectors.disk import write_atomically
+from connectors.plant.setpoint_file import setpoint_files
+from models.bidding.day_ahead import DayAheadBid
+from models.bidding.intraday import OrderBatch
+from models.bidding.submission import Submission
+from models.markets import Markets
+from models.park import Park
+from models.setpoints import Setpoints
+
+
+@dataclass(frozen=True)
+class Outbox:
+    """`live` is false in a backtest, which keeps no set-points and need not survive a power cut."""
+
+    root: Path
+    park: Park
+    markets: Markets
+    live: bool = True
+
+    @property
+    def bids(self) -> Path:
+        return self.root / "bids"
+
+    def publish(self, submission: Submission) -> None:
+        """Safe to repeat: a file that is already in place is left alone."""
+        for name, content in self._files(submission).items():
+            if not self._holds(name, content):
+                write_atomically(self.bids / name, content, durable=self.live)
+
+    def shows(self, submission: Submission) -> bool:
+        """Whether an operator may have seen it."""
+        return self._holds(*next(iter(self._files(submission).items())))
+
+    def write_setpoints(self, setpoints: Setpoints) -> None:
+        if self.live:
+            for name, content in setpoint_files(setpoints).items():
+                write_atomically(self.root / name, content)
+
+    def _holds(self, name: str, content: bytes) -> bool:
+        path = self.bids / name
+        return path.is_file() and path.read_bytes() == content
+
+    def _files(self, submission: Submission) -> Files:
+        match submission:
+            case DayAheadBid():
+                return day_ahead_files(submission, self.park, self.markets)
+            case OrderBatch():
+                return intraday_files(submission, self.park, self.markets)
+        raise TypeError(f"no file format for {submission.KIND}")

@@ -1,0 +1,53 @@
+"""The folder in which operators and their systems leave files."""
+
+import time
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from connectors.disk import write_atomically
+
+# A file that changed this recently may still be being copied.
+_SETTLE_S = 2
+_UNFINISHED = (".partial", ".part", ".tmp", ".filepart", ".crdownload")
+
+
+@dataclass(frozen=True)
+class Inbox:
+    root: Path
+
+    @property
+    def done(self) -> Path:
+        return self.root / "done"
+
+    @property
+    def refused(self) -> Path:
+        return self.root / "refused"
+
+    def waiting(self) -> list[Path]:
+        """The finished files, oldest first."""
+        self.root.mkdir(parents=True, exist_ok=True)
+        changed = {
+            path: path.stat().st_mtime
+            for path in self.root.iterdir()
+            if path.is_file() and not path.name.startswith((".", "~$")) and path.suffix.lower() not in _UNFINISHED
+        }
+        settled = [path for path, at in changed.items() if abs(time.time() - at) >= _SETTLE_S]
+        return sorted(settled, key=lambda path: (changed[path], path.name))
+
+    def accept(self, path: Path, now: datetime) -> None:
+        path.rename(_free_name(self.done, path, now))
+
+    def refuse(self, path: Path, now: datetime, reason: str) -> None:
+        target = _free_name(self.refused, path, now)
+        write_atomically(target.with_name(f"{target.name}.reason.txt"), f"{reason}\n".encode(errors="replace"))
+        path.rename(target)
+
+
+def _free_name(folder: Path, path: Path, now: datetime) -> Path:
+    day = folder / f"{now:%Y-%m-%d}"
+    day.mkdir(parents=True, exist_ok=True)
+    name, copy = path.name[-100:], 1
+    while (target := day / f"{now:%H%M%SZ}-{copy}-{name}").exists():
+        copy += 1
+    return target

@@ -1,0 +1,39 @@
+"""Set-points as files."""
+
+from connectors.bids.text import Files, csv_bytes, footing_fields, json_bytes, number, times_of
+from models.calendar import utc_text
+from models.setpoints import Setpoints
+
+
+def setpoint_rows(setpoints: Setpoints) -> list[dict[str, str | float]]:
+    targets, issued_at = setpoints.targets, utc_text(setpoints.issued_at)
+    percent = 100 / setpoints.capacity_mwh if setpoints.capacity_mwh else 0.0
+    return [
+        {
+            "time": times_of(quarter)[0],
+            "local_time": times_of(quarter)[1],
+            "export_mw": float(targets.export_mw[at]),
+            "battery_mw": float(targets.battery_mw[at]),
+            "generation_limit_mw": float(targets.generation_limit_mw[at]),
+            "soc_target_mwh": float(targets.soc_mwh[at]),
+            "soc_target_pct": float(targets.soc_mwh[at] * percent),
+            "issued_at": issued_at,
+        }
+        for at, quarter in enumerate(setpoints.span)
+    ]
+
+
+def setpoint_metadata(setpoints: Setpoints) -> dict[str, object]:
+    measured_at = setpoints.measured_at
+    return footing_fields(setpoints.footing, setpoints.issued_at) | {
+        "soc_measured_at": utc_text(measured_at) if measured_at else None
+    }
+
+
+def setpoint_files(setpoints: Setpoints) -> Files:
+    rows = setpoint_rows(setpoints)
+    cells = ([number(cell) if isinstance(cell, float) else cell for cell in row.values()] for row in rows)
+    return {
+        "setpoints.csv": csv_bytes(list(rows[0]), cells),
+        "setpoints.meta.json": json_bytes(setpoint_metadata(setpoints)),
+    }

@@ -1,0 +1,29 @@
+"""What every bid and batch of orders has in common."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import ClassVar, Literal
+
+from models.outlook import Footing
+
+# `pending` is recorded before the files are written, so that a crash between the two can be mended.
+Status = Literal["pending", "published", "cleared", "abandoned"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Submission(ABC):
+    KIND: ClassVar[str]
+    issued_at: datetime
+    gate: datetime
+    footing: Footing = field(default_factory=Footing)
+    status: Status = "pending"
+
+    @property
+    @abstractmethod
+    def key(self) -> str:
+        """Starts with a date, so that keys sort by time."""
+
+    @property
+    def is_out(self) -> bool:
+        return self.status in ("published", "cleared")

@@ -1,0 +1,98 @@
+"""Stored energy, its operating window and the daily cycle limit."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from models.arrays import Floats
+from models.calendar import DAY, on_local_clock
+from models.dispatch.problem import Periods, Problem
+from models.dispatch.program import Program
+from models.dispatch.shape import Shape
+
+# Per MWh and hour outside the window: the plan returns at once, unless prices are extreme.
+OUTSIDE_WINDOW_EUR = 400.0
+# Only leakage may take the charge further out than it began, so this is dearer than any price.
+LEAKED_OUT_EUR_MWH = 50_000.0
+# Free cycling would leave the solver indifferent between resting and running both ways.
+LEAST_WEAR_EUR_MWH = 1e-3
+
+
+def level(m: Any, shape: Shape, s: int, t: int) -> Any:
+    """Stored energy at the end of period t. The start comes in through the right-hand side."""
+    if t < 0:
+        return 0
+    return m.stored[s, t] + (m.above[s, t] - m.below[s, t] - m.leaked[s, t] if shape.soft_window else 0)
+
+
+def inflow(m: Any, shape: Shape, s: int, t: int) -> Any:
+    return shape.charge_efficiency * m.charge[s, t] - m.discharge[s, t] / shape.discharge_efficiency
+
+
+def declare(m: Any, shape: Shape) -> None:
+    m.charge, m.discharge, m.stored = (pyo.Var(m.S, m.T) for _ in range(3))
+    if shape.soft_window:
+        m.below, m.above, m.leaked = (pyo.Var(m.S, m.T) for _ in range(3))
+
+    def storage(m: Any, s: int, t: int) -> Any:
+        kept = shape.retention * level(m, shape, s, t - 1)
+        return level(m, shape, s, t) - kept - inflow(m, shape, s, t) == 0
+
+    def cycling(m: Any, s: int, t: int) -> Any:
+        return m.cycled[s, t] - m.cycled_before[s, t] - m.charge[s, t] - m.discharge[s, t] == 0
+
+    def same_day(m: Any, s: int, t: int) -> Any:
+        return m.cycled_before[s, t] - (m.cycled[s, t - 1] if t else 0) >= 0
+
+    m.storage = pyo.Constraint(m.S, m.T, rule=storage)
+    if shape.cycle_limit:
+        m.cycled, m.cycled_before = pyo.Var(m.S, m.T), pyo.Var(m.S, m.T)
+        m.cycling = pyo.Constraint(m.S, m.T, rule=cycling)
+        m.same_day = pyo.Constraint(m.S, m.T, rule=same_day)
+
+
+def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> None:
+    most_mwh = periods.least(problem.limits.battery_mw) * periods.hours
+    wear = max(problem.battery.wear_eur_mwh, LEAST_WEAR_EUR_MWH)
+    program.variable("charge", high=most_mwh, gain=-wear)
+    program.variable("discharge", high=most_mwh, gain=-wear)
+    _load_window(program, shape, problem, periods)
+    program.begin_at("storage", shape.retention * problem.battery.soc_mwh)
+    program.settles("storage", "stored")
+    if shape.cycle_limit:
+        _load_cycle_limit(program, problem, periods)
+
+
+def _load_window(program: Program, shape: Shape, problem: Problem, periods: Periods) -> None:
+    floor_mwh, ceiling_mwh = problem.window_mwh
+    low, high = np.full(len(periods), floor_mwh), np.full(len(periods), ceiling_mwh)
+    low[-1] = min(max(low[-1], problem.end_floor_mwh), high[-1])
+    end_value = np.zeros(len(periods))
+    end_value[-1] = problem.end_value_eur_mwh
+    program.variable("stored", low, high, end_value)
+    if shape.soft_window:
+        # Resting is always possible, so the window gives way as far as a resting battery lies outside it.
+        start_mwh = problem.battery.soc_mwh
+        resting: Floats = start_mwh * shape.retention ** np.arange(1, len(periods) + 1)
+        penalty = -OUTSIDE_WINDOW_EUR * periods.hours
+        lowest_mwh = min(start_mwh, floor_mwh)
+        program.variable("below", high=np.maximum(low - lowest_mwh, 0), gain=penalty)
+        program.variable("leaked", high=np.maximum(lowest_mwh - resting, 0), gain=-LEAKED_OUT_EUR_MWH)
+        program.variable("above", high=np.maximum(max(start_mwh, ceiling_mwh) - high, 0), gain=penalty)
+
+
+def cycle_budget_mwh(problem: Problem) -> float:
+    low, high = problem.window_mwh
+    return 2 * (high - low) * (problem.park.battery.max_cycles_per_day or np.inf)
+
+
+def _load_cycle_limit(program: Program, problem: Problem, periods: Periods) -> None:
+    budget_mwh = cycle_budget_mwh(problem)
+    days = on_local_clock(problem.span.start + periods.firsts) // DAY
+    starts_day = np.diff(days, prepend=days[0]) > 0
+    program.variable("cycled", high=budget_mwh)
+    program.constraint("same_day", low=np.where(starts_day, -np.inf, 0))
+    program.begin_at("same_day", min(problem.battery.cycled_today_mwh, budget_mwh))
+    program.settles("same_day", "cycled_before", ~starts_day)
+    program.settles("cycling", "cycled")

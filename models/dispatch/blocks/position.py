@@ -1,0 +1,51 @@
+"""Trades, imbalance, and the rule that keeps the battery from trading through imbalance."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from models.dispatch.blocks.grid import net_export
+from models.dispatch.problem import Periods, Problem
+from models.dispatch.program import Program
+from models.dispatch.shape import Shape
+
+
+def off_position(m: Any, s: int, t: int) -> Any:
+    """The battery's flow, less the part that pays the penalty."""
+    return m.discharge[s, t] - m.charge[s, t] - m.over[s, t] + m.under[s, t]
+
+
+def declare(m: Any, shape: Shape) -> None:
+    m.sold, m.bought, m.surplus, m.deficit = (pyo.Var(m.S, m.T) for _ in range(4))
+
+    def delivery(m: Any, s: int, t: int) -> Any:
+        return net_export(m, s, t) - m.sold[s, t] + m.bought[s, t] - m.surplus[s, t] + m.deficit[s, t] == 0
+
+    m.delivery = pyo.Constraint(m.S, m.T, rule=delivery)
+    if shape.position_held:
+        m.over, m.under = pyo.Var(m.S, m.T), pyo.Var(m.S, m.T)
+        m.held = pyo.Constraint(m.S, m.T, rule=lambda m, s, t: off_position(m, s, t) == 0)
+
+
+def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> None:
+    book = problem.book
+    position_mwh = periods.energy(book.position_mw)
+    # No trade or imbalance can be larger than this, and finite bounds spare the solver its first phase.
+    reach_mwh = np.abs(position_mwh) + periods.hours * (
+        periods.most(problem.limits.export_mw) + problem.park.grid.import_mw
+    )
+    sell_mwh = np.minimum(periods.energy(book.sell_limit_mw), reach_mwh)
+    buy_mwh = np.minimum(periods.energy(book.buy_limit_mw), reach_mwh)
+    program.variable("sold", high=sell_mwh, gain=periods.mean(book.sell_eur_mwh))
+    program.variable("bought", high=buy_mwh, gain=-periods.mean(book.buy_eur_mwh))
+    program.variable("surplus", high=2 * reach_mwh, gain=periods.mean(book.surplus_eur_mwh))
+    program.variable("deficit", high=2 * reach_mwh, gain=-periods.mean(book.deficit_eur_mwh))
+    program.constraint("delivery", position_mwh, position_mwh)
+    program.settles("delivery", "sold", sell_mwh > 0)
+    program.settles("delivery", "surplus", sell_mwh <= 0)
+    if shape.position_held:
+        penalty = -periods.mean(book.off_position_eur_mwh)
+        program.variable("over", gain=penalty)
+        program.variable("under", gain=penalty)
+        program.constraint("held", periods.energy(book.battery_low_mw), periods.energy(book.battery_high_mw))

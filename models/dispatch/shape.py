@@ -1,0 +1,37 @@
+"""All that decides the matrix. Everything else is costs and bounds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.dispatch.problem import Periods, Problem
+
+
+@dataclass(frozen=True)
+class Shape:
+    periods: int
+    scenarios: int
+    step_h: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    retention: float
+    soft_window: bool
+    cycle_limit: bool
+    position_held: bool
+
+    @classmethod
+    def of(cls, problem: Problem, periods: Periods) -> "Shape":
+        battery, book = problem.park.battery, problem.book
+        step_h = 0.25 if problem.fine else 1.0
+        low, high = problem.window_mwh
+        return cls(
+            periods=len(periods),
+            scenarios=problem.scenarios,
+            step_h=step_h,
+            charge_efficiency=battery.charge_efficiency,
+            discharge_efficiency=battery.discharge_efficiency,
+            retention=1 - battery.self_discharge_per_hour * step_h,
+            soft_window=battery.self_discharge_per_hour > 0 or not low <= problem.battery.soc_mwh <= high,
+            cycle_limit=battery.max_cycles_per_day is not None,
+            position_held=bool(np.any(book.off_position_eur_mwh)),
+        )

@@ -1,0 +1,63 @@
+"""From a problem to a rechecked plan."""
+
+import numpy as np
+
+from models.arrays import Floats, Ints
+from models.dispatch.blocks import load_numbers
+from models.dispatch.compiler import matrix_for
+from models.dispatch.exclusive import solve_exclusively
+from models.dispatch.highs import Solver, solve_arrays
+from models.dispatch.problem import Periods, Plan, Problem
+from models.dispatch.program import Matrix, Program, Solution
+from models.dispatch.recheck import recheck
+from models.dispatch.shape import Shape
+
+
+def make_plan(problem: Problem, solver: Solver = solve_arrays) -> Plan:
+    """Raises PlanError if the solver fails or its answer breaks a limit."""
+    periods = Periods.of(problem)
+    shape = Shape.of(problem, periods)
+    return plan_with(matrix_for(shape), shape, problem, periods, solver)
+
+
+def plan_with(matrix: Matrix, shape: Shape, problem: Problem, periods: Periods, solver: Solver) -> Plan:
+    program = Program(matrix)
+    load_numbers(program, shape, problem, periods)
+    solution = solve_exclusively(program.arrays(), *_opposite_flows(program), solver)
+    plan = _read_plan(matrix, solution, problem, periods)
+    recheck(plan, problem, periods)
+    return plan
+
+
+def _opposite_flows(program: Program) -> tuple[Ints, Ints]:
+    """Charge and discharge; and export and import, where the tariffs would pay for doing both."""
+    charge, discharge, exported, imported = (
+        np.arange(program.matrix.columns[name].start, program.matrix.columns[name].stop)
+        for name in ("charge", "discharge", "exported", "imported")
+    )
+    pays = program.gain[exported] + program.gain[imported] > 1e-9
+    return np.concatenate((charge, exported[pays])), np.concatenate((discharge, imported[pays]))
+
+
+def _read_plan(matrix: Matrix, solution: Solution, problem: Problem, periods: Periods) -> Plan:
+    scenarios = slice(None) if problem.generation_mw.ndim == 2 else 0
+    hours = periods.hours
+
+    def energy(name: str) -> Floats:
+        return matrix.columns[name].of(solution.values)[scenarios]
+
+    soc_mwh = energy("stored")
+    if "below" in matrix.columns:
+        soc_mwh = soc_mwh + energy("above") - energy("below") - energy("leaked")
+    return Plan(
+        hours=hours,
+        generation_mw=energy("generated") / hours,
+        charge_mw=energy("charge") / hours,
+        discharge_mw=energy("discharge") / hours,
+        soc_mwh=soc_mwh,
+        export_mw=(energy("exported") - energy("imported")) / hours,
+        trade_mw=(energy("sold") - energy("bought")) / hours,
+        imbalance_mw=(energy("surplus") - energy("deficit")) / hours,
+        stored_value_eur_mwh=matrix.rows["storage"].of(solution.row_values_eur)[scenarios],
+        objective_eur=solution.objective_eur,
+    )

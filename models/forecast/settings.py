@@ -1,0 +1,12 @@
+"""Settings of the forecasts."""
+
+from models.settings import Fraction, Group, Positive
+
+
+class Forecast(Group):
+    stale_after_hours: Positive = 18
+    """A plan on weather that was issued longer ago is labelled `older_data`."""
+    wind_capacity_factor: Fraction = 0.3
+    """The climatological wind forecast until production has been measured."""
+    error_half_life_hours: Positive = 4
+    """How fast the correction by the latest forecast error fades with lead time."""

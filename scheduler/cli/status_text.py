@@ -1,0 +1,56 @@
+"""The status, for people and for scripts."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from pydantic import TypeAdapter
+
+from models.calendar import CET
+from scheduler.status import Status
+
+
+def status_json(status: Status) -> str:
+    return TypeAdapter(Status).dump_json(status, indent=1).decode()
+
+
+def status_text(status: Status) -> str:
+    heading = f"{status.park} ({status.zone}), {_local(status.time)}: {'ready' if status.ready else 'NOT READY'}"
+    sections = {
+        "Problems": status.problems,
+        "Notes": status.notes,
+        "Next gates": list(_gates(status)),
+        "Data": [f"{name:<16}{_ago(status, source.last_success)}" for name, source in status.sources.items()],
+        "Last runs": [
+            f"{name:<16}{_ago(status, state.last.started_at)}, {'failed' if state.last.error else 'ok'}"
+            for name, state in status.jobs.items()
+        ],
+        "Today": list(_today(status)),
+    }
+    blocks = ("\n  ".join([title, *lines]) for title, lines in sections.items() if lines)
+    return "\n\n".join([heading, *blocks])
+
+
+def _gates(status: Status) -> Iterator[str]:
+    for gate in status.gates:
+        bid = f"bid written ({gate.rung.value})" if gate.rung else f"bid due {_local(gate.bid_due_at)}"
+        yield f"{gate.market:<16}{_local(gate.closes_at)} for {gate.day}, {bid}"
+
+
+def _today(status: Status) -> Iterator[str]:
+    for market, mwh in status.position_today_mwh.items():
+        yield f"{market.replace('_', '-'):<16}{mwh:,.1f} MWh net sold, {status.position_now_mw[market]:.1f} MW now"
+    charge = status.charge
+    if charge.soc_mwh is not None and charge.capacity_mwh:
+        how = "estimated" if charge.stale or not charge.measured_at else f"measured {_ago(status, charge.measured_at)}"
+        yield f"{'charge':<16}{charge.soc_mwh:.1f} of {charge.capacity_mwh:.1f} MWh, {how}"
+
+
+def _local(moment: datetime) -> str:
+    return f"{moment.astimezone(CET):%Y-%m-%d %H:%M %Z}"
+
+
+def _ago(status: Status, moment: datetime | None) -> str:
+    if not moment:
+        return "never"
+    minutes = (status.time - moment).total_seconds() / 60
+    return f"{minutes:.0f} min ago" if minutes < 120 else f"{minutes / 60:.1f} h ago"

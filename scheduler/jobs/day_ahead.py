@@ -1,0 +1,62 @@
+"""Writes tomorrow's day-ahead bid."""
+
+from datetime import date, datetime, timedelta
+
+import structlog
+
+from models.bidding.curves import Curves
+from models.bidding.day_ahead import DayAheadBid, Expectation, bid_generation_only, plan_day_ahead
+from models.calendar import FOREVER, ONE_DAY, day_of, day_span
+from models.dispatch.highs import Solver
+from models.outlook import Footing, Rung
+from models.situation import Situation
+from scheduler.books import standing_bid
+from scheduler.desk import Desk
+from scheduler.jobs.publishing import finish_interrupted, publish
+from scheduler.jobs.situation import failed, size_up, warn_of_fallback
+
+log = structlog.get_logger()
+
+
+def bid_day_ahead(now: datetime, desk: Desk, *, afresh: bool = False) -> None:
+    """Bid unless a full bid stands. A fallback gives way only to a better rung, or to a bid made `afresh`."""
+    finish_interrupted(now, desk)
+    known, day = desk.store.as_of(now), day_of(now) + ONE_DAY
+    gate, standing = desk.settings.markets.day_ahead.gate_for(day), standing_bid(known, day)
+    if now >= gate:
+        return
+    if standing and not afresh:
+        too_late = now >= gate - timedelta(minutes=desk.settings.schedule.gate_margin_minutes)
+        if too_late or standing.footing.rung is Rung.FULL:
+            return
+    curves, expected, footing = _decide(size_up(known, desk, day_span(day)), desk.solver(gate))
+    if standing and not afresh and footing.rung.rank >= standing.footing.rung.rank:
+        return
+    bid = DayAheadBid(
+        issued_at=now,
+        gate=gate,
+        footing=footing,
+        day=day,
+        revision=_next_revision(desk, day),
+        strategy=desk.settings.strategy.name,
+        curves=curves,
+        expected=expected,
+    )
+    if publish(now, desk, bid):
+        warn_of_fallback("day-ahead", footing, day=str(day))
+        log.info("day-ahead bid written", day=str(day), revision=bid.revision, profit_eur=round(expected.profit_eur))
+
+
+def _decide(situation: Situation, solver: Solver) -> tuple[Curves, Expectation, Footing]:
+    footing = situation.outlook.footing
+    if footing.battery_runs:
+        try:
+            return *plan_day_ahead(situation, solver), footing
+        except Exception as error:
+            footing &= failed("the plan", error)
+    return *bid_generation_only(situation), footing
+
+
+def _next_revision(desk: Desk, day: date) -> int:
+    """Counts revisions of any time, so that a run for an earlier time overwrites none."""
+    return 1 + len(desk.store.as_of(FOREVER).under(DayAheadBid, f"{day}/"))

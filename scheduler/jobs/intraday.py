@@ -1,0 +1,70 @@
+"""Re-plans the cleared days, trades the difference and refreshes the set-points."""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+import structlog
+
+from models.arrays import Bools, window
+from models.bidding.intraday import OrderBatch, plan_orders
+from models.calendar import start_of, utc_text
+from models.situation import Situation
+from scheduler.books import read_position
+from scheduler.desk import Desk
+from scheduler.jobs.clearing import catch_up, fill_orders
+from scheduler.jobs.horizon import auctioned, tradable
+from scheduler.jobs.publishing import publish
+from scheduler.jobs.setpoints import refresh_setpoints
+from scheduler.jobs.situation import failed, size_up, warn_of_fallback
+from scheduler.store.base import Known
+
+log = structlog.get_logger()
+
+
+def take_in_results(now: datetime, desk: Desk) -> None:
+    """Re-plan as soon as a day has cleared."""
+    if catch_up(now, desk):
+        trade_intraday(now, desk)
+
+
+def trade_intraday(now: datetime, desk: Desk) -> None:
+    catch_up(now, desk)
+    known = desk.store.as_of(now)
+    situation = size_up(known, desk, auctioned(known))
+    trading = tradable(known, situation, desk.settings.markets.intraday, now)
+    if situation.outlook.footing.battery_runs and trading.any():
+        _place_orders(now, desk, situation, trading & ~_in_the_market(known, desk, situation.outlook.span))
+        situation = replace(situation, position=read_position(known, situation.outlook.span))
+    refresh_setpoints(now, desk, situation)
+
+
+def _in_the_market(known: Known, desk: Desk, span: range) -> Bools:
+    """Quarters with an order that may still fill. A second one there could trade the same energy twice."""
+    since = known.now - timedelta(minutes=desk.settings.markets.intraday.valid_minutes)
+    busy = np.zeros(len(span), dtype=bool)
+    for batch in known.all(OrderBatch, utc_text(since)):
+        if batch.is_out and batch.expires_at > known.now:
+            busy |= window(batch.orders.sell_mw, batch.orders.start, span, 0) != 0
+    return busy
+
+
+def _place_orders(now: datetime, desk: Desk, situation: Situation, trading: Bools) -> None:
+    rules, footing = desk.settings.markets.intraday, situation.outlook.footing
+    if desk.store.as_of(now).get(OrderBatch, utc_text(now)):
+        return
+    try:
+        orders = plan_orders(situation, trading, desk.solver())
+    except Exception as error:
+        warn_of_fallback("intraday", footing & failed("the orders", error))
+        return
+    if not len(orders.placed):
+        return
+    expires_at = now + timedelta(minutes=rules.valid_minutes)
+    first_gate = start_of(orders.start + orders.placed[0]) - timedelta(minutes=rules.gate_minutes)
+    batch = OrderBatch(
+        issued_at=now, gate=min(first_gate, expires_at), footing=footing, orders=orders, expires_at=expires_at
+    )
+    if publish(now, desk, batch):
+        log.info("intraday orders written", orders=len(orders.placed))
+        fill_orders(now, desk)

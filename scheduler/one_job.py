@@ -1,0 +1,61 @@
+"""Runs one job outside the daemon."""
+
+from contextlib import closing
+from dataclasses import replace
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+
+from models.calendar import ONE_DAY, day_of, local_text
+from models.errors import InputError, MedvindError
+from scheduler.checks import require_live
+from scheduler.clock import wall_clock
+from scheduler.config.settings import Settings
+from scheduler.jobs.day_ahead import bid_day_ahead
+from scheduler.live import live_desk, live_timetable
+from scheduler.runner import Runner
+from scheduler.runs import JobRun
+from scheduler.solver_process import SolverProcess
+from scheduler.state import StateDir
+from scheduler.timetable import DECISIONS, Entry
+
+
+def run_one_job(settings: Settings, name: str, at: datetime | None) -> tuple[list[JobRun], list[Path]]:
+    """Returns the runs, and the files that they wrote to the outbox."""
+    state, fetch = StateDir(settings.state_dir), name.startswith("ingest")
+    clock = (lambda: at) if at else wall_clock
+    if fetch:
+        require_live(settings)
+    with closing(state.open_store()) as store, closing(SolverProcess()) as solver:
+        runner = Runner(live_desk(settings, store, clock, solver))
+        with closing(live_timetable(settings, store, clock, fetch=fetch)) as timetable:
+            chosen = _choose(timetable.entries, name)
+            _refuse_bad_time(settings, chosen[0], at, clock())
+            before = _stamps(state.outbox)
+            runs = [runner.run(entry) for entry in chosen]
+    return runs, [path for path, stamp in _stamps(state.outbox).items() if before.get(path) != stamp]
+
+
+def _choose(entries: list[Entry], name: str) -> list[Entry]:
+    chosen = [entry for entry in entries if name == entry.name or (name == "ingest" and entry.name.startswith(name))]
+    if not chosen:
+        names = ["ingest", *(entry.name for entry in entries)]
+        raise InputError(f"With these settings there is no job {name}. The jobs are {', '.join(names)}.")
+    afresh = partial(bid_day_ahead, afresh=True)
+    return [replace(entry, job=afresh) if entry.name == "day-ahead" else entry for entry in chosen]
+
+
+def _refuse_bad_time(settings: Settings, entry: Entry, at: datetime | None, now: datetime) -> None:
+    if at and entry.lane != DECISIONS:
+        raise InputError(f"--at does not apply to {entry.name}: what it does happens now.")
+    if at and at > wall_clock():
+        raise InputError("--at is in the future. Leave it out to run the job now.")
+    day = day_of(now) + ONE_DAY
+    gate = settings.markets.day_ahead.gate_for(day)
+    if entry.name == "day-ahead" and now >= gate:
+        raise MedvindError(f"The gate for {day} closed at {local_text(gate)}, so no bid was written.")
+
+
+def _stamps(folder: Path) -> dict[Path, int]:
+    files = sorted(path for path in folder.rglob("[!.]*") if path.is_file() and path.parent.name != "revisions")
+    return {path: path.stat().st_ino for path in files}

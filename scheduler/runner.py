@@ -1,0 +1,79 @@
+"""Runs one timetable entry: once for each firing, recorded, and without letting a failure spread."""
+
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from datetime import datetime
+
+import structlog
+
+from models.calendar import FOREVER
+from models.errors import MedvindError
+from scheduler.config.secrets import redact
+from scheduler.desk import Desk
+from scheduler.runs import JobRun, JobState, run_key
+from scheduler.state import StateDir
+from scheduler.timetable import DECISIONS, Entry
+
+log = structlog.get_logger()
+
+
+class Runner:
+    """Keeps the jobs' states in memory too, so that a failing disk can still be reported."""
+
+    def __init__(self, desk: Desk, observe: Callable[[JobRun], None] = lambda run: None) -> None:
+        self.desk, self._observe = desk, observe
+        self.states = {state.key: state for state in desk.store.as_of(FOREVER).all(JobState)}
+        self.busy_since: dict[str, float] = {}
+
+    def run_if_due(self, entry: Entry) -> None:
+        slot = entry.trigger.last_until(self.desk.clock())
+        if slot and not self._done(entry, slot):
+            self.run(entry, slot)
+
+    def _done(self, entry: Entry, slot: datetime) -> bool:
+        try:
+            run = self.desk.store.as_of(FOREVER).get(JobRun, run_key(entry.name, slot))
+        except MedvindError:
+            return False  # running it reports the cause
+        return run is not None and run.error is None
+
+    def run(self, entry: Entry, slot: datetime | None = None) -> JobRun:
+        desk, error = self.desk, None
+        now, began = desk.clock(), time.monotonic()
+        self.busy_since[entry.lane] = began
+        with structlog.contextvars.bound_contextvars(job=entry.name):
+            try:
+                with self._turn(entry):
+                    now = desk.clock()
+                    entry.job(now, desk)
+            except Exception as failure:
+                error = _report(failure)
+            finally:
+                self.busy_since.pop(entry.lane, None)
+            return self._record(JobRun(entry.name, slot or now, now, time.monotonic() - began, error))
+
+    def _turn(self, entry: Entry) -> AbstractContextManager[None]:
+        return StateDir(self.desk.settings.state_dir).deciding() if entry.lane == DECISIONS else nullcontext()
+
+    def _record(self, run: JobRun) -> JobRun:
+        before = self.states.get(run.job)
+        last_success = before.last_success if before else None
+        state = JobState(run, last_success if run.error else run.started_at)
+        try:
+            self.desk.store.write(run.started_at, records=[run])
+            self.desk.store.overwrite(state)
+        except MedvindError as failure:
+            run = replace(run, error=run.error or _report(failure))
+            state = JobState(run, last_success)
+        self.states[run.job] = state
+        self._observe(run)
+        return run
+
+
+def _report(failure: Exception) -> str:
+    expected = isinstance(failure, MedvindError | OSError)
+    message = redact(str(failure) if expected else f"{type(failure).__name__}: {failure}")
+    log.error("job failed", error=message, exc_info=None if expected else failure)
+    return message

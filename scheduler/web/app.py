@@ -1,0 +1,50 @@
+"""The routes."""
+
+from typing import Protocol
+
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from starlette.applications import Starlette
+from starlette.requests import Request
+from starlette.responses import JSONResponse, Response
+from starlette.routing import Route
+
+from models.errors import MedvindError
+from scheduler.config.settings import Settings
+from scheduler.status import Status
+from scheduler.store.base import Known
+from scheduler.web.metrics import Metrics, StateCollector
+
+
+class Watched(Protocol):
+    """What the routes may ask of the daemon."""
+
+    metrics: Metrics
+
+    def stalled(self) -> str | None:
+        """Why the daemon is not alive, if it is not."""
+
+    def look(self) -> tuple[Known, Settings, Status]: ...
+
+
+def build_app(daemon: Watched) -> Starlette:
+    daemon.metrics.registry.register(StateCollector(lambda: not daemon.stalled(), daemon.look))
+
+    async def healthz(_request: Request) -> Response:
+        """On the event loop and without the store, so that no slow request can delay it."""
+        reason = daemon.stalled()
+        return JSONResponse({"alive": not reason, "reason": reason}, 503 if reason else 200)
+
+    def readyz(_request: Request) -> Response:
+        try:
+            status = daemon.look()[2]
+            reasons, notes = status.problems, status.notes
+        except MedvindError as error:
+            reasons, notes = [str(error)], []
+        reasons = [*filter(None, [daemon.stalled()]), *reasons]
+        return JSONResponse({"ready": not reasons, "reasons": reasons, "notes": notes}, 503 if reasons else 200)
+
+    def metrics(_request: Request) -> Response:
+        return Response(generate_latest(daemon.metrics.registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+    routes = [Route("/healthz", healthz), Route("/readyz", readyz), Route("/metrics", metrics)]
+    return Starlette(routes=routes)

@@ -1,0 +1,157 @@
+"""Prometheus metrics. Counts of events are kept in memory; all else is read from the store when scraped."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import datetime
+
+import numpy as np
+import structlog
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from models.calendar import ONE_DAY, day_of
+from models.errors import MedvindError
+from models.kpi import joined_ledger, key_figures
+from models.outlook import Rung
+from models.settlement import COSTS, INCOME, SettledDay
+from scheduler.config.settings import Settings
+from scheduler.forecaster.scores import recent_scores
+from scheduler.intake import SetAside
+from scheduler.runs import JobRun
+from scheduler.status import Status
+from scheduler.store.base import Known
+
+log = structlog.get_logger()
+
+Samples = Iterable[tuple[Iterable[str], float | None]]
+
+_BUCKETS_S = (0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300)
+_KPIS = {
+    "profit_eur": "Income less costs",
+    "exported_mwh": "Energy fed to the grid",
+    "imbalance_mwh": "Absolute imbalance",
+    "imbalance_cost_eur": "What the imbalance lost against the day-ahead price",
+    "curtailed_mwh": "Generation that was curtailed",
+    "cycles": "Full cycles of the operating window",
+    "capture_rate": "Energy income per exported MWh over the mean day-ahead price",
+}
+
+
+class Metrics:
+    def __init__(self) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        # `task`, because Prometheus keeps the label `job` for the scrape.
+        self._runs = Counter("medvind_job_runs", "Job runs", ["task", "outcome"], registry=registry)
+        self._durations = Histogram(
+            "medvind_job_duration_seconds", "Time a job took", ["task"], buckets=_BUCKETS_S, registry=registry
+        )
+        self.solves = Histogram(
+            "medvind_solve_duration_seconds", "Time a solve took", buckets=_BUCKETS_S, registry=registry
+        )
+
+    def expect_jobs(self, names: Iterable[str]) -> None:
+        """A counter that starts at zero shows its first increase."""
+        for name in names:
+            self._durations.labels(name)
+            for outcome in ("success", "failure"):
+                self._runs.labels(name, outcome)
+
+    def count_run(self, run: JobRun) -> None:
+        self._runs.labels(run.job, "failure" if run.error else "success").inc()
+        self._durations.labels(run.job).observe(run.duration_s)
+
+
+class StateCollector:
+    def __init__(self, alive: Callable[[], bool], look: Callable[[], tuple[Known, Settings, Status]]) -> None:
+        self._alive, self._look = alive, look
+
+    def collect(self) -> Iterator[Metric]:
+        yield single("alive", "1 while the scheduler loop turns", self._alive())
+        try:
+            known, settings, status = self._look()
+            found = [*_health(status), *_plant(status), *_kpis(known, settings), *_inputs(known, settings)]
+        except MedvindError as error:
+            log.error("metrics cannot be read", error=str(error))
+            found, status = [], None
+        yield single("ready", "1 when /readyz finds nothing wrong", bool(status and status.ready))
+        yield from found
+
+
+def gauge(name: str, meaning: str, labels: list[str], samples: Samples) -> Metric:
+    family = GaugeMetricFamily(f"medvind_{name}", meaning, labels=labels)
+    for label_values, value in samples:
+        if value is not None and not np.isnan(value):
+            family.add_metric(list(label_values), float(value))
+    return family
+
+
+def single(name: str, meaning: str, value: float | None) -> Metric:
+    return gauge(name, meaning, [], [((), value)])
+
+
+def by(label: str, name: str, meaning: str, values: Mapping[str, float | None]) -> Metric:
+    return gauge(name, meaning, [label], (((key,), value) for key, value in values.items()))
+
+
+def _counter(label: str, name: str, meaning: str, values: Mapping[str, int]) -> Metric:
+    family = CounterMetricFamily(f"medvind_{name}", meaning, labels=[label])
+    for key, value in values.items():
+        family.add_metric([key], value)
+    return family
+
+
+def _age_s(now: datetime, moment: datetime | None) -> float | None:
+    return (now - moment).total_seconds() if moment else None
+
+
+def _health(status: Status) -> Iterator[Metric]:
+    now, gates, sources = status.time, {gate.market: gate for gate in status.gates}, status.sources
+    yield gauge("info", "The park's name and zone", ["park", "zone"], [((status.park, status.zone), 1)])
+    successes = {name: s.last_success.timestamp() for name, s in status.jobs.items() if s.last_success}
+    yield by("task", "job_last_success_timestamp_seconds", "When a job last succeeded", successes)
+    yield by("task", "job_failing", "1 if its last run failed", {n: bool(s.last.error) for n, s in status.jobs.items()})
+    left_s = {market: (gate.closes_at - now).total_seconds() for market, gate in gates.items()}
+    yield by("market", "gate_seconds", "Time to the next gate", left_s)
+    yield by("market", "bid_ready", "1 once that gate has a bid", {m: bool(g.rung) for m, g in gates.items()})
+    yield by("market", "gate_at_risk", "1 while its bid is overdue", {m: g.at_risk for m, g in gates.items()})
+    yield single("missed_gates", "Days of today and tomorrow whose gate closed without a bid", len(status.missed_gates))
+    rungs = (((name, r.value), footing.rung is r) for name, footing in status.outputs.items() for r in Rung)
+    yield gauge("fallback", "1 for the rung that an output stands on", ["output", "rung"], rungs)
+    ages = {name: _age_s(now, source.last_success) for name, source in sources.items()}
+    ages["plant"] = _age_s(now, status.charge.measured_at)
+    yield by("source", "data_age_seconds", "Time since a source last delivered", ages)
+    yield by("source", "source_stale", "1 if that is too long", {name: s.stale for name, s in sources.items()})
+    yield _counter("source", "source_failures", "Failed fetches", {n: s.failures for n, s in sources.items()})
+
+
+def _plant(status: Status) -> Iterator[Metric]:
+    charge = status.charge
+    yield single("soc_mwh", "Stored energy, measured or estimated", charge.soc_mwh)
+    yield single("soc_target_mwh", "What the set-points expected at that time", charge.target_mwh)
+    yield single("battery_capacity_mwh", "The battery's present capacity", charge.capacity_mwh)
+    yield single("soc_measured", "1 if the charge is measured", bool(charge.measured_at) and not charge.stale)
+    yield single("measurements_stale", "1 if measurements have come before and have stopped", charge.stale)
+    yield by("market", "position_mw", "Net sale in the running quarter", status.position_now_mw)
+
+
+def _kpis(known: Known, settings: Settings) -> Iterator[Metric]:
+    days = known.all(SettledDay, str(day_of(known.now) - 30 * ONE_DAY))
+    periods = {"day": days[-1:], "month": days} if days else {}
+    figures = {period: key_figures(joined_ledger(part), settings.park) for period, part in periods.items()}
+
+    def split(columns: Iterable[str]) -> Samples:
+        return [((p, name.removesuffix("_eur")), each[name]) for p, each in figures.items() for name in columns]
+
+    yield gauge("income_eur", "Income by market", ["period", "market"], split(INCOME))
+    yield gauge("cost_eur", "Costs by kind", ["period", "kind"], split(COSTS))
+    for name, meaning in _KPIS.items():
+        yield by("period", name, meaning, {period: each[name] for period, each in figures.items()})
+
+
+def _inputs(known: Known, settings: Settings) -> Iterator[Metric]:
+    counts = {aside.series: aside.count for aside in known.all(SetAside)}
+    yield _counter("series", "values_set_aside", "Implausible values that were kept out", counts)
+    scores = recent_scores(known, settings)
+    samples = (((series, score), value) for series, each in scores.items() for score, value in each.items())
+    yield gauge("forecast_score", "Day-ahead forecast scores over 30 days", ["series", "score"], samples)

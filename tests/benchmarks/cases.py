@@ -1,0 +1,65 @@
+"""The reference cases, which lie beside the checkout because their publishers' data may not be shipped."""
+
+import subprocess
+import sys
+import tempfile
+from datetime import date
+from functools import cache
+from pathlib import Path
+
+from connectors.bids.ledger import write_ledger
+from connectors.files import read_history
+from scheduler.config.load import load_settings
+from scheduler.logs import configure_logging
+from scheduler.replay.backtest import run_backtest
+
+REFERENCE = Path(__file__).resolve().parents[3] / "shared"
+
+WINDOWS = {
+    "test": {
+        "no2": ("2024-12-01", "2025-11-30"),
+        "no2-site": ("2025-01-01", "2025-11-30"),
+        "se3": ("2025-01-01", "2025-12-31"),
+        "dk1": ("2021-03-01", "2021-12-31"),
+    },
+    # Settings are chosen on these days alone.
+    "training": {
+        "no2": ("2024-03-01", "2024-11-30"),
+        "no2-site": ("2024-09-01", "2024-12-31"),
+        "se3": ("2024-03-01", "2024-12-31"),
+        "dk1": ("2021-01-15", "2021-02-28"),
+    },
+}
+DAY_AHEAD_ONLY = "markets.intraday.enabled=false"
+NO_BATTERY = "park.battery.power_mw=0"
+PERFECT = "strategy.name=perfect"
+
+
+def folder(case):
+    path = REFERENCE / "cases" / case
+    if not path.is_dir():
+        sys.exit(f"This benchmark needs the reference cases in {path.parent}.")
+    return path
+
+
+@cache
+def history(case):
+    return [facts for path in sorted(folder(case).glob("*.csv.gz")) for facts in read_history(path).facts]
+
+
+def backtest(case, *overrides, window="test", out=None):
+    settings = load_settings(folder(case) / "park.yaml", ["log.level=error", *overrides])
+    configure_logging(settings.log)
+    first, last = map(date.fromisoformat, WINDOWS[window][case] if isinstance(window, str) else window)
+    return run_backtest(settings, history(case), first, last, bids_under=out)
+
+
+def audited(case, *overrides, window="test"):
+    """A backtest, and what the independent audit says of its ledger and bids."""
+    with tempfile.TemporaryDirectory() as name:
+        result = backtest(case, *overrides, window=window, out=Path(name))
+        write_ledger(Path(name), result.span, result.ledger, result.summary)
+        files = folder(case) / "park.yaml", folder(case) / "history.csv.gz", name
+        command = [sys.executable, REFERENCE / "tools" / "audit.py", *files, *overrides]
+        verdict = subprocess.run(command, capture_output=True, text=True)
+    return result, (verdict.stdout + verdict.stderr).strip()
