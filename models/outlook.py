@@ -4,7 +4,11 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
 
+import numpy as np
+
 from models.arrays import Floats
+
+LEVELS = (0.025, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.975)
 
 
 class Rung(StrEnum):
@@ -40,16 +44,44 @@ class Footing:
 
 @dataclass(frozen=True)
 class GenerationForecast:
-    """Power available before curtailment. `low_mw` and `high_mw` are the 10% and 90% quantiles."""
+    """Power available before curtailment. Quantiles have a row for each of `LEVELS`.
+
+    `quantiles_mw` is of the total. Wind's and solar's own are given only where the park has both.
+    """
 
     wind_mw: Floats
     solar_mw: Floats
-    low_mw: Floats
-    high_mw: Floats
+    quantiles_mw: Floats
+    wind_quantiles_mw: Floats | None = None
+    solar_quantiles_mw: Floats | None = None
+
+    @classmethod
+    def certain(cls, power_mw: Floats) -> "GenerationForecast":
+        return cls(power_mw, np.zeros(len(power_mw)), np.tile(power_mw, (len(LEVELS), 1)))
+
+    def __getitem__(self, part: slice) -> "GenerationForecast":
+        apart = (
+            None if mw is None else mw[:, part] for mw in (self.wind_quantiles_mw, self.solar_quantiles_mw)
+        )
+        return GenerationForecast(self.wind_mw[part], self.solar_mw[part], self.quantiles_mw[:, part], *apart)
+
+    def quantile_mw(self, level: float) -> Floats:
+        """On a straight line between the nearest two levels; beyond the outermost, that one."""
+        at = float(np.interp(level, LEVELS, range(len(LEVELS))))
+        row = min(int(at), len(LEVELS) - 2)
+        return np.asarray(self.quantiles_mw[row] * (row + 1 - at) + self.quantiles_mw[row + 1] * (at - row))
 
     @property
     def total_mw(self) -> Floats:
         return self.wind_mw + self.solar_mw
+
+    @property
+    def low_mw(self) -> Floats:
+        return self.quantile_mw(0.1)
+
+    @property
+    def high_mw(self) -> Floats:
+        return self.quantile_mw(0.9)
 
 
 @dataclass(frozen=True)

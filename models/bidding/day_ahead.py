@@ -100,7 +100,6 @@ def expect(situation: Situation, curves: Curves, soc_mwh: Floats, stored_value: 
     costs = (np.where(sell_mw > 0, on_export, on_import) + situation.sale_fees_eur_mwh) * np.abs(sell_mw)
     costs += situation.battery.wear_eur_mwh * np.abs(battery_mw)
     income = sell_mw * price + park.bonus_eur_mwh * (sell_mw - battery_mw)
-    parts = generation.wind_mw, generation.solar_mw, generation.low_mw, generation.high_mw
-    forecast = GenerationForecast(*(part[day] for part in parts))
+    forecast = generation[day]
     profit_eur = float((income - costs).sum() * QUARTER_H)
     return Expectation(forecast, price, sell_mw, battery_mw, soc_mwh, stored_value, profit_eur)

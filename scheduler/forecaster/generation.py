@@ -1,6 +1,7 @@
 """Wind and solar power from what is known."""
 
 from datetime import UTC, datetime
+from statistics import NormalDist
 
 import numpy as np
 
@@ -8,14 +9,15 @@ from models.arrays import Floats, bridge, fill, indices, mean_or
 from models.calendar import DAY, HOUR, QUARTER_H, quarter_of
 from models.forecast.days import weighted_profile
 from models.forecast.wind import air_density_kg_m3, hub_speed_ms, wind_power_mw
-from models.outlook import Footing, GenerationForecast, Rung
+from models.outlook import LEVELS, Footing, GenerationForecast, Rung
 from scheduler.config.settings import Settings
 from scheduler.store.base import Known
 
 _WEATHER_STEP = 6 * HOUR  # the longest step between two weather values
 _CLIMATE_DAYS = 28
 _SOLAR_DAYS = 7
-_BAND = 0.15
+_BAND = 0.12
+_NORMAL = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
 
 
 class GenerationForecaster:
@@ -26,8 +28,11 @@ class GenerationForecaster:
         wind_mw, footing = self._wind(known, span, needed)
         solar_mw = self._solar(known, span)
         band_mw, capacity_mw = _BAND * self._park.generation_capacity_mw, self._park.generation_capacity_mw
-        low, high = ((wind_mw + solar_mw + side * band_mw).clip(0, capacity_mw) for side in (-1, 1))
-        return GenerationForecast(wind_mw, solar_mw, low, high), footing
+        quantiles_mw = (wind_mw + solar_mw + _NORMAL[:, None] * band_mw).clip(0, capacity_mw)
+        return GenerationForecast(wind_mw, solar_mw, quantiles_mw), footing
+
+    def train(self, known: Known) -> None:
+        """The physical curve has nothing to learn."""
 
     def _wind(self, known: Known, span: range, needed: range) -> tuple[Floats, Footing]:
         wind, now = self._park.wind, quarter_of(known.now)
@@ -66,7 +71,9 @@ class GenerationForecaster:
         issued = datetime.fromtimestamp(np.nanmax(issues), UTC)
         age_h = (known.now - issued).total_seconds() / 3600
         if age_h > self._rules.stale_after_hours:
-            return Footing(Rung.OLDER_DATA, f"the weather forecast is {age_h:.0f} hours old", {"weather": issued})
+            return Footing(
+                Rung.OLDER_DATA, f"the weather forecast is {age_h:.0f} hours old", {"weather": issued}
+            )
         return Footing(inputs={"weather": issued})
 
     def _solar(self, known: Known, span: range) -> Floats:

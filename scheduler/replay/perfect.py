@@ -25,7 +25,7 @@ from scheduler.store.base import Known
 def true_situation(truth: Known, settings: Settings, span: range) -> Situation:
     power_mw, price = available_mw(truth, settings, span), bridged(truth, "day_ahead_eur_mwh", span)
     nothing = np.zeros(len(span))
-    generation = GenerationForecast(power_mw, nothing, power_mw, power_mw)
+    generation = GenerationForecast.certain(power_mw)
     outlook = Outlook(span, generation, PriceForecast(price, price, nothing, nothing, nothing), Footing())
     park = settings.park
     state = Position.empty(len(span)), BatteryState.new(park), Limits.rated(park)
