@@ -23,7 +23,7 @@ def import_facts(now: datetime, store: Store, settings: Settings, arrivals: list
 
 
 def describe(facts: Facts, set_aside: int = 0) -> str:
-    quarters, span = np.unique(facts.quarters), facts.span
+    quarters, span = facts.quarters[np.diff(facts.quarters, append=-1) != 0], facts.span
     times = f"{utc_text(start_of(span.start))} to {utc_text(start_of(span.stop))}"
     aside = f"; {_count(set_aside, 'implausible value')} set aside" if set_aside else ""
     if SERIES[facts.name].kind == "weather":  # instants, so the quarters between them are no gaps

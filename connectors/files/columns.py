@@ -111,6 +111,7 @@ def select_zone(table: Table, columns: list[Column]) -> tuple[Table, list[Column
     zones = {text: zone_in(normalise(text)) or shown(text) for text in set(texts) - {""}}
     present = set(zones.values()) or {column.zone for column in columns if column.zone}
     named = present or set(filter(None, map(zone_in, table.headers)))
+    named = named or {header[4:24].upper() for header in table.headers if header.startswith("bzn_")}
     zone: str | None = table.options.zone
     listed = ", ".join(sorted(named)[:20])
     if zone and named and zone not in named:
@@ -120,6 +121,7 @@ def select_zone(table: Table, columns: list[Column]) -> tuple[Table, list[Column
     zone = zone or (named.pop() if len(named) == 1 else None)
     table.options = table.options.model_copy(update={"zone": zone})
     if len(set(zones.values())) > 1:
+        table.notes.append(f"Took the rows for {zone}, of those for {listed}.")
         table = table.where(np.array([zones.get(text, zone) == zone for text in texts]))
     return table, _one_each(table, [column for column in columns if column.zone in (None, zone)])
 

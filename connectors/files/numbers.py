@@ -63,8 +63,8 @@ def _parse_plain(cells: Any) -> Floats | None:
         return None
     values = np.full(len(cells), np.nan)
     try:
-        spelt = (text.replace(",", ".") for text in texts) if "," in joined else texts
-        values[present] = np.fromiter(map(float, spelt), np.float64, len(texts))
+        spelt = joined.replace(",", ".").split("\n") if "," in joined else texts
+        values[present] = np.fromiter(map(float, spelt), np.float64)
     except ValueError:
         return None
     return None if (np.abs(values) > LARGEST).any() else values

@@ -89,9 +89,7 @@ def _wide_encoding(data: bytes) -> str | None:
 
 def as_text(data: bytes) -> io.TextIOWrapper:
     encoding = _wide_encoding(data) or "utf-8-sig"
-    if encoding == "utf-8-sig" and not data.isascii() and not data.startswith(codecs.BOM_UTF8):
-        try:
-            data.decode()
-        except UnicodeDecodeError:
-            encoding = "cp1252"
+    # One stray byte does not make a UTF-8 file Windows-1252.
+    if encoding == "utf-8-sig" and not data.isascii() and data.decode(errors="ignore").isascii():
+        encoding = "cp1252"
     return io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace")

@@ -1,10 +1,10 @@
 """Dates and times as people and spreadsheets spell them."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
-from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +16,8 @@ HOUR_S = 3600
 NO_OFFSET = -(10**6)
 _EPOCH = date(1970, 1, 1).toordinal()
 _FIRST_S, _LAST_S = ((date(year, 1, 1).toordinal() - _EPOCH) * DAY_S for year in (1990, 2100))
+_NO_DAY = -(10**7)
+_ORDERS = ("day-first", "month-first")
 _EXCEL_EPOCH_DAYS = 25_569
 _NAMED_OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _MONTH_NAMES = "jan tam|feb hel|mar maa|apr huh|may maj mai tou|jun kes|jul hei|aug elo|sep syy|oct okt lok"
@@ -40,13 +42,6 @@ _CLOCK = re.compile(
 )
 _RANGE = re.compile(r" [-–—] | to ")
 _NOT_A_TIME = "which is not a date and time. Write it like 2025-03-04 13:00."
-
-
-class _Stamp(NamedTuple):
-    day_first_s: int | None
-    month_first_s: int | None
-    offset_s: int = NO_OFFSET
-    loose: bool = False
 
 
 @dataclass(frozen=True)
@@ -79,18 +74,42 @@ def parse_stamps(cells: Any, order: str | None) -> Stamps:
     """`order` counts only where the cells themselves do not show whether the day comes first."""
     if (wall_s := _parse_utc(cells)) is not None:
         return Stamps(wall_s, np.zeros_like(wall_s), np.zeros(len(cells), dtype=bool))
-    stamps = []
-    for row, text in enumerate(cells.tolist()):
-        try:
-            stamps.append(_parse(_tidy(text), order))
-        except ValueError as error:
-            raise BadCell(row, str(error)) from None
-    found = _order_shown(stamps)
-    wall_s = _in_order(stamps, found or order)
+    dates, clocks = _dates_and_clocks(cells.tolist())
+    day_first_s, month_first_s, own_offset_s = _each(dates, lambda text: _date(text, order))
+    clock_s, offset_s, loose = _each(clocks, _clock)
+    readings_s = np.array([day_first_s, month_first_s]) + clock_s
+    found = _order_shown(readings_s)
+    wall_s = _in_order(readings_s, found or order)
     if len(outside := np.flatnonzero((wall_s < _FIRST_S) | (wall_s >= _LAST_S))):
         raise BadCell(outside[0], "which is not between 1990 and 2100. Correct the year.")
-    offsets_s = np.array([stamp.offset_s for stamp in stamps], dtype=np.int64)
-    return Stamps(wall_s, offsets_s, np.array([stamp.loose for stamp in stamps], dtype=bool), found)
+    return Stamps(wall_s, np.maximum(own_offset_s, offset_s), loose.astype(bool), found)
+
+
+def _dates_and_clocks(texts: list[str]) -> tuple[list[str], list[str]]:
+    """A long file has few dates and few clock times, so each is parsed once."""
+
+    def split(text: str) -> tuple[str, str]:
+        match = _STAMP.fullmatch(text := _tidy(text))
+        return (match["date"], match["clock"]) if match else (text, "")
+
+    width = len(split(texts[0])[0]) if texts else 0
+    dates, clocks = [text[:width] for text in texts], [text[width:] for text in texts]
+    if all(split(f"{date} 0") == (date, " 0") for date in set(dates)) and all(
+        re.fullmatch(r"[T/ ]\d[\d:.+-]*Z?", clock) for clock in set(clocks)
+    ):
+        return dates, clocks
+    parts = [split(text) for text in texts]
+    return [date for date, _ in parts], [clock for _, clock in parts]
+
+
+def _each(texts: list[str], parse: Callable[[str], tuple[int, int, int]]) -> Ints:
+    places, parsed = {text: at for at, text in enumerate(dict.fromkeys(texts))}, []
+    for text in places:
+        try:
+            parsed.append(parse(text.lower()))
+        except ValueError as error:
+            raise BadCell(texts.index(text), str(error)) from None
+    return np.array(parsed, dtype=np.int64).reshape(-1, 3)[[places[text] for text in texts]].T
 
 
 def _parse_utc(cells: Any) -> Ints | None:
@@ -111,41 +130,34 @@ def _tidy(text: str) -> str:
     return " ".join(text.lower().replace("−", "-").replace("–", "-").split()).strip("'=\"\ufeff\u200b")
 
 
-def _parse(text: str, order: str | None) -> _Stamp:
+def _date(text: str, order: str | None) -> tuple[int, int, int]:
+    """Seconds if the day comes first, seconds if the month does, and the offset if the text implies one."""
     if not text:
         raise ValueError("but the row needs a time. Add it, or remove the row.")
-    match = _STAMP.fullmatch(text)
-    if not match:
+    if not _STAMP.fullmatch(text):
         return _parse_count(text)
-    if re.fullmatch(r"\d\d-\d\d-\d\d", match["date"]) and not order:
+    if re.fullmatch(r"\d\d-\d\d-\d\d", text) and not order:
         raise ValueError("where the year may come first or last. Write it with four digits, or give --dates.")
-    day_first, month_first = _days(match["date"])
-    if day_first is None and month_first is None:
+    day_first, month_first = _days(text)
+    if day_first == month_first == _NO_DAY:
         raise ValueError("which is not a day in the calendar. Correct it.")
-    clock_s, offset_s, loose = _clock(match["clock"])
-    return _Stamp(
-        None if day_first is None else day_first * DAY_S + clock_s,
-        None if month_first is None else month_first * DAY_S + clock_s,
-        offset_s,
-        loose,
-    )
+    return day_first * DAY_S, month_first * DAY_S, NO_OFFSET
 
 
-def _parse_count(text: str) -> _Stamp:
+def _parse_count(text: str) -> tuple[int, int, int]:
     """Excel's days since 1900 on the local clock, or Unix seconds or milliseconds."""
     if re.fullmatch(r"[3-7]\d{4}([.,]\d+)?", text):
         days = float(text.replace(",", ".")) - _EXCEL_EPOCH_DAYS
         # Written with few decimals, a whole minute comes out some seconds off.
         tick_s = 60 if len(text) < len("45000.123456") else 1
         wall_s = round(days * DAY_S / tick_s) * tick_s
-        return _Stamp(wall_s, wall_s)
+        return wall_s, wall_s, NO_OFFSET
     if match := re.fullmatch(r"(\d{10})(\d{3}|\.\d+)?", text):
-        return _Stamp(int(match[1]), int(match[1]), 0)
+        return int(match[1]), int(match[1]), 0
     raise ValueError(_NOT_A_TIME)
 
 
-@lru_cache(maxsize=1024)
-def _days(text: str) -> tuple[int | None, int | None]:
+def _days(text: str) -> tuple[int, int]:
     """Days since 1970 if the day comes first, and if the month does."""
     numbers = re.findall(r"\d+", text)
     if word := re.search(r"[a-zä]{3,}", re.sub(r"(?<=\d)(st|nd|rd|th)", "", text)):
@@ -162,14 +174,13 @@ def _days(text: str) -> tuple[int | None, int | None]:
     return day, day
 
 
-def _day(year: str, month: str | int, day: str) -> int | None:
+def _day(year: str, month: str | int, day: str) -> int:
     try:
         return date(int(year) + 2000 * (len(year) == 2), int(month), int(day)).toordinal() - _EPOCH
     except ValueError:
-        return None
+        return _NO_DAY
 
 
-@lru_cache(maxsize=4096)
 def _clock(text: str) -> tuple[int, int, bool]:
     match = _CLOCK.fullmatch(text)
     if not match:
@@ -186,26 +197,24 @@ def _clock(text: str) -> tuple[int, int, bool]:
     return clock_s, int(f"{sign}1") * (int(offset_h) * HOUR_S + int(offset_min or 0) * 60), False
 
 
-def _order_shown(stamps: list[_Stamp]) -> str | None:
+def _order_shown(readings_s: Ints) -> str | None:
     """Shown by a day past the 12th, or by rows that run through midnight into the next day."""
-    for stamp in stamps:
-        if stamp.day_first_s is None or stamp.month_first_s is None:
-            return "month-first" if stamp.day_first_s is None else "day-first"
-    readings = np.array([stamp[:2] for stamp in stamps], dtype=np.int64).reshape(-1, 2)
-    ordered = np.sort(readings, axis=0)
-    through = ((np.diff(ordered // DAY_S, axis=0) == 1) & (np.diff(ordered, axis=0) <= HOUR_S)).sum(axis=0)
-    return None if through[0] == through[1] else ("day-first", "month-first")[int(through.argmax())]
+    impossible = readings_s < (_NO_DAY + 2) * DAY_S
+    if impossible.any():
+        return _ORDERS[int(impossible[0, impossible.any(axis=0).argmax()])]
+    ordered = np.sort(readings_s)
+    through = ((np.diff(ordered // DAY_S) == 1) & (np.diff(ordered) <= HOUR_S)).sum(axis=1)
+    return None if through[0] == through[1] else _ORDERS[int(through.argmax())]
 
 
-def _in_order(stamps: list[_Stamp], order: str | None) -> Ints:
-    chosen = [stamp[order == "month-first"] for stamp in stamps]
-    for row, stamp in enumerate(stamps):
-        if chosen[row] is None:
-            raise BadCell(row, f"but other rows are {order}. Write all dates the same way.")
-        if order is None and stamp.day_first_s != stamp.month_first_s:
-            raise BadCell(
-                row,
-                "where the day or the month may come first. Say which with --dates day-first or "
-                "--dates month-first.",
-            )
-    return np.array(chosen, dtype=np.int64)
+def _in_order(readings_s: Ints, order: str | None) -> Ints:
+    chosen: Ints = readings_s[int(order == "month-first")]
+    if len(rows := np.flatnonzero(chosen < (_NO_DAY + 2) * DAY_S)):
+        raise BadCell(rows[0], f"but other rows are {order}. Write all dates the same way.")
+    if order is None and len(rows := np.flatnonzero(readings_s[0] != readings_s[1])):
+        raise BadCell(
+            rows[0],
+            "where the day or the month may come first. Say which with --dates day-first or "
+            "--dates month-first.",
+        )
+    return chosen

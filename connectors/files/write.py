@@ -13,7 +13,8 @@ _BATCH_ROWS = 10_000
 
 def history_lines(facts: list[Facts]) -> Iterator[str]:
     """A row for each quarter with a value. Of several versions, the last counts."""
-    quarters = np.unique(np.concatenate([np.empty(0, dtype=np.int64), *(one.quarters for one in facts)]))
+    every = np.concatenate([one.quarters for one in facts])
+    quarters = np.flatnonzero(np.bincount(every - every.min())) + every.min()
     # An empty row after a lone quarter keeps it from being read back as an hour.
     lone = ~np.isin(quarters - 1, quarters) & ~np.isin(quarters + 1, quarters)
     quarters = np.union1d(quarters, quarters[lone] + 1) if len(quarters) > 1 else quarters
@@ -29,9 +30,7 @@ def versioned_lines(facts: list[Facts], *, carry: bool = False) -> Iterator[str]
     With `carry`, a row also holds the values that were known before and did not change.
     """
     keys = [np.column_stack([one.quarters, one.known_at_s]) for one in facts]
-    rows, position = np.unique(
-        np.vstack([np.empty((0, 2), dtype=np.int64), *keys]), axis=0, return_inverse=True
-    )
+    rows, position = np.unique(np.vstack(keys), axis=0, return_inverse=True)
     places = np.split(position.ravel(), np.cumsum([len(one) for one in facts]))
     columns = {one.name: _lay(len(rows), at, one.values) for one, at in zip(facts, places, strict=False)}
     quarters, known_at_s = rows.T
