@@ -1,6 +1,5 @@
 """YAML as plain text values that remember where they were written."""
 
-import codecs
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Any
 
 import yaml
 
+from connectors.files.source import as_text
 from models.errors import InputError
 
 Key = tuple[str | int, ...]
@@ -15,6 +15,7 @@ Key = tuple[str | int, ...]
 MAX_BYTES = 1_000_000
 MAX_VALUES = 20_000
 MAX_DEPTH = 12
+_ESCAPE = "an escape that is no character. Put a value with backslashes in single quotes."
 
 
 def dotted(key: Key) -> str:
@@ -76,12 +77,18 @@ class Document:
             for index, item in enumerate(node.value):
                 self.origins[*key, index] = origin or self._line(item)
             return [self._convert(item, (*key, index), origin) for index, item in enumerate(node.value)]
+        if re.search(r"[\x00\ud800-\udfff]", node.value):
+            raise InputError(f"{self.origin(key)}: {dotted(key)} holds {_ESCAPE}")
         return None if node.tag.endswith(":null") else node.value
 
     def _convert_mapping(self, node: Any, key: Key, origin: str | None) -> dict[str, Any]:
         values: dict[str, Any] = {}
         for name_node, value_node in node.value:
-            name, here = str(name_node.value), origin or self._line(name_node)
+            name, here = name_node.value, origin or self._line(name_node)
+            if not isinstance(name, str):
+                raise InputError(f"{here}: a key must be a plain name. Remove the brackets around it.")
+            if node.flow_style and name.isdigit() and value_node.tag.endswith(":null"):
+                raise InputError(f"{here}: a comma splits a number in {dotted(key)}. Use a decimal point.")
             if name in values:
                 first = self.origins[*key, name].rpartition(", ")[2]
                 raise InputError(f"{here}: {dotted((*key, name))} is repeated (first at {first}). Keep one.")
@@ -105,16 +112,16 @@ def _read_text(path: Path) -> str:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path} is larger than {MAX_BYTES:,} bytes, so it is no settings file.")
-    try:
-        utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return raw.decode("utf-16" if utf16 else "utf-8-sig")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
+    text = as_text(raw).read()
+    if control := re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(f"{path}, line {line}: holds the control character {control[0]!r}. Remove it.")
+    return text
 
 
 def _indent_with_spaces(text: str, name: str) -> str:
     """YAML forbids tabs and editors insert them. They are unambiguous unless mixed with spaces."""
-    lines = text.replace("\u00a0", " ").splitlines()
+    lines = text.replace("\u00a0", " ").split("\n")
     indents = [
         (number, line[: len(line) - len(line.lstrip())])
         for number, line in enumerate(lines, 1)
@@ -132,10 +139,14 @@ def _compose(text: str, name: str) -> Any:
     try:
         return yaml.compose(text, Loader=yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        # A key without its colon is noticed only on the line after it.
+        mark = error.context_mark if "simple key" in (error.context or "") else error.problem_mark
+        line = f", line {mark.line + 1}" if mark and not name.startswith("--set") else ""
         raise InputError(
-            f"{name}{line}: not valid YAML ({error.problem}). Check the indentation, and put quotes "
-            "around a value that starts with * or holds a colon."
+            f"{name}{line}: not valid YAML ({error.problem}). Check the indentation and the space after "
+            "each key's colon, and put single quotes around a value that holds *, a colon or a backslash."
         ) from None
+    except (OverflowError, ValueError):
+        raise InputError(f"{name}: a value holds {_ESCAPE}") from None
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{name}: not valid YAML ({str(error).splitlines()[0]}).") from None

@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, get_args
+from typing import get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
@@ -17,9 +17,9 @@ from scheduler.config.settings import Settings
 
 def load_settings(path: Path, overrides: Iterable[str] = ()) -> Settings:
     document = Document.read(path)
-    _anchor_paths(document.values, path.parent)
     for assignment in overrides:
         document.override(assignment)
+    _anchor_state_dir(document, path.parent)
     return settings_from(document)
 
 
@@ -33,10 +33,19 @@ def settings_from(document: Document) -> Settings:
         raise InputError("\n".join(_explain(problem, document) for problem in unknown or problems)) from None
 
 
-def _anchor_paths(values: dict[str, Any], folder: Path) -> None:
-    state_dir = values.get("state_dir", str(Settings.model_fields["state_dir"].default))
-    if isinstance(state_dir, str):
-        values["state_dir"] = str(folder / Path(state_dir).expanduser())
+def _anchor_state_dir(document: Document, folder: Path) -> None:
+    """A relative path starts at the settings file, or at the working folder if --set gives it."""
+    state_dir = document.values.get("state_dir", str(Settings.model_fields["state_dir"].default))
+    if not isinstance(state_dir, str):
+        return
+    origin = document.origin(("state_dir",))
+    from_flag = origin.startswith("--set") and "state_dir" in document.values
+    try:
+        document.values["state_dir"] = str((Path() if from_flag else folder) / Path(state_dir).expanduser())
+    except RuntimeError:
+        raise InputError(
+            f"{origin}: state_dir is {state_dir}, but there is no such user. Write the whole path."
+        ) from None
 
 
 def all_fields(group: type[BaseModel] = Settings, prefix: Key = ()) -> Iterator[tuple[Key, FieldInfo]]:
@@ -77,9 +86,16 @@ def _key_named_in(reason: str, group: Key, document: Document) -> Key:
 def _requirement(problem: ErrorDetails) -> str:
     given, context, kind = str(problem["input"]), problem.get("ctx", {}), problem["type"]
     if kind in ("less_than_equal", "less_than") and context.get("le", context.get("lt")) == 1:
-        return f"it is a fraction. Did you mean {float(given) / 100:g}?"
-    if kind in ("float_parsing", "int_parsing"):
-        return f"it must be a {'whole ' * (kind == 'int_parsing')}number.{_suggest_number(given)}"
+        guess = f"Did you mean {float(given) / 100:g}?" if 2 <= float(given) <= 100 else "Keep it below 1."
+        return f"it is a fraction. {guess}"
+    if kind == "float_parsing":
+        return f"it must be a number.{_suggest_number(given)}"
+    if kind == "int_parsing":
+        return "it must be a whole number, without a unit or separators."
+    if kind in ("tuple_type", "list_type"):
+        return "it must be a list. Write it in brackets, as [first, second]."
+    if kind == "model_type" and re.match(r"\w+:\S", given):
+        return "it is a group of settings. Put a space after each key's colon."
     if kind == "model_type":
         return "it is a group of settings. Put its keys on indented lines below it."
     if kind == "bool_parsing":
@@ -99,6 +115,10 @@ def _suggest_number(given: str) -> str:
 def _suggest_key(key: Key) -> str:
     key = tuple(part for part in key if isinstance(part, str))
     known = [name for name, _ in all_fields()]
+    if str(key[-1]).lower() in ("token", "api_key", "security_token"):
+        return "Secrets come from the environment, such as ENTSOE_TOKEN. Remove it from the settings."
+    if "." in str(key[-1]):
+        return "Put each part of the name on its own indented line."
     siblings = [str(name[-1]) for name in known if name[:-1] == key[:-1]]
     if close := difflib.get_close_matches(str(key[-1]).lower(), siblings, n=1):
         return f"Did you mean {close[0]}?"
