@@ -131,7 +131,8 @@ def _gather(lines: Iterator[Line], separator: str) -> Grid:
 
 
 def _with_unit(name: str, unit: str) -> str:
-    return name if normalise(name).endswith(normalise(unit)) else f"{name} {unit.strip()}"
+    stated = set(normalise(unit).split("_")) <= {"", *normalise(name).split("_")}
+    return name if stated else f"{name} {unit.strip()}"
 
 
 def _data_rows(lines: Iterable[Line], header: list[str], skipped: list[int]) -> Iterator[Line]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -100,10 +101,15 @@ def _offsets_s(wall_s: Ints, time_zone: str) -> Ints:
     """Two rows: the offset before and after any change of the clock at that time."""
     zone = ZoneInfo(time_zone)
 
+    @cache
     def offset_s(hour: int, fold: int) -> float:
         wall = datetime.fromtimestamp(hour * HOUR_S, UTC)
         return wall.timestamp() - wall.replace(tzinfo=zone, fold=fold).timestamp()
 
-    hours, position = np.unique(wall_s // HOUR_S, return_inverse=True)
+    days, position = np.unique(wall_s // DAY_S, return_inverse=True)
+    steady = [offset_s(24 * day, 0) == offset_s(24 * day + 24, 1) for day in days.tolist()]
+    # Only a day on which the clock changes is looked up hour by hour.
+    hours = np.where(np.array(steady, dtype=bool)[position], days[position] * 24, wall_s // HOUR_S)
+    hours, position = np.unique(hours, return_inverse=True)
     offsets_s = [[offset_s(hour, fold) for hour in hours.tolist()] for fold in (0, 1)]
     return np.array(offsets_s, dtype=np.int64)[:, position]

@@ -143,12 +143,17 @@ def _one_each(table: Table, columns: list[Column]) -> list[Column]:
     return chosen
 
 
+def _currency(text: str) -> str:
+    code = text.upper().replace("€", "EUR").removesuffix("/MWH")
+    return code if (code.isalpha() and len(code) == 3) or not code else shown(text)
+
+
 def read_values(table: Table, column: Column) -> Floats:
     """In the series' unit, except that energy is not yet divided by its interval."""
     unit = column.unit
     values = table.plain_numbers(column.header, unit.signs) * unit.factor
     if unit.currency == "EUR" and "currency" in table:
-        texts = np.array([normalise(text).upper()[:10] for text in table.text("currency")])
-        for currency in np.unique(texts[~np.isnan(values)]).tolist():
+        texts = np.array([_currency(text) for text in table.text("currency")])
+        for currency in dict.fromkeys(texts[~np.isnan(values)].tolist()):
             values[texts == currency] /= table.where(texts == currency).per_euro(currency, column.header)
     return values / table.per_euro(unit.currency, column.header)

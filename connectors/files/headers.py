@@ -9,7 +9,12 @@ from models.park import Zone
 ZONES: tuple[str, ...] = get_args(Zone)
 CENTRAL, EASTERN = "Europe/Berlin", "Europe/Helsinki"
 _CLOCKS = {"utc": "UTC", "gmt": "UTC", "cet": CENTRAL, "cest": CENTRAL, "eet": EASTERN, "eest": EASTERN}
-_JOINED = {"hourutc": "hour_utc", "hourdk": "hour_cet", "timeutc": "time_utc", "timedk": "time_cet"}
+_JOINED = {
+    f"{word}{joint}{label}": f"{word}_{clock}"
+    for word in ("hour", "time")
+    for joint in ("", "_")
+    for label, clock in (("utc", "utc"), ("dk", "cet"))
+}
 _START = re.compile(
     r"(delivery_|interval_|period_)?(start|from)(_?time|_?date)?|time(_?stamp)?|date(_?time)?|mtu|period|"
     r"hour|datum|dato|tid|tidpunkt|tidspunkt|aika"

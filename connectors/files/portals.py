@@ -7,6 +7,13 @@ from connectors.files.headers import without_clock, without_zone
 from connectors.files.units import CURRENCIES
 
 
+def _match(pattern: str, header: str) -> re.Match[str] | None:
+    """`SpotPriceEUR` and `Spot price (EUR)` are the same header."""
+    return re.fullmatch(
+        pattern.replace("_", "").replace("*", f"({'|'.join(CURRENCIES)})"), header.replace("_", "")
+    )
+
+
 @dataclass(frozen=True)
 class Portal:
     name: str
@@ -21,7 +28,7 @@ class Portal:
     def meaning(self, header: str) -> tuple[str, str] | None:
         """The series and the unit, which is empty where it is the series' own."""
         for pattern, meaning in self.columns.items():
-            if match := re.fullmatch(pattern.replace("*", f"({'|'.join(CURRENCIES)})"), header):
+            if match := _match(pattern, header):
                 series, _, unit = meaning.partition(":")
                 return series, unit or "".join(match.groups())
         return None
@@ -115,6 +122,6 @@ def recognise(headers: list[str]) -> Portal | None:
     plain = [without_clock(without_zone(header)) for header in headers]
 
     def fits(portal: Portal) -> bool:
-        return all(any(re.fullmatch(sign, header) for header in plain) for sign in portal.signature)
+        return all(any(_match(sign, header) for header in plain) for sign in portal.signature)
 
     return next(filter(fits, PORTALS), None)

@@ -4,10 +4,10 @@ import os
 import subprocess
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from connectors.files.source import MAX_BYTES
 from tests.support import MEDVIND, environment, write_config
@@ -22,6 +22,8 @@ SERIES = [
 
 
 def write_history(path, years, *, spreadsheet):
+    import pandas as pd
+
     times = pd.date_range("2015-01-01", periods=years * 365 * 96, freq="15min", tz="UTC")
     values = np.random.default_rng(0).uniform(0, 100, (len(times), len(SERIES))).round(2)
     frame = pd.DataFrame(values, columns=SERIES)
@@ -52,7 +54,8 @@ def main():
         for label, spreadsheet in (("clean", False), ("local time and decimal commas", True)):
             times_s = []
             for years in (1, 10):
-                write_history(path, years, spreadsheet=spreadsheet)
+                with ProcessPoolExecutor(1) as pool:  # a child's peak memory starts at its parent's
+                    pool.submit(write_history, path, years, spreadsheet=spreadsheet).result()
                 wall_s, figures = run_import(path)
                 times_s.append(wall_s)
                 print(f"{label}, {len(SERIES)} series, {years} year(s): {figures}")

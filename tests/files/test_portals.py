@@ -61,6 +61,10 @@ def test_each_portals_layout_is_recognised(name, content):
     assert "not for NO2" in refusal(content, zone="NO2")
 
 
+def test_a_portals_headers_may_be_retyped_with_spaces():
+    assert values("Hour UTC;Price area;Spot price EUR\n2025-01-15 00:00;DK1;1,5\n") == [1.5]
+
+
 def test_prices_of_a_zone_outside_the_nordics_are_not_taken_for_the_parks():
     assert "is for DE_LU" in refusal(LAYOUTS["day_ahead_eur_mwh"][0].replace("SE3", "DE-LU"), zone="SE3")
 

@@ -180,6 +180,7 @@ def test_another_currency_needs_its_rate():
     content = "time,day_ahead_eur_mwh,Currency\n2025-01-15 00:00,10,EUR\n2025-01-15 00:15,120,NOK\n"
     assert re.match(r"f.csv, line 3: .* is in NOK.*--rate NOK=", refusal(content, rates=["SEK=11"]))
     assert values(content, rates=["NOK=12"]) == [10, 10]
+    assert "is in '$'" in refusal(content.replace("NOK", "$"))
 
 
 def test_unknown_columns_are_named_with_the_nearest_series():

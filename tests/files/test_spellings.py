@@ -60,6 +60,7 @@ VARIANTS = {
     "spaces": CLEAN.replace(",", " , ").replace("\n", " \n "),
     "titles": 'Prices, SE3\nExported,2025-04-01\n"A; remark"\n\n' + CLEAN,
     "row of units": "time,day_ahead,wind_actual\nUTC,EUR/MWh,MW\n" + "".join(ROWS),
+    "units said twice": HEADER + "-,€,MW\n" + "".join(ROWS),
     "totals": CLEAN + "Summa,1231.25,16.125\nSource: the portal\n",
     "empty rows": CLEAN.replace("\n", "\n\n,,\n"),
     "trailing separators": CLEAN.replace("\n", ",\n"),
