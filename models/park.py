@@ -21,6 +21,12 @@ class Wind(Group):
     """Roughness length for the log law: 0.0002 at sea, 0.1 over farmland, 0.5 over forest."""
     losses: Fraction = 0.08
     """Wake and electrical losses, as a fraction of the power curve's output."""
+    power_curve: Annotated[Literal["low_wind", "medium_wind", "high_wind"], Lower] = "medium_wind"
+    """The generic curve that serves without a file: full power at 10.5, 12 or 13.5 m/s."""
+    power_curve_file: Annotated[str, Field(min_length=1)] | None = None
+    """A table of `wind_speed_ms` and `power_kw`. A relative path starts at the settings file."""
+    turbine: str | None = None
+    """Which curve to take, where that file has a `turbine` column with several."""
 
 
 class Solar(Group):

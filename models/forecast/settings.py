@@ -9,4 +9,4 @@ class Forecast(Group):
     wind_capacity_factor: Fraction = 0.3
     """The climatological wind forecast until production has been measured."""
     error_half_life_hours: Positive = 4
-    """How fast the correction by the latest forecast error fades with lead time."""
+    """How fast the correction by the latest error fades with lead time, until history shows it."""

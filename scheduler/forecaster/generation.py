@@ -1,86 +1,169 @@
 """Wind and solar power from what is known."""
 
+from dataclasses import dataclass
 from datetime import UTC, datetime
-from statistics import NormalDist
+from functools import lru_cache
 
 import numpy as np
 
-from models.arrays import Floats, bridge, fill, indices, mean_or
-from models.calendar import DAY, HOUR, QUARTER_H, quarter_of
-from models.forecast.days import weighted_profile
-from models.forecast.wind import air_density_kg_m3, hub_speed_ms, wind_power_mw
+from models.arrays import Bools, Floats, indices
+from models.calendar import DAY, quarter_of
+from models.forecast.correction import LONGEST_LEAD, Correction, Recent
+from models.forecast.evidence import WEATHER_STEP, Estimate
+from models.forecast.solar import as_index
 from models.outlook import LEVELS, Footing, GenerationForecast, Rung
 from scheduler.config.settings import Settings
+from scheduler.forecaster.measured import Meter
+from scheduler.forecaster.sources import Source, solar_sources, wind_sources
+from scheduler.forecaster.training import Learned, history_span, refit
 from scheduler.store.base import Known
 
-_WEATHER_STEP = 6 * HOUR  # the longest step between two weather values
 _CLIMATE_DAYS = 28
-_SOLAR_DAYS = 7
-_BAND = 0.12
-_NORMAL = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
+_MEDIAN = LEVELS.index(0.5)
+
+
+@dataclass(frozen=True)
+class _Part:
+    """The forecast of wind or of solar, and which of its quarters rest on weather or on climatology."""
+
+    point_mw: Floats
+    quantiles_mw: Floats
+    by_weather: Bools
+    guessed: Bools
 
 
 class GenerationForecaster:
     def __init__(self, settings: Settings) -> None:
-        self._park, self._rules = settings.park, settings.forecast
-
-    def forecast(self, known: Known, span: range, needed: range) -> tuple[GenerationForecast, Footing]:
-        wind_mw, footing = self._wind(known, span, needed)
-        solar_mw = self._solar(known, span)
-        band_mw, capacity_mw = _BAND * self._park.generation_capacity_mw, self._park.generation_capacity_mw
-        quantiles_mw = (wind_mw + solar_mw + _NORMAL[:, None] * band_mw).clip(0, capacity_mw)
-        return GenerationForecast(wind_mw, solar_mw, quantiles_mw), footing
+        park, self._stale_after_hours = settings.park, settings.forecast.stale_after_hours
+        kinds = (Meter(park, "wind"), wind_sources), (Meter(park, "solar"), solar_sources)
+        self._kinds = {
+            meter.kind: _Technology(settings, meter, sources(settings))
+            for meter, sources in kinds
+            if meter.capacity_mw
+        }
 
     def train(self, known: Known) -> None:
-        """The physical curve has nothing to learn."""
+        """Refit what is due. `forecast` may run meanwhile in another thread, on the models it finds."""
+        for technology in self._kinds.values():
+            technology.train(known)
 
-    def _wind(self, known: Known, span: range, needed: range) -> tuple[Floats, Footing]:
-        wind, now = self._park.wind, quarter_of(known.now)
-        if not wind.capacity_mw:
-            return np.zeros(len(span)), Footing()
-        whole = range(min(now - HOUR, span.start), span.stop)
-        part = slice(needed.start - whole.start, needed.stop - whole.start)
-        power_mw, footing = known.series("wind_forecast_mw", whole), Footing()
-        if np.isnan(power_mw[part]).any():
-            power_mw = fill(power_mw, self._from_weather(known, whole))
-            footing = self._weather_footing(known, needed)
-        if np.isnan(power_mw[part]).mean() > 0.25:
+    def forecast(self, known: Known, span: range, needed: range) -> tuple[GenerationForecast, Footing]:
+        parts = {kind: technology.forecast(known, span) for kind, technology in self._kinds.items()}
+        inside = slice(needed.start - span.start, needed.stop - span.start)
+        by_weather = any(part.by_weather[inside].any() for part in parts.values())
+        footing = self._weather_footing(known, needed) if by_weather else Footing()
+        if any(np.count_nonzero(part.guessed[inside]) > len(needed) / 4 for part in parts.values()):
             footing = Footing(Rung.CLIMATOLOGY, "no wind forecast covers the period", footing.inputs)
-        past = known.series("wind_actual_mw", range(now - _CLIMATE_DAYS * DAY, now))
-        power_mw = fill(power_mw, mean_or(past, self._rules.wind_capacity_factor * wind.capacity_mw))
-        recent = slice(now - HOUR - whole.start, now - whole.start)
-        error_mw = mean_or(past[-HOUR:] - power_mw[recent], 0)
-        fading = 0.5 ** ((indices(span) - now + 2).clip(0) * QUARTER_H / self._rules.error_half_life_hours)
-        return (power_mw[span.start - whole.start :] + error_mw * fading).clip(0, wind.capacity_mw), footing
-
-    def _from_weather(self, known: Known, span: range) -> Floats:
-        wide = range(span.start - _WEATHER_STEP, span.stop + _WEATHER_STEP)
-
-        def mid_quarter(name: str) -> Floats:
-            values = bridge(known.series(name, wide), _WEATHER_STEP)
-            return ((values[:-1] + values[1:]) / 2)[_WEATHER_STEP : _WEATHER_STEP + len(span)]
-
-        speed_ms = hub_speed_ms(mid_quarter("wind_speed_ms"), self._park.wind)
-        density = air_density_kg_m3(mid_quarter("temperature_c"), mid_quarter("pressure_hpa"), self._park)
-        return wind_power_mw(speed_ms, density, self._park.wind)
+        return _joined(parts.get("wind"), parts.get("solar"), len(span)), footing
 
     def _weather_footing(self, known: Known, needed: range) -> Footing:
-        issues = known.series("issued_s", range(needed.start - _WEATHER_STEP, needed.stop))
-        if np.isnan(issues).all():
+        issued_s = np.fmax.reduce(known.series("issued_s", range(needed.start - WEATHER_STEP, needed.stop)))
+        if np.isnan(issued_s):
             return Footing()
-        issued = datetime.fromtimestamp(np.nanmax(issues), UTC)
-        age_h = (known.now - issued).total_seconds() / 3600
-        if age_h > self._rules.stale_after_hours:
+        issued, age_h = datetime.fromtimestamp(issued_s, UTC), (known.now_s - issued_s) / 3600
+        if age_h > self._stale_after_hours:
             return Footing(
                 Rung.OLDER_DATA, f"the weather forecast is {age_h:.0f} hours old", {"weather": issued}
             )
         return Footing(inputs={"weather": issued})
 
-    def _solar(self, known: Known, span: range) -> Floats:
-        """A vendor's forecast, or else the mean of the last days at the same time."""
-        if not self._park.solar.capacity_mw:
-            return np.zeros(len(span))
+
+def _joined(wind: _Part | None, solar: _Part | None, quarters: int) -> GenerationForecast:
+    """The errors of wind and solar are taken to be independent, so their spreads add in quadrature."""
+    nothing = np.zeros(quarters)
+    if wind and solar:
+        both = wind.quantiles_mw, solar.quantiles_mw
+        spread_mw = np.hypot(*(part - part[_MEDIAN] for part in both))
+        spread_mw[:_MEDIAN] *= -1
+        total_mw = both[0][_MEDIAN] + both[1][_MEDIAN] + spread_mw
+        return GenerationForecast(wind.point_mw, solar.point_mw, total_mw, *both)
+    if wind:
+        return GenerationForecast(wind.point_mw, nothing, wind.quantiles_mw)
+    if solar:
+        return GenerationForecast(nothing, solar.point_mw, solar.quantiles_mw)
+    return GenerationForecast.certain(nothing)
+
+
+class _Technology:
+    """Wind or solar: each quarter comes from the best source that covers it."""
+
+    def __init__(self, settings: Settings, meter: Meter, sources: list[Source]) -> None:
+        self._settings, self._meter, self._sources = settings, meter, sources
+        self._fading = Correction.fading(settings.forecast.error_half_life_hours)
+        self._learned = {source: Learned() for source in sources}
+        # Keyed on every input, so that a hit changes nothing but the time taken.
+        self._estimate = lru_cache(maxsize=2 * len(sources))(_estimate)
+
+    def train(self, known: Known) -> None:
+        share, bid_at = self._meter.share(known, history_span(known)), self._settings.schedule.day_ahead
+        learned = {
+            source: refit(known, source, self._learned[source], share, bid_at) for source in self._sources
+        }
+        # A forest on the surface wind beats physics on the hub's, until that has a history too.
+        weather = iter(sorted((s for s in learned if s.is_weather), key=lambda s: not learned[s].correction))
+        order = [next(weather) if source.is_weather else source for source in learned]
+        self._learned = {source: learned[source] for source in order}
+
+    def forecast(self, known: Known, span: range) -> _Part:
         now = quarter_of(known.now)
-        past = known.series("solar_actual_mw", range(now - _SOLAR_DAYS * DAY, now)).reshape(-1, DAY)
-        usual_mw = fill(weighted_profile(past, np.ones(_SOLAR_DAYS)), 0)[(indices(span) - now) % DAY]
-        return fill(known.series("solar_forecast_mw", span), usual_mw).clip(0, self._park.solar.capacity_mw)
+        past = range(now - DAY, now)
+        share = self._meter.share(known, past)
+        point, quantiles = np.empty(len(span)), np.empty((len(LEVELS), len(span)))
+        by_weather, missing = np.zeros(len(span), dtype=bool), np.ones(len(span), dtype=bool)
+
+        def take(estimate: Estimate, start: int, correction: Correction | None) -> Bools:
+            ahead = estimate[span.start - start : span.stop - start]
+            taken = missing & ~np.isnan(ahead.mean)
+            if taken.any():
+                recent, origin = _recent(share, estimate[past.start - start : past.stop - start])
+                new = (correction or self._fading).apply(ahead, recent, indices(span) - now - origin)
+                np.copyto(point, new[0], where=taken)
+                np.copyto(quantiles, new[1], where=taken)
+                missing[taken] = False
+            return taken
+
+        window = _window(now, span)
+        for source, learned in self._learned.items():
+            read = range(window.start - source.reach, window.stop)
+            if missing.any() and (inputs := source.read(known, read, None)) is not None:
+                estimate = self._estimate(source, learned, read, inputs.tobytes())
+                by_weather |= take(estimate, read.start, learned.correction) & source.is_weather
+        guessed = missing.copy()
+        if missing.any():
+            take(self._climate(known, window), window.start, None)
+        in_service_mw = self._meter.in_service_mw(known, span)
+        return _Part(point * in_service_mw, quantiles * in_service_mw, by_weather, guessed)
+
+    def _climate(self, known: Known, window: range) -> Estimate:
+        today = quarter_of(known.now) // DAY * DAY
+        share = self._meter.share(known, range(today - _CLIMATE_DAYS * DAY, today))
+        return _climate(share.tobytes(), self._settings.forecast.wind_capacity_factor, len(window))
+
+
+def _window(now: int, span: range) -> range:
+    """Whole UTC days around the last day and the span. It moves once a day, so estimates can be reused."""
+    first, last = min(now - DAY, span.start) // DAY, max(now + 3 * DAY, span.stop + WEATHER_STEP) // DAY
+    return range(first * DAY, (last + 1) * DAY)
+
+
+def _estimate(source: Source, learned: Learned, span: range, inputs: bytes) -> Estimate:
+    return learned.model.estimate(source.interpret(span, np.frombuffer(inputs).reshape(-1, len(span))))
+
+
+@lru_cache(maxsize=4)
+def _climate(measured: bytes, capacity_factor: float, quarters: int) -> Estimate:
+    share, ones = np.frombuffer(measured), np.ones(quarters)
+    share = share[~np.isnan(share)]
+    if not len(share):
+        return Estimate.around(capacity_factor * ones, ones)
+    return Estimate(share.mean() * ones, np.outer(np.quantile(share, LEVELS) - share.mean(), ones), ones)
+
+
+def _recent(share: Floats, estimate: Estimate) -> tuple[Recent, int]:
+    """The last day's errors, and the quarter that leads count from: 0 is now, and less if meters are late."""
+    rows = np.array([as_index(share, estimate.scale), estimate.mean, estimate.scale])
+    present = np.flatnonzero(~np.isnan(share + estimate.mean))
+    late = DAY - 1 - int(present[-1]) if len(present) else LONGEST_LEAD
+    if late:
+        rows = np.roll(rows, late, axis=1)  # what wraps round is all gaps
+    return Recent.of(*rows[:, None]), -late
