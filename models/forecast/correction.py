@@ -15,11 +15,11 @@ FROM_DAYS = 14
 
 # Leads in quarters. From the first long one, the estimate is the one that the day's bid had.
 _SHORT, _LONG = (0, 2, 5, 9, 14, 24), (56, 120)
-_LEVELS = np.array(LEVELS)[:, None]
 _MEDIAN = LEVELS.index(0.5)
 _ORIGINS = 2400
-_HALF_LIFE = 180 * DAY
+_HALF_LIFE = 90 * DAY
 _RIDGE = 0.3
+_CAUTION_DAYS = 75
 _DIM = 0.1  # an error at a smaller scale, at dawn or dusk, counts for less
 
 
@@ -92,20 +92,22 @@ class Correction:
         of_mean[:, 0], of_spread[:, :, 0] = fade, np.sqrt(1 - fade**2)[:, None]
         return cls(of_mean, of_spread, 0.0)
 
-    def apply(self, estimate: Estimate, recent: Recent, leads: Ints) -> tuple[Floats, Floats]:
-        """The point forecast and the quantiles, as shares of the capacity."""
+    def apply(self, estimate: Estimate, recent: Recent, leads: Ints) -> Floats:
+        """A row with the point forecast and one for each quantile, as shares of the capacity."""
         of_mean, of_spread = (
-            part.take(leads, axis=0, mode="clip") for part in (self.of_mean, self.of_spread)
+            self.of_mean.take(leads, 0, mode="clip"),
+            self.of_spread.take(leads, 0, mode="clip"),
         )
-        mean = np.maximum(
-            estimate.mean + np.einsum("qt,tq->q", of_mean, _mean_terms(estimate.mean, recent)), 0
-        )
-        quantiles = mean + np.einsum("qlt,tq->lq", of_spread, _spread_terms(mean, recent))
-        quantiles += of_spread[:, :, 0].T * estimate.deviations
-        quantiles = np.minimum(np.maximum(quantiles * estimate.scale, 0), 1)
+        mean = np.maximum(estimate.mean + np.vecdot(of_mean, _mean_terms(estimate.mean, recent).T), 0)
+        rows = np.empty((1 + len(LEVELS), len(mean)))
+        rows[0], quantiles = mean, rows[1:]
+        quantiles[:] = (of_spread @ _spread_terms(mean, recent).T[:, :, None])[..., 0].T
+        quantiles += mean + of_spread[:, :, 0].T * estimate.deviations
+        rows *= estimate.scale
+        rows.clip(0, 1, out=rows)
         quantiles.sort(axis=0)
-        point = np.minimum(mean * estimate.scale, 1)
-        return point + self.median_share * (quantiles[_MEDIAN] - point), quantiles
+        rows[0] += self.median_share * (quantiles[_MEDIAN] - rows[0])
+        return rows
 
 
 def fit_correction(at_bid: Estimate, newest: Estimate, measured: Floats) -> Correction | None:
@@ -126,14 +128,21 @@ def fit_correction(at_bid: Estimate, newest: Estimate, measured: Floats) -> Corr
         np.where(old, newest.deviations, at_bid.deviations),
         newest.scale,
     )
+    levels = _cautious_levels(usable.sum() / DAY)
     fits = [
-        _fit_lead(at_bid if lead in _LONG else newest, measured, origins + lead, recent, recency)
+        _fit_lead(at_bid if lead in _LONG else newest, measured, origins + lead, recent, recency, levels)
         for lead in (*_SHORT, *_LONG)
     ]
     if any(fit is None for fit in fits):
         return None
     of_mean, of_spread = (_over_leads(np.array(part)) for part in zip(*filter(None, fits), strict=True))
     return Correction(of_mean, of_spread, 0.5)
+
+
+def _cautious_levels(days: float) -> Floats:
+    """A short history has not shown the worst, so the band's ends are fitted further out."""
+    tail = LEVELS[0] * days / (days + _CAUTION_DAYS)
+    return np.array([tail, *LEVELS[1:-1], 1 - tail])[:, None]
 
 
 def _over_leads(at_knots: Floats) -> Floats:
@@ -143,7 +152,7 @@ def _over_leads(at_knots: Floats) -> Floats:
 
 
 def _fit_lead(
-    estimate: Estimate, measured: Floats, at: Ints, recent: Recent, recency: Floats
+    estimate: Estimate, measured: Floats, at: Ints, recent: Recent, recency: Floats, levels: Floats
 ) -> tuple[Floats, Floats] | None:
     kept = ~np.isnan(measured[at] + estimate.mean[at]) & (estimate.scale[at] > 0)
     if kept.sum() < 200:
@@ -158,15 +167,15 @@ def _fit_lead(
     mean = np.maximum(mean + of_mean @ terms, 0)
     by_level = np.tile(_spread_terms(mean, recent), (len(LEVELS), 1, 1))
     by_level[:, 0] = estimate.deviations[:, at]
-    return of_mean, _quantile_regression(by_level, target - mean, weights)
+    return of_mean, _quantile_regression(by_level, target - mean, weights, levels)
 
 
-def _quantile_regression(terms: Floats, target: Floats, weights: Floats) -> Floats:
+def _quantile_regression(terms: Floats, target: Floats, weights: Floats, levels: Floats) -> Floats:
     """Every level at once, by reweighted least squares. As linear programmes they would take minutes."""
-    errors = target - np.quantile(target, LEVELS)[:, None]
+    errors = target - np.quantile(target, levels[:, 0])[:, None]
     for _ in range(20):
         weighted = (
-            terms * (np.where(errors > 0, _LEVELS, 1 - _LEVELS) * weights / (np.abs(errors) + 5e-4))[:, None]
+            terms * (np.where(errors > 0, levels, 1 - levels) * weights / (np.abs(errors) + 5e-4))[:, None]
         )
         normal = weighted @ terms.transpose(0, 2, 1) + _RIDGE * np.eye(_SPREAD_TERMS)
         coefficients = np.linalg.solve(normal, weighted @ target[:, None])

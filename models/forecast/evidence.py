@@ -48,13 +48,13 @@ class Estimate:
 
 def bell(index: Floats) -> Floats:
     """How errors vary with output: they are largest at half power, where a power curve is steepest."""
-    return np.sqrt(np.maximum(index * (1 - index), 0))
+    return np.asarray(np.sqrt(np.maximum(index * (1 - index), 0)))
 
 
 def mid_quarter(instants: Floats, longest: int = WEATHER_STEP) -> Floats:
     """From weather values, which hold at a quarter's start, to each quarter's middle."""
     values = bridge(instants, longest)
-    return (values + np.append(values[1:], np.nan)) / 2
+    return np.asarray((values + np.append(values[1:], np.nan)) / 2)
 
 
 def hourly(values: Floats) -> Floats:

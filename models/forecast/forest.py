@@ -126,9 +126,7 @@ def _fit(hours: _Hours, target: Floats, weights: Floats, trees: int) -> WeatherM
     coefficients = np.asarray(np.linalg.solve(normal, weighted @ (target - hours.prior)), dtype=np.float64)
     if not trees:
         return WeatherModel(coefficients)
-    from quantile_forest import ExtraTreesQuantileRegressor
+    from models.forecast.trees import Forest
 
-    forest = ExtraTreesQuantileRegressor(
-        trees, min_samples_leaf=15, max_features=0.4, max_samples_leaf=None, random_state=0
-    )
+    forest = Forest(trees, min_samples_leaf=12, max_features=0.5, max_samples_leaf=None, random_state=0)
     return WeatherModel(coefficients, forest.fit(hours.columns(coefficients), target))

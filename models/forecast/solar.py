@@ -10,7 +10,7 @@ from models.calendar import DAY, HOUR, QUARTER_S
 from models.forecast.evidence import Evidence, hats, hourly, hours_of, mid_quarter, shifted, smoothed, waves
 from models.park import Park
 
-RATIO_DAYS = 16
+RATIO_AGES = range(2, 12)
 
 _BLOCK = 32 * DAY
 _SYSTEM_EFFICIENCY = 0.86
@@ -97,15 +97,11 @@ def _from_light(park: Park, span: range, sky: Sky, ghi_w_m2: Floats, air_c: Floa
 
 
 def ratio_evidence(park: Park, span: range, inputs: Floats) -> Evidence:
-    """The clear-sky ratio at the same time of the last days. `inputs` is the measured share, in whole days.
-
-    It starts two days back, because a bid is made before the day before is over.
-    """
-    sky = sky_over(park, span)
-    present = ~np.isnan(inputs[0])
-    made, possible = (np.where(present, part, 0).reshape(-1, DAY) for part in (inputs[0], sky.scale))
-    ages = np.subtract.outer(np.arange(len(made)), np.arange(len(made)))
-    weights = np.where((ages >= 2) & (ages <= RATIO_DAYS), 0.5 ** (ages.clip(0) / _RATIO_HALF_LIFE_DAYS), 0)
-    made, possible = (weights @ made).ravel(), (weights @ possible).ravel()
-    usual = _USUAL_RATIO * as_index(sky.clear, sky.scale)
-    return Evidence(np.divide(made, possible, out=usual, where=possible > 0), sky.scale)
+    """The clear-sky ratio at the same time of day. `inputs` has the output each of `RATIO_AGES` days before."""
+    reach = RATIO_AGES[-1] * DAY
+    sky, present = sky_over(park, range(span.start - reach, span.stop)), ~np.isnan(inputs)
+    scales = np.array([sky.scale[reach - age * DAY :][: len(span)] for age in RATIO_AGES])
+    weights = 0.5 ** (np.array(RATIO_AGES) / _RATIO_HALF_LIFE_DAYS)
+    made, possible = weights @ fill(inputs * (scales > 0), 0.0), weights @ (scales * present)
+    usual = _USUAL_RATIO * as_index(sky.clear, sky.scale)[reach:]
+    return Evidence(np.divide(made, possible, out=usual, where=possible > 0), sky.scale[reach:])

@@ -19,7 +19,8 @@ def load_settings(path: Path, overrides: Iterable[str] = ()) -> Settings:
     document = Document.read(path)
     for assignment in overrides:
         document.override(assignment)
-    _anchor_state_dir(document, path.parent)
+    _anchor_path(document, ("state_dir",), path.parent, str(Settings.model_fields["state_dir"].default))
+    _anchor_path(document, ("park", "wind", "power_curve_file"), path.parent)
     return settings_from(document)
 
 
@@ -33,18 +34,20 @@ def settings_from(document: Document) -> Settings:
         raise InputError("\n".join(_explain(problem, document) for problem in unknown or problems)) from None
 
 
-def _anchor_state_dir(document: Document, folder: Path) -> None:
+def _anchor_path(document: Document, key: tuple[str, ...], folder: Path, default: str | None = None) -> None:
     """A relative path starts at the settings file, or at the working folder if --set gives it."""
-    state_dir = document.values.get("state_dir", str(Settings.model_fields["state_dir"].default))
-    if not isinstance(state_dir, str):
+    group: object = document.values
+    for name in key[:-1]:
+        group = group.get(name) if isinstance(group, dict) else None
+    if not isinstance(group, dict) or not isinstance(given := group.get(key[-1], default), str):
         return
-    origin = document.origin(("state_dir",))
-    from_flag = origin.startswith("--set") and "state_dir" in document.values
+    origin = document.origin(key)
+    from_flag = origin.startswith("--set") and key[-1] in group
     try:
-        document.values["state_dir"] = str((Path() if from_flag else folder) / Path(state_dir).expanduser())
+        group[key[-1]] = str((Path() if from_flag else folder) / Path(given).expanduser())
     except RuntimeError:
         raise InputError(
-            f"{origin}: state_dir is {state_dir}, but there is no such user. Write the whole path."
+            f"{origin}: {dotted(key)} is {given}, but there is no such user. Write the whole path."
         ) from None
 
 

@@ -7,14 +7,14 @@ from functools import lru_cache
 import numpy as np
 
 from models.arrays import Bools, Floats, indices
-from models.calendar import DAY, quarter_of
+from models.calendar import DAY, HOUR, quarter_of
 from models.forecast.correction import LONGEST_LEAD, Correction, Recent
 from models.forecast.evidence import WEATHER_STEP, Estimate
 from models.forecast.solar import as_index
 from models.outlook import LEVELS, Footing, GenerationForecast, Rung
 from scheduler.config.settings import Settings
 from scheduler.forecaster.measured import Meter
-from scheduler.forecaster.sources import Source, solar_sources, wind_sources
+from scheduler.forecaster.sources import Inputs, Source, solar_sources, wind_sources
 from scheduler.forecaster.training import Learned, history_span, refit
 from scheduler.store.base import Known
 
@@ -95,10 +95,9 @@ class _Technology:
         self._estimate = lru_cache(maxsize=2 * len(sources))(_estimate)
 
     def train(self, known: Known) -> None:
-        share, bid_at = self._meter.share(known, history_span(known)), self._settings.schedule.day_ahead
-        learned = {
-            source: refit(known, source, self._learned[source], share, bid_at) for source in self._sources
-        }
+        history, bid_at = Inputs(known, history_span(known)), self._settings.schedule.day_ahead
+        share = self._meter.share(known, history.span)
+        learned = {each: refit(history, each, self._learned[each], share, bid_at) for each in self._sources}
         # A forest on the surface wind beats physics on the hub's, until that has a history too.
         weather = iter(sorted((s for s in learned if s.is_weather), key=lambda s: not learned[s].correction))
         order = [next(weather) if source.is_weather else source for source in learned]
@@ -106,38 +105,41 @@ class _Technology:
 
     def forecast(self, known: Known, span: range) -> _Part:
         now = quarter_of(known.now)
-        past = range(now - DAY, now)
-        share = self._meter.share(known, past)
-        point, quantiles = np.empty(len(span)), np.empty((len(LEVELS), len(span)))
+        inputs, share = Inputs(known, _window(now, span)), self._meter.share(known, range(now - DAY, now))
+        start = inputs.span.start
+        rows = np.full((1 + len(LEVELS), len(span)), np.nan)  # the point forecast, then the quantiles
         by_weather, missing = np.zeros(len(span), dtype=bool), np.ones(len(span), dtype=bool)
 
-        def take(estimate: Estimate, start: int, correction: Correction | None) -> Bools:
+        def corrected(estimate: Estimate, correction: Correction | None) -> Floats:
+            recent, origin = _recent(share, estimate[now - DAY - start : now - start])
             ahead = estimate[span.start - start : span.stop - start]
-            taken = missing & ~np.isnan(ahead.mean)
-            if taken.any():
-                recent, origin = _recent(share, estimate[past.start - start : past.stop - start])
-                new = (correction or self._fading).apply(ahead, recent, indices(span) - now - origin)
-                np.copyto(point, new[0], where=taken)
-                np.copyto(quantiles, new[1], where=taken)
-                missing[taken] = False
-            return taken
+            return (correction or self._fading).apply(ahead, recent, indices(span) - (now + origin))
 
-        window = _window(now, span)
         for source, learned in self._learned.items():
-            read = range(window.start - source.reach, window.stop)
-            if missing.any() and (inputs := source.read(known, read, None)) is not None:
-                estimate = self._estimate(source, learned, read, inputs.tobytes())
-                by_weather |= take(estimate, read.start, learned.correction) & source.is_weather
-        guessed = missing.copy()
-        if missing.any():
-            take(self._climate(known, window), window.start, None)
-        in_service_mw = self._meter.in_service_mw(known, span)
-        return _Part(point * in_service_mw, quantiles * in_service_mw, by_weather, guessed)
+            if (values := source.read(inputs)) is None:
+                continue
+            estimate = self._estimate(source, learned, inputs.span, values.tobytes())
+            taken = missing & ~np.isnan(estimate.mean[span.start - start : span.stop - start])
+            if taken.any():
+                np.copyto(rows, corrected(estimate, learned.correction), where=taken)
+                by_weather |= taken & source.is_weather
+                missing ^= taken
+                if not missing.any():
+                    break
+        else:
+            climate = self._climate(known)
+            np.copyto(rows, climate, where=missing)
+            if (soon := missing[: max(now + DAY - span.start, 0)]).any():
+                flat = np.tile(climate, len(inputs.span))
+                near = corrected(Estimate(flat[0], flat[1:] - flat[0], np.ones(len(inputs.span))), None)
+                np.copyto(rows[:, : len(soon)], near[:, : len(soon)], where=soon)
+        rows *= self._meter.in_service_mw(known, span)
+        return _Part(rows[0], rows[1:], by_weather, missing)
 
-    def _climate(self, known: Known, window: range) -> Estimate:
+    def _climate(self, known: Known) -> Floats:
         today = quarter_of(known.now) // DAY * DAY
         share = self._meter.share(known, range(today - _CLIMATE_DAYS * DAY, today))
-        return _climate(share.tobytes(), self._settings.forecast.wind_capacity_factor, len(window))
+        return _climate(share[::HOUR].tobytes(), self._settings.forecast.wind_capacity_factor)
 
 
 def _window(now: int, span: range) -> range:
@@ -151,12 +153,13 @@ def _estimate(source: Source, learned: Learned, span: range, inputs: bytes) -> E
 
 
 @lru_cache(maxsize=4)
-def _climate(measured: bytes, capacity_factor: float, quarters: int) -> Estimate:
-    share, ones = np.frombuffer(measured), np.ones(quarters)
+def _climate(measured: bytes, capacity_factor: float) -> Floats:
+    """One column: the mean and the quantiles."""
+    share = np.frombuffer(measured)
     share = share[~np.isnan(share)]
-    if not len(share):
-        return Estimate.around(capacity_factor * ones, ones)
-    return Estimate(share.mean() * ones, np.outer(np.quantile(share, LEVELS) - share.mean(), ones), ones)
+    if not len(share):  # the power distribution that has this mean
+        return np.array([capacity_factor, *np.power(LEVELS, 1 / max(capacity_factor, 0.01) - 1)])[:, None]
+    return np.array([share.mean(), *np.quantile(share, LEVELS)])[:, None]
 
 
 def _recent(share: Floats, estimate: Estimate) -> tuple[Recent, int]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from models.arrays import Floats, Ints
+from models.arrays import Floats, Ints, window
 from models.calendar import DAY, quarter_of
 from models.forecast import solar
 from models.forecast.evidence import Evidence
@@ -16,28 +16,33 @@ from scheduler.config.settings import Settings
 from scheduler.forecaster.measured import Meter
 from scheduler.store.base import Known
 
-# From what is known, a span and each quarter's cut-off, to a row for each input; None if there is nothing.
-Reader = Callable[[Known, range, Ints | None], Floats | None]
+
+class Inputs:
+    """Series over one span, each read once however many sources want it."""
+
+    def __init__(self, known: Known, span: range, known_by_s: Ints | None = None) -> None:
+        self.known, self.span, self._known_by_s = known, span, known_by_s
+        self._held: dict[str, Floats] = {}
+
+    def __getitem__(self, name: str) -> Floats:
+        if name not in self._held:
+            self._held[name] = self.known.series(name, self.span, self._known_by_s)
+        return self._held[name]
+
+
+# Gives a row for each input, or None if there is nothing.
+Reader = Callable[[Inputs], Floats | None]
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """`reach` is how many more quarters of the past it needs."""
-
     read: Reader
     interpret: Callable[[range, Floats], Evidence]
     is_weather: bool = False
-    reach: int = 0
 
 
-def _series(first: str, *others: str) -> Reader:
-    def read(known: Known, span: range, known_by_s: Ints | None) -> Floats | None:
-        values = known.series(first, span, known_by_s)
-        if np.isnan(values).all():
-            return None
-        return np.array([values, *(known.series(name, span, known_by_s) for name in others)])
-
-    return read
+def _series(*names: str) -> Reader:
+    return lambda inputs: None if np.isnan(inputs[names[0]]).all() else np.array([inputs[n] for n in names])
 
 
 def power_curve(settings: Settings) -> PowerCurve:
@@ -70,15 +75,19 @@ def solar_sources(settings: Settings) -> list[Source]:
         scale = solar.sky_over(park, span).scale
         return Evidence(solar.as_index(inputs[0] / park.solar.capacity_mw, scale), scale)
 
-    def before_today(known: Known, span: range, _known_by_s: Ints | None) -> Floats:
-        share = Meter(park, "solar").share(known, span)
-        share[max(quarter_of(known.now) // DAY * DAY - span.start, 0) :] = np.nan
-        return share[None]
+    def last_days(inputs: Inputs) -> Floats:
+        """A row for each of the days before, from two days back: a bid is made before its eve is over."""
+        known, span, reach = inputs.known, inputs.span, solar.RATIO_AGES[-1] * DAY
+        # Without today, the rows hold all day. The correction takes today in.
+        share = Meter(park, "solar").share(
+            known, range(span.start - reach, quarter_of(known.now) // DAY * DAY)
+        )
+        return np.array([window(share, span.start - reach + age * DAY, span) for age in solar.RATIO_AGES])
 
     light, cloud = (partial(method, park) for method in (solar.irradiance_evidence, solar.cloud_evidence))
     return [
         Source(_series("solar_forecast_mw"), vendor),
         Source(_series("irradiance_w_m2", "temperature_c"), light, is_weather=True),
         Source(_series("cloud_cover_pct", "temperature_c"), cloud, is_weather=True),
-        Source(before_today, partial(solar.ratio_evidence, park), reach=solar.RATIO_DAYS * DAY),
+        Source(last_days, partial(solar.ratio_evidence, park)),
     ]

@@ -10,7 +10,7 @@ from models.calendar import DAY, QUARTER_S, day_before_at_s, quarter_of
 from models.forecast.correction import Correction, fit_correction
 from models.forecast.forest import WeatherModel, fit_weather_model
 from models.forecast.solar import as_index
-from scheduler.forecaster.sources import Source
+from scheduler.forecaster.sources import Inputs, Source
 from scheduler.store.base import Known
 
 HISTORY_DAYS = 730
@@ -27,34 +27,37 @@ class Learned:
     fingerprint: bytes = b""
 
 
+_NOTHING = Learned()
+
+
 def history_span(known: Known) -> range:
     """Whole UTC days, and enough of them for the oldest fit that can be in force."""
     today = quarter_of(known.now) // DAY * DAY
     return range(today - (HISTORY_DAYS + _REFITS[0][1]) * DAY, today)
 
 
-def refit(known: Known, source: Source, held: Learned, share: Floats, bid_at: time) -> Learned:
-    """`share` is the measurement over `history_span`. Gives `held` back if a fit would only repeat it.
+def refit(history: Inputs, source: Source, held: Learned, share: Floats, bid_at: time) -> Learned:
+    """`share` is the measurement over the same span. Gives `held` back if a fit would only repeat it.
 
     A fit uses the days before a fixed date, so a restarted daemon arrives at the model that it had.
     """
-    whole = history_span(known)
-    inputs = source.read(known, whole, None)
+    whole = history.span
+    inputs = source.read(history)
     if inputs is None:
-        return Learned() if held.fingerprint else held
-    paired = ~np.isnan(inputs[0]) & ~np.isnan(share)
+        return _NOTHING
+    paired = ~np.isnan(inputs[0] + share)
     days = np.flatnonzero(paired.reshape(-1, DAY).any(axis=1)) + whole.start // DAY
     every = next(every for least, every in _REFITS if len(days) >= least)
     stop = whole.stop // DAY // every * every
     days = days[(days < stop) & (days >= stop - HISTORY_DAYS)]
     if not len(days):
-        return Learned() if held.fingerprint else held
+        return _NOTHING
     span = range(int(days[0]) * DAY, stop * DAY)
     share = share[span.start - whole.start : span.stop - whole.start]
     fingerprint = days.tobytes() + np.nansum(share).tobytes()
     if fingerprint == held.fingerprint:
         return held
-    return Learned(*_fit(known, source, span, share, bid_at), fingerprint)
+    return Learned(*_fit(history.known, source, span, share, bid_at), fingerprint)
 
 
 def _fit(
@@ -64,7 +67,7 @@ def _fit(
     from threadpoolctl import threadpool_limits
 
     cut_offs = day_before_at_s(indices(span), bid_at), np.full(len(span), span.stop * QUARTER_S)
-    at_bid, newest = (source.read(known, span, known_by_s) for known_by_s in cut_offs)
+    at_bid, newest = (source.read(Inputs(known, span, known_by_s)) for known_by_s in cut_offs)
     if newest is None:
         return WeatherModel(), None
     with threadpool_limits(1):
