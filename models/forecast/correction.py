@@ -18,6 +18,7 @@ _SHORT, _LONG = (0, 2, 5, 9, 14, 24), (56, 120)
 _MEDIAN = LEVELS.index(0.5)
 _ORIGINS = 2400
 _HALF_LIFE = 90 * DAY
+_DOUBT_SAMPLES = 8  # shrinks as would so many errors that said nothing of later ones
 _RIDGE = 0.3
 _CAUTION_DAYS = 75
 _DIM = 0.1  # an error at a smaller scale, at dawn or dusk, counts for less
@@ -162,7 +163,8 @@ def _fit_lead(
     recent = Recent(recent.errors[:, kept], recent.latest[kept], recent.trust[kept], recent.unrest[kept])
     mean, target = estimate.mean[at], measured[at]
     terms = _mean_terms(mean, recent)
-    normal = (terms * weights) @ terms.T + _RIDGE * np.eye(_MEAN_TERMS)
+    ridge = _DOUBT_SAMPLES * np.mean((target - mean) ** 2) + 1e-6
+    normal = (terms * weights) @ terms.T + ridge * np.eye(_MEAN_TERMS)
     of_mean = np.asarray(np.linalg.solve(normal, (terms * weights) @ (target - mean)), dtype=np.float64)
     mean = np.maximum(mean + of_mean @ terms, 0)
     by_level = np.tile(_spread_terms(mean, recent), (len(LEVELS), 1, 1))

@@ -46,7 +46,7 @@ def _sky_block(park: Park, block: int) -> Floats:
     times = pd.to_datetime(quarters * QUARTER_S + QUARTER_S // 2, unit="s", utc=True)
     sun = solarposition.get_solarposition(times, park.latitude, park.longitude, park.altitude_m)
     zenith, azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
-    day_of_year, clear_w_m2 = times.dayofyear.to_numpy(), clearsky.simplified_solis(90 - zenith)["ghi"]
+    day_of_year, clear_w_m2 = times.day_of_year.to_numpy(), clearsky.simplified_solis(90 - zenith)["ghi"]
     clear = _output(park, clear_w_m2, zenith, azimuth, day_of_year, np.full(_BLOCK, np.nan))
     # With the sun behind the panels, a bright overcast gives more than a clear sky does.
     scale = np.where(zenith < 93, np.maximum(clear, clear_w_m2 / 1500) + _TWILIGHT_SCALE, 0)
