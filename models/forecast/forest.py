@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from models.arrays import Bools, Floats, fill
-from models.calendar import HOUR
 from models.forecast.evidence import Estimate, Evidence, hourly, quarterly
 from models.outlook import LEVELS
 
@@ -33,11 +32,9 @@ class _Hours:
     def of(cls, evidence: Evidence) -> "_Hours | None":
         if evidence.basis is None or evidence.features is None:
             return None
-        quarters = evidence.prior.reshape(-1, HOUR)
-        prior = np.nansum(quarters, axis=1) / np.where(np.isnan(quarters).all(axis=1), np.nan, 1)
-        return cls(
-            prior / np.maximum((~np.isnan(quarters)).sum(axis=1), 1), evidence.basis, evidence.features
-        )
+        covered = hourly(1.0 - np.isnan(evidence.prior))
+        prior = hourly(fill(evidence.prior, 0.0)) / np.where(covered > 0, covered, np.nan)
+        return cls(prior, evidence.basis, evidence.features)
 
     def __getitem__(self, rows: Bools) -> "_Hours":
         return _Hours(self.prior[rows], self.basis[rows], self.features[rows])

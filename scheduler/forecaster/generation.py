@@ -32,6 +32,25 @@ class _Part:
     guessed: Bools
 
 
+@dataclass(frozen=True)
+class _Ask:
+    """A forecast of `span` is wanted. Estimates cover `window`, and `measured` the day before `now`."""
+
+    now: int
+    span: range
+    window: range
+    measured: Floats
+
+    @property
+    def ahead(self) -> slice:
+        return slice(self.span.start - self.window.start, self.span.stop - self.window.start)
+
+    def corrected(self, estimate: Estimate, correction: Correction) -> Floats:
+        at = self.now - self.window.start
+        recent, origin = _recent(self.measured, estimate[at - DAY : at])
+        return correction.apply(estimate[self.ahead], recent, indices(self.span) - (self.now + origin))
+
+
 class GenerationForecaster:
     def __init__(self, settings: Settings) -> None:
         park, self._stale_after_hours = settings.park, settings.forecast.stale_after_hours
@@ -105,41 +124,37 @@ class _Technology:
 
     def forecast(self, known: Known, span: range) -> _Part:
         now = quarter_of(known.now)
-        inputs, share = Inputs(known, _window(now, span)), self._meter.share(known, range(now - DAY, now))
-        start = inputs.span.start
-        rows = np.full((1 + len(LEVELS), len(span)), np.nan)  # the point forecast, then the quantiles
+        inputs = Inputs(known, _window(now, span))
+        ask = _Ask(now, span, inputs.span, self._meter.share(known, range(now - DAY, now)))
+        rows = np.empty((1 + len(LEVELS), len(span)))  # the point forecast, then the quantiles
         by_weather, missing = np.zeros(len(span), dtype=bool), np.ones(len(span), dtype=bool)
-
-        def corrected(estimate: Estimate, correction: Correction | None) -> Floats:
-            recent, origin = _recent(share, estimate[now - DAY - start : now - start])
-            ahead = estimate[span.start - start : span.stop - start]
-            return (correction or self._fading).apply(ahead, recent, indices(span) - (now + origin))
-
         for source, learned in self._learned.items():
             if (values := source.read(inputs)) is None:
                 continue
             estimate = self._estimate(source, learned, inputs.span, values.tobytes())
-            taken = missing & ~np.isnan(estimate.mean[span.start - start : span.stop - start])
-            if taken.any():
-                np.copyto(rows, corrected(estimate, learned.correction), where=taken)
+            if (taken := missing & ~np.isnan(estimate.mean[ask.ahead])).any():
+                np.copyto(rows, ask.corrected(estimate, learned.correction or self._fading), where=taken)
                 by_weather |= taken & source.is_weather
                 missing ^= taken
                 if not missing.any():
                     break
         else:
-            climate = self._climate(known)
-            np.copyto(rows, climate, where=missing)
-            if (soon := missing[: max(now + DAY - span.start, 0)]).any():
-                flat = np.tile(climate, len(inputs.span))
-                near = corrected(Estimate(flat[0], flat[1:] - flat[0], np.ones(len(inputs.span))), None)
-                np.copyto(rows[:, : len(soon)], near[:, : len(soon)], where=soon)
+            np.copyto(rows, self._climatology(known, ask, missing), where=missing)
         rows *= self._meter.in_service_mw(known, span)
         return _Part(rows[0], rows[1:], by_weather, missing)
 
-    def _climate(self, known: Known) -> Floats:
-        today = quarter_of(known.now) // DAY * DAY
+    def _climatology(self, known: Known, ask: _Ask, wanted: Bools) -> Floats:
+        """Corrected for the first day only: most calls want it just to pad the end of their span."""
+        today = ask.now // DAY * DAY
         share = self._meter.share(known, range(today - _CLIMATE_DAYS * DAY, today))
-        return _climate(share[::HOUR].tobytes(), self._settings.forecast.wind_capacity_factor)
+        column = _climate(share[::HOUR].tobytes(), self._settings.forecast.wind_capacity_factor)
+        first_day = max(ask.now + DAY - ask.span.start, 0)
+        if not wanted[:first_day].any():
+            return column
+        flat = np.tile(column, len(ask.window))
+        rows = ask.corrected(Estimate(flat[0], flat[1:] - flat[0], np.ones(len(ask.window))), self._fading)
+        rows[:, first_day:] = column
+        return rows
 
 
 def _window(now: int, span: range) -> range:

@@ -54,9 +54,8 @@ def through_the_day(case, window):
                 actual = truth.series("wind_actual_mw", range(now - 1, now + TRADED.stop))
                 errors.append(np.abs([forecast.wind_mw[: TRADED.stop] - actual[1:], actual[0] - actual[1:]]))
     for label, each in zip(("medvind", "persistence"), np.nanmean(errors, axis=0), strict=True):
-        print(
-            f"  {label}: wind error {each[0]:.2f} MW in the running quarter, {each[TRADED].mean():.2f} at 1 to 4 h"
-        )
+        leads = {"0 to 15 min": each[0], "0 to 3 h": each[: 3 * HOUR].mean(), "1 to 4 h": each[TRADED].mean()}
+        print(f"  {label}, wind error in MW:", "; ".join(f"{mw:.2f} at {lead}" for lead, mw in leads.items()))
     print(f"  training {training_s:.1f} s in all; a forecast {forecasting_s / calls * 1e3:.2f} ms")
 
 
