@@ -10,9 +10,10 @@ from models.park import Battery
 
 
 class Room(NamedTuple):
-    """The limits that hold during one step."""
+    """The limits that hold during one step, after the reserves have taken theirs."""
 
-    battery_mw: float
+    discharge_mw: float
+    charge_mw: float
     export_mw: float
     import_mw: float
     floor_mwh: float
@@ -36,22 +37,22 @@ def follow(
 ) -> Flow:
     """Hold the battery's target as far as the limits allow, storing a surplus before curtailing it."""
     kept_mwh = soc_mwh * (1 - battery.self_discharge_per_hour * hours)
-    power_mw = min(room.battery_mw, room.throughput_mwh / hours)
-    most_out = min(power_mw, max(kept_mwh - room.floor_mwh, 0) * battery.discharge_efficiency / hours)
-    most_in = min(power_mw, max(room.ceiling_mwh - kept_mwh, 0) / battery.charge_efficiency / hours)
-    battery_mw = min(battery_target_mw, room.export_mw - available_mw, most_out)
-    battery_mw = max(battery_mw, -most_in, -room.import_mw - available_mw)
-    stored_mw = -battery_mw * (battery.charge_efficiency if battery_mw < 0 else 1 / battery.discharge_efficiency)
-    return Flow(min(available_mw, room.export_mw - battery_mw), battery_mw, kept_mwh + stored_mw * hours)
+    out_mwh = min(max(kept_mwh - room.floor_mwh, 0) * battery.discharge_efficiency, room.throughput_mwh)
+    in_mwh = min(max(room.ceiling_mwh - kept_mwh, 0) / battery.charge_efficiency, room.throughput_mwh)
+    battery_mw = min(battery_target_mw, room.export_mw - available_mw, room.discharge_mw, out_mwh / hours)
+    battery_mw = max(battery_mw, -room.charge_mw, -in_mwh / hours, min(-room.import_mw - available_mw, 0))
+    efficiency = battery.charge_efficiency if battery_mw < 0 else 1 / battery.discharge_efficiency
+    generation_mw = min(available_mw, room.export_mw - battery_mw)
+    return Flow(generation_mw, battery_mw, kept_mwh - battery_mw * efficiency * hours)
 
 
 def carry_mwh(
-    battery: Battery, capacity_mwh: float, soc_mwh: float, battery_mw: Floats, elapsed_h: float = 0.0
-) -> float:
-    """The charge after following `battery_mw`, of whose first quarter `elapsed_h` has passed."""
-    window = battery.soc_min * capacity_mwh, battery.soc_max * capacity_mwh
-    room = Room(battery.power_mw, np.inf, np.inf, *window)
-    for target_mw in battery_mw.tolist():
-        soc_mwh = follow(battery, room, soc_mwh, 0.0, target_mw, QUARTER_H - elapsed_h).soc_mwh
-        elapsed_h = 0.0
-    return soc_mwh
+    battery: Battery, window_mwh: tuple[float, float], soc_mwh: float, battery_mw: Floats, hours: Floats
+) -> list[float]:
+    """The charge at the start, and after following each step of `battery_mw`."""
+    room, trace = Room(np.inf, np.inf, np.inf, np.inf, *window_mwh), [soc_mwh]
+    for target_mw, step_h in zip(battery_mw.tolist(), hours.tolist(), strict=True):
+        trace.append(
+            follow(battery, room, trace[-1], 0.0, target_mw, step_h).soc_mwh if step_h else trace[-1]
+        )
+    return trace

@@ -6,9 +6,9 @@ import numpy as np
 
 from models.calendar import QUARTER_H
 from models.park import Park
-from models.settlement import Ledger, SettledDay
+from models.settlement import CAPACITY_PRODUCTS, RESERVE_PRODUCTS, Ledger, SettledDay
 
-_ENERGY_INCOME = ("day_ahead_eur", "intraday_eur", "imbalance_eur")
+_ENERGY_INCOME = ("day_ahead_eur", "intraday_eur", "imbalance_eur", "activation_eur")
 
 
 def joined_ledger(days: Sequence[SettledDay]) -> Ledger:
@@ -23,11 +23,17 @@ def key_figures(ledger: Ledger, park: Park) -> dict[str, float | None]:
     at_mean_price_eur = sold_mwh * float(spot.mean())
     throughput_mwh = float((ledger["charge_mw"] + ledger["discharge_mw"]).sum() * QUARTER_H)
     window_mwh = park.battery.window_mwh
+    volumes = {f"{name}_mwh": float(ledger[f"{name}_mw"].sum() * QUARTER_H) for name in RESERVE_PRODUCTS}
+    held_mwh = sum(volumes[f"{name}_mwh"] for name in CAPACITY_PRODUCTS)
+    missing_mwh = float(ledger["reserve_missing_mw"].sum() * QUARTER_H)
     return {
         **money,
+        **volumes,
+        "reserve_availability": 1 - missing_mwh / held_mwh if held_mwh else None,
         "exported_mwh": sold_mwh,
         "imbalance_mwh": float(np.abs(ledger["imbalance_mw"]).sum() * QUARTER_H),
-        "imbalance_cost_eur": float((ledger["imbalance_mw"] * spot).sum() * QUARTER_H) - money["imbalance_eur"],
+        "imbalance_cost_eur": float((ledger["imbalance_mw"] * spot).sum() * QUARTER_H)
+        - money["imbalance_eur"],
         "curtailed_mwh": float(ledger["curtailed_mw"].sum() * QUARTER_H),
         "cycles": throughput_mwh / (2 * window_mwh) if window_mwh else 0.0,
         "capture_rate": (

@@ -86,13 +86,18 @@ class GenerationForecast:
 
 @dataclass(frozen=True)
 class PriceForecast:
-    """Cleared prices where known, forecasts elsewhere. A premium is how much worse imbalance is."""
+    """Cleared prices where known, forecasts elsewhere.
+
+    A premium is how much worse than the market imbalance is on average, and a tail how much it may be.
+    """
 
     day_ahead_eur_mwh: Floats
     intraday_eur_mwh: Floats
     surplus_premium_eur_mwh: Floats
     deficit_premium_eur_mwh: Floats
-    intraday_volume_mw: Floats
+    surplus_tail_eur_mwh: float = 0.0
+    deficit_tail_eur_mwh: float = 0.0
+    intraday_volume_mw: float = np.nan
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from models.settings import Amount, Efficiency, Fraction, Group, Lower, Positive, Upper
+from models.wear_settings import Wear
 
 Zone = Literal["SE1", "SE2", "SE3", "SE4", "NO1", "NO2", "NO3", "NO4", "NO5", "DK1", "DK2", "FI"]
 Coefficient = Annotated[float, Field(gt=-1, lt=1)]
@@ -38,13 +39,6 @@ class Solar(Group):
     """Direction that the panels face; 180 is south."""
     dc_ac_ratio: Positive = 1.2
     """Panel power over inverter power."""
-
-
-class Wear(Group):
-    model: Annotated[Literal["flat"], Lower] = "flat"
-    """How wear is priced."""
-    cost_eur_mwh: Amount = 5
-    """Flat cost of each MWh charged and each MWh discharged."""
 
 
 class Battery(Group):
@@ -115,3 +109,10 @@ class Park(Group):
     @property
     def generation_capacity_mw(self) -> float:
         return self.wind.capacity_mw + self.solar.capacity_mw
+
+    @property
+    def production_series(self) -> list[str]:
+        """The measurements of what the park could generate."""
+        return ["wind_actual_mw"] * (self.wind.capacity_mw > 0) + ["solar_actual_mw"] * (
+            self.solar.capacity_mw > 0
+        )

@@ -10,6 +10,7 @@ import numpy as np
 from models.arrays import Bools, Floats, Ints
 from models.calendar import HOUR, QUARTER_S, day_before_at_s
 from models.park import Park
+from models.reserves import ENERGY_PRODUCTS, PRODUCTS
 
 # From each value's quarter and the end of the interval it was reported for, to epoch seconds.
 Publication = Callable[[Ints, Ints], Ints]
@@ -103,6 +104,21 @@ SERIES: dict[str, Series] = {
     "intraday_sold_mw": Series("position", "Sold intraday", 0, _ANY_MW),
     "intraday_bought_mw": Series("position", "Bought intraday", 0, _ANY_MW),
     "intraday_battery_mw": Series("position", "The battery's part of the net", -_ANY_MW, _ANY_MW),
+    "day_ahead_reported_mw": Series("position", "The day-ahead result as it was reported", -_ANY_MW, _ANY_MW),
+    "intraday_paid_eur_h": Series("position", "Reported intraday trades times their prices", -1e12, 1e12),
+    **{
+        name: Series("position", meaning, 0, 1e12)
+        for product in PRODUCTS
+        for name, meaning in (
+            (f"{product.name}_mw", f"{product.label}, awarded"),
+            (f"{product.name}_paid_eur_h", "That award times its reported price"),
+        )
+    },
+    **{
+        f"{product}_{what}": Series("position", f"mFRR energy: {what}", -_ANY_MW, _ANY_MW)
+        for product in ENERGY_PRODUCTS
+        for what in ("bid_mw", "bid_eur_mwh", "called_mw")
+    },
 }
 
 

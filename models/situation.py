@@ -1,25 +1,42 @@
 """The facts and beliefs from which one decision is made, and the optimisation problem that they pose."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import Bools, Floats, fill
-from models.calendar import DAY
-from models.dispatch.problem import BatteryState, Book, Limits, Problem
+from models.arrays import Bools, Floats
+from models.calendar import DAY, QUARTER_H
+from models.dispatch.problem import BatteryState, Book, Limits, Problem, Values
 from models.markets import Markets, Strategy
 from models.outlook import Outlook
 from models.park import Park
 from models.position import Position
+from models.reserves import Margins
 from models.tariff import curtailment_price_eur_mwh
 
 # Plans look this far past the last quarter that they decide, so that midnight does not drain the battery.
 LOOK_AHEAD = DAY
+# The TSO has ordered an activation, so leaving it undone is no economic choice.
+_IGNORED_ACTIVATION_EUR_MWH = 20_000.0
+
+
+class Delivered(NamedTuple):
+    """What the first quarter has seen so far. `available_mw` is a measurement of this moment, if there is one."""
+
+    elapsed_h: float = 0.0
+    export_mwh: float = 0.0
+    battery_mwh: float = 0.0
+    available_mw: float | None = None
 
 
 @dataclass(frozen=True)
 class Situation:
-    """Arrays run over `outlook.span`: first the quarters of `decided`, then the look-ahead."""
+    """Arrays run over `outlook.span`: first the quarters of `decided`, then the look-ahead.
+
+    `plant` is what the plant can do, `held_mw` the reserves that it owes, and `margins` what they take.
+    """
 
     park: Park
     markets: Markets
@@ -28,11 +45,33 @@ class Situation:
     outlook: Outlook
     position: Position
     battery: BatteryState
-    limits: Limits
+    plant: Limits
+    paused: Bools
+    held_mw: Floats
+    margins: Margins | None = None
+    delivered: Delivered = Delivered()
+    covers_errors: bool = True
 
     @property
     def size(self) -> int:
         return len(self.outlook.span)
+
+    @property
+    def window_mwh(self) -> tuple[float, float]:
+        return self.battery.window_mwh(self.park)
+
+    @cached_property
+    def limits(self) -> Limits:
+        """What is left for energy."""
+        return self.margins.narrow(self.plant, self.window_mwh) if self.margins else self.plant
+
+    @cached_property
+    def generation_mw(self) -> Floats:
+        """The forecast, less what down-regulation has ordered away."""
+        available_mw = self.outlook.generation.total_mw
+        if self.delivered.available_mw is not None:
+            available_mw[0] = self.delivered.available_mw
+        return np.maximum(available_mw - self.position.called_generation_mw, 0)
 
     @property
     def sale_fees_eur_mwh(self) -> float:
@@ -42,28 +81,39 @@ class Situation:
     def curtail_below_eur_mwh(self) -> float:
         return curtailment_price_eur_mwh(self.park, self.sale_fees_eur_mwh)
 
+    def still_due_mw(self) -> tuple[Floats, Floats]:
+        """The position and the battery's part, the running quarter's as power over its remaining time."""
+        total_mw, battery_mw, done = self.position.total_mw, self.position.battery_mw, self.delivered
+        if done.elapsed_h:
+            total_mw[0] = (total_mw[0] * QUARTER_H - done.export_mwh) / (QUARTER_H - done.elapsed_h)
+            battery_mw[0] = (battery_mw[0] * QUARTER_H - done.battery_mwh) / (QUARTER_H - done.elapsed_h)
+        return total_mw, battery_mw
+
     def problem(self, intraday: Bools | None = None) -> Problem:
         """The decided quarters trade day-ahead; or, given a mask, intraday where it is true."""
         return Problem(
             park=self.park,
             span=self.outlook.span,
             fine=len(self.decided),
-            generation_mw=self.outlook.generation.total_mw,
+            generation_mw=self.generation_mw,
             price_eur_mwh=self.outlook.prices.day_ahead_eur_mwh,
             book=self._day_ahead_book() if intraday is None else self._intraday_book(intraday),
             battery=self.battery,
             limits=self.limits,
-            end_value_eur_mwh=self._end_value_eur_mwh(),
+            end_value_eur_mwh=self.end_value_eur_mwh(self.outlook.prices.day_ahead_eur_mwh),
+            elapsed_h=self.delivered.elapsed_h,
             metered_fee_eur_mwh=self.markets.imbalance.production_fee_eur_mwh,
         )
 
-    def imbalance_prices_eur_mwh(self, sell: Floats, buy: Floats) -> tuple[Floats, Floats]:
+    def imbalance_prices_eur_mwh(
+        self, sell: Floats, buy: Floats, surplus_factor: Values = 1.0, deficit_factor: Values = 1.0
+    ) -> tuple[Floats, Floats]:
         """A surplus is always worth less, and a deficit costs more, than the market. Forecasts set how much."""
         prices, least = self.outlook.prices, self.strategy.min_imbalance_premium_eur_mwh
         fee = self.markets.imbalance.fee_eur_mwh
         return (
-            sell - np.maximum(prices.surplus_premium_eur_mwh, least) - fee,
-            buy + np.maximum(prices.deficit_premium_eur_mwh, least) + fee,
+            sell - np.maximum(prices.surplus_premium_eur_mwh, least) * surplus_factor - fee,
+            buy + np.maximum(prices.deficit_premium_eur_mwh, least) * deficit_factor + fee,
         )
 
     def _day_ahead_book(self) -> Book:
@@ -76,24 +126,30 @@ class Situation:
         cleared = np.arange(self.size) < len(self.decided)
         market = np.where(trading, prices.intraday_eur_mwh, prices.day_ahead_eur_mwh)
         cost = np.where(trading, rules.half_spread_eur_mwh + rules.fee_eur_mwh, 0.0)
-        liquid_mw = fill(rules.max_volume_share * prices.intraday_volume_mw, np.inf)
+        volume_mw = prices.intraday_volume_mw
+        liquid_mw = np.inf if np.isnan(volume_mw) else rules.max_volume_share * volume_mw
         limit_mw = np.where(trading, liquid_mw, np.where(cleared, 0.0, np.inf))
         # Beside what it has traded or can trade, the battery may only offset the generation's error.
-        traded_mw = self.position.battery_mw
-        offset_mw = self.position.total_mw - traded_mw - self.outlook.generation.total_mw
+        position_mw, traded_mw = self.still_due_mw()
+        called = self.position.called_mw.any(axis=0)
+        short_mw = position_mw - traded_mw - self.generation_mw
+        offset_mw = short_mw * (~called & self.covers_errors)
         return Book(
             market - cost,
             market + cost,
             *self.imbalance_prices_eur_mwh(market - cost, market + cost),
-            position_mw=self.position.total_mw,
+            position_mw=position_mw,
             sell_limit_mw=limit_mw,
             buy_limit_mw=limit_mw,
             battery_low_mw=traded_mw + np.minimum(offset_mw, 0) - limit_mw,
             battery_high_mw=traded_mw + np.maximum(offset_mw, 0) + limit_mw,
-            off_position_eur_mwh=self.strategy.off_position_penalty_eur_mwh,
+            off_position_eur_mwh=np.where(
+                called, _IGNORED_ACTIVATION_EUR_MWH, self.strategy.off_position_penalty_eur_mwh
+            ),
+            likely_imbalance_mw=-short_mw,
         )
 
-    def _end_value_eur_mwh(self) -> float:
+    def end_value_eur_mwh(self, price_eur_mwh: Floats) -> Floats:
         """Energy left at the horizon is worth what it would fetch at the last day's mean price."""
-        price = float(self.outlook.prices.day_ahead_eur_mwh[-DAY:].mean())
-        return max(price - self.battery.wear_eur_mwh, 0) * self.park.battery.discharge_efficiency
+        net = price_eur_mwh[..., -DAY:].mean(axis=-1) - self.battery.wear_eur_mwh
+        return np.asarray(np.maximum(net, 0) * self.park.battery.discharge_efficiency)

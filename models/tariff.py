@@ -1,14 +1,10 @@
 """The grid's energy tariff, shared by planning and settlement."""
 
-from typing import TypeVar
-
 from models.arrays import Floats
 from models.park import Grid, Park
 
-Price = TypeVar("Price", Floats, float)
 
-
-def tariff_rates_eur_mwh(grid: Grid, day_ahead_eur_mwh: Price) -> tuple[Price, Price]:
+def tariff_rates_eur_mwh(grid: Grid, day_ahead_eur_mwh: Floats) -> tuple[Floats, Floats]:
     """The charge on an exported and on an imported MWh."""
     base = day_ahead_eur_mwh + grid.risk_surcharge_eur_mwh
     return base * grid.export_loss_coefficient, base * grid.import_loss_coefficient

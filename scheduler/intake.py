@@ -1,7 +1,7 @@
 """The one door through which outside values enter the store."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import ClassVar
 
@@ -58,7 +58,8 @@ def take_in(
     everything = store.as_of(FOREVER)
     fresh, tallies, counts = [], [], {}
     for arrival in arrivals:
-        good, bad = screen_and_report(arrival, settings)
+        known_s = np.minimum(arrival.known_at_s, int(now.timestamp()))  # nothing is known later than it came
+        good, bad = screen_and_report(replace(arrival, known_at_s=known_s), settings)
         fresh.append(_new_or_revised(now, store, good))
         if len(bad):
             counts[bad.name] = len(bad)
@@ -69,11 +70,10 @@ def take_in(
 
 
 def _new_or_revised(now: datetime, store: Store, facts: Facts) -> Facts:
-    """Nothing is known later than its arrival, and a correction does not rewrite what was known before."""
-    now_s = int(now.timestamp())
-    known_s = np.minimum(facts.known_at_s, now_s)
+    """A correction does not rewrite what was known before."""
+    now_s, known_s = int(now.timestamp()), facts.known_at_s
     if SERIES[facts.name].kind == "weather" and (known_s < now_s).any():
-        return Facts(facts.name, facts.quarters, facts.values, known_s)  # an archive of forecasts as issued
+        return facts  # an archive of forecasts as issued
     span = facts.span
     held = store.values(facts.name, span, now_s)[facts.quarters - span.start]
     known_s = np.where(np.isnan(held), known_s, now_s)

@@ -7,10 +7,11 @@ from functools import partial
 
 from connectors.bids.outbox import Outbox
 from models.dispatch.program import Arrays, Solution
+from scheduler.auctions import reserve_feeds
 from scheduler.checks import refuse_hindsight
-from scheduler.config.cron import trigger_for
-from scheduler.config.settings import Settings
 from scheduler.clock import Clock
+from scheduler.config.cron import daily_at, trigger_for
+from scheduler.config.settings import Settings
 from scheduler.desk import Desk
 from scheduler.forecaster import Forecaster
 from scheduler.jobs.housekeeping import keep_house
@@ -46,10 +47,12 @@ class Timetable:
 
 def live_timetable(settings: Settings, store: SqliteStore, clock: Clock, *, fetch: bool = True) -> Timetable:
     schedule = settings.schedule
-    sources = build_sources(settings, clock=clock) if fetch else []
+    sources = build_sources(settings, clock=clock, feeds=reserve_feeds(settings)) if fetch else []
     entries = [
         *(
-            Entry(f"ingest-{source.name}", trigger_for(schedule.ingest), partial(_ingest, source), source.name)
+            Entry(
+                f"ingest-{source.name}", trigger_for(schedule.ingest), partial(_ingest, source), source.name
+            )
             for source in sources
         ),
         Entry("inbox", trigger_for(schedule.inbox), read_inbox, "inbox"),
@@ -61,6 +64,6 @@ def live_timetable(settings: Settings, store: SqliteStore, clock: Clock, *, fetc
 
 def _ingest(source: Source, now: datetime, desk: Desk) -> None:
     """Retries end before the next bid is due, so that it finds whatever could be had."""
-    next_bid = decisions(desk.settings)[0].trigger.next_after(now)
+    next_bid = trigger_for(daily_at(desk.settings.schedule.day_ahead)).next_after(now)
     deadline = min(now + _FETCH_TIME, max(next_bid or now, now + timedelta(minutes=1)))
     ingest(now, source, desk.store, desk.settings, deadline)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
-from models.bidding.day_ahead import Clearing, DayAheadBid
+from models.bidding.energy import Clearing, DayAheadBid
 from models.calendar import ONE_DAY, QUARTER_H, at_local, day_of, day_span, local_text, quarter_of, start_of
 from models.outlook import Footing, Rung
 from models.setpoints import Setpoints
@@ -127,7 +127,9 @@ def _sources(known: Known, settings: Settings) -> dict[str, Source]:
             state = known.get(SourceStatus, name)
             success = state.last_success if state else None
             stale = not success or known.now - success > timedelta(hours=source.stale_after_hours)
-            found[name] = Source(success, stale, state.error if state else None, state.failures if state else 0)
+            found[name] = Source(
+                success, stale, state.error if state else None, state.failures if state else 0
+            )
     return found
 
 
@@ -138,7 +140,13 @@ def _charge(known: Known, settings: Settings, setpoints: Setpoints | None) -> Ch
     limit = timedelta(minutes=settings.plant.stale_after_minutes)
     stale = last_measured_at is not None and known.now - last_measured_at > limit
     if measured and not stale:
-        return Charge(measured[1], setpoints.soc_at(measured[0]) if setpoints else None, capacity_mwh, measured[0], False)
+        return Charge(
+            measured[1],
+            setpoints.soc_at(measured[0]) if setpoints else None,
+            capacity_mwh,
+            measured[0],
+            False,
+        )
     target_mwh = setpoints.soc_at(known.now) if setpoints else None
     return Charge(target_mwh, target_mwh, capacity_mwh, last_measured_at, stale)
 

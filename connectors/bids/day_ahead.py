@@ -3,7 +3,7 @@
 from typing import Any
 
 from connectors.bids.text import Files, csv_bytes, footing_fields, json_bytes, number, times_of
-from models.bidding.day_ahead import DayAheadBid
+from models.bidding.energy import DayAheadBid
 from models.calendar import ONE_DAY, day_span, utc_text
 from models.markets import Markets
 from models.park import Park

@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from connectors.bids.text import Files, csv_bytes, footing_fields, json_bytes, number, times_of
-from models.bidding.intraday import OrderBatch
+from models.bidding.energy import OrderBatch
 from models.calendar import day_of, start_of, utc_text
 from models.markets import Markets
 from models.park import Park
@@ -47,11 +47,14 @@ def intraday_files(batch: OrderBatch, park: Park, markets: Markets) -> Files:
     for day, group in groupby(listed_orders(batch, park, markets), lambda o: day_of(start_of(o.quarter))):
         stem, orders = f"{day}/intraday-{batch.issued_at:%Y%m%dT%H%M%SZ}", list(group)
         rows = (
-            (*times_of(o.quarter), number(o.sell_mw), number(o.limit_eur_mwh), o.expires_at, o.id) for o in orders
+            (*times_of(o.quarter), number(o.sell_mw), number(o.limit_eur_mwh), o.expires_at, o.id)
+            for o in orders
         )
         files[f"{stem}.csv"] = csv_bytes(_HEADER, rows)
         files[f"{stem}.nordpool.json"] = json_bytes(_order_entry(stable_id(park.name, stem), orders, markets))
-        files[f"{stem}.meta.json"] = json_bytes({"park": park.name, **footing_fields(batch.footing, batch.issued_at)})
+        files[f"{stem}.meta.json"] = json_bytes(
+            {"park": park.name, **footing_fields(batch.footing, batch.issued_at)}
+        )
     return files
 
 

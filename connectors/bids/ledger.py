@@ -21,7 +21,9 @@ def write_ledger(folder: Path, span: range, ledger: Ledger, summary: Mapping[str
     columns = [(np.round(values, 6) + 0.0).tolist() for values in ledger.values()]
     table = csv_bytes(["time", *ledger], zip(times.tolist(), *columns, strict=True))
     write_atomically(folder / "ledger.csv", table, durable=False)
-    rounded = {name: round(value, 4) if isinstance(value, float) else value for name, value in summary.items()}
+    rounded = {
+        name: round(value, 4) if isinstance(value, float) else value for name, value in summary.items()
+    }
     write_atomically(folder / "summary.json", json_bytes(rounded), durable=False)
 
 

@@ -8,8 +8,7 @@ from connectors.bids.intraday import intraday_files
 from connectors.bids.text import Files
 from connectors.disk import write_atomically
 from connectors.plant.setpoint_file import setpoint_files
-from models.bidding.day_ahead import DayAheadBid
-from models.bidding.intraday import OrderBatch
+from models.bidding.energy import DayAheadBid, OrderBatch
 from models.bidding.submission import Submission
 from models.markets import Markets
 from models.park import Park

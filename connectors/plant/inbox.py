@@ -30,7 +30,9 @@ class Inbox:
         changed = {
             path: path.stat().st_mtime
             for path in self.root.iterdir()
-            if path.is_file() and not path.name.startswith((".", "~$")) and path.suffix.lower() not in _UNFINISHED
+            if path.is_file()
+            and not path.name.startswith((".", "~$"))
+            and path.suffix.lower() not in _UNFINISHED
         }
         settled = [path for path, at in changed.items() if abs(time.time() - at) >= _SETTLE_S]
         return sorted(settled, key=lambda path: (changed[path], path.name))
@@ -40,7 +42,9 @@ class Inbox:
 
     def refuse(self, path: Path, now: datetime, reason: str) -> None:
         target = _free_name(self.refused, path, now)
-        write_atomically(target.with_name(f"{target.name}.reason.txt"), f"{reason}\n".encode(errors="replace"))
+        write_atomically(
+            target.with_name(f"{target.name}.reason.txt"), f"{reason}\n".encode(errors="replace")
+        )
         path.rename(target)
 
 

@@ -6,7 +6,11 @@ from models.setpoints import Setpoints
 
 
 def setpoint_rows(setpoints: Setpoints) -> list[dict[str, str | float]]:
-    targets, issued_at = setpoints.targets, utc_text(setpoints.issued_at)
+    targets, issued_at, expires_at = (
+        setpoints.targets,
+        utc_text(setpoints.issued_at),
+        utc_text(setpoints.expires_at),
+    )
     percent = 100 / setpoints.capacity_mwh if setpoints.capacity_mwh else 0.0
     return [
         {
@@ -18,6 +22,10 @@ def setpoint_rows(setpoints: Setpoints) -> list[dict[str, str | float]]:
             "soc_target_mwh": float(targets.soc_mwh[at]),
             "soc_target_pct": float(targets.soc_mwh[at] * percent),
             "issued_at": issued_at,
+            "expires_at": expires_at,
+            "fcr_n_mw": float(targets.fcr_n_mw[at]),
+            "fcr_d_up_mw": float(targets.fcr_d_up_mw[at]),
+            "fcr_d_down_mw": float(targets.fcr_d_down_mw[at]),
         }
         for at, quarter in enumerate(setpoints.span)
     ]
@@ -26,7 +34,9 @@ def setpoint_rows(setpoints: Setpoints) -> list[dict[str, str | float]]:
 def setpoint_metadata(setpoints: Setpoints) -> dict[str, object]:
     measured_at = setpoints.measured_at
     return footing_fields(setpoints.footing, setpoints.issued_at) | {
-        "soc_measured_at": utc_text(measured_at) if measured_at else None
+        "expires_at": utc_text(setpoints.expires_at),
+        "mode": "export" if setpoints.tracks_export else "battery",
+        "soc_measured_at": utc_text(measured_at) if measured_at else None,
     }
 
 

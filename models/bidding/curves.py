@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats, down_to_tick, to_tick
-from models.dispatch.problem import Values
 from models.errors import PlanError
 from models.markets import Markets
 
@@ -36,6 +35,12 @@ class Curves:
                 points[start] = after
         return list((points | {cap: volumes[-1]}).items())
 
+    def battery_part_mw(self, sold_mw: Floats) -> Floats:
+        """That of the step nearest to a result. A result far from every step is no result of this curve."""
+        distance_mw = np.abs(self.sell_mw - sold_mw[:, None])
+        part_mw = np.take_along_axis(self.battery_mw, distance_mw.argmin(axis=1)[:, None], axis=1)[:, 0]
+        return np.where(distance_mw.min(axis=1) <= np.abs(part_mw) / 2, part_mw, 0)
+
     def clear(self, price_eur_mwh: Floats, markets: Markets) -> tuple[Floats, Floats]:
         """The volume sold at each quarter's price, and the battery's part of it."""
         tick = markets.price_tick_eur_mwh
@@ -49,10 +54,14 @@ class Curves:
 
 @dataclass(frozen=True)
 class Envelope:
-    """The least and the most that a curve may sell in each quarter, at any price."""
+    """The least and the most that a curve may sell in each quarter, at any price.
 
-    low_mw: Values
-    high_mw: Values
+    `kept_mw` of the generation is sold even below the curtailment price, since reserves rest on it.
+    """
+
+    low_mw: Floats
+    high_mw: Floats
+    kept_mw: Floats
 
 
 def build_curves(
@@ -73,8 +82,10 @@ def build_curves(
     step = (starts[:, :, None] >= from_eur_mwh[:, None, 1:]).sum(axis=2)
     battery = np.take_along_axis(battery_mw, step, axis=1)
     total = np.take_along_axis(sell_mw, step, axis=1)
-    total = np.maximum.accumulate(np.where(starts >= sells_from, total, np.minimum(battery, total)), axis=1)
-    low, high = (np.reshape(bound, (-1, 1)) for bound in (envelope.low_mw, envelope.high_mw))
+    total = np.maximum.accumulate(
+        np.where(starts >= sells_from, total, np.minimum(battery + envelope.kept_mw[:, None], total)), axis=1
+    )
+    low, high = envelope.low_mw[:, None], envelope.high_mw[:, None]
     volume_tick = markets.volume_tick_mw
     low, high = -np.floor(-low / volume_tick + 1e-6) * volume_tick, down_to_tick(high, volume_tick)
     starts = np.column_stack((np.full(quarters, floor), to_tick(starts[:, 1:], tick).clip(floor + tick, cap)))
@@ -84,7 +95,7 @@ def build_curves(
 def check_curves(curves: Curves, envelope: Envelope, markets: Markets) -> None:
     """The exchange's rules and the plant's limits, checked apart from how the curves were made."""
     prices, volumes, rules = curves.from_eur_mwh, curves.sell_mw, markets.day_ahead
-    low, high = (np.reshape(bound, (-1, 1)) for bound in (envelope.low_mw, envelope.high_mw))
+    low, high = envelope.low_mw[:, None], envelope.high_mw[:, None]
     slack_mw = markets.volume_tick_mw * (high - low < markets.volume_tick_mw) + 1e-6
 
     def on_tick(values: Floats, tick: float) -> bool:
@@ -95,7 +106,10 @@ def check_curves(curves: Curves, envelope: Envelope, markets: Markets) -> None:
         "has a price off the tick": on_tick(prices, markets.price_tick_eur_mwh),
         "has prices out of order": (np.diff(prices, axis=1) >= 0).all(),
         "sells less at a higher price": (np.diff(volumes, axis=1) >= 0).all(),
-        "leaves the price range": rules.price_floor_eur_mwh <= prices.min() <= prices.max() <= rules.price_cap_eur_mwh,
+        "leaves the price range": rules.price_floor_eur_mwh
+        <= prices.min()
+        <= prices.max()
+        <= rules.price_cap_eur_mwh,
         "has too many points": 2 * prices.shape[1] <= rules.max_points,
         "sells more than the park can deliver": (volumes <= high + slack_mw).all(),
         "buys more than the park can take": (volumes >= low - slack_mw).all(),

@@ -1,14 +1,11 @@
 """Intraday limit orders: how a plan becomes them, and how they fill on paper."""
 
-from dataclasses import dataclass
-from datetime import datetime
-from typing import ClassVar
+from dataclasses import replace
 
 import numpy as np
 
-from models.arrays import Bools, Floats, Ints, down_to_tick, fill, to_tick
-from models.bidding.submission import Submission
-from models.calendar import utc_text
+from models.arrays import Bools, Floats, down_to_tick, fill, to_tick
+from models.bidding.energy import Orders
 from models.dispatch.highs import Solver
 from models.dispatch.problem import Plan, Problem
 from models.dispatch.solve import make_plan
@@ -17,37 +14,10 @@ from models.markets import Markets
 from models.situation import Situation
 
 
-@dataclass(frozen=True)
-class Orders:
-    """At most one order a quarter from `start` on; a volume of 0 is none. Buying is negative."""
-
-    start: int
-    sell_mw: Floats
-    limit_eur_mwh: Floats
-    battery_mw: Floats
-
-    @property
-    def span(self) -> range:
-        return range(self.start, self.start + len(self.sell_mw))
-
-    @property
-    def placed(self) -> Ints:
-        return np.flatnonzero(self.sell_mw)
-
-
-@dataclass(frozen=True, kw_only=True)
-class OrderBatch(Submission):
-    KIND: ClassVar[str] = "intraday_orders"
-    orders: Orders
-    expires_at: datetime
-
-    @property
-    def key(self) -> str:
-        return utc_text(self.issued_at)
-
-
 def plan_orders(situation: Situation, trading: Bools, solver: Solver) -> Orders:
     """The change of position that the best plan wants, in the quarters where `trading` is true."""
+    if situation.strategy.name == "firming":
+        situation = replace(situation, plant=situation.plant.resting(np.ones(situation.size, dtype=bool)))
     problem = situation.problem(trading)
     plan = make_plan(problem, solver)
     decided, markets = slice(problem.fine), situation.markets
@@ -75,6 +45,8 @@ def _limit_eur_mwh(
     untraded = np.where(
         selling, np.asarray(book.surplus_eur_mwh)[decided], np.asarray(book.deficit_eur_mwh)[decided]
     )
+    prices = situation.outlook.prices
+    untraded += np.where(selling, -prices.surplus_tail_eur_mwh, prices.deficit_tail_eur_mwh)
     value, wear = plan.stored_value_eur_mwh[decided], situation.battery.wear_eur_mwh
     discharging = plan.battery_mw[decided] - battery_mw / 2 > 0
     stored = np.where(
@@ -84,7 +56,10 @@ def _limit_eur_mwh(
     limit = share * stored + (1 - share) * untraded
     # Never tighter than the price at which the plan wanted the trade.
     sell, buy = np.asarray(book.sell_eur_mwh)[decided], np.asarray(book.buy_eur_mwh)[decided]
-    limit = np.where(selling, np.minimum(limit, sell), np.maximum(limit, buy)) + np.sign(sell_mw) * rules.fee_eur_mwh
+    limit = (
+        np.where(selling, np.minimum(limit, sell), np.maximum(limit, buy))
+        + np.sign(sell_mw) * rules.fee_eur_mwh
+    )
     bound = rules.price_limit_eur_mwh
     return to_tick(limit.clip(-bound, bound), situation.markets.price_tick_eur_mwh)
 
@@ -98,7 +73,8 @@ def check_orders(orders: Orders, situation: Situation, trading: Bools) -> None:
         "has no price or volume": ~np.isfinite(orders.limit_eur_mwh + orders.sell_mw),
         "is for a closed quarter": (orders.sell_mw != 0) & ~trading[decided],
         "sells beyond the export limit": (orders.sell_mw > 0) & (after_mw > export_mw + 1e-3),
-        "buys beyond the import limit": (orders.sell_mw < 0) & (-after_mw > situation.park.grid.import_mw + 1e-3),
+        "buys beyond the import limit": (orders.sell_mw < 0)
+        & (-after_mw > situation.park.grid.import_mw + 1e-3),
     }
     for fault, where in faults.items():
         if where.any():

@@ -32,7 +32,9 @@ def _compiled(shape: Shape) -> Matrix:
 
 
 def compile_model(model: Any) -> Matrix:
-    form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=None)
+    form = LinearStandardFormCompiler().write(
+        model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=None
+    )
     columns, column_of = _lay_out(model, pyo.Var)
     rows, row_of = _lay_out(model, pyo.Constraint)
     to_row = np.array([row_of[id(row.constraint)] for row in form.rows])
@@ -54,7 +56,8 @@ def _lay_out(model: Any, kind: type) -> tuple[dict[str, Family], dict[int, int]]
     for component in model.component_objects(kind):
         axes = list(component.index_set().subsets()) if component.is_indexed() else []
         shape, by_period = tuple(len(axis) for axis in axes), bool(axes) and axes[-1] is model.T
-        families[component.name] = Family(len(position_of), shape, by_period)
+        by_scenario = any(axis is model.S for axis in axes)
+        families[component.name] = Family(len(position_of), shape, by_period, by_scenario)
         for member in component.values():
             position_of[id(member)] = len(position_of)
     return families, position_of

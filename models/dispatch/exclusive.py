@@ -45,7 +45,8 @@ def _with_binaries(lp: Arrays, first: Ints, second: Ints) -> Arrays:
     pairs, columns = len(first), len(lp.gain)
     each = np.arange(pairs)
     flows = sparse.csr_array(
-        (np.ones(2 * pairs), (np.arange(2 * pairs), np.concatenate((first, second)))), shape=(2 * pairs, columns)
+        (np.ones(2 * pairs), (np.arange(2 * pairs), np.concatenate((first, second)))),
+        shape=(2 * pairs, columns),
     )
     switches = sparse.csr_array(
         (np.concatenate((-lp.high[first], lp.high[second])), (np.arange(2 * pairs), np.tile(each, 2)))

@@ -18,11 +18,11 @@ _STATUS = np.array([HighsBasisStatus.kLower, HighsBasisStatus.kBasic], dtype=obj
 _OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "threads": 1,
-    "simplex_dual_edge_weight_strategy": 1,
     "simplex_scale_strategy": 0,
     "mip_rel_gap": 1e-7,
     "mip_max_nodes": 500,
 }
+_MANY_ROWS = 3000
 _local = threading.local()
 
 
@@ -37,6 +37,8 @@ def _instance() -> Any:
 def solve_arrays(lp: Arrays, time_limit_s: float = np.inf) -> Solution:
     highs = _instance()
     highs.setOptionValue("time_limit", highs.getRunTime() + time_limit_s)
+    # Steepest-edge pricing repays its set-up only on large models.
+    highs.setOptionValue("simplex_dual_edge_weight_strategy", 2 if len(lp.row_low) > _MANY_ROWS else 1)
     _pass_model(highs, lp)
     highs.run()
     status = highs.getModelStatus()

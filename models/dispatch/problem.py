@@ -4,11 +4,11 @@ Every array runs over the quarters of `Problem.span`. Those that may differ by s
 scenario axis in front. A number stands for the same value everywhere.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from models.arrays import Floats, Ints
+from models.arrays import Bools, Floats, Ints
 from models.park import Park
 
 Values = Floats | float
@@ -16,27 +16,49 @@ Values = Floats | float
 
 @dataclass(frozen=True)
 class BatteryState:
+    """Each of `deep_wear` is a depth in MWh, the extra cost beyond it, and the charge's place within it."""
+
     soc_mwh: float
     capacity_mwh: float
     wear_eur_mwh: float
     cycled_today_mwh: float = 0.0
+    deep_wear: tuple[tuple[float, float, float], ...] = ()
 
-    @classmethod
-    def new(cls, park: Park) -> "BatteryState":
-        battery = park.battery
-        return cls(battery.soc_initial * battery.energy_mwh, battery.energy_mwh, battery.wear.cost_eur_mwh)
+    def window_mwh(self, park: Park) -> tuple[float, float]:
+        return park.battery.soc_min * self.capacity_mwh, park.battery.soc_max * self.capacity_mwh
 
 
 @dataclass(frozen=True)
 class Limits:
-    """The plant's limits, quarter by quarter."""
+    """The plant's limits, quarter by quarter. A negative `import_mw` is a duty to export.
 
-    battery_mw: Values
+    That duty, the generation floor and the bounds on the charge give way where they cannot be kept.
+    """
+
+    discharge_mw: Values
+    charge_mw: Values
     export_mw: Values
+    import_mw: Values
+    generation_floor_mw: Values = 0.0
+    soc_low_mwh: Values = 0.0
+    soc_high_mwh: Values = np.inf
 
     @classmethod
     def rated(cls, park: Park) -> "Limits":
-        return cls(park.battery.power_mw, park.grid.export_mw)
+        return cls(park.battery.power_mw, park.battery.power_mw, park.grid.export_mw, park.grid.import_mw)
+
+    def __getitem__(self, part: slice) -> "Limits":
+        return Limits(*(each[part] if isinstance(each, np.ndarray) else each for each in vars(self).values()))
+
+    def resting(self, where: Bools) -> "Limits":
+        """With the battery out of use in some quarters."""
+        if not where.any():
+            return self
+        return replace(
+            self,
+            discharge_mw=np.where(where, 0, self.discharge_mw),
+            charge_mw=np.where(where, 0, self.charge_mw),
+        )
 
 
 @dataclass(frozen=True)
@@ -45,6 +67,7 @@ class Book:
 
     The battery may run between `battery_low_mw` and `battery_high_mw` freely. Beyond that it would
     trade through the imbalance settlement, which costs `off_position_eur_mwh` extra.
+    `likely_imbalance_mw` only tells the solver where to start.
     """
 
     sell_eur_mwh: Values
@@ -57,6 +80,33 @@ class Book:
     battery_low_mw: Values = -np.inf
     battery_high_mw: Values = np.inf
     off_position_eur_mwh: Values = 0.0
+    likely_imbalance_mw: Values = 0.0
+
+
+@dataclass(frozen=True)
+class Auction:
+    """Makes the day-ahead sale one rising curve a quarter, which every scenario clears at its own price.
+
+    `step_from_eur_mwh` has a row a step. The book's prices are then relative to the scenario's price.
+    """
+
+    step_from_eur_mwh: Floats
+    low_mw: Floats
+    high_mw: Floats
+    generation_low_mw: Floats
+    generation_high_mw: Floats
+
+
+@dataclass(frozen=True)
+class Offering:
+    """The reserves that may still be offered, a row a product. Their energy is kept for `until` quarters."""
+
+    value_eur_mw_h: Floats
+    most_mw: Floats
+    until: int
+    calm_generation_mw: Values = 0.0
+    mfrr_down_mw: Values = np.inf
+    hourly: bool = True
 
 
 @dataclass(frozen=True)
@@ -71,10 +121,14 @@ class Problem:
     book: Book
     battery: BatteryState
     limits: Limits
-    end_value_eur_mwh: float = 0.0
+    end_value_eur_mwh: Values = 0.0
     end_floor_mwh: float = 0.0
     elapsed_h: float = 0.0
     metered_fee_eur_mwh: float = 0.0
+    auction: Auction | None = None
+    offering: Offering | None = None
+    risk_weight: float = 0.0
+    risk_tail: float = 0.2
 
     @property
     def scenarios(self) -> int:
@@ -82,13 +136,15 @@ class Problem:
 
     @property
     def window_mwh(self) -> tuple[float, float]:
-        battery = self.park.battery
-        return battery.soc_min * self.battery.capacity_mwh, battery.soc_max * self.battery.capacity_mwh
+        return self.battery.window_mwh(self.park)
 
 
 @dataclass(frozen=True)
 class Plan:
-    """One value a period, under a scenario axis if the problem has one. `soc_mwh` is the period's end."""
+    """One value a period, under a scenario axis if the problem has one. `soc_mwh` is the period's end.
+
+    `decisions` holds, by the model's names and in its units, what all scenarios share.
+    """
 
     hours: Floats
     generation_mw: Floats

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from models.arrays import Bools, Floats
+from models.arrays import Bools, Floats, Ints
 from models.dispatch.problem import Values
 
 
@@ -17,6 +17,7 @@ class Family:
     start: int
     shape: tuple[int, ...]
     by_period: bool
+    by_scenario: bool
 
     @property
     def stop(self) -> int:
@@ -47,7 +48,7 @@ def _shorten(families: dict[str, Family], periods: int) -> tuple[dict[str, Famil
     for name, family in families.items():
         positions = np.arange(family.start, family.stop).reshape(family.shape)
         positions = positions[..., :periods] if family.by_period else positions
-        shortened[name] = Family(start, positions.shape, family.by_period)
+        shortened[name] = Family(start, positions.shape, family.by_period, family.by_scenario)
         kept.append(positions.ravel())
         start += positions.size
     return shortened, np.concatenate(kept)
@@ -106,6 +107,22 @@ class Program:
         """Set the right-hand side of a recursion's first period."""
         family = self.matrix.rows[name]
         family.of(self.row_low)[..., 0] = family.of(self.row_high)[..., 0] = value
+
+    def price_rows(self, name: str) -> None:
+        """Give each column in these rows its present gain as its coefficient."""
+        family, self.coefficients = self.matrix.rows[name], self.coefficients.copy()
+        entries = slice(self.coefficients.indptr[family.start], self.coefficients.indptr[family.stop])
+        self.coefficients.data[entries] = self.gain[self.coefficients.indices[entries]]
+
+    def redirect(self, constraint: str, variable: str, first_index: Ints) -> None:
+        """Where a row names `variable` with a first index of 0, make it name the one in `first_index`."""
+        rows, family = self.matrix.rows[constraint], self.matrix.columns[variable]
+        self.coefficients = self.coefficients.copy()
+        columns = self.coefficients.indices[
+            self.coefficients.indptr[rows.start] : self.coefficients.indptr[rows.stop]
+        ]
+        named = (columns >= family.start) & (columns < family.stop)
+        columns[named] += (first_index.ravel() * family.shape[-1]).astype(columns.dtype)
 
     def settles(self, constraint: str, variable: str, where: Bools | bool = True) -> None:
         """Start the simplex method with this variable taking up whatever the constraint leaves."""

@@ -21,15 +21,26 @@ def recheck(plan: Plan, problem: Problem, periods: Periods) -> None:
 
 
 def _power(plan: Plan, problem: Problem, periods: Periods) -> Iterator[tuple[str, Floats]]:
-    charge, discharge, export, generation = plan.charge_mw, plan.discharge_mw, plan.export_mw, plan.generation_mw
-    yield "generates what is not there", np.maximum(generation - periods.mean(problem.generation_mw), -generation)
-    yield "exceeds the battery's power", np.maximum(charge, discharge) - periods.least(problem.limits.battery_mw)
-    yield "charges and discharges at once", np.abs(np.minimum(charge, discharge))
+    charge, discharge, export, generation = (
+        plan.charge_mw,
+        plan.discharge_mw,
+        plan.export_mw,
+        plan.generation_mw,
+    )
+    yield (
+        "generates what is not there",
+        np.maximum(generation - periods.mean(problem.generation_mw), -generation),
+    )
+    yield "discharges too fast", discharge - periods.least(problem.limits.discharge_mw)
+    yield "charges too fast", charge - periods.least(problem.limits.charge_mw)
+    if not problem.auction:
+        yield "charges and discharges at once", np.abs(np.minimum(charge, discharge))
     yield "exceeds the export limit", export - periods.least(problem.limits.export_mw)
-    yield "exceeds the import limit", -export - problem.park.grid.import_mw
+    yield "exceeds the import limit", -export - np.maximum(periods.least(problem.limits.import_mw), 0)
     yield "does not balance", np.abs(generation + discharge - charge - export)
     position = periods.mean(problem.book.position_mw) + plan.trade_mw
-    yield "misstates its imbalance", np.abs(export - position - plan.imbalance_mw)
+    if not problem.auction:
+        yield "misstates its imbalance", np.abs(export - position - plan.imbalance_mw)
 
 
 def _energy(plan: Plan, problem: Problem, periods: Periods) -> Iterator[tuple[str, Floats]]:

@@ -18,12 +18,18 @@ class Shape:
     soft_window: bool
     cycle_limit: bool
     position_held: bool
+    curve_steps: int
+    depth_steps: int
+    offers: bool
+    risk: bool
 
     @classmethod
     def of(cls, problem: Problem, periods: Periods) -> "Shape":
         battery, book = problem.park.battery, problem.book
         step_h = 0.25 if problem.fine else 1.0
         low, high = problem.window_mwh
+        narrowed = np.any(problem.limits.soc_low_mwh > low) or np.any(problem.limits.soc_high_mwh < high)
+        outside = not low - 1e-9 <= problem.battery.soc_mwh <= high + 1e-9
         return cls(
             periods=len(periods),
             scenarios=problem.scenarios,
@@ -31,7 +37,11 @@ class Shape:
             charge_efficiency=battery.charge_efficiency,
             discharge_efficiency=battery.discharge_efficiency,
             retention=1 - battery.self_discharge_per_hour * step_h,
-            soft_window=battery.self_discharge_per_hour > 0 or not low <= problem.battery.soc_mwh <= high,
+            soft_window=bool(battery.self_discharge_per_hour > 0 or narrowed or outside),
             cycle_limit=battery.max_cycles_per_day is not None,
             position_held=bool(np.any(book.off_position_eur_mwh)),
+            curve_steps=len(problem.auction.step_from_eur_mwh) if problem.auction else 0,
+            depth_steps=len(problem.battery.deep_wear),
+            offers=problem.offering is not None,
+            risk=problem.risk_weight > 0 and problem.scenarios > 1,
         )

@@ -23,7 +23,9 @@ def make_plan(problem: Problem, solver: Solver = solve_arrays) -> Plan:
 def plan_with(matrix: Matrix, shape: Shape, problem: Problem, periods: Periods, solver: Solver) -> Plan:
     program = Program(matrix)
     load_numbers(program, shape, problem, periods)
-    solution = solve_exclusively(program.arrays(), *_opposite_flows(program), solver)
+    # A scenario's dispatch only values the curve and is never run, so it does without binaries.
+    lp = program.arrays()
+    solution = solver(lp) if problem.auction else solve_exclusively(lp, *_opposite_flows(program), solver)
     plan = _read_plan(matrix, solution, problem, periods)
     recheck(plan, problem, periods)
     return plan
@@ -60,4 +62,9 @@ def _read_plan(matrix: Matrix, solution: Solution, problem: Problem, periods: Pe
         imbalance_mw=(energy("surplus") - energy("deficit")) / hours,
         stored_value_eur_mwh=matrix.rows["storage"].of(solution.row_values_eur)[scenarios],
         objective_eur=solution.objective_eur,
+        decisions={
+            name: family.of(solution.values)
+            for name, family in matrix.columns.items()
+            if family.by_period and not family.by_scenario
+        },
     )

@@ -18,7 +18,7 @@ def day_number(day: date) -> int:
 @lru_cache(maxsize=64)
 def _slots(span: range) -> Ints:
     local = on_local_clock(indices(span))
-    return local - local[0] // DAY * DAY
+    return local - int(local[0]) // DAY * DAY
 
 
 def as_days(values: Floats, span: range) -> Floats:
@@ -45,4 +45,6 @@ def weighted_profile(table: Floats, weights: Floats) -> Floats:
     """The weighted mean of the rows, column by column, leaving gaps out."""
     present = ~np.isnan(table)
     total = weights @ present
-    return np.divide(weights @ np.where(present, table, 0), total, out=np.full(total.shape, np.nan), where=total > 0)
+    profile = np.full(total.shape, np.nan)
+    np.divide(weights @ np.where(present, table, 0), total, out=profile, where=total > 0)
+    return profile

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from models.errors import InputError
+from scheduler.cli.data import read_files
 from scheduler.cli.options import DEFAULT_CONFIG, Config, Overrides, load
 
 if TYPE_CHECKING:
@@ -23,7 +24,9 @@ def _day(text: str) -> date:
         raise typer.BadParameter(f"{text} is not a day such as 2025-01-31.") from None
 
 
-Data = Annotated[list[Path], typer.Option("--data", metavar="FILE...", help="History or weather. May repeat.")]
+Data = Annotated[
+    list[Path], typer.Option("--data", metavar="FILE...", help="History or weather. May repeat.")
+]
 MoreData = Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")]
 First = Annotated[date, typer.Option("--from", metavar="DAY", parser=_day, help="The first delivery day.")]
 Last = Annotated[date, typer.Option("--to", metavar="DAY", parser=_day, help="The last delivery day.")]
@@ -31,17 +34,9 @@ Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the resul
 
 
 def read_data(paths: list[Path], settings: "Settings") -> "list[Facts]":
-    import sys
+    from connectors.files import merge
 
-    from connectors.files import read_history
-
-    facts = []
-    for path in paths:
-        history = read_history(path, settings.read_options)
-        facts += history.facts
-        for note in history.notes:
-            print(f"{path}: {note}", file=sys.stderr)
-    return facts
+    return merge(read_files(paths, settings.read_options), settings.read_options)
 
 
 def prepare_out(out: Path) -> None:
@@ -74,7 +69,9 @@ def backtest(
     last: Last,
     out: Out,
     more_data: MoreData = None,
-    keep_bids: Annotated[bool, typer.Option("--keep-bids", help="Write each day's bids under DIR/bids.")] = False,
+    keep_bids: Annotated[
+        bool, typer.Option("--keep-bids", help="Write each day's bids under DIR/bids.")
+    ] = False,
     config: Config = DEFAULT_CONFIG,
     overrides: Overrides = None,
 ) -> None:
@@ -88,7 +85,9 @@ def backtest(
     prepare_out(out)
     clear_kept_bids(out)
     with day_progress("Backtest", first, last) as progress:
-        result = run_backtest(settings, history, first, last, bids_under=out if keep_bids else None, progress=progress)
+        result = run_backtest(
+            settings, history, first, last, bids_under=out if keep_bids else None, progress=progress
+        )
     write_ledger(out, result.span, result.ledger, result.summary)
     print(summary_text(result.summary), f"Written to {out}", sep="\n")
 

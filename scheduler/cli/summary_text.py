@@ -28,5 +28,7 @@ def summary_text(summary: Mapping[str, float | str | None]) -> str:
         for name, (label, form, unit) in _VOLUMES.items()
         if summary.get(name) is not None
     ]
-    heading = f"{summary['park']}, {summary['strategy']}, {summary['from']} to {summary['to']}, as a price taker"
+    heading = (
+        f"{summary['park']}, {summary['strategy']}, {summary['from']} to {summary['to']}, as a price taker"
+    )
     return "\n".join([heading, *(f"  {label:<22}{value:>14} {unit}".rstrip() for label, value, unit in rows)])

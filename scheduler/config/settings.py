@@ -9,9 +9,11 @@ from pydantic import Field, model_validator
 from connectors.files.options import ReadOptions
 from models.forecast.settings import Forecast
 from models.markets import Markets, Strategy
+from models.overrides import Override
 from models.park import Park
 from models.settings import Clock, Group, Lower, Positive
-from scheduler.config.cron import Cron
+from scheduler.config.cron import Cron, daily_at
+from scheduler.config.plant import Plant
 from scheduler.config.sources import Sources
 
 
@@ -30,8 +32,16 @@ class Schedule(Group):
     """When to look for the day-ahead result."""
     intraday: Cron = "10 1-22/3 * * *"
     """When to re-plan, write intraday orders and refresh the set-points."""
+    redispatch: Cron = "*/5 * * * *"
+    """When to re-dispatch. A backtest does it every quarter, which is its data's step."""
+    capacity_lead_minutes: Annotated[int, Field(ge=2, le=180)] = 20
+    """How long before its gate a reserve capacity offer is written."""
+    mfrr_energy: Cron = "8-53/15 * * * *"
+    """When to write mFRR energy bids: every quarter, after the TSO's orders and before the next gate."""
     settle: Cron = "20 3 * * *"
     """When to settle the finished days."""
+    train: Cron = "0 0 * * *"
+    """When to refit the forecasts. They are also fitted at every start."""
     housekeeping: Cron = "40 3 * * *"
     """When to apply the retention."""
 
@@ -44,11 +54,6 @@ class Redispatch(Group):
 class Solver(Group):
     deadline_s: Positive = 60
     """A live solve that takes longer is stopped, and the next fallback is used."""
-
-
-class Plant(Group):
-    stale_after_minutes: Positive = 45
-    """Measurements that have stopped for this long are reported as stale."""
 
 
 class Retention(Group):
@@ -88,8 +93,18 @@ class Settings(Group):
     retention: Retention = Retention()
     http: Http = Http()
     log: Log = Log()
+    overrides: tuple[Override, ...] = ()
+    """Planned outages and other orders for a period. They can also come through the inbox or HTTP."""
     state_dir: Path = Path("state")
     """Holds the store, the inbox and the outbox. A relative path starts at the settings file."""
+
+    @property
+    def intraday_lines(self) -> tuple[str, ...]:
+        """The cron lines of the re-plans: the schedule's, and one ahead of each auction if those are traded."""
+        rules = self.markets.intraday
+        minutes = [gate.hour * 60 + gate.minute - rules.auction_lead_minutes for gate in rules.auction_gates]
+        ahead = [daily_at(time(*divmod(max(minute, 0), 60))) for minute in minutes]
+        return self.schedule.intraday, *(ahead if rules.timing == "auctions" else ())
 
     @property
     def read_options(self) -> ReadOptions:

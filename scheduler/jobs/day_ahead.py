@@ -1,19 +1,21 @@
 """Writes tomorrow's day-ahead bid."""
 
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 
 import structlog
 
 from models.bidding.curves import Curves
-from models.bidding.day_ahead import DayAheadBid, Expectation, bid_generation_only, plan_day_ahead
+from models.bidding.day_ahead import bid_generation_only, plan_day_ahead
+from models.bidding.energy import DayAheadBid, Expectation
 from models.calendar import FOREVER, ONE_DAY, day_of, day_span
 from models.dispatch.highs import Solver
 from models.outlook import Footing, Rung
-from models.situation import Situation
 from scheduler.books import standing_bid
 from scheduler.desk import Desk
 from scheduler.jobs.publishing import finish_interrupted, publish
 from scheduler.jobs.situation import failed, size_up, warn_of_fallback
+from scheduler.store.base import Known
 
 log = structlog.get_logger()
 
@@ -29,7 +31,7 @@ def bid_day_ahead(now: datetime, desk: Desk, *, afresh: bool = False) -> None:
         too_late = now >= gate - timedelta(minutes=desk.settings.schedule.gate_margin_minutes)
         if too_late or standing.footing.rung is Rung.FULL:
             return
-    curves, expected, footing = _decide(size_up(known, desk, day_span(day)), desk.solver(gate))
+    curves, expected, footing = _decide(known, desk, day, desk.solver(gate))
     if standing and not afresh and footing.rung.rank >= standing.footing.rung.rank:
         return
     bid = DayAheadBid(
@@ -44,14 +46,22 @@ def bid_day_ahead(now: datetime, desk: Desk, *, afresh: bool = False) -> None:
     )
     if publish(now, desk, bid):
         warn_of_fallback("day-ahead", footing, day=str(day))
-        log.info("day-ahead bid written", day=str(day), revision=bid.revision, profit_eur=round(expected.profit_eur))
+        log.info(
+            "day-ahead bid written",
+            day=str(day),
+            revision=bid.revision,
+            profit_eur=round(expected.profit_eur),
+        )
 
 
-def _decide(situation: Situation, solver: Solver) -> tuple[Curves, Expectation, Footing]:
+def _decide(known: Known, desk: Desk, day: date, solver: Solver) -> tuple[Curves, Expectation, Footing]:
+    situation = size_up(known, desk, day_span(day))
     footing = situation.outlook.footing
     if footing.battery_runs:
         try:
-            return *plan_day_ahead(situation, solver), footing
+            quantiles, scenarios = desk.forecaster.uncertainty(known, situation.outlook, day)
+            curves, expected = plan_day_ahead(situation, scenarios, solver)
+            return curves, replace(expected, price_quantiles_eur_mwh=quantiles), footing
         except Exception as error:
             footing &= failed("the plan", error)
     return *bid_generation_only(situation), footing

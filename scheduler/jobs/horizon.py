@@ -1,13 +1,13 @@
 """Which quarters a re-plan covers, and in which of them it may trade."""
 
+from collections.abc import Iterable
 from datetime import datetime
 
 import numpy as np
 
-from models.arrays import Bools, indices
-from models.bidding.day_ahead import Clearing
+from models.arrays import Bools
+from models.bidding.energy import Clearing
 from models.calendar import ONE_DAY, day_of, day_span, days_in, first_quarter_from, start_of
-from models.markets import Intraday
 from models.situation import Situation
 from scheduler.store.base import Known
 
@@ -19,13 +19,26 @@ def auctioned(known: Known) -> range:
     return range(start, day_span(last).stop)
 
 
-def tradable(known: Known, situation: Situation, rules: Intraday, at: datetime | None) -> Bools:
+def within(span: range, parts: Iterable[range]) -> Bools:
+    inside = np.zeros(len(span), dtype=bool)
+    for part in parts:
+        inside[max(part.start - span.start, 0) : max(part.stop - span.start, 0)] = True
+    return inside
+
+
+def tradable(known: Known, situation: Situation, at: datetime | None) -> Bools:
     """The quarters that a run `at` that time can trade: their gate is open and their position certain."""
-    quarters, trading = indices(situation.outlook.span), np.zeros(situation.size, dtype=bool)
-    if not rules.enabled or at is None:
-        return trading
-    for day in days_in(situation.decided):
-        clearing, span = known.get(Clearing, str(day)), day_span(day)
-        if clearing and not clearing.provisional:
-            trading |= (quarters >= max(span.start, rules.first_open_quarter(at))) & (quarters < span.stop)
-    return trading
+    rules, parts = situation.markets.intraday, []
+    for day in days_in(situation.decided) if rules.enabled and at else ():
+        clearing = known.get(Clearing, str(day))
+        if at and clearing and not clearing.provisional:
+            parts.append(rules.open_part(day, at))
+    return within(situation.outlook.span, parts) & ~situation.paused
+
+
+def managed_until(known: Known) -> int:
+    """The end of the unbroken run of days, from the next quarter's, whose position is certain."""
+    stop = first_quarter_from(known.now)
+    while (clearing := known.get(Clearing, str(day_of(start_of(stop))))) and not clearing.provisional:
+        stop = day_span(clearing.day).stop
+    return stop

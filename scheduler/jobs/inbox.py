@@ -32,8 +32,12 @@ def read_inbox(now: datetime, desk: Desk) -> None:
 def _take(now: datetime, desk: Desk, path: Path) -> None:
     history = read_history(path, desk.settings.read_options)
     arrivals = [
-        facts if SERIES[facts.name].kind == "weather" else Facts.known_at(now, facts.name, facts.quarters, facts.values)
+        facts
+        if SERIES[facts.name].kind == "weather"
+        else Facts.known_at(now, facts.name, facts.quarters, facts.values)
         for facts in history.facts
     ]
     take_in(now, desk.store, desk.settings, arrivals)
-    log.info("inbox file read", file=path.name, series=[facts.name for facts in arrivals], notes=history.notes)
+    log.info(
+        "inbox file read", file=path.name, series=[facts.name for facts in arrivals], notes=history.notes
+    )

@@ -7,8 +7,9 @@ import numpy as np
 import structlog
 
 from models.arrays import Bools, window
-from models.bidding.intraday import OrderBatch, plan_orders
-from models.calendar import start_of, utc_text
+from models.bidding.energy import OrderBatch
+from models.bidding.intraday import plan_orders
+from models.calendar import ONE_DAY, start_of, utc_text
 from models.situation import Situation
 from scheduler.books import read_position
 from scheduler.desk import Desk
@@ -18,6 +19,7 @@ from scheduler.jobs.publishing import publish
 from scheduler.jobs.setpoints import refresh_setpoints
 from scheduler.jobs.situation import failed, size_up, warn_of_fallback
 from scheduler.store.base import Known
+from scheduler.trades import last_reports_s
 
 log = structlog.get_logger()
 
@@ -32,7 +34,7 @@ def trade_intraday(now: datetime, desk: Desk) -> None:
     catch_up(now, desk)
     known = desk.store.as_of(now)
     situation = size_up(known, desk, auctioned(known))
-    trading = tradable(known, situation, desk.settings.markets.intraday, now)
+    trading = tradable(known, situation, now)
     if situation.outlook.footing.battery_runs and trading.any():
         _place_orders(now, desk, situation, trading & ~_in_the_market(known, desk, situation.outlook.span))
         situation = replace(situation, position=read_position(known, situation.outlook.span))
@@ -40,12 +42,17 @@ def trade_intraday(now: datetime, desk: Desk) -> None:
 
 
 def _in_the_market(known: Known, desk: Desk, span: range) -> Bools:
-    """Quarters with an order that may still fill. A second one there could trade the same energy twice."""
-    since = known.now - timedelta(minutes=desk.settings.markets.intraday.valid_minutes)
-    busy = np.zeros(len(span), dtype=bool)
+    """Quarters with an order that may still fill, or may have. A second one could trade the same energy twice."""
+    markets, busy = desk.settings.markets, np.zeros(len(span), dtype=bool)
+    on_paper = markets.fills == "paper"
+    since = known.now - (timedelta(minutes=markets.intraday.valid_minutes) if on_paper else 2 * ONE_DAY)
+    reported_s = None if on_paper else last_reports_s(known, span)
     for batch in known.all(OrderBatch, utc_text(since)):
+        placed = window(batch.orders.sell_mw, batch.orders.start, span, 0) != 0
         if batch.is_out and batch.expires_at > known.now:
-            busy |= window(batch.orders.sell_mw, batch.orders.start, span, 0) != 0
+            busy |= placed
+        elif batch.is_out and reported_s is not None:
+            busy |= placed & (reported_s < batch.issued_at.timestamp())
     return busy
 
 
@@ -62,6 +69,8 @@ def _place_orders(now: datetime, desk: Desk, situation: Situation, trading: Bool
         return
     expires_at = now + timedelta(minutes=rules.valid_minutes)
     first_gate = start_of(orders.start + orders.placed[0]) - timedelta(minutes=rules.gate_minutes)
+    if rules.timing == "auctions" and (auction := rules.open_auction(now)):
+        first_gate = expires_at = auction[0]
     batch = OrderBatch(
         issued_at=now, gate=min(first_gate, expires_at), footing=footing, orders=orders, expires_at=expires_at
     )

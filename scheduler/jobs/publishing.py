@@ -9,14 +9,17 @@ from datetime import datetime
 
 import structlog
 
-from models.bidding.day_ahead import DayAheadBid
-from models.bidding.intraday import OrderBatch
+from models.arrays import indices
+from models.bidding.energy import DayAheadBid, OrderBatch
+from models.bidding.reserve_bids import CapacityOffer, EnergyBids
 from models.bidding.submission import Status, Submission
+from models.series import Facts
+from scheduler.books import BID, BID_PRICE
 from scheduler.desk import Desk
 
 log = structlog.get_logger()
 
-KINDS: tuple[type[Submission], ...] = (DayAheadBid, OrderBatch)
+KINDS: tuple[type[Submission], ...] = (DayAheadBid, OrderBatch, CapacityOffer, EnergyBids)
 
 
 def publish(now: datetime, desk: Desk, submission: Submission) -> bool:
@@ -40,5 +43,20 @@ def _finish(now: datetime, desk: Desk, submission: Submission, *, seen: bool) ->
     if not in_time:
         log.error("gate closed before the files were written", kind=submission.KIND, key=submission.key)
     status: Status = "published" if in_time else "abandoned"
-    desk.store.write(now, records=[replace(submission, status=status)])
+    desk.store.write(
+        now, _standing_bids(now, submission) if in_time else [], [replace(submission, status=status)]
+    )
     return in_time
+
+
+def _standing_bids(now: datetime, submission: Submission) -> list[Facts]:
+    """Energy bids are also kept as series, since every plan and the settlement read them."""
+    if not isinstance(submission, EnergyBids):
+        return []
+    rows = zip(BID + BID_PRICE, [*submission.offered_mw, *submission.price_eur_mwh], strict=True)
+    changed, quarters = submission.changed > 0, indices(submission.span)
+    return [
+        Facts.known_at(now, name, quarters[where], values[where])
+        for (name, values), where in zip(rows, [*changed, *changed], strict=True)
+        if where.any()
+    ]

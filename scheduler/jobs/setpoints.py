@@ -1,72 +1,105 @@
 """Writes the set-points."""
 
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 import structlog
 
-from models.arrays import indices
-from models.bidding.day_ahead import Clearing
-from models.calendar import day_span, days_in, quarter_of
+from models.bidding.energy import Clearing
+from models.calendar import day_span, days_in, quarter_of, start_of, utc_text
+from models.operation import firming_targets, idle_targets, plan_targets
 from models.outlook import Footing, Rung
-from models.setpoints import Setpoints, Targets, idle_targets, plan_targets
+from models.setpoints import Setpoints, Targets
 from models.situation import Situation
 from scheduler.battery_state import battery_at
 from scheduler.books import targets_in_force
 from scheduler.config.cron import trigger_for
+from scheduler.config.settings import Settings
 from scheduler.desk import Desk
-from scheduler.jobs.horizon import tradable
-from scheduler.jobs.situation import failed, warn_of_fallback
+from scheduler.jobs.horizon import auctioned, tradable, within
+from scheduler.jobs.situation import failed, size_up, warn_of_fallback
 from scheduler.store.base import Known
 
 log = structlog.get_logger()
 
+# So near its end, a quarter is not worth re-planning.
+_LAST_MOMENTS = timedelta(seconds=45)
+
+
+def redispatch(now: datetime, desk: Desk) -> None:
+    """Re-solve from the measured state, the running quarter included, with the position fixed."""
+    known = desk.store.as_of(now)
+    decided = range(quarter_of(now + _LAST_MOMENTS), auctioned(known).stop)
+    refresh_setpoints(now, desk, size_up(known, desk, decided))
+
+
+def replan_coming_quarters(now: datetime, desk: Desk) -> None:
+    known = desk.store.as_of(now)
+    refresh_setpoints(now, desk, size_up(known, desk, auctioned(known)))
+
 
 def refresh_setpoints(now: datetime, desk: Desk, situation: Situation) -> None:
-    known, start = desk.store.as_of(now), quarter_of(now)
-    targets, footing = _decide(known, desk, _resting_until_managed(known, situation))
-    start_soc_mwh = situation.battery.soc_mwh
-    if start < situation.decided.start:
-        start_soc_mwh = battery_at(known, situation.park, start)[0].soc_mwh
+    known, settings = desk.store.as_of(now), desk.settings
+    situation = _wary_if_stale(now, settings, _resting_until_managed(known, situation))
+    targets, footing = _decide(known, desk, situation)
+    soc_mwh = situation.battery.soc_mwh
+    if now < start_of(situation.decided.start):
+        soc_mwh = battery_at(known, situation.park, now)[0].soc_mwh
         targets = Targets.joined([_running_quarter(known, situation), targets])
-    measured_at = footing.inputs.get("state_of_charge")
-    capacity_mwh = situation.battery.capacity_mwh
-    setpoints = Setpoints(now, start, start_soc_mwh, targets, capacity_mwh, measured_at, footing)
+    setpoints = Setpoints(
+        issued_at=now,
+        expires_at=_expiry(now, settings, quarter_of(now) + len(targets)),
+        start_soc_mwh=soc_mwh,
+        targets=targets,
+        capacity_mwh=situation.battery.capacity_mwh,
+        measured_at=footing.inputs.get("state_of_charge"),
+        footing=footing,
+        tracks_export=settings.strategy.name == "firming" and situation.covers_errors,
+    )
     before = known.last(Setpoints)
     desk.store.write(now, records=[setpoints])
     if desk.outbox:
         desk.outbox.write_setpoints(setpoints)
-    if not before or before.footing.reason != footing.reason:
-        warn_of_fallback("setpoints", footing)
-    log.info("set-points written", quarters=len(targets), charge="measured" if measured_at else "estimated")
+    _report(setpoints, before)
 
 
 def _decide(known: Known, desk: Desk, situation: Situation) -> tuple[Targets, Footing]:
     """Even on a climatological outlook the battery runs, since it has a position to deliver."""
     settings, footing = desk.settings, situation.outlook.footing
-    next_run = trigger_for(settings.schedule.intraday).next_after(known.now)
-    trading_later = tradable(known, situation, settings.markets.intraday, next_run) & footing.battery_runs
+    if settings.strategy.name == "firming":
+        return firming_targets(situation), footing
+    next_run = trigger_for(*settings.intraday_lines).next_after(known.now)
+    trading_later = tradable(known, situation, next_run) & footing.battery_runs
     try:
         return plan_targets(situation, trading_later, desk.solver()), footing
     except Exception as error:
-        return idle_targets(situation), footing & failed("the plan", error, Rung.GENERATION_ONLY)
+        return idle_targets(situation), footing & failed("the plan", error)
 
 
 def _resting_until_managed(known: Known, situation: Situation) -> Situation:
     """On a day that Medvind did not bid for, the battery rests and all generation counts as sold."""
-    quarters, unknown = indices(situation.outlook.span), np.zeros(situation.size, dtype=bool)
-    for day in days_in(situation.decided):
-        if not known.get(Clearing, str(day)):
-            unknown |= (quarters >= day_span(day).start) & (quarters < day_span(day).stop)
-    if not unknown.any():
+    days = [day_span(day) for day in days_in(situation.decided) if not known.get(Clearing, str(day))]
+    if not days:
         return situation
-    position, limits = situation.position, situation.limits
-    sold_mw = np.where(unknown, situation.outlook.generation.total_mw, position.day_ahead_mw)
+    unknown = within(situation.outlook.span, days)
+    sold_mw = np.where(unknown, situation.generation_mw, situation.position.day_ahead_mw)
+    position = replace(situation.position, day_ahead_mw=sold_mw)
+    return replace(situation, position=position, plant=situation.plant.resting(unknown))
+
+
+def _wary_if_stale(now: datetime, settings: Settings, situation: Situation) -> Situation:
+    outlook, rules = situation.outlook, settings.plant
+    measured_at = outlook.footing.inputs.get("state_of_charge")
+    if not measured_at or now - measured_at <= timedelta(minutes=rules.stale_after_minutes):
+        return situation
+    doing = "rests" if rules.when_stale == "rest" else "delivers only what it has sold"
+    reason = f"the charge was last measured at {utc_text(measured_at)}, so the battery {doing}"
     return replace(
         situation,
-        position=replace(position, day_ahead_mw=sold_mw),
-        limits=replace(limits, battery_mw=np.where(unknown, 0, limits.battery_mw)),
+        outlook=replace(outlook, footing=outlook.footing & Footing(Rung.OLDER_DATA, reason)),
+        plant=situation.plant.resting(np.full(situation.size, rules.when_stale == "rest")),
+        covers_errors=False,
     )
 
 
@@ -75,3 +108,24 @@ def _running_quarter(known: Known, situation: Situation) -> Targets:
     start = situation.decided.start
     running = targets_in_force(known, range(start - 1, start))
     return idle_targets(situation)[:1] if np.isnan(running.battery_mw[0]) else running
+
+
+def _expiry(now: datetime, settings: Settings, stop: int) -> datetime:
+    schedule = settings.schedule
+    next_run = trigger_for(
+        schedule.intraday, *[schedule.redispatch] * settings.redispatch.enabled
+    ).next_after(now)
+    margin = timedelta(minutes=settings.plant.expiry_margin_minutes)
+    return min((next_run or now) + margin, start_of(stop))
+
+
+def _report(setpoints: Setpoints, before: Setpoints | None) -> None:
+    """Only what has changed, since this may run every five minutes."""
+    if not before or before.footing.reason != setpoints.footing.reason:
+        warn_of_fallback("setpoints", setpoints.footing)
+    if not before and not setpoints.measured_at:
+        log.info("no state of charge has been measured, so the set-points rest on an estimate")
+    shortfall = setpoints.reserve_shortfall()
+    if shortfall and not (before and before.reserve_shortfall()):
+        log.warning("reserves cannot be held", first=utc_text(shortfall[0]), most_mw=shortfall[1])
+    log.debug("set-points written", quarters=len(setpoints.targets))

@@ -6,22 +6,32 @@ from datetime import date, datetime
 import numpy as np
 import structlog
 
-from models.arrays import Floats, fill
-from models.calendar import ONE_DAY, day_of, day_span, days_from, days_span
+from models.ageing import Ageing, condition
+from models.arrays import Floats, fill, interpolate
+from models.calendar import ONE_DAY, QUARTER_H, day_of, day_span, days_from, days_span
 from models.park import Park
-from models.settlement import Delivery, Prices, SettledDay, settle
-from scheduler.books import is_managed, read_position, standing_bid, targets_in_force
+from models.reserves import MFRR, PRODUCTS
+from models.series import names_of
+from models.settlement import Delivery, Period, Prices, SettledDay, settle, without_battery
+from scheduler.books import (
+    AWARDED,
+    BID,
+    is_managed,
+    plant_limits,
+    read_overrides,
+    read_position,
+    standing_bid,
+    targets_in_force,
+)
 from scheduler.desk import Desk
+from scheduler.forecaster.capacity import real_capacity
 from scheduler.jobs.clearing import REVISIT_DAYS, bridged, catch_up, clearing_price
 from scheduler.store.base import Known
 
 log = structlog.get_logger()
 
 _METERS = ("generation_mw", "battery_mw", "export_mw", "soc_mwh", "soc_pct")
-_INPUTS = (
-    *("day_ahead_eur_mwh", "imbalance_eur_mwh", "intraday_eur_mwh", "wind_actual_mw", "solar_actual_mw"),
-    *("day_ahead_mw", "intraday_sold_mw", "intraday_bought_mw", *_METERS),
-)
+_INPUTS = [name for name in names_of("market", "measurement", "position") if not name.startswith("zone_")]
 
 
 def settle_days(now: datetime, desk: Desk) -> None:
@@ -34,8 +44,11 @@ def settle_days(now: datetime, desk: Desk) -> None:
     inputs = np.column_stack([known.series(name, span) for name in _INPUTS])
     for day in days_from(first, yesterday):
         rows = inputs[day_span(day).start - span.start : day_span(day).stop + 1 - span.start]
-        digest = hashlib.sha1(rows.tobytes(), usedforsecurity=False).hexdigest()
-        before = known.get(SettledDay, str(day))
+        content = rows.tobytes() + repr(_ageing_before(known, day)).encode()
+        digest, before = (
+            hashlib.sha1(content, usedforsecurity=False).hexdigest(),
+            known.get(SettledDay, str(day)),
+        )
         if (before.digest != digest) if before else is_managed(known, day):
             settled = settle_day(known, desk, day, digest)
             desk.store.write(now, records=[settled])
@@ -44,38 +57,78 @@ def settle_days(now: datetime, desk: Desk) -> None:
 
 
 def settle_day(known: Known, desk: Desk, day: date, digest: str = "") -> SettledDay:
-    park, span = desk.settings.park, day_span(day)
+    settings, span, ageing = desk.settings, day_span(day), _ageing_before(known, day)
+    park, capacity_mwh = settings.park, condition(settings.park.battery, ageing)[0]
+    delivery, estimated = _delivery(known, park, span, capacity_mwh)
+    awarded_mw = known.amounts(AWARDED, span)
+    period = Period(
+        park=park,
+        markets=settings.markets,
+        position=read_position(known, span),
+        awarded_mw=awarded_mw,
+        unbid_mw=np.maximum(awarded_mw[MFRR] - known.amounts(BID, span), 0),
+        delivery=delivery,
+        prices=_prices(known, day, awarded_mw),
+        plant=plant_limits(read_overrides(known, settings), settings, span, capacity_mwh),
+        ageing=ageing,
+    )
+    ledger, ageing = settle(period)
+    alone = settle(without_battery(period))[0] if park.battery.power_mw else ledger
+    gaps = _count_gaps(known, park, span, ledger)
+    return SettledDay(day, ledger, ageing, float(alone["profit_eur"].sum()), gaps, estimated, digest)
+
+
+def _ageing_before(known: Known, day: date) -> Ageing:
+    before = known.last(SettledDay, last=str(day - ONE_DAY))
+    return before.ageing if before else Ageing()
+
+
+def _prices(known: Known, day: date, awarded_mw: Floats) -> Prices:
+    span = day_span(day)
     spot = clearing_price(known, span, standing_bid(known, day))
-    imbalance, intraday = (fill(known.series(name, span), spot) for name in ("imbalance_eur_mwh", "intraday_eur_mwh"))
-    delivery, estimated = _delivery(known, park, span)
-    ledger = settle(park, desk.settings.markets, read_position(known, span), delivery, Prices(spot, imbalance, intraday))
-    return SettledDay(day, ledger, _count_gaps(known, park, span), estimated, digest)
+    imbalance, intraday, up, down = (
+        fill(known.series(f"{name}_eur_mwh", span), spot)
+        for name in ("imbalance", "intraday", "mfrr_up", "mfrr_down")
+    )
+    paid_eur_h = np.array([known.series(f"{product.name}_paid_eur_h", span) for product in PRODUCTS])
+    capacity = fill(
+        fill(paid_eur_h / np.maximum(awarded_mw, 1e-9), real_capacity(known, span).price_eur_mw_h), 0
+    )
+    return Prices(spot, imbalance, intraday, known.series("intraday_paid_eur_h", span), up, down, capacity)
 
 
-def _count_gaps(known: Known, park: Park, span: range) -> int:
-    names = ["day_ahead_eur_mwh", "imbalance_eur_mwh"]
-    names += ["wind_actual_mw"] * (park.wind.capacity_mw > 0) + ["solar_actual_mw"] * (park.solar.capacity_mw > 0)
-    return sum(int(np.isnan(known.series(name, span)).sum()) for name in names)
+def _count_gaps(known: Known, park: Park, span: range, ledger: dict[str, Floats]) -> int:
+    """An mFRR price counts only in a quarter that needed it."""
+    names = ["day_ahead_eur_mwh", "imbalance_eur_mwh", *park.production_series]
+    gaps = [np.isnan(known.series(name, span)) for name in names]
+    gaps += [
+        np.isnan(known.series(f"{way}_eur_mwh", span)) & (ledger[f"{way}_mw"] > 0)
+        for way in ("mfrr_up", "mfrr_down")
+    ]
+    return int(np.sum(gaps))
 
 
-def _delivery(known: Known, park: Park, span: range) -> tuple[Delivery, int]:
+def _delivery(known: Known, park: Park, span: range, capacity_mwh: float) -> tuple[Delivery, int]:
     """What was measured; else what follows from the other meters; else what the set-points expected."""
     generation, battery, export, soc, soc_pct = (known.series(name, span) for name in _METERS)
     wind = _available_mw(known, "wind_actual_mw", span, park.wind.capacity_mw)
     solar = _available_mw(known, "solar_actual_mw", span, park.solar.capacity_mw)
-    soc = fill(soc, soc_pct * park.battery.energy_mwh / 100)
+    soc = fill(soc, soc_pct * capacity_mwh / 100)
     battery = fill(battery, export - generation)
     unmetered = int(np.isnan(fill(export, generation + battery)).sum())
     if np.isnan(wind + solar + generation + battery + export + soc).any():
         planned = targets_in_force(known, span)
-        battery, soc = fill(fill(battery, planned.battery_mw), 0), fill(fill(soc, planned.soc_mwh), 0)
+        battery = fill(fill(battery, planned.battery_mw), 0)
+        soc = fill(interpolate(fill(soc, planned.soc_mwh)), park.battery.soc_initial * capacity_mwh)
         generation = fill(generation, export - battery)
         solar = fill(fill(solar, planned.solar_mw), 0)
         wind = fill(fill(wind, fill(np.maximum(generation - solar, 0), planned.wind_mw)), 0)
         allowed_mw = np.fmin(planned.generation_limit_mw, park.grid.export_mw - battery)
         generation = fill(generation, np.minimum(wind + solar, allowed_mw))
         export = fill(export, generation + battery)
-    return Delivery(wind, solar, generation, battery, export, soc), unmetered
+    efficiency = park.battery.charge_efficiency if battery[0] < 0 else 1 / park.battery.discharge_efficiency
+    start_soc_mwh = float(soc[0] + battery[0] * efficiency * QUARTER_H)
+    return Delivery(wind, solar, generation, battery, export, soc, start_soc_mwh), unmetered
 
 
 def _available_mw(known: Known, name: str, span: range, capacity_mw: float) -> Floats:

@@ -1,38 +1,103 @@
 """Gathers what one decision needs from what is known."""
 
 from dataclasses import replace
+from datetime import datetime, timedelta
 
+import numpy as np
 import structlog
 
-from models.dispatch.problem import Limits
+from models.arrays import fill
+from models.calendar import HOUR, first_quarter_from, quarter_of, start_of
 from models.errors import MedvindError
-from models.outlook import Footing, Rung
-from models.situation import LOOK_AHEAD, Situation
+from models.outlook import Footing, GenerationForecast, Rung
+from models.overrides import Override, ordered, paused
+from models.reserves import Margins
+from models.situation import LOOK_AHEAD, Delivered, Situation
 from scheduler.battery_state import battery_at
-from scheduler.books import read_position
+from scheduler.books import plant_limits, read_held, read_overrides, read_position, targets_in_force
 from scheduler.config.secrets import redact
 from scheduler.desk import Desk
+from scheduler.readings import Reading, mean_of, readings_in
 from scheduler.store.base import Known
 
 log = structlog.get_logger()
 
+_FRESH = timedelta(minutes=6)
 
-def size_up(known: Known, desk: Desk, decided: range) -> Situation:
-    settings = desk.settings
-    span = range(decided.start, decided.stop + LOOK_AHEAD)
-    outlook = desk.forecaster.outlook(known, span, decided)
-    battery, measured_at = battery_at(known, settings.park, decided.start)
-    if measured_at:
-        outlook = replace(outlook, footing=outlook.footing & Footing(inputs={"state_of_charge": measured_at}))
+
+def size_up(known: Known, desk: Desk, decided: range, but: tuple[str, int] | None = None) -> Situation:
+    """If `decided` has begun, its first quarter is planned from now on. `but` is an auction to bid in afresh."""
+    settings, span = desk.settings, range(decided.start, decided.stop + LOOK_AHEAD)
+    outlook, overrides = desk.forecaster.outlook(known, span, decided), read_overrides(known, settings)
+    battery, measured_at = battery_at(known, settings.park, max(start_of(span.start), known.now))
+    footing = outlook.footing & Footing(inputs={"state_of_charge": measured_at} if measured_at else {})
+    # Reserves that are owed before the span may be activated, and leave the battery changed.
+    before = max(span.start - first_quarter_from(known.now), 0)
+    held_mw = read_held(known, range(span.start - before, span.stop), but)
     return Situation(
-        settings.park,
-        settings.markets,
-        settings.strategy,
-        decided,
-        outlook,
-        read_position(known, span),
-        battery,
-        Limits.rated(settings.park),
+        park=settings.park,
+        markets=settings.markets,
+        strategy=settings.strategy,
+        decided=decided,
+        outlook=replace(
+            outlook, generation=in_service(outlook.generation, overrides, span, known), footing=footing
+        ),
+        position=read_position(known, span),
+        battery=battery,
+        plant=plant_limits(overrides, settings, span, battery.capacity_mwh),
+        paused=paused(overrides, known.now, span),
+        held_mw=held_mw[:, before:],
+        margins=Margins.of(held_mw, settings.park.battery)[before:] if held_mw.any() else None,
+        delivered=_delivered(known, desk, span.start),
+    )
+
+
+def in_service(
+    generation: GenerationForecast, overrides: list[Override], span: range, known: Known
+) -> GenerationForecast:
+    """The forecast, less the turbines and panels that the operator has taken out."""
+    if not overrides:
+        return generation
+    wind, solar = (ordered(overrides, kind, span, 100) / 100 for kind in ("wind_pct", "solar_pct"))
+    # The forecast has taken off what is measured to be out already, which must not count twice.
+    now = quarter_of(known.now)
+    if measured := known.newest("wind_availability_pct", range(now - HOUR, now)):
+        under_way = ordered(overrides, "wind_pct", range(now - 1, now), 100)
+        wind = np.minimum(wind / max(measured[1], float(np.min(under_way)), 1) * 100, 1)
+    wind_mw, solar_mw, total_mw = generation.wind_mw * wind, generation.solar_mw * solar, generation.total_mw
+    share = np.where(total_mw > 0, (wind_mw + solar_mw) / np.maximum(total_mw, 1e-9), np.minimum(wind, solar))
+    apart = (
+        None if mw is None else mw * part
+        for mw, part in ((generation.wind_quantiles_mw, wind), (generation.solar_quantiles_mw, solar))
+    )
+    return GenerationForecast(wind_mw, solar_mw, generation.quantiles_mw * share, *apart)
+
+
+def _delivered(known: Known, desk: Desk, quarter: int) -> Delivered:
+    """The running quarter so far: as measured, or else as the set-points had it."""
+    elapsed_h = (known.now - start_of(quarter)).total_seconds() / 3600
+    if elapsed_h < 0:
+        return Delivered()
+    readings = readings_in(known, quarter)
+    available_mw = _available_now_mw(known.now, desk, [*readings_in(known, quarter - 1), *readings])
+    if not elapsed_h:
+        return Delivered(available_mw=available_mw)
+    planned = targets_in_force(known, range(quarter, quarter + 1))
+    export_mw, battery_mw = (
+        fill(getattr(planned, name), 0)[0] if (mean := mean_of(readings, name)) is None else mean
+        for name in ("export_mw", "battery_mw")
+    )
+    return Delivered(elapsed_h, export_mw * elapsed_h, battery_mw * elapsed_h, available_mw)
+
+
+def _available_now_mw(now: datetime, desk: Desk, readings: list[Reading]) -> float | None:
+    """For the next minutes, what has just been measured is the best forecast."""
+    fresh = {
+        name: mw for reading in readings if now - reading.end <= _FRESH for name, mw in reading.values.items()
+    }
+    names = desk.settings.park.production_series
+    return (
+        max(sum(fresh[name] for name in names), 0) if names and all(name in fresh for name in names) else None
     )
 
 

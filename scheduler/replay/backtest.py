@@ -8,6 +8,7 @@ from pathlib import Path
 
 from connectors.bids.outbox import Outbox
 from models.arrays import window
+from models.bidding.reserve_bids import EnergyBids
 from models.calendar import FOREVER, ONE_DAY, at_local, day_of, days_from, days_span, start_of, utc_text
 from models.kpi import joined_ledger, key_figures
 from models.outlook import Rung
@@ -20,7 +21,7 @@ from scheduler.desk import Desk
 from scheduler.forecaster import Forecaster
 from scheduler.jobs.settle import settle_days
 from scheduler.replay.clock import SimulatedClock, walk
-from scheduler.replay.data import available_mw, production_series, require, store_of
+from scheduler.replay.data import available_mw, production_series, require, require_reserve_prices, store_of
 from scheduler.replay.perfect import run_perfect
 from scheduler.replay.plant import SimulatedPlant
 from scheduler.timetable import decisions
@@ -64,9 +65,11 @@ def run_backtest(
     bids_under: Path | None = None,
     progress: Progress = lambda day: None,
 ) -> Backtest:
+    settings = _for_replay(settings)
     store = store_of(history, settings)
     truth = store.as_of(FOREVER)
     require(truth, ["day_ahead_eur_mwh", *production_series(settings)], first, last)
+    require_reserve_prices(truth, settings, days_span(first, last))
     clock = SimulatedClock(at_local(first - ONE_DAY, time()) - timedelta(seconds=1))
     outbox = Outbox(bids_under, settings.park, settings.markets, live=False) if bids_under else None
     desk = Desk(settings, store, Forecaster(settings), clock, outbox, market=truth)
@@ -84,16 +87,26 @@ def run_backtest(
     )
 
 
+def _for_replay(settings: Settings) -> Settings:
+    """History has no reported trades, and no step finer than a quarter."""
+    markets = settings.markets.model_copy(update={"fills": "paper"})
+    schedule = settings.schedule.model_copy(update={"redispatch": "*/15 * * * *"})
+    return settings.model_copy(update={"markets": markets, "schedule": schedule})
+
+
 def _replay(desk: Desk, clock: SimulatedClock, first: date, last: date, progress: Progress) -> None:
     store, span = desk.store, days_span(first, last)
     weather_mw = available_mw(store.as_of(FOREVER), desk.settings, span)
-    plant = SimulatedPlant(desk.settings.park, store, lambda part: window(weather_mw, span.start, part), span.start)
+    plant = SimulatedPlant(
+        desk.settings.park, store, lambda part: window(weather_mw, span.start, part), span.start
+    )
     today = None
     for entry in walk(decisions(desk.settings), clock, start_of(span.stop)):
         now = clock.now
         store.write(now, plant.run_until(now))
         if today != (today := day_of(now)):
-            store.forget_records(Setpoints, "", utc_text(now - 3 * ONE_DAY))  # keeps the memory flat
+            for kind in (Setpoints, EnergyBids):  # keeps the memory flat
+                store.forget_records(kind, "", utc_text(now - 3 * ONE_DAY))
             progress(today)
         entry.job(now, desk)
     store.write(clock.now, plant.run_until(clock.now))

@@ -6,8 +6,10 @@ from datetime import date
 import numpy as np
 
 from models.arrays import Floats, longest_gap
+from models.bidding.capacity import prequalified_mw
 from models.calendar import DAY, FOREVER, day_of, days_span, start_of
 from models.errors import InputError
+from models.reserves import PRODUCTS
 from models.series import Facts
 from scheduler.config.settings import Settings
 from scheduler.intake import screen_and_report
@@ -22,18 +24,19 @@ _SIMULATED = ("generation_mw", "battery_mw", "export_mw", "soc_mwh", "soc_pct")
 def store_of(history: Iterable[Facts], settings: Settings) -> MemoryStore:
     """All of the history, each value hidden until it was known."""
     store = MemoryStore()
-    store.write(FOREVER, [screen_and_report(facts, settings)[0] for facts in history if facts.name not in _SIMULATED])
+    store.write(
+        FOREVER, [screen_and_report(facts, settings)[0] for facts in history if facts.name not in _SIMULATED]
+    )
     return store
 
 
 def production_series(settings: Settings) -> list[str]:
-    park = settings.park
-    return ["wind_actual_mw"] * (park.wind.capacity_mw > 0) + ["solar_actual_mw"] * (park.solar.capacity_mw > 0)
+    return settings.park.production_series
 
 
 def available_mw(truth: Known, settings: Settings, span: range) -> Floats:
     parts = [bridged(truth, name, span) for name in production_series(settings)]
-    return np.maximum(np.nansum([np.zeros(len(span)), *parts], axis=0), 0)
+    return np.asarray(np.nansum([np.zeros(len(span)), *parts], axis=0)).clip(0)
 
 
 def require(truth: Known, names: Iterable[str], first: date, last: date) -> None:
@@ -46,8 +49,35 @@ def require(truth: Known, names: Iterable[str], first: date, last: date) -> None
         if len(gap) > DAY or len(gap) == len(span):
             since, until = (day_of(start_of(span.start + at)) for at in (gap.start, gap.stop - 1))
             held = truth.extent(name)
-            has = f"covers {day_of(start_of(held[0]))} to {day_of(start_of(held[-1]))}" if held else "has none at all"
+            has = (
+                f"covers {day_of(start_of(held[0]))} to {day_of(start_of(held[-1]))}"
+                if held
+                else "has none at all"
+            )
             raise InputError(
                 f"{name} is missing from {since} to {until}; the data {has}. "
                 "Add it with --data, or choose other days."
             )
+
+
+def require_reserve_prices(truth: Known, settings: Settings, span: range) -> None:
+    """Refuse a product whose prices are missing for the whole window, and say which setting switches it off."""
+    energy, limits_mw = settings.markets.mfrr_energy, prequalified_mw(settings.markets)
+    keys = ("fcr.n_mw", "fcr.d_up_mw", "fcr.d_down_mw", "mfrr_capacity.up_mw", "mfrr_capacity.down_mw")
+    wanted = [
+        (p.label, f"{p.priced_as}_eur_mw_h", key)
+        for p, key, mw in zip(PRODUCTS, keys, limits_mw, strict=False)
+        if mw
+    ]
+    wanted += [
+        (f"mFRR energy {way}", f"mfrr_{way}_eur_mwh", f"mfrr_energy.{way}_mw")
+        for way, mw in (("up", energy.up_mw), ("down", energy.down_mw))
+        if energy.enabled and mw != 0
+    ]
+    faults = [
+        f"{label} is switched on, but the data has no {name} for these days. Add it, or set markets.{key}=0."
+        for label, name, key in wanted
+        if np.isnan(truth.series(name, span)).all()
+    ]
+    if faults:
+        raise InputError("\n".join(faults))

@@ -5,13 +5,16 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from models.ageing import Ageing, condition
 from models.arrays import indices
-from models.bidding.day_ahead import DayAheadBid, checked_curves, expect
+from models.bidding.day_ahead import checked_curves, expect
+from models.bidding.energy import DayAheadBid
 from models.calendar import FOREVER, day_span, days_from, days_span
 from models.dispatch.problem import BatteryState, Limits, Plan, Problem
 from models.dispatch.solve import make_plan
 from models.outlook import Footing, GenerationForecast, Outlook, PriceForecast
 from models.position import Position
+from models.reserves import no_reserves
 from models.series import Facts
 from models.situation import Situation
 from scheduler.config.settings import Settings
@@ -26,9 +29,15 @@ def true_situation(truth: Known, settings: Settings, span: range) -> Situation:
     power_mw, price = available_mw(truth, settings, span), bridged(truth, "day_ahead_eur_mwh", span)
     nothing = np.zeros(len(span))
     generation = GenerationForecast.certain(power_mw)
-    outlook = Outlook(span, generation, PriceForecast(price, price, nothing, nothing, nothing), Footing())
+    outlook = Outlook(span, generation, PriceForecast(price, price, nothing, nothing), Footing())
     park = settings.park
-    state = Position.empty(len(span)), BatteryState.new(park), Limits.rated(park)
+    capacity_mwh, wear = condition(park.battery, Ageing())
+    factor = park.battery.wear.planning_factor
+    deep_wear = tuple((depth, factor * extra, depth / 2) for depth, extra in wear.deeper if factor)
+    battery = BatteryState(
+        park.battery.soc_initial * capacity_mwh, capacity_mwh, factor * wear.eur_mwh, 0, deep_wear
+    )
+    state = Position.empty(len(span)), battery, Limits.rated(park), nothing > 0, no_reserves(len(span))
     return Situation(park, settings.markets, settings.strategy, span, outlook, *state)
 
 

@@ -1,14 +1,14 @@
 """The store's contract, and the view of it that jobs read."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import ClassVar, Protocol, TypeVar
 
 import numpy as np
 
-from models.arrays import Floats, Ints, fill
+from models.arrays import Floats, Ints
 from models.series import Facts
 
 LAST_KEY = "\U0010ffff"
@@ -73,9 +73,11 @@ class Known:
         cut_off = self.now_s if known_by_s is None else np.minimum(known_by_s, self.now_s)
         return self._store.values(name, span, cut_off)
 
-    def amounts(self, name: str, span: range) -> Floats:
-        """A series in which no value means zero."""
-        return fill(self.series(name, span), 0.0)
+    def amounts(self, names: Sequence[str], span: range) -> Floats:
+        """A row for each of several series in which no value means zero."""
+        table = np.array([self._store.values(name, span, self.now_s) for name in names])
+        table[np.isnan(table)] = 0
+        return table
 
     def newest(self, name: str, span: range) -> tuple[int, float] | None:
         """The last quarter of `span` that has a value, and that value."""

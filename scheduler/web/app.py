@@ -41,7 +41,9 @@ def build_app(daemon: Watched) -> Starlette:
         except MedvindError as error:
             reasons, notes = [str(error)], []
         reasons = [*filter(None, [daemon.stalled()]), *reasons]
-        return JSONResponse({"ready": not reasons, "reasons": reasons, "notes": notes}, 503 if reasons else 200)
+        return JSONResponse(
+            {"ready": not reasons, "reasons": reasons, "notes": notes}, 503 if reasons else 200
+        )
 
     def metrics(_request: Request) -> Response:
         return Response(generate_latest(daemon.metrics.registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -110,18 +110,27 @@ def _health(status: Status) -> Iterator[Metric]:
     yield gauge("info", "The park's name and zone", ["park", "zone"], [((status.park, status.zone), 1)])
     successes = {name: s.last_success.timestamp() for name, s in status.jobs.items() if s.last_success}
     yield by("task", "job_last_success_timestamp_seconds", "When a job last succeeded", successes)
-    yield by("task", "job_failing", "1 if its last run failed", {n: bool(s.last.error) for n, s in status.jobs.items()})
+    yield by(
+        "task",
+        "job_failing",
+        "1 if its last run failed",
+        {n: bool(s.last.error) for n, s in status.jobs.items()},
+    )
     left_s = {market: (gate.closes_at - now).total_seconds() for market, gate in gates.items()}
     yield by("market", "gate_seconds", "Time to the next gate", left_s)
     yield by("market", "bid_ready", "1 once that gate has a bid", {m: bool(g.rung) for m, g in gates.items()})
     yield by("market", "gate_at_risk", "1 while its bid is overdue", {m: g.at_risk for m, g in gates.items()})
-    yield single("missed_gates", "Days of today and tomorrow whose gate closed without a bid", len(status.missed_gates))
+    yield single(
+        "missed_gates", "Days of today and tomorrow whose gate closed without a bid", len(status.missed_gates)
+    )
     rungs = (((name, r.value), footing.rung is r) for name, footing in status.outputs.items() for r in Rung)
     yield gauge("fallback", "1 for the rung that an output stands on", ["output", "rung"], rungs)
     ages = {name: _age_s(now, source.last_success) for name, source in sources.items()}
     ages["plant"] = _age_s(now, status.charge.measured_at)
     yield by("source", "data_age_seconds", "Time since a source last delivered", ages)
-    yield by("source", "source_stale", "1 if that is too long", {name: s.stale for name, s in sources.items()})
+    yield by(
+        "source", "source_stale", "1 if that is too long", {name: s.stale for name, s in sources.items()}
+    )
     yield _counter("source", "source_failures", "Failed fetches", {n: s.failures for n, s in sources.items()})
 
 
@@ -141,7 +150,9 @@ def _kpis(known: Known, settings: Settings) -> Iterator[Metric]:
     figures = {period: key_figures(joined_ledger(part), settings.park) for period, part in periods.items()}
 
     def split(columns: Iterable[str]) -> Samples:
-        return [((p, name.removesuffix("_eur")), each[name]) for p, each in figures.items() for name in columns]
+        return [
+            ((p, name.removesuffix("_eur")), each[name]) for p, each in figures.items() for name in columns
+        ]
 
     yield gauge("income_eur", "Income by market", ["period", "market"], split(INCOME))
     yield gauge("cost_eur", "Costs by kind", ["period", "kind"], split(COSTS))

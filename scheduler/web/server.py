@@ -26,7 +26,12 @@ def listen(http: Http) -> socket.socket:
 def serving(app: ASGIApp, listener: socket.socket) -> Iterator[str]:
     """Gives the server's address."""
     config = uvicorn.Config(
-        app, log_config=None, access_log=False, lifespan="off", server_header=False, timeout_graceful_shutdown=2
+        app,
+        log_config=None,
+        access_log=False,
+        lifespan="off",
+        server_header=False,
+        timeout_graceful_shutdown=2,
     )
     server = uvicorn.Server(config)
     host, port = listener.getsockname()[:2]

@@ -8,12 +8,12 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from models.dispatch.blocks import battery, grid, position
+from models.dispatch.blocks import auction, battery, grid, position, reserves, risk, wear
 from models.dispatch.problem import Periods, Problem
 from models.dispatch.program import Program
 from models.dispatch.shape import Shape
 
-BLOCKS = (battery, grid, position)
+BLOCKS = (battery, wear, grid, auction, position, reserves, risk)
 
 
 def build_model(shape: Shape) -> Any:

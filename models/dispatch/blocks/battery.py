@@ -53,10 +53,9 @@ def declare(m: Any, shape: Shape) -> None:
 
 
 def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> None:
-    most_mwh = periods.least(problem.limits.battery_mw) * periods.hours
     wear = max(problem.battery.wear_eur_mwh, LEAST_WEAR_EUR_MWH)
-    program.variable("charge", high=most_mwh, gain=-wear)
-    program.variable("discharge", high=most_mwh, gain=-wear)
+    program.variable("charge", high=periods.least(problem.limits.charge_mw) * periods.hours, gain=-wear)
+    program.variable("discharge", high=periods.least(problem.limits.discharge_mw) * periods.hours, gain=-wear)
     _load_window(program, shape, problem, periods)
     program.begin_at("storage", shape.retention * problem.battery.soc_mwh)
     program.settles("storage", "stored")
@@ -64,12 +63,20 @@ def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> 
         _load_cycle_limit(program, problem, periods)
 
 
+def soc_bounds_mwh(problem: Problem, periods: Periods) -> tuple[Floats, Floats]:
+    floor_mwh, ceiling_mwh = problem.window_mwh
+    low = np.maximum(np.full(len(periods), floor_mwh), periods.most(problem.limits.soc_low_mwh))
+    high = np.minimum(np.full(len(periods), ceiling_mwh), periods.least(problem.limits.soc_high_mwh))
+    low = np.minimum(low, ceiling_mwh)
+    return low, np.maximum(high, low)
+
+
 def _load_window(program: Program, shape: Shape, problem: Problem, periods: Periods) -> None:
     floor_mwh, ceiling_mwh = problem.window_mwh
-    low, high = np.full(len(periods), floor_mwh), np.full(len(periods), ceiling_mwh)
+    low, high = soc_bounds_mwh(problem, periods)
     low[-1] = min(max(low[-1], problem.end_floor_mwh), high[-1])
-    end_value = np.zeros(len(periods))
-    end_value[-1] = problem.end_value_eur_mwh
+    end_value = np.zeros((shape.scenarios, len(periods)))
+    end_value[:, -1] = problem.end_value_eur_mwh
     program.variable("stored", low, high, end_value)
     if shape.soft_window:
         # Resting is always possible, so the window gives way as far as a resting battery lies outside it.

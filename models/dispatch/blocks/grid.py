@@ -2,9 +2,10 @@
 
 from typing import Any
 
+import numpy as np
 import pyomo.core as pyo
 
-from models.dispatch.problem import Periods, Problem
+from models.dispatch.problem import Periods, Problem, Values
 from models.dispatch.program import Program
 from models.dispatch.shape import Shape
 from models.tariff import tariff_rates_eur_mwh
@@ -26,12 +27,20 @@ def declare(m: Any, shape: Shape) -> None:
     m.flow = pyo.Constraint(m.S, m.T, rule=flow)
 
 
+def least_export_mw(problem: Problem, periods: Periods) -> Values:
+    """Negative where the park may import. A duty to export goes no further than the generation."""
+    return np.minimum(-periods.least(problem.limits.import_mw), periods.mean(problem.generation_mw))
+
+
 def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> None:
     park, fee = problem.park, problem.metered_fee_eur_mwh
-    on_export, on_import = tariff_rates_eur_mwh(park.grid, periods.mean(problem.price_eur_mwh))
+    on_export, on_import = tariff_rates_eur_mwh(park.grid, np.asarray(periods.mean(problem.price_eur_mwh)))
     bonus = park.bonus_eur_mwh + _PREFER_PRODUCING_EUR_MWH
-    program.variable("generated", high=periods.energy(problem.generation_mw), gain=bonus)
-    export_mwh = periods.least(problem.limits.export_mw) * periods.hours
-    program.variable("exported", high=export_mwh, gain=-on_export - fee)
-    program.variable("imported", high=park.grid.import_mw * periods.hours, gain=-on_import - fee)
+    available_mwh, hours = periods.energy(problem.generation_mw), periods.hours
+    export_mwh = periods.least(problem.limits.export_mw) * hours
+    floor_mwh = np.minimum(periods.most(problem.limits.generation_floor_mw) * hours, export_mwh)
+    program.variable("generated", np.minimum(floor_mwh, available_mwh), available_mwh, bonus)
+    least_mwh = np.minimum(least_export_mw(problem, periods) * hours, export_mwh)
+    program.variable("exported", np.maximum(least_mwh, 0), export_mwh, -on_export - fee)
+    program.variable("imported", high=np.maximum(-least_mwh, 0), gain=-on_import - fee)
     program.settles("flow", "exported")

@@ -5,27 +5,28 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from models.dispatch.blocks.auction import cleared
 from models.dispatch.blocks.grid import net_export
 from models.dispatch.problem import Periods, Problem
 from models.dispatch.program import Program
 from models.dispatch.shape import Shape
 
 
-def off_position(m: Any, s: int, t: int) -> Any:
-    """The battery's flow, less the part that pays the penalty."""
-    return m.discharge[s, t] - m.charge[s, t] - m.over[s, t] + m.under[s, t]
-
-
 def declare(m: Any, shape: Shape) -> None:
     m.sold, m.bought, m.surplus, m.deficit = (pyo.Var(m.S, m.T) for _ in range(4))
 
     def delivery(m: Any, s: int, t: int) -> Any:
-        return net_export(m, s, t) - m.sold[s, t] + m.bought[s, t] - m.surplus[s, t] + m.deficit[s, t] == 0
+        traded = cleared(m, shape, "curve", t) + m.sold[s, t] - m.bought[s, t]
+        return net_export(m, s, t) - traded - m.surplus[s, t] + m.deficit[s, t] == 0
+
+    def held(m: Any, s: int, t: int) -> Any:
+        flow = m.discharge[s, t] - m.charge[s, t]
+        return flow - cleared(m, shape, "battery_curve", t) - m.over[s, t] + m.under[s, t] == 0
 
     m.delivery = pyo.Constraint(m.S, m.T, rule=delivery)
     if shape.position_held:
         m.over, m.under = pyo.Var(m.S, m.T), pyo.Var(m.S, m.T)
-        m.held = pyo.Constraint(m.S, m.T, rule=lambda m, s, t: off_position(m, s, t) == 0)
+        m.held = pyo.Constraint(m.S, m.T, rule=held)
 
 
 def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> None:
@@ -42,8 +43,10 @@ def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> 
     program.variable("surplus", high=2 * reach_mwh, gain=periods.mean(book.surplus_eur_mwh))
     program.variable("deficit", high=2 * reach_mwh, gain=-periods.mean(book.deficit_eur_mwh))
     program.constraint("delivery", position_mwh, position_mwh)
-    program.settles("delivery", "sold", sell_mwh > 0)
-    program.settles("delivery", "surplus", sell_mwh <= 0)
+    selling, long = sell_mwh > 0, periods.mean(book.likely_imbalance_mw) >= 0
+    program.settles("delivery", "sold", selling)
+    program.settles("delivery", "surplus", ~selling & long)
+    program.settles("delivery", "deficit", ~selling & np.logical_not(long))
     if shape.position_held:
         penalty = -periods.mean(book.off_position_eur_mwh)
         program.variable("over", gain=penalty)

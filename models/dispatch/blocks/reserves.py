@@ -1,0 +1,118 @@
+"""New reserve offers, in MW. P is the set of products. What is already held comes in through the limits."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from models.arrays import Floats
+from models.calendar import HOUR
+from models.dispatch.blocks.battery import level, soc_bounds_mwh
+from models.dispatch.blocks.grid import least_export_mw, net_export
+from models.dispatch.problem import Offering, Periods, Problem
+from models.dispatch.program import Program
+from models.dispatch.shape import Shape
+from models.reserves import DOWN, DOWN_H, GENERATION_DOWN, MFRR_DOWN, MFRR_UP, PRODUCTS, UP, UP_H
+
+# The battery may already lie outside its margins. No price buys an offer that takes it further out.
+_UNHELD_EUR_MWH = 1e6
+
+
+def _need(m: Any, per_mw: Floats, t: int) -> Any:
+    return sum(float(share) * m.offer[p, t] for p, share in enumerate(per_mw) if share)
+
+
+def declare(m: Any, shape: Shape) -> None:
+    if not shape.offers:
+        return
+    m.P, m.Ends = pyo.RangeSet(0, len(PRODUCTS) - 1), pyo.RangeSet(0, 1)
+    m.offer = pyo.Var(m.P, m.T)
+    m.same_hour = pyo.Constraint(
+        m.P, m.T, rule=lambda m, p, t: m.offer[p, t] - (m.offer[p, t - 1] if t else 0) == 0
+    )
+    _declare_power(m, shape.step_h)
+    _declare_energy(m, shape)
+
+
+def _declare_power(m: Any, hours: float) -> None:
+    def down_in_all(m: Any, t: int) -> Any:
+        return _need(m, DOWN, t) + m.offer[GENERATION_DOWN, t]
+
+    rules = {
+        "power_up": lambda m, s, t: m.discharge[s, t] + hours * _need(m, UP, t) <= 0,
+        "power_down": lambda m, s, t: m.charge[s, t] + hours * _need(m, DOWN, t) <= 0,
+        "grid_up": lambda m, s, t: m.exported[s, t] + hours * _need(m, UP, t) <= 0,
+        "grid_down": lambda m, s, t: net_export(m, s, t) - hours * down_in_all(m, t) >= 0,
+        "generation_down": lambda m, s, t: m.generated[s, t] - hours * m.offer[GENERATION_DOWN, t] >= 0,
+    }
+    for name, rule in rules.items():
+        m.add_component(name, pyo.Constraint(m.S, m.T, rule=rule))
+    m.down_on_a_calm_day = pyo.Constraint(m.T, rule=lambda m, t: down_in_all(m, t) <= 0)
+    m.mfrr_down = pyo.Constraint(
+        m.T, rule=lambda m, t: m.offer[MFRR_DOWN, t] + m.offer[GENERATION_DOWN, t] <= 0
+    )
+
+
+def _declare_energy(m: Any, shape: Shape) -> None:
+    """`owed` is the mFRR energy that may have been activated so far. Ends are a period's start and end."""
+    m.owed_up, m.owed_down = pyo.Var(m.T), pyo.Var(m.T)
+    m.unheld = pyo.Var(m.S, m.T)
+
+    def so_far(owed: Any, t: int) -> Any:
+        return owed[t] if t >= 0 else 0
+
+    def adding(owed: Any, product: int) -> Any:
+        return lambda m, t: owed[t] - so_far(owed, t - 1) - shape.step_h * m.offer[product, t] == 0
+
+    def energy_up(m: Any, s: int, end: int, t: int) -> Any:
+        drawn = (_need(m, UP_H, t) + so_far(m.owed_up, t - 1 + end)) / shape.discharge_efficiency
+        return level(m, shape, s, t - 1 + end) - drawn + m.unheld[s, t] >= 0
+
+    def energy_down(m: Any, s: int, end: int, t: int) -> Any:
+        added = (_need(m, DOWN_H, t) + so_far(m.owed_down, t - 1 + end)) * shape.charge_efficiency
+        return level(m, shape, s, t - 1 + end) + added - m.unheld[s, t] <= 0
+
+    m.owing_up = pyo.Constraint(m.T, rule=adding(m.owed_up, MFRR_UP))
+    m.owing_down = pyo.Constraint(m.T, rule=adding(m.owed_down, MFRR_DOWN))
+    m.energy_up = pyo.Constraint(m.S, m.Ends, m.T, rule=energy_up)
+    m.energy_down = pyo.Constraint(m.S, m.Ends, m.T, rule=energy_down)
+
+
+def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> None:
+    offering = problem.offering
+    if not offering:
+        return
+    most_mw = np.asarray(periods.least(offering.most_mw))
+    program.variable("offer", high=most_mw, gain=periods.energy(offering.value_eur_mw_h))
+    quarters = problem.span.start + periods.firsts
+    free = np.where((quarters % HOUR == 0) | (periods.firsts == 0) | (not offering.hourly), np.inf, 0)
+    program.constraint("same_hour", -free, free)
+    _load_power(program, problem, periods, offering)
+    _load_energy(program, problem, periods, offering)
+
+
+def _load_power(program: Program, problem: Problem, periods: Periods, offering: Offering) -> None:
+    limits, hours = problem.limits, periods.hours
+    program.constraint("power_up", high=periods.least(limits.discharge_mw) * hours)
+    program.constraint("power_down", high=periods.least(limits.charge_mw) * hours)
+    program.constraint("grid_up", high=periods.least(limits.export_mw) * hours)
+    program.constraint("grid_down", low=least_export_mw(problem, periods) * hours)
+    generated = program.matrix.columns["generated"]
+    program.constraint("generation_down", low=generated.of(program.low))
+    calm_mw = periods.least(limits.import_mw + offering.calm_generation_mw)
+    program.constraint("down_on_a_calm_day", high=np.maximum(calm_mw, 0))
+    program.constraint("mfrr_down", high=periods.least(offering.mfrr_down_mw))
+
+
+def _load_energy(program: Program, problem: Problem, periods: Periods, offering: Offering) -> None:
+    start_mwh, decided = problem.battery.soc_mwh, periods.firsts < offering.until
+    for name, bound, side in zip(
+        ("energy_up", "energy_down"), soc_bounds_mwh(problem, periods), (-1, 1), strict=True
+    ):
+        at_start = np.concatenate(([bound[0] - start_mwh], bound[:-1]))
+        program.constraint(
+            name, **{"high" if side > 0 else "low": np.where(decided, [at_start, bound], side * np.inf)}
+        )
+    program.variable("unheld", gain=-_UNHELD_EUR_MWH)
+    program.settles("owing_up", "owed_up")
+    program.settles("owing_down", "owed_down")

@@ -1,0 +1,38 @@
+"""Weighs the scenarios: (1 - w) x the mean profit + w x the mean of the worst ones (CVaR)."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from models.dispatch.problem import Periods, Problem
+from models.dispatch.program import Program
+from models.dispatch.shape import Shape
+
+
+def declare(m: Any, shape: Shape) -> None:
+    if not shape.risk:
+        return
+    flows = [v for v in m.component_objects(pyo.Var) if v.dim() > 1 and next(v.index_set().subsets()) is m.S]
+    m.threshold, m.shortfall = pyo.Var(), pyo.Var(m.S)
+
+    def worst(m: Any, s: int) -> Any:
+        """Each flow's 1 stands for its price, which `load` puts in."""
+        return sum(each for flow in flows for each in flow[s, ...]) + m.shortfall[s] - m.threshold >= 0
+
+    m.worst = pyo.Constraint(m.S, rule=worst)
+
+
+def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> None:
+    """Comes last, when every flow has its price."""
+    weight = problem.risk_weight if shape.risk else 0.0
+    if shape.risk:
+        program.variable("shortfall", gain=1)
+        program.variable("threshold", low=-np.inf, gain=-1)
+        program.price_rows("worst")
+    for family in program.matrix.columns.values():
+        if family.by_scenario and shape.scenarios > 1:
+            family.of(program.gain)[...] *= (1 - weight) / shape.scenarios
+    if shape.risk:
+        program.variable("shortfall", gain=-weight / (problem.risk_tail * shape.scenarios))
+        program.variable("threshold", gain=weight)

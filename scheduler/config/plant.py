@@ -1,0 +1,16 @@
+"""Settings of the link to the plant."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from models.settings import Group, Lower, Positive
+
+
+class Plant(Group):
+    stale_after_minutes: Positive = 45
+    """Measurements that have stopped for this long are stale."""
+    when_stale: Annotated[Literal["deliver", "rest"], Lower] = "deliver"
+    """`deliver`: the battery delivers what it has sold, on an estimated charge, and no more. `rest`: it stops."""
+    expiry_margin_minutes: Annotated[int, Field(ge=1, le=1440)] = 10
+    """Set-points expire this long after the next ones are due."""

@@ -1,0 +1,52 @@
+# Medvind's settings. Times are Central European. `medvind check` says what is still missing.
+# Every key and its default is listed in docs/settings.md.
+
+park:
+  name: My park
+  zone: SE2
+  latitude: 63.1
+  longitude: 16.2
+  altitude_m: 400
+  wind:
+    capacity_mw: 164
+    hub_height_m: 120
+    roughness_m: 0.3        # 0.0002 at sea, 0.1 over farmland, 0.5 over forest
+  battery:                  # leave this group out for a park without storage
+    power_mw: 20
+    energy_mwh: 40
+    soc_min: 0.1            # fractions, not percent
+    soc_max: 0.9
+    soc_initial: 0.5        # assumed until a measurement arrives
+    charge_efficiency: 0.95
+    discharge_efficiency: 0.95
+    wear:
+      model: flat
+      cost_eur_mwh: 5
+  grid:
+    export_mw: 164
+    import_mw: 20           # 0 if the battery may charge from the park alone
+
+markets:
+  portfolio: MEDVIND        # your portfolio's name at the exchange
+  fills: paper              # Medvind clears its own bids
+  imbalance:
+    pricing: single
+    fee_eur_mwh: 1.15
+  intraday:
+    enabled: true
+
+schedule:
+  day_ahead: "11:00"        # the gate closes at 12:00
+  intraday: "10 1-22/3 * * *"
+
+sources:
+  met:
+    contact: ""             # required: your e-mail address or website, which MET Norway asks for
+  entsoe:                   # the token goes in the environment: ENTSOE_TOKEN or ENTSOE_TOKEN_FILE
+    backfill_days: 365
+
+state_dir: state            # the store, inbox/ and outbox/
+
+http:
+  host: 127.0.0.1
+  port: 8650

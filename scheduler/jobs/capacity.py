@@ -1,0 +1,91 @@
+"""Offers reserve capacity ahead of each auction, and takes in the awards on paper."""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+import structlog
+
+from models.arrays import indices
+from models.bidding.capacity import ROWS, in_lots, paper_awards_mw, plan_capacity, rules_of
+from models.bidding.energy import Clearing
+from models.bidding.reserve_bids import CapacityOffer
+from models.calendar import ONE_DAY, at_local, day_of, day_span, start_of
+from models.outlook import Footing, Rung
+from models.reserves import no_reserves
+from models.series import Facts
+from scheduler.auctions import Auction, capacity_auctions
+from scheduler.books import AWARDED, open_offers
+from scheduler.desk import Desk
+from scheduler.forecaster.capacity import forecast_capacity, real_capacity
+from scheduler.jobs.horizon import auctioned
+from scheduler.jobs.publishing import finish_interrupted, publish
+from scheduler.jobs.situation import size_up, warn_of_fallback
+
+log = structlog.get_logger()
+
+_RESULT_DELAY = timedelta(hours=1)
+
+
+def offer_capacity(auction: Auction, now: datetime, desk: Desk, *, afresh: bool = False) -> None:
+    """Capacity is a promise, so none is offered without a checked plan, nor beside an unknown position."""
+    finish_interrupted(now, desk)
+    take_in_awards(now, desk)
+    known, day = desk.store.as_of(now), day_of(now) + ONE_DAY
+    gate, own = at_local(day - ONE_DAY, auction.gate), (auction.market, auction.number)
+    made = any(o.is_out and (o.market, o.auction) == own for o in known.under(CapacityOffer, f"{day}/"))
+    if now >= gate or (made and not afresh):
+        return
+    clearing = known.get(Clearing, str(day))
+    situation = size_up(known, desk, auctioned(known) if clearing else day_span(day), own)
+    footing = situation.outlook.footing
+    offered_mw = price = no_reserves(len(day_span(day)))
+    if now >= desk.settings.markets.day_ahead.gate_for(day) and (not clearing or clearing.provisional):
+        footing &= Footing(Rung.GENERATION_ONLY, "the day-ahead result is not known")
+        warn_of_fallback(auction.name, footing, day=str(day))
+    else:
+        later = [each.market for each in capacity_auctions(desk.settings) if each.gate > auction.gate]
+        forecast = forecast_capacity(known, situation.outlook.span)
+        offered_mw, price = plan_capacity(
+            situation,
+            forecast,
+            auction.market,
+            [market for market in later if market != auction.market],
+            day_span(day),
+            bool(clearing),
+            desk.solver(gate),
+        )
+    offer = CapacityOffer(
+        issued_at=now,
+        gate=gate,
+        footing=footing,
+        market=auction.market,
+        auction=auction.number,
+        day=day,
+        offered_mw=offered_mw,
+        price_eur_mw_h=price,
+    )
+    if publish(now, desk, offer):
+        log.info("capacity offered", market=auction.market, day=str(day), mw_h=float(offered_mw.sum() / 4))
+
+
+def take_in_awards(now: datetime, desk: Desk) -> None:
+    """On paper, an offer is cleared once its prices are there. If delivery comes first, it lapses."""
+    known, settings = desk.store.as_of(now), desk.settings
+    for offer in open_offers(known, day_of(now) - ONE_DAY) if settings.markets.fills == "paper" else ():
+        span, rows = day_span(offer.day), ROWS[offer.market]
+        real = real_capacity(desk.market or known, span)
+        unpriced = np.isnan(real.price_eur_mw_h[offer.offered_mw > 0]).any() and not desk.market
+        if now < offer.gate + _RESULT_DELAY or (unpriced and now < start_of(span.start)):
+            continue
+        before_mw, share = (
+            known.amounts(AWARDED, span),
+            rules_of(offer.market, settings.markets).max_volume_share,
+        )
+        taken_mw = paper_awards_mw(offer.offered_mw, offer.price_eur_mw_h, real, before_mw, share)
+        total_mw = before_mw + in_lots(taken_mw, offer.market, settings.markets, settings.park.zone)
+        facts = [
+            Facts.known_at(now, name, indices(span), mw)
+            for name, mw in zip(AWARDED[rows], total_mw[rows], strict=True)
+        ]
+        desk.store.write(now, facts, [replace(offer, status="cleared")])
