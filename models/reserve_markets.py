@@ -73,12 +73,24 @@ class MfrrEnergy(_Mfrr, _ReserveMarket):
     """Version of the ReserveBid_MarketDocument."""
 
 
+_UNSET = "NOT-SET"
+_Scheme = Literal["A01", "A10", "NSE", "NNO", "NFI", "NDK"]
+
+
 class Provider(Group):
-    party_id: Annotated[str, Field(pattern=r"^[0-9A-Za-z_-]{1,16}$")] = "NOT-SET"
+    party_id: Annotated[str, Field(pattern=r"^[0-9A-Za-z_-]{1,16}$")] = _UNSET
     """Your id as balancing service provider, in the TSO's documents."""
-    party_scheme: Annotated[str, Field(pattern=r"^[A-Z0-9]{3}$")] = "A01"
-    """Its coding scheme: A01 for an EIC, A10 for a GS1 number, NSE for a Swedish id."""
-    resource_id: Annotated[str, Field(pattern=r"^[0-9A-Za-z_. -]{1,60}$")] = "NOT-SET"
+    party_scheme: _Scheme = "A01"
+    """Its coding scheme: A01 for an EIC, A10 for a GS1 number, or NSE, NNO, NFI or NDK for a national id."""
+    resource_id: Annotated[str, Field(pattern=r"^\w[\w. -]*$", max_length=60)] = _UNSET
     """The park's id as a regulating resource."""
-    resource_scheme: Annotated[str, Field(pattern=r"^[A-Z0-9]{3}$")] = "A01"
+    resource_scheme: _Scheme = "A01"
     """Its coding scheme."""
+
+    @property
+    def has_party(self) -> bool:
+        return self.party_id != _UNSET
+
+    @property
+    def has_resource(self) -> bool:
+        return self.resource_id != _UNSET

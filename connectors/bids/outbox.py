@@ -5,10 +5,12 @@ from pathlib import Path
 
 from connectors.bids.day_ahead import day_ahead_files
 from connectors.bids.intraday import intraday_files
+from connectors.bids.reserves import capacity_files, energy_files
 from connectors.bids.text import Files
 from connectors.disk import write_atomically
 from connectors.plant.setpoint_file import setpoint_files
 from models.bidding.energy import DayAheadBid, OrderBatch
+from models.bidding.reserve_bids import CapacityOffer, EnergyBids
 from models.bidding.submission import Submission
 from models.markets import Markets
 from models.park import Park
@@ -30,7 +32,10 @@ class Outbox:
 
     def publish(self, submission: Submission) -> None:
         """Safe to repeat: a file that is already in place is left alone."""
-        for name, content in self._files(submission).items():
+        self.write(self._files(submission))
+
+    def write(self, files: Files) -> None:
+        for name, content in files.items():
             if not self._holds(name, content):
                 write_atomically(self.bids / name, content, durable=self.live)
 
@@ -53,4 +58,8 @@ class Outbox:
                 return day_ahead_files(submission, self.park, self.markets)
             case OrderBatch():
                 return intraday_files(submission, self.park, self.markets)
+            case CapacityOffer():
+                return capacity_files(submission, self.park, self.markets)
+            case EnergyBids():
+                return energy_files(submission, self.park, self.markets)
         raise TypeError(f"no file format for {submission.KIND}")
