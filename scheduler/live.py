@@ -17,6 +17,7 @@ from scheduler.forecaster import Forecaster
 from scheduler.jobs.housekeeping import keep_house
 from scheduler.jobs.inbox import read_inbox
 from scheduler.jobs.ingest import Source, build_sources, ingest
+from scheduler.jobs.plant_link import plant_link
 from scheduler.state import StateDir
 from scheduler.store.sqlite import SqliteStore
 from scheduler.timetable import Entry, decisions
@@ -56,6 +57,7 @@ def live_timetable(settings: Settings, store: SqliteStore, clock: Clock, *, fetc
             for source in sources
         ),
         Entry("inbox", trigger_for(schedule.inbox), read_inbox, "inbox"),
+        *plant_link(settings),
         *decisions(settings),
         Entry("housekeeping", trigger_for(schedule.housekeeping), partial(keep_house, store), "upkeep"),
     ]

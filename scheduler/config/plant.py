@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from models.settings import Group, Lower, Positive
+from scheduler.config.modbus import Modbus
 
 
 class Plant(Group):
@@ -14,3 +15,4 @@ class Plant(Group):
     """`deliver`: the battery delivers what it has sold, on an estimated charge, and no more. `rest`: it stops."""
     expiry_margin_minutes: Annotated[int, Field(ge=1, le=1440)] = 10
     """Set-points expire this long after the next ones are due."""
+    modbus: Modbus = Modbus()

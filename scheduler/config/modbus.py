@@ -1,0 +1,85 @@
+"""Settings of the Modbus TCP link to the plant."""
+
+from itertools import combinations
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from connectors.plant.modbus_registers import Register
+from models.series import names_of
+from models.settings import Group
+
+
+class Measurement(Register):
+    name: str
+    """A measured series, such as `soc_pct`, `wind_actual_mw` or `export_mw`."""
+
+    @field_validator("name")
+    @classmethod
+    def _is_measured(cls, name: str) -> str:
+        if name not in names_of("measurement"):
+            raise ValueError(f"must be one of {', '.join(names_of('measurement'))}")
+        return name
+
+
+class Setpoint(Register):
+    name: Literal[
+        "battery_mw",
+        "export_mw",
+        "generation_limit_mw",
+        "soc_target_pct",
+        "fcr_n_mw",
+        "fcr_d_up_mw",
+        "fcr_d_down_mw",
+        "expires_in_s",
+        "heartbeat",
+    ]
+    """A set-point, such as `battery_mw` or `generation_limit_mw`; or `expires_in_s` or `heartbeat`."""
+
+    @model_validator(mode="after")
+    def _writable(self) -> Self:
+        if self.table != "holding":
+            raise ValueError("table must be holding, since input registers cannot be written")
+        if self.name == "heartbeat" and self.scale != 1:
+            raise ValueError("scale does not apply to the heartbeat, which is a count")
+        return self
+
+
+class Modbus(Group):
+    enabled: bool = False
+    """Poll the plant over Modbus TCP."""
+    write: bool = False
+    """Write the set-points and the heartbeat. Until this is on, nothing is written to the plant."""
+    host: str = ""
+    """The plant controller's name or address."""
+    port: Annotated[int, Field(ge=1, le=65535)] = 502
+    """Its port."""
+    unit_id: Annotated[int, Field(ge=0, le=255)] = 1
+    """Its Modbus unit id."""
+    poll_seconds: Annotated[int, Field(ge=1, le=60)] = 10
+    """How often to read and write."""
+    measurements: tuple[Measurement, ...] = ()
+    """The registers to read."""
+    setpoints: tuple[Setpoint, ...] = ()
+    """The registers to write."""
+
+    @model_validator(mode="after")
+    def _has_work(self) -> Self:
+        if self.enabled and not self.host.strip():
+            raise ValueError("host is missing")
+        if self.enabled and self.write and not self.setpoints:
+            raise ValueError("write is on, but setpoints lists no register")
+        if self.enabled and not self.write and not self.measurements:
+            raise ValueError("measurements lists no register and write is off, so there is nothing to poll")
+        return self
+
+    @model_validator(mode="after")
+    def _apart(self) -> Self:
+        """A measurement under a set-point would read back Medvind's own order as a fact."""
+        for one, other in combinations((*self.setpoints, *self.measurements), 2):
+            group = "setpoints" if isinstance(one, Setpoint) else "measurements"
+            if type(one) is type(other) and one.name == other.name:
+                raise ValueError(f"{group} lists {one.name} twice")
+            if group == "setpoints" and one.table == other.table and {*one.addresses} & {*other.addresses}:
+                raise ValueError(f"in setpoints, {one.label} overlaps {other.label}")
+        return self
