@@ -66,9 +66,9 @@ def plan_capacity(
     """
     problem, rules, own = _base_problem(situation, cleared), rules_of(market, situation.markets), ROWS[market]
     part = slice(day.start - situation.decided.start, day.stop - situation.decided.start)
-    offering = _offering(situation, forecast, [market, *later], part)
+    offering = open_offering(situation, forecast, [market, *later], part)
     plan = make_plan(replace(problem, offering=offering), solver)
-    without = make_plan(replace(problem, offering=_offering(situation, forecast, later, part)), solver)
+    without = make_plan(replace(problem, offering=open_offering(situation, forecast, later, part)), solver)
     wanted_mw = np.zeros((len(PRODUCTS), part.stop))
     wanted_mw[own] = plan.decisions["offer"][own, : part.stop]
     income_eur = float((wanted_mw * offering.value_eur_mw_h[:, : part.stop]).sum() * QUARTER_H)
@@ -94,7 +94,7 @@ def _wear_eur_mw_h(situation: Situation) -> Floats:
     return fcr_throughput_mwh(situation.markets)[:, None] * situation.battery.wear_eur_mwh
 
 
-def _offering(
+def open_offering(
     situation: Situation, forecast: CapacityForecast, open_markets: list[CapacityMarket], part: slice
 ) -> Offering:
     markets, held_mw = situation.markets, situation.held_mw

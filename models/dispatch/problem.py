@@ -99,7 +99,10 @@ class Auction:
 
 @dataclass(frozen=True)
 class Offering:
-    """The reserves that may still be offered, a row a product. Their energy is kept for `until` quarters."""
+    """The reserves that may still be offered, a row a product. Their energy is kept for `until` quarters.
+
+    With `refilled_daily`, the mFRR energy that may have been activated counts from each midnight.
+    """
 
     value_eur_mw_h: Floats
     most_mw: Floats
@@ -107,6 +110,15 @@ class Offering:
     calm_generation_mw: Values = 0.0
     mfrr_down_mw: Values = np.inf
     hourly: bool = True
+    refilled_daily: bool = False
+
+
+@dataclass(frozen=True)
+class Design:
+    """Leaves the battery's size to the solver, at these costs over the span. The problem's own is the largest."""
+
+    power_eur_mw: float
+    energy_eur_mwh: float
 
 
 @dataclass(frozen=True)
@@ -127,6 +139,7 @@ class Problem:
     metered_fee_eur_mwh: float = 0.0
     auction: Auction | None = None
     offering: Offering | None = None
+    design: Design | None = None
     risk_weight: float = 0.0
     risk_tail: float = 0.2
 

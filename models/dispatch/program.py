@@ -124,6 +124,15 @@ class Program:
         named = (columns >= family.start) & (columns < family.stop)
         columns[named] += (first_index.ravel() * family.shape[-1]).astype(columns.dtype)
 
+    def restart(self, constraint: str, where: Bools) -> None:
+        """Make a running sum, `x[t] - x[t - 1] - ... == 0`, forget its past in some periods."""
+        rows, self.coefficients = self.matrix.rows[constraint], self.coefficients.copy()
+        matrix = self.coefficients
+        for row in rows.start + np.flatnonzero(where):
+            entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+            columns, values = matrix.indices[entries], matrix.data[entries]
+            values[columns == columns[values > 0] - 1] = 0
+
     def settles(self, constraint: str, variable: str, where: Bools | bool = True) -> None:
         """Start the simplex method with this variable taking up whatever the constraint leaves."""
         self.matrix.rows[constraint].of(self.row_basic)[...] &= np.logical_not(where)

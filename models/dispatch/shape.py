@@ -22,6 +22,7 @@ class Shape:
     depth_steps: int
     offers: bool
     risk: bool
+    design: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, problem: Problem, periods: Periods) -> "Shape":
@@ -44,4 +45,13 @@ class Shape:
             depth_steps=len(problem.battery.deep_wear),
             offers=problem.offering is not None,
             risk=problem.risk_weight > 0 and problem.scenarios > 1,
+            design=_proportions(problem) if problem.design else (),
         )
+
+
+def _proportions(problem: Problem) -> tuple[float, ...]:
+    """What scales with the capacity: the window around the start, the cycle limit and the depths of wear."""
+    battery, state = problem.park.battery, problem.battery
+    depths = (depth_mwh / state.capacity_mwh for depth_mwh, _, _ in state.deep_wear)
+    start = state.soc_mwh / state.capacity_mwh
+    return battery.soc_min, start, battery.soc_max, battery.max_cycles_per_day or 0, *depths

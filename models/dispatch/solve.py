@@ -25,10 +25,21 @@ def plan_with(matrix: Matrix, shape: Shape, problem: Problem, periods: Periods, 
     load_numbers(program, shape, problem, periods)
     # A scenario's dispatch only values the curve and is never run, so it does without binaries.
     lp = program.arrays()
-    solution = solver(lp) if problem.auction else solve_exclusively(lp, *_opposite_flows(program), solver)
+    solution = solver(lp) if problem.auction else solve_exclusively(lp, *_opposite_flows(program), solver, exact=not problem.offering)
     plan = _read_plan(matrix, solution, problem, periods)
     recheck(plan, problem, periods)
     return plan
+
+
+def best_size(problem: Problem, solver: Solver = solve_arrays) -> tuple[float, float]:
+    """The power in MW and the capacity in MWh that a problem with a design chooses. It gives no plan to run."""
+    periods = Periods.of(problem)
+    shape = Shape.of(problem, periods)
+    program = Program(matrix_for(shape))
+    load_numbers(program, shape, problem, periods)
+    values = solver(program.arrays()).values
+    mw, mwh = (float(program.matrix.columns[name].of(values)) for name in ("unbuilt_mw", "unbuilt_mwh"))
+    return problem.park.battery.power_mw - mw, problem.battery.capacity_mwh - mwh
 
 
 def _opposite_flows(program: Program) -> tuple[Ints, Ints]:

@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from models.arrays import Floats
-from models.calendar import HOUR
+from models.calendar import DAY, HOUR, on_local_clock
 from models.dispatch.blocks.battery import level, soc_bounds_mwh
 from models.dispatch.blocks.grid import least_export_mw, net_export
 from models.dispatch.problem import Offering, Periods, Problem
@@ -114,5 +114,9 @@ def _load_energy(program: Program, problem: Problem, periods: Periods, offering:
             name, **{"high" if side > 0 else "low": np.where(decided, [at_start, bound], side * np.inf)}
         )
     program.variable("unheld", gain=-_UNHELD_EUR_MWH)
+    if offering.refilled_daily:
+        midnight = on_local_clock(problem.span.start + periods.firsts) % DAY == 0
+        for name in ("owing_up", "owing_down"):
+            program.restart(name, midnight & (periods.firsts > 0))
     program.settles("owing_up", "owed_up")
     program.settles("owing_down", "owed_down")
