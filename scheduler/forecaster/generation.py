@@ -66,6 +66,15 @@ class GenerationForecaster:
         for technology in self._kinds.values():
             technology.train(known)
 
+    @property
+    def learned(self) -> dict[str, dict[int, Learned]]:
+        """By kind, the models in order of preference. They work in shares, so they serve any capacity."""
+        return {kind: technology.learned for kind, technology in self._kinds.items()}
+
+    def adopt(self, learned: dict[str, dict[int, Learned]]) -> None:
+        for kind, technology in self._kinds.items():
+            technology.adopt(learned[kind])
+
     def forecast(self, known: Known, span: range, needed: range) -> tuple[GenerationForecast, Footing]:
         parts = {kind: technology.forecast(known, span) for kind, technology in self._kinds.items()}
         inside = slice(needed.start - span.start, needed.stop - span.start)
@@ -121,6 +130,13 @@ class _Technology:
         weather = iter(sorted((s for s in learned if s.is_weather), key=lambda s: not learned[s].correction))
         order = [next(weather) if source.is_weather else source for source in learned]
         self._learned = {source: learned[source] for source in order}
+
+    @property
+    def learned(self) -> dict[int, Learned]:
+        return {self._sources.index(source): each for source, each in self._learned.items()}
+
+    def adopt(self, learned: dict[int, Learned]) -> None:
+        self._learned = {self._sources[number]: each for number, each in learned.items()}
 
     def forecast(self, known: Known, span: range) -> _Part:
         now = quarter_of(known.now)

@@ -51,7 +51,7 @@ class _Learned:
 
 class PriceForecaster:
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._learned = settings, _Learned()
+        self._settings, self.learned = settings, _Learned()
         self._memo: tuple[object, Floats] = (None, np.zeros(0))
 
     def train(self, known: Known) -> None:
@@ -61,14 +61,14 @@ class PriceForecaster:
         recent = range(now - _RECENT_DAYS * DAY, now)
         names = "day_ahead_eur_mwh", "imbalance_eur_mwh", "intraday_eur_mwh", "intraday_volume_mw"
         spot, imbalance, intraday, volume = (known.series(name, recent) for name in names)
-        self._learned = _Learned(
+        self.learned = _Learned(
             model,
             fit_imbalance(spot, imbalance, self._settings.markets.imbalance),
             fit_intraday(indices(recent), spot, intraday, volume),
         )
 
     def forecast(self, known: Known, span: range, needed: range) -> tuple[PriceForecast, Footing]:
-        learned = self._learned
+        learned = self.learned
         price, footing = self.day_ahead(known, span, needed)
         return PriceForecast(
             price,
@@ -94,7 +94,7 @@ class PriceForecaster:
 
     def _coming_days(self, known: Known, past: Floats, history: range) -> Floats:
         """The forecast from today on. It is worked out again only when its inputs have changed."""
-        today, model = day_of(known.now), self._learned.day_ahead
+        today, model = day_of(known.now), self.learned.day_ahead
         target = _first_unpriced(past, history, today)
         drivers = read_drivers(known, self._settings, day_span(target)) if target else []
         key = today, past.tobytes(), [values.tobytes() for values in drivers]
@@ -121,7 +121,7 @@ class PriceForecaster:
         read = read_price_days(known, self._settings, first, day)
         if not read:
             return None
-        (forecast, swing), prices = predict_prices(self._learned.day_ahead, read[0]), read[1]
+        (forecast, swing), prices = predict_prices(self.learned.day_ahead, read[0]), read[1]
         within_hour = prices - np.repeat(hourly(prices), HOUR, axis=1)
         errors = np.repeat(hourly(prices) - forecast, HOUR, axis=1)
         errors[1:] += (within_hour[1:] - within_hour[:-1]) / np.sqrt(2)

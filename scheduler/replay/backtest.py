@@ -64,6 +64,7 @@ def run_backtest(
     *,
     bids_under: Path | None = None,
     progress: Progress = lambda day: None,
+    forecaster: Forecaster | None = None,
 ) -> Backtest:
     settings = _for_replay(settings)
     store = store_of(history, settings)
@@ -72,7 +73,7 @@ def run_backtest(
     require_reserve_prices(truth, settings, days_span(first, last))
     clock = SimulatedClock(at_local(first - ONE_DAY, time()) - timedelta(seconds=1))
     outbox = Outbox(bids_under, settings.park, settings.markets, live=False) if bids_under else None
-    desk = Desk(settings, store, Forecaster(settings), clock, outbox, market=truth)
+    desk = Desk(settings, store, forecaster or Forecaster(settings), clock, outbox, market=truth)
     if settings.strategy.name == "perfect":
         run_perfect(desk, truth, first, last)
     else:
