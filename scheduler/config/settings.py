@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from connectors.files.options import ReadOptions
+from models.finance_settings import Finance
 from models.forecast.settings import Forecast
 from models.markets import Markets, Strategy
 from models.overrides import Override
@@ -84,6 +85,7 @@ class Settings(Group):
     markets: Markets = Markets()
     strategy: Strategy = Strategy()
     forecast: Forecast = Forecast()
+    finance: Finance = Finance()
     redispatch: Redispatch = Redispatch()
     schedule: Schedule = Schedule()
     sources: Sources = Sources()
