@@ -3,7 +3,7 @@
 import shutil
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from datetime import date, time, timedelta
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
 from connectors.bids.outbox import Outbox
@@ -71,7 +71,7 @@ def run_backtest(
     truth = store.as_of(FOREVER)
     require(truth, ["day_ahead_eur_mwh", *production_series(settings)], first, last)
     require_reserve_prices(truth, settings, days_span(first, last))
-    clock = SimulatedClock(at_local(first - ONE_DAY, time()) - timedelta(seconds=1))
+    clock = SimulatedClock(replay_start(first))
     outbox = Outbox(bids_under, settings.park, settings.markets, live=False) if bids_under else None
     desk = Desk(settings, store, forecaster or Forecaster(settings), clock, outbox, market=truth)
     if settings.strategy.name == "perfect":
@@ -86,6 +86,11 @@ def run_backtest(
         missed_gates=sum(bid is None for bid in bids),
         fallbacks=sum(bid.footing.rung is not Rung.FULL for bid in bids if bid),
     )
+
+
+def replay_start(first: date) -> datetime:
+    """Just before the day on which the first bids are made."""
+    return at_local(first - ONE_DAY, time()) - timedelta(seconds=1)
 
 
 def _for_replay(settings: Settings) -> Settings:
