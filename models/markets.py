@@ -114,7 +114,7 @@ class Markets(Group):
 class Strategy(Group):
     name: Annotated[Literal["stochastic", "deterministic", "firming", "perfect"], Lower] = "stochastic"
     """How the day-ahead bid is decided. `perfect` is for backtests only."""
-    scenarios: Annotated[int, Field(ge=2, le=100)] = 16
+    scenarios: Annotated[int, Field(ge=2, le=100)] = 30
     """How many scenarios `stochastic` bids on."""
     curve_steps: Annotated[int, Field(ge=1, le=10)] = 3
     """How many volumes each of its curves may hold, apart from curtailment."""
@@ -126,5 +126,7 @@ class Strategy(Group):
     """Whether `deterministic` holds battery power and energy back for expected shortfalls."""
     min_imbalance_premium_eur_mwh: Positive = 2
     """Least by which plans take imbalance to be worse than the market, whatever the forecast."""
-    off_position_penalty_eur_mwh: Positive = 25
+    undelivered_penalty_eur_mwh: Positive = 25
+    """What `stochastic` charges a scenario, on top of imbalance, for battery energy that it cannot deliver."""
+    off_position_penalty_eur_mwh: Positive = 60
     """Extra planning cost of battery energy that was not traded and covers no forecast error."""

@@ -45,6 +45,9 @@ UP, DOWN, UP_H, DOWN_H = np.array([product[3:] for product in PRODUCTS], dtype=n
 # mFRR energy bids and activations come in the order of the MFRR rows.
 ENERGY_PRODUCTS = ("mfrr_up", "mfrr_down", "mfrr_down_generation")
 
+# Per MWh and hour: in one quarter it outweighs any price, so sold reserves come before any trade.
+_RESERVES_FIRST_EUR = 60_000.0
+
 
 def no_reserves(quarters: int) -> Floats:
     return np.zeros((len(PRODUCTS), quarters))
@@ -100,6 +103,7 @@ class Margins:
             charge_mw=np.maximum(limits.charge_mw - self.down_mw, 0),
             export_mw=export_mw,
             import_mw=np.maximum(limits.import_mw - self.down_mw - self.generation_mw, -export_mw),
+            soc_penalty_eur=_RESERVES_FIRST_EUR,
             generation_floor_mw=self.generation_mw,
             soc_low_mwh=np.clip(limits.soc_low_mwh, low, high),
             soc_high_mwh=np.clip(limits.soc_high_mwh, low, high),

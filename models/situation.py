@@ -19,7 +19,7 @@ from models.tariff import curtailment_price_eur_mwh
 # Plans look this far past the last quarter that they decide, so that midnight does not drain the battery.
 LOOK_AHEAD = DAY
 # The TSO has ordered an activation, so leaving it undone is no economic choice.
-_IGNORED_ACTIVATION_EUR_MWH = 20_000.0
+_IGNORED_ACTIVATION_EUR_MWH = 100_000.0
 
 
 class Delivered(NamedTuple):
@@ -29,6 +29,9 @@ class Delivered(NamedTuple):
     export_mwh: float = 0.0
     battery_mwh: float = 0.0
     available_mw: float | None = None
+
+
+_NOTHING_YET = Delivered()
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class Situation:
     paused: Bools
     held_mw: Floats
     margins: Margins | None = None
-    delivered: Delivered = Delivered()
+    delivered: Delivered = _NOTHING_YET
     covers_errors: bool = True
 
     @property

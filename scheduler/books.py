@@ -47,27 +47,21 @@ def read_position(known: Known, span: range) -> Position:
 
 
 def open_offers(known: Known, since: date) -> list[CapacityOffer]:
-    """Capacity offers whose result is not in yet. Of an auction's revisions only the last counts."""
-    last = {
-        (offer.day, offer.market, offer.auction): offer
-        for offer in known.all(CapacityOffer, str(since))
-        if offer.is_out
-    }
-    return [offer for offer in last.values() if offer.status == "published"]
+    """Capacity offers whose result is not in yet."""
+    return [offer for offer in known.all(CapacityOffer, str(since)) if offer.status == "published"]
 
 
-def read_capacity(known: Known, span: range, but: tuple[str, int] | None = None) -> Floats:
-    """What has been awarded, and what is on offer and so may be, `but` for one market's auction."""
+def read_capacity(known: Known, span: range) -> Floats:
+    """What has been awarded, and what is on offer and so may be."""
     held_mw = known.amounts(AWARDED, span)
     for offer in open_offers(known, day_of(start_of(span.start))):
-        if (offer.market, offer.auction) != but or offer.gate <= known.now:
-            held_mw += [window(mw, day_span(offer.day).start, span, 0) for mw in offer.offered_mw]
+        held_mw += [window(mw, day_span(offer.day).start, span, 0) for mw in offer.offered_mw]
     return held_mw
 
 
-def read_held(known: Known, span: range, but: tuple[str, int] | None = None) -> Floats:
+def read_held(known: Known, span: range) -> Floats:
     """All reserves that may still be called: the capacity, and energy bids for quarters yet to start."""
-    held_mw, table = read_capacity(known, span, but), known.amounts(BID + CALLED, span)
+    held_mw, table = read_capacity(known, span), known.amounts(BID + CALLED, span)
     bid_mw = table[: len(BID)] * (indices(span) * QUARTER_S > known.now_s)
     held_mw[MFRR] = np.maximum(np.maximum(held_mw[MFRR], bid_mw) - table[len(BID) :], 0)
     return held_mw

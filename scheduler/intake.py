@@ -52,9 +52,17 @@ def _last_of(facts: Facts) -> str:
 
 
 def take_in(
-    now: datetime, store: Store, settings: Settings, arrivals: Iterable[Facts], records: Iterable[Record] = ()
+    now: datetime,
+    store: Store,
+    settings: Settings,
+    arrivals: Iterable[Facts],
+    records: Iterable[Record] = (),
+    derived: Iterable[Facts] = (),
 ) -> dict[str, int]:
-    """Store what is plausible and new, in one transaction with `records`. Returns the counts set aside."""
+    """Store what is plausible and new, in one transaction with `records` and what is `derived` from them.
+
+    Returns the counts set aside.
+    """
     everything = store.as_of(FOREVER)
     fresh, tallies, counts = [], [], {}
     for arrival in arrivals:
@@ -65,7 +73,7 @@ def take_in(
             counts[bad.name] = len(bad)
             before = everything.get(SetAside, bad.name)
             tallies.append(SetAside(bad.name, len(bad) + (before.count if before else 0), _last_of(bad)))
-    store.write(now, fresh, [*tallies, *records])
+    store.write(now, [*fresh, *derived], [*tallies, *records])
     return counts
 
 

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 from models.bidding.energy import Clearing, DayAheadBid
-from models.calendar import ONE_DAY, QUARTER_H, at_local, day_of, day_span, local_text, quarter_of, start_of
+from models.bidding.reserve_bids import CapacityOffer
+from models.calendar import ONE_DAY, QUARTER_H, at_local, day_of, day_span, local_text, quarter_of
 from models.outlook import Footing, Rung
 from models.setpoints import Setpoints
+from scheduler.auctions import Auction, capacity_auctions
 from scheduler.battery_state import measured_soc
-from scheduler.books import is_managed, read_position, standing_bid
+from scheduler.books import is_managed, read_overrides, read_position, standing_bid
 from scheduler.config.settings import Settings
 from scheduler.jobs.ingest_status import SourceStatus
 from scheduler.runs import JobState
@@ -74,7 +76,11 @@ def read_status(known: Known, settings: Settings, jobs: Mapping[str, JobState] |
     jobs = {state.key: state for state in known.all(JobState)} if jobs is None else dict(jobs)
     bid = standing_bid(known, today + ONE_DAY) or standing_bid(known, today)
     outputs = {name: made.footing for name, made in (("day-ahead", bid), ("setpoints", setpoints)) if made}
-    gates, missed = [_day_ahead_gate(known, settings)], list(_missed_gates(known, settings))
+    gates = [
+        _day_ahead_gate(known, settings),
+        *(_capacity_gate(known, each) for each in capacity_auctions(settings)),
+    ]
+    gates, missed = sorted(gates, key=lambda gate: gate.closes_at), list(_missed_gates(known, settings))
     sources, charge = _sources(known, settings), _charge(known, settings, setpoints)
     problems = [*_gate_problems(gates, missed), *_output_problems(known, outputs, setpoints)]
     problems += _input_problems(sources, charge)
@@ -84,7 +90,11 @@ def read_status(known: Known, settings: Settings, jobs: Mapping[str, JobState] |
         if state.last.error and not name.startswith("ingest")
     ]
     span, position = day_span(today), read_position(known, day_span(today))
-    markets = {"day_ahead": position.day_ahead_mw, "intraday": position.intraday_mw}
+    markets = {
+        "day_ahead": position.day_ahead_mw,
+        "intraday": position.intraday_mw,
+        "activation": position.activated_mw,
+    }
     return Status(
         park=settings.park.name,
         zone=settings.park.zone,
@@ -111,6 +121,15 @@ def _day_ahead_gate(known: Known, settings: Settings) -> Gate:
     due_at = at_local(day - ONE_DAY, settings.schedule.day_ahead)
     at_risk = not bid and known.now >= due_at + _BID_GRACE
     return Gate("day-ahead", day, rules.gate_for(day), due_at, bid.footing.rung if bid else None, at_risk)
+
+
+def _capacity_gate(known: Known, auction: Auction) -> Gate:
+    eve = day_of(known.now) + ONE_DAY * (known.now >= at_local(day_of(known.now), auction.gate))
+    offers = known.under(CapacityOffer, f"{eve + ONE_DAY}/")
+    made = [o for o in offers if o.is_out and (o.market, o.auction) == (auction.market, auction.number)]
+    due_at, rung = at_local(eve, auction.due), made[-1].footing.rung if made else None
+    at_risk = not made and known.now >= due_at + _BID_GRACE
+    return Gate(auction.name, eve + ONE_DAY, at_local(eve, auction.gate), due_at, rung, at_risk)
 
 
 def _missed_gates(known: Known, settings: Settings) -> Iterator[date]:
@@ -163,8 +182,10 @@ def _output_problems(known: Known, outputs: dict[str, Footing], setpoints: Setpo
     for name, footing in outputs.items():
         if footing.rung is not Rung.FULL:
             yield f"Fallback {footing.rung.value} in use for {name}: {footing.reason}."
-    if setpoints and known.now >= start_of(setpoints.span.stop):
-        yield f"The set-points ran out at {local_text(start_of(setpoints.span.stop))}."
+    if setpoints and known.now >= setpoints.expires_at:
+        yield f"The set-points expired at {local_text(setpoints.expires_at)}."
+    if setpoints and (shortfall := setpoints.reserve_shortfall()):
+        yield f"Up to {shortfall[1]:g} MW of sold reserves cannot be held, from {local_text(shortfall[0])}. Tell the TSO."
 
 
 def _input_problems(sources: dict[str, Source], charge: Charge) -> Iterator[str]:
@@ -185,3 +206,9 @@ def _notes(known: Known, settings: Settings, charge: Charge) -> Iterator[str]:
     for clearing in known.all(Clearing, str(today)):
         if clearing.provisional:
             yield f"The position for {clearing.day} is provisional: it was cleared at forecast prices."
+        elif clearing.inferred:
+            yield f"No day-ahead result has been reported for {clearing.day}, so it is inferred from the curve."
+    for each in read_overrides(known, settings):
+        if each.start < known.now + 2 * ONE_DAY and each.end > known.now:
+            what = each.override if each.value is None else f"{each.override} {each.value:g}"
+            yield f"Override {what} from {local_text(each.start)} to {local_text(each.end)}. {each.note}".strip()

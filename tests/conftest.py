@@ -1,10 +1,16 @@
 from pathlib import Path
 
 import pytest
+import structlog
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    report_multiple_bugs=False,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 
@@ -24,3 +30,21 @@ def no_real_secrets(monkeypatch):
     for name in ("ENTSOE_TOKEN", "MEDVIND_API_TOKEN"):
         monkeypatch.delenv(name, raising=False)
         monkeypatch.delenv(f"{name}_FILE", raising=False)
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """One running demo, on an afternoon, for all tests that only look at it."""
+    from tests.daemon.process import start_demo
+    from tests.support import cet
+
+    with start_demo(tmp_path_factory.mktemp("demo"), cet("2026-03-10 14:20")) as running:
+        yield running
+
+
+@pytest.fixture
+def logged():
+    """The log's events, as dictionaries."""
+    structlog.reset_defaults()
+    with structlog.testing.capture_logs() as events:
+        yield events

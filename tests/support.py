@@ -3,7 +3,7 @@
 import os
 import subprocess
 import sys
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 import yaml
@@ -13,6 +13,7 @@ from scheduler.config.document import Document
 from scheduler.config.load import settings_from
 
 ROOT = Path(__file__).resolve().parents[1]
+DAY = date(2026, 3, 11)
 MEDVIND = [sys.executable, "-m", "scheduler"]
 
 # Round numbers and no losses, so that answers can be worked out by hand.

@@ -28,7 +28,7 @@ def number(value: float, decimals: int = 3) -> str:
 def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([header, *rows])
-    return text.getvalue().encode()
+    return text.getvalue().encode(errors="replace")
 
 
 def json_bytes(content: Any) -> bytes:

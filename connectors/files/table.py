@@ -40,6 +40,7 @@ class Table:
     units: dict[str, str] = field(default_factory=dict)
     """For each renamed column, the unit that the user gave, or nothing."""
     notes: list[str] = field(default_factory=list)
+    row_word: str = "line"
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -56,7 +57,7 @@ class Table:
         return shown(self.headings[self.headers.index(column)])
 
     def error(self, row: int, reason: str) -> InputError:
-        return InputError(f"{self.name}, line {self.lines[row]}: {reason}")
+        return InputError(f"{self.name}, {self.row_word} {self.lines[row]}: {reason}")
 
     def text(self, column: str) -> list[str]:
         return [cell.strip() for cell in self.column(column).tolist()]

@@ -18,6 +18,9 @@ MAX_ROW_S = 32 * DAY_S
 _HOURS_IN_SHORTEST_DAY = 23
 _ONLY_CLOCK = re.compile(r"\d\d?(?:[:.]\d\d){0,2}( ?[ap]m)?(?: ?[-–] ?\d\d?(?:[:.]\d\d){0,2})?", re.I)
 
+# A model run is published hours after its nominal time. Assuming less would flatter a backtest.
+_PUBLICATION_DELAY_S = 4 * 3600
+
 
 @dataclass(frozen=True)
 class Timeline:
@@ -37,8 +40,10 @@ def without_idle_rows(table: Table, has_value: Bools) -> Bools:
 def read_timeline(table: Table, has_value: Bools) -> Timeline:
     issued_s, known_at_s = (_optional_times(table, name) for name in ("issued", "known_at"))
     if known_at_s is None and issued_s is not None:
-        known_at_s = issued_s
-        table.notes.append("There is no known_at column, so each row counts as known when it was issued.")
+        known_at_s = issued_s + _PUBLICATION_DELAY_S
+        table.notes.append(
+            "There is no known_at column, so each row counts as known four hours after its issue."
+        )
     column, end_column = _time_columns(table)
     cells, end_cells = _split_ranges(_with_dates(table, column))
     with table.reading(column, cells):

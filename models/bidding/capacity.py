@@ -27,7 +27,7 @@ from models.situation import Situation
 
 ROWS: dict[CapacityMarket, slice] = {"fcr": FCR, "mfrr-capacity": MFRR}
 # An offer may not rest on leaving energy undelivered that has been sold already.
-_SOLD_TWICE_EUR_MWH = 50_000.0
+_SOLD_TWICE_EUR_MWH = 400_000.0
 _FINNISH_FCR_D_MIN_MW = 1.0
 
 

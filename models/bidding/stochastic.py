@@ -24,9 +24,16 @@ def curve_steps(
     """For each quarter and step: the price it starts at, its volume and the battery's part."""
     problem = scenario_problem(situation, scenarios, envelope)
     plan, day = make_plan(problem, solver), slice(problem.fine)
-    starts = _step_starts(situation, scenarios)
-    sell_mw, battery_mw = (plan.decisions[name][:, day].T / QUARTER_H for name in ("curve", "battery_curve"))
-    return starts[:, day].T, sell_mw, battery_mw
+    starts = _step_starts(situation, scenarios)[:, day]
+    # Where prices tie, no scenario clears a step and nothing has decided it. It takes the next one's volume.
+    taken = np.array([(starts <= each).sum(axis=0) - 1 for each in scenarios.price_eur_mwh[:, day]])
+    steps = np.arange(len(starts))[:, None]
+    decided = np.where(taken[:, None] >= steps, taken[:, None], taken.max(axis=0)).min(axis=0)
+    sell_mw, battery_mw = (
+        np.take_along_axis(plan.decisions[name][:, day], decided, axis=0).T / QUARTER_H
+        for name in ("curve", "battery_curve")
+    )
+    return starts.T, sell_mw, battery_mw
 
 
 def scenario_problem(situation: Situation, scenarios: Scenarios, envelope: Envelope) -> Problem:
@@ -54,7 +61,7 @@ def scenario_problem(situation: Situation, scenarios: Scenarios, envelope: Envel
         buy_limit_mw=np.where(bid & ~withheld, 0, np.inf),
         battery_low_mw=np.where(bid, _spill_mw(situation, scenarios), -np.inf),
         battery_high_mw=np.where(bid, 0, np.inf),
-        off_position_eur_mwh=strategy.off_position_penalty_eur_mwh,
+        off_position_eur_mwh=strategy.undelivered_penalty_eur_mwh,
         likely_imbalance_mw=scenarios.generation_mw - generation.total_mw,
     )
     return replace(

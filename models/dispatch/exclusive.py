@@ -15,8 +15,11 @@ _MOST_BINARIES = 200
 _ROUNDS = 4
 
 
-def solve_exclusively(lp: Arrays, one_way: Ints, other_way: Ints, solver: Solver) -> Solution:
-    """Solve so that of each pair of columns at most one is above zero."""
+def solve_exclusively(lp: Arrays, one_way: Ints, other_way: Ints, solver: Solver, *, exact: bool) -> Solution:
+    """Solve so that of each pair of columns at most one is above zero.
+
+    Each pair that runs both ways keeps its larger flow. If that costs money and `exact` is set, binaries choose.
+    """
     relaxed = solution = solver(lp)
     decided = np.zeros(len(one_way), dtype=bool)
     for round_number in range(_ROUNDS + 1):
@@ -27,7 +30,7 @@ def solve_exclusively(lp: Arrays, one_way: Ints, other_way: Ints, solver: Solver
         first, second = one_way[decided], other_way[decided]
         solution = solver(_one_way_only(lp, first, second, solution.values))
         loss_eur = relaxed.objective_eur - solution.objective_eur
-        if loss_eur > _NOT_WORTH_BINARIES_EUR and len(first) <= _MOST_BINARIES:
+        if exact and loss_eur > _NOT_WORTH_BINARIES_EUR and len(first) <= _MOST_BINARIES:
             chosen = solver(_with_binaries(lp, first, second))
             solution = solver(_one_way_only(lp, first, second, chosen.values))  # again, for the duals
     return solution

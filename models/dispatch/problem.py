@@ -5,6 +5,7 @@ scenario axis in front. A number stands for the same value everywhere.
 """
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -42,13 +43,18 @@ class Limits:
     generation_floor_mw: Values = 0.0
     soc_low_mwh: Values = 0.0
     soc_high_mwh: Values = np.inf
+    # Per MWh and hour outside those bounds: the plan returns at once, unless prices are extreme.
+    soc_penalty_eur: float = 400.0
 
     @classmethod
     def rated(cls, park: Park) -> "Limits":
         return cls(park.battery.power_mw, park.battery.power_mw, park.grid.export_mw, park.grid.import_mw)
 
     def __getitem__(self, part: slice) -> "Limits":
-        return Limits(*(each[part] if isinstance(each, np.ndarray) else each for each in vars(self).values()))
+        parts: dict[str, Any] = {
+            name: each[part] for name, each in vars(self).items() if isinstance(each, np.ndarray)
+        }
+        return replace(self, **parts)
 
     def resting(self, where: Bools) -> "Limits":
         """With the battery out of use in some quarters."""

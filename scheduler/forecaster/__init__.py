@@ -1,14 +1,18 @@
 """Reads what is known and asks the forecast models for an outlook."""
 
+from dataclasses import replace
 from datetime import date
+
+import numpy as np
 
 from models.arrays import Floats, indices
 from models.calendar import DAY, day_span, on_local_clock
 from models.forecast.scenarios import Scenarios, make_scenarios
-from models.outlook import Outlook
+from models.outlook import LEVELS, GenerationForecast, Outlook, PriceForecast, Rung
 from scheduler.config.settings import Settings
+from scheduler.fallbacks import failed
 from scheduler.forecaster.generation import GenerationForecaster
-from scheduler.forecaster.prices import PriceForecaster, price_quantiles
+from scheduler.forecaster.prices import NOMINAL_EUR_MWH, PriceForecaster, price_quantiles
 from scheduler.store.base import Known
 
 # With fewer past days to draw errors from, one forecast is better than scenarios.
@@ -18,7 +22,7 @@ _LEAST_DAYS = 10
 class Forecaster:
     def __init__(self, settings: Settings) -> None:
         self.generation = GenerationForecaster(settings)
-        self._strategy = settings.strategy
+        self._settings, self._strategy = settings, settings.strategy
         self.prices = PriceForecaster(settings)
 
     def train(self, known: Known) -> None:
@@ -27,8 +31,23 @@ class Forecaster:
 
     def outlook(self, known: Known, span: range, needed: range) -> Outlook:
         """Covers all of `span`, by fallbacks where it must. Only a gap within `needed` lowers the rung."""
-        generation, generation_footing = self.generation.forecast(known, span, needed)
-        prices, price_footing = self.prices.forecast(known, span, needed)
+        try:
+            generation, generation_footing = self.generation.forecast(known, span, needed)
+        except Exception as error:
+            usual_mw = self._settings.forecast.wind_capacity_factor * self._settings.park.wind.capacity_mw
+            generation = GenerationForecast.certain(np.full(len(span), usual_mw))
+            generation = replace(
+                generation, quantiles_mw=generation.quantiles_mw * (np.array(LEVELS)[:, None] >= 0.5)
+            )
+            generation_footing = failed("the generation forecast", error, Rung.CLIMATOLOGY)
+        try:
+            prices, price_footing = self.prices.forecast(known, span, needed)
+        except Exception as error:
+            nominal, nothing = np.full(len(span), NOMINAL_EUR_MWH), np.zeros(len(span))
+            prices, price_footing = (
+                PriceForecast(nominal, nominal, nothing, nothing),
+                failed("the price forecast", error),
+            )
         return Outlook(span, generation, prices, generation_footing & price_footing)
 
     def uncertainty(self, known: Known, outlook: Outlook, day: date) -> tuple[Floats, Scenarios | None]:

@@ -39,7 +39,7 @@ _ERROR_DAYS = 100
 _DAYS_AHEAD = 4
 _LEVEL_KEPT_A_DAY = 0.6
 # With no price at all, only its sign matters: it keeps the park generating.
-_NOMINAL_EUR_MWH = 40.0
+NOMINAL_EUR_MWH = 40.0
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class PriceForecaster:
         price = interpolate(fill(fill(cleared, guess), known.series("day_ahead_forecast_eur_mwh", span)))
         if np.isnan(price).any():
             footing = Footing(Rung.GENERATION_ONLY, "there is no recent day-ahead price to forecast from")
-            return np.full(len(span), _NOMINAL_EUR_MWH), footing
+            return np.full(len(span), NOMINAL_EUR_MWH), footing
         footing = _footing(known, past, history, guessed=bool(np.isnan(cleared[: len(needed)]).any()))
         return price.clip(*self._settings.markets.day_ahead.limits_eur_mwh), footing
 

@@ -17,27 +17,28 @@ from models.series import Facts
 from scheduler.auctions import Auction, capacity_auctions
 from scheduler.books import AWARDED, open_offers
 from scheduler.desk import Desk
+from scheduler.fallbacks import warn_of_fallback
 from scheduler.forecaster.capacity import forecast_capacity, real_capacity
 from scheduler.jobs.horizon import auctioned
 from scheduler.jobs.publishing import finish_interrupted, publish
-from scheduler.jobs.situation import size_up, warn_of_fallback
+from scheduler.jobs.situation import size_up
 
 log = structlog.get_logger()
 
 _RESULT_DELAY = timedelta(hours=1)
 
 
-def offer_capacity(auction: Auction, now: datetime, desk: Desk, *, afresh: bool = False) -> None:
+def offer_capacity(auction: Auction, now: datetime, desk: Desk) -> None:
     """Capacity is a promise, so none is offered without a checked plan, nor beside an unknown position."""
     finish_interrupted(now, desk)
     take_in_awards(now, desk)
     known, day = desk.store.as_of(now), day_of(now) + ONE_DAY
     gate, own = at_local(day - ONE_DAY, auction.gate), (auction.market, auction.number)
     made = any(o.is_out and (o.market, o.auction) == own for o in known.under(CapacityOffer, f"{day}/"))
-    if now >= gate or (made and not afresh):
+    if now >= gate or made:
         return
     clearing = known.get(Clearing, str(day))
-    situation = size_up(known, desk, auctioned(known) if clearing else day_span(day), own)
+    situation = size_up(known, desk, auctioned(known) if clearing else day_span(day))
     footing = situation.outlook.footing
     offered_mw = price = no_reserves(len(day_span(day)))
     if now >= desk.settings.markets.day_ahead.gate_for(day) and (not clearing or clearing.provisional):

@@ -8,13 +8,14 @@ import structlog
 from models.bidding.curves import Curves
 from models.bidding.day_ahead import bid_generation_only, plan_day_ahead
 from models.bidding.energy import DayAheadBid, Expectation
-from models.calendar import FOREVER, ONE_DAY, day_of, day_span
+from models.calendar import FOREVER, ONE_DAY, at_local, day_of, day_span
 from models.dispatch.highs import Solver
 from models.outlook import Footing, Rung
 from scheduler.books import standing_bid
 from scheduler.desk import Desk
+from scheduler.fallbacks import failed, warn_of_fallback
 from scheduler.jobs.publishing import finish_interrupted, publish
-from scheduler.jobs.situation import failed, size_up, warn_of_fallback
+from scheduler.jobs.situation import size_up
 from scheduler.store.base import Known
 
 log = structlog.get_logger()
@@ -24,15 +25,20 @@ def bid_day_ahead(now: datetime, desk: Desk, *, afresh: bool = False) -> None:
     """Bid unless a full bid stands. A fallback gives way only to a better rung, or to a bid made `afresh`."""
     finish_interrupted(now, desk)
     known, day = desk.store.as_of(now), day_of(now) + ONE_DAY
-    gate, standing = desk.settings.markets.day_ahead.gate_for(day), standing_bid(known, day)
+    gate = desk.settings.markets.day_ahead.gate_for(day)
     if now >= gate:
         return
+    standing = standing_bid(desk.store.as_of(FOREVER), day)  # also one from before the clock was set back
+    # A bid from before the scheduled time, as on a first start, gives way to an equal rung too.
+    early = bool(
+        standing and standing.issued_at < at_local(day_of(now), desk.settings.schedule.day_ahead) <= now
+    )
     if standing and not afresh:
         too_late = now >= gate - timedelta(minutes=desk.settings.schedule.gate_margin_minutes)
-        if too_late or standing.footing.rung is Rung.FULL:
+        if too_late or (standing.footing.rung is Rung.FULL and not early):
             return
     curves, expected, footing = _decide(known, desk, day, desk.solver(gate))
-    if standing and not afresh and footing.rung.rank >= standing.footing.rung.rank:
+    if standing and not afresh and footing.rung.rank >= standing.footing.rung.rank + early:
         return
     bid = DayAheadBid(
         issued_at=now,

@@ -9,15 +9,16 @@ import structlog
 from models.arrays import Bools, window
 from models.bidding.energy import OrderBatch
 from models.bidding.intraday import plan_orders
-from models.calendar import ONE_DAY, start_of, utc_text
+from models.calendar import FOREVER, ONE_DAY, start_of, utc_text
 from models.situation import Situation
 from scheduler.books import read_position
 from scheduler.desk import Desk
+from scheduler.fallbacks import failed, warn_of_fallback
 from scheduler.jobs.clearing import catch_up, fill_orders
 from scheduler.jobs.horizon import auctioned, tradable
 from scheduler.jobs.publishing import publish
 from scheduler.jobs.setpoints import refresh_setpoints
-from scheduler.jobs.situation import failed, size_up, warn_of_fallback
+from scheduler.jobs.situation import size_up
 from scheduler.store.base import Known
 from scheduler.trades import last_reports_s
 
@@ -47,7 +48,9 @@ def _in_the_market(known: Known, desk: Desk, span: range) -> Bools:
     on_paper = markets.fills == "paper"
     since = known.now - (timedelta(minutes=markets.intraday.valid_minutes) if on_paper else 2 * ONE_DAY)
     reported_s = None if on_paper else last_reports_s(known, span)
-    for batch in known.all(OrderBatch, utc_text(since)):
+    for batch in desk.store.as_of(FOREVER).all(
+        OrderBatch, utc_text(since)
+    ):  # the clock may have been set back
         placed = window(batch.orders.sell_mw, batch.orders.start, span, 0) != 0
         if batch.is_out and batch.expires_at > known.now:
             busy |= placed

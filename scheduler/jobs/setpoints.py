@@ -17,8 +17,9 @@ from scheduler.books import targets_in_force
 from scheduler.config.cron import trigger_for
 from scheduler.config.settings import Settings
 from scheduler.desk import Desk
+from scheduler.fallbacks import failed, warn_of_fallback
 from scheduler.jobs.horizon import auctioned, tradable, within
-from scheduler.jobs.situation import failed, size_up, warn_of_fallback
+from scheduler.jobs.situation import size_up
 from scheduler.store.base import Known
 
 log = structlog.get_logger()

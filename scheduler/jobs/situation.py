@@ -4,36 +4,31 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
-import structlog
 
 from models.arrays import fill
 from models.calendar import HOUR, first_quarter_from, quarter_of, start_of
-from models.errors import MedvindError
-from models.outlook import Footing, GenerationForecast, Rung
+from models.outlook import Footing, GenerationForecast
 from models.overrides import Override, ordered, paused
 from models.reserves import Margins
 from models.situation import LOOK_AHEAD, Delivered, Situation
 from scheduler.battery_state import battery_at
 from scheduler.books import plant_limits, read_held, read_overrides, read_position, targets_in_force
-from scheduler.config.secrets import redact
 from scheduler.desk import Desk
 from scheduler.readings import Reading, mean_of, readings_in
 from scheduler.store.base import Known
 
-log = structlog.get_logger()
-
 _FRESH = timedelta(minutes=6)
 
 
-def size_up(known: Known, desk: Desk, decided: range, but: tuple[str, int] | None = None) -> Situation:
-    """If `decided` has begun, its first quarter is planned from now on. `but` is an auction to bid in afresh."""
+def size_up(known: Known, desk: Desk, decided: range) -> Situation:
+    """If `decided` has begun, its first quarter is planned from now on."""
     settings, span = desk.settings, range(decided.start, decided.stop + LOOK_AHEAD)
     outlook, overrides = desk.forecaster.outlook(known, span, decided), read_overrides(known, settings)
     battery, measured_at = battery_at(known, settings.park, max(start_of(span.start), known.now))
     footing = outlook.footing & Footing(inputs={"state_of_charge": measured_at} if measured_at else {})
     # Reserves that are owed before the span may be activated, and leave the battery changed.
     before = max(span.start - first_quarter_from(known.now), 0)
-    held_mw = read_held(known, range(span.start - before, span.stop), but)
+    held_mw = read_held(known, range(span.start - before, span.stop))
     return Situation(
         park=settings.park,
         markets=settings.markets,
@@ -99,15 +94,3 @@ def _available_now_mw(now: datetime, desk: Desk, readings: list[Reading]) -> flo
     return (
         max(sum(fresh[name] for name in names), 0) if names and all(name in fresh for name in names) else None
     )
-
-
-def failed(step: str, error: Exception, rung: Rung = Rung.GENERATION_ONLY) -> Footing:
-    """Note why a step down the ladder is taken. A fault of Medvind's own is logged with its traceback."""
-    if not isinstance(error, MedvindError):
-        log.error(f"{step} failed", exc_info=error)
-    return Footing(rung, redact(f"{step} failed: {error}"))
-
-
-def warn_of_fallback(what: str, footing: Footing, **details: object) -> None:
-    if footing.rung is not Rung.FULL:
-        log.warning("fallback used", output=what, rung=footing.rung.value, reason=footing.reason, **details)

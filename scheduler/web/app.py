@@ -10,9 +10,12 @@ from starlette.routing import Route
 
 from models.errors import MedvindError
 from scheduler.config.settings import Settings
+from scheduler.desk import Desk
 from scheduler.status import Status
 from scheduler.store.base import Known
 from scheduler.web.metrics import Metrics, StateCollector
+from scheduler.web.plant import plant_routes
+from scheduler.web.writing import writing_routes
 
 
 class Watched(Protocol):
@@ -22,6 +25,8 @@ class Watched(Protocol):
 
     def stalled(self) -> str | None:
         """Why the daemon is not alive, if it is not."""
+
+    def desk(self) -> Desk: ...
 
     def look(self) -> tuple[Known, Settings, Status]: ...
 
@@ -49,4 +54,5 @@ def build_app(daemon: Watched) -> Starlette:
         return Response(generate_latest(daemon.metrics.registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     routes = [Route("/healthz", healthz), Route("/readyz", readyz), Route("/metrics", metrics)]
+    routes += [*plant_routes(daemon.desk), *writing_routes(daemon.desk)]
     return Starlette(routes=routes)

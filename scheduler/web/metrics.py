@@ -8,11 +8,16 @@ import structlog
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from models.calendar import ONE_DAY, day_of
+from models.ageing import ageing_model, condition
+from models.calendar import ONE_DAY, day_of, quarter_of
 from models.errors import MedvindError
 from models.kpi import joined_ledger, key_figures
 from models.outlook import Rung
-from models.settlement import COSTS, INCOME, SettledDay
+from models.reserves import PRODUCTS
+from models.setpoints import Setpoints
+from models.settlement import CAPACITY_PRODUCTS, COSTS, INCOME, RESERVE_PRODUCTS, SettledDay
+from scheduler.battery_state import ageing_of
+from scheduler.books import AWARDED
 from scheduler.config.settings import Settings
 from scheduler.forecaster.scores import recent_scores
 from scheduler.intake import SetAside
@@ -71,6 +76,7 @@ class StateCollector:
         try:
             known, settings, status = self._look()
             found = [*_health(status), *_plant(status), *_kpis(known, settings), *_inputs(known, settings)]
+            found += [*_ageing(known, settings), *_reserves(known)]
         except MedvindError as error:
             log.error("metrics cannot be read", error=str(error))
             found, status = [], None
@@ -156,6 +162,13 @@ def _kpis(known: Known, settings: Settings) -> Iterator[Metric]:
 
     yield gauge("income_eur", "Income by market", ["period", "market"], split(INCOME))
     yield gauge("cost_eur", "Costs by kind", ["period", "kind"], split(COSTS))
+    products = [((p, name), each, name) for p, each in figures.items() for name in RESERVE_PRODUCTS]
+    for metric, unit, meaning in (
+        ("income", "eur", "Income by product"),
+        ("volume", "mwh", "MW times hours by product"),
+    ):
+        samples = [(labels, each[f"{name}_{unit}"]) for labels, each, name in products]
+        yield gauge(f"reserve_{metric}_{unit}", meaning, ["period", "product"], samples)
     for name, meaning in _KPIS.items():
         yield by("period", name, meaning, {period: each[name] for period, each in figures.items()})
 
@@ -166,3 +179,35 @@ def _inputs(known: Known, settings: Settings) -> Iterator[Metric]:
     scores = recent_scores(known, settings)
     samples = (((series, score), value) for series, each in scores.items() for score, value in each.items())
     yield gauge("forecast_score", "Day-ahead forecast scores over 30 days", ["series", "score"], samples)
+
+
+def _ageing(known: Known, settings: Settings) -> Iterator[Metric]:
+    battery, state = settings.park.battery, ageing_of(known)
+    capacity_mwh, price = condition(battery, state)
+    left_s = ageing_model(battery.wear).life_left_s(state) if battery.wear.model == "rainflow" else None
+    health = capacity_mwh / battery.energy_mwh if battery.energy_mwh else None
+    yield single("battery_health_ratio", "Capacity over rated energy", health)
+    yield single(
+        "battery_equivalent_full_cycles",
+        "Cycles of the whole capacity that rainflow has counted",
+        state.full_cycles,
+    )
+    yield single(
+        "wear_price_eur_mwh", "Cost of a MWh charged or discharged in a shallow cycle", price.eur_mwh
+    )
+    end_s = None if left_s is None else known.now_s + left_s
+    yield single("battery_end_of_life_timestamp_seconds", "End of life if the use goes on as so far", end_s)
+
+
+def _reserves(known: Known) -> Iterator[Metric]:
+    now, setpoints = quarter_of(known.now), known.last(Setpoints)
+    held_mw = dict.fromkeys(CAPACITY_PRODUCTS, 0.0)
+    for product, mw in zip(PRODUCTS, known.amounts(AWARDED, range(now, now + 1))[:, 0], strict=True):
+        held_mw[product.priced_as] += mw
+    yield by("product", "reserve_mw", "Capacity sold for the running quarter", held_mw)
+    shortfall = setpoints.reserve_shortfall() if setpoints else None
+    yield single(
+        "reserve_shortfall_mw",
+        "The most sold capacity that the plan cannot hold",
+        shortfall[1] if shortfall else 0,
+    )

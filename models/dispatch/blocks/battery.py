@@ -11,8 +11,6 @@ from models.dispatch.problem import Periods, Problem
 from models.dispatch.program import Program
 from models.dispatch.shape import Shape
 
-# Per MWh and hour outside the window: the plan returns at once, unless prices are extreme.
-OUTSIDE_WINDOW_EUR = 400.0
 # Only leakage may take the charge further out than it began, so this is dearer than any price.
 LEAKED_OUT_EUR_MWH = 50_000.0
 # Free cycling would leave the solver indifferent between resting and running both ways.
@@ -82,7 +80,7 @@ def _load_window(program: Program, shape: Shape, problem: Problem, periods: Peri
         # Resting is always possible, so the window gives way as far as a resting battery lies outside it.
         start_mwh = problem.battery.soc_mwh
         resting: Floats = start_mwh * shape.retention ** np.arange(1, len(periods) + 1)
-        penalty = -OUTSIDE_WINDOW_EUR * periods.hours
+        penalty = -problem.limits.soc_penalty_eur * periods.hours
         lowest_mwh = min(start_mwh, floor_mwh)
         program.variable("below", high=np.maximum(low - lowest_mwh, 0), gain=penalty)
         program.variable("leaked", high=np.maximum(lowest_mwh - resting, 0), gain=-LEAKED_OUT_EUR_MWH)

@@ -15,7 +15,7 @@ from models.dispatch.shape import Shape
 from models.reserves import DOWN, DOWN_H, GENERATION_DOWN, MFRR_DOWN, MFRR_UP, PRODUCTS, UP, UP_H
 
 # The battery may already lie outside its margins. No price buys an offer that takes it further out.
-_UNHELD_EUR_MWH = 1e6
+_UNHELD_EUR_MWH = 1e7
 
 
 def _need(m: Any, per_mw: Floats, t: int) -> Any:
@@ -47,6 +47,7 @@ def _declare_power(m: Any, hours: float) -> None:
     }
     for name, rule in rules.items():
         m.add_component(name, pyo.Constraint(m.S, m.T, rule=rule))
+    m.grid_at_rest = pyo.Constraint(m.T, rule=lambda m, t: _need(m, UP, t) + m.offer[GENERATION_DOWN, t] <= 0)
     m.down_on_a_calm_day = pyo.Constraint(m.T, rule=lambda m, t: down_in_all(m, t) <= 0)
     m.mfrr_down = pyo.Constraint(
         m.T, rule=lambda m, t: m.offer[MFRR_DOWN, t] + m.offer[GENERATION_DOWN, t] <= 0
@@ -99,6 +100,9 @@ def _load_power(program: Program, problem: Problem, periods: Periods, offering: 
     program.constraint("grid_down", low=least_export_mw(problem, periods) * hours)
     generated = program.matrix.columns["generated"]
     program.constraint("generation_down", low=generated.of(program.low))
+    program.constraint(
+        "grid_at_rest", high=np.maximum(periods.least(limits.export_mw - limits.generation_floor_mw), 0)
+    )
     calm_mw = periods.least(limits.import_mw + offering.calm_generation_mw)
     program.constraint("down_on_a_calm_day", high=np.maximum(calm_mw, 0))
     program.constraint("mfrr_down", high=periods.least(offering.mfrr_down_mw))

@@ -1,0 +1,37 @@
+"""Files of operator overrides."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+from pydantic import ValidationError
+
+from connectors.files.table import Table
+from models.overrides import Override, StoredOverride
+
+_YES, _NO = ("yes", "true", "1", "x"), ("", "no", "false", "0")
+
+
+def read_overrides(table: Table) -> list[StoredOverride]:
+    blank = [""] * len(table)
+    starts_s, ends_s = table.times("start"), table.times("end")
+    values = table.plain_numbers("value", ("%", "MW")) if "value" in table else np.full(len(table), np.nan)
+    notes, cancels = (table.text(name) if name in table else blank for name in ("note", "cancel"))
+    found: dict[str, StoredOverride] = {}
+    for at, kind in enumerate(table.text("override")):
+        if cancels[at].lower() not in _YES + _NO:
+            raise table.error(at, "cancel must be yes, no or empty.")
+        cancelled = cancels[at].lower() in _YES
+        start, end = (datetime.fromtimestamp(int(times_s[at]), UTC) for times_s in (starts_s, ends_s))
+        value = (0 if cancelled else None) if np.isnan(values[at]) else float(values[at])
+        try:
+            order = Override.model_validate(
+                {"override": kind, "start": start, "end": end, "value": value, "note": notes[at]}
+            )
+        except ValidationError as error:
+            problem = error.errors()[0]
+            reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
+            raise table.error(at, f"{' '.join([*map(str, problem['loc']), reason])}.") from None
+        stored = StoredOverride(order, cancelled)
+        if found.setdefault(stored.key, stored) != stored:
+            raise table.error(at, "an earlier line has the same override and start. Remove one.")
+    return list(found.values())

@@ -1,0 +1,78 @@
+"""Reports of trades, awards and activations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from connectors.files.table import Table
+from models.calendar import HOUR, QUARTER_S
+from models.reserves import PRODUCTS
+
+CAPACITY_MARKETS = {product.name.replace("_", "-"): product.name for product in PRODUCTS}
+MARKETS = ("day-ahead", "intraday", "mfrr-energy", *CAPACITY_MARKETS)
+_LONGEST = 25 * HOUR
+
+
+class TradeRow(NamedTuple):
+    """`row` is its place in the table, for messages. The price is per MWh, or per MW and hour for capacity."""
+
+    row: int
+    market: str
+    span: range
+    sell_mw: float
+    price_eur: float | None
+    id: str
+    order_id: str
+
+
+def is_trade_report(table: Table) -> bool:
+    return "sell_mw" in table or "market" in table
+
+
+def read_trades(table: Table) -> list[TradeRow]:
+    """A row covers a quarter, or an hour for capacity, unless it has an `end`."""
+    names = table.text("product" if "product" in table and "market" not in table else "market")
+    starts_s, volumes = table.times("time"), table.numbers("sell_mw", required=True)
+    ends_s = table.times("end") if "end" in table else None
+    blank, absent = [""] * len(table), np.full(len(table), np.nan)
+    trade_ids, order_ids = (table.text(name) if name in table else blank for name in ("trade_id", "order_id"))
+    prices = {
+        name: table.numbers(name) if name in table else absent for name in ("price_eur_mwh", "price_eur_mw_h")
+    }
+    rows: dict[tuple[str, int, str], TradeRow] = {}
+    for at, name in enumerate(names):
+        market = _market(table, at, name)
+        capacity = market in CAPACITY_MARKETS
+        span = _span(table, at, int(starts_s[at]), None if ends_s is None else int(ends_s[at]), capacity)
+        column = "price_eur_mw_h" if capacity else "price_eur_mwh"
+        price = None if np.isnan(prices[column][at]) else float(prices[column][at])
+        if price is None and volumes[at] and (capacity or market == "intraday"):
+            raise table.error(at, f"this {market} trade needs its {column}.")
+        own_id = trade_ids[at] or order_ids[at]
+        trade_id = "result" if market == "day-ahead" else own_id or f"{volumes[at]:g} at {price}"
+        trade = TradeRow(at, market, span, float(volumes[at]), price, trade_id, order_ids[at])
+        for quarter in span:
+            before = rows.setdefault((market, quarter, trade_id), trade)
+            if before is not trade and (before[2:] != trade[2:] or not (own_id or market == "day-ahead")):
+                first = table.lines[before.row]
+                raise table.error(
+                    at, f"line {first} reports the same trade. Remove one, or give each its own trade_id."
+                )
+    return list({trade.row: trade for trade in rows.values()}.values())
+
+
+def _market(table: Table, at: int, name: str) -> str:
+    market = "-".join(name.lower().replace("_", " ").split())
+    if market not in MARKETS:
+        raise table.error(at, f"market is '{name[:40]}', but it must be one of {', '.join(MARKETS)}.")
+    return market
+
+
+def _span(table: Table, at: int, start_s: int, end_s: int | None, capacity: bool) -> range:
+    end_s = start_s + (HOUR if capacity else 1) * QUARTER_S if end_s is None else end_s
+    if start_s % QUARTER_S or end_s % QUARTER_S:
+        raise table.error(at, "a trade must start and end on a quarter of an hour.")
+    span = range(start_s // QUARTER_S, end_s // QUARTER_S)
+    if not 0 < len(span) <= _LONGEST:
+        raise table.error(at, "end must be after time, by at most a day.")
+    return span

@@ -1,0 +1,154 @@
+"""Turns reported trades into the position."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date, datetime
+
+import numpy as np
+
+from connectors.bids.intraday import listed_orders
+from connectors.files import Table
+from connectors.files.trades import CAPACITY_MARKETS, TradeRow, read_trades
+from models.arrays import indices
+from models.bidding.capacity import ROWS
+from models.bidding.energy import Clearing, OrderBatch
+from models.calendar import ONE_DAY, day_of, day_span, local_text, start_of, utc_text
+from models.errors import InputError
+from models.reserves import PRODUCTS
+from models.series import Facts
+from scheduler.books import BID, CALLED, open_offers
+from scheduler.desk import Desk
+from scheduler.jobs.clearing import day_ahead_position
+from scheduler.store.base import Known, Record
+from scheduler.trades import Trade, trades_in
+
+
+def take_trades(now: datetime, desk: Desk, table: Table) -> list[TradeRow]:
+    known, rows = desk.store.as_of(now), read_trades(table)
+    for row in rows:
+        if fault := _fault(known, desk, row):
+            raise table.error(row.row, fault)
+    if not rows:
+        raise InputError(f"{table.name} has no rows.")
+    trades = [trade for row in rows if row.market != "day-ahead" for trade in _trades_of(known, desk, row)]
+    facts, clearings = _day_ahead(known, desk, [row for row in rows if row.market == "day-ahead"])
+    desk.store.write(
+        now, facts + position_with(known, trades), [*trades, *clearings, *_answered_offers(known, rows)]
+    )
+    return rows
+
+
+def _fault(known: Known, desk: Desk, row: TradeRow) -> str | None:
+    park, markets, day = desk.settings.park, desk.settings.markets, day_of(start_of(row.span.start))
+    most_mw = 2 * (park.generation_capacity_mw + park.battery.power_mw)
+    if markets.fills == "paper" and row.market != "mfrr-energy":
+        return "markets.fills is paper, so this trade would count twice. Set it to confirmed."
+    if day_of(start_of(row.span.stop - 1)) > day_of(known.now) + ONE_DAY:
+        return f"no market is open yet for {day}. Check the date."
+    if row.market == "day-ahead" and known.now < (gate := markets.day_ahead.gate_for(day)):
+        return f"the day-ahead auction for {day} closes at {local_text(gate)}, so it has no result yet."
+    if abs(row.sell_mw) > most_mw:
+        return f"sell_mw is {row.sell_mw:g}, far beyond what this park can trade. Is it in kW?"
+    if abs(row.price_eur or 0) > 15_000:
+        return f"the price is {row.price_eur:g}, beyond every market's limits. Is it in cents?"
+    if row.market in CAPACITY_MARKETS and min(row.sell_mw, row.price_eur or 0) < 0:
+        return "a capacity award and its price are positive, in either direction."
+    return None
+
+
+def _trades_of(known: Known, desk: Desk, row: TradeRow) -> Iterator[Trade]:
+    for quarter in row.span:
+        battery_mw = 0.0
+        if row.market == "intraday":
+            battery_mw = row.sell_mw * _battery_share(known, desk, row, quarter)
+        elif row.market == "mfrr-energy":
+            battery_mw = called_battery_mw(known, quarter, row.sell_mw)
+        trade = Trade(row.market, quarter, row.id, row.sell_mw, row.price_eur, battery_mw, known.now)
+        before = known.get(Trade, trade.key)
+        # The same report again must not pass for an answer to a newer order.
+        yield (
+            before if before and (before.sell_mw, before.price_eur) == (row.sell_mw, row.price_eur) else trade
+        )
+
+
+def _battery_share(known: Known, desk: Desk, row: TradeRow, quarter: int) -> float:
+    """That of the order which the row names, or else of the quarter's last order on the same side."""
+    share = 0.0
+    for batch in known.all(
+        OrderBatch, utc_text(start_of(quarter) - 2 * ONE_DAY), utc_text(start_of(quarter))
+    ):
+        orders, at = batch.orders, quarter - batch.orders.start
+        if batch.is_out and quarter in orders.span and orders.sell_mw[at] * row.sell_mw > 0:
+            share = float(orders.battery_mw[at] / orders.sell_mw[at])
+            if row.order_id and any(
+                o.id == row.order_id for o in listed_orders(batch, desk.settings.park, desk.settings.markets)
+            ):
+                break
+    return share
+
+
+def called_battery_mw(known: Known, quarter: int, power_mw: float) -> float:
+    """Up-regulation is the battery's. Down-regulation charges it, as far as it was bid, before it curtails."""
+    bid_mw = known.amounts(BID, range(quarter, quarter + 1))[:, 0]
+    return power_mw if power_mw > 0 else max(power_mw, -float(bid_mw[1]))
+
+
+def position_with(known: Known, fresh: list[Trade]) -> list[Facts]:
+    """The position series of each quarter that `fresh` touches, added up again from all its trades."""
+    groups: dict[tuple[str, int], dict[str, Trade]] = defaultdict(dict)
+    for trade in fresh:
+        group = groups[trade.market, trade.quarter]
+        if not group:
+            held = trades_in(known, range(trade.quarter, trade.quarter + 1))
+            group |= {each.id: each for each in held if each.market == trade.market}
+        group[trade.id] = trade
+    return [
+        Facts.known_at(known.now, name, np.array([quarter]), np.array([value], dtype=np.float64))
+        for (market, quarter), group in groups.items()
+        for name, value in _totals(market, list(group.values())).items()
+    ]
+
+
+def _totals(market: str, trades: list[Trade]) -> dict[str, float]:
+    sold = sum(max(trade.sell_mw, 0) for trade in trades)
+    bought = sum(max(-trade.sell_mw, 0) for trade in trades)
+    paid = sum(trade.sell_mw * (trade.price_eur or 0) for trade in trades)
+    if market == "intraday":
+        battery = sum(trade.battery_mw for trade in trades)
+        return {
+            "intraday_sold_mw": sold,
+            "intraday_bought_mw": bought,
+            "intraday_battery_mw": battery,
+            "intraday_paid_eur_h": paid,
+        }
+    if market == "mfrr-energy":
+        charged = sum(max(-trade.battery_mw, 0) for trade in trades)
+        return dict(zip(CALLED, (sold, charged, bought - charged), strict=True))
+    return {f"{CAPACITY_MARKETS[market]}_mw": sold, f"{CAPACITY_MARKETS[market]}_paid_eur_h": paid}
+
+
+def _day_ahead(known: Known, desk: Desk, rows: list[TradeRow]) -> tuple[list[Facts], list[Clearing]]:
+    by_day: dict[date, dict[int, float]] = defaultdict(dict)
+    for row in rows:
+        for quarter in row.span:
+            by_day[day_of(start_of(quarter))][quarter] = row.sell_mw
+    facts, clearings = [], []
+    for day, results in by_day.items():
+        span = day_span(day)
+        reported_mw = known.series("day_ahead_reported_mw", span)
+        reported_mw[np.array(list(results)) - span.start] = list(results.values())
+        position, clearing = day_ahead_position(known, desk, day, reported_mw)
+        facts += [Facts.known_at(known.now, "day_ahead_reported_mw", indices(span), reported_mw), *position]
+        clearings.append(clearing)
+    return facts, clearings
+
+
+def _answered_offers(known: Known, rows: list[TradeRow]) -> Iterator[Record]:
+    """A report for a market and day is the whole result of its closed auctions: what it leaves out is free again."""
+    reported = {(CAPACITY_MARKETS.get(row.market), day_of(start_of(row.span.start))) for row in rows}
+    for offer in open_offers(known, min(day for _, day in reported)):
+        if offer.gate <= known.now and any(
+            (p.name, offer.day) in reported for p in PRODUCTS[ROWS[offer.market]]
+        ):
+            yield replace(offer, status="cleared")
