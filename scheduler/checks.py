@@ -8,7 +8,12 @@ from models.park import Park
 from scheduler.config.settings import Settings
 
 # South, north, west and east, with room for offshore parks.
-_COUNTRIES = {"SE": (54.5, 69.5, 10, 25), "NO": (56, 72, 1, 32), "DK": (54, 58.5, 3, 16.5), "FI": (59, 70.5, 18.5, 32)}
+_COUNTRIES = {
+    "SE": (54.5, 69.5, 10, 25),
+    "NO": (56, 72, 1, 32),
+    "DK": (54, 58.5, 3, 16.5),
+    "FI": (59, 70.5, 18.5, 32),
+}
 
 
 def refuse_hindsight(settings: Settings) -> None:
@@ -37,13 +42,21 @@ def _unwritable(settings: Settings) -> Iterator[str]:
     folder = settings.state_dir.absolute()
     nearest = next(path for path in (folder, *folder.parents) if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        yield f"state_dir {settings.state_dir} cannot be written, since {nearest} is no folder that this user may write."
+        yield f"state_dir {settings.state_dir} cannot be used: {nearest} is no folder that this user may write."
 
 
 def describe(settings: Settings) -> str:
     park, battery = settings.park, settings.park.battery
-    parts = [f"{mw:g} MW {kind}" for kind, mw in (("wind", park.wind.capacity_mw), ("solar", park.solar.capacity_mw)) if mw]
-    parts.append(f"a {battery.power_mw:g} MW / {battery.energy_mwh:g} MWh battery" if battery.power_mw else "no battery")
+    parts = [
+        f"{mw:g} MW {kind}"
+        for kind, mw in (("wind", park.wind.capacity_mw), ("solar", park.solar.capacity_mw))
+        if mw
+    ]
+    parts.append(
+        f"a {battery.power_mw:g} MW / {battery.energy_mwh:g} MWh battery"
+        if battery.power_mw
+        else "no battery"
+    )
     return (
         f"The settings are valid. {park.name} in {park.zone}: {', '.join(parts)}. "
         f"Strategy {settings.strategy.name}, {settings.markets.fills} fills, state in {settings.state_dir}."

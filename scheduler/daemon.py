@@ -9,11 +9,13 @@ import structlog
 
 from connectors.systemd import notify
 from models.errors import InputError, MedvindError
-from scheduler.config.settings import Settings
 from scheduler.clock import Clock, wall_clock
+from scheduler.config.settings import Settings
+from scheduler.desk import Desk
 from scheduler.live import live_desk, live_timetable
+from scheduler.logs import configure_logging
 from scheduler.runner import Runner
-from scheduler.scheduling import Scheduling
+from scheduler.scheduling import Pace, Scheduling
 from scheduler.solver_process import SolverProcess
 from scheduler.state import StateDir
 from scheduler.status import Status, read_status
@@ -31,8 +33,14 @@ _TEND_S = 0.25
 class Daemon:
     """`load` gives the settings, at the start and on SIGHUP. `extra` entries join the timetable."""
 
-    def __init__(self, load: Callable[[], Settings], clock: Clock = wall_clock, extra: Sequence[Entry] = ()) -> None:
-        self._load, self._clock, self._extra = load, clock, extra
+    def __init__(
+        self,
+        load: Callable[[], Settings],
+        clock: Clock = wall_clock,
+        extra: Sequence[Entry] = (),
+        pace: Pace | None = None,
+    ) -> None:
+        self._load, self._clock, self._extra, self._pace = load, clock, extra, pace or Pace()
         self._stop = self._reload = False
         self.metrics = Metrics()
 
@@ -41,6 +49,7 @@ class Daemon:
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, self._on_signal)
         settings = self._load()
+        configure_logging(settings.log)
         with ExitStack() as stack:
             url = self._start(stack, settings)
             log.info("started", park=settings.park.name, url=url, state_dir=str(settings.state_dir))
@@ -57,10 +66,12 @@ class Daemon:
         listener = stack.enter_context(listen(settings.http))
         self._store = stack.enter_context(closing(state.open_store()))
         self._solver = stack.enter_context(closing(SolverProcess(self.metrics.solves.observe)))
-        self._runner = Runner(live_desk(settings, self._store, self._clock, self._solver), self.metrics.count_run)
+        self._runner = Runner(
+            live_desk(settings, self._store, self._clock, self._solver), self.metrics.count_run
+        )
+        # Never closed: its sources keep no connection between requests, and a fetch may be using one.
         self._timetable = live_timetable(settings, self._store, self._clock)
-        stack.callback(lambda: self._timetable.close())
-        self._scheduling = Scheduling(self._runner)
+        self._scheduling = Scheduling(self._runner, self._pace)
         url = stack.enter_context(serving(build_app(self), listener))
         self._scheduling.start(self._entries())
         stack.callback(self._scheduling.stop)
@@ -94,16 +105,20 @@ class Daemon:
                 raise InputError("state_dir and http change only with a restart.")
             desk = live_desk(settings, self._store, self._clock, self._solver)
             timetable = live_timetable(settings, self._store, self._clock)
-        except MedvindError as error:
-            log.error("settings not reloaded; the old ones stay", error=str(error))
+        except Exception as error:
+            cause = None if isinstance(error, MedvindError | OSError) else error
+            log.error("settings not reloaded; the old ones stay", error=str(error), exc_info=cause)
             return
-        self._timetable.close()
+        configure_logging(settings.log)
         self._runner.desk, self._timetable = desk, timetable
         self._scheduling.follow(self._entries())
         log.info("settings reloaded")
 
     def stalled(self) -> str | None:
         return self._scheduling.stalled()
+
+    def desk(self) -> Desk:
+        return self._runner.desk
 
     def look(self) -> tuple[Known, Settings, Status]:
         settings, known = self._runner.desk.settings, self._store.as_of(self._clock())

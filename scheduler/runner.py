@@ -1,7 +1,7 @@
 """Runs one timetable entry: once for each firing, recorded, and without letting a failure spread."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from datetime import datetime
@@ -26,33 +26,45 @@ class Runner:
         self.desk, self._observe = desk, observe
         self.states = {state.key: state for state in desk.store.as_of(FOREVER).all(JobState)}
         self.busy_since: dict[str, float] = {}
+        self._owed: set[str] = set()
+
+    def owe(self, names: Iterable[str]) -> None:
+        """Make jobs due, even if their last firing has been served."""
+        self._owed.update(names)
 
     def run_if_due(self, entry: Entry) -> None:
-        slot = entry.trigger.last_until(self.desk.clock())
-        if slot and not self._done(entry, slot):
+        """A job whose last run failed stays due."""
+        slot, state = entry.trigger.last_until(self.desk.clock()), self.states.get(entry.name)
+        if entry.name in self._owed or (state and state.last.error) or (slot and not self._done(entry, slot)):
+            self._owed.discard(entry.name)
             self.run(entry, slot)
 
     def _done(self, entry: Entry, slot: datetime) -> bool:
         try:
             run = self.desk.store.as_of(FOREVER).get(JobRun, run_key(entry.name, slot))
         except MedvindError:
-            return False  # running it reports the cause
+            state = self.states.get(entry.name)
+            return state is not None and state.last.slot == slot  # else running it reports the cause
         return run is not None and run.error is None
 
     def run(self, entry: Entry, slot: datetime | None = None) -> JobRun:
+        self.busy_since[entry.lane] = time.monotonic()
+        try:
+            with structlog.contextvars.bound_contextvars(job=entry.name):
+                return self._record(self._attempt(entry, slot))
+        finally:
+            del self.busy_since[entry.lane]
+
+    def _attempt(self, entry: Entry, slot: datetime | None) -> JobRun:
         desk, error = self.desk, None
         now, began = desk.clock(), time.monotonic()
-        self.busy_since[entry.lane] = began
-        with structlog.contextvars.bound_contextvars(job=entry.name):
-            try:
-                with self._turn(entry):
-                    now = desk.clock()
-                    entry.job(now, desk)
-            except Exception as failure:
-                error = _report(failure)
-            finally:
-                self.busy_since.pop(entry.lane, None)
-            return self._record(JobRun(entry.name, slot or now, now, time.monotonic() - began, error))
+        try:
+            with self._turn(entry):
+                now = desk.clock()
+                entry.job(now, desk)
+        except Exception as failure:
+            error = _report(failure)
+        return JobRun(entry.name, slot or now, now, time.monotonic() - began, error)
 
     def _turn(self, entry: Entry) -> AbstractContextManager[None]:
         return StateDir(self.desk.settings.state_dir).deciding() if entry.lane == DECISIONS else nullcontext()
@@ -62,8 +74,7 @@ class Runner:
         last_success = before.last_success if before else None
         state = JobState(run, last_success if run.error else run.started_at)
         try:
-            self.desk.store.write(run.started_at, records=[run])
-            self.desk.store.overwrite(state)
+            self.desk.store.overwrite(run, state)
         except MedvindError as failure:
             run = replace(run, error=run.error or _report(failure))
             state = JobState(run, last_success)

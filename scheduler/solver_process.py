@@ -36,18 +36,23 @@ class SolverProcess:
         self.child.wait()
         self._pipe.close()
 
+    def _replace(self) -> None:
+        self.close()
+        self._start()
+
     def __call__(self, lp: Arrays, limit_s: float) -> Solution:
         with self._lock:
             if self.child.poll() is not None:
-                self.close()
-                self._start()
+                self._replace()
             began = time.monotonic()
             try:
                 answer = self._ask(lp, limit_s)
             except (EOFError, OSError):
-                self.close()
                 late = time.monotonic() - began >= limit_s
-                raise PlanError(f"the solver {f'missed its deadline of {limit_s:g} s' if late else 'crashed'}") from None
+                self._replace()  # at once, so that the next solve need not wait for a start
+                raise PlanError(
+                    f"the solver {f'missed its deadline of {limit_s:g} s' if late else 'crashed'}"
+                ) from None
             finally:
                 self._observe(time.monotonic() - began)
         if isinstance(answer, PlanError):

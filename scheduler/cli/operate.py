@@ -17,9 +17,10 @@ if TYPE_CHECKING:
 def run(config: Config = DEFAULT_CONFIG, overrides: Overrides = None) -> None:
     """Run the daemon. SIGHUP reloads the settings; SIGTERM stops it."""
     from scheduler.checks import require_live
+    from scheduler.config.load import load_settings
 
     def load_live() -> "Settings":
-        settings = load(config, overrides)
+        settings = load_settings(config, overrides or ())
         require_live(settings)
         return settings
 
@@ -41,7 +42,9 @@ def exit_now() -> None:
 
 def demo(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free port.")] = 8650,
-    folder: Annotated[Path, typer.Option("--dir", help="Where the demo keeps its files.")] = Path("demo-state"),
+    folder: Annotated[Path, typer.Option("--dir", help="Where the demo keeps its files.")] = Path(
+        "demo-state"
+    ),
 ) -> None:
     """Run the daemon on an invented park, with no network and no token."""
     from scheduler.replay.demo import run_demo
@@ -63,7 +66,8 @@ def check(config: Config = DEFAULT_CONFIG, overrides: Overrides = None) -> None:
 def job(
     name: Annotated[str, typer.Argument(help="ingest, inbox, day-ahead, clear, intraday, settle, ...")],
     at: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Run as of this past time; Central European unless it says.")
+        str | None,
+        typer.Option(metavar="TIME", help="Run as of this past time; Central European unless it says."),
     ] = None,
     config: Config = DEFAULT_CONFIG,
     overrides: Overrides = None,
@@ -86,6 +90,8 @@ def _moment(text: str) -> datetime:
 
     try:
         moment = datetime.fromisoformat(text)
+        if not 2000 <= moment.year < 9000:
+            raise ValueError(text)
     except ValueError:
         raise InputError(f"--at is {text}, but it must be a time such as 2026-03-01T11:00.") from None
     return moment.replace(tzinfo=moment.tzinfo or CET, microsecond=0).astimezone(UTC)

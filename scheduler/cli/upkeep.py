@@ -1,5 +1,6 @@
 """The commands that set a park up and keep its store safe."""
 
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -17,6 +18,8 @@ def init(file: Annotated[Path, typer.Argument(help="The file to create.")] = DEF
             target.write(starter.read_bytes())
     except FileExistsError:
         raise InputError(f"{file} exists, and was left as it is. Name another file.") from None
+    except FileNotFoundError:
+        raise InputError(f"The folder {file.parent} does not exist.") from None
     print(f"Wrote {file}. Describe your park in it, then run `medvind check`.")
 
 
@@ -25,20 +28,34 @@ def backup(file: Path, config: Config = DEFAULT_CONFIG, overrides: Overrides = N
     from scheduler.state import StateDir
     from scheduler.store.backup import back_up
 
-    back_up(StateDir(load(config, overrides).state_dir).open_store(create=False), file)
+    with closing(StateDir(load(config, overrides).state_dir).open_store(create=False)) as store:
+        back_up(store, file)
     print(f"Wrote {file} ({file.stat().st_size / 1e6:.1f} MB).")
 
 
 def restore(file: Path, config: Config = DEFAULT_CONFIG, overrides: Overrides = None) -> None:
     """Replace the store by a backup. The daemon must be stopped; the old store is kept beside it."""
+    from models.calendar import FOREVER
     from scheduler.clock import wall_clock
+    from scheduler.jobs.publishing import KINDS
     from scheduler.state import StateDir
     from scheduler.store import backup
 
-    state = StateDir(load(config, overrides).state_dir)
+    state, now = StateDir(load(config, overrides).state_dir), wall_clock()
     with state.owned():
-        aside = backup.restore(file, state.store_file, wall_clock())
+        aside = backup.restore(file, state.store_file, now)
+        copies = state.root / f"bids.before-{now:%Y%m%dT%H%M%SZ}"
+        with closing(state.open_store()) as store:
+            last = filter(None, map(store.as_of(FOREVER).last, KINDS))
+            unknown = backup.save_unknown_bids(last, state.outbox / "bids", copies)
     print(f"Restored {state.store_file} from {file}." + (f" The old store is now {aside}." if aside else ""))
+    if unknown:
+        print(
+            f"These were written after the backup, so the store knows nothing of their trades (copies: {copies}).",
+            "Report what was traded through the inbox before you start Medvind, or it may be sold again.",
+            *(f"  {path}" for path in unknown),
+            sep="\n",
+        )
 
 
 def register(app: typer.Typer) -> None:

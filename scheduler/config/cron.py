@@ -1,19 +1,17 @@
 """Cron lines on the Central European wall clock."""
 
 import re
+from bisect import bisect_right
 from collections.abc import Iterator
-from datetime import UTC, datetime, time, timedelta
-from functools import cache
-from typing import Annotated, Any
+from datetime import UTC, date, datetime, time, timedelta
+from functools import cache, lru_cache
+from typing import Annotated
 
-from apscheduler.triggers.base import BaseTrigger
 from apscheduler.triggers.cron import CronTrigger
 from pydantic import AfterValidator
 
-from models.calendar import CET
+from models.calendar import HOUR, ONE_DAY, at_local, day_of, day_span, start_of
 from models.settings import parse_clock
-
-_TICK = timedelta(seconds=1)
 
 
 def daily_at(clock: time) -> str:
@@ -34,17 +32,52 @@ def _cron_line(text: str) -> str:
 Cron = Annotated[str, AfterValidator(_cron_line)]
 
 
-def _weekday_names(field: str) -> str:
-    """Cron counts weekdays from Sunday and APScheduler from Monday; names mean the same to both."""
-    names = ["sun", "mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+def _weekdays(field: str) -> set[int]:
+    """Cron counts from Sunday and APScheduler from Monday, so the field is read as if it held minutes."""
+    numbers = field.lower().replace("-sun", "-7")
+    for number, name in enumerate(("sun", "mon", "tue", "wed", "thu", "fri", "sat")):
+        numbers = numbers.replace(name, str(number))
+    if any(int(number) > 7 for number in re.findall(r"\d+", numbers)):
+        raise ValueError(f"{field} is no weekday")
+    return {fire.minute % 7 for fire in _first_day_of(f"{numbers} 0 * * *") if fire.minute <= 7}
 
-    def spell(match: re.Match[str]) -> str:
-        return ",".join(names[int(match[1]) : int(match[2] or match[1]) + 1])
 
-    return re.sub(r"(?<![/\d])([0-7])(?:-([0-7]))?(?!\d)", spell, field)
+class _Line:
+    """One cron line, as the times of day that it names and a test for its days."""
+
+    def __init__(self, line: str) -> None:
+        minute, hour, day, month, weekdays = line.split()
+        self._months = CronTrigger.from_crontab(f"0 0 * {month} *", timezone=UTC)
+        self._days = CronTrigger.from_crontab(f"0 0 {day} * *", timezone=UTC)
+        self._weekdays = _weekdays(weekdays)
+        # As in cron, a line that names both days of the month and weekdays fires on either.
+        self._join = all if "*" in (day[0], weekdays[0]) else any
+        self._minutes = [fire.minute for fire in _first_day_of(f"{minute} 0 * * *")]
+        self._hours = [fire.hour for fire in _first_day_of(f"0 {hour} * * *")]
+
+    def fires_on(self, day: date) -> list[datetime]:
+        midnight = datetime.combine(day, time(), UTC)
+        month, named = (
+            part.get_next_fire_time(None, midnight) == midnight for part in (self._months, self._days)
+        )
+        if not (month and self._join([named, day.isoweekday() % 7 in self._weekdays])):
+            return []
+        if len(self._hours) == 24:
+            hours = [start_of(quarter) for quarter in day_span(day)[::HOUR]]
+        else:
+            hours = [at_local(day, time(hour)) for hour in self._hours]
+        return [hour + timedelta(minutes=minute) for hour in hours for minute in self._minutes]
 
 
-class WallClockTrigger(BaseTrigger):  # type: ignore[misc]
+def _first_day_of(line: str) -> Iterator[datetime]:
+    cron, midnight = CronTrigger.from_crontab(line, timezone=UTC), datetime(2024, 1, 1, tzinfo=UTC)
+    fire = cron.get_next_fire_time(None, midnight)
+    while fire < midnight + ONE_DAY:
+        yield fire
+        fire = cron.get_next_fire_time(fire, fire + timedelta(seconds=1))
+
+
+class WallClockTrigger:
     """Fires at the times of one or more cron lines, once each, through clock changes.
 
     A time in the repeated autumn hour fires on its first pass, and one in the skipped spring hour an
@@ -52,54 +85,28 @@ class WallClockTrigger(BaseTrigger):  # type: ignore[misc]
     """
 
     def __init__(self, *lines: str) -> None:
-        self.lines = lines
-        self._crons = [self._parse(line) for line in lines]
-
-    @staticmethod
-    def _parse(line: str) -> tuple[Any, bool]:
-        *fields, weekdays = line.split()
-        cron = CronTrigger.from_crontab(" ".join([*fields, _weekday_names(weekdays)]), timezone=UTC)
-        return cron, line.split()[1:] == ["*"] * 4
-
-    def next_after(self, moment: datetime) -> datetime | None:
-        moment = moment.astimezone(UTC).replace(microsecond=0)
-        times = [self._next(cron, hourly, moment) for cron, hourly in self._crons]
-        return min((fire for fire in times if fire), default=None)
-
-    @staticmethod
-    def _next(cron: Any, hourly: bool, moment: datetime) -> datetime | None:
-        if hourly:
-            fire: datetime | None = cron.get_next_fire_time(None, moment + _TICK)
-            return fire
-        # The smaller of the recent offsets, so that a skipped time is still found after the change.
-        offset = min(_offset(moment), _offset(moment - timedelta(hours=1)))
-        wall = moment + offset
-        while wall := cron.get_next_fire_time(None, wall + _TICK):
-            local: datetime = wall.replace(tzinfo=CET, fold=0)
-            fire = local.astimezone(UTC)
-            if fire > moment:
-                return fire
-        return None
+        parsed = [_Line(line) for line in lines]
+        self._fires_on = lru_cache(maxsize=16)(
+            lambda day: sorted({fire for line in parsed for fire in line.fires_on(day)})
+        )
 
     def between(self, after: datetime, until: datetime) -> Iterator[datetime]:
-        fire = self.next_after(after)
-        while fire and fire <= until:
-            yield fire
-            fire = self.next_after(fire)
+        day = day_of(after)
+        while day <= day_of(until):
+            fires = self._fires_on(day)
+            yield from fires[bisect_right(fires, after) : bisect_right(fires, until)]
+            day += ONE_DAY
+
+    def next_after(self, moment: datetime) -> datetime | None:
+        return next(self.between(moment, moment + 366 * ONE_DAY), None)
 
     def last_until(self, moment: datetime) -> datetime | None:
-        """The latest fire time at or before `moment`, looking back a little over a week."""
-        for back in (timedelta(minutes=15), timedelta(hours=4), timedelta(hours=26), timedelta(days=8)):
-            if fires := list(self.between(moment - back, moment)):
-                return fires[-1]
+        """The latest fire time at or before `moment`, looking back a month."""
+        for back in range(32):
+            fires: list[datetime] = self._fires_on(day_of(moment) - back * ONE_DAY)
+            if passed := bisect_right(fires, moment):
+                return fires[passed - 1]
         return None
-
-    def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime | None:
-        return self.next_after(previous_fire_time or now)
-
-
-def _offset(moment: datetime) -> timedelta:
-    return moment.astimezone(CET).utcoffset() or timedelta()
 
 
 @cache

@@ -1,6 +1,8 @@
 """Applies the retention, so that the store and the folders stay bounded."""
 
 import shutil
+import time
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
@@ -10,17 +12,23 @@ import numpy as np
 
 from connectors.disk import PARTIAL_SUFFIX
 from connectors.plant.inbox import Inbox
-from models.bidding.day_ahead import Clearing
-from models.calendar import FOREVER, ONE_DAY, day_before_at_s, day_of, day_span
+from models.bidding.energy import Clearing
+from models.calendar import FOREVER, ONE_DAY, day_before_at_s, day_of, day_span, start_of
+from models.overrides import StoredOverride
 from models.series import SERIES, names_of
 from models.setpoints import Setpoints
 from models.settlement import SettledDay
+from scheduler.config.cron import trigger_for
 from scheduler.desk import Desk
+from scheduler.intake import SetAside
+from scheduler.jobs.ingest_status import SourceStatus
 from scheduler.jobs.publishing import KINDS
+from scheduler.readings import Reading
 from scheduler.runs import JobRun, JobState
 from scheduler.state import StateDir
 from scheduler.store.base import Record, Store
 from scheduler.store.sqlite import SqliteStore
+from scheduler.trades import Trade
 
 
 @dataclass(frozen=True)
@@ -32,28 +40,58 @@ class Thinned:
     key: str = "weather"
 
 
+@dataclass(frozen=True)
+class Swept:
+    """The day from which the last run counted ages."""
+
+    KIND: ClassVar[str] = "swept"
+    day: date
+    key: str = "retention"
+
+
 def keep_house(store: SqliteStore, now: datetime, desk: Desk) -> None:
-    retention, state = desk.settings.retention, StateDir(desk.settings.state_dir)
-    # A clock that has jumped ahead must not wipe the store, so age is counted from the last ledger.
-    settled = store.as_of(now).last(SettledDay)
-    today = min(day_of(now), settled.day + ONE_DAY) if settled else day_of(now)
+    retention, today = desk.settings.retention, _trusted_day(store, now, desk)
     history, bids, detail = (
         today - days * ONE_DAY for days in (retention.history_days, retention.bid_days, retention.detail_days)
     )
+    _clear_folders(StateDir(desk.settings.state_dir), bids)  # first, since that needs no free space
     store.forget_facts(SERIES, day_span(history).start)
     _forget(store, SettledDay, history)
-    for kind in (*KINDS, Clearing):
+    for kind in (*KINDS, Clearing, Trade):
         _forget(store, kind, bids)
-    _forget(store, Setpoints, detail)
-    for job in store.as_of(FOREVER).all(JobState):
+    for kind in (Setpoints, Reading):
+        _forget(store, kind, detail)
+    everything = store.as_of(FOREVER)
+    for stored in everything.all(StoredOverride, last=str(bids)):
+        if day_of(stored.order.end) < bids:
+            store.forget_records(StoredOverride, stored.key, stored.key)
+    for job in everything.all(JobState):
         store.forget_records(JobRun, f"{job.key}/", f"{job.key}/{detail}")
+    for kind in (SourceStatus, SetAside, SettledDay):
+        store.forget_superseded(kind, start_of(day_span(detail).start))
     _thin_weather(store, desk, day_span(detail).start)
+    swept = everything.last(Swept)
+    store.overwrite(Swept(max(today, swept.day) if swept else today))
+
+
+def _trusted_day(store: Store, now: datetime, desk: Desk) -> date:
+    """A clock that has jumped ahead must not wipe the store, so a run moves on by two periods at most."""
+    last, trigger = store.as_of(FOREVER).last(Swept), trigger_for(desk.settings.schedule.housekeeping)
+    if not last:
+        return day_of(now)
+    first = trigger.next_after(now) or now
+    period = max((trigger.next_after(first) or first) - first, ONE_DAY)
+    return min(day_of(now), last.day + 2 * period)
+
+
+def _clear_folders(state: StateDir, before: date) -> None:
     inbox = Inbox(state.inbox)
     for folder in (state.outbox / "bids", inbox.done, inbox.refused):
-        _remove_days(folder, bids)
+        _remove_days(folder, before)
     for leftover in state.outbox.rglob(f".*{PARTIAL_SUFFIX}"):
-        if leftover.stat().st_mtime < now.timestamp() - 3600:
-            leftover.unlink()
+        with suppress(FileNotFoundError):  # a decision was writing it
+            if leftover.stat().st_mtime < time.time() - 3600:
+                leftover.unlink()
 
 
 def _forget(store: Store, kind: type[Record], before: date) -> None:

@@ -1,18 +1,19 @@
 """Copies of the store, and going back to one."""
 
+import json
 import os
 import shutil
-import sqlite3
-from contextlib import closing
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 
-import sqlalchemy as sa
-
 from connectors.disk import PARTIAL_SUFFIX, sync_folder
+from models.bidding.submission import Submission
+from models.calendar import utc_text
 from models.errors import InputError
 from scheduler.store.schema import stored_revision
-from scheduler.store.sqlite import SqliteStore
+from scheduler.store.sqlite import SqliteStore, StoreError, read_only
 
 
 def back_up(store: SqliteStore, target: Path) -> None:
@@ -23,12 +24,8 @@ def back_up(store: SqliteStore, target: Path) -> None:
         raise InputError(f"{target} is the store itself. Name another file.")
     if target.exists() and target.stat().st_size:
         _check(target, "so it is not overwritten")
-    partial = _partial(target)
-    try:
+    with _replacing(target) as partial:
         store.copy_to(partial)
-        _put_in_place(partial, target)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def restore(backup: Path, store_file: Path, now: datetime) -> Path | None:
@@ -36,36 +33,52 @@ def restore(backup: Path, store_file: Path, now: datetime) -> Path | None:
     if not backup.is_file():
         raise InputError(f"{backup} does not exist.")
     _check(backup, "so nothing was restored")
-    partial = _partial(store_file)
-    shutil.copyfile(backup, partial)
-    aside = store_file.with_name(f"{store_file.name}.before-{now:%Y%m%dT%H%M%SZ}")
-    for suffix in ("-wal", "-shm", ""):
-        if (old := Path(f"{store_file}{suffix}")).exists():
-            old.rename(f"{aside}{suffix}")
-    _put_in_place(partial, store_file)
+    with _replacing(store_file) as partial:
+        with read_only(backup) as connection:  # not a plain copy, which would drop a write-ahead log
+            connection.exec_driver_sql("VACUUM INTO ?", (str(partial),))
+        aside = store_file.with_name(f"{store_file.name}.before-{now:%Y%m%dT%H%M%SZ}")
+        if aside.exists():
+            raise InputError(f"{aside} exists, so nothing was restored. Try again.")
+        for suffix in ("-wal", "-shm", ""):
+            if (old := Path(f"{store_file}{suffix}")).exists():
+                old.rename(f"{aside}{suffix}")
     return aside if aside.exists() else None
 
 
-def _partial(path: Path) -> Path:
-    partial = path.with_name(f".{path.name}{PARTIAL_SUFFIX}")
+def save_unknown_bids(known_bids: Iterable[Submission], bids: Path, folder: Path) -> list[Path]:
+    """The submissions in `bids` that are newer than all known ones. Their days are copied to `folder`."""
+    until = max((utc_text(each.issued_at) for each in known_bids), default="")
+    unknown = [path for path in sorted(bids.glob("*/*.meta.json")) if _issued_at(path) > until]
+    for day in {path.parent for path in unknown}:
+        shutil.copytree(day, folder / day.name)
+    return unknown
+
+
+def _issued_at(metadata: Path) -> str:
+    try:
+        return str(json.loads(metadata.read_bytes())["issued_at"])
+    except (ValueError, LookupError, TypeError):
+        return ""
+
+
+@contextmanager
+def _replacing(target: Path) -> Iterator[Path]:
+    """Gives a name to write to. That file then becomes `target`, or is removed."""
+    partial = target.with_name(f".{target.name}{PARTIAL_SUFFIX}")
     partial.unlink(missing_ok=True)
-    return partial
-
-
-def _put_in_place(partial: Path, target: Path) -> None:
-    with partial.open("rb") as file:
-        os.fsync(file.fileno())
-    partial.replace(target)
-    sync_folder(target.parent)
+    try:
+        yield partial
+        with partial.open("rb") as file:
+            os.fsync(file.fileno())
+        partial.replace(target)
+        sync_folder(target.parent)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def _check(path: Path, consequence: str) -> None:
-    with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
-        try:
-            with sa.create_engine("sqlite://", creator=lambda: database).connect() as connection:
-                whole = connection.exec_driver_sql("PRAGMA quick_check").scalar() == "ok"
-                whole = whole and stored_revision(connection, path) is not None
-        except sa.exc.DBAPIError:
-            whole = False
-    if not whole:
-        raise InputError(f"{path} is not a whole Medvind store, {consequence}.")
+    with suppress(StoreError), read_only(path) as connection:
+        whole = connection.exec_driver_sql("PRAGMA quick_check").scalar() == "ok"
+        if whole and stored_revision(connection, path):
+            return
+    raise InputError(f"{path} is not a whole Medvind store, {consequence}.")

@@ -35,9 +35,9 @@ class Store(ABC):
     def as_of(self, now: datetime) -> "Known":
         return Known(self, now, int(now.timestamp()))
 
-    def overwrite(self, record: Record) -> None:
-        """Keep a record without its history, for bookkeeping that no decision depends on."""
-        self.write(datetime.fromtimestamp(0, UTC), records=[record])
+    def overwrite(self, *records: Record) -> None:
+        """Keep records without their history, for bookkeeping that no decision depends on."""
+        self.write(datetime.fromtimestamp(0, UTC), records=records)
 
     @abstractmethod
     def write(self, now: datetime, facts: Iterable[Facts] = (), records: Iterable[Record] = ()) -> None:

@@ -37,7 +37,7 @@ def stored_revision(connection: sa.Connection, path: Path) -> str | None:
         return None
     if "alembic_version" not in tables:
         raise InputError(f"{path} is a database, but not a Medvind store. Choose another state_dir.")
-    revision: str = connection.execute(sa.text("SELECT version_num FROM alembic_version")).scalar_one()
+    revision: str | None = connection.execute(sa.text("SELECT version_num FROM alembic_version")).scalar()
     if revision not in REVISIONS:
         raise InputError(
             f"{path} was written by a newer Medvind (store format {revision}; this one reads up to "

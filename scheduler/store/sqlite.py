@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import datetime
 from functools import cache
 from itertools import chain, repeat
@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
-from pydantic import ConfigDict, TypeAdapter
+from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from models.arrays import Floats, Ints
 from models.errors import MedvindError
@@ -61,16 +61,41 @@ def _configure(connection: sqlite3.Connection, _record: object) -> None:
     connection.execute("PRAGMA journal_size_limit = 16000000")
 
 
+def _has_log(path: Path) -> bool:
+    return path.exists() and Path(f"{path.resolve()}-wal").exists()
+
+
+@contextmanager
+def read_only(path: Path) -> Iterator[sa.Connection]:
+    """Changes nothing, whereas closing an ordinary connection folds the write-ahead log into the file."""
+    mode = "mode=ro" if _has_log(path) else "immutable=1"
+    try:
+        with (
+            closing(sqlite3.connect(f"{path.resolve().as_uri()}?{mode}", uri=True)) as database,
+            sa.create_engine("sqlite://", creator=lambda: database).connect() as connection,
+        ):
+            yield connection
+    except (sqlite3.Error, sa.exc.DBAPIError) as error:
+        raise StoreError(f"The store {path} cannot be used: {getattr(error, 'orig', error)}.") from None
+
+
 class SqliteStore(Store):
     def __init__(self, path: Path) -> None:
         self.path = path
+        if _has_log(path):
+            with read_only(path) as connection:
+                schema.stored_revision(connection, path)
         self._engine = sa.create_engine(
             sa.URL.create("sqlite", database=str(path)), connect_args={"timeout": 30}, max_overflow=-1
         )
         sa.event.listen(self._engine, "connect", _configure)
-        with self._connect() as connection:
-            current = schema.stored_revision(connection, path) == schema.REVISIONS[-1]
-            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+        try:
+            with self._connect() as connection:
+                current = schema.stored_revision(connection, path) == schema.REVISIONS[-1]
+                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+        except MedvindError:
+            self.close()
+            raise
         if not current:
             with self._transaction() as connection:
                 schema.upgrade(connection)
@@ -120,7 +145,11 @@ class SqliteStore(Store):
         with self._connect() as connection:
             bodies = connection.execute(_RECORDS, query | {"limit": limit or -1}).scalars().all()
         stored: type = kind
-        found: list[R] = _codec(stored).validate_json(f"[{','.join(reversed(bodies))}]")
+        try:
+            found: list[R] = _codec(stored).validate_json(f"[{','.join(reversed(bodies))}]")
+        except ValidationError as error:
+            cause = error.errors()[0]["msg"]
+            raise StoreError(f"The store {self.path} holds a damaged {kind.KIND} record: {cause}.") from None
         return found
 
     def forget_records(self, kind: type[Record], first: str, last: str) -> None:
@@ -142,3 +171,20 @@ class SqliteStore(Store):
         """A consistent copy in one file, made while others write."""
         with self._connect() as connection:
             connection.exec_driver_sql("VACUUM INTO ?", (str(path),))
+
+    def forget_later_than(self, moment: datetime) -> None:
+        """Turn a copy of the store back to `moment`."""
+        with self._transaction() as connection:
+            for table in (schema.facts, schema.records):
+                connection.execute(table.delete().where(table.c.known_at > int(moment.timestamp())))
+
+    def forget_superseded(self, kind: type[Record], before: datetime) -> None:
+        """Delete those versions of records that had been replaced before `before`."""
+        newer = schema.records.alias().c
+        replaced = sa.exists().where(
+            newer.kind == _records.kind,
+            newer.key == _records.key,
+            newer.known_at.between(_records.known_at + 1, int(before.timestamp())),
+        )
+        with self._transaction() as connection:
+            connection.execute(schema.records.delete().where(_records.kind == kind.KIND, replaced))

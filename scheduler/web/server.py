@@ -15,11 +15,13 @@ from scheduler.config.settings import Http
 def listen(http: Http) -> socket.socket:
     family = socket.AF_INET6 if ":" in http.host else socket.AF_INET
     try:
-        return socket.create_server((http.host, http.port), family=family)
+        listener = socket.create_server((http.host, http.port), family=family)
     except OSError as error:
         raise MedvindError(
             f"Cannot listen on {http.host}:{http.port}: {error.strerror}. Choose another http.port or http.host."
         ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # else each reply waits 40 ms for an ACK
+    return listener
 
 
 @contextmanager

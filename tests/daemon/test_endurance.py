@@ -1,0 +1,43 @@
+import json
+import shutil
+from datetime import date
+
+import pytest
+
+from tests.benchmarks.kills import kill_and_check
+from tests.benchmarks.soak import MISHAPS, print_soak
+from tests.daemon.bid_checks import faults_in
+from tests.daemon.process import Child
+from tests.support import make_settings
+
+
+def test_a_short_soak_across_a_clock_change_misses_no_gate(tmp_path):
+    with Child(print_soak, tmp_path, date(2026, 3, 27), 3, {"entsoe": range(1, 3)}, 0.5, 1) as soak:
+        assert soak.wait() == 0, soak.stderr
+    found = json.loads(soak.stdout)
+    assert (found["missed"], found["invalid"], found["failed"]) == ([], [], {})
+    assert found["checked"] > 6 and found["rungs"]["older_data"] > 0
+    assert set(MISHAPS[:3]) < set(found["injected"])
+    assert "Traceback" not in soak.stderr
+
+
+def test_sigkills_inside_the_trading_jobs_lose_and_repeat_nothing(tmp_path):
+    trial, orders = kill_and_check(tmp_path, kills=4, seed=1)
+    assert orders and {"day_ahead_bid half published", "intraday_orders half published"} <= set(trial.left)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "old", "new", "rule"),
+    [
+        ("day-ahead.csv", ",4000,", ",3999,", "spans the prices"),
+        ("day-ahead.meta.json", "T10:00:00Z", "T11:00:00Z", "is in time"),
+        ("intraday-*.nordpool.json", '"quantity": ', '"quantity": 1', "equals its JSON"),
+    ],
+)
+def test_the_independent_check_notices_a_spoilt_file(demo, tmp_path, pattern, old, new, rule):
+    folder = shutil.copytree(demo.folder / "outbox" / "bids" / "2026-03-10", tmp_path / "2026-03-10")
+    grid = make_settings("park.grid={export_mw: 164, import_mw: 20}").park.grid
+    assert faults_in(folder, grid)[0] == []
+    path = next(folder.glob(pattern))
+    path.write_text(path.read_text().replace(old, new, 1))
+    assert any(rule in fault for fault in faults_in(folder, grid)[0])
