@@ -14,6 +14,7 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import ExitStack, closing, redirect_stderr
+from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import cycle
 from pathlib import Path
@@ -50,22 +51,37 @@ SETTINGS = [
 MISHAPS = ("full disk", "frozen solver", "process down", "solver crash", "silent plant", "bad files")
 
 
-class Soak(ExitStack):
+@dataclass(frozen=True)
+class Ordeal:
     """`outages` gives each service's days without any answer, counted from the first day."""
 
-    def __init__(self, folder, first_day, outages, fault_share, mishap_every):
+    first_day: date
+    days: int
+    outages: dict
+    fault_share: float
+    mishap_every_days: int
+    overrides: tuple = ()
+
+
+FULL = Ordeal(
+    date(2026, 2, 10), 120, {"entsoe": range(40, 50), "met": range(70, 74), "meps": range(70, 74)}, 0.1, 3
+)
+
+
+class Soak(ExitStack):
+    def __init__(self, folder, ordeal):
         super().__init__()
         os.environ["ENTSOE_TOKEN"] = TOKEN
-        self.first_day, self.clock = first_day, SimulatedClock(local(first_day, 9))
+        self.ordeal, self.clock = ordeal, SimulatedClock(local(ordeal.first_day, 9))
         self.injected, self.failed, self.rungs = Counter(), Counter(), Counter()
         self.missed, self.invalid, self.checked, self.rss_mib = [], [], 0, []
-        self._mishaps, self._mishap_every, self._mishap = cycle(MISHAPS), mishap_every, None
+        self._mishaps, self._mishap = cycle(MISHAPS), None
         world = World(load_settings(ROOT / "config.yaml").park, seed=1)
         services = self.enter_context(Services(world, self.clock))
         for service in FAULTS:
-            services.fail_when(service, self._faults_of(service, outages.get(service, ()), fault_share))
+            services.fail_when(service, self._faults_of(service))
         self.settings = load_settings(
-            ROOT / "config.yaml", [*services.overrides, *SETTINGS, f"state_dir={folder}"]
+            ROOT / "config.yaml", [*services.overrides, *SETTINGS, *ordeal.overrides, f"state_dir={folder}"]
         )
         self.state = StateDir(folder)
         self.store = self.enter_context(closing(self.state.open_store()))
@@ -75,17 +91,17 @@ class Soak(ExitStack):
         self.entries = [invented_plant(world, self.settings, self.store, self.clock.now), *timetable.entries]
         self._start()
 
-    def _faults_of(self, service, outage, share):
+    def _faults_of(self, service):
         """A fault lasts for the hour, so retries cannot hide it. All come up before any comes again."""
         chance, hours = random.Random(service), {}
         faults = cycle(chance.sample(FAULTS[service], len(FAULTS[service])))
 
         def fault_at(at):
-            if (day_of(at) - self.first_day).days in outage:
+            if (day_of(at) - self.ordeal.first_day).days in self.ordeal.outages.get(service, ()):
                 return Fault.MAINTENANCE
             if (hour := utc_text(at)[:13]) not in hours:
                 hours.clear()
-                hours[hour] = next(faults) if chance.random() < share else None
+                hours[hour] = next(faults) if chance.random() < self.ordeal.fault_share else None
                 self.injected.update([f"{service} {hours[hour].name}"] if hours[hour] else [])
             return hours[hour]
 
@@ -132,7 +148,7 @@ class Soak(ExitStack):
 
     def live(self, day):
         self._walk(local(day, 10) + timedelta(minutes=30))
-        if (day - self.first_day).days % self._mishap_every == 0:
+        if (day - self.ordeal.first_day).days % self.ordeal.mishap_every_days == 0:
             self._suffer(next(self._mishaps), local(day, 11) + timedelta(minutes=35))
         self._walk(local(day, 12) - timedelta(seconds=1))
         bid = self.state.outbox / "bids" / str(day + ONE_DAY) / "day-ahead.csv"
@@ -153,27 +169,27 @@ class Soak(ExitStack):
         self.checked += checked
 
 
-def soak(folder, first_day, days, outages, fault_share, mishap_every):
+def soak(folder, ordeal):
     """It changes its process's limits, so give it a process of its own."""
-    with Soak(folder, first_day, outages, fault_share, mishap_every) as run:
-        for number in range(days):
-            run.live(first_day + number * ONE_DAY)
-        run.check(first_day + days * ONE_DAY)
+    with Soak(folder, ordeal) as run:
+        for number in range(ordeal.days):
+            run.live(ordeal.first_day + number * ONE_DAY)
+        run.check(ordeal.first_day + ordeal.days * ONE_DAY)
         set_aside = {each.series: each.count for each in run.store.as_of(FOREVER).all(SetAside)}
     names = "missed", "invalid", "failed", "checked", "rungs", "injected", "rss_mib"
     return {name: getattr(run, name) for name in names} | {"set_aside": set_aside}
 
 
-def print_soak(*arguments):
+def print_soak(folder, ordeal):
     configure_logging(Log(level="error"))
-    print(json.dumps(soak(*arguments)))
+    print(json.dumps(soak(folder, ordeal)))
 
 
 def main():
-    began, outages = time.monotonic(), {"entsoe": range(40, 50), "met": range(70, 74), "meps": range(70, 74)}
+    began = time.monotonic()
     configure_logging(Log(level="error"))
     with tempfile.TemporaryDirectory() as folder, Path(os.devnull).open("w") as log, redirect_stderr(log):
-        found = soak(Path(folder), date(2026, 2, 10), 120, outages, fault_share=0.1, mishap_every=3)
+        found = soak(Path(folder), FULL)
         store_mib = StateDir(Path(folder)).store_file.stat().st_size / MIB
     rss = found.pop("rss_mib")
     halfway, end = statistics.median(rss[55:60]), statistics.median(rss[-5:])

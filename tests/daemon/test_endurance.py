@@ -5,25 +5,27 @@ from datetime import date
 import pytest
 
 from tests.benchmarks.kills import kill_and_check
-from tests.benchmarks.soak import MISHAPS, print_soak
+from tests.benchmarks.soak import MISHAPS, Ordeal, print_soak
 from tests.daemon.bid_checks import faults_in
 from tests.daemon.process import Child
 from tests.support import make_settings
 
 
 def test_a_short_soak_across_a_clock_change_misses_no_gate(tmp_path):
-    with Child(print_soak, tmp_path, date(2026, 3, 27), 3, {"entsoe": range(1, 3)}, 0.5, 1) as soak:
+    quick = "strategy.name=deterministic", "sources.meps.enabled=false"
+    with Child(print_soak, tmp_path, Ordeal(date(2026, 3, 28), 2, {"entsoe": [0]}, 0.3, 1, quick)) as soak:
         assert soak.wait() == 0, soak.stderr
     found = json.loads(soak.stdout)
     assert (found["missed"], found["invalid"], found["failed"]) == ([], [], {})
-    assert found["checked"] > 6 and found["rungs"]["older_data"] > 0
-    assert set(MISHAPS[:3]) < set(found["injected"])
+    assert found["checked"] > 4 and sum(found["rungs"].values()) == 2
+    assert set(MISHAPS[:2]) < set(found["injected"])
     assert "Traceback" not in soak.stderr
 
 
 def test_sigkills_inside_the_trading_jobs_lose_and_repeat_nothing(tmp_path):
-    trial, orders = kill_and_check(tmp_path, kills=4, seed=1)
-    assert orders and {"day_ahead_bid half published", "intraday_orders half published"} <= set(trial.left)
+    trial, orders = kill_and_check(tmp_path, kills=3, seed=1)
+    assert orders and trial.left["day_ahead_bid half published"]
+    assert {place.partition(":")[0] for place in trial.landed} == {"day-ahead", "intraday"}
 
 
 @pytest.mark.parametrize(

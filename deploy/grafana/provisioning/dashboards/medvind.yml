@@ -1,0 +1,5 @@
+apiVersion: 1
+providers:
+  - name: Medvind
+    type: file
+    options: {path: /etc/grafana/dashboards}
