@@ -14,7 +14,7 @@ from models.park import Battery, Park
 
 
 def npv_eur(flows_eur: Floats, rate: float) -> float:
-    return float(pyxirr.npv(rate, flows_eur))
+    return pyxirr.npv(rate, flows_eur) or 0.0
 
 
 def irr(flows_eur: Floats) -> float | None:

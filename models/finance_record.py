@@ -7,7 +7,7 @@ import numpy as np
 
 from models.ageing import Ageing, ageing_model, condition
 from models.calendar import QUARTER_H, QUARTER_S
-from models.kpi import key_figures
+from models.kpi import ENERGY_INCOME, key_figures
 from models.markets import Markets
 from models.park import Battery, Park
 from models.reserves import FCR, PRODUCTS, fcr_throughput_mwh
@@ -34,6 +34,7 @@ class Record:
     stress: float = 0
     health_years: float = 0
     price_eur_mwh_years: float = 0
+    fallback_days: float = 0
 
     @property
     def annual(self) -> "Record":
@@ -55,14 +56,13 @@ def record_of(
     """`health` is the battery's mean health while the ledger was made."""
     figures = {name: value or 0.0 for name, value in key_figures(ledger, park).items()}
     income_eur = figures["profit_eur"] + figures["wear_eur"]
-    traded = ("day_ahead_eur", "intraday_eur", "imbalance_eur", "activation_eur")
     return Record(
         years=years,
         profit_eur=figures["profit_eur"],
         income_eur=income_eur,
         reserve_eur=figures["capacity_eur"] - figures["penalty_eur"],
         battery_eur=income_eur - without_battery_eur,
-        energy_income_eur=sum(figures[name] for name in traded),
+        energy_income_eur=sum(figures[name] for name in ENERGY_INCOME),
         exported_mwh=figures["exported_mwh"],
         curtailed_mwh=figures["curtailed_mwh"],
         discharged_mwh=float(ledger["discharge_mw"].sum() * QUARTER_H),
@@ -79,6 +79,7 @@ def _stress(ledger: Ledger, battery: Battery, markets: Markets, health: float) -
     model, new = ageing_model(battery.wear), Ageing()
     socs = (ledger["soc_mwh"] / (battery.energy_mwh * health)).clip(0, 1)
     counted = model.stress(model.advance(new, socs.tolist(), QUARTER_S)) - model.stress(new)
-    held_mwh = np.array([ledger[f"{product.name}_mw"].sum() * QUARTER_H for product in PRODUCTS[FCR]])
+    names = [f"{product.priced_as}_mw" for product in PRODUCTS]
+    held_mwh = np.array([ledger[name].sum() * QUARTER_H for name in names[FCR]])
     fcr_eur = float(fcr_throughput_mwh(markets)[FCR] @ held_mwh) * condition(battery, new)[1].eur_mwh
     return counted + (fcr_eur and fcr_eur / model.stress_price_eur(new, battery.energy_mwh))

@@ -8,7 +8,7 @@ from models.calendar import QUARTER_H
 from models.park import Park
 from models.settlement import CAPACITY_PRODUCTS, RESERVE_PRODUCTS, Ledger, SettledDay
 
-_ENERGY_INCOME = ("day_ahead_eur", "intraday_eur", "imbalance_eur", "activation_eur")
+ENERGY_INCOME = ("day_ahead_eur", "intraday_eur", "imbalance_eur", "activation_eur")
 
 
 def joined_ledger(days: Sequence[SettledDay]) -> Ledger:
@@ -37,6 +37,6 @@ def key_figures(ledger: Ledger, park: Park) -> dict[str, float | None]:
         "curtailed_mwh": float(ledger["curtailed_mw"].sum() * QUARTER_H),
         "cycles": throughput_mwh / (2 * window_mwh) if window_mwh else 0.0,
         "capture_rate": (
-            sum(money[name] for name in _ENERGY_INCOME) / at_mean_price_eur if at_mean_price_eur > 0 else None
+            sum(money[name] for name in ENERGY_INCOME) / at_mean_price_eur if at_mean_price_eur > 0 else None
         ),
     }

@@ -2,7 +2,7 @@
 
 import typer
 
-from scheduler.cli import data, evaluate, operate, research, upkeep
+from scheduler.cli import data, evaluate, operate, research, size, upkeep
 
 app = typer.Typer(
     help="Bids and set-points for a Nordic wind, solar and battery park.",
@@ -12,5 +12,5 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for commands in (operate, data, research, evaluate, upkeep):
+for commands in (operate, data, research, evaluate, size, upkeep):
     commands.register(app)

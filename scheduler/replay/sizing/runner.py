@@ -1,0 +1,103 @@
+"""Runs each job once, and keeps its result under a name made from everything that it depends on."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from connectors.disk import write_atomically
+from models.errors import MedvindError
+from models.finance_record import Record
+from scheduler.config.settings import Settings
+from scheduler.replay.sizing.forecasts import Fitted, fit, fitting_settings, training_times
+from scheduler.replay.sizing.pool import Pool
+from scheduler.replay.sizing.site import Site
+from scheduler.replay.sizing.work import Failure, Job, attempt, perform
+
+# Given a label, the number of steps and how many of them were done before, gives what to call after each.
+Progress = Callable[[str, int, int], AbstractContextManager[Callable[[], None]]]
+
+
+class Runner:
+    def __init__(self, site: Site, pool: Pool, folder: Path, progress: Progress) -> None:
+        self.site, self._pool, self._folder, self._progress = site, pool, folder, progress
+        self._inputs = site.digest()
+        self._failures: dict[str, str] = {}  # not kept, so that a later run tries again
+        self._fitted: dict[Settings, object] = {}
+
+    def key(self, job: Job) -> str:
+        digest = hashlib.sha256(f"{self._inputs} {job.stage} {job.settings.model_dump_json()}".encode())
+        if curve := job.settings.park.wind.power_curve_file:
+            with suppress(OSError):  # the job reports it
+                digest.update(Path(curve).read_bytes())
+        return digest.hexdigest()[:32]
+
+    def run(self, label: str, jobs: Callable[[], Iterable[Job]]) -> None:
+        """`jobs` is gone through more than once, so that they need never be held together."""
+        keys = {self.key(job) for job in jobs()}
+        due = {key for key in keys if self._kept(key) is None and key not in self._failures}
+        self._fit(
+            {
+                fitting_settings(self.site, job.settings)
+                for job in jobs()
+                if job.forecasts and self.key(job) in due
+            }
+        )
+        if not keys:
+            return
+        with self._progress(label, len(keys), len(keys) - len(due)) as advance:
+            for key, result in self._pool.results(self._calls(jobs(), due)):
+                if isinstance(result, Failure):
+                    self._failures[key] = result.reason
+                else:
+                    write_atomically(self._folder / f"{key}.json", json.dumps(result).encode(), durable=False)
+                advance()
+
+    def result(self, job: Job) -> Any:
+        """Raises MedvindError with the reason why there is none."""
+        key = self.key(job)
+        if (result := self._kept(key)) is None:
+            raise MedvindError(self._failures.get(key, f"its result has gone from {self._folder}."))
+        return result
+
+    def records(self, job: Job) -> list[Record]:
+        return [Record(**fields) for fields in self.result(job)]
+
+    def _kept(self, key: str) -> Any:
+        try:
+            return json.loads((self._folder / f"{key}.json").read_bytes())
+        except (FileNotFoundError, ValueError):  # a power cut can leave a file empty
+            return None
+
+    @cached_property
+    def _shared_site(self) -> object:
+        return self._pool.share(self.site)
+
+    def _calls(self, jobs: Iterable[Job], due: set[str]) -> Iterator[tuple[str, tuple[Any, ...]]]:
+        for job in jobs:
+            if (key := self.key(job)) in due:
+                due.remove(key)
+                fitted = self._fitted[fitting_settings(self.site, job.settings)] if job.forecasts else None
+                yield key, (attempt, perform, self._shared_site, job, fitted)
+
+    def _fit(self, wanted: set[Settings]) -> None:
+        """Where fitting fails, each backtest trains for itself, and so gives the reason in its own row."""
+        fitted: dict[Settings, Fitted] = {settings: {} for settings in wanted - self._fitted.keys()}
+        calls = [
+            (settings, (attempt, fit, self._shared_site, settings, times))
+            for settings in fitted
+            for times in training_times(self.site, settings)
+        ]
+        failed = set()
+        if calls:
+            with self._progress("Fitting forecasts", len(calls), 0) as advance:
+                for settings, part in self._pool.results(calls):
+                    if isinstance(part, Failure):
+                        failed.add(settings)
+                    else:
+                        fitted[settings] |= part
+                    advance()
+        self._fitted |= {each: None if each in failed else self._pool.share(fitted[each]) for each in fitted}
