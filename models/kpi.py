@@ -34,6 +34,7 @@ def key_figures(ledger: Ledger, park: Park) -> dict[str, float | None]:
         "imbalance_mwh": float(np.abs(ledger["imbalance_mw"]).sum() * QUARTER_H),
         "imbalance_cost_eur": float((ledger["imbalance_mw"] * spot).sum() * QUARTER_H)
         - money["imbalance_eur"],
+        "setpoint_error_mwh": float(np.abs(ledger["export_mw"] - ledger["setpoint_mw"]).sum() * QUARTER_H),
         "curtailed_mwh": float(ledger["curtailed_mw"].sum() * QUARTER_H),
         "cycles": throughput_mwh / (2 * window_mwh) if window_mwh else 0.0,
         "capture_rate": (

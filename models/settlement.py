@@ -27,7 +27,7 @@ Ledger = dict[str, Floats]
 
 @dataclass(frozen=True)
 class Delivery:
-    """What the plant did. `soc_mwh` is for each quarter's end."""
+    """What the plant did. `soc_mwh` is for each quarter's end, and `setpoint_mw` the export it was asked for."""
 
     wind_available_mw: Floats
     solar_available_mw: Floats
@@ -36,6 +36,7 @@ class Delivery:
     export_mw: Floats
     soc_mwh: Floats
     start_soc_mwh: float
+    setpoint_mw: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,7 @@ def settle(period: Period) -> tuple[Ledger, Ageing]:
         "discharge_mw": np.maximum(delivery.battery_mw, 0),
         "soc_mwh": delivery.soc_mwh,
         "export_mw": delivery.export_mw,
+        "setpoint_mw": delivery.export_mw if delivery.setpoint_mw is None else delivery.setpoint_mw,
         "day_ahead_mw": position.day_ahead_mw,
         "intraday_mw": position.intraday_mw,
         "activated_mw": position.activated_mw,

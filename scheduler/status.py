@@ -185,7 +185,7 @@ def _output_problems(known: Known, outputs: dict[str, Footing], setpoints: Setpo
     if setpoints and known.now >= setpoints.expires_at:
         yield f"The set-points expired at {local_text(setpoints.expires_at)}."
     if setpoints and (shortfall := setpoints.reserve_shortfall()):
-        yield f"Up to {shortfall[1]:g} MW of sold reserves cannot be held, from {local_text(shortfall[0])}. Tell the TSO."
+        yield f"Up to {shortfall[1]:g} MW of sold reserves cannot be held, from {local_text(shortfall[0])}."
 
 
 def _input_problems(sources: dict[str, Source], charge: Charge) -> Iterator[str]:

@@ -22,9 +22,6 @@ _FINNISH_STEP_MW = 0.1
 _NO_LAYOUT = (
     "No official layout is known for this market, so there is only the CSV, which is not upload-ready."
 )
-_REPLACES = (
-    "This offer replaces any earlier one for the auction. Withdraw earlier bids that it does not list."
-)
 _ENERGINET = "Energinet takes its own variant of the schema. This is the standard one, and not upload-ready."
 _NO_PROVIDER = "markets.provider is not filled in, so the TSO would reject the XML."
 
@@ -37,7 +34,7 @@ def energy_bid_id(park: Park, quarter: int, product: str) -> str:
 def capacity_files(offer: CapacityOffer, park: Park, markets: Markets) -> Files:
     auction = f"fcr-{offer.auction}" if offer.market == "fcr" else offer.market
     stem, bids = f"{offer.day}/{auction}-{stamp(offer.issued_at)}", _capacity_bids(offer, park)
-    files, notes = {f"{stem}.csv": _table(bids, "sell_mw", "price_eur_mw_h")}, [_REPLACES]
+    files, notes = {f"{stem}.csv": _table(bids, "sell_mw", "price_eur_mw_h")}, list[str]()
     if (offer.market, park.zone) != ("fcr", "FI"):
         notes.append(_NO_LAYOUT)
     elif bids:

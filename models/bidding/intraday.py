@@ -14,23 +14,42 @@ from models.markets import Markets
 from models.situation import Situation
 
 
-def plan_orders(situation: Situation, trading: Bools, solver: Solver) -> Orders:
-    """The change of position that the best plan wants, in the quarters where `trading` is true."""
+def plan_orders(
+    situation: Situation, trading: Bools, solver: Solver, can_wait: Bools | bool = False
+) -> Orders:
+    """The change of position that the best plan wants, in the quarters where `trading` is true.
+
+    Where a later run `can_wait` to trade, only the battery's part is ordered now. The generation forecast
+    will change again, and trading each change would pay the spread and use up the liquidity each time.
+    """
     if situation.strategy.name == "firming":
         situation = replace(situation, plant=situation.plant.resting(np.ones(situation.size, dtype=bool)))
     problem = situation.problem(trading)
     plan = make_plan(problem, solver)
     decided, markets = slice(problem.fine), situation.markets
     trade_mw = np.where(trading[decided], plan.trade_mw[decided], 0)
-    sell_mw = down_to_tick(trade_mw, markets.volume_tick_mw)
-    sell_mw[np.abs(sell_mw) < markets.intraday.min_order_mw] = 0
     wanted_mw = trade_mw + plan.imbalance_mw[decided]
-    share = np.divide(trade_mw, wanted_mw, out=np.zeros(problem.fine), where=sell_mw * wanted_mw > 0)
-    battery_mw = (plan.battery_mw[decided] - situation.position.battery_mw[decided]) * share.clip(0, 1)
-    limit = _limit_eur_mwh(situation, problem, plan, sell_mw, battery_mw)
-    orders = Orders(problem.span.start, sell_mw, limit, battery_mw)
+    share = np.divide(trade_mw, wanted_mw, out=np.ones(problem.fine), where=trade_mw * wanted_mw > 1e-9)
+    battery_mw = plan.battery_mw[decided] - situation.position.battery_mw[decided]
+    battery_mw = battery_mw * share.clip(0, 1) * trading[decided]
+    later = np.broadcast_to(can_wait, situation.size)[decided]
+    sell_mw = down_to_tick(
+        np.where(later, _within_grid_mw(situation, battery_mw), trade_mw), markets.volume_tick_mw
+    )
+    sell_mw[np.abs(sell_mw) < markets.intraday.min_order_mw] = 0
+    battery_mw = np.where(later, sell_mw, battery_mw) * (sell_mw != 0)
+    orders = Orders(
+        problem.span.start, sell_mw, _limit_eur_mwh(situation, problem, plan, sell_mw, battery_mw), battery_mw
+    )
     check_orders(orders, situation, trading)
     return orders
+
+
+def _within_grid_mw(situation: Situation, sell_mw: Floats) -> Floats:
+    limits, position_mw = situation.limits[: len(sell_mw)], situation.position.total_mw[: len(sell_mw)]
+    return sell_mw.clip(
+        np.minimum(-limits.import_mw - position_mw, 0), np.maximum(limits.export_mw - position_mw, 0)
+    )
 
 
 def _limit_eur_mwh(

@@ -15,7 +15,8 @@ from models.reserves import GENERATION_DOWN
 from models.situation import Situation
 
 # The generation that is sold stays between these quantiles, whatever imbalance is expected to cost.
-_SALE_LEVELS = (0.3, 0.7)
+# Only caution, the risk weight, takes it lower.
+_LOWEST_SALE, _HIGHEST_SALE = 0.3, 0.7
 
 
 def curve_steps(
@@ -41,7 +42,8 @@ def scenario_problem(situation: Situation, scenarios: Scenarios, envelope: Envel
     surplus, deficit = situation.imbalance_prices_eur_mwh(
         0 * price, 0 * price, scenarios.surplus_factor, scenarios.deficit_factor
     )
-    low_mw, high_mw = (generation.quantile_mw(level) for level in _SALE_LEVELS)
+    low_mw = generation.quantile_mw(_LOWEST_SALE * (1 - strategy.risk_weight))
+    high_mw = generation.quantile_mw(_HIGHEST_SALE)
     later = np.zeros(situation.size - len(situation.decided))
     auction = Auction(
         step_from_eur_mwh=_step_starts(situation, scenarios),

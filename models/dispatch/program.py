@@ -108,11 +108,14 @@ class Program:
         family = self.matrix.rows[name]
         family.of(self.row_low)[..., 0] = family.of(self.row_high)[..., 0] = value
 
-    def price_rows(self, name: str) -> None:
-        """Give each column in these rows its present gain as its coefficient."""
-        family, self.coefficients = self.matrix.rows[name], self.coefficients.copy()
-        entries = slice(self.coefficients.indptr[family.start], self.coefficients.indptr[family.stop])
-        self.coefficients.data[entries] = self.gain[self.coefficients.indices[entries]]
+    def price_rows(self, name: str, periods: int) -> None:
+        """Give each column in these rows its present gain as its coefficient, or 0 after the first `periods`."""
+        rows, self.coefficients, gain = self.matrix.rows[name], self.coefficients.copy(), self.gain.copy()
+        for family in self.matrix.columns.values():
+            if family.by_period:
+                family.of(gain)[..., periods:] = 0
+        entries = slice(self.coefficients.indptr[rows.start], self.coefficients.indptr[rows.stop])
+        self.coefficients.data[entries] = gain[self.coefficients.indices[entries]]
 
     def redirect(self, constraint: str, variable: str, first_index: Ints) -> None:
         """Where a row names `variable` with a first index of 0, make it name the one in `first_index`."""

@@ -11,7 +11,7 @@ from models.markets import Imbalance
 _SPIKE_EUR_MWH = 300
 _PRICE_CLASSES = 5
 _LEAST_QUARTERS = 96
-_TAIL = 0.02
+_TAIL = 0.002
 
 
 @dataclass(frozen=True)

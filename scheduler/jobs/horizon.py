@@ -9,6 +9,8 @@ from models.arrays import Bools
 from models.bidding.energy import Clearing
 from models.calendar import ONE_DAY, day_of, day_span, days_in, first_quarter_from, start_of
 from models.situation import Situation
+from scheduler.config.cron import trigger_for
+from scheduler.config.settings import Settings
 from scheduler.store.base import Known
 
 
@@ -42,3 +44,8 @@ def managed_until(known: Known) -> int:
     while (clearing := known.get(Clearing, str(day_of(start_of(stop))))) and not clearing.provisional:
         stop = day_span(clearing.day).stop
     return stop
+
+
+def tradable_next(known: Known, settings: Settings, situation: Situation) -> Bools:
+    """The quarters that the next intraday run can still trade."""
+    return tradable(known, situation, trigger_for(*settings.intraday_lines).next_after(known.now))

@@ -15,7 +15,7 @@ from scheduler.books import read_position
 from scheduler.desk import Desk
 from scheduler.fallbacks import failed, warn_of_fallback
 from scheduler.jobs.clearing import catch_up, fill_orders
-from scheduler.jobs.horizon import auctioned, tradable
+from scheduler.jobs.horizon import auctioned, tradable, tradable_next
 from scheduler.jobs.publishing import publish
 from scheduler.jobs.setpoints import refresh_setpoints
 from scheduler.jobs.situation import size_up
@@ -64,7 +64,9 @@ def _place_orders(now: datetime, desk: Desk, situation: Situation, trading: Bool
     if desk.store.as_of(now).get(OrderBatch, utc_text(now)):
         return
     try:
-        orders = plan_orders(situation, trading, desk.solver())
+        orders = plan_orders(
+            situation, trading, desk.solver(), tradable_next(desk.store.as_of(now), desk.settings, situation)
+        )
     except Exception as error:
         warn_of_fallback("intraday", footing & failed("the orders", error))
         return

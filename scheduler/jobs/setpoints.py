@@ -18,7 +18,7 @@ from scheduler.config.cron import trigger_for
 from scheduler.config.settings import Settings
 from scheduler.desk import Desk
 from scheduler.fallbacks import failed, warn_of_fallback
-from scheduler.jobs.horizon import auctioned, tradable, within
+from scheduler.jobs.horizon import auctioned, tradable_next, within
 from scheduler.jobs.situation import size_up
 from scheduler.store.base import Known
 
@@ -70,8 +70,7 @@ def _decide(known: Known, desk: Desk, situation: Situation) -> tuple[Targets, Fo
     settings, footing = desk.settings, situation.outlook.footing
     if settings.strategy.name == "firming":
         return firming_targets(situation), footing
-    next_run = trigger_for(*settings.intraday_lines).next_after(known.now)
-    trading_later = tradable(known, situation, next_run) & footing.battery_runs
+    trading_later = tradable_next(known, settings, situation) & footing.battery_runs
     try:
         return plan_targets(situation, trading_later, desk.solver()), footing
     except Exception as error:

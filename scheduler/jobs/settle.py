@@ -37,7 +37,9 @@ _INPUTS = [name for name in names_of("market", "measurement", "position") if not
 def settle_days(now: datetime, desk: Desk) -> None:
     known, yesterday = desk.store.as_of(now), day_of(now) - ONE_DAY
     last = known.last(SettledDay)
-    first = min(yesterday - (REVISIT_DAYS - 1) * ONE_DAY, last.day if last else yesterday)
+    # No further back than the set-points are kept, since they stand in for missing meters.
+    revisit_days = min(REVISIT_DAYS, desk.settings.retention.detail_days - 1)
+    first = min(yesterday - (revisit_days - 1) * ONE_DAY, last.day + ONE_DAY if last else yesterday)
     catch_up(now, desk, (yesterday - first).days + 1)
     # With the next quarter, which closes a gap at the day's end.
     span = range(day_span(first).start, days_span(first, yesterday).stop + 1)
@@ -116,8 +118,8 @@ def _delivery(known: Known, park: Park, span: range, capacity_mwh: float) -> tup
     soc = fill(soc, soc_pct * capacity_mwh / 100)
     battery = fill(battery, export - generation)
     unmetered = int(np.isnan(fill(export, generation + battery)).sum())
+    planned = targets_in_force(known, span)
     if np.isnan(wind + solar + generation + battery + export + soc).any():
-        planned = targets_in_force(known, span)
         battery = fill(fill(battery, planned.battery_mw), 0)
         soc = fill(interpolate(fill(soc, planned.soc_mwh)), park.battery.soc_initial * capacity_mwh)
         generation = fill(generation, export - battery)
@@ -128,7 +130,9 @@ def _delivery(known: Known, park: Park, span: range, capacity_mwh: float) -> tup
         export = fill(export, generation + battery)
     efficiency = park.battery.charge_efficiency if battery[0] < 0 else 1 / park.battery.discharge_efficiency
     start_soc_mwh = float(soc[0] + battery[0] * efficiency * QUARTER_H)
-    return Delivery(wind, solar, generation, battery, export, soc, start_soc_mwh), unmetered
+    return Delivery(
+        wind, solar, generation, battery, export, soc, start_soc_mwh, fill(planned.export_mw, export)
+    ), unmetered
 
 
 def _available_mw(known: Known, name: str, span: range, capacity_mw: float) -> Floats:

@@ -14,6 +14,7 @@ from scheduler.desk import Desk
 from scheduler.status import Status
 from scheduler.store.base import Known
 from scheduler.web.metrics import Metrics, StateCollector
+from scheduler.web.page import page_routes
 from scheduler.web.plant import plant_routes
 from scheduler.web.writing import writing_routes
 
@@ -55,4 +56,5 @@ def build_app(daemon: Watched) -> Starlette:
 
     routes = [Route("/healthz", healthz), Route("/readyz", readyz), Route("/metrics", metrics)]
     routes += [*plant_routes(daemon.desk), *writing_routes(daemon.desk)]
+    routes += page_routes(daemon)
     return Starlette(routes=routes)

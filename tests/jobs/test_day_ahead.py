@@ -176,7 +176,8 @@ def test_late_prices_are_waited_for_then_guessed_then_put_right(tmp_path):
 def test_a_missed_gate_is_reported_and_the_day_is_sold_intraday(tmp_path):
     office = ready(tmp_path).cleared().at("13:10").run("intraday")
     assert office.status.missed_gates == [DAY + timedelta(days=1)]
-    assert office.position(day_span(DAY + timedelta(days=1))).intraday_mw.mean() == pytest.approx(40, abs=1)
+    first_hour = day_span(DAY + timedelta(days=1))[:4]
+    assert office.at("22:10").run("intraday").position(first_hour).total_mw.min() >= 30
 
 
 def test_before_its_first_bid_the_battery_rests_and_nothing_is_traded(tmp_path):

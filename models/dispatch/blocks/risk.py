@@ -1,4 +1,7 @@
-"""Weighs the scenarios: (1 - w) x the mean profit + w x the mean of the worst ones (CVaR)."""
+"""Weighs the scenarios: (1 - w) x the mean profit + w x the mean of the worst ones (CVaR).
+
+The worst are judged by the delivery day's own cash, without the look-ahead.
+"""
 
 from typing import Any
 
@@ -29,7 +32,7 @@ def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> 
     if shape.risk:
         program.variable("shortfall", gain=1)
         program.variable("threshold", low=-np.inf, gain=-1)
-        program.price_rows("worst")
+        program.price_rows("worst", problem.fine)
     for family in program.matrix.columns.values():
         if family.by_scenario and shape.scenarios > 1:
             family.of(program.gain)[...] *= (1 - weight) / shape.scenarios
