@@ -2,22 +2,22 @@
 
 from typing import Any
 
+from connectors.bids.sheet import Points, sheet_form
 from connectors.bids.text import Files, csv_bytes, footing_fields, json_bytes, number, times_of
 from models.bidding.energy import DayAheadBid
 from models.calendar import ONE_DAY, day_span, utc_text
 from models.markets import Markets
 from models.park import Park
 
-Points = list[list[tuple[float, float]]]
 
-
-def day_ahead_files(bid: DayAheadBid, park: Park, markets: Markets) -> Files:
+def day_ahead_files(bid: DayAheadBid, park: Park, markets: Markets, *, sheet: bool = True) -> Files:
     """The current files, and a copy under revisions/ that no later bid replaces."""
     points = [bid.curves.points(quarter, markets) for quarter in range(len(bid.curves))]
     forms = {
         "csv": _table(bid, points),
         "nordpool.json": json_bytes(_curve_order(bid, points, park, markets)),
         "meta.json": json_bytes(_metadata(bid, park)),
+        **(sheet_form(bid, points, park) if sheet else {}),
     }
     kept = {f"{bid.day}/revisions/day-ahead.{bid.revision:03}.{form}": body for form, body in forms.items()}
     return {f"{bid.day}/day-ahead.{form}": body for form, body in forms.items()} | kept
