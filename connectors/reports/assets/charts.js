@@ -3,7 +3,7 @@
 // The house style for Plotly, and the parts from which the charts of a delivery day are made.
 const Charts = (() => {
   const colours = JSON.parse(document.getElementById("colours").textContent);
-  const axis = { gridcolor: "#e9edf1", zerolinecolor: "#b9c1ca", automargin: true, fixedrange: true, title: { standoff: 8 } };
+  const axis = { gridcolor: "#e9edf1", zerolinecolor: "#b9c1ca", automargin: true, fixedrange: true, title: { standoff: 8, font: { size: 12 } } };
   const template = {
     layout: {
       font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#4a5563" },
@@ -13,8 +13,8 @@ const Charts = (() => {
       colorway: ["day_ahead", "battery", "price", "activation", "capacity", "intraday", "loss"].map((name) => colours[name]),
       legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal" },
       hoverlabel: { bgcolor: "#fff", bordercolor: "#d5dbe2", font: { color: "#1d2733" }, namelength: -1 },
-      xaxis: { ...axis, showgrid: false, zeroline: false },
-      yaxis: { ...axis, separatethousands: true },
+      xaxis: { ...axis, showgrid: false, zeroline: false, ticklabelstandoff: 6 },
+      yaxis: { ...axis, separatethousands: true, ticklabelstandoff: 3 },
     },
   };
 
@@ -59,6 +59,7 @@ const Charts = (() => {
           barmode: "relative",
           bargap: 0.1,
           showlegend: true,
+          uirevision: "kept",
           xaxis: {
             type: "category",
             categoryarray: x,

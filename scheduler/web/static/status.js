@@ -1,0 +1,60 @@
+"use strict";
+
+// The top of the page: is anything wrong, which gate is next, and is its bid ready.
+const showStatus = (() => {
+  const el = Charts.element;
+  const MARKETS = { "day-ahead": "Day-ahead", "fcr-1": "FCR, first auction", "fcr-2": "FCR, second auction", "mfrr-capacity": "mFRR capacity" };
+  const SOURCES = { met: "MET Norway", meps: "MET Norway, MEPS", entsoe: "ENTSO-E" };
+  const list = (items, className) => items.length > 0 && el("ul", { className }, ...items.map((item) => el("li", {}, item)));
+
+  function health({ problems, notes, charge, position_now_mw: position }) {
+    const count = problems.length;
+    const title = count ? `${count} ${count > 1 ? "problems need" : "problem needs"} attention` : "Nothing is wrong";
+    const sold = Object.values(position).reduce((sum, mw) => sum + mw);
+    const stored = charge.capacity_mwh > 0 && charge.soc_mwh != null
+      ? ` The battery holds ${Show.number(charge.soc_mwh, 1)} of ${Show.number(charge.capacity_mwh, 1, "MWh")}.`
+      : "";
+    return [
+      el("h2", { className: count ? "bad-text" : "good" }, title),
+      list(problems, ""),
+      el("p", {}, `${Show.number(Math.abs(sold), 1, "MW")} is ${sold < 0 ? "bought" : "sold"} for this quarter.${stored}`),
+      list(notes, "muted"),
+    ];
+  }
+
+  function badge(gate) {
+    const link = (kind, text) => el("a", { className: `badge ${kind}`, href: `#${gate.day}` }, text);
+    if (gate.rung) return gate.rung === "full" ? link("good", "Bid ready") : link("warn", `Fallback bid: ${Show.words(gate.rung)}`);
+    if (gate.at_risk) return el("span", { className: "badge bad" }, "Bid overdue");
+    return el("span", { className: "badge" }, `Bid due ${Show.clock(gate.bid_due_at).slice(0, 5)}`);
+  }
+
+  function gates({ gates: [next, ...later], time }) {
+    const name = (gate) => MARKETS[gate.market] ?? gate.market;
+    const left = (gate) => Show.duration(Show.seconds(time, gate.closes_at));
+    return [
+      el("h2", {}, `Next gate in ${left(next)}`),
+      el("p", {}, `${name(next)} for ${Show.shortDay(next.day)} `, badge(next)),
+      Show.muted(`Closes ${Show.moment(next.closes_at)}`),
+      ...later.map((gate) => el("p", { className: "muted" }, `Then ${name(gate)} in ${left(gate)} `, badge(gate))),
+    ];
+  }
+
+  function inputs({ sources, charge, outputs, time }) {
+    const age = (since, stale) =>
+      el("span", { className: stale ? "bad-text" : "" }, since ? `${Show.duration(Show.seconds(since, time))} ago` : "never");
+    const rows = Object.entries(sources).map(([name, each]) => [`${SOURCES[name] ?? name} fetched`, age(each.last_success, each.stale)]);
+    const weather = outputs.setpoints?.inputs.weather;
+    if (weather) rows.push(["Weather forecast issued", age(weather)]);
+    if (charge.capacity_mwh > 0) rows.push(["Charge measured", age(charge.measured_at, charge.stale)]);
+    return rows.length ? [el("h2", {}, "Inputs"), Show.table(null, rows)] : [];
+  }
+
+  return (status) => {
+    document.getElementById("now").classList.toggle("bad", !status.ready);
+    Show.fill("clock", `${status.zone} · as of ${Show.moment(status.time)}`);
+    Show.fill("health", health(status));
+    Show.fill("gates", gates(status));
+    Show.fill("inputs", inputs(status));
+  };
+})();
