@@ -6,8 +6,8 @@ import structlog
 
 from connectors.plant.inbox import Inbox
 from models.errors import InputError
+from scheduler.arrivals.accept import accept_file
 from scheduler.desk import Desk
-from scheduler.reports.accept import accept_file
 from scheduler.state import StateDir
 
 log = structlog.get_logger()

@@ -13,11 +13,11 @@ from models.calendar import quarter_of
 from models.errors import InputError, MedvindError
 from models.park import Park
 from models.setpoints import Setpoints
+from scheduler.arrivals.measurements import take_reading
 from scheduler.config.cron import WallClockTrigger
 from scheduler.config.modbus import Modbus
 from scheduler.config.settings import Settings
 from scheduler.desk import Desk
-from scheduler.reports.measurements import take_reading
 from scheduler.timetable import Entry
 
 if TYPE_CHECKING:

@@ -19,11 +19,11 @@ from connectors.files import ReadOptions, read_table
 from connectors.safe_input import parse_json, size_text
 from models.errors import InputError, MedvindError
 from models.series import names_of
+from scheduler.arrivals.accept import MAX_REPORT_BYTES, Kind, Receipt, accept, accept_table
+from scheduler.arrivals.measurements import take_readings
 from scheduler.config.secrets import read_secret
 from scheduler.desk import Desk
 from scheduler.readings import Reading
-from scheduler.reports.accept import MAX_REPORT_BYTES, Kind, Receipt, accept, accept_table
-from scheduler.reports.measurements import take_readings
 
 log = structlog.get_logger()
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from models.calendar import day_span
 from models.setpoints import Setpoints
 from models.settlement import SettledDay
-from scheduler.reports.measurements import take_reading
+from scheduler.arrivals.measurements import take_reading
 from tests.jobs.office import hours, quarter, ready
 from tests.support import DAY, cet
 

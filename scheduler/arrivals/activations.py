@@ -11,11 +11,11 @@ from connectors.bids.activation import ActivationOrder, energy_bid_id, response_
 from models.bidding.reserve_bids import Activation
 from models.calendar import HOUR, QUARTER_H, QUARTER_S, first_quarter_from, quarter_of, start_of
 from models.reserves import DOWN_H, ENERGY_PRODUCTS, UP_H
+from scheduler.arrivals.trades import called_battery_mw, position_with
 from scheduler.battery_state import battery_at
 from scheduler.books import BID, plant_limits, read_capacity, read_overrides
 from scheduler.desk import Desk
 from scheduler.jobs.setpoints import redispatch
-from scheduler.reports.trades import called_battery_mw, position_with
 from scheduler.store.base import Known
 from scheduler.trades import Trade, trades_in
 

@@ -11,12 +11,12 @@ from connectors.files.overrides import read_overrides
 from connectors.files.trades import is_trade_report
 from models.calendar import utc_text
 from models.errors import InputError
+from scheduler.arrivals.activations import take_activation
+from scheduler.arrivals.measurements import take_history
+from scheduler.arrivals.trades import take_trades
 from scheduler.desk import Desk
 from scheduler.jobs.intraday import trade_intraday
 from scheduler.jobs.setpoints import redispatch
-from scheduler.reports.activations import take_activation
-from scheduler.reports.measurements import take_history
-from scheduler.reports.trades import take_trades
 from scheduler.state import StateDir
 
 log = structlog.get_logger()
