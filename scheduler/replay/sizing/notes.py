@@ -16,14 +16,14 @@ def base_text(park: Park) -> str:
 
 def stage_notes(best: Valuation) -> list[str]:
     screen = (
-        "The screen has perfect foresight at hourly steps, in the day-ahead market and any capacity markets that are on. "
-        "It leaves out forecast errors, intraday trading and mFRR energy."
+        "The screen has perfect foresight at hourly steps, in the day-ahead market and any capacity markets that "
+        "are on. It leaves out forecast errors, intraday trading and mFRR energy."
     )
     backtest = f"The backtest runs the {best.case.design.strategy.name} strategy at 15 minutes, knowing only the past."
     return [screen, backtest] if best.stage == "backtest" else [screen]
 
 
-def window_warning(site: Site) -> list[str]:
+def _window_warning(site: Site) -> list[str]:
     if site.years[-1].share == 1:
         return []
     return [
@@ -32,9 +32,9 @@ def window_warning(site: Site) -> list[str]:
     ]
 
 
-def caveats(site: Site, existing: Park, best: Valuation) -> list[str]:
-    found = window_warning(site)
-    if best.case.design.park.solar.capacity_mw and not existing.solar.capacity_mw:
+def caveats(site: Site, adds_solar: bool, best: Valuation) -> list[str]:
+    found = _window_warning(site)
+    if adds_solar:
         found.append(
             f"Added solar follows solar_actual_mw, taken as the output of {site.measured_mw['solar']:g} MW. "
             "--solar-profile-mw sets that capacity."

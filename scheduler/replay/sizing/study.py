@@ -41,6 +41,7 @@ class Study:
         if jobs:
             ranked.sort(key=self._rank)
         rank, best = self._best(ranked)
+        adds_solar = "park.solar.capacity_mw" in self.sweep.axes and not self.settings.park.solar.capacity_mw
         return Findings(
             park=self.settings.park.name,
             keys=[*self.sweep.axes, *((POWER, ENERGY) if self.choose_battery else ())],
@@ -51,7 +52,7 @@ class Study:
             finance=best.case.design.finance,
             sensitivities=sensitivities(best, self.runner),
             notes=[base_text(self.settings.park), *stage_notes(best)],
-            warnings=caveats(self.runner.site, self.settings.park, best),
+            warnings=caveats(self.runner.site, adds_solar, best),
         )
 
     def _choice(self, number: int) -> Job:
