@@ -4,6 +4,7 @@ from math import isnan
 
 import typer
 
+from scheduler.cli.data import Columns, Dates, Decimal, Duplicates, Rates, TimeZone
 from scheduler.cli.options import DEFAULT_CONFIG, Config, Overrides, load
 from scheduler.cli.research import (
     Data,
@@ -42,12 +43,20 @@ def evaluate(
     more_data: MoreData = None,
     config: Config = DEFAULT_CONFIG,
     overrides: Overrides = None,
+    time_zone: TimeZone = None,
+    dates: Dates = None,
+    decimal: Decimal = None,
+    columns: Columns = None,
+    duplicates: Duplicates = None,
+    rates: Rates = None,
 ) -> None:
     """Score the day-ahead forecasts on history, and write forecasts.csv and scores.json."""
     settings = load(config, quiet(overrides))
     from scheduler.replay.evaluate import run_evaluation, write_evaluation
 
-    history = read_data([*data, *(more_data or ())], settings)
+    history = read_data(
+        [*data, *(more_data or ())], settings, time_zone, dates, decimal, columns, duplicates, rates
+    )
     prepare_out(out)
     with day_progress("Evaluate", first, last) as progress:
         evaluation = run_evaluation(settings, history, first, last, progress)

@@ -1,15 +1,15 @@
 """The commands that work on history."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from models.errors import InputError
-from scheduler.cli.data import read_files
+from scheduler.cli.data import Columns, Dates, Decimal, Duplicates, Rates, TimeZone, read_files, read_options
 from scheduler.cli.options import DEFAULT_CONFIG, Config, Overrides, load
 
 if TYPE_CHECKING:
@@ -33,10 +33,12 @@ Last = Annotated[date, typer.Option("--to", metavar="DAY", parser=_day, help="Th
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the results go.")]
 
 
-def read_data(paths: list[Path], settings: "Settings") -> "list[Facts]":
+def read_data(paths: list[Path], settings: "Settings", *flags: Any) -> "list[Facts]":
+    """`flags` are the reader's, in the order of `read_options` from the time zone on."""
     from connectors.files import merge
 
-    return merge(read_files(paths, settings.read_options), settings.read_options)
+    options = read_options(None, *flags, base=settings.read_options)
+    return merge(read_files(paths, options), options)
 
 
 def prepare_out(out: Path) -> None:
@@ -72,24 +74,51 @@ def backtest(
     keep_bids: Annotated[
         bool, typer.Option("--keep-bids", help="Write each day's bids under DIR/bids.")
     ] = False,
+    compare: Annotated[
+        bool,
+        typer.Option("--compare", help="Also run the park without its battery, and with perfect foresight."),
+    ] = False,
     config: Config = DEFAULT_CONFIG,
     overrides: Overrides = None,
+    time_zone: TimeZone = None,
+    dates: Dates = None,
+    decimal: Decimal = None,
+    columns: Columns = None,
+    duplicates: Duplicates = None,
+    rates: Rates = None,
 ) -> None:
-    """Replay history through the live jobs, and write ledger.csv and summary.json."""
+    """Replay history through the live jobs, and write ledger.csv, summary.json and report.html."""
     settings = load(config, quiet(overrides))
     from connectors.bids.ledger import clear_kept_bids, write_ledger
+    from connectors.reports.backtest import write_report
     from scheduler.cli.summary_text import summary_text
     from scheduler.replay.backtest import run_backtest
+    from scheduler.replay.compare import comparing
 
-    history = read_data([*data, *(more_data or ())], settings)
+    history = read_data(
+        [*data, *(more_data or ())], settings, time_zone, dates, decimal, columns, duplicates, rates
+    )
     prepare_out(out)
     clear_kept_bids(out)
-    with day_progress("Backtest", first, last) as progress:
+    with (
+        comparing(settings, history, first, last) if compare else nullcontext() as comparison,
+        day_progress("Backtest", first, last) as progress,
+    ):
         result = run_backtest(
             settings, history, first, last, bids_under=out if keep_bids else None, progress=progress
         )
-    write_ledger(out, result.span, result.ledger, result.summary)
-    print(summary_text(result.summary), f"Written to {out}", sep="\n")
+        summary = result.summary | (comparison(result) if comparison else {})
+    write_ledger(out, result.span, result.ledger, summary)
+    write_report(
+        out / "report.html",
+        result.days,
+        summary,
+        result.settings.park,
+        result.settings.markets,
+        settings.strategy,
+        redispatch=settings.redispatch.enabled,
+    )
+    print(summary_text(summary), f"Written to {out}: report.html, ledger.csv and summary.json", sep="\n")
 
 
 def register(app: typer.Typer) -> None:

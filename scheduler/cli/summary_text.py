@@ -1,34 +1,47 @@
 """A backtest's summary as a short table."""
 
 from collections.abc import Mapping
+from typing import Any
 
-from models.settlement import COSTS, INCOME
+from connectors.reports.backtest import money_rows
+from connectors.reports.formats import figure
 
-_VOLUMES = {
-    "exported_mwh": ("Exported", "{:,.0f}", "MWh"),
-    "imbalance_mwh": ("Imbalance", "{:,.0f}", "MWh"),
-    "curtailed_mwh": ("Curtailed", "{:,.0f}", "MWh"),
-    "cycles": ("Cycles", "{:,.1f}", ""),
-    "capture_rate": ("Capture rate", "{:.3f}", ""),
-    "missed_gates": ("Missed gates", "{:,}", ""),
-    "fallbacks": ("Fallback bids", "{:,}", ""),
-    "filled_gaps": ("Filled gaps", "{:,}", ""),
+# Each figure's label, decimals and unit.
+_FIGURES = {
+    "exported_mwh": ("Exported", 0, "MWh"),
+    "imbalance_mwh": ("Imbalance volume", 0, "MWh"),
+    "curtailed_mwh": ("Curtailed", 0, "MWh"),
+    "cycles": ("Cycles", 1, ""),
+    "capture_rate": ("Capture rate", 3, ""),
+    "missed_gates": ("Missed gates", 0, ""),
+    "fallbacks": ("Fallback bids", 0, ""),
+    "filled_gaps": ("Filled gaps", 0, ""),
+}
+_COMPARED = {
+    "profit_without_battery_eur": ("Profit without battery", 0, "EUR"),
+    "battery_uplift_eur": ("Battery uplift", 0, "EUR"),
+    "perfect_profit_eur": ("Perfect day-ahead profit", 0, "EUR"),
+    "perfect_battery_uplift_eur": ("Perfect day-ahead uplift", 0, "EUR"),
+    "capture": ("Capture of that uplift", 3, ""),
 }
 
 
-def summary_text(summary: Mapping[str, float | str | None]) -> str:
-    money = [(name, summary[name], 1) for name in INCOME] + [(name, summary[name], -1) for name in COSTS]
-    rows = [
-        (name.removesuffix("_eur").replace("_", "-").capitalize(), f"{sign * value:,.0f}", "EUR")
-        for name, value, sign in [*money, ("profit_eur", summary["profit_eur"], 1)]
-        if isinstance(value, float) and (value or name == "profit_eur")
-    ]
-    rows += [
-        (label, form.format(summary[name]), unit)
-        for name, (label, form, unit) in _VOLUMES.items()
-        if summary.get(name) is not None
+def summary_text(summary: Mapping[str, Any]) -> str:
+    blocks = [[(label, figure(eur), "EUR") for label, eur in money_rows(summary)]]
+    blocks += [
+        [
+            (label, figure(summary[name], decimals), unit)
+            for name, (label, decimals, unit) in figures.items()
+            if summary.get(name) is not None
+        ]
+        for figures in (_FIGURES, _COMPARED)
     ]
     heading = (
         f"{summary['park']}, {summary['strategy']}, {summary['from']} to {summary['to']}, as a price taker"
     )
-    return "\n".join([heading, *(f"  {label:<22}{value:>14} {unit}".rstrip() for label, value, unit in rows)])
+    texts = (
+        "\n".join(f"  {label:<26}{value:>14} {unit}".rstrip() for label, value, unit in rows)
+        for rows in blocks
+        if rows
+    )
+    return heading + "\n" + "\n\n".join(texts)
