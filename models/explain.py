@@ -60,9 +60,10 @@ def explain(quarter: Quarter, battery: Battery) -> str:
         return "The park has no battery."
     if math.isnan(quarter.battery_mw):
         return "There is no plan for this quarter."
-    if quarter.firming and not quarter.called_mw:
+    reason = _ordered(quarter)
+    if quarter.firming and not reason:
         return "The battery only evens out the gap between generation and what is sold, whatever the price."
-    reason = _ordered(quarter) or (_running if quarter.side else _resting)(quarter, battery)
+    reason = reason or _unpriced(quarter) or (_running if quarter.side else _resting)(quarter, battery)
     return f"The battery {_action(quarter, battery)}{reason}."
 
 
@@ -100,6 +101,11 @@ def _ordered(q: Quarter) -> str | None:
         return f": an override orders a charge of {q.ordered_soc_pct:g}%, whatever the price"
     if not q.side and not q.managed:
         return ": Medvind did not bid for this day"
+    return None
+
+
+def _unpriced(q: Quarter) -> str | None:
+    """Plans in which the value of stored energy says nothing."""
     if not q.side and q.paused:
         return ": an override has paused trading"
     if math.isnan(q.stored_value_eur_mwh):

@@ -81,6 +81,7 @@ def test_a_running_battery_is_given_the_reason_that_its_numbers_bear_out(battery
         (90, {"traded_mw": 10}, "but the plan's other costs and limits outweigh that."),
         (90, {"most_discharge_mw": 0, "most_charge_mw": 0, "reserves_mw": 10}, "take all of its power."),
         (90, {"ordered_mw": 0}, "an override has taken it out of service."),
+        (90, {"ordered_mw": 0, "firming": True}, "an override has taken it out of service."),
         (90, {"paused": True}, "an override has paused trading."),
         (90, {"managed": False}, "Medvind did not bid for this day."),
         (90, {"value": math.nan}, "a fallback plan, which does not weigh prices."),

@@ -24,7 +24,10 @@ def test_an_operator_finds_their_way_through_the_demo(browser, demo):
         expect(page.locator("#gates")).to_contain_text("Closes Wed 11 Mar 12:00 (UTC+01:00)")
         expect(page.locator("#kpis")).to_contain_text("Mon 9 Mar")
         expect(page.locator("footer")).to_contain_text("MET Norway")
-        assert {"80% band", "Forecast", "Actual"} <= set(traces(page.locator("#generation")))
+        assert (
+            demo.get("/api/v1/days/2026-03-10").json()["quarters"]["generation_p90_mw"]
+            == traces(page.locator("#generation"))["80% band"]
+        )
         assert {"Planned", "Measured"} <= set(traces(page.locator("#charge")))
 
         page.get_by_role("button", name="Tomorrow").click()
@@ -73,6 +76,7 @@ def test_the_page_keeps_its_place_through_a_new_revision_and_shows_a_dead_daemon
             expect(page.locator("#lost")).to_contain_text(
                 "does not answer. What you see is from Tue 10 Mar 11:09"
             )
+            expect(page.locator("#health h2")).to_be_hidden()
             assert page.title().startswith("No contact")
 
 

@@ -10,12 +10,12 @@ const DayView = (() => {
   const RESULT_NOTES = { provisional: "cleared at forecast prices", inferred: "no result has been reported" };
   const BID_FILES = { "day-ahead.xlsx": "Excel", "day-ahead.csv": "CSV", "day-ahead.nordpool.json": "Nord Pool JSON" };
   const RESERVES = [
-    ["FCR-N (both ways)", "fcr_n", 1],
+    ["FCR-N", "fcr_n", 1],
     ["FCR-D up", "fcr_d_up", 1],
     ["FCR-D down", "fcr_d_down", -1],
     ["mFRR up", "mfrr_cap_up", 1],
     ["mFRR down", "mfrr_cap_down", -1],
-    ["mFRR down, generation", "mfrr_cap_down_generation", -1],
+    ["mFRR down, gen.", "mfrr_cap_down_generation", -1],
   ];
   // Relative, so that the page also works below a proxy's prefix.
   const link = (file, text, className = "") => el("a", { href: file.url.slice(1), className, download: "" }, text);
@@ -54,8 +54,8 @@ const DayView = (() => {
       generation: ["MW", [
         band("80% band", q.generation_p10_mw, q.generation_p90_mw, "generation"),
         line("Forecast", q.generation_forecast_mw, "generation"),
-        line("Actual", q.available_mw, "actual"),
-        curtailed && line("After curtailment", q.generation_mw, "actual", { width: 1.5, ...DOTTED }),
+        line(curtailed ? "Available" : "Actual", q.available_mw, "actual"),
+        curtailed && line("Generated", q.generation_mw, "actual", { width: 1.5, ...DOTTED }),
       ], { rangemode: "tozero" }],
       price: ["EUR/MWh", [
         band("80% band", q.price_p10_eur_mwh, q.price_p90_eur_mwh, "price"),
@@ -80,9 +80,12 @@ const DayView = (() => {
       ] : []],
       reserves: ["MW", [
         ...RESERVES.map(([name, product, sign]) => bars(name, signed(q[`${product}_mw`], sign), product)),
-        offered("On offer, all products", q.capacity_on_offer_mw, "actual"),
-        offered("Energy bid up", q.mfrr_up_bid_mw, "gain"),
-        offered("Energy bid down", signed(q.mfrr_down_bid_mw, -1), "loss"),
+        offered("On offer", q.capacity_on_offer_mw, "actual"),
+      ]],
+      balancing: ["MW", [
+        offered("Bid up", q.mfrr_up_bid_mw, "mfrr_cap_up"),
+        offered("Bid down", signed(q.mfrr_down_bid_mw, -1), "mfrr_cap_down"),
+        bars("Activated", q.activated_mw, "activation"),
       ]],
     };
   }
@@ -99,7 +102,7 @@ const DayView = (() => {
     const mark = { type: "line", x0: chosen, x1: chosen, yref: "paper", y0: 0, y1: 1, line: { color: colours.actual, width: 1, dash: "dash" } };
     for (const [id, [unit, traces, yaxis]] of shown) {
       const target = byId(id);
-      const height = id === "reserves" ? 270 : 215;
+      const height = traces.filter(Boolean).length > 4 ? 270 : 215;
       Charts.day(view.quarters.local_time).draw(target, unit, traces, { height, width: target.clientWidth, yaxis, shapes: [mark] });
       target.removeAllListeners("plotly_click");
       target.on("plotly_click", ({ points }) => choose(points[0].pointIndex));

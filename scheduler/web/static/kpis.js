@@ -17,7 +17,8 @@ const showKpis = (() => {
     ["Quarters without a meter reading", (row) => Show.number(row.unmetered_quarters), "unmetered_quarters"],
   ];
 
-  return ({ month, days, months }) => {
+  return ({ month, days, months, error }) => {
+    if (error) return Show.fill("kpis", el("p", { className: "notice warn" }, `The results cannot be shown. ${error}`));
     if (!months.length) return Show.fill("kpis", Show.muted(`No day is settled up to ${Show.month(month)}. A day is settled during the night after it.`));
     const columns = COLUMNS.filter(([, , needs]) => !needs || months.some((row) => row[needs]));
     const table = (heading, rows, label) =>

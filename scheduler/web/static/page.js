@@ -71,10 +71,11 @@
     ifChanged("day", dayText, (fresh) => DayView.show((view = fresh)));
     showNavigation(day);
     DayView.showQuarter(view, chosenQuarter(), chooseQuarter);
-    const kpisText = await get(`kpis?month=${day.slice(0, 7)}`);
-    if (mine !== turn) return;
-    ifChanged("kpis", kpisText, showKpis);
     [freshAt, failure] = [Date.now(), null];
+    showFreshness();
+    // A fault in past results must not grey out a bid that is due.
+    const kpisText = await get(`kpis?month=${day.slice(0, 7)}`).catch((error) => JSON.stringify({ error: error.message }));
+    if (mine === turn) ifChanged("kpis", kpisText, showKpis);
   }
 
   async function refresh() {

@@ -1,0 +1,73 @@
+"""The page's requests with three years of ledgers, a year's report, and a bid's sheet."""
+
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from connectors.bids.day_ahead import day_ahead_files
+from connectors.reports.backtest import write_report
+from models.calendar import ONE_DAY, day_span, days_from
+from models.kpi import joined_ledger, key_figures
+from models.settlement import SettledDay
+from scheduler.books import standing_bid
+from scheduler.config.settings import Log
+from scheduler.logs import configure_logging
+from tests.jobs.office import ready
+from tests.support import DAY
+from tests.web.served import served
+
+
+def timed(label, work):
+    """In processor time, which a busy machine does not stretch."""
+    taken_ms = []
+    for _ in range(2):
+        began = time.process_time()
+        work()
+        taken_ms.append((time.process_time() - began) * 1000)
+    print(f"{label:<40}{taken_ms[0]:>6.0f} ms, then {taken_ms[1]:.0f} ms")
+
+
+def invented_days(model, count):
+    random = np.random.default_rng(1)
+    return [
+        replace(
+            model, day=day, ledger={name: random.random(len(day_span(day))) * 100 for name in model.ledger}
+        )
+        for day in days_from(DAY - (count - 1) * ONE_DAY, DAY)
+    ]
+
+
+def main():
+    configure_logging(Log(level="error"))
+    with tempfile.TemporaryDirectory() as name:
+        office = ready(Path(name), "redispatch.enabled=true").cleared().at("00:00")
+        for _ in range(96):
+            office.run("redispatch").run("day-ahead").later(minutes=15)
+        office.at("04:00", 1).run("settle")
+        settings, days = office.settings, invented_days(office.known.last(SettledDay), 1096)
+        office.store.write(office.clock.now, records=days)
+        with served(office.desk) as client:
+            for route in ("/", "/api/v1/status", f"/api/v1/days/{DAY}", "/api/v1/kpis"):
+                timed(f"GET {route}", lambda route=route: client.get(route).raise_for_status())
+        summary = key_figures(joined_ledger(days[-365:]), settings.park) | {"strategy": "deterministic"}
+        summary |= dict.fromkeys(("missed_gates", "fallbacks", "filled_gaps"), 0)
+        report = (
+            Path(name) / "report.html",
+            days[-365:],
+            summary,
+            settings.park,
+            settings.markets,
+            settings.strategy,
+        )
+        timed("A year's report", lambda: write_report(*report, redispatch=True))
+        print(f"Its size is {report[0].stat().st_size / 1e6:.1f} MB")
+        bid = standing_bid(office.known, DAY), settings.park, settings.markets
+        timed("A bid's files", lambda: day_ahead_files(*bid))
+        timed("The same without the sheet", lambda: day_ahead_files(*bid, sheet=False))
+
+
+if __name__ == "__main__":
+    main()
