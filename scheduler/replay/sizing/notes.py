@@ -34,13 +34,13 @@ def _window_warning(site: Site) -> list[str]:
 
 def caveats(site: Site, adds_solar: bool, best: Valuation) -> list[str]:
     found = _window_warning(site)
-    if adds_solar:
+    if adds_solar and site.measured_mw["solar"]:
         found.append(
             f"Added solar follows solar_actual_mw, taken as the output of {site.measured_mw['solar']:g} MW. "
             "--solar-profile-mw sets that capacity."
-            if site.measured_mw["solar"]
-            else "Added solar is worked out from the newest irradiance in the data, so its forecasts look too good."
         )
+    elif adds_solar and any(facts.name == "irradiance_w_m2" for facts in site.history):
+        found.append("Added solar follows the newest irradiance in the data, so its forecasts look too good.")
     if days := together(best.records).fallback_days:
         found.append(
             f"On {days:.0f} of its days the best design's backtest bid on a fallback or not at all. Give --data "
