@@ -8,7 +8,7 @@ import numpy as np
 
 from models.arrays import Bools, Floats
 from models.calendar import DAY, QUARTER_H
-from models.dispatch.problem import BatteryState, Book, Limits, Problem, Values
+from models.dispatch.problem import BatteryState, Book, Limits, Problem
 from models.markets import Markets, Strategy
 from models.outlook import Outlook
 from models.park import Park
@@ -54,6 +54,7 @@ class Situation:
     margins: Margins | None = None
     delivered: Delivered = _NOTHING_YET
     covers_errors: bool = True
+    battery_trades: bool = True
 
     @property
     def size(self) -> int:
@@ -108,15 +109,13 @@ class Situation:
             metered_fee_eur_mwh=self.markets.imbalance.production_fee_eur_mwh,
         )
 
-    def imbalance_prices_eur_mwh(
-        self, sell: Floats, buy: Floats, surplus_factor: Values = 1.0, deficit_factor: Values = 1.0
-    ) -> tuple[Floats, Floats]:
+    def imbalance_prices_eur_mwh(self, sell: Floats, buy: Floats) -> tuple[Floats, Floats]:
         """A surplus is always worth less, and a deficit costs more, than the market. Forecasts set how much."""
         prices, least = self.outlook.prices, self.strategy.min_imbalance_premium_eur_mwh
         fee = self.markets.imbalance.fee_eur_mwh
         return (
-            sell - np.maximum(prices.surplus_premium_eur_mwh, least) * surplus_factor - fee,
-            buy + np.maximum(prices.deficit_premium_eur_mwh, least) * deficit_factor + fee,
+            sell - np.maximum(prices.surplus_premium_eur_mwh, least) - fee,
+            buy + np.maximum(prices.deficit_premium_eur_mwh, least) + fee,
         )
 
     def _day_ahead_book(self) -> Book:
@@ -136,6 +135,7 @@ class Situation:
         position_mw, traded_mw = self.still_due_mw()
         called = self.position.called_mw.any(axis=0)
         short_mw = position_mw - traded_mw - self.generation_mw
+        leeway_mw = limit_mw if self.battery_trades else np.where(cleared, 0.0, np.inf)
         offset_mw = short_mw * (~called & self.covers_errors)
         return Book(
             market - cost,
@@ -144,8 +144,8 @@ class Situation:
             position_mw=position_mw,
             sell_limit_mw=limit_mw,
             buy_limit_mw=limit_mw,
-            battery_low_mw=traded_mw + np.minimum(offset_mw, 0) - limit_mw,
-            battery_high_mw=traded_mw + np.maximum(offset_mw, 0) + limit_mw,
+            battery_low_mw=traded_mw + np.minimum(offset_mw, 0) - leeway_mw,
+            battery_high_mw=traded_mw + np.maximum(offset_mw, 0) + leeway_mw,
             off_position_eur_mwh=np.where(
                 called, _IGNORED_ACTIVATION_EUR_MWH, self.strategy.off_position_penalty_eur_mwh
             ),

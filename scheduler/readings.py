@@ -9,7 +9,7 @@ import numpy as np
 
 from models.calendar import QUARTER_S, start_of, utc_text
 from models.series import Facts
-from scheduler.store.base import Known
+from scheduler.store.base import LAST_KEY, Known
 
 STATES = ("soc_mwh", "soc_pct")
 # A charge that was read this close to a quarter's end stands for the end.
@@ -27,7 +27,7 @@ class Reading:
 
     @property
     def key(self) -> str:
-        return utc_text(self.end)
+        return f"{utc_text(self.end)}/{utc_text(self.start)}"
 
     @property
     def quarter(self) -> int:
@@ -35,7 +35,7 @@ class Reading:
 
 
 def readings_in(known: Known, quarter: int) -> list[Reading]:
-    found = known.all(Reading, utc_text(start_of(quarter)), utc_text(start_of(quarter + 1)))
+    found = known.all(Reading, utc_text(start_of(quarter)), utc_text(start_of(quarter + 1)) + LAST_KEY)
     return [reading for reading in found if reading.quarter == quarter]
 
 

@@ -55,7 +55,7 @@ class Outbox:
     def _files(self, submission: Submission) -> Files:
         match submission:
             case DayAheadBid():
-                return day_ahead_files(submission, self.park, self.markets)
+                return day_ahead_files(submission, self.park, self.markets, sheet=self.live)
             case OrderBatch():
                 return intraday_files(submission, self.park, self.markets)
             case CapacityOffer():

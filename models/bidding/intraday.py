@@ -28,10 +28,13 @@ def plan_orders(
     plan = make_plan(problem, solver)
     decided, markets = slice(problem.fine), situation.markets
     trade_mw = np.where(trading[decided], plan.trade_mw[decided], 0)
+    if not situation.battery_trades:  # where the plan cannot keep the battery's position, that stays untraded
+        trade_mw -= (plan.battery_mw[decided] - situation.position.battery_mw[decided]) * (trade_mw != 0)
+        trade_mw = _within_grid_mw(situation, trade_mw)
     wanted_mw = trade_mw + plan.imbalance_mw[decided]
     share = np.divide(trade_mw, wanted_mw, out=np.ones(problem.fine), where=trade_mw * wanted_mw > 1e-9)
     battery_mw = plan.battery_mw[decided] - situation.position.battery_mw[decided]
-    battery_mw = battery_mw * share.clip(0, 1) * trading[decided]
+    battery_mw = battery_mw * share.clip(0, 1) * trading[decided] * situation.battery_trades
     later = np.broadcast_to(can_wait, situation.size)[decided]
     sell_mw = down_to_tick(
         np.where(later, _within_grid_mw(situation, battery_mw), trade_mw), markets.volume_tick_mw

@@ -39,9 +39,7 @@ def curve_steps(
 
 def scenario_problem(situation: Situation, scenarios: Scenarios, envelope: Envelope) -> Problem:
     strategy, generation, price = situation.strategy, situation.outlook.generation, scenarios.price_eur_mwh
-    surplus, deficit = situation.imbalance_prices_eur_mwh(
-        0 * price, 0 * price, scenarios.surplus_factor, scenarios.deficit_factor
-    )
+    surplus, deficit = _imbalance_premiums(situation, scenarios)
     low_mw = generation.quantile_mw(_LOWEST_SALE * (1 - strategy.risk_weight))
     high_mw = generation.quantile_mw(_HIGHEST_SALE)
     later = np.zeros(situation.size - len(situation.decided))
@@ -77,6 +75,22 @@ def scenario_problem(situation: Situation, scenarios: Scenarios, envelope: Envel
         risk_weight=strategy.risk_weight,
         risk_tail=strategy.risk_tail,
     )
+
+
+def _imbalance_premiums(situation: Situation, scenarios: Scenarios) -> tuple[Floats, Floats]:
+    """What a surplus gets and a deficit pays, relative to the scenario's price.
+
+    A risk weight moves the deficit's towards those of past days, dealt out as a cautious trader would
+    fear: the dearest to the calmest scenarios.
+    """
+    nothing = np.zeros(situation.size)
+    surplus, deficit = situation.imbalance_prices_eur_mwh(nothing, nothing)
+    if situation.markets.intraday.enabled:  # most of an error will be traded, which costs the same both ways
+        deficit = (deficit - surplus) / 2
+        surplus = -deficit
+    rank = scenarios.generation_mw[:, : len(situation.decided)].sum(axis=1).argsort().argsort()
+    feared = np.sort(scenarios.deficit_loss_eur_mwh)[::-1][rank, None]
+    return surplus, deficit + situation.strategy.risk_weight * feared
 
 
 def _step_starts(situation: Situation, scenarios: Scenarios) -> Floats:

@@ -12,12 +12,11 @@ _GENERATION_ERROR_MEMORY = 0.96  # from one quarter to the next
 
 @dataclass(frozen=True)
 class Scenarios:
-    """A row a scenario. The imbalance premiums of a scenario are the expected ones times its factors."""
+    """A row a scenario. The loss is what a deficit lost against the day-ahead price that day."""
 
     generation_mw: Floats
     price_eur_mwh: Floats
-    surplus_factor: Floats
-    deficit_factor: Floats
+    deficit_loss_eur_mwh: Floats
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,6 @@ class PastDays:
     """Whole days, oldest first: the price forecast's errors by quarter, and each day's imbalance prices."""
 
     price_errors_eur_mwh: Floats
-    surplus_loss_eur_mwh: Floats
     deficit_loss_eur_mwh: Floats
 
 
@@ -37,12 +35,8 @@ def make_scenarios(
     errors = errors - errors.mean(axis=0)  # the scenarios' mean is the forecast
     closing = 0.4 * errors.mean(axis=1, keepdims=True) + 0.3 * errors[:, -8:].mean(axis=1, keepdims=True)
     errors = np.hstack((errors, np.repeat(closing, len(price_eur_mwh) - len(slots), axis=1)))
-    factors = (_relative(loss[-count:]) for loss in (past.surplus_loss_eur_mwh, past.deficit_loss_eur_mwh))
-    return Scenarios(generation_paths_mw(generation, len(errors), seed), price_eur_mwh + errors, *factors)
-
-
-def _relative(loss: Floats) -> Floats:
-    return np.asarray(((loss + 1) / (loss + 1).mean())[:, None])
+    paths_mw = generation_paths_mw(generation, len(errors), seed)
+    return Scenarios(paths_mw, price_eur_mwh + errors, past.deficit_loss_eur_mwh[-count:])
 
 
 def generation_paths_mw(generation: GenerationForecast, count: int, seed: int) -> Floats:

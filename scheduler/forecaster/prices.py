@@ -129,8 +129,8 @@ class PriceForecaster:
         spread = fill(as_days(known.series("imbalance_eur_mwh", span), span) - prices, 0)
         usable = ~np.isnan(errors).any(axis=1) & (np.arange(len(errors)) > 0)
         usable[-1] = False
-        losses = (np.maximum(side * spread, 0).mean(axis=1)[usable] for side in (-1, 1))
-        return PastDays((errors * np.sqrt(swing[-1] / swing))[usable], *losses) if usable.sum() > 1 else None
+        loss = np.maximum(spread, 0).mean(axis=1)[usable]
+        return PastDays((errors * np.sqrt(swing[-1] / swing))[usable], loss) if usable.sum() > 1 else None
 
     def quantiles(self, known: Known, span: range) -> Floats:
         """The forecast plus the quantiles of its recent errors in the same quarter of the day."""

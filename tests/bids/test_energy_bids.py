@@ -33,7 +33,7 @@ def scenarios(made, prices, wind=None):
     prices = np.array(prices, dtype=float)
     prices = np.pad(prices, ((0, 0), (0, made.size - prices.shape[1])), mode="edge")
     wind = generation_paths_mw(made.outlook.generation, len(prices), 1) if wind is None else wind + 0 * prices
-    return Scenarios(wind, prices, np.ones((len(prices), 1)), np.ones((len(prices), 1)))
+    return Scenarios(wind, prices, np.zeros(len(prices)))
 
 
 def test_a_curve_buys_for_the_battery_at_any_price_and_sells_generation_only_above_zero():
@@ -84,8 +84,13 @@ def test_equal_scenarios_give_the_deterministic_bid():
 
 
 def test_scenarios_sell_less_generation_when_a_deficit_is_dearer_than_a_surplus():
-    made = situation([50], NO_BATTERY, wind=50, band=50, premium=(2, 30))
+    made = situation([50], NO_BATTERY, "markets.intraday.enabled=false", wind=50, band=50, premium=(2, 30))
     assert points(made, scenarios(made, [[50]] * 20))[0][-1][1] == 30  # the 30% quantile, and no lower
+
+
+def test_with_intraday_trading_scenarios_sell_the_median():
+    made = situation([50], NO_BATTERY, wind=50, band=50, premium=(2, 30))
+    assert points(made, scenarios(made, [[50]] * 21))[0][-1][1] == 50
 
 
 def test_risk_weight_gives_up_mean_profit_for_the_worst_scenario():

@@ -25,8 +25,7 @@ def scenarios_for(made, random, count=6):
     return Scenarios(
         generation_paths_mw(made.outlook.generation, count, 1),
         prices,
-        np.ones((count, 1)),
-        np.ones((count, 1)),
+        np.arange(count),
     )
 
 

@@ -109,9 +109,7 @@ def test_scenarios_keep_the_forecast_as_their_centre_and_their_errors_last():
     quantiles = np.tile(100 * np.array(LEVELS)[:, None], (1, 120))
     generation = GenerationForecast(np.full(120, 50.0), np.zeros(120), quantiles)
     errors = np.arange(30.0)[:, None] * np.ones(96)
-    made = make_scenarios(
-        generation, np.full(120, 40.0), PastDays(errors, np.ones(30), np.ones(30)), np.arange(96), 20, 1
-    )
+    made = make_scenarios(generation, np.full(120, 40.0), PastDays(errors, np.ones(30)), np.arange(96), 20, 1)
     np.testing.assert_allclose(made.price_eur_mwh.mean(axis=0), 40)
     np.testing.assert_allclose(made.price_eur_mwh[0, :96], 30.5)
     np.testing.assert_allclose(np.sort(made.generation_mw[:, 7]), np.arange(2.5, 100, 5))

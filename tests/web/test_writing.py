@@ -184,6 +184,16 @@ def test_an_unconfirmed_order_is_no_position_and_is_not_stacked(tmp_path):
     assert not office.position().intraday_mw.any()
 
 
+def test_energy_that_an_unconfirmed_order_may_have_sold_is_not_offered_in_other_quarters(tmp_path):
+    office = ready(tmp_path, CONFIRMED).at("11:00", -1).run("day-ahead").at("13:05", -1)
+    office.learns("day_ahead_eur_mwh", hours("08:00", "12:00"), np.repeat([300, 299], 8)).at("13:10", -1).run(
+        "intraday"
+    )
+    first = office.rows("intraday-*.csv")
+    assert "08:00" in [row["local_time"][11:16] for row in first]
+    assert office.at("16:10", -1).run("intraday").rows("intraday-*.csv") == first
+
+
 def test_partial_fills_add_up_once_each_and_the_rest_is_ordered_again(tmp_path):
     office, report = ordering(tmp_path)
     for fill in ((-4, 50, "a"), (-4, 50, "a"), (-5, 60, "b")):

@@ -51,4 +51,7 @@ def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> 
         penalty = -periods.mean(book.off_position_eur_mwh)
         program.variable("over", gain=penalty)
         program.variable("under", gain=penalty)
-        program.constraint("held", periods.energy(book.battery_low_mw), periods.energy(book.battery_high_mw))
+        low_mwh, high_mwh = periods.energy(book.battery_low_mw), periods.energy(book.battery_high_mw)
+        program.constraint("held", low_mwh, high_mwh)
+        program.settles("held", "discharge", low_mwh > 0)
+        program.settles("held", "charge", high_mwh < 0)

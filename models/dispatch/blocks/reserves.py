@@ -88,6 +88,7 @@ def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> 
     quarters = problem.span.start + periods.firsts
     free = np.where((quarters % HOUR == 0) | (periods.firsts == 0) | (not offering.hourly), np.inf, 0)
     program.constraint("same_hour", -free, free)
+    program.settles("same_hour", "offer", free == 0)
     _load_power(program, problem, periods, offering)
     _load_energy(program, problem, periods, offering)
 

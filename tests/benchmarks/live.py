@@ -1,0 +1,108 @@
+"""The time of single jobs: live, with little and with much stored history, and within a backtest.
+
+python -m tests.benchmarks.live
+"""
+
+import tempfile
+import time
+from contextlib import closing
+from datetime import timedelta
+from pathlib import Path
+from statistics import mean, median
+
+from models.calendar import days_span
+from scheduler.arrivals.measurements import take_reading
+from scheduler.config.load import load_settings
+from scheduler.config.settings import Log
+from scheduler.jobs.day_ahead import bid_day_ahead
+from scheduler.live import live_desk
+from scheduler.logs import configure_logging
+from scheduler.replay import backtest
+from scheduler.replay.clock import SimulatedClock
+from scheduler.replay.invented import World
+from scheduler.replay.rehearsal import import_past
+from scheduler.runner import Runner
+from scheduler.solver_process import SolverProcess
+from scheduler.state import StateDir
+from scheduler.timetable import Entry, decisions
+from tests.support import DAY, ROOT, cet
+
+
+def lived_in(folder, days):
+    """The starter park with `days` of history. The two days from its clock on become known as they pass."""
+    configure_logging(Log(level="error"))
+    settings = load_settings(ROOT / "config.yaml", [f"state_dir={folder}"])
+    store, world, clock = (
+        StateDir(folder).open_store(),
+        World(settings.park),
+        SimulatedClock(cet(f"{DAY} 11:00")),
+    )
+    import_past(world, store, settings, clock.now, days)
+    coming = days_span(DAY, DAY + timedelta(days=2))
+    store.write(clock.now, [*world.history(coming), *world.weather_as_issued(coming, 3)])
+    return settings, store, clock
+
+
+def live_jobs(folder, days):
+    """Median seconds through the runner, with SQLite, the solver's own process and the files."""
+    settings, store, clock = lived_in(folder, days)
+    entries = {entry.name: entry for entry in decisions(settings)}
+    bid = Entry(
+        "day-ahead", entries["day-ahead"].trigger, lambda now, desk: bid_day_ahead(now, desk, afresh=True)
+    )
+    with closing(SolverProcess()) as solver:
+        runner = Runner(live_desk(settings, store, clock, solver))
+
+        def repeat(entry, times, minutes):
+            runs = []
+            for _ in range(times):
+                clock.now += timedelta(minutes=minutes)
+                take_reading(clock.now, runner.desk, {"soc_pct": 50, "export_mw": 60, "battery_mw": 0})
+                runs.append(runner.run(entry))
+            if error := next((run.error for run in runs if run.error), None):
+                raise SystemExit(error)
+            return median(run.duration_s for run in runs)
+
+        runner.run(entries["train"])
+        steps = (bid, 5, 1), (entries["intraday"], 5, 180), (entries["redispatch"], 60, 5)
+        return {entry.name: repeat(entry, times, minutes) for entry, times, minutes in steps}
+
+
+def redispatch_in_a_backtest(*overrides):
+    settings, times_s = load_settings(ROOT / "config.yaml", ["strategy.name=deterministic", *overrides]), []
+    world, span = World(settings.park), days_span(DAY - timedelta(days=40), DAY + timedelta(days=22))
+
+    def timed(job):
+        def run(now, desk):
+            began = time.perf_counter()
+            job(now, desk)
+            times_s.append(time.perf_counter() - began)
+
+        return run
+
+    def timetable(given):
+        return [
+            Entry(e.name, e.trigger, timed(e.job)) if e.name == "redispatch" else e for e in decisions(given)
+        ]
+
+    backtest.decisions = timetable
+    history = [*world.history(span), *world.weather_as_issued(span, 12)]
+    backtest.run_backtest(settings, history, DAY, DAY + timedelta(days=20))
+    backtest.decisions = decisions
+    return mean(times_s)
+
+
+def main():
+    with tempfile.TemporaryDirectory() as name:
+        little, much = (live_jobs(Path(name) / str(days), days) for days in (110, 1100))
+    for job, took_s in much.items():
+        print(
+            f"{'Live ' + job:<32}{took_s * 1000:9.0f} ms with 1,100 days stored, {took_s / little[job]:.2f} x that with 110"
+        )
+    for wear in ("flat", "rainflow"):
+        took_s = redispatch_in_a_backtest(f"park.battery.wear.model={wear}")
+        print(f"{'Backtest redispatch, ' + wear:<32}{took_s * 1000:9.2f} ms", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,108 @@
+"""What the strategies earn on the reference cases' test windows, each run audited with its bids.
+
+python -m tests.benchmarks.results [bound] [default] [risk] [plant] [reserves] [deterministic] [firming] [strict]
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+from tests.benchmarks.cases import DAY_AHEAD_ONLY, NO_BATTERY, PERFECT, WINDOWS, audited
+
+# From a separate linear programme: the profit with the battery, and without.
+KNOWN_EUR = {
+    "no2": (26_607_845, 26_028_219),
+    "no2-site": (22_745_975, 22_237_563),
+    "se3": (6_210_029, 5_396_302),
+    "dk1": (15_347_312, 14_500_686),
+}
+DETERMINISTIC, FIRMING = "strategy.name=deterministic", "strategy.name=firming"
+REDISPATCH, RAINFLOW = "redispatch.enabled=true", "park.battery.wear.model=rainflow"
+FCR, CAPACITY, ENERGY = (
+    f"markets.{market}.enabled=true" for market in ("fcr", "mfrr_capacity", "mfrr_energy")
+)
+STRICT = "strategy.off_position_penalty_eur_mwh=5000"
+PRODUCTS = (
+    "fcr_n",
+    "fcr_d_up",
+    "fcr_d_down",
+    "mfrr_cap_up",
+    "mfrr_cap_down",
+    "mfrr_up",
+    "mfrr_down",
+    "penalty",
+)
+
+
+def pairs(case, *overrides):
+    """With the battery and without. What concerns only the battery is left out of the second."""
+    alone = [DETERMINISTIC if each == FIRMING else each for each in overrides if each != STRICT]
+    return (case, *overrides), (case, *alone, NO_BATTERY)
+
+
+def alone(case, *overrides):
+    return (case, *overrides), None
+
+
+def every_case(*strategy):
+    """The cases with intraday prices run without that market and with it."""
+    markets = {case: [(DAY_AHEAD_ONLY,), ()] if case.startswith("no2") else [()] for case in WINDOWS["test"]}
+    return [pairs(case, *each, *strategy) for case in markets for each in markets[case]]
+
+
+TABLES = {
+    "bound": [pairs(case, PERFECT, DAY_AHEAD_ONLY) for case in KNOWN_EUR],
+    "default": every_case(),
+    "risk": [alone("no2-site", "strategy.risk_weight=0.8")],
+    "plant": [
+        alone("dk1", DETERMINISTIC, *more)
+        for more in (
+            (),
+            (REDISPATCH,),
+            (ENERGY,),
+            (REDISPATCH, ENERGY),
+            (RAINFLOW,),
+            (RAINFLOW, "park.battery.wear.planning_factor=0"),
+        )
+    ],
+    "reserves": [pairs("se3", DETERMINISTIC), pairs("se3", DETERMINISTIC, FCR, CAPACITY, ENERGY)],
+    "deterministic": every_case(DETERMINISTIC),
+    "firming": every_case(FIRMING),
+    "strict": [pairs("no2", DAY_AHEAD_ONLY, STRICT), pairs("se3", STRICT)],
+}
+
+
+def figures(run):
+    result, verdict = audited(*run)
+    days_eur = np.sort([day.ledger["profit_eur"].sum() for day in result.days])
+    return result.summary | {"worst_eur": days_eur[: round(len(days_eur) * 0.05)].mean(), "audit": verdict}
+
+
+def line(run, own, base):
+    text = f"{' '.join(run)}\n    profit {own['profit_eur']:,.0f}  imbalance {own['imbalance_mwh']:,.0f} MWh"
+    text += f"  curtailed {own['curtailed_mwh']:,.0f} MWh  cycles {own['cycles']:.0f}  wear {own['wear_eur']:,.0f}"
+    text += f"  worst 5% of days {own['worst_eur']:,.0f}  off set-point {own['setpoint_error_mwh']:,.0f} MWh"
+    text += f"  missed gates {own['missed_gates']}  fallbacks {own['fallbacks']}  {own['audit']}"
+    if base:
+        uplift_eur, (known, known_alone) = own["profit_eur"] - base["profit_eur"], KNOWN_EUR[run[0]]
+        text += f"\n    without battery {base['profit_eur']:,.0f}, {base['imbalance_mwh']:,.0f} MWh, {base['audit']}"
+        text += f"  uplift {uplift_eur:,.0f}  capture {uplift_eur / (known - known_alone):.3f}"
+    for each in filter(None, (own, base)):
+        if each["capacity_eur"] or each["activation_eur"]:
+            by_product = "  ".join(f"{name} {each[f'{name}_eur']:,.0f}" for name in PRODUCTS)
+            text += f"\n    {by_product}  available {each['reserve_availability']}"
+    return text
+
+
+def main():
+    rows = [row for name in sys.argv[1:] or TABLES for row in TABLES[name]]
+    with ProcessPoolExecutor() as pool:
+        runs = dict.fromkeys(run for row in rows for run in row if run)
+        jobs = {run: pool.submit(figures, run) for run in runs}
+        for run, base in rows:
+            print(line(run, jobs[run].result(), base and jobs[base].result()), flush=True)
+
+
+if __name__ == "__main__":
+    main()
