@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint bench pins
+.PHONY: install demo test lint bench docs pins
 
 install: $(VENV)/.installed
 
@@ -24,8 +24,17 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: install
-	$(BIN)/python -m tests.benchmarks
+bench: install $(VENV)-pypsa/.installed $(VENV)-energypylinear/.installed
+	$(BIN)/python -m tests.benchmarks.speed $(VENV)-pypsa/bin/python $(VENV)-energypylinear/bin/python
+
+$(VENV)-%/.installed:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --disable-pip-version-check --upgrade "pip>=25.1"
+	$(@D)/bin/pip install --quiet --group $*
+	touch $@
+
+docs: install
+	$(BIN)/python -m scheduler.config.reference > docs/settings.md
 
 # Needs uv. Versions already pinned stay; add --upgrade to move them.
 pins:

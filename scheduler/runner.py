@@ -12,6 +12,7 @@ from models.calendar import FOREVER
 from models.errors import MedvindError
 from scheduler.config.secrets import redact
 from scheduler.desk import Desk
+from scheduler.heap import release_freed_memory
 from scheduler.runs import JobRun, JobState, run_key
 from scheduler.state import StateDir
 from scheduler.timetable import DECISIONS, Entry
@@ -54,6 +55,7 @@ class Runner:
                 return self._record(self._attempt(entry, slot))
         finally:
             del self.busy_since[entry.lane]
+            release_freed_memory()
 
     def _attempt(self, entry: Entry, slot: datetime | None) -> JobRun:
         desk, error = self.desk, None

@@ -12,6 +12,7 @@ from pathlib import Path
 from models.dispatch.highs import solve_arrays
 from models.dispatch.program import Arrays, Solution
 from models.errors import PlanError
+from scheduler.heap import release_freed_memory
 
 _PACKAGES = str(Path(__file__).resolve().parents[1])
 _START = "import sys; sys.path.append(sys.argv[1]); from scheduler.solver_process import serve; serve(int(sys.argv[2]))"
@@ -81,5 +82,6 @@ def serve(descriptor: int) -> None:
                     pipe.send(solve_arrays(lp, limit_s))
                 except PlanError as error:
                     pipe.send(error)
+                release_freed_memory()
             except (EOFError, OSError):
                 return

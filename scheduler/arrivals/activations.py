@@ -26,7 +26,8 @@ _MARKET = "mfrr-energy"
 
 def take_activation(now: datetime, desk: Desk, order: ActivationOrder) -> list[str]:
     """Returns the bids that are activated. The others are answered as unavailable."""
-    known, accepted, trades = desk.store.as_of(now), [], []
+    known, accepted = desk.store.as_of(now), []
+    trades: list[Trade] = []
     for activation in order.activations:
         own = list(_trades_of(known, desk, order, activation))
         if fault := _fault(known, desk, activation, own, trades):

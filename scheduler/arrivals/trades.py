@@ -148,7 +148,6 @@ def _answered_offers(known: Known, rows: list[TradeRow]) -> Iterator[Record]:
     """A report for a market and day is the whole result of its closed auctions: what it leaves out is free again."""
     reported = {(CAPACITY_MARKETS.get(row.market), day_of(start_of(row.span.start))) for row in rows}
     for offer in open_offers(known, min(day for _, day in reported)):
-        if offer.gate <= known.now and any(
-            (p.name, offer.day) in reported for p in PRODUCTS[ROWS[offer.market]]
-        ):
+        names = [product.name for product in PRODUCTS][ROWS[offer.market]]
+        if offer.gate <= known.now and any((name, offer.day) in reported for name in names):
             yield replace(offer, status="cleared")

@@ -97,7 +97,7 @@ def main():
         little, much = (live_jobs(Path(name) / str(days), days) for days in (110, 1100))
     for job, took_s in much.items():
         print(
-            f"{'Live ' + job:<32}{took_s * 1000:9.0f} ms with 1,100 days stored, {took_s / little[job]:.2f} x that with 110"
+            f"{'Live ' + job:<32}{took_s * 1000:9.0f} ms, {took_s / little[job]:.2f} x for ten times the history"
         )
     for wear in ("flat", "rainflow"):
         took_s = redispatch_in_a_backtest(f"park.battery.wear.model={wear}")

@@ -15,7 +15,7 @@ def with_pypsa(price, wind_mw):
 
     pypsa.options.general.allow_network_requests = False
     network = pypsa.Network(snapshots=range(len(price)))
-    network.snapshot_weightings.loc[:, :] = 0.25
+    network.snapshot_weightings = network.snapshot_weightings * 0.25
     network.add("Bus", "park")
     network.add("Generator", "wind", bus="park", p_nom=WIND_MW, p_max_pu=pd.Series(wind_mw) / WIND_MW)
     market = {
@@ -49,8 +49,8 @@ def with_energypylinear(price, wind_mw):
         assets=[battery, wind],
         electricity_prices=price,
         freq_mins=15,
-        import_limit_mw=POWER_MW / 4,
-        export_limit_mw=WIND_MW / 4,
+        import_limit_mw=POWER_MW,
+        export_limit_mw=WIND_MW,
     )
     flows = site.optimize(verbose=4).results
     return float(((flows["site-export_power_mwh"] - flows["site-import_power_mwh"]) * price).sum())

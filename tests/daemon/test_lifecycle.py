@@ -1,3 +1,4 @@
+import os
 import signal
 import socket
 import subprocess
@@ -13,6 +14,7 @@ from scheduler.config.cron import trigger_for
 from scheduler.replay.services import TOKEN, Fault
 from scheduler.scheduling import Pace
 from scheduler.timetable import Entry
+from tests.daemon.bid_checks import rows_of
 from tests.daemon.process import PATIENCE_S, PROCESSES, EverySecond, serve, wait_for
 from tests.support import MEDVIND, environment
 
@@ -115,9 +117,21 @@ def test_sighup_takes_good_settings_and_keeps_the_old_ones_when_the_new_are_wron
 
     site.configure("park.name=Renamed", "schedule.day_ahead=10:25")
     daemon.send(signal.SIGHUP)
-    daemon.until(lambda: site.metadata(TOMORROW)["park"] == "Renamed" or daemon.runs("day-ahead") == 2)
+    daemon.until(lambda: daemon.runs("day-ahead") == 2)  # for 10:25, which the old schedule lacked
     assert daemon.metric("info", park="Renamed") == 1
     assert daemon.runs("intraday") == daemon.runs("settle") == 1
+
+
+def test_an_impossible_charge_is_counted_and_one_outside_the_window_is_planned_from(site_at):
+    site = site_at("2026-03-10 12:30", "park.battery.soc_max=0.9")
+    (site.state / "inbox").mkdir(parents=True)
+    report = site.state / "inbox" / "charge.csv"
+    report.write_text("time,soc_pct\n2026-03-10T11:00Z,97\n2026-03-10T11:15Z,140\n")
+    os.utime(report, (0, 0))
+    daemon = caught_up(site.start())
+    assert daemon.metric("values_set_aside_total", series="soc_pct") == 1
+    first = rows_of(site.state / "outbox" / "setpoints.csv")[0]
+    assert daemon.metric("soc_mwh") == float(first["soc_target_mwh"]) == pytest.approx(0.97 * 20)
 
 
 def test_a_hanging_source_delays_neither_the_bid_nor_a_reload_nor_the_stop(site_at):

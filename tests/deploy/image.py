@@ -1,6 +1,7 @@
 """Runs the Dockerfile's install, start and health commands without a container engine.
 
-It installs from the package index, so it is no part of the suite: `python -m tests.deploy.image`.
+It installs from the package index, so it is no part of the suite: `python -m tests.deploy.image [PYTHON]`.
+PYTHON stands in for the base image's interpreter, and any user must be able to run it.
 """
 
 import json
@@ -33,7 +34,7 @@ def health_check(python, port):
     return subprocess.run([python, *arguments], capture_output=True).returncode
 
 
-def install(root):
+def install(root, python):
     """The build stage, on what .dockerignore lets through."""
     source, prefix = root / "src", root / "opt"
     source.mkdir()
@@ -43,7 +44,7 @@ def install(root):
         (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, source / name)
     for word, text in instructions():
         if word == "RUN" and "/opt/medvind" in text:
-            line = text.replace("/opt/medvind", str(prefix)).replace("python -m", f"{sys.executable} -m")
+            line = text.replace("/opt/medvind", str(prefix)).replace("python -m", f"{python} -m")
             subprocess.run(line, shell=True, cwd=source, check=True, stdout=subprocess.DEVNULL)
     shutil.rmtree(source)
     return prefix / "bin"
@@ -87,7 +88,7 @@ def start(programs, folder):
 def main():
     with tempfile.TemporaryDirectory() as name:
         (root := Path(name)).chmod(0o755)
-        programs = install(root)
+        programs = install(root, sys.argv[1] if sys.argv[1:] else sys.executable)
         (root / "park").mkdir()
         user = start(programs, root / "park")
         size_mib = sum(path.lstat().st_size for path in programs.parent.rglob("*")) / 2**20
