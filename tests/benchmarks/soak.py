@@ -204,7 +204,9 @@ def main():
         f"Resident with the solver: {halfway:.0f} MiB on day 60, {end:.0f} on day 120 ({end / halfway - 1:+.1%})"
     )
     print(f"Every tenth day: {[round(mib) for mib in rss[9::10]]}; the most: {max(rss):.0f} MiB")
-    print(f"Peak of the daemon's own process: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MiB")
+    print(
+        f"Peak of the daemon's own process: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MiB"
+    )
     sys.exit(
         bool(found["missed"] or found["invalid"] or found["failed"] or end > 1.05 * halfway or max(rss) > 500)
     )
