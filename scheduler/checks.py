@@ -22,10 +22,15 @@ def refuse_hindsight(settings: Settings) -> None:
 
 
 def require_live(settings: Settings) -> None:
+    from scheduler.forecaster.sources import power_curve
     from scheduler.jobs.ingest import missing_for_live
+    from scheduler.jobs.plant_link import link_faults
 
     refuse_hindsight(settings)
-    if faults := [*_misplaced(settings.park), *_unwritable(settings), *missing_for_live(settings)]:
+    if settings.park.wind.capacity_mw:
+        power_curve(settings)
+    faults = [*_misplaced(settings.park), *_unwritable(settings), *link_faults(settings)]
+    if faults := [*faults, *missing_for_live(settings)]:
         raise InputError("\n".join(faults))
 
 

@@ -65,7 +65,7 @@ class Runner:
                 now = desk.clock()
                 entry.job(now, desk)
         except Exception as failure:
-            error = _report(failure)
+            error = self._report(entry.name, failure)
         return JobRun(entry.name, slot or now, now, time.monotonic() - began, error)
 
     def _turn(self, entry: Entry) -> AbstractContextManager[None]:
@@ -78,15 +78,17 @@ class Runner:
         try:
             self.desk.store.overwrite(run, state)
         except MedvindError as failure:
-            run = replace(run, error=run.error or _report(failure))
+            run = replace(run, error=run.error or self._report(run.job, failure))
             state = JobState(run, last_success)
         self.states[run.job] = state
         self._observe(run)
         return run
 
-
-def _report(failure: Exception) -> str:
-    expected = isinstance(failure, MedvindError | OSError)
-    message = redact(str(failure) if expected else f"{type(failure).__name__}: {failure}")
-    log.error("job failed", error=message, exc_info=None if expected else failure)
-    return message
+    def _report(self, job: str, failure: Exception) -> str:
+        """A job that keeps failing in one way is logged once an hour, since some run every few seconds."""
+        expected = isinstance(failure, MedvindError | OSError)
+        message = redact(str(failure) if expected else f"{type(failure).__name__}: {failure}")
+        before = self.states[job].last if job in self.states else None
+        if not (before and before.error == message and before.started_at.hour == self.desk.clock().hour):
+            log.error("job failed", error=message, exc_info=None if expected else failure)
+        return message

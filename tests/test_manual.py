@@ -9,6 +9,7 @@ from scheduler.cli.app import app
 from scheduler.config.document import dotted
 from scheduler.config.load import all_fields, group_of
 from scheduler.config.reference import settings_reference
+from scheduler.replay.sizing.designs import DURATION
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -34,7 +35,7 @@ def test_every_metric_is_listed():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_settings_that_a_page_names_exist(page):
-    text, keys = page.read_text(), {dotted(key) for key, _ in all_fields()}
+    text, keys = page.read_text(), {DURATION, *(dotted(key) for key, _ in all_fields())}
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         linked = page.parent / target if target else page
         assert linked.exists(), target

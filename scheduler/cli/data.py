@@ -1,121 +1,51 @@
-"""The commands that move history in and out, and the flags of every command that reads users' files."""
+"""The commands that move history in and out."""
 
 import sys
 from datetime import UTC, date, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from models.errors import InputError
 from scheduler.cli.options import DEFAULT_CONFIG, Config, Overrides, load
-
-if TYPE_CHECKING:
-    from connectors.files import History, ReadOptions
+from scheduler.cli.reading import Flags, read_data, read_file, read_options, reads_files
 
 Zone = Annotated[
     str | None, typer.Option("--zone", metavar="ZONE", help="The bidding zone to take from the file.")
 ]
-TimeZone = Annotated[
-    str | None,
-    typer.Option("--time-zone", metavar="NAME", help="The clock of times that state none, such as UTC."),
-]
-Dates = Annotated[
-    str | None, typer.Option("--dates", metavar="day-first|month-first", help="How to read 03/04/2025.")
-]
-Decimal = Annotated[str | None, typer.Option("--decimal", metavar="point|comma", help="The decimal mark.")]
-Columns = Annotated[
-    list[str] | None,
-    typer.Option("--column", metavar="HEADER=NAME[:UNIT]", help="What a column holds. May repeat."),
-]
-Duplicates = Annotated[
-    str | None,
-    typer.Option("--duplicates", metavar="first|last", help="Which of two rows for the same time counts."),
-]
-Rates = Annotated[
-    list[str] | None,
-    typer.Option("--rate", metavar="CURRENCY=N", help="What one euro costs, such as SEK=11.2. May repeat."),
-]
 
 
-def read_options(
-    zone: str | None,
-    time_zone: str | None = None,
-    dates: str | None = None,
-    decimal: str | None = None,
-    columns: list[str] | None = None,
-    duplicates: str | None = None,
-    rates: list[str] | None = None,
-    *,
-    base: "ReadOptions | None" = None,
-) -> "ReadOptions":
-    """The flags, laid over `base` (the settings' own options)."""
-    from pydantic import ValidationError
-
-    from connectors.files import ReadOptions
-
-    flags = {"zone": zone, "time_zone": time_zone, "dates": dates, "decimal": decimal}
-    given = {**flags, "columns": columns, "duplicates": duplicates, "rates": rates}
-    try:
-        return ReadOptions.model_validate(dict(base or {}) | {key: given[key] for key in given if given[key]})
-    except ValidationError as error:
-        problem = error.errors()[0]
-        key = str(problem["loc"][0])
-        flag = {"columns": "column", "rates": "rate"}.get(key, key.replace("_", "-"))
-        reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
-        raise InputError(f"--{flag} is {problem['input']}, but it {reason}.") from None
-
-
-def read_files(files: list[Path], options: "ReadOptions") -> list["History"]:
-    """Read every file, and tell the user what was assumed or left out."""
-    from connectors.files import read_history
-
-    histories = [read_history(file, options) for file in files]
-    for history in histories:
-        for note in history.notes:
-            typer.echo(f"{history.name}: {note}", err=True)
-    return histories
-
-
+@reads_files
 def convert(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, gzip, .xlsx, or ENTSO-E XML or ZIP.")],
     zone: Zone = None,
-    time_zone: TimeZone = None,
-    dates: Dates = None,
-    decimal: Decimal = None,
-    columns: Columns = None,
-    duplicates: Duplicates = None,
-    rates: Rates = None,
+    *,
+    flags: Flags,
 ) -> None:
     """Print any readable file as a history or weather file."""
     from connectors.files.write import history_lines, versioned_lines
 
-    (history,) = read_files([file], read_options(zone, time_zone, dates, decimal, columns, duplicates, rates))
+    history = read_file(file, read_options(flags | {"zone": zone}))
     sys.stdout.writelines((versioned_lines if history.versioned else history_lines)(history.facts))
 
 
+@reads_files
 def import_files(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Any file that convert reads.")],
     config: Config = DEFAULT_CONFIG,
     overrides: Overrides = None,
-    time_zone: TimeZone = None,
-    dates: Dates = None,
-    decimal: Decimal = None,
-    columns: Columns = None,
-    duplicates: Duplicates = None,
-    rates: Rates = None,
+    *,
+    flags: Flags,
 ) -> None:
     """Add history to the store: all of the files, or nothing."""
     from contextlib import closing
 
-    from connectors.files import merge
     from scheduler.history import import_facts
     from scheduler.state import StateDir
 
     settings = load(config, overrides)
-    flags = (time_zone, dates, decimal, columns, duplicates, rates)
-    options = read_options(None, *flags, base=settings.read_options)
-    arrivals = merge(read_files(files, options), options)
+    arrivals = read_data(files, settings, flags)
     with closing(StateDir(settings.state_dir).open_store()) as store:
         typer.echo("\n".join(import_facts(datetime.now(UTC), store, settings, arrivals)))
 

@@ -4,19 +4,9 @@ from math import isnan
 
 import typer
 
-from scheduler.cli.data import Columns, Dates, Decimal, Duplicates, Rates, TimeZone
 from scheduler.cli.options import DEFAULT_CONFIG, Config, Overrides, load
-from scheduler.cli.research import (
-    Data,
-    First,
-    Last,
-    MoreData,
-    Out,
-    day_progress,
-    prepare_out,
-    quiet,
-    read_data,
-)
+from scheduler.cli.reading import Flags, read_data, reads_files
+from scheduler.cli.research import Data, First, Last, MoreData, Out, day_progress, prepare_out, quiet
 
 _TITLES = {"wind": "Wind, MW", "solar": "Solar, MW", "day_ahead": "Day-ahead price, EUR/MWh"}
 _COLUMNS = {"pinball": "Pinball", "mae": "Error", "bias": "Bias", "coverage": "In 95% band"}
@@ -35,6 +25,7 @@ def scores_text(scores: dict[str, dict[str, dict[str, float]]]) -> str:
     return "\n".join(f"{label:<25}" + "".join(f"{text:>13}" for text in cells) for label, cells in rows)
 
 
+@reads_files
 def evaluate(
     data: Data,
     first: First,
@@ -43,20 +34,14 @@ def evaluate(
     more_data: MoreData = None,
     config: Config = DEFAULT_CONFIG,
     overrides: Overrides = None,
-    time_zone: TimeZone = None,
-    dates: Dates = None,
-    decimal: Decimal = None,
-    columns: Columns = None,
-    duplicates: Duplicates = None,
-    rates: Rates = None,
+    *,
+    flags: Flags,
 ) -> None:
     """Score the day-ahead forecasts on history, and write forecasts.csv and scores.json."""
     settings = load(config, quiet(overrides))
     from scheduler.replay.evaluate import run_evaluation, write_evaluation
 
-    history = read_data(
-        [*data, *(more_data or ())], settings, time_zone, dates, decimal, columns, duplicates, rates
-    )
+    history = read_data([*data, *(more_data or ())], settings, flags)
     prepare_out(out)
     with day_progress("Evaluate", first, last) as progress:
         evaluation = run_evaluation(settings, history, first, last, progress)

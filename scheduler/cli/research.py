@@ -4,17 +4,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 from models.errors import InputError
-from scheduler.cli.data import Columns, Dates, Decimal, Duplicates, Rates, TimeZone, read_files, read_options
 from scheduler.cli.options import DEFAULT_CONFIG, Config, Overrides, load
-
-if TYPE_CHECKING:
-    from models.series import Facts
-    from scheduler.config.settings import Settings
+from scheduler.cli.reading import Flags, read_data, reads_files
 
 
 def _day(text: str) -> date:
@@ -31,14 +27,6 @@ MoreData = Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")]
 First = Annotated[date, typer.Option("--from", metavar="DAY", parser=_day, help="The first delivery day.")]
 Last = Annotated[date, typer.Option("--to", metavar="DAY", parser=_day, help="The last delivery day.")]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the results go.")]
-
-
-def read_data(paths: list[Path], settings: "Settings", *flags: Any) -> "list[Facts]":
-    """`flags` are the reader's, in the order of `read_options` from the time zone on."""
-    from connectors.files import merge
-
-    options = read_options(None, *flags, base=settings.read_options)
-    return merge(read_files(paths, options), options)
 
 
 def prepare_out(out: Path) -> None:
@@ -65,6 +53,7 @@ def day_progress(label: str, first: date, last: date) -> Iterator[Callable[[date
         yield lambda day: bar.update(task, completed=max((day - first).days, 0))
 
 
+@reads_files
 def backtest(
     data: Data,
     first: First,
@@ -80,12 +69,8 @@ def backtest(
     ] = False,
     config: Config = DEFAULT_CONFIG,
     overrides: Overrides = None,
-    time_zone: TimeZone = None,
-    dates: Dates = None,
-    decimal: Decimal = None,
-    columns: Columns = None,
-    duplicates: Duplicates = None,
-    rates: Rates = None,
+    *,
+    flags: Flags,
 ) -> None:
     """Replay history through the live jobs, and write ledger.csv, summary.json and report.html."""
     settings = load(config, quiet(overrides))
@@ -95,9 +80,7 @@ def backtest(
     from scheduler.replay.backtest import run_backtest
     from scheduler.replay.compare import comparing
 
-    history = read_data(
-        [*data, *(more_data or ())], settings, time_zone, dates, decimal, columns, duplicates, rates
-    )
+    history = read_data([*data, *(more_data or ())], settings, flags)
     prepare_out(out)
     clear_kept_bids(out)
     with (

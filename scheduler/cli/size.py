@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from scheduler.cli.options import DEFAULT_CONFIG, Config, Overrides, load
-from scheduler.cli.research import Data, First, Last, MoreData, Out, prepare_out, quiet, read_data
+from scheduler.cli.reading import Flags, read_data, reads_files
+from scheduler.cli.research import Data, First, Last, MoreData, Out, prepare_out, quiet
 
 Vary = Annotated[
     list[str] | None,
@@ -60,6 +61,7 @@ def _progress(label: str, total: int, done: int) -> Iterator[Callable[[], None]]
         yield advance
 
 
+@reads_files
 def size(
     data: Data,
     first: First,
@@ -73,6 +75,8 @@ def size(
     scheduler: Scheduler = None,
     config: Config = DEFAULT_CONFIG,
     overrides: Overrides = None,
+    *,
+    flags: Flags,
 ) -> None:
     """Compare designs of the park as investments, and write designs.csv and a report."""
     settings = load(config, quiet(overrides))
@@ -88,7 +92,9 @@ def size(
     sweep = Sweep.of(vary or ())
     if choose_battery:
         check_choice(sweep)
-    site = Site.of(settings, read_data([*data, *(more_data or ())], settings), first, last, solar_profile_mw)
+    site = Site.of(
+        settings, read_data([*data, *(more_data or ())], settings, flags), first, last, solar_profile_mw
+    )
     prepare_out(out / "results")
     with local_pool() if scheduler is None else cluster_pool(scheduler, _say) as pool:
         findings = Study(settings, sweep, Runner(site, pool, out / "results", _progress), choose_battery).run(

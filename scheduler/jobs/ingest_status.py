@@ -49,7 +49,3 @@ class SourceStatus:
     @property
     def key(self) -> str:
         return self.source
-
-    @property
-    def backfilling(self) -> bool:
-        return any(feed.swept is None or feed.sweep_below is not None for feed in self.feeds.values())

@@ -9,7 +9,7 @@ import structlog
 from models.arrays import Bools, window
 from models.bidding.energy import OrderBatch
 from models.bidding.intraday import plan_orders
-from models.calendar import ONE_DAY, start_of, utc_text
+from models.calendar import FOREVER, ONE_DAY, start_of, utc_text
 from models.situation import Situation
 from scheduler.books import read_position
 from scheduler.desk import Desk
@@ -65,8 +65,8 @@ def _in_the_market(known: Known, desk: Desk, span: range) -> tuple[Bools, bool]:
 
 def _place_orders(now: datetime, desk: Desk, situation: Situation, trading: Bools) -> None:
     rules, footing = desk.settings.markets.intraday, situation.outlook.footing
-    if desk.store.as_of(now).get(OrderBatch, utc_text(now)):
-        return
+    if desk.store.as_of(FOREVER).last(OrderBatch, utc_text(now)):
+        return  # placed just now, or before the clock was set back: the position does not show them yet
     try:
         orders = plan_orders(
             situation, trading, desk.solver(), tradable_next(desk.store.as_of(now), desk.settings, situation)

@@ -21,7 +21,7 @@ from scheduler.desk import Desk
 from scheduler.forecaster import Forecaster
 from scheduler.jobs.settle import settle_days
 from scheduler.replay.clock import SimulatedClock, walk
-from scheduler.replay.data import available_mw, production_series, require, require_reserve_prices, store_of
+from scheduler.replay.data import available_mw, require, require_reserve_prices, store_of
 from scheduler.replay.perfect import run_perfect
 from scheduler.replay.plant import SimulatedPlant
 from scheduler.timetable import decisions
@@ -69,7 +69,7 @@ def run_backtest(
     settings = _for_replay(settings)
     store = store_of(history, settings)
     truth = store.as_of(FOREVER)
-    require(truth, ["day_ahead_eur_mwh", *production_series(settings)], first, last)
+    require(truth, ["day_ahead_eur_mwh", *settings.park.production_series], first, last)
     require_reserve_prices(truth, settings, days_span(first, last))
     clock = SimulatedClock(replay_start(first))
     outbox = Outbox(bids_under, settings.park, settings.markets, live=False) if bids_under else None

@@ -30,12 +30,8 @@ def store_of(history: Iterable[Facts], settings: Settings) -> MemoryStore:
     return store
 
 
-def production_series(settings: Settings) -> list[str]:
-    return settings.park.production_series
-
-
 def available_mw(truth: Known, settings: Settings, span: range) -> Floats:
-    parts = [bridged(truth, name, span) for name in production_series(settings)]
+    parts = [bridged(truth, name, span) for name in settings.park.production_series]
     return np.asarray(np.nansum([np.zeros(len(span)), *parts], axis=0)).clip(0)
 
 

@@ -15,7 +15,6 @@ from scheduler.desk import Desk
 from scheduler.intake import take_in
 from scheduler.live import live_timetable
 from scheduler.replay.clock import SimulatedClock, walk
-from scheduler.replay.data import production_series
 from scheduler.replay.invented import World
 from scheduler.replay.plant import SimulatedPlant
 from scheduler.runner import Runner
@@ -28,13 +27,15 @@ def import_past(world: World, store: SqliteStore, settings: Settings, now: datet
     """What an operator would import before going live. Nothing that is still unpublished is included."""
     span = range(quarter_of(now) - days * DAY, quarter_of(now))
     past = [*world.history(span), *world.weather_as_issued(span, every_h=12)]
-    wanted = [f for f in past if not f.name.endswith("_actual_mw") or f.name in production_series(settings)]
+    wanted = [
+        f for f in past if not f.name.endswith("_actual_mw") or f.name in settings.park.production_series
+    ]
     take_in(now, store, settings, [facts.where(facts.known_at_s <= now.timestamp()) for facts in wanted])
 
 
 def invented_plant(world: World, settings: Settings, store: SqliteStore, start: datetime) -> Entry:
     """A timetable entry that runs the plant and reports each quarter's measurements."""
-    names = production_series(settings)
+    names = settings.park.production_series
     plant = SimulatedPlant(
         settings.park,
         store,

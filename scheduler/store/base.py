@@ -109,10 +109,10 @@ class Known:
         return self.all(kind, prefix, prefix + LAST_KEY)
 
 
-def latest_values(facts: Facts, span: range, known_by_s: int | Ints) -> Floats:
+def latest_values(facts: Facts, span: range, known_by_s: Ints) -> Floats:
     """Lay versions, ordered as `Store.versions` gives them, out over `span`."""
     at = facts.quarters - span.start
-    known = facts.known_at_s <= (known_by_s[at] if isinstance(known_by_s, np.ndarray) else known_by_s)
+    known = facts.known_at_s <= known_by_s[at]
     at, values = at[known], facts.values[known]
     last = np.diff(at, append=-1) != 0
     result = np.full(len(span), np.nan)

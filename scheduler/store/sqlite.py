@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from datetime import datetime
 from functools import cache
-from itertools import chain, repeat
+from itertools import chain, groupby, repeat
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,12 @@ _VERSIONS = (
     .order_by(_facts.quarter, _facts.known_at)
 )
 # With max(), SQLite takes the other columns from the row that has the maximum.
+_LATEST = (
+    sa.select(_facts.quarter, _facts.value, sa.func.max(_facts.known_at))
+    .where(_facts.series == sa.bindparam("name"), _facts.known_at <= sa.bindparam("known_by"))
+    .where(_facts.quarter >= sa.bindparam("start"), _facts.quarter < sa.bindparam("stop"))
+    .group_by(_facts.quarter)
+)
 _RECORDS = (
     sa.select(_records.body, sa.func.max(_records.known_at))
     .where(_records.kind == sa.bindparam("kind"), _records.known_at <= sa.bindparam("known_by"))
@@ -37,7 +43,8 @@ _RECORDS = (
     .order_by(_records.key.desc())
     .limit(sa.bindparam("limit"))
 )
-_ADD_FACTS = "INSERT OR REPLACE INTO facts (series, quarter, known_at, value) VALUES (?, ?, ?, ?)"
+_ADD_FACTS = "INSERT OR REPLACE INTO facts (series, quarter, known_at, value) VALUES "
+_ROWS_AT_ONCE = 240
 _DROP_FACTS = "DELETE FROM facts WHERE series = ? AND quarter = ? AND known_at = ?"
 
 
@@ -53,6 +60,14 @@ def _codec(kind: type) -> TypeAdapter[Any]:
 
 def _encode(record: Record) -> str:
     return _codec(type(record)).dump_json([record])[1:-1].decode()
+
+
+def _add_facts(connection: sa.Connection, facts: Facts) -> None:
+    """Many rows to a statement, which is twice as fast as one each."""
+    columns = facts.quarters.tolist(), facts.known_at_s.tolist(), facts.values.tolist()
+    cells, width = tuple(chain.from_iterable(zip(repeat(facts.name), *columns))), 4 * _ROWS_AT_ONCE
+    for size, chunks in groupby((cells[at : at + width] for at in range(0, len(cells), width)), len):
+        connection.exec_driver_sql(_ADD_FACTS + ",".join(["(?, ?, ?, ?)"] * (size // 4)), list(chunks))
 
 
 def _configure(connection: sqlite3.Connection, _record: object) -> None:
@@ -124,19 +139,23 @@ class SqliteStore(Store):
         bodies = [{"kind": r.KIND, "key": r.key, "known_at": known_s, "body": _encode(r)} for r in records]
         with self._transaction() as connection:
             for batch in facts:
-                batch = batch.where(~np.isnan(batch.values))
-                columns = batch.quarters.tolist(), batch.known_at_s.tolist(), batch.values.tolist()
-                if rows := list(zip(repeat(batch.name), *columns)):
-                    connection.exec_driver_sql(_ADD_FACTS, rows)
+                _add_facts(connection, batch.where(~np.isnan(batch.values)))
             if bodies:
                 connection.execute(schema.records.insert().prefix_with("OR REPLACE"), bodies)
 
     def values(self, name: str, span: range, known_by_s: int | Ints) -> Floats:
-        return latest_values(self.versions(name, span), span, known_by_s)
+        if isinstance(known_by_s, np.ndarray):
+            return latest_values(self.versions(name, span), span, known_by_s)
+        latest, result = self._read(_LATEST, name, span, known_by=int(known_by_s)), np.full(len(span), np.nan)
+        result[latest.quarters - span.start] = latest.values
+        return result
 
     def versions(self, name: str, span: range) -> Facts:
+        return self._read(_VERSIONS, name, span)
+
+    def _read(self, query: sa.Executable, name: str, span: range, **more: int) -> Facts:
         with self._connect() as connection:
-            rows = connection.execute(_VERSIONS, {"name": name, "start": span.start, "stop": span.stop})
+            rows = connection.execute(query, {"name": name, "start": span.start, "stop": span.stop, **more})
             table = np.fromiter(chain.from_iterable(rows), dtype=np.float64).reshape(-1, 3)
         return Facts(name, table[:, 0].astype(np.int64), table[:, 1], table[:, 2].astype(np.int64))
 

@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import sqlalchemy as sa
 import structlog
+from openpyxl import load_workbook
 
 from tests.daemon.bid_checks import curves_of, faults_in, local, rows_of, sibling
 from tests.daemon.process import serve
@@ -24,6 +25,7 @@ FIRST_DAY = date(2026, 3, 27)  # the clocks change two days later
 TRADING_JOBS = ("day-ahead", "intraday", "clear")
 # For each firing, about how many times its jobs open, rename or commit something.
 FIRINGS = {timedelta(hours=11): 16, timedelta(hours=13, minutes=10): 14, timedelta(hours=19, minutes=10): 14}
+READERS = {".csv": rows_of, ".json": lambda path: json.loads(path.read_text()), ".xlsx": load_workbook}
 
 
 def _serve_until_killed(config, clock, step, delay_s):
@@ -109,7 +111,7 @@ class Trial:
     def _look_as_an_operator(self):
         """Whatever is visible is whole, and never changes or goes once it has been seen."""
         for path in (self.site.state / "outbox").rglob("[!.]*.*"):
-            assert rows_of(path) if path.suffix == ".csv" else json.loads(path.read_text())
+            assert READERS[path.suffix](path)
         files = self.site.bid_files()
         assert self.seen.items() <= files.items()
         self.seen = files

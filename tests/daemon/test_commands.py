@@ -33,6 +33,7 @@ def test_check_says_how_to_get_the_token_and_the_contact(tmp_path):
         (["park.zone=DK1"], "outside the country of zone DK1"),
         (["strategy.name=perfect"], "backtests only"),
         (["state_dir=/dev/null/state"], "state_dir"),
+        (["park.wind.power_curve_file=curve.csv"], "curve.csv"),
         (["schedule.settle=0 3 * * 9"], "schedule.settle"),
     ],
 )

@@ -47,10 +47,10 @@ def fail_and_recover(site, cause, spoil, mend):
     daemon.until(lambda: site.metadata(TOMORROW) and "failed" not in daemon.get("/readyz").text)
     site.move_to("2026-03-11 11:35")  # the services are asked again
     daemon.until(lambda: daemon.runs("ingest-entsoe") > 1 and not daemon.metric("job_failing"))
+    daemon.until(lambda: site.metadata(TOMORROW)["rung"] == "full")
     site.move_to("2026-03-11 13:10")
     daemon.until(lambda: daemon.get("/readyz").status_code == 200)
     assert daemon.stop() == 0
-    assert site.metadata(TOMORROW)["rung"] == "full"
     assert "Traceback" not in daemon.stderr
     assert not list(site.state.rglob("*.partial"))
     assert site.query("PRAGMA integrity_check") == [("ok",)]

@@ -131,7 +131,7 @@ def test_an_impossible_charge_is_counted_and_one_outside_the_window_is_planned_f
     daemon = caught_up(site.start())
     assert daemon.metric("values_set_aside_total", series="soc_pct") == 1
     first = rows_of(site.state / "outbox" / "setpoints.csv")[0]
-    assert daemon.metric("soc_mwh") == float(first["soc_target_mwh"]) == pytest.approx(0.97 * 20)
+    assert [daemon.metric("soc_mwh"), float(first["soc_target_mwh"])] == pytest.approx([0.97 * 20] * 2)
 
 
 def test_a_hanging_source_delays_neither_the_bid_nor_a_reload_nor_the_stop(site_at):

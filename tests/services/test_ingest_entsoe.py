@@ -24,6 +24,12 @@ PASSING = [
 ]
 
 
+def backfilling(rig):
+    return any(
+        feed.swept is None or feed.sweep_below is not None for feed in rig.status("entsoe").feeds.values()
+    )
+
+
 def assert_true_to_the_world(rig, names, span):
     for name in names:
         assert_array_equal(rig.stored(name, span), rig.world.series(name, span), name)
@@ -99,12 +105,12 @@ def test_backfill_comes_last_goes_backwards_stops_on_time_and_resumes(rig_at):
     rig.services.fail_when("entsoe", a_minute_each)
     first = rig.run("entsoe", limit_s=9 * 60)
     assert asked(first) == ["A44", "A85", "A65", "A69"] * 2 + ["A44"]
-    assert rig.status("entsoe").backfilling and rig.status("entsoe").error is None
+    assert backfilling(rig) and rig.status("entsoe").error is None
     rig.restart()
     starts = asked([r for r in first + rig.run("entsoe") if "A44" in r.query], "periodStart")
     assert starts == ["202611082300", "202610122300", "202609142300", "202608312200"]
     assert_true_to_the_world(rig, STANDARD, days_span(date(2026, 9, 1), date(2026, 11, 9)))
-    assert not rig.status("entsoe").backfilling
+    assert not backfilling(rig)
 
 
 @pytest.mark.parametrize("fault", [Fault.MAINTENANCE, Fault.NO_DATA])
@@ -206,7 +212,7 @@ def test_a_long_backfill_keeps_under_the_rate_limit_and_goes_on_later(rig_at):
     rig = rig_at(EVENING, "sources.entsoe.backfill_days=730", feeds=RESERVES)
     rig.services.fail_when("entsoe", lambda _: Fault.NO_DATA)
     assert len(rig.run("entsoe")) == 200
-    assert len(rig.run("entsoe", "2026-06-10 20:04")) < 200 and not rig.status("entsoe").backfilling
+    assert len(rig.run("entsoe", "2026-06-10 20:04")) < 200 and not backfilling(rig)
 
 
 def test_a_refused_token_ends_the_run_and_says_how_to_get_one(rig_at, monkeypatch):
