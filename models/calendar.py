@@ -87,7 +87,7 @@ def day_before_at_s(quarters: Ints, clock: time) -> Ints:
 
 
 def utc_text(moment: datetime) -> str:
-    return moment.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    return moment.astimezone(UTC).isoformat()[:19] + "Z"
 
 
 def local_text(moment: datetime) -> str:

@@ -68,6 +68,7 @@ class Margins:
     generation_mw: Floats
     above_floor_mwh: Floats
     below_ceiling_mwh: Floats
+    callable_mw: Floats
 
     @classmethod
     def of(cls, held_mw: Floats, battery: Battery) -> "Margins":
@@ -84,6 +85,7 @@ class Margins:
             held_mw[GENERATION_DOWN],
             energy_mwh(UP_H, held_mw[MFRR_UP]) / battery.discharge_efficiency,
             energy_mwh(DOWN_H, held_mw[MFRR_DOWN]) * battery.charge_efficiency,
+            held_mw[MFRR_UP] + held_mw[MFRR_DOWN],
         )
 
     def __getitem__(self, part: slice) -> "Margins":
@@ -104,6 +106,7 @@ class Margins:
             export_mw=export_mw,
             import_mw=np.maximum(limits.import_mw - self.down_mw - self.generation_mw, -export_mw),
             soc_penalty_eur=_RESERVES_FIRST_EUR,
+            callable_mw=self.callable_mw,
             generation_floor_mw=self.generation_mw,
             soc_low_mwh=np.clip(limits.soc_low_mwh, low, high),
             soc_high_mwh=np.clip(limits.soc_high_mwh, low, high),

@@ -1,6 +1,6 @@
 """The facts and beliefs from which one decision is made, and the optimisation problem that they pose."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -66,8 +66,15 @@ class Situation:
 
     @cached_property
     def limits(self) -> Limits:
-        """What is left for energy."""
-        return self.margins.narrow(self.plant, self.window_mwh) if self.margins else self.plant
+        """What is left for energy. Down-regulation lowers the export limit, or curtailed wind would refill it."""
+        limits = self.margins.narrow(self.plant, self.window_mwh) if self.margins else self.plant
+        down_mw = self.position.called_mw[1:].sum(axis=0)
+        if not down_mw.any():
+            return limits
+        export_mw = limits.export_mw - down_mw
+        if self.delivered.elapsed_h and self.position.called_generation_mw[0]:  # it may have begun only now
+            export_mw[0] = min(export_mw[0], self.still_due_mw()[0][0])
+        return replace(limits, export_mw=np.maximum(export_mw, 0))
 
     @cached_property
     def generation_mw(self) -> Floats:

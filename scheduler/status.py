@@ -14,6 +14,7 @@ from scheduler.battery_state import measured_soc
 from scheduler.books import is_managed, read_overrides, read_position, standing_bid
 from scheduler.config.settings import Settings
 from scheduler.jobs.ingest_status import SourceStatus
+from scheduler.orders import unanswered
 from scheduler.runs import JobState
 from scheduler.store.base import Known
 
@@ -208,6 +209,11 @@ def _notes(known: Known, settings: Settings, charge: Charge) -> Iterator[str]:
             yield f"The position for {clearing.day} is provisional: it was cleared at forecast prices."
         elif clearing.inferred:
             yield f"No day-ahead result has been reported for {clearing.day}, so it is inferred from the curve."
+    coming = range(quarter_of(known.now), day_span(today + ONE_DAY).stop)
+    if settings.markets.fills == "confirmed" and (
+        count := unanswered(known, settings, coming).quarters.sum()
+    ):
+        yield f"Intraday orders for {count} quarters await their reports. Report 0 MW for one that did not fill."
     for each in read_overrides(known, settings):
         if each.start < known.now + 2 * ONE_DAY and each.end > known.now:
             what = each.override if each.value is None else f"{each.override} {each.value:g}"

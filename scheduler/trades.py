@@ -4,9 +4,6 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import ClassVar
 
-import numpy as np
-
-from models.arrays import Floats
 from models.calendar import start_of, utc_text
 from scheduler.store.base import LAST_KEY, Known
 
@@ -23,6 +20,7 @@ class Trade:
     price_eur: float | None
     battery_mw: float
     reported_at: datetime
+    order_id: str = ""
 
     @property
     def key(self) -> str:
@@ -31,13 +29,3 @@ class Trade:
 
 def trades_in(known: Known, span: range) -> list[Trade]:
     return known.all(Trade, utc_text(start_of(span.start)), utc_text(start_of(span.stop - 1)) + LAST_KEY)
-
-
-def last_reports_s(known: Known, span: range) -> Floats:
-    """For each quarter, when an intraday trade in it was last reported."""
-    times_s = np.zeros(len(span))
-    for trade in trades_in(known, span):
-        if trade.market == "intraday":
-            at = trade.quarter - span.start
-            times_s[at] = max(times_s[at], trade.reported_at.timestamp())
-    return times_s

@@ -28,11 +28,15 @@ def stable_id(*parts: object) -> str:
     return str(uuid.uuid5(_NAMESPACE, "/".join(map(str, parts))))
 
 
+def order_id(park: Park, batch: OrderBatch, quarter: int) -> str:
+    return stable_id(park.name, batch.key, quarter)
+
+
 def listed_orders(batch: OrderBatch, park: Park, markets: Markets) -> list[Order]:
     orders, lead = batch.orders, timedelta(minutes=markets.intraday.gate_minutes)
     return [
         Order(
-            stable_id(park.name, batch.key, orders.start + at),
+            order_id(park, batch, orders.start + at),
             orders.start + at,
             float(orders.sell_mw[at]),
             float(orders.limit_eur_mwh[at]),

@@ -18,7 +18,10 @@ from models.tariff import curtailment_price_eur_mwh
 
 @dataclass(frozen=True)
 class Standing:
-    """The plan from the coming quarter to where trades could restore the battery, and what it already owes."""
+    """The plan from the coming quarter to where trades could restore the battery, and what it already owes.
+
+    `cycles_left_mwh` is, for each quarter, the throughput that the plan leaves of its day's limit.
+    """
 
     park: Park
     markets: Markets
@@ -27,6 +30,7 @@ class Standing:
     course: Course
     held_mw: Floats
     calm_generation_mw: Floats
+    cycles_left_mwh: Floats
 
 
 def free_mw(standing: Standing, held_mw: Floats, at: int) -> Floats:
@@ -46,6 +50,8 @@ def free_mw(standing: Standing, held_mw: Floats, at: int) -> Floats:
         float(np.ravel(limit)[0])
         for limit in (plant.discharge_mw, plant.charge_mw, plant.export_mw, plant.import_mw)
     )
+    left_mwh = standing.cycles_left_mwh[at] - margins.callable_mw.sum() * QUARTER_H
+    spare_mwh, room_mwh = min(spare_mwh, left_mwh), min(room_mwh, left_mwh)
     up_mw = min(out_mw - max(battery_mw, 0), export_limit_mw - max(export_mw, 0)) - margins.up_mw[at]
     calm_mw = min(standing.calm_generation_mw[at], course.generation_mw[at])
     grid_mw = import_limit_mw + calm_mw + battery_mw - margins.down_mw[at] - margins.generation_mw[at]

@@ -29,12 +29,15 @@ class Expectation:
 
 @dataclass(frozen=True, kw_only=True)
 class DayAheadBid(Submission):
+    """`premises` is a digest of the overrides and the reserves that the bid was made under."""
+
     KIND: ClassVar[str] = "day_ahead_bid"
     day: date
     revision: int
     strategy: str
     curves: Curves
     expected: Expectation
+    premises: str = ""
 
     @property
     def key(self) -> str:

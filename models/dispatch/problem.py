@@ -28,6 +28,11 @@ class BatteryState:
     def window_mwh(self, park: Park) -> tuple[float, float]:
         return park.battery.soc_min * self.capacity_mwh, park.battery.soc_max * self.capacity_mwh
 
+    def cycle_budget_mwh(self, park: Park) -> float:
+        """What may be charged and discharged in a day, added up."""
+        low, high = self.window_mwh(park)
+        return 2 * (high - low) * cycles if (cycles := park.battery.max_cycles_per_day) else np.inf
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -45,6 +50,8 @@ class Limits:
     soc_high_mwh: Values = np.inf
     # Per MWh and hour outside those bounds: the plan returns at once, unless prices are extreme.
     soc_penalty_eur: float = 400.0
+    # Battery power that may be activated, and so must fit within the day's cycles.
+    callable_mw: Values = 0.0
 
     @classmethod
     def rated(cls, park: Park) -> "Limits":

@@ -116,7 +116,8 @@ def _recency(days: int, half_life_days: float) -> Floats:
 
 def _recent(table: Floats, half_life_days: float, alike: Floats | None = None) -> Floats:
     """For each day, a weighted mean of the days before it."""
-    weights = _recency(len(table), half_life_days)
+    days = len(table)
+    weights = _recency(max(days, TRAINING_DAYS + 1), half_life_days)[:days, :days]
     return weighted_profile(table, weights if alike is None else weights * alike)
 
 

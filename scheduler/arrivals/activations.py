@@ -8,20 +8,23 @@ import numpy as np
 import structlog
 
 from connectors.bids.activation import ActivationOrder, energy_bid_id, response_files
+from models.arrays import Floats, fill
 from models.bidding.reserve_bids import Activation
 from models.calendar import HOUR, QUARTER_H, QUARTER_S, first_quarter_from, quarter_of, start_of
-from models.reserves import DOWN_H, ENERGY_PRODUCTS, UP_H
+from models.reserves import DOWN, DOWN_H, ENERGY_PRODUCTS, FCR, UP, UP_H
+from models.situation import Situation
 from scheduler.arrivals.trades import called_battery_mw, position_with
-from scheduler.battery_state import battery_at
-from scheduler.books import BID, plant_limits, read_capacity, read_overrides
+from scheduler.books import BID, targets_in_force
 from scheduler.desk import Desk
 from scheduler.jobs.setpoints import redispatch
+from scheduler.jobs.situation import size_up
 from scheduler.store.base import Known
 from scheduler.trades import Trade, trades_in
 
 log = structlog.get_logger()
 
 _MARKET = "mfrr-energy"
+_TOLERANCE = 0.05
 
 
 def take_activation(now: datetime, desk: Desk, order: ActivationOrder) -> list[str]:
@@ -29,7 +32,7 @@ def take_activation(now: datetime, desk: Desk, order: ActivationOrder) -> list[s
     known, accepted = desk.store.as_of(now), []
     trades: list[Trade] = []
     for activation in order.activations:
-        own = list(_trades_of(known, desk, order, activation))
+        own = list(_trades_of(known, desk, order, activation, trades))
         if fault := _fault(known, desk, activation, own, trades):
             log.error("activation cannot be delivered", order=order.id, bid=activation.bid_id, reason=fault)
         else:
@@ -44,14 +47,16 @@ def take_activation(now: datetime, desk: Desk, order: ActivationOrder) -> list[s
     return accepted
 
 
-def _trades_of(known: Known, desk: Desk, order: ActivationOrder, activation: Activation) -> Iterator[Trade]:
+def _trades_of(
+    known: Known, desk: Desk, order: ActivationOrder, activation: Activation, earlier: list[Trade]
+) -> Iterator[Trade]:
     """Each quarter's mean power. Quarters that an earlier revision covered and this one does not go to zero."""
     span, trade_id = (
         range(quarter_of(activation.start), first_quarter_from(activation.end)),
         f"{order.id}/{activation.bid_id}",
     )
     by_turbines = activation.bid_id == energy_bid_id(desk.settings.park, span.start, ENERGY_PRODUCTS[2])
-    battery_mw = called_battery_mw(known, span.start, activation.power_mw)
+    battery_mw = called_battery_mw(known, span.start, activation.power_mw, trade_id, earlier)
     if by_turbines and any(
         other.bid_id == energy_bid_id(desk.settings.park, span.start, ENERGY_PRODUCTS[1])
         for other in order.activations
@@ -74,12 +79,8 @@ def _fault(
     first, ids = quarter_of(activation.start), {trade.id for trade in own}
     span, up = range(first, first_quarter_from(activation.end)), activation.power_mw > 0
     held = [trade for trade in trades_in(known, span) if trade.market == _MARKET]
-    if any(trade.id in ids and abs(trade.sell_mw) for trade in held) and all(
-        abs(trade.sell_mw) <= abs(before.sell_mw)
-        for trade in own
-        for before in held
-        if before.key == trade.key
-    ):
+    before_mw = {trade.key: abs(trade.sell_mw) for trade in held}
+    if all(abs(trade.sell_mw) <= before_mw.get(trade.key, 0) for trade in own):
         return None  # it was accepted before
     if activation.end <= known.now:
         return "its period is over"
@@ -92,26 +93,43 @@ def _fault(
     )
     if abs(activation.power_mw) > left_mw + 1e-6:
         return f"only {max(left_mw, 0):g} MW is bid that way"
-    return _battery_fault(known, desk, span, up, [*own, *others.values()])
+    coming = range(max(first, quarter_of(known.now)), span.stop)
+    return _plant_fault(known, size_up(known, desk, coming), up, [*own, *others.values()])
 
 
-def _battery_fault(known: Known, desk: Desk, span: range, up: bool, trades: list[Trade]) -> str | None:
-    """A direct activation runs on past the quarter that was bid, and the battery may have been derated since."""
-    park = desk.settings.park
-    battery = battery_at(known, park, max(start_of(span.start), known.now))[0]
-    plant = plant_limits(read_overrides(known, desk.settings), desk.settings, span, battery.capacity_mwh)
-    floor_mwh, ceiling_mwh = battery.window_mwh(park)
-    fcr_mwh = float(((UP_H if up else DOWN_H) @ read_capacity(known, span)).max())
-    there_mwh = (
-        (battery.soc_mwh - floor_mwh) * park.battery.discharge_efficiency
-        if up
-        else (ceiling_mwh - battery.soc_mwh) / park.battery.charge_efficiency
+def _plant_fault(known: Known, situation: Situation, up: bool, trades: list[Trade]) -> str | None:
+    """A direct activation runs on past the quarter that was bid, and the plant may have changed since the bid."""
+    span = situation.decided
+    called_mw, battery_mw = (
+        np.array([sum(abs(getattr(trade, name)) for trade in trades if trade.quarter == q) for q in span])
+        for name in ("sell_mw", "battery_mw")
     )
-    needed_mw = [
-        sum(abs(trade.battery_mw) for trade in trades if trade.quarter == quarter) for quarter in span
-    ]
-    if max(needed_mw) > float(np.min(plant.discharge_mw)) + 1e-6:
-        return "the battery is derated"
-    if sum(needed_mw) and sum(needed_mw) * QUARTER_H > there_mwh - fcr_mwh + 0.05:
-        return f"the battery has only {max(there_mwh - fcr_mwh, 0):.1f} MWh free that way"
+    generation_mw = situation.outlook.generation.total_mw[: len(span)]
+    if (called_mw - battery_mw > generation_mw + _TOLERANCE).any():
+        return f"the park generates only {generation_mw.min():.1f} MW"
+    if not battery_mw.any():
+        return None
+    free_mw, free_mwh = _battery_room(known, situation, up)
+    if (battery_mw > free_mw + _TOLERANCE).any():
+        return f"the battery has only {free_mw.min():.1f} MW free that way"
+    if battery_mw.sum() * QUARTER_H > free_mwh + _TOLERANCE:
+        return f"the battery has only {free_mwh:.1f} MWh free that way"
     return None
+
+
+def _battery_room(known: Known, situation: Situation, up: bool) -> tuple[Floats, float]:
+    """The power in each decided quarter, and the energy, that FCR, the plan and the cycle limit leave."""
+    span, battery, state = situation.decided, situation.park.battery, situation.battery
+    plant, fcr_mw = situation.plant[: len(span)], situation.held_mw[FCR, : len(span)]
+    planned_mw = fill(
+        targets_in_force(known, span).battery_mw - situation.position.called_battery_mw[: len(span)], 0
+    )
+    floor_mwh, ceiling_mwh = situation.window_mwh
+    if up:
+        free_mw = plant.discharge_mw - UP[FCR] @ fcr_mw - planned_mw.clip(0)
+        free_mwh = (state.soc_mwh - floor_mwh) * battery.discharge_efficiency - (UP_H[FCR] @ fcr_mw).max()
+    else:
+        free_mw = plant.charge_mw - DOWN[FCR] @ fcr_mw - (-planned_mw).clip(0)
+        free_mwh = (ceiling_mwh - state.soc_mwh) / battery.charge_efficiency - (DOWN_H[FCR] @ fcr_mw).max()
+    left_mwh = state.cycle_budget_mwh(situation.park) - state.cycled_today_mwh
+    return np.maximum(free_mw, 0), max(min(float(free_mwh), left_mwh), 0)

@@ -7,7 +7,7 @@ from datetime import date, datetime
 
 import numpy as np
 
-from connectors.bids.intraday import listed_orders
+from connectors.bids.intraday import order_id
 from connectors.files import Table
 from connectors.files.trades import CAPACITY_MARKETS, TradeRow, read_trades
 from models.arrays import indices
@@ -31,10 +31,12 @@ def take_trades(now: datetime, desk: Desk, table: Table) -> list[TradeRow]:
             raise table.error(row.row, fault)
     if not rows:
         raise InputError(f"{table.name} has no rows.")
-    trades = [trade for row in rows if row.market != "day-ahead" for trade in _trades_of(known, desk, row)]
+    trades: list[Trade] = []
+    for row in rows:
+        trades += list(_trades_of(known, desk, row, trades)) if row.market != "day-ahead" else []
     facts, clearings = _day_ahead(known, desk, [row for row in rows if row.market == "day-ahead"])
     desk.store.write(
-        now, facts + position_with(known, trades), [*trades, *clearings, *_answered_offers(known, rows)]
+        now, facts + position_with(known, trades), [*trades, *clearings, *_answered_offers(known, trades)]
     )
     return rows
 
@@ -57,14 +59,16 @@ def _fault(known: Known, desk: Desk, row: TradeRow) -> str | None:
     return None
 
 
-def _trades_of(known: Known, desk: Desk, row: TradeRow) -> Iterator[Trade]:
+def _trades_of(known: Known, desk: Desk, row: TradeRow, earlier: list[Trade]) -> Iterator[Trade]:
     for quarter in row.span:
         battery_mw = 0.0
         if row.market == "intraday":
             battery_mw = row.sell_mw * _battery_share(known, desk, row, quarter)
         elif row.market == "mfrr-energy":
-            battery_mw = called_battery_mw(known, quarter, row.sell_mw)
-        trade = Trade(row.market, quarter, row.id, row.sell_mw, row.price_eur, battery_mw, known.now)
+            battery_mw = called_battery_mw(known, quarter, row.sell_mw, row.id, earlier)
+        trade = Trade(
+            row.market, quarter, row.id, row.sell_mw, row.price_eur, battery_mw, known.now, row.order_id
+        )
         before = known.get(Trade, trade.key)
         # The same report again must not pass for an answer to a newer order.
         yield (
@@ -81,17 +85,23 @@ def _battery_share(known: Known, desk: Desk, row: TradeRow, quarter: int) -> flo
         orders, at = batch.orders, quarter - batch.orders.start
         if batch.is_out and quarter in orders.span and orders.sell_mw[at] * row.sell_mw > 0:
             share = float(orders.battery_mw[at] / orders.sell_mw[at])
-            if row.order_id and any(
-                o.id == row.order_id for o in listed_orders(batch, desk.settings.park, desk.settings.markets)
-            ):
+            if row.order_id == order_id(desk.settings.park, batch, quarter):
                 break
     return share
 
 
-def called_battery_mw(known: Known, quarter: int, power_mw: float) -> float:
+def called_battery_mw(
+    known: Known, quarter: int, power_mw: float, own_id: str, earlier: list[Trade]
+) -> float:
     """Up-regulation is the battery's. Down-regulation charges it, as far as it was bid, before it curtails."""
-    bid_mw = known.amounts(BID, range(quarter, quarter + 1))[:, 0]
-    return power_mw if power_mw > 0 else max(power_mw, -float(bid_mw[1]))
+    span = range(quarter, quarter + 1)
+    charging_mw = {
+        trade.id: min(trade.battery_mw, 0)
+        for trade in (*trades_in(known, span), *earlier)
+        if (trade.market, trade.quarter) == ("mfrr-energy", quarter) and trade.id != own_id
+    }
+    left_mw = max(float(known.amounts(BID, span)[1, 0]) + sum(charging_mw.values()), 0)
+    return power_mw if power_mw > 0 else max(power_mw, -left_mw)
 
 
 def position_with(known: Known, fresh: list[Trade]) -> list[Facts]:
@@ -144,10 +154,19 @@ def _day_ahead(known: Known, desk: Desk, rows: list[TradeRow]) -> tuple[list[Fac
     return facts, clearings
 
 
-def _answered_offers(known: Known, rows: list[TradeRow]) -> Iterator[Record]:
-    """A report for a market and day is the whole result of its closed auctions: what it leaves out is free again."""
-    reported = {(CAPACITY_MARKETS.get(row.market), day_of(start_of(row.span.start))) for row in rows}
-    for offer in open_offers(known, min(day for _, day in reported)):
-        names = [product.name for product in PRODUCTS][ROWS[offer.market]]
-        if offer.gate <= known.now and any((name, offer.day) in reported for name in names):
+def _answered_offers(known: Known, trades: list[Trade]) -> Iterator[Record]:
+    """A report with new rows for a market and day is the whole result of the oldest offer that awaits one."""
+    fresh = {
+        (CAPACITY_MARKETS[trade.market], day_of(start_of(trade.quarter)))
+        for trade in trades
+        if trade.market in CAPACITY_MARKETS and not known.get(Trade, trade.key)
+    }
+    answered = set()
+    for offer in open_offers(known, min(day for _, day in fresh)) if fresh else ():
+        named = any(
+            (name, offer.day) in fresh for name in [each.name for each in PRODUCTS][ROWS[offer.market]]
+        )
+        awaits = offer.gate <= known.now and offer.offered_mw.any()
+        if named and awaits and (offer.market, offer.day) not in answered:
+            answered.add((offer.market, offer.day))
             yield replace(offer, status="cleared")

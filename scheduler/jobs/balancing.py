@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import structlog
 
-from models.arrays import Floats
+from models.arrays import Floats, indices
 from models.bidding.balancing import (
     Regulation,
     Standing,
@@ -14,9 +14,20 @@ from models.bidding.balancing import (
     paper_activation_mw,
 )
 from models.bidding.reserve_bids import EnergyBids
-from models.calendar import HOUR, first_quarter_from, quarter_of, start_of, utc_text
+from models.calendar import (
+    DAY,
+    HOUR,
+    QUARTER_H,
+    first_quarter_from,
+    on_local_clock,
+    quarter_of,
+    start_of,
+    utc_text,
+)
+from models.dispatch.problem import BatteryState
 from models.outlook import Rung
 from models.overrides import paused
+from models.park import Park
 from models.reserves import MFRR, Course
 from models.series import Facts
 from models.setpoints import Setpoints, Targets
@@ -24,11 +35,13 @@ from scheduler.battery_state import battery_at
 from scheduler.books import BID, BID_PRICE, CALLED, plant_limits, read_capacity, read_held, read_overrides
 from scheduler.config.cron import trigger_for
 from scheduler.desk import Desk
+from scheduler.fallbacks import failed, warn_of_fallback
 from scheduler.jobs.capacity import take_in_awards
 from scheduler.jobs.horizon import managed_until
 from scheduler.jobs.publishing import finish_interrupted, publish
 from scheduler.jobs.setpoints import replan_coming_quarters
 from scheduler.jobs.situation import in_service
+from scheduler.orders import battery_in_doubt
 from scheduler.store.base import Known
 
 log = structlog.get_logger()
@@ -100,13 +113,18 @@ def _decide(known: Known, desk: Desk, bid: range) -> tuple[Floats, Floats]:
         return owed_mw, price
     span = range(first, min(stop, setpoints.span.stop, managed_until(known)))
     planned = range(bid.start - first, min(bid.stop, span.stop) - first)
-    if planned:
-        targets, count = setpoints.over(span), len(planned)
+    if not planned:
+        return owed_mw, price
+    try:
+        targets = setpoints.over(span)
         standing, free = _standing(known, desk, span, targets, bid, owed_mw)
-        voluntary = free and setpoints.footing.rung is Rung.FULL
-        owed_mw[:, :count] = energy_volumes_mw(standing, planned, voluntary)
         part = targets[planned.start : planned.stop]
-        price[:, :count] = energy_prices_eur_mwh(standing, part.price_eur_mwh, part.stored_value_eur_mwh)
+        owed_mw[:, : len(planned)], price[:, : len(planned)] = (
+            energy_volumes_mw(standing, planned, voluntary=free and setpoints.footing.rung is Rung.FULL),
+            energy_prices_eur_mwh(standing, part.price_eur_mwh, part.stored_value_eur_mwh),
+        )
+    except Exception as error:
+        warn_of_fallback("mfrr-energy", failed("the bids", error))
     return owed_mw, price
 
 
@@ -140,5 +158,14 @@ def _standing(
         Course(targets.battery_mw, targets.export_mw - targets.battery_mw, soc_mwh),
         held_mw[:, : len(span)],
         generation.quantile_mw(settings.markets.mfrr_energy.generation_quantile),
+        _cycles_left_mwh(battery, settings.park, span, targets),
     )
-    return standing, not paused(overrides, known.now, bid).any()
+    in_doubt = battery_in_doubt(known, settings, span)
+    return standing, not in_doubt and not paused(overrides, known.now, bid).any()
+
+
+def _cycles_left_mwh(battery: BatteryState, park: Park, span: range, targets: Targets) -> Floats:
+    days = on_local_clock(indices(span)) // DAY
+    used_mwh = np.bincount(days - days[0], np.abs(targets.battery_mw) * QUARTER_H)
+    used_mwh[0] += battery.cycled_today_mwh
+    return np.asarray(battery.cycle_budget_mwh(park) - used_mwh[days - days[0]], dtype=np.float64)

@@ -1,7 +1,7 @@
 """Offers reserve capacity ahead of each auction, and takes in the awards on paper."""
 
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import structlog
@@ -10,7 +10,7 @@ from models.arrays import indices
 from models.bidding.capacity import ROWS, in_lots, paper_awards_mw, plan_capacity, rules_of
 from models.bidding.energy import Clearing
 from models.bidding.reserve_bids import CapacityOffer
-from models.calendar import ONE_DAY, at_local, day_of, day_span, start_of
+from models.calendar import ONE_DAY, at_local, day_of, day_span, quarter_of, start_of
 from models.outlook import Footing, Rung
 from models.reserves import no_reserves
 from models.series import Facts
@@ -22,6 +22,8 @@ from scheduler.forecaster.capacity import forecast_capacity, real_capacity
 from scheduler.jobs.horizon import auctioned
 from scheduler.jobs.publishing import finish_interrupted, publish
 from scheduler.jobs.situation import size_up
+from scheduler.orders import battery_in_doubt
+from scheduler.store.base import Known
 
 log = structlog.get_logger()
 
@@ -29,20 +31,25 @@ _RESULT_DELAY = timedelta(hours=1)
 
 
 def offer_capacity(auction: Auction, now: datetime, desk: Desk) -> None:
-    """Capacity is a promise, so none is offered without a checked plan, nor beside an unknown position."""
+    """Capacity is a promise, so none is offered without a checked plan, nor beside an unknown position.
+
+    An offer stands for good, unless it is a fallback that offers nothing.
+    """
     finish_interrupted(now, desk)
     take_in_awards(now, desk)
     known, day = desk.store.as_of(now), day_of(now) + ONE_DAY
     gate, own = at_local(day - ONE_DAY, auction.gate), (auction.market, auction.number)
-    made = any(o.is_out and (o.market, o.auction) == own for o in known.under(CapacityOffer, f"{day}/"))
-    if now >= gate or made:
+    made = [o for o in known.under(CapacityOffer, f"{day}/") if o.is_out and (o.market, o.auction) == own]
+    if now >= gate or any(o.offered_mw.any() or o.footing.battery_runs for o in made):
         return
     clearing = known.get(Clearing, str(day))
     situation = size_up(known, desk, auctioned(known) if clearing else day_span(day))
     footing = situation.outlook.footing
     offered_mw = price = no_reserves(len(day_span(day)))
-    if now >= desk.settings.markets.day_ahead.gate_for(day) and (not clearing or clearing.provisional):
-        footing &= Footing(Rung.GENERATION_ONLY, "the day-ahead result is not known")
+    if doubt := _doubt(known, desk, day):
+        if made or now < at_local(day - ONE_DAY, auction.due):
+            return
+        footing &= Footing(Rung.GENERATION_ONLY, doubt)
         warn_of_fallback(auction.name, footing, day=str(day))
     else:
         later = [each.market for each in capacity_auctions(desk.settings) if each.gate > auction.gate]
@@ -56,6 +63,8 @@ def offer_capacity(auction: Auction, now: datetime, desk: Desk) -> None:
             bool(clearing),
             desk.solver(gate),
         )
+    if made and not offered_mw.any() and not footing.battery_runs:
+        return
     offer = CapacityOffer(
         issued_at=now,
         gate=gate,
@@ -68,6 +77,15 @@ def offer_capacity(auction: Auction, now: datetime, desk: Desk) -> None:
     )
     if publish(now, desk, offer):
         log.info("capacity offered", market=auction.market, day=str(day), mw_h=float(offered_mw.sum() / 4))
+
+
+def _doubt(known: Known, desk: Desk, day: date) -> str | None:
+    clearing = known.get(Clearing, str(day))
+    if known.now >= desk.settings.markets.day_ahead.gate_for(day) and (not clearing or clearing.provisional):
+        return "the day-ahead result is not known"
+    if battery_in_doubt(known, desk.settings, range(quarter_of(known.now), day_span(day).stop)):
+        return "the battery's intraday orders are unanswered"
+    return None
 
 
 def take_in_awards(now: datetime, desk: Desk) -> None:

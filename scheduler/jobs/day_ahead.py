@@ -1,5 +1,6 @@
 """Writes tomorrow's day-ahead bid."""
 
+import hashlib
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 
@@ -8,10 +9,10 @@ import structlog
 from models.bidding.curves import Curves
 from models.bidding.day_ahead import bid_generation_only, plan_day_ahead
 from models.bidding.energy import DayAheadBid, Expectation
-from models.calendar import FOREVER, ONE_DAY, at_local, day_of, day_span
+from models.calendar import FOREVER, ONE_DAY, at_local, day_of, day_span, start_of
 from models.dispatch.highs import Solver
 from models.outlook import Footing, Rung
-from scheduler.books import standing_bid
+from scheduler.books import read_capacity, read_overrides, standing_bid
 from scheduler.desk import Desk
 from scheduler.fallbacks import failed, warn_of_fallback
 from scheduler.jobs.publishing import finish_interrupted, publish
@@ -22,7 +23,10 @@ log = structlog.get_logger()
 
 
 def bid_day_ahead(now: datetime, desk: Desk, *, afresh: bool = False) -> None:
-    """Bid unless a full bid stands. A fallback gives way only to a better rung, or to a bid made `afresh`."""
+    """Bid unless a full bid stands. A fallback gives way only to a better rung, or to a bid made `afresh`.
+
+    Any bid gives way once the day's overrides or reserves have changed, since it may promise too much.
+    """
     finish_interrupted(now, desk)
     known, day = desk.store.as_of(now), day_of(now) + ONE_DAY
     gate = desk.settings.markets.day_ahead.gate_for(day)
@@ -33,12 +37,19 @@ def bid_day_ahead(now: datetime, desk: Desk, *, afresh: bool = False) -> None:
     early = bool(
         standing and standing.issued_at < at_local(day_of(now), desk.settings.schedule.day_ahead) <= now
     )
-    if standing and not afresh:
-        too_late = now >= gate - timedelta(minutes=desk.settings.schedule.gate_margin_minutes)
-        if too_late or (standing.footing.rung is Rung.FULL and not early):
-            return
+    if (
+        standing
+        and not afresh
+        and now >= gate - timedelta(minutes=desk.settings.schedule.gate_margin_minutes)
+    ):
+        return
+    premises = _premises(known, desk, day)
+    if afresh or (standing and standing.issued_at <= now and standing.premises != premises):
+        standing = None
+    if standing and standing.footing.rung is Rung.FULL and not early:
+        return
     curves, expected, footing = _decide(known, desk, day, desk.solver(gate))
-    if standing and not afresh and footing.rung.rank >= standing.footing.rung.rank + early:
+    if standing and footing.rung.rank >= standing.footing.rung.rank + early:
         return
     bid = DayAheadBid(
         issued_at=now,
@@ -49,6 +60,7 @@ def bid_day_ahead(now: datetime, desk: Desk, *, afresh: bool = False) -> None:
         strategy=desk.settings.strategy.name,
         curves=curves,
         expected=expected,
+        premises=premises,
     )
     if publish(now, desk, bid):
         warn_of_fallback("day-ahead", footing, day=str(day))
@@ -58,6 +70,17 @@ def bid_day_ahead(now: datetime, desk: Desk, *, afresh: bool = False) -> None:
             revision=bid.revision,
             profit_eur=round(expected.profit_eur),
         )
+
+
+def _premises(known: Known, desk: Desk, day: date) -> str:
+    span = day_span(day)
+    orders = sorted(
+        each.model_dump_json(exclude={"note"})
+        for each in read_overrides(known, desk.settings)
+        if each.start < start_of(span.stop) and each.end > start_of(span.start)
+    )
+    content = repr(orders).encode() + read_capacity(known, span).round(3).tobytes()
+    return hashlib.sha1(content, usedforsecurity=False).hexdigest()
 
 
 def _decide(known: Known, desk: Desk, day: date, solver: Solver) -> tuple[Curves, Expectation, Footing]:

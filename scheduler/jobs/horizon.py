@@ -30,12 +30,14 @@ def within(span: range, parts: Iterable[range]) -> Bools:
 
 def tradable(known: Known, situation: Situation, at: datetime | None) -> Bools:
     """The quarters that a run `at` that time can trade: their gate is open and their position certain."""
-    rules, parts = situation.markets.intraday, []
-    for day in days_in(situation.decided) if rules.enabled and at else ():
-        clearing = known.get(Clearing, str(day))
-        if at and clearing and not clearing.provisional:
-            parts.append(rules.open_part(day, at))
-    return within(situation.outlook.span, parts) & ~situation.paused
+    rules, span = situation.markets.intraday, situation.outlook.span
+    days = [known.get(Clearing, str(day)) for day in days_in(situation.decided)] if rules.enabled else []
+    open_now = within(span, [rules.open_part(each.day, at) for each in days if each and at])
+    if any(each and each.provisional for each in days):
+        open_now &= ~np.isnan(
+            np.fmax(*(known.series(n, span) for n in ("day_ahead_eur_mwh", "day_ahead_reported_mw")))
+        )
+    return open_now & ~situation.paused
 
 
 def managed_until(known: Known) -> int:

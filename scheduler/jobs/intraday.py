@@ -3,13 +3,12 @@
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-import numpy as np
 import structlog
 
-from models.arrays import Bools, window
+from models.arrays import Bools
 from models.bidding.energy import OrderBatch
 from models.bidding.intraday import plan_orders
-from models.calendar import FOREVER, ONE_DAY, start_of, utc_text
+from models.calendar import FOREVER, start_of, utc_text
 from models.situation import Situation
 from scheduler.books import read_position
 from scheduler.desk import Desk
@@ -19,8 +18,7 @@ from scheduler.jobs.horizon import auctioned, tradable, tradable_next
 from scheduler.jobs.publishing import publish
 from scheduler.jobs.setpoints import refresh_setpoints
 from scheduler.jobs.situation import size_up
-from scheduler.store.base import Known
-from scheduler.trades import last_reports_s
+from scheduler.orders import unanswered
 
 log = structlog.get_logger()
 
@@ -37,30 +35,12 @@ def trade_intraday(now: datetime, desk: Desk) -> None:
     situation = size_up(known, desk, auctioned(known))
     trading = tradable(known, situation, now)
     if situation.outlook.footing.battery_runs and trading.any():
-        busy, battery_busy = _in_the_market(known, desk, situation.outlook.span)
+        busy, battery_busy = unanswered(known, desk.settings, situation.outlook.span)
         # Until the battery's orders are answered its energy is uncertain, in every quarter.
         wary = replace(situation, battery_trades=False, covers_errors=False) if battery_busy else situation
         _place_orders(now, desk, wary, trading & ~busy)
         situation = replace(situation, position=read_position(known, situation.outlook.span))
     refresh_setpoints(now, desk, situation)
-
-
-def _in_the_market(known: Known, desk: Desk, span: range) -> tuple[Bools, bool]:
-    """Quarters with an order that may still fill, or may have; and whether one of them is the battery's."""
-    markets, busy, battery_busy = desk.settings.markets, np.zeros(len(span), dtype=bool), False
-    on_paper = markets.fills == "paper"
-    since = known.now - (timedelta(minutes=markets.intraday.valid_minutes) if on_paper else 2 * ONE_DAY)
-    reported_s = np.full(len(span), np.inf) if on_paper else last_reports_s(known, span)
-    for batch in filter(lambda batch: batch.is_out, known.all(OrderBatch, utc_text(since))):
-        sell_mw, battery_mw = (
-            window(mw, batch.orders.start, span, 0) for mw in (batch.orders.sell_mw, batch.orders.battery_mw)
-        )
-        unanswered = (sell_mw != 0) & (
-            (batch.expires_at > known.now) | (reported_s < batch.issued_at.timestamp())
-        )
-        busy |= unanswered
-        battery_busy |= bool((np.abs(battery_mw[unanswered]) >= markets.volume_tick_mw).any())
-    return busy, battery_busy
 
 
 def _place_orders(now: datetime, desk: Desk, situation: Situation, trading: Bools) -> None:

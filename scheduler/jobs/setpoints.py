@@ -9,7 +9,7 @@ import structlog
 from models.bidding.energy import Clearing
 from models.calendar import day_span, days_in, quarter_of, start_of, utc_text
 from models.operation import firming_targets, idle_targets, plan_targets
-from models.outlook import Footing, Rung
+from models.outlook import Footing
 from models.setpoints import Setpoints, Targets
 from models.situation import Situation
 from scheduler.battery_state import battery_at
@@ -42,7 +42,7 @@ def replan_coming_quarters(now: datetime, desk: Desk) -> None:
 
 def refresh_setpoints(now: datetime, desk: Desk, situation: Situation) -> None:
     known, settings = desk.store.as_of(now), desk.settings
-    situation = _wary_if_stale(now, settings, _resting_until_managed(known, situation))
+    situation = _resting_until_managed(known, situation)
     targets, footing = _decide(known, desk, situation)
     soc_mwh = situation.battery.soc_mwh
     if now < start_of(situation.decided.start):
@@ -86,21 +86,6 @@ def _resting_until_managed(known: Known, situation: Situation) -> Situation:
     sold_mw = np.where(unknown, situation.generation_mw, situation.position.day_ahead_mw)
     position = replace(situation.position, day_ahead_mw=sold_mw)
     return replace(situation, position=position, plant=situation.plant.resting(unknown))
-
-
-def _wary_if_stale(now: datetime, settings: Settings, situation: Situation) -> Situation:
-    outlook, rules = situation.outlook, settings.plant
-    measured_at = outlook.footing.inputs.get("state_of_charge")
-    if not measured_at or now - measured_at <= timedelta(minutes=rules.stale_after_minutes):
-        return situation
-    doing = "rests" if rules.when_stale == "rest" else "delivers only what it has sold"
-    reason = f"the charge was last measured at {utc_text(measured_at)}, so the battery {doing}"
-    return replace(
-        situation,
-        outlook=replace(outlook, footing=outlook.footing & Footing(Rung.OLDER_DATA, reason)),
-        plant=situation.plant.resting(np.full(situation.size, rules.when_stale == "rest")),
-        covers_errors=False,
-    )
 
 
 def _running_quarter(known: Known, situation: Situation) -> Targets:

@@ -6,13 +6,15 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from models.arrays import fill
-from models.calendar import HOUR, first_quarter_from, quarter_of, start_of
-from models.outlook import Footing, GenerationForecast
+from models.calendar import HOUR, first_quarter_from, quarter_of, start_of, utc_text
+from models.outlook import Footing, GenerationForecast, Rung
 from models.overrides import Override, ordered, paused
 from models.reserves import Margins
+from models.setpoints import Setpoints
 from models.situation import LOOK_AHEAD, Delivered, Situation
 from scheduler.battery_state import battery_at
-from scheduler.books import plant_limits, read_held, read_overrides, read_position, targets_in_force
+from scheduler.books import plant_limits, read_held, read_overrides, read_position
+from scheduler.config.settings import Settings
 from scheduler.desk import Desk
 from scheduler.readings import Reading, mean_of, readings_in
 from scheduler.store.base import Known
@@ -29,7 +31,7 @@ def size_up(known: Known, desk: Desk, decided: range) -> Situation:
     # Reserves that are owed before the span may be activated, and leave the battery changed.
     before = max(span.start - first_quarter_from(known.now), 0)
     held_mw = read_held(known, range(span.start - before, span.stop))
-    return Situation(
+    situation = Situation(
         park=settings.park,
         markets=settings.markets,
         strategy=settings.strategy,
@@ -44,6 +46,22 @@ def size_up(known: Known, desk: Desk, decided: range) -> Situation:
         held_mw=held_mw[:, before:],
         margins=Margins.of(held_mw, settings.park.battery)[before:] if held_mw.any() else None,
         delivered=_delivered(known, desk, span.start),
+    )
+    return _wary_if_stale(known.now, settings, situation)
+
+
+def _wary_if_stale(now: datetime, settings: Settings, situation: Situation) -> Situation:
+    outlook, rules = situation.outlook, settings.plant
+    measured_at = outlook.footing.inputs.get("state_of_charge")
+    if not measured_at or now - measured_at <= timedelta(minutes=rules.stale_after_minutes):
+        return situation
+    doing = "rests" if rules.when_stale == "rest" else "delivers only what it has sold"
+    reason = f"the charge was last measured at {utc_text(measured_at)}, so the battery {doing}"
+    return replace(
+        situation,
+        outlook=replace(outlook, footing=outlook.footing & Footing(Rung.OLDER_DATA, reason)),
+        plant=situation.plant.resting(np.full(situation.size, rules.when_stale == "rest")),
+        covers_errors=False,
     )
 
 
@@ -77,12 +95,23 @@ def _delivered(known: Known, desk: Desk, quarter: int) -> Delivered:
     available_mw = _available_now_mw(known.now, desk, [*readings_in(known, quarter - 1), *readings])
     if not elapsed_h:
         return Delivered(available_mw=available_mw)
-    planned = targets_in_force(known, range(quarter, quarter + 1))
     export_mw, battery_mw = (
-        fill(getattr(planned, name), 0)[0] if (mean := mean_of(readings, name)) is None else mean
+        _ordered_so_far_mw(known, quarter, name) if (mean := mean_of(readings, name)) is None else mean
         for name in ("export_mw", "battery_mw")
     )
     return Delivered(elapsed_h, export_mw * elapsed_h, battery_mw * elapsed_h, available_mw)
+
+
+def _ordered_so_far_mw(known: Known, quarter: int, name: str) -> float:
+    """The mean of a set-point over the quarter until now, each for as long as it stood."""
+    start = start_of(quarter)
+    issued = [
+        *filter(None, [known.last(Setpoints, last=utc_text(start))]),
+        *known.all(Setpoints, utc_text(start)),
+    ]
+    edges_s = [*(max(each.issued_at, start).timestamp() for each in issued), known.now_s]
+    power_mw = [getattr(each.over(range(quarter, quarter + 1)), name)[0] for each in issued]
+    return float(fill(np.array(power_mw), 0) @ np.diff(edges_s) / (known.now - start).total_seconds())
 
 
 def _available_now_mw(now: datetime, desk: Desk, readings: list[Reading]) -> float | None:

@@ -116,7 +116,9 @@ def test_all_that_is_sold_can_be_activated_at_once_at_any_clearing_price(made, r
     soc = np.concatenate(([made.battery.soc_mwh], targets.soc_mwh))
     course = Course(targets.battery_mw, targets.export_mw - targets.battery_mw, soc)
     held_mw, calm_mw = made.held_mw[:, :quarters].copy(), made.outlook.generation.quantile_mw(0.25)
-    standing = Standing(park, made.markets, made.battery, made.plant, course, held_mw, calm_mw)
+    standing = Standing(
+        park, made.markets, made.battery, made.plant, course, held_mw, calm_mw, calm_mw + np.inf
+    )
     held_mw[MFRR, 4:8] = energy_volumes_mw(standing, range(4, 8), voluntary=True)
 
     n, d_up, d_down, up, down, wind_down = held_mw

@@ -87,17 +87,14 @@ def _load_window(program: Program, shape: Shape, problem: Problem, periods: Peri
         program.variable("above", high=np.maximum(max(start_mwh, ceiling_mwh) - high, 0), gain=penalty)
 
 
-def cycle_budget_mwh(problem: Problem) -> float:
-    low, high = problem.window_mwh
-    return 2 * (high - low) * (problem.park.battery.max_cycles_per_day or np.inf)
-
-
 def _load_cycle_limit(program: Program, problem: Problem, periods: Periods) -> None:
-    budget_mwh = cycle_budget_mwh(problem)
+    budget_mwh = problem.battery.cycle_budget_mwh(problem.park)
     days = on_local_clock(problem.span.start + periods.firsts) // DAY
     starts_day = np.diff(days, prepend=days[0]) > 0
-    program.variable("cycled", high=budget_mwh)
+    used_mwh, day = min(problem.battery.cycled_today_mwh, budget_mwh), days - days[0]
+    kept_mwh = np.bincount(day, periods.energy(problem.limits.callable_mw))[day]
+    program.variable("cycled", high=np.maximum(budget_mwh - kept_mwh, used_mwh * (day == 0)))
     program.constraint("same_day", low=np.where(starts_day, -np.inf, 0))
-    program.begin_at("same_day", min(problem.battery.cycled_today_mwh, budget_mwh))
+    program.begin_at("same_day", used_mwh)
     program.settles("same_day", "cycled_before", ~starts_day)
     program.settles("cycling", "cycled")

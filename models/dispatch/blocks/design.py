@@ -10,7 +10,7 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from models.dispatch.blocks.battery import cycle_budget_mwh, level, soc_bounds_mwh
+from models.dispatch.blocks.battery import level, soc_bounds_mwh
 from models.dispatch.problem import Periods, Problem
 from models.dispatch.program import Program
 from models.dispatch.shape import Shape
@@ -63,6 +63,6 @@ def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> 
     program.constraint("built_floor", low=low_mwh)
     program.constraint("built_ceiling", high=high_mwh)
     if shape.cycle_limit:
-        program.constraint("built_cycles", high=cycle_budget_mwh(problem))
+        program.constraint("built_cycles", high=problem.battery.cycle_budget_mwh(problem.park))
     if shape.depth_steps:
         program.constraint("band_ceiling", high=program.matrix.columns["swing"].of(program.high))

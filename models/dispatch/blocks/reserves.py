@@ -32,6 +32,8 @@ def declare(m: Any, shape: Shape) -> None:
     )
     _declare_power(m, shape.step_h)
     _declare_energy(m, shape)
+    for (_, t), row in m.cycling.items() if shape.cycle_limit else ():  # mFRR may be activated in full
+        row.set_value(row.body - shape.step_h * (m.offer[MFRR_UP, t] + m.offer[MFRR_DOWN, t]) == 0)
 
 
 def _declare_power(m: Any, hours: float) -> None:
