@@ -85,7 +85,8 @@ def _imbalance_premiums(situation: Situation, scenarios: Scenarios) -> tuple[Flo
     """
     nothing = np.zeros(situation.size)
     surplus, deficit = situation.imbalance_prices_eur_mwh(nothing, nothing)
-    if situation.markets.intraday.enabled:  # most of an error will be traded, which costs the same both ways
+    # An error that is traded costs the same both ways. Under one price, leaning either way is a bet on that price.
+    if situation.markets.intraday.enabled or situation.markets.imbalance.pricing == "single":
         deficit = (deficit - surplus) / 2
         surplus = -deficit
     rank = scenarios.generation_mw[:, : len(situation.decided)].sum(axis=1).argsort().argsort()

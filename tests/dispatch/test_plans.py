@@ -7,12 +7,15 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import linprog
 
+from models.bidding.day_ahead import plan_day_ahead
 from models.calendar import day_span
 from models.dispatch.highs import solve_arrays
 from models.dispatch.problem import BatteryState, Book
 from models.dispatch.solve import make_plan
 from models.errors import PlanError
+from models.forecast.scenarios import Scenarios, generation_paths_mw
 from tests.dispatch.problems import problem
+from tests.dispatch.situations import situation
 from tests.support import DAY
 
 LOSSY = "park.battery.charge_efficiency=0.9", "park.battery.discharge_efficiency=0.8"
@@ -144,3 +147,14 @@ def test_a_wrong_answer_from_the_solver_is_caught(factor):
 def test_a_price_that_is_not_a_number_is_refused():
     with pytest.raises(PlanError, match="not a number"):
         make_plan(problem([10, np.nan]))
+
+
+@pytest.mark.parametrize(("pricing", "sold_mw"), [("single", 50), ("dual", 58)])
+def test_a_bid_leans_away_from_a_dear_surplus_only_under_two_prices(pricing, sold_mw):
+    """Generation is uniform from 30 to 70 MW, so its median is 50 and its 70% quantile 58."""
+    rules = f"markets.imbalance.pricing={pricing}", "markets.intraday.enabled=false"
+    made = situation([40.0] * 4, "park.battery.power_mw=0", *rules, wind=50, band=20, premium=(20, 0))
+    prices = np.full((21, made.size), 40.0)
+    scenarios = Scenarios(generation_paths_mw(made.outlook.generation, 21, 1), prices, np.zeros(21))
+    curves, _ = plan_day_ahead(made, scenarios, solve_arrays)
+    assert curves.clear(prices[0, :4], made.markets)[0] == pytest.approx(sold_mw, abs=0.11)
