@@ -15,7 +15,7 @@ import httpx
 import stamina
 
 from connectors.safe_input import MIB, UnsafeInput, gunzip, size_text
-from models.errors import MedvindError
+from models.errors import InputError, MedvindError
 
 MAX_REPLY_BYTES = 16 * MIB
 MAX_REDIRECTS = 5
@@ -124,12 +124,17 @@ class Fetcher:
         self, name: str, patience: Patience, clock: Clock, before_request: Callable[[], None] = lambda: None
     ) -> None:
         self._name, self._patience, self._clock, self._before_request = name, patience, clock, before_request
-        self._client = httpx.Client(
-            verify=_tls(),
-            headers={"Accept-Encoding": "gzip", "User-Agent": "Medvind"},
-            limits=httpx.Limits(max_keepalive_connections=0),  # the cutoff must see each connection open
-            mounts={"all://127.0.0.1": None, "all://localhost": None},  # never through a proxy
-        )
+        try:
+            self._client = httpx.Client(
+                verify=_tls(),
+                headers={"Accept-Encoding": "gzip", "User-Agent": "Medvind"},
+                limits=httpx.Limits(max_keepalive_connections=0),  # the cutoff must see each connection open
+                mounts={"all://127.0.0.1": None, "all://localhost": None},  # never through a proxy
+            )
+        except (ImportError, ValueError, httpx.InvalidURL):  # their text may hold the proxy's password
+            raise InputError(
+                "HTTPS_PROXY, HTTP_PROXY, ALL_PROXY or NO_PROXY cannot be used. A proxy must be http:// or https://."
+            ) from None
 
     def close(self) -> None:
         self._client.close()

@@ -23,10 +23,11 @@ from models.park import Park
 from models.setpoints import Setpoints
 from models.settlement import SettledDay
 from scheduler.books import targets_in_force
-from scheduler.readings import Reading
+from scheduler.readings import STATES, Reading
 from scheduler.store.base import Known
 
 _MEASUREMENT_LASTS = 2 * DAY
+_READING_LASTS = 4
 
 
 def ageing_of(known: Known) -> Ageing:
@@ -39,6 +40,8 @@ def measured_soc(known: Known, capacity_mwh: float) -> tuple[datetime, float] | 
     now = quarter_of(known.now)
     span, found = range(now - _MEASUREMENT_LASTS, now), []
     readings = known.all(Reading, utc_text(start_of(now - 1)))
+    if not any(name in reading.values for reading in readings for name in STATES):
+        readings = known.all(Reading, utc_text(start_of(now - _READING_LASTS)))
     for name, scale in (("soc_mwh", 1.0), ("soc_pct", capacity_mwh / 100)):
         if newest := known.newest(name, span):
             found.append((start_of(newest[0] + 1), newest[1] * scale))

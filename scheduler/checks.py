@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from models.errors import InputError
 from models.park import Park
+from scheduler.config.secrets import api_token
 from scheduler.config.settings import Settings
 
 # South, north, west and east, with room for offshore parks.
@@ -27,6 +28,7 @@ def require_live(settings: Settings) -> None:
     from scheduler.jobs.plant_link import link_faults
 
     refuse_hindsight(settings)
+    api_token()
     if settings.park.wind.capacity_mw:
         power_curve(settings)
     faults = [*_misplaced(settings.park), *_unwritable(settings), *link_faults(settings)]

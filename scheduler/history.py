@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from connectors.files.write import history_lines, versioned_lines
-from models.calendar import start_of, utc_text
+from models.calendar import ONE_DAY, day_of, day_span, start_of, utc_text
 from models.series import SERIES, Facts, names_of
 from scheduler.config.settings import Settings
 from scheduler.intake import take_in
@@ -19,7 +19,13 @@ def import_facts(now: datetime, store: Store, settings: Settings, arrivals: list
     now_s = int(now.timestamp())
     arrived = (replace(facts, known_at_s=np.minimum(facts.known_at_s, now_s)) for facts in arrivals)
     set_aside = take_in(now, store, settings, arrived)
-    return [describe(facts, set_aside.get(facts.name, 0)) for facts in arrivals if facts.name != "issued_s"]
+    lines = [describe(facts, set_aside.get(facts.name, 0)) for facts in arrivals if facts.name != "issued_s"]
+    kept_from = day_of(now) - settings.retention.history_days * ONE_DAY
+    if any(facts.span.start < day_span(kept_from).start for facts in arrivals):
+        lines.append(
+            f"The daemon deletes what is older than {kept_from}. To keep it, raise retention.history_days."
+        )
+    return lines
 
 
 def describe(facts: Facts, set_aside: int = 0) -> str:

@@ -34,12 +34,12 @@ def run_one_job(settings: Settings, name: str, at: datetime | None) -> tuple[lis
 
 @contextmanager
 def _stage(settings: Settings, at: datetime | None) -> Iterator[Settings]:
-    """A time that the daemon has lived through is repeated on a copy: its gates have closed for good."""
+    """Where a daemon has run, a past time is repeated on a copy: its gates may have closed for good."""
     state = StateDir(settings.state_dir)
     copy = StateDir(state.root / "replays" / f"{at or FOREVER:%Y%m%dT%H%M%SZ}")
     with closing(state.open_store()) as store:
         minutely = store.as_of(FOREVER).get(JobState, "inbox")
-        if not (at and minutely and minutely.last.started_at > at):
+        if not (at and minutely):
             yield settings
             return
         shutil.rmtree(copy.root, ignore_errors=True)

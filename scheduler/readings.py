@@ -8,7 +8,6 @@ from typing import ClassVar
 import numpy as np
 
 from models.calendar import QUARTER_S, start_of, utc_text
-from models.series import Facts
 from scheduler.store.base import LAST_KEY, Known
 
 STATES = ("soc_mwh", "soc_pct")
@@ -47,15 +46,17 @@ def mean_of(readings: Iterable[Reading], name: str) -> float | None:
     return float(np.average([value for value, _ in found], weights=[s for _, s in found])) if found else None
 
 
-def quarter_facts(now: datetime, quarter: int, readings: list[Reading]) -> list[Facts]:
-    """The quarter's series from its readings so far. They become known at its end, so each may replace the last."""
-    end, values = start_of(quarter + 1), {}
-    for reading in sorted(readings, key=lambda reading: reading.end):
-        for name, value in reading.values.items():
-            if name not in STATES or end - reading.end <= _NEAR_THE_END:
-                values[name] = value
-    values |= {name: mean_of(readings, name) or 0.0 for name in values if name not in STATES}
-    return [
-        Facts.known_at(max(now, end), name, np.array([quarter]), np.array([value]))
-        for name, value in values.items()
-    ]
+def quarter_values(quarter: int, readings: Iterable[Reading]) -> dict[str, float]:
+    """What readings say of a quarter: its mean powers, and the charge that was read nearest to its end."""
+    end, readings = start_of(quarter + 1), list(readings)
+    near = sorted((r for r in readings if abs(end - r.end) <= _NEAR_THE_END), key=lambda r: -abs(end - r.end))
+    inside = [reading for reading in readings if reading.quarter == quarter]
+    powers = {name for reading in inside for name in reading.values if name not in STATES}
+    charges = {name: value for reading in near for name, value in reading.values.items() if name in STATES}
+    return charges | {name: mean_of(inside, name) or 0.0 for name in sorted(powers)}
+
+
+def quarters_told(reading: Reading) -> range:
+    """Its own quarter, and the one before if it was read just after that one's end."""
+    early = reading.end - start_of(reading.quarter) <= _NEAR_THE_END
+    return range(reading.quarter - early, reading.quarter + 1)

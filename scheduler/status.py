@@ -145,7 +145,8 @@ def _sources(known: Known, settings: Settings) -> dict[str, Source]:
     for name, source in settings.sources:
         if getattr(source, "enabled", False):
             state = known.get(SourceStatus, name)
-            success = state.last_success if state else None
+            times = (state.last_success, state.last_delivery) if state else (None,)
+            success = min(filter(None, times)) if all(times) else None
             stale = not success or known.now - success > timedelta(hours=source.stale_after_hours)
             found[name] = Source(
                 success, stale, state.error if state else None, state.failures if state else 0

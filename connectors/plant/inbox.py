@@ -1,6 +1,8 @@
 """The folder in which operators and their systems leave files."""
 
+import os
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -23,6 +25,14 @@ class Inbox:
     @property
     def refused(self) -> Path:
         return self.root / "refused"
+
+    def claimed(self) -> Iterator[Path]:
+        """Moves each file out of reach before it is read, so that a new one of the same name is not lost."""
+        reading = self.root / "reading"
+        yield from sorted(reading.glob("*"))  # left by a crash or a failing disk
+        for path in self.waiting():
+            reading.mkdir(exist_ok=True)
+            yield path.rename(reading / path.name)
 
     def waiting(self) -> list[Path]:
         """The finished files, oldest first."""
@@ -51,7 +61,7 @@ class Inbox:
 def _free_name(folder: Path, path: Path, now: datetime) -> Path:
     day = folder / f"{now:%Y-%m-%d}"
     day.mkdir(parents=True, exist_ok=True)
-    name, copy = path.name[-100:], 1
+    name, copy = os.fsencode(path.name)[-150:].decode(errors="ignore"), 1
     while (target := day / f"{now:%H%M%SZ}-{copy}-{name}").exists():
         copy += 1
     return target

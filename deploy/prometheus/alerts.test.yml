@@ -115,7 +115,7 @@ tests:
         exp_alerts:
           - exp_labels: {source: entsoe, severity: warning}
             exp_annotations:
-              summary: No fetch from entsoe has succeeded for too long.
+              summary: No data has come from entsoe for too long.
               runbook: docs/runbook.md#medvindsourcestale
 
   - interval: 1m

@@ -59,7 +59,7 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations:
-          summary: No fetch from {{ $labels.source }} has succeeded for too long.
+          summary: No data has come from {{ $labels.source }} for too long.
           runbook: docs/runbook.md#medvindsourcestale
 
       - alert: MedvindMeasurementsStale

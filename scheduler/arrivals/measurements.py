@@ -1,17 +1,18 @@
 """Measurements and other series."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 
 import numpy as np
 
 from connectors.files import History
-from models.calendar import HOUR, QUARTER_S, quarter_of
+from models.arrays import Bools, Ints
+from models.calendar import DAY, FOREVER, HOUR, QUARTER_S, quarter_of, start_of
 from models.series import SERIES, Facts
 from scheduler.desk import Desk
 from scheduler.intake import screen, take_in
-from scheduler.readings import Reading, quarter_facts, readings_in
+from scheduler.readings import Reading, quarter_values, quarters_told, readings_in
 
 # Older rows that are finer than a quarter matter to no plan, and are kept as quarters only.
 _FINE_FOR = 2 * HOUR
@@ -28,12 +29,7 @@ def take_history(now: datetime, desk: Desk, history: History) -> dict[str, int]:
     for facts, rows in zip(history.facts, history.rows, strict=True):
         kind = SERIES[facts.name].kind
         if kind == "measurement":
-            unfinished = (rows.ends_s - rows.starts_s < QUARTER_S) | (rows.ends_s > now_s)
-            fine = (
-                unfinished
-                & (rows.starts_s >= (quarter_of(now) - _FINE_FOR) * QUARTER_S)
-                & (rows.starts_s <= now_s)
-            )
+            fine = _are_readings(now, desk, rows.starts_s, rows.ends_s)
             spans = zip(
                 rows.starts_s[fine].tolist(),
                 rows.ends_s[fine].tolist(),
@@ -55,24 +51,39 @@ def take_readings(
 ) -> dict[str, int]:
     """Returns how many values of each series were set aside as implausible."""
     known, arrivals = desk.store.as_of(now), list(arrivals)
-    by_quarter: dict[int, dict[str, Reading]] = defaultdict(dict)
-    fresh = {}
+    fresh: dict[str, Reading] = {}
     for reading in readings:
         good, bad = _screened(now, desk, reading)
         arrivals += bad  # the intake counts and reports them
         if good:
-            held = by_quarter[reading.quarter]
-            if not held:
-                held |= {each.key: each for each in readings_in(known, reading.quarter)}
-            before = held.get(reading.key)
-            merged = Reading(reading.start, reading.end, (before.values if before else {}) | good)
-            held[reading.key] = fresh[reading.key] = merged
-    derived = [
-        facts
-        for quarter, held in by_quarter.items()
-        for facts in quarter_facts(now, quarter, list(held.values()))
-    ]
+            before = fresh.get(reading.key) or known.get(Reading, reading.key)
+            fresh[reading.key] = Reading(reading.start, reading.end, (before.values if before else {}) | good)
+    by_quarter: dict[int, dict[str, Reading]] = defaultdict(dict)
+    for reading in fresh.values():
+        for quarter in quarters_told(reading):
+            by_quarter[quarter][reading.key] = reading
+    derived = [facts for quarter, new in by_quarter.items() for facts in _derived(now, desk, quarter, new)]
     return take_in(now, desk.store, desk.settings, arrivals, fresh.values(), derived)
+
+
+def _derived(now: datetime, desk: Desk, quarter: int, fresh: dict[str, Reading]) -> Iterator[Facts]:
+    """A quarter's series from its readings so far, known at its end. A meter's own figure for it stays."""
+    known, span = desk.store.as_of(now), range(quarter, quarter + 1)
+    held = {each.key: each for each in (*readings_in(known, quarter), *readings_in(known, quarter + 1))}
+    before = quarter_values(quarter, held.values())
+    for name, value in quarter_values(quarter, (held | fresh).values()).items():
+        stored = float(desk.store.as_of(FOREVER).series(name, span)[0])
+        if value != stored and (np.isnan(stored) or np.isclose(stored, before.get(name, np.nan))):
+            yield Facts.known_at(max(now, start_of(span.stop)), name, np.array([quarter]), np.array([value]))
+
+
+def _are_readings(now: datetime, desk: Desk, starts_s: Ints, ends_s: Ints) -> Bools:
+    """Rows that are part of a quarter: recent ones, and older ones whose quarter another file may complete."""
+    now_s, age = now.timestamp(), quarter_of(now) - starts_s // QUARTER_S
+    _, group = np.unique(age, return_inverse=True)
+    incomplete = np.bincount(group, ends_s - starts_s)[group] < QUARTER_S
+    kept = (age <= _FINE_FOR) | (incomplete & (age < desk.settings.retention.detail_days * DAY))
+    return np.asarray(((ends_s - starts_s < QUARTER_S) | (ends_s > now_s)) & kept & (starts_s <= now_s))
 
 
 def _screened(now: datetime, desk: Desk, reading: Reading) -> tuple[dict[str, float], list[Facts]]:

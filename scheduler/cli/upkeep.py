@@ -35,9 +35,10 @@ def backup(file: Path, config: Config = DEFAULT_CONFIG, overrides: Overrides = N
 
 def restore(file: Path, config: Config = DEFAULT_CONFIG, overrides: Overrides = None) -> None:
     """Replace the store by a backup. The daemon must be stopped; the old store is kept beside it."""
-    from models.calendar import FOREVER
+    from models.calendar import FOREVER, utc_text
     from scheduler.clock import wall_clock
     from scheduler.jobs.publishing import KINDS
+    from scheduler.runs import JobState
     from scheduler.state import StateDir
     from scheduler.store import backup
 
@@ -48,7 +49,13 @@ def restore(file: Path, config: Config = DEFAULT_CONFIG, overrides: Overrides = 
         with closing(state.open_store()) as store:
             last = filter(None, map(store.as_of(FOREVER).last, KINDS))
             unknown = backup.save_unknown_bids(last, state.outbox / "bids", copies)
+            inbox = store.as_of(FOREVER).get(JobState, "inbox")
     print(f"Restored {state.store_file} from {file}." + (f" The old store is now {aside}." if aside else ""))
+    since = utc_text(inbox.last.started_at) if inbox else "the backup"
+    print(
+        f"Trades and overrides that were reported since {since} are not in it. Send them again, "
+        f"or copy their files from {state.inbox / 'done'} back into the inbox."
+    )
     if unknown:
         print(
             f"These were written after the backup, so the store knows nothing of their trades (copies: {copies}).",

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from models.errors import InputError
 
+_SHORTEST_API_TOKEN = 16
 _seen: set[str] = set()
 
 
@@ -24,6 +25,16 @@ def read_secret(variable: str) -> str | None:
         raise InputError(f"{variable} holds spaces, quotes or other characters that no token has.")
     _seen.add(secret)
     return secret
+
+
+def api_token() -> str | None:
+    """The token of the routes that take reports."""
+    token = read_secret("MEDVIND_API_TOKEN")
+    if token and len(token) < _SHORTEST_API_TOKEN:
+        raise InputError(
+            f"MEDVIND_API_TOKEN needs at least {_SHORTEST_API_TOKEN} characters. `openssl rand -hex 24` makes one."
+        )
+    return token
 
 
 def redact(text: str) -> str:

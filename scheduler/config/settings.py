@@ -58,11 +58,11 @@ class Solver(Group):
 
 
 class Retention(Group):
-    history_days: Annotated[int, Field(ge=60)] = 1100
+    history_days: Annotated[int, Field(ge=60, le=18_000)] = 1100
     """How long prices, measurements, weather and ledgers stay in the store."""
-    bid_days: Annotated[int, Field(ge=30)] = 400
+    bid_days: Annotated[int, Field(ge=30, le=18_000)] = 400
     """How long bids and orders stay in the store and the outbox, and read files in the inbox."""
-    detail_days: Annotated[int, Field(ge=2)] = 14
+    detail_days: Annotated[int, Field(ge=2, le=18_000)] = 14
     """How long every plan, job run and superseded weather forecast is kept."""
 
 

@@ -49,7 +49,7 @@ class Met(Group):
     contact: Annotated[str, AfterValidator(_contact)] = ""
     """Your e-mail address or website. MET Norway requires it in the User-Agent."""
     stale_after_hours: Positive = 6
-    """The source counts as stale when no fetch has succeeded for this long."""
+    """The source counts as stale when it has given no values, or every fetch has failed, for this long."""
 
 
 class Meps(Group):
@@ -58,7 +58,7 @@ class Meps(Group):
     url: Address = "https://thredds.met.no"
     """Address of MET Norway's THREDDS server."""
     stale_after_hours: Positive = 12
-    """The source counts as stale when no fetch has succeeded for this long."""
+    """The source counts as stale when it has given no values, or every fetch has failed, for this long."""
 
 
 class Entsoe(Group):
@@ -70,8 +70,8 @@ class Entsoe(Group):
     """How much history to fetch on first start."""
     balancing_area: Annotated[str, AfterValidator(_area)] = "zone"
     """Whose imbalance and reserve prices to ask for: `zone`, `country` or an EIC code."""
-    stale_after_hours: Positive = 6
-    """The source counts as stale when no fetch has succeeded for this long."""
+    stale_after_hours: Positive = 8
+    """The source counts as stale when it has given no values, or every fetch has failed, for this long."""
 
 
 class Sources(Group):

@@ -145,7 +145,9 @@ class _Technology:
         rows = np.empty((1 + len(LEVELS), len(span)))  # the point forecast, then the quantiles
         by_weather, missing = np.zeros(len(span), dtype=bool), np.ones(len(span), dtype=bool)
         for source, learned in self._learned.items():
-            if (values := source.read(inputs)) is None:
+            if (values := source.read(inputs)) is None or source.is_overtaken(
+                inputs, self._settings.forecast.stale_after_hours
+            ):
                 continue
             estimate = self._estimate(source, learned, inputs.span, values.tobytes())
             if (taken := missing & ~np.isnan(estimate.mean[ask.ahead])).any():

@@ -36,9 +36,22 @@ Reader = Callable[[Inputs], Floats | None]
 
 @dataclass(frozen=True, eq=False)
 class Source:
+    """`rivals` are its own series and that of the service which replaces it once its own has stopped."""
+
     read: Reader
     interpret: Callable[[range, Floats], Evidence]
     is_weather: bool = False
+    rivals: tuple[str, str] | None = None
+
+    def is_overtaken(self, inputs: Inputs, stale_after_hours: float) -> bool:
+        if not self.rivals:
+            return False
+        then_s = np.full(len(inputs.span), inputs.known.now_s - int(stale_after_hours * 3600))
+        own, other = (
+            np.array_equal(inputs[name], inputs.known.series(name, inputs.span, then_s), equal_nan=True)
+            for name in self.rivals
+        )
+        return own and not other
 
 
 def _series(*names: str) -> Reader:
@@ -63,7 +76,12 @@ def wind_sources(settings: Settings) -> list[Source]:
 
     return [
         Source(_series("wind_forecast_mw"), vendor),
-        Source(_series("hub_wind_speed_ms", *air), partial(physics, at_hub=True), is_weather=True),
+        Source(
+            _series("hub_wind_speed_ms", *air),
+            partial(physics, at_hub=True),
+            is_weather=True,
+            rivals=("hub_wind_speed_ms", "wind_speed_ms"),
+        ),
         Source(_series("wind_speed_ms", *air), partial(physics, at_hub=False), is_weather=True),
     ]
 
@@ -87,7 +105,12 @@ def solar_sources(settings: Settings) -> list[Source]:
     light, cloud = (partial(method, park) for method in (solar.irradiance_evidence, solar.cloud_evidence))
     return [
         Source(_series("solar_forecast_mw"), vendor),
-        Source(_series("irradiance_w_m2", "temperature_c"), light, is_weather=True),
+        Source(
+            _series("irradiance_w_m2", "temperature_c"),
+            light,
+            is_weather=True,
+            rivals=("irradiance_w_m2", "cloud_cover_pct"),
+        ),
         Source(_series("cloud_cover_pct", "temperature_c"), cloud, is_weather=True),
         Source(last_days, partial(solar.ratio_evidence, park)),
     ]

@@ -14,9 +14,9 @@ log = structlog.get_logger()
 
 
 def read_inbox(now: datetime, desk: Desk) -> None:
-    """A file is moved only once it is stored, and storing it again changes nothing."""
+    """A file is done only once it is stored, and storing it again changes nothing."""
     inbox = Inbox(StateDir(desk.settings.state_dir).inbox)
-    for path in inbox.waiting():
+    for path in inbox.claimed():
         try:
             receipt = accept_file(desk, path)
         except (InputError, PermissionError) as error:

@@ -70,7 +70,15 @@ def _status_of(source: Source, store: Store) -> SourceStatus:
     held = store.as_of(source.clock()).get(SourceStatus, source.name) or SourceStatus(source.name)
     if held.subject == source.subject:
         return held
-    return replace(held, subject=source.subject, expires=None, last_modified=None, issued={}, feeds={})
+    return replace(
+        held,
+        subject=source.subject,
+        moved=bool(held.subject),
+        expires=None,
+        last_modified=None,
+        issued={},
+        feeds={},
+    )
 
 
 def _fetch(source: Source, run: Run) -> None:

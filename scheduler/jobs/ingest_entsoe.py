@@ -48,8 +48,8 @@ class EntsoeSource:
 
     def fetch(self, run: Run) -> None:
         token, held = require_token(), run.status.feeds
-        start = FeedProgress(day_span(day_of(self.clock())).start)
-        run.note(feeds={feed.name: held.get(feed.name, start) for feed in self._feeds})
+        start = FeedProgress(day_span(day_of(self.clock())).start, replacing=run.status.moved)
+        run.note(moved=False, feeds={feed.name: held.get(feed.name, start) for feed in self._feeds})
         working: deque[_FeedRun] = deque()
         for done, feed in enumerate(self._feeds):
             with run.feed(feed.name):
@@ -94,14 +94,21 @@ class _FeedRun:
         if progress.sweep_below is None:
             if progress.swept and self._now - progress.swept < SWEEP_EVERY:
                 return False
-            self._advance(swept=self._now, sweep_below=self._today.start)
+            self._advance(
+                swept=self._now,
+                sweep_below=self._today.start,
+                replacing=progress.replacing and not progress.swept,
+            )
         stop, oldest = self._progress.sweep_below or 0, self._oldest()
         chunk = range(max(stop - CHUNK, oldest), stop)
         try:
             # Past the chunk already, so that its facts and the progress are stored together, and so that
             # a chunk that can never be read does not hide older ones.
             self._advance(sweep_below=chunk.start if chunk.start > oldest else None)
-            self._fetch(self._missing(chunk, DAY if self.feed.sparse else 1), self._run.deadline)
+            holes = (
+                chunk if self._progress.replacing else self._missing(chunk, DAY if self.feed.sparse else 1)
+            )
+            self._fetch(holes, self._run.deadline)
         except OutOfTime:
             self._advance(sweep_below=stop)
             return False

@@ -32,6 +32,7 @@ class Run:
         arrived = self.clock()
         facts = [Facts.known_at(arrived, f.name, f.quarters, f.values) for f in arrivals if len(f)]
         if facts:
+            self.note(last_delivery=arrived)
             take_in(arrived, self.store, self.settings, facts, [self.status])
 
     def share_of_time(self, feeds_left: int) -> datetime:

@@ -23,6 +23,8 @@ class FeedProgress:
     """When the last search for holes began."""
     sweep_below: int | None = None
     """The quarter below which that search goes on. None once it has ended."""
+    replacing: bool = False
+    """Whether that search fetches everything, because the store holds another area's values."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class SourceStatus:
     last_attempt: datetime | None = None
     last_success: datetime | None = None
     """The end of the last run in which nothing failed."""
+    last_delivery: datetime | None = None
+    """When values last arrived."""
     error: str | None = None
     """What went wrong in the last run."""
     failures: int = 0
@@ -40,6 +44,8 @@ class SourceStatus:
     """The end of a ban or of throttling."""
     subject: str = ""
     """The place or area that the fields below are about. They are dropped when it changes."""
+    moved: bool = False
+    """Whether the subject has changed since the last fetch."""
     expires: datetime | None = None
     last_modified: str | None = None
     issued: dict[str, datetime] = field(default_factory=dict)

@@ -21,26 +21,20 @@ from models.errors import InputError, MedvindError
 from models.series import names_of
 from scheduler.arrivals.accept import MAX_REPORT_BYTES, Kind, Receipt, accept, accept_table
 from scheduler.arrivals.measurements import take_readings
-from scheduler.config.secrets import read_secret
+from scheduler.config.secrets import api_token
 from scheduler.desk import Desk
 from scheduler.readings import Reading
 
 log = structlog.get_logger()
 
-TOKEN_VARIABLE = "MEDVIND_API_TOKEN"
-_SHORTEST_TOKEN = 16
 # A plant's clock may run this far ahead of ours.
 _CLOCK_SLACK = timedelta(minutes=1)
 
 
 def writing_routes(current_desk: Callable[[], Desk]) -> list[Route]:
-    token = read_secret(TOKEN_VARIABLE)
+    token = api_token()
     if not token:
         return []
-    if len(token) < _SHORTEST_TOKEN:
-        raise InputError(
-            f"{TOKEN_VARIABLE} needs at least {_SHORTEST_TOKEN} characters. `openssl rand -hex 24` makes one."
-        )
     return [
         Route(f"/api/v1/{kind}", partial(_post, token, current_desk, kind), methods=["POST"])
         for kind in get_args(Kind)

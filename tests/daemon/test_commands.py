@@ -34,6 +34,7 @@ def test_check_says_how_to_get_the_token_and_the_contact(tmp_path):
         (["strategy.name=perfect"], "backtests only"),
         (["state_dir=/dev/null/state"], "state_dir"),
         (["park.wind.power_curve_file=curve.csv"], "curve.csv"),
+        (["retention.history_days=999999"], "retention.history_days"),
         (["schedule.settle=0 3 * * 9"], "schedule.settle"),
     ],
 )
@@ -110,3 +111,15 @@ def test_a_time_that_the_daemon_has_lived_through_is_repeated_on_a_copy(site_at)
         bids,
     )
     assert not list(site.state.glob("replays/*/medvind.sqlite*"))
+
+
+def test_check_refuses_an_api_token_that_run_would(tmp_path):
+    found = check(tmp_path, CONTACT, expect=2, ENTSOE_TOKEN="abc", MEDVIND_API_TOKEN="short")
+    assert "at least 16 characters" in found.stderr
+
+
+def test_a_proxy_that_cannot_be_used_is_named_without_its_password(site_at):
+    found = site_at("2026-03-10 11:00").command(
+        "job", "ingest", expect=2, ALL_PROXY="ftp://a:hunter2@127.0.0.1:1"
+    )
+    assert "ALL_PROXY" in found.stderr and "hunter2" not in found.stderr

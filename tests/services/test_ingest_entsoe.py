@@ -10,6 +10,7 @@ from models.calendar import day_span, days_span, quarter_of
 from scheduler.intake import SetAside
 from scheduler.jobs.ingest import SourceError, missing_for_live
 from scheduler.replay.services import FAULTS, TOKEN, Fault
+from scheduler.status import read_status
 from tests.support import cet, make_settings
 
 PRICE, IMBALANCE, LOAD = "day_ahead_eur_mwh", "imbalance_eur_mwh", "zone_load_forecast_mw"
@@ -258,3 +259,20 @@ def test_what_is_missing_for_live_operation_is_named_once(monkeypatch):
     monkeypatch.setenv("ENTSOE_TOKEN", TOKEN)
     assert "placeholder" in missing_for_live(make_settings("sources.met.contact=me@example.com"))[0]
     assert missing_for_live(make_settings("sources.met.enabled=false")) == []
+
+
+def test_after_a_change_of_zone_the_history_is_fetched_again_once(rig_at):
+    rig = rig_at(EVENING, "sources.entsoe.backfill_days=20")
+    rig.run("entsoe")
+    rig.restart("sources.entsoe.balancing_area=country")
+    assert min(asked(rig.run("entsoe", "2026-06-10 20:33"), "periodStart")) == "202605202200"
+    assert min(asked(rig.run("entsoe", "2026-06-11 21:03"), "periodStart")) > "202606"
+
+
+def test_a_service_that_answers_but_has_no_data_goes_stale(rig_at):
+    rig = rig_at(EVENING)
+    rig.run("entsoe")
+    rig.services.fail_when("entsoe", lambda _: Fault.NO_DATA)
+    for at, stale in (("2026-06-10 23:03", False), ("2026-06-11 06:03", True)):
+        rig.run("entsoe", at)
+        assert read_status(rig.store.as_of(rig.now), rig.settings).sources["entsoe"].stale == stale
