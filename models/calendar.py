@@ -92,3 +92,8 @@ def utc_text(moment: datetime) -> str:
 
 def local_text(moment: datetime) -> str:
     return moment.astimezone(CET).isoformat(timespec="seconds")
+
+
+def stamp(moment: datetime) -> str:
+    """For a file's name."""
+    return f"{moment.astimezone(UTC):%Y%m%dT%H%M%SZ}"

@@ -8,7 +8,7 @@ import pyxirr
 
 from models.ageing import ageing_model
 from models.arrays import Floats
-from models.finance_record import Record
+from models.finance_record import Tally
 from models.finance_settings import Finance
 from models.park import Battery, Park
 
@@ -50,7 +50,7 @@ class Operated(NamedTuple):
     """A park, and one year of its operation."""
 
     park: Park
-    year: Record
+    year: Tally
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,11 @@ def _assets(park: Park, finance: Finance) -> list[Asset]:
     charges_eur = f.export_eur_mw_year * grid.export_mw + f.import_eur_mw_year * grid.import_mw
     return [
         Asset(battery_eur, f.years, f.battery_opex_eur_mw_year * battery.power_mw),
-        Asset(f.solar_eur_mw * solar_mw, f.solar_years, f.solar_opex_eur_mw_year * solar_mw),
+        Asset(
+            f.solar_eur_mw * solar_mw * park.solar.dc_ac_ratio,
+            f.solar_years,
+            f.solar_opex_eur_mw_year * solar_mw,
+        ),
         Asset(f.wind_eur_mw * wind_mw, f.wind_years, f.wind_opex_eur_mw_year * wind_mw),
         Asset(f.grid_eur_mw * max(grid.export_mw, grid.import_mw), f.grid_years, charges_eur),
     ]

@@ -15,7 +15,7 @@ from models.settlement import Ledger
 
 
 @dataclass(frozen=True)
-class Record:
+class Tally:
     """Every field adds up over time. `income_eur` is the profit before wear, which is no cash flow.
 
     `reserve_eur` and `battery_eur` are the parts of it that come from reserve capacity and from the battery.
@@ -37,8 +37,8 @@ class Record:
     fallback_days: float = 0
 
     @property
-    def annual(self) -> "Record":
-        return Record(*(value / self.years for value in astuple(self)))
+    def annual(self) -> "Tally":
+        return Tally(*(value / self.years for value in astuple(self)))
 
     @property
     def capture_rate(self) -> float | None:
@@ -46,17 +46,17 @@ class Record:
         return self.energy_income_eur / at_mean_price_eur if at_mean_price_eur > 0 else None
 
 
-def together(records: Sequence[Record]) -> Record:
-    return Record(*map(sum, zip(*map(astuple, records), strict=True)))
+def together(records: Sequence[Tally]) -> Tally:
+    return Tally(*map(sum, zip(*map(astuple, records), strict=True)))
 
 
 def record_of(
     ledger: Ledger, park: Park, markets: Markets, years: float, without_battery_eur: float, health: float
-) -> Record:
+) -> Tally:
     """`health` is the battery's mean health while the ledger was made."""
     figures = {name: value or 0.0 for name, value in key_figures(ledger, park).items()}
     income_eur = figures["profit_eur"] + figures["wear_eur"]
-    return Record(
+    return Tally(
         years=years,
         profit_eur=figures["profit_eur"],
         income_eur=income_eur,

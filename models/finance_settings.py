@@ -33,8 +33,8 @@ class Finance(Group):
     """The battery's fixed operation and maintenance."""
     battery_opex_eur_mwh: Amount = 1.8
     """The same per MWh discharged."""
-    solar_eur_mw: Amount = 600_000
-    """Solar CAPEX per MW (AC)."""
+    solar_eur_mw: Amount = 500_000
+    """Solar CAPEX per MW of panels (DC), which is the capacity times `park.solar.dc_ac_ratio`."""
     solar_opex_eur_mw_year: Amount = 10_000
     """Solar operation and maintenance."""
     solar_years: Years = 35

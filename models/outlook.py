@@ -9,6 +9,7 @@ import numpy as np
 from models.arrays import Floats
 
 LEVELS = (0.025, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.975)
+MEDIAN = LEVELS.index(0.5)
 
 
 class Rung(StrEnum):

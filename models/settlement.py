@@ -78,7 +78,7 @@ class SettledDay:
     day: date
     ledger: dict[str, Floats]
     ageing: Ageing
-    profit_without_battery_eur: float
+    estimate_without_battery_eur: float
     filled_gaps: int
     estimated: int
     digest: str

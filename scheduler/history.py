@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, time
 
 import numpy as np
 
 from connectors.files.write import history_lines, versioned_lines
-from models.calendar import ONE_DAY, day_of, day_span, start_of, utc_text
+from models.calendar import ONE_DAY, day_before_at_s, day_of, day_span, start_of, utc_text
 from models.series import SERIES, Facts, names_of
 from scheduler.config.settings import Settings
 from scheduler.intake import take_in
@@ -51,10 +51,17 @@ def _count(number: int | np.integer, noun: str) -> str:
     return f"{number:,} {noun}{'s' * bool(number != 1)}"
 
 
-def export_lines(store: Store, span: range, *, weather: bool) -> Iterator[str] | None:
+def export_lines(store: Store, span: range, bid_at: time, *, weather: bool) -> Iterator[str] | None:
     """The history or weather file, or None if `span` holds nothing for it."""
     names = names_of("weather") if weather else names_of("market", "forecast", "measurement")
-    stored = [facts for name in names if len(facts := store.versions(name, span))]
+    stored = [facts for name in names if len(facts := _exported(store.versions(name, span), bid_at))]
     if not stored:
         return None
     return versioned_lines(stored, carry=True) if weather else history_lines(stored)
+
+
+def _exported(facts: Facts, bid_at: time) -> Facts:
+    """A history file's forecast counts as known before the bid, so a later one would give a backtest the future."""
+    if SERIES[facts.name].kind != "forecast" or not len(facts):
+        return facts
+    return facts.where(facts.known_at_s <= day_before_at_s(facts.quarters, bid_at))

@@ -30,7 +30,7 @@ class SetAside:
         return self.series
 
 
-def screen(facts: Facts, settings: Settings) -> tuple[Facts, Facts]:
+def split_plausible(facts: Facts, settings: Settings) -> tuple[Facts, Facts]:
     """Split into the plausible values and the others."""
     facts = facts.where(~np.isnan(facts.values))
     low, high = plausible_range(facts.name, settings.park, settings.markets.day_ahead.limits_eur_mwh)
@@ -40,8 +40,8 @@ def screen(facts: Facts, settings: Settings) -> tuple[Facts, Facts]:
     return facts.where(good), facts.where(~good)
 
 
-def screen_and_report(facts: Facts, settings: Settings) -> tuple[Facts, Facts]:
-    good, bad = screen(facts, settings)
+def split_and_report(facts: Facts, settings: Settings) -> tuple[Facts, Facts]:
+    good, bad = split_plausible(facts, settings)
     if len(bad):
         log.warning("implausible values set aside", series=bad.name, count=len(bad), last=_last_of(bad))
     return good, bad
@@ -67,7 +67,7 @@ def take_in(
     fresh, tallies, counts = [], [], {}
     for arrival in arrivals:
         known_s = np.minimum(arrival.known_at_s, int(now.timestamp()))  # nothing is known later than it came
-        good, bad = screen_and_report(replace(arrival, known_at_s=known_s), settings)
+        good, bad = split_and_report(replace(arrival, known_at_s=known_s), settings)
         fresh.append(_new_or_revised(now, store, good))
         if len(bad):
             counts[bad.name] = len(bad)

@@ -68,4 +68,4 @@ def _ingest(source: Source, now: datetime, desk: Desk) -> None:
     """Retries end before the next bid is due, so that it finds whatever could be had."""
     next_bid = trigger_for(daily_at(desk.settings.schedule.day_ahead)).next_after(now)
     deadline = min(now + _FETCH_TIME, max(next_bid or now, now + timedelta(minutes=1)))
-    ingest(now, source, desk.store, desk.settings, deadline)
+    ingest(source, desk.store, desk.settings, deadline)

@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
 
-from models.calendar import FOREVER, ONE_DAY, day_of, local_text
+from models.calendar import FOREVER, ONE_DAY, day_of, local_text, stamp
 from models.errors import InputError, MedvindError
 from scheduler.checks import require_live
 from scheduler.clock import Clock, wall_clock
@@ -36,7 +36,7 @@ def run_one_job(settings: Settings, name: str, at: datetime | None) -> tuple[lis
 def _stage(settings: Settings, at: datetime | None) -> Iterator[Settings]:
     """Where a daemon has run, a past time is repeated on a copy: its gates may have closed for good."""
     state = StateDir(settings.state_dir)
-    copy = StateDir(state.root / "replays" / f"{at or FOREVER:%Y%m%dT%H%M%SZ}")
+    copy = StateDir(state.root / "replays" / f"{stamp(at or FOREVER)}")
     with closing(state.open_store()) as store:
         minutely = store.as_of(FOREVER).get(JobState, "inbox")
         if not (at and minutely):
@@ -63,9 +63,9 @@ def _run(settings: Settings, name: str, at: datetime | None) -> tuple[list[JobRu
             _refuse_bad_time(settings, chosen[0], at, clock())
             if chosen[0].lane == DECISIONS:
                 runner.desk.forecaster.train(store.as_of(clock()))
-            before = _stamps(state.outbox)
+            before = _inodes(state.outbox)
             runs = [runner.run(entry) for entry in chosen]
-    return runs, [path for path, stamp in _stamps(state.outbox).items() if before.get(path) != stamp]
+    return runs, [path for path, inode in _inodes(state.outbox).items() if before.get(path) != inode]
 
 
 def _choose(entries: list[Entry], name: str) -> list[Entry]:
@@ -88,7 +88,7 @@ def _refuse_bad_time(settings: Settings, entry: Entry, at: datetime | None, now:
         raise MedvindError(f"The gate for {day} closed at {local_text(gate)}, so no bid was written.")
 
 
-def _stamps(folder: Path) -> dict[Path, int]:
+def _inodes(folder: Path) -> dict[Path, int]:
     files = sorted(
         path for path in folder.rglob("[!.]*") if path.is_file() and path.parent.name != "revisions"
     )

@@ -35,7 +35,7 @@ class Gate:
 
 
 @dataclass(frozen=True)
-class Source:
+class SourceHealth:
     last_success: datetime | None
     stale: bool
     error: str | None
@@ -64,7 +64,7 @@ class Status:
     gates: list[Gate]
     missed_gates: list[date]
     outputs: dict[str, Footing]
-    sources: dict[str, Source]
+    sources: dict[str, SourceHealth]
     jobs: dict[str, JobState]
     charge: Charge
     position_now_mw: dict[str, float]
@@ -140,7 +140,7 @@ def _missed_gates(known: Known, settings: Settings) -> Iterator[date]:
             yield day
 
 
-def _sources(known: Known, settings: Settings) -> dict[str, Source]:
+def _sources(known: Known, settings: Settings) -> dict[str, SourceHealth]:
     found = {}
     for name, source in settings.sources:
         if getattr(source, "enabled", False):
@@ -148,7 +148,7 @@ def _sources(known: Known, settings: Settings) -> dict[str, Source]:
             times = (state.last_success, state.last_delivery) if state else (None,)
             success = min(filter(None, times)) if all(times) else None
             stale = not success or known.now - success > timedelta(hours=source.stale_after_hours)
-            found[name] = Source(
+            found[name] = SourceHealth(
                 success, stale, state.error if state else None, state.failures if state else 0
             )
     return found
@@ -190,7 +190,7 @@ def _output_problems(known: Known, outputs: dict[str, Footing], setpoints: Setpo
         yield f"Up to {shortfall[1]:g} MW of sold reserves cannot be held, from {local_text(shortfall[0])}."
 
 
-def _input_problems(sources: dict[str, Source], charge: Charge) -> Iterator[str]:
+def _input_problems(sources: dict[str, SourceHealth], charge: Charge) -> Iterator[str]:
     for name, source in sources.items():
         if source.stale:
             since = f"since {local_text(source.last_success)}" if source.last_success else "yet"

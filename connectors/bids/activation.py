@@ -14,11 +14,10 @@ from connectors.bids.reserves_xml import (
     interval,
     party,
     period,
-    stamp,
     xml_bytes,
 )
 from connectors.bids.text import Files, number
-from models.calendar import day_of, utc_text
+from models.calendar import day_of, stamp, utc_text
 from models.markets import Markets
 from models.park import Park
 

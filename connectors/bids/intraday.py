@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from connectors.bids.text import Files, csv_bytes, footing_fields, json_bytes, number, times_of
 from models.bidding.energy import OrderBatch
-from models.calendar import day_of, start_of, utc_text
+from models.calendar import day_of, stamp, start_of, utc_text
 from models.markets import Markets
 from models.park import Park
 
@@ -49,7 +49,7 @@ def listed_orders(batch: OrderBatch, park: Park, markets: Markets) -> list[Order
 def intraday_files(batch: OrderBatch, park: Park, markets: Markets) -> Files:
     files: Files = {}
     for day, group in groupby(listed_orders(batch, park, markets), lambda o: day_of(start_of(o.quarter))):
-        stem, orders = f"{day}/intraday-{batch.issued_at:%Y%m%dT%H%M%SZ}", list(group)
+        stem, orders = f"{day}/intraday-{stamp(batch.issued_at)}", list(group)
         rows = (
             (*times_of(o.quarter), number(o.sell_mw), number(o.limit_eur_mwh), o.expires_at, o.id)
             for o in orders

@@ -7,11 +7,10 @@ import numpy as np
 
 from connectors.bids.intraday import stable_id
 from connectors.bids.reserves_documents import Batch, Bid, energy_document, finnish_fcr_document
-from connectors.bids.reserves_xml import stamp
 from connectors.bids.text import Files, csv_bytes, footing_fields, json_bytes, number, times_of
 from models.bidding.reserve_bids import CapacityOffer, EnergyBids
 from models.bidding.submission import Submission
-from models.calendar import HOUR, day_of, day_span, start_of, utc_text
+from models.calendar import HOUR, day_of, day_span, stamp, start_of, utc_text
 from models.markets import Markets
 from models.park import Park
 from models.reserves import ENERGY_PRODUCTS, PRODUCTS

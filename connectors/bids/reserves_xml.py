@@ -53,8 +53,3 @@ def period(start: datetime, end: datetime, point: Fields) -> Fields:
         ("resolution", f"PT{(end - start).total_seconds() / 60:.0f}M"),
         ("Point", [("position", "1"), *point]),
     ]
-
-
-def stamp(moment: datetime) -> str:
-    """For a file's name."""
-    return f"{moment.astimezone(UTC):%Y%m%dT%H%M%SZ}"

@@ -76,7 +76,7 @@ def _headline(days: Sequence[SettledDay], summary: Summary, park: Park) -> Tiles
         )
     ]
     if park.battery.power_mw:
-        estimate_eur = summary["profit_eur"] - sum(day.profit_without_battery_eur for day in days)
+        estimate_eur = summary["profit_eur"] - sum(day.estimate_without_battery_eur for day in days)
         note = (
             "against a run without it"
             if "battery_uplift_eur" in summary

@@ -44,7 +44,7 @@ _MOST_SHOWN = 1500
 _LEADERS = 20
 
 
-class Design(NamedTuple):
+class DesignRows(NamedTuple):
     row: Row
     years: list[Row]
 
@@ -56,8 +56,8 @@ class Findings:
     park: str
     keys: list[str]
     count: int
-    designs: Iterable[Design]
-    best: Design
+    designs: Iterable[DesignRows]
+    best: DesignRows
     flows: CashFlows
     finance: Finance
     sensitivities: list[Row]

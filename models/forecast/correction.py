@@ -8,14 +8,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from models.arrays import Floats, Ints
 from models.calendar import DAY, HOUR, QUARTER_H
 from models.forecast.evidence import Estimate, bell
-from models.outlook import LEVELS
+from models.outlook import LEVELS, MEDIAN
 
 LONGEST_LEAD = 2 * DAY
 FROM_DAYS = 14
 
 # Leads in quarters. From the first long one, the estimate is the one that the day's bid had.
 _SHORT, _LONG = (0, 2, 5, 9, 14, 24), (56, 120)
-_MEDIAN = LEVELS.index(0.5)
 _ORIGINS = 2400
 _HALF_LIFE = 90 * DAY
 _DOUBT_SAMPLES = 8  # shrinks as would so many errors that said nothing of later ones
@@ -107,7 +106,7 @@ class Correction:
         rows *= estimate.scale
         rows.clip(0, 1, out=rows)
         quantiles.sort(axis=0)
-        rows[0] += self.median_share * (quantiles[_MEDIAN] - rows[0])
+        rows[0] += self.median_share * (quantiles[MEDIAN] - rows[0])
         return rows
 
 

@@ -58,7 +58,7 @@ def mid_quarter(instants: Floats, longest: int = WEATHER_STEP) -> Floats:
 
 
 def hourly(values: Floats) -> Floats:
-    return np.asarray(values.reshape(-1, HOUR).mean(axis=1))
+    return np.asarray(values.reshape(*values.shape[:-1], -1, HOUR).mean(axis=-1))
 
 
 def quarterly(hours: Floats) -> Floats:

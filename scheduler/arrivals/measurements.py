@@ -11,7 +11,7 @@ from models.arrays import Bools, Ints
 from models.calendar import DAY, FOREVER, HOUR, QUARTER_S, quarter_of, start_of
 from models.series import SERIES, Facts
 from scheduler.desk import Desk
-from scheduler.intake import screen, take_in
+from scheduler.intake import split_plausible, take_in
 from scheduler.readings import Reading, quarter_values, quarters_told, readings_in
 
 # Older rows that are finer than a quarter matter to no plan, and are kept as quarters only.
@@ -53,7 +53,7 @@ def take_readings(
     known, arrivals = desk.store.as_of(now), list(arrivals)
     fresh: dict[str, Reading] = {}
     for reading in readings:
-        good, bad = _screened(now, desk, reading)
+        good, bad = _plausible(now, desk, reading)
         arrivals += bad  # the intake counts and reports them
         if good:
             before = fresh.get(reading.key) or known.get(Reading, reading.key)
@@ -86,11 +86,11 @@ def _are_readings(now: datetime, desk: Desk, starts_s: Ints, ends_s: Ints) -> Bo
     return np.asarray(((ends_s - starts_s < QUARTER_S) | (ends_s > now_s)) & kept & (starts_s <= now_s))
 
 
-def _screened(now: datetime, desk: Desk, reading: Reading) -> tuple[dict[str, float], list[Facts]]:
+def _plausible(now: datetime, desk: Desk, reading: Reading) -> tuple[dict[str, float], list[Facts]]:
     good, bad = {}, []
     for name, value in reading.values.items():
         facts = Facts.known_at(now, name, np.array([reading.quarter]), np.array([value], dtype=np.float64))
-        if screen(facts, desk.settings)[0]:
+        if split_plausible(facts, desk.settings)[0]:
             good[name] = float(value)
         else:
             bad.append(facts)

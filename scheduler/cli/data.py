@@ -73,8 +73,9 @@ def export(
     span = _span(first, last)
     if out and (out.suffix.lower() in (".xlsx", ".sqlite") or (out.exists() and not out.is_file())):
         raise InputError(f"--out is {out}, but it must name a file such as history.csv or history.csv.gz.")
-    with closing(StateDir(load(config, overrides).state_dir).open_store(create=False)) as store:
-        lines = export_lines(store, span, weather=weather)
+    settings = load(config, overrides)
+    with closing(StateDir(settings.state_dir).open_store(create=False)) as store:
+        lines = export_lines(store, span, settings.schedule.day_ahead, weather=weather)
     if lines is None:
         days = " for those days" if first or last else " yet"
         raise InputError(f"The store holds no {'weather' if weather else 'history'}{days}.")

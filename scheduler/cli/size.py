@@ -85,7 +85,7 @@ def size(
     from connectors.reports.sizing_text import terminal_text
     from scheduler.replay.sizing.designs import Sweep
     from scheduler.replay.sizing.pool import cluster_pool, local_pool
-    from scheduler.replay.sizing.runner import Runner
+    from scheduler.replay.sizing.runner import TaskRunner
     from scheduler.replay.sizing.site import Site
     from scheduler.replay.sizing.study import Study, check_choice
 
@@ -97,12 +97,16 @@ def size(
     )
     prepare_out(out / "results")
     with local_pool() if scheduler is None else cluster_pool(scheduler, _say) as pool:
-        findings = Study(settings, sweep, Runner(site, pool, out / "results", _progress), choose_battery).run(
-            best
-        )
+        findings = Study(
+            settings, sweep, TaskRunner(site, pool, out / "results", _progress), choose_battery
+        ).run(best)
     overview = write_tables(out, findings)
     write_report(out / "report.html", findings, overview)
-    print(terminal_text(findings, overview), f"Written to {out}: designs.csv and report.html", sep="\n\n")
+    print(
+        terminal_text(findings, overview),
+        f"Written to {out}: designs.csv, years.csv, sensitivities.csv and report.html",
+        sep="\n\n",
+    )
     for warning in findings.warnings:
         _say(f"Warning: {warning}")
 

@@ -35,7 +35,7 @@ def backup(file: Path, config: Config = DEFAULT_CONFIG, overrides: Overrides = N
 
 def restore(file: Path, config: Config = DEFAULT_CONFIG, overrides: Overrides = None) -> None:
     """Replace the store by a backup. The daemon must be stopped; the old store is kept beside it."""
-    from models.calendar import FOREVER, utc_text
+    from models.calendar import FOREVER, stamp, utc_text
     from scheduler.clock import wall_clock
     from scheduler.jobs.publishing import KINDS
     from scheduler.runs import JobState
@@ -45,7 +45,7 @@ def restore(file: Path, config: Config = DEFAULT_CONFIG, overrides: Overrides = 
     state, now = StateDir(load(config, overrides).state_dir), wall_clock()
     with state.owned():
         aside = backup.restore(file, state.store_file, now)
-        copies = state.root / f"bids.before-{now:%Y%m%dT%H%M%SZ}"
+        copies = state.root / f"bids.before-{stamp(now)}"
         with closing(state.open_store()) as store:
             last = filter(None, map(store.as_of(FOREVER).last, KINDS))
             unknown = backup.save_unknown_bids(last, state.outbox / "bids", copies)

@@ -11,7 +11,7 @@ from models.calendar import DAY, HOUR, quarter_of
 from models.forecast.correction import LONGEST_LEAD, Correction, Recent
 from models.forecast.evidence import WEATHER_STEP, Estimate
 from models.forecast.solar import as_index
-from models.outlook import LEVELS, Footing, GenerationForecast, Rung
+from models.outlook import LEVELS, MEDIAN, Footing, GenerationForecast, Rung
 from scheduler.config.settings import Settings
 from scheduler.forecaster.measured import Meter
 from scheduler.forecaster.sources import Inputs, Source, solar_sources, wind_sources
@@ -19,7 +19,6 @@ from scheduler.forecaster.training import Learned, history_span, refit
 from scheduler.store.base import Known
 
 _CLIMATE_DAYS = 28
-_MEDIAN = LEVELS.index(0.5)
 
 
 @dataclass(frozen=True)
@@ -101,9 +100,9 @@ def _joined(wind: _Part | None, solar: _Part | None, quarters: int) -> Generatio
     nothing = np.zeros(quarters)
     if wind and solar:
         both = wind.quantiles_mw, solar.quantiles_mw
-        spread_mw = np.hypot(*(part - part[_MEDIAN] for part in both))
-        spread_mw[:_MEDIAN] *= -1
-        total_mw = both[0][_MEDIAN] + both[1][_MEDIAN] + spread_mw
+        spread_mw = np.hypot(*(part - part[MEDIAN] for part in both))
+        spread_mw[:MEDIAN] *= -1
+        total_mw = both[0][MEDIAN] + both[1][MEDIAN] + spread_mw
         return GenerationForecast(wind.point_mw, solar.point_mw, total_mw, *both)
     if wind:
         return GenerationForecast(wind.point_mw, nothing, wind.quantiles_mw)

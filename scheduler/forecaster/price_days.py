@@ -7,15 +7,12 @@ import numpy as np
 from models.arrays import Floats, bridge, fill, indices, interpolate
 from models.calendar import HOUR, day_before_at_s, days_span
 from models.forecast.days import as_days, day_number
+from models.forecast.evidence import hourly
 from models.forecast.prices import PriceDays
 from scheduler.config.settings import Settings
 from scheduler.store.base import Known
 
 _FULL_OUTPUT_MS = 10
-
-
-def hourly(table: Floats) -> Floats:
-    return np.asarray(table.reshape(len(table), 24, HOUR).mean(axis=2))
 
 
 def read_drivers(known: Known, settings: Settings, span: range) -> list[Floats]:

@@ -18,6 +18,7 @@ from models.calendar import (
     start_of,
 )
 from models.forecast.days import as_days, day_number, days_before, from_days
+from models.forecast.evidence import hourly
 from models.forecast.imbalance import ImbalanceModel, fit_imbalance
 from models.forecast.intraday import IntradayModel, fit_intraday
 from models.forecast.prices import (
@@ -31,7 +32,7 @@ from models.forecast.prices import (
 from models.forecast.scenarios import PastDays
 from models.outlook import LEVELS, Footing, PriceForecast, Rung
 from scheduler.config.settings import Settings
-from scheduler.forecaster.price_days import hourly, read_drivers, read_price_days
+from scheduler.forecaster.price_days import read_drivers, read_price_days
 from scheduler.store.base import Known
 
 _RECENT_DAYS = 56

@@ -48,9 +48,9 @@ def missing_for_live(settings: Settings) -> list[str]:
     return list(dict.fromkeys(messages))
 
 
-def ingest(now: datetime, source: Source, store: Store, settings: Settings, deadline: datetime) -> None:
+def ingest(source: Source, store: Store, settings: Settings, deadline: datetime) -> None:
     """One run of one source. What arrived is kept even if the run then raises SourceError."""
-    status = replace(_status_of(source, store), last_attempt=now)
+    status = _status_of(source, store)
     run = Run(store, settings, source.clock, deadline, status)
     if status.paused_until and source.clock() < status.paused_until:
         run.errors.append(f"Not asked before {utc_text(status.paused_until)}, after too many requests.")

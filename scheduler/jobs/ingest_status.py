@@ -31,7 +31,6 @@ class FeedProgress:
 class SourceStatus:
     KIND: ClassVar[str] = "source_status"
     source: str
-    last_attempt: datetime | None = None
     last_success: datetime | None = None
     """The end of the last run in which nothing failed."""
     last_delivery: datetime | None = None

@@ -12,7 +12,7 @@ from models.errors import InputError
 from models.reserves import PRODUCTS
 from models.series import Facts
 from scheduler.config.settings import Settings
-from scheduler.intake import screen_and_report
+from scheduler.intake import split_and_report
 from scheduler.jobs.clearing import bridged
 from scheduler.store.base import Known
 from scheduler.store.memory import MemoryStore
@@ -25,7 +25,7 @@ def store_of(history: Iterable[Facts], settings: Settings) -> MemoryStore:
     """All of the history, each value hidden until it was known."""
     store = MemoryStore()
     store.write(
-        FOREVER, [screen_and_report(facts, settings)[0] for facts in history if facts.name not in _SIMULATED]
+        FOREVER, [split_and_report(facts, settings)[0] for facts in history if facts.name not in _SIMULATED]
     )
     return store
 

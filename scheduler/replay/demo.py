@@ -107,7 +107,12 @@ Medvind is running on an invented park. All its weather, prices and money are in
   Set-points      {state.outbox / "setpoints.csv"}
   Page            {url}/
   Monitoring      {url}/healthz  {url}/readyz  {url}/metrics
-  Status          medvind status --config {state.root / "config.yaml"}
+  Status          {_command()} status --config {state.root / "config.yaml"}
 
 Stop it with Ctrl-C.
 """
+
+
+def _command() -> str:
+    """`make demo` leaves it off the PATH."""
+    return "medvind" if shutil.which("medvind") else str(Path(sys.executable).with_name("medvind"))

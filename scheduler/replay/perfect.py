@@ -12,14 +12,14 @@ from models.bidding.capacity import ROWS, in_lots, open_offering, prequalified_m
 from models.bidding.day_ahead import checked_curves, expect
 from models.bidding.energy import DayAheadBid
 from models.calendar import DAY, FOREVER, QUARTER_H, day_of, day_span, days_from, days_span, start_of
-from models.dispatch.problem import BatteryState, Limits, Offering, Plan, Problem
+from models.dispatch.problem import BatteryState, Offering, Plan, Problem
 from models.dispatch.solve import make_plan
 from models.outlook import Footing, GenerationForecast, Outlook, PriceForecast
 from models.position import Position
 from models.reserves import MFRR, Course, no_reserves
 from models.series import Facts
 from models.situation import Situation
-from scheduler.books import AWARDED, BID
+from scheduler.books import AWARDED, BID, plant_limits
 from scheduler.config.settings import Settings
 from scheduler.desk import Desk
 from scheduler.forecaster.capacity import real_capacity
@@ -44,7 +44,8 @@ def true_situation(truth: Known, settings: Settings, span: range) -> Situation:
     battery = BatteryState(
         park.battery.soc_initial * capacity_mwh, capacity_mwh, factor * wear.eur_mwh, 0, deep_wear
     )
-    state = Position.empty(len(span)), battery, Limits.rated(park), nothing > 0, no_reserves(len(span))
+    plant = plant_limits(list(settings.overrides), settings, span, capacity_mwh)
+    state = Position.empty(len(span)), battery, plant, nothing > 0, no_reserves(len(span))
     return Situation(park, settings.markets, settings.strategy, span, outlook, *state)
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from connectors.disk import PARTIAL_SUFFIX, sync_folder
 from models.bidding.submission import Submission
-from models.calendar import utc_text
+from models.calendar import stamp, utc_text
 from models.errors import InputError
 from scheduler.store.schema import stored_revision
 from scheduler.store.sqlite import SqliteStore, StoreError, read_only
@@ -36,7 +36,7 @@ def restore(backup: Path, store_file: Path, now: datetime) -> Path | None:
     with _replacing(store_file) as partial:
         with read_only(backup) as connection:  # not a plain copy, which would drop a write-ahead log
             connection.exec_driver_sql("VACUUM INTO ?", (str(partial),))
-        aside = store_file.with_name(f"{store_file.name}.before-{now:%Y%m%dT%H%M%SZ}")
+        aside = store_file.with_name(f"{store_file.name}.before-{stamp(now)}")
         if aside.exists():
             raise InputError(f"{aside} exists, so nothing was restored. Try again.")
         for suffix in ("-wal", "-shm", ""):

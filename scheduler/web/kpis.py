@@ -19,7 +19,7 @@ Figures = dict[str, Any]
 
 def figures_of(days: Sequence[SettledDay], park: Park) -> Figures:
     figures = key_figures(joined_ledger(days), park)
-    alone_eur = sum(day.profit_without_battery_eur for day in days)
+    alone_eur = sum(day.estimate_without_battery_eur for day in days)
     figures |= {
         "estimated_profit_without_battery_eur": alone_eur,
         "estimated_battery_uplift_eur": (figures["profit_eur"] or 0) - alone_eur,

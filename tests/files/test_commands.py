@@ -121,3 +121,13 @@ def test_a_measurement_of_the_future_is_set_aside(run, tmp_path):
 def test_wrong_arguments_are_explained(run, arguments, message):
     with pytest.raises(InputError, match=message):
         run(*arguments.split())
+
+
+def test_export_leaves_out_a_vendors_update_that_came_after_the_bid(run, tmp_path):
+    rows = [
+        f"2025-01-15 12:00Z,2025-01-15 12:15Z,{known}Z,{mw}\n"
+        for known, mw in (("2025-01-14 09:30", 40), ("2025-01-15 11:00", 77))
+    ]
+    (tmp_path / "vendor.csv").write_text("time,end,known_at,wind_forecast_mw\n" + "".join(rows))
+    run("import", "vendor.csv")
+    assert run("export") == "time,wind_forecast_mw\n2025-01-15T12:00:00Z,40\n"

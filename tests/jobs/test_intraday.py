@@ -123,7 +123,7 @@ def test_without_meters_a_day_is_settled_on_the_plan_and_again_when_they_come(tm
     settled = office.known.get(SettledDay, str(DAY))
     # 40 MW at a mean price of 41 2/3, and one cycle of 20 MWh from 10 to 90 less the wear.
     assert (settled.ledger["profit_eur"].sum(), settled.estimated) == pytest.approx((40_000 + 20 * 78, 96))
-    assert settled.profit_without_battery_eur == pytest.approx(40_000)
+    assert settled.estimate_without_battery_eur == pytest.approx(40_000)
     one = range(quarter("12:00"), quarter("12:15"))
     office.at("09:00", 1).learns("export_mw", one, 20).learns("imbalance_eur_mwh", one, 100)
     again = office.at("03:20", 2).run("settle").known.get(SettledDay, str(DAY))

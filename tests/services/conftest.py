@@ -33,7 +33,7 @@ class Rig:
         """Returns the requests that the run made."""
         self.now = cet(at) if at else self.now
         self.services.requests.clear()
-        ingest(self.now, self.sources[name], self.store, self.settings, self.now + timedelta(seconds=limit_s))
+        ingest(self.sources[name], self.store, self.settings, self.now + timedelta(seconds=limit_s))
         return list(self.services.requests)
 
     def stored(self, name, span):

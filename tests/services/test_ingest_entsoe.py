@@ -168,7 +168,7 @@ def test_a_failing_feed_is_reported_and_does_not_block_the_others(rig_at, faults
     assert np.isnan(rig.stored(PRICE, TOMORROW)).all()
     assert_true_to_the_world(rig, STANDARD[1:], YESTERDAY)
     status = rig.status("entsoe")
-    assert (status.failures, status.last_attempt, status.last_success) == (1, rig.now, None)
+    assert (status.failures, status.last_success) == (1, None)
 
 
 def test_a_chunk_that_cannot_be_read_does_not_hide_older_ones(rig_at):

@@ -5,7 +5,7 @@ from numpy.testing import assert_array_equal
 
 from models.arrays import indices
 from models.calendar import DAY, day_span, days_span, on_local_clock, start_of
-from scheduler.intake import screen
+from scheduler.intake import split_plausible
 from scheduler.replay.invented import World
 from tests.support import make_settings
 
@@ -24,7 +24,7 @@ def test_a_value_depends_on_seed_and_time_but_not_on_the_span_asked_for():
 
 def test_a_year_holds_nothing_that_intake_would_set_aside():
     for facts in WORLD.history(YEAR) + WORLD.weather_as_issued(YEAR, every_h=24):
-        assert len(screen(facts, SETTINGS)[0]) == len(facts) > 0, facts.name
+        assert len(split_plausible(facts, SETTINGS)[0]) == len(facts) > 0, facts.name
 
 
 def test_prices_follow_the_clock_the_week_and_the_wind_and_are_sometimes_negative():

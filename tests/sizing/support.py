@@ -14,7 +14,7 @@ from models.calendar import DAY, ONE_DAY, days_span, on_local_clock
 from models.series import Facts
 from scheduler.replay.sizing.designs import Sweep
 from scheduler.replay.sizing.pool import Pool
-from scheduler.replay.sizing.runner import Runner
+from scheduler.replay.sizing.runner import TaskRunner
 from scheduler.replay.sizing.site import Site
 from scheduler.replay.sizing.study import Study
 from tests.support import make_settings
@@ -67,7 +67,7 @@ def study(out, *vary, settings=(), facts=None, days=(FIRST, LAST), best=1, choos
 
     site = Site.of(settings, facts or history(*days), *days, profile_mw)
     with ThreadPoolExecutor(1) as executor:
-        runner = Runner(site, Pool(executor.submit, lambda value: value, 1), out / "results", progress)
+        runner = TaskRunner(site, Pool(executor.submit, lambda value: value, 1), out / "results", progress)
         findings = Study(settings, Sweep.of(vary), runner, choose).run(best)
     write_tables(out, findings)
     return read_rows(out / "designs.csv"), findings, ran

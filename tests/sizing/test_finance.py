@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from models.finance import Operated, appraise, battery_capex_eur, capital_recovery_factor, payback_years
-from models.finance_record import Record
+from models.finance_record import Tally
 from models.finance_settings import Finance
 from tests.support import make_settings
 
@@ -16,8 +16,8 @@ NO_EARLY_LOSS = "park.battery.wear.constants.alpha_sei=0"
 def worth(uplift_eur, *overrides, year=None, **finance):
     """Of a battery for 1 MEUR in a park that earns 5 MEUR a year."""
     record = {"income_eur": 5e6 + uplift_eur, "battery_eur": uplift_eur, "health_years": 1} | (year or {})
-    design = Operated(make_settings(*overrides).park, Record(1, **record))
-    base = Operated(make_settings("park.battery.power_mw=0").park, Record(1, income_eur=5e6))
+    design = Operated(make_settings(*overrides).park, Tally(1, **record))
+    base = Operated(make_settings("park.battery.power_mw=0").park, Tally(1, income_eur=5e6))
     return appraise(design, base, Finance(**BARE | finance))
 
 

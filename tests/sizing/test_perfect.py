@@ -94,3 +94,9 @@ def test_no_neighbour_beats_the_size_that_the_solver_chooses(feature):
     assert 1 < mw < 299 and 1 < mwh < 8999
     others = [net_eur(mw * a, mwh * b) for a in (0.97, 1, 1.03) for b in (0.97, 1, 1.03)]
     assert max(others) == pytest.approx(others[4], abs=0.05)
+
+
+def test_perfect_keeps_an_export_limit_that_the_operator_has_set():
+    limit = f"overrides=[{{override: export_mw, start: '{LAST} 06:00', end: '{LAST} 12:00', value: 5}}]"
+    export_mw = perfect(limit, wind_actual_mw=40).days[-1].ledger["export_mw"]
+    assert export_mw[24:48].max() == pytest.approx(5) and export_mw[48:].min() >= 40 - 1e-6

@@ -180,3 +180,19 @@ def test_the_best_design_earns_what_its_own_backtest_does(tmp_path):
     assert rows[0]["screen_profit_eur"] != rows[0]["profit_eur"]
     assert (ran["Backtests"], ran["Fitting forecasts"]) == (2, 1)
     assert findings.sensitivities[-1]["change"] == "perfect" and "error" not in findings.sensitivities[-1]
+
+
+def test_a_battery_pays_for_its_import_limit_and_dropping_both_gains_nothing(tmp_path):
+    def net_eur(name, import_mw):
+        rows = study(tmp_path / name, f"{POWER}=0,10", settings=[f"park.grid.import_mw={import_mw}"])[0]
+        return column(rows, "annual_net_profit_eur", POWER)
+
+    without, connected = net_eur("without", 0), net_eur("connected", 10)
+    assert without["0"] == connected["0"] == 0
+    assert without["10"] - connected["10"] == pytest.approx(10 * 10_000, abs=2)  # it charges from the wind
+
+
+def test_more_panels_on_the_same_inverters_cost_more(tmp_path):
+    sunny, ratio = history(solar_actual_mw=5), "park.solar.dc_ac_ratio"
+    rows = study(tmp_path, f"{POWER}=0", f"{SOLAR}=10", f"{ratio}=1,2", facts=sunny)[0]
+    assert column(rows, "capex_eur", ratio) == {"1": 5e6, "2": 10e6}

@@ -15,6 +15,7 @@ from scheduler.config.load import all_fields, group_of, settings_from
 from scheduler.config.settings import Settings
 
 POWER, ENERGY, DURATION = (f"park.battery.{name}" for name in ("power_mw", "energy_mwh", "duration_h"))
+IMPORT = "park.grid.import_mw"
 MOST_DESIGNS = 200_000
 _GROUPS = ("park", "markets", "strategy", "forecast", "redispatch", "schedule", "finance")
 _RANGE = re.compile(":".join([r"\s*(-?\d{1,12}(?:\.\d{1,9})?)\s*"] * 3))
@@ -122,8 +123,12 @@ def with_park(settings: Settings, **parts: object) -> Settings:
 
 
 def base_case(design: Settings, existing: Park) -> Settings:
-    """The existing generation and grid limits without a battery, under the design's markets and strategy."""
-    park, limits = design.park, {"export_mw": existing.grid.export_mw, "import_mw": existing.grid.import_mw}
+    """The existing generation and grid limits without a battery, under the design's markets and strategy.
+
+    An import limit that is there for the battery goes with it, so that a design pays for its own.
+    """
+    import_mw = 0.0 if existing.battery.power_mw else existing.grid.import_mw
+    park, limits = design.park, {"export_mw": existing.grid.export_mw, "import_mw": import_mw}
     return with_park(
         design,
         wind=park.wind.model_copy(update={"capacity_mw": existing.wind.capacity_mw}),

@@ -1,4 +1,4 @@
-"""Where jobs run: on this machine's cores, or on a Dask cluster."""
+"""Where tasks run: on this machine's cores, or on a Dask cluster."""
 
 import multiprocessing
 import os
@@ -73,7 +73,7 @@ def local_pool() -> Iterator[Pool]:
                 cores,
             )
         except BaseException:
-            held.close()  # no waiting for the jobs that are running
+            held.close()  # no waiting for the tasks that are running
             raise
         finally:
             executor.shutdown(cancel_futures=True)

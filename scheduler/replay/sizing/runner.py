@@ -1,4 +1,4 @@
-"""Runs each job once, and keeps its result under a name made from everything that it depends on."""
+"""Runs each task once, and keeps its result under a name made from everything that it depends on."""
 
 import hashlib
 import json
@@ -10,61 +10,61 @@ from typing import Any
 
 from connectors.disk import write_atomically
 from models.errors import MedvindError
-from models.finance_record import Record
+from models.finance_record import Tally
 from scheduler.config.settings import Settings
 from scheduler.replay.sizing.forecasts import Fitted, fit, fitting_settings, training_times
 from scheduler.replay.sizing.pool import Pool
 from scheduler.replay.sizing.site import Site
-from scheduler.replay.sizing.work import Failure, Job, attempt, perform
+from scheduler.replay.sizing.work import Failure, Task, attempt, perform
 
 # Given a label, the number of steps and how many of them were done before, gives what to call after each.
 Progress = Callable[[str, int, int], AbstractContextManager[Callable[[], None]]]
 
 
-class Runner:
+class TaskRunner:
     def __init__(self, site: Site, pool: Pool, folder: Path, progress: Progress) -> None:
         self.site, self._pool, self._folder, self._progress = site, pool, folder, progress
         self._inputs = site.digest()
         self._failures: dict[str, str] = {}  # not kept, so that a later run tries again
         self._fitted: dict[Settings, object] = {}
 
-    def key(self, job: Job) -> str:
-        digest = hashlib.sha256(f"{self._inputs} {job.stage} {job.settings.model_dump_json()}".encode())
-        if curve := job.settings.park.wind.power_curve_file:
-            with suppress(OSError):  # the job reports it
+    def key(self, task: Task) -> str:
+        digest = hashlib.sha256(f"{self._inputs} {task.stage} {task.settings.model_dump_json()}".encode())
+        if curve := task.settings.park.wind.power_curve_file:
+            with suppress(OSError):  # the task reports it
                 digest.update(Path(curve).read_bytes())
         return digest.hexdigest()[:32]
 
-    def run(self, label: str, jobs: Callable[[], Iterable[Job]]) -> None:
-        """`jobs` is gone through more than once, so that they need never be held together."""
-        keys = {self.key(job) for job in jobs()}
+    def run(self, label: str, tasks: Callable[[], Iterable[Task]]) -> None:
+        """`tasks` is gone through more than once, so that they need never be held together."""
+        keys = {self.key(task) for task in tasks()}
         due = {key for key in keys if self._kept(key) is None and key not in self._failures}
         self._fit(
             {
-                fitting_settings(self.site, job.settings)
-                for job in jobs()
-                if job.forecasts and self.key(job) in due
+                fitting_settings(self.site, task.settings)
+                for task in tasks()
+                if task.forecasts and self.key(task) in due
             }
         )
         if not keys:
             return
         with self._progress(label, len(keys), len(keys) - len(due)) as advance:
-            for key, result in self._pool.results(self._calls(jobs(), due)):
+            for key, result in self._pool.results(self._calls(tasks(), due)):
                 if isinstance(result, Failure):
                     self._failures[key] = result.reason
                 else:
                     write_atomically(self._folder / f"{key}.json", json.dumps(result).encode(), durable=False)
                 advance()
 
-    def result(self, job: Job) -> Any:
+    def result(self, task: Task) -> Any:
         """Raises MedvindError with the reason why there is none."""
-        key = self.key(job)
+        key = self.key(task)
         if (result := self._kept(key)) is None:
             raise MedvindError(self._failures.get(key, f"its result has gone from {self._folder}."))
         return result
 
-    def records(self, job: Job) -> list[Record]:
-        return [Record(**fields) for fields in self.result(job)]
+    def records(self, task: Task) -> list[Tally]:
+        return [Tally(**fields) for fields in self.result(task)]
 
     def _kept(self, key: str) -> Any:
         try:
@@ -76,12 +76,12 @@ class Runner:
     def _shared_site(self) -> object:
         return self._pool.share(self.site)
 
-    def _calls(self, jobs: Iterable[Job], due: set[str]) -> Iterator[tuple[str, tuple[Any, ...]]]:
-        for job in jobs:
-            if (key := self.key(job)) in due:
+    def _calls(self, tasks: Iterable[Task], due: set[str]) -> Iterator[tuple[str, tuple[Any, ...]]]:
+        for task in tasks:
+            if (key := self.key(task)) in due:
                 due.remove(key)
-                fitted = self._fitted[fitting_settings(self.site, job.settings)] if job.forecasts else None
-                yield key, (attempt, perform, self._shared_site, job, fitted)
+                fitted = self._fitted[fitting_settings(self.site, task.settings)] if task.forecasts else None
+                yield key, (attempt, perform, self._shared_site, task, fitted)
 
     def _fit(self, wanted: set[Settings]) -> None:
         """Where fitting fails, each backtest trains for itself, and so gives the reason in its own row."""

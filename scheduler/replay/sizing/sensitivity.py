@@ -6,7 +6,7 @@ from connectors.reports.sizing_tables import Row
 from models.errors import MedvindError
 from scheduler.config.settings import Settings
 from scheduler.replay.sizing.designs import changed
-from scheduler.replay.sizing.runner import Runner
+from scheduler.replay.sizing.runner import TaskRunner
 from scheduler.replay.sizing.valuation import Case, Valuation
 
 _CAPEX = ("battery_eur_mw", "battery_eur_mwh", "solar_eur_mw", "wind_eur_mw", "grid_eur_mw")
@@ -52,16 +52,16 @@ def _variants(best: Valuation) -> Iterator[tuple[str, str, Case]]:
         yield "Forecasts", "perfect", Case(*(changed(each, {"strategy.name": "perfect"}) for each in both))
 
 
-def sensitivities(best: Valuation, runner: Runner) -> list[Row]:
+def sensitivities(best: Valuation, runner: TaskRunner) -> list[Row]:
     variants, stage = list(_variants(best)), best.stage
-    own = [runner.key(job) for job in best.case.jobs(stage)]
+    own = [runner.key(task) for task in best.case.tasks(stage)]
     runner.run(
         "Sensitivities",
-        lambda: (job for *_, case in variants for job in case.jobs(stage) if runner.key(job) not in own),
+        lambda: (task for *_, case in variants for task in case.tasks(stage) if runner.key(task) not in own),
     )
     rows = []
     for name, change, case in variants:
-        dispatch = "kept" if [runner.key(job) for job in case.jobs(stage)] == own else "re-run"
+        dispatch = "kept" if [runner.key(task) for task in case.tasks(stage)] == own else "re-run"
         row: Row = {"assumption": name, "change": change, "stage": stage, "dispatch": dispatch}
         try:
             npv_eur = case.valued(stage, runner).appraisal.npv_eur

@@ -18,7 +18,7 @@ from models.forecast.solar import irradiance_evidence
 from models.park import Battery, Grid, Park, Wind
 from models.series import SERIES, Facts
 from scheduler.config.settings import Settings
-from scheduler.intake import screen_and_report
+from scheduler.intake import split_and_report
 from scheduler.replay.data import require, store_of
 from scheduler.replay.sizing.designs import with_park
 
@@ -64,7 +64,7 @@ class Site:
         measured_mw = {"wind": park.wind.capacity_mw, "solar": solar_mw}
         measured = with_park(settings, solar=park.solar.model_copy(update={"capacity_mw": solar_mw}))
         wanted = (facts for facts in history if measured_mw.get(_GENERATION.get(facts.name, ""), 1))
-        history = [screen_and_report(facts, measured)[0] for facts in wanted]
+        history = [split_and_report(facts, measured)[0] for facts in wanted]
         needed = ["day_ahead_eur_mwh", *park.production_series]
         truth = store_of((facts for facts in history if facts.name in needed), settings).as_of(FOREVER)
         require(truth, needed, first, last)
@@ -137,7 +137,7 @@ def code_digest() -> str:
     """Results of another version of the calculations are not reused, nor mixed in from a cluster."""
     root, digest = Path(__file__).parents[3], hashlib.sha256()
     for path in sorted(
-        path for package in ("models", "scheduler") for path in (root / package).rglob("*.py")
+        path for package in ("models", "connectors", "scheduler") for path in (root / package).rglob("*.py")
     ):
         digest.update(path.read_text(encoding="utf-8").encode())
     return digest.hexdigest()

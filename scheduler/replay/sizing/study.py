@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from connectors.reports.sizing_tables import Design, Findings, Row
+from connectors.reports.sizing_tables import DesignRows, Findings, Row
 from models.errors import InputError, MedvindError
 from scheduler.config.settings import Settings
-from scheduler.replay.sizing.designs import DURATION, ENERGY, POWER, Sweep, base_case, changed
+from scheduler.replay.sizing.designs import DURATION, ENERGY, IMPORT, POWER, Sweep, base_case, changed
 from scheduler.replay.sizing.notes import base_text, caveats, stage_notes
-from scheduler.replay.sizing.runner import Runner
+from scheduler.replay.sizing.runner import TaskRunner
 from scheduler.replay.sizing.sensitivity import sensitivities
 from scheduler.replay.sizing.valuation import Case, Valuation
-from scheduler.replay.sizing.work import Job
+from scheduler.replay.sizing.work import Task
 
 _ORDER = {"backtest": 0, "screen": 1}
 
@@ -23,7 +23,7 @@ class Study:
 
     settings: Settings
     sweep: Sweep
-    runner: Runner
+    runner: TaskRunner
     choose_battery: bool = False
     _backtested: set[str] = field(default_factory=set)
 
@@ -32,13 +32,13 @@ class Study:
         if self.choose_battery:
             self.runner.run("Choosing batteries", self._choices)
         self.runner.run(
-            "Screening", lambda: (job for _, case in self._cases() for job in case.jobs("screen"))
+            "Screening", lambda: (task for _, case in self._cases() for task in case.tasks("screen"))
         )
         ranked = sorted(numbers, key=self._rank)
-        jobs = self._finals(ranked, finalists)
-        self.runner.run("Backtests", jobs.values)
-        self._backtested = set(jobs)
-        if jobs:
+        tasks = self._finals(ranked, finalists)
+        self.runner.run("Backtests", tasks.values)
+        self._backtested = set(tasks)
+        if tasks:
             ranked.sort(key=self._rank)
         rank, best = self._best(ranked)
         adds_solar = "park.solar.capacity_mw" in self.sweep.axes and not self.settings.park.solar.capacity_mw
@@ -51,15 +51,17 @@ class Study:
             flows=best.appraisal.flows,
             finance=best.case.design.finance,
             sensitivities=sensitivities(best, self.runner),
-            notes=[base_text(self.settings.park), *stage_notes(best)],
+            notes=[base_text(best.case.base.park), *stage_notes(best)],
             warnings=caveats(self.runner.site, adds_solar, best),
         )
 
-    def _choice(self, number: int) -> Job:
+    def _choice(self, number: int) -> Task:
         # Any size will do, as long as the battery's other settings are kept.
-        return Job.of("choose", changed(self.settings, self.sweep.values(number) | {POWER: "1", ENERGY: "1"}))
+        return Task.of(
+            "choose", changed(self.settings, self.sweep.values(number) | {POWER: "1", ENERGY: "1"})
+        )
 
-    def _choices(self) -> Iterator[Job]:
+    def _choices(self) -> Iterator[Task]:
         for number in range(len(self.sweep)):
             with suppress(MedvindError):
                 yield self._choice(number)
@@ -70,7 +72,10 @@ class Study:
 
     def _case(self, number: int) -> Case:
         design = changed(self.settings, self._values(number))
-        return Case(design, base_case(design, self.settings.park))
+        base = base_case(design, self.settings.park)
+        if not design.park.battery.power_mw and IMPORT not in self.sweep.axes:
+            design = changed(design, {IMPORT: base.park.grid.import_mw})
+        return Case(design, base)
 
     def _cases(self, numbers: list[int] | None = None) -> Iterator[tuple[int, Case]]:
         """Those that can be built. The others give their reason in their rows."""
@@ -83,7 +88,7 @@ class Study:
         case = self._case(number)
         screened = case.valued("screen", self.runner)
         if self._backtested and all(
-            self.runner.key(job) in self._backtested for job in case.jobs("backtest")
+            self.runner.key(task) in self._backtested for task in case.tasks("backtest")
         ):
             try:
                 return screened, case.valued("backtest", self.runner), ""
@@ -99,18 +104,18 @@ class Study:
             return len(_ORDER), 0, number
         return _ORDER[valuation.stage], -round(valuation.appraisal.npv_eur), number
 
-    def _finals(self, ranked: list[int], finalists: int) -> dict[str, Job]:
+    def _finals(self, ranked: list[int], finalists: int) -> dict[str, Task]:
         """Designs that operate alike, or like their base case, take no further place."""
-        jobs: dict[str, Job] = {}
+        tasks: dict[str, Task] = {}
         for number, case in self._cases(ranked):
             if case.design.strategy.name == "perfect":
                 continue
             if not finalists or self._rank(number)[0] == len(_ORDER):
                 break
-            keyed = {self.runner.key(job): job for job in case.jobs("backtest")}
-            if len(keyed) > 1 and keyed.keys() - jobs.keys():
-                jobs, finalists = jobs | keyed, finalists - 1
-        return jobs
+            keyed = {self.runner.key(task): task for task in case.tasks("backtest")}
+            if len(keyed) > 1 and keyed.keys() - tasks.keys():
+                tasks, finalists = tasks | keyed, finalists - 1
+        return tasks
 
     def _best(self, ranked: list[int]) -> tuple[int, Valuation]:
         """The first design that changes the park, even where it would be better to change nothing."""
@@ -125,11 +130,11 @@ class Study:
                     return rank, valuation
         return 1, first
 
-    def _design(self, number: int, rank: int) -> Design:
+    def _design(self, number: int, rank: int) -> DesignRows:
         try:
             screened, final, error = self._valued(number)
         except MedvindError as reason:
-            return Design(
+            return DesignRows(
                 {"rank": None, **self.sweep.values(number), "stage": "failed", "error": str(reason)}, []
             )
         battery = final.case.design.park.battery
@@ -142,7 +147,7 @@ class Study:
             name | {"from": str(year.first), "to": str(year.last)} | final.of_year(at).figures
             for at, year in enumerate(self.runner.site.years)
         ]
-        return Design(name | size | final.figures | bound | {"error": error}, years)
+        return DesignRows(name | size | final.figures | bound | {"error": error}, years)
 
 
 def check_choice(sweep: Sweep) -> None:

@@ -1,14 +1,14 @@
-"""One design against its base case, from the results of their jobs."""
+"""One design against its base case, from the results of their tasks."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 from models.errors import MedvindError
 from models.finance import Appraisal, Operated, appraise
-from models.finance_record import Record, together
+from models.finance_record import Tally, together
 from scheduler.config.settings import Settings
-from scheduler.replay.sizing.runner import Runner
-from scheduler.replay.sizing.work import Job, Stage
+from scheduler.replay.sizing.runner import TaskRunner
+from scheduler.replay.sizing.work import Stage, Task
 
 
 @dataclass(frozen=True)
@@ -16,11 +16,11 @@ class Case:
     design: Settings
     base: Settings
 
-    def jobs(self, stage: Stage) -> tuple[Job, Job]:
-        return Job.of(stage, self.design), Job.of(stage, self.base)
+    def tasks(self, stage: Stage) -> tuple[Task, Task]:
+        return Task.of(stage, self.design), Task.of(stage, self.base)
 
-    def valued(self, stage: Stage, runner: Runner) -> "Valuation":
-        design, base = self.jobs(stage)
+    def valued(self, stage: Stage, runner: TaskRunner) -> "Valuation":
+        design, base = self.tasks(stage)
         records = runner.records(design)
         try:
             return Valuation(self, stage, records, runner.records(base))
@@ -34,8 +34,8 @@ class Valuation:
 
     case: Case
     stage: Stage
-    records: list[Record]
-    base_records: list[Record]
+    records: list[Tally]
+    base_records: list[Tally]
 
     def of_year(self, number: int) -> "Valuation":
         """As if every year were like this one."""

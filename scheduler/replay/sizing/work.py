@@ -15,7 +15,8 @@ from models.dispatch.problem import Design, Limits
 from models.dispatch.solve import best_size
 from models.errors import MedvindError
 from models.finance import capital_recovery_factor
-from models.finance_record import Record, record_of
+from models.finance_record import Tally, record_of
+from models.forecast.evidence import hourly
 from models.kpi import joined_ledger
 from models.markets import Intraday
 from models.position import Position
@@ -41,14 +42,14 @@ _OPERATION = ("strategy", "forecast", "redispatch", "schedule", "overrides", "fi
 
 
 @dataclass(frozen=True)
-class Job:
+class Task:
     """Holds only the settings that its result depends on, so that designs share what they can."""
 
     stage: Stage
     settings: Settings
 
     @classmethod
-    def of(cls, stage: Stage, settings: Settings) -> "Job":
+    def of(cls, stage: Stage, settings: Settings) -> "Task":
         markets = settings.markets
         if stage != "backtest":
             markets = markets.model_copy(update={"intraday": Intraday(), "mfrr_energy": MfrrEnergy()})
@@ -80,11 +81,11 @@ def attempt(work: Callable[..., Any], site: Site, *arguments: Any) -> Any:
         return Failure(f"{type(error).__name__}: {error}")
 
 
-def perform(site: Site, job: Job, fitted: Fitted | None) -> Any:
+def perform(site: Site, task: Task, fitted: Fitted | None) -> Any:
     """A value that JSON can hold."""
-    if job.stage == "choose":
-        return choose_battery(site, job.settings)
-    records = screen(site, job.settings) if job.stage == "screen" else backtest(site, job.settings, fitted)
+    if task.stage == "choose":
+        return choose_battery(site, task.settings)
+    records = screen(site, task.settings) if task.stage == "screen" else backtest(site, task.settings, fitted)
     return [asdict(record) for record in records]
 
 
@@ -95,7 +96,7 @@ def _truth(site: Site, settings: Settings) -> Known:
     return truth
 
 
-def screen(site: Site, settings: Settings) -> list[Record]:
+def screen(site: Site, settings: Settings) -> list[Tally]:
     """A record for each year, of the perfect plan at hourly steps."""
     truth, whole, park = _truth(site, settings), days_span(site.first, site.last), settings.park
     course, held_mw, _ = perfect_course(truth, settings, whole, hourly=True)
@@ -117,7 +118,7 @@ def screen(site: Site, settings: Settings) -> list[Record]:
 def _as_planned(truth: Known, settings: Settings, span: range, course: Course, held_mw: Floats) -> Period:
     """All is sold day-ahead and delivered, from each hour's mean generation."""
     nothing, export_mw = np.zeros(len(span)), course.generation_mw + course.battery_mw
-    hourly_mw = np.repeat(available_mw(truth, settings, span).reshape(-1, HOUR).mean(axis=1), HOUR)
+    hourly_mw = np.repeat(hourly(available_mw(truth, settings, span)), HOUR)
     flows = course.generation_mw, course.battery_mw, export_mw, course.soc_mwh[1:]
     spot = bridged(truth, "day_ahead_eur_mwh", span)
     capacity = fill(real_capacity(truth, span).price_eur_mw_h, 0)
@@ -135,13 +136,13 @@ def _as_planned(truth: Known, settings: Settings, span: range, course: Course, h
     )
 
 
-def backtest(site: Site, settings: Settings, fitted: Fitted | None) -> list[Record]:
+def backtest(site: Site, settings: Settings, fitted: Fitted | None) -> list[Tally]:
     park, forecaster = settings.park, None if fitted is None else FittedForecaster(settings, fitted)
     result = run_backtest(settings, site.history_for(park), site.first, site.last, forecaster=forecaster)
     model, records = ageing_model(park.battery.wear), []
     for year in site.years:
         days = [day for day in result.days if year.first <= day.day <= year.last]
-        alone_eur = sum(day.profit_without_battery_eur for day in days)
+        alone_eur = sum(day.estimate_without_battery_eur for day in days)
         health = float(np.mean([model.health(day.ageing) for day in days]))
         records.append(record_of(joined_ledger(days), park, settings.markets, year.share, alone_eur, health))
     records[0] = replace(records[0], fallback_days=result.fallbacks + result.missed_gates)
