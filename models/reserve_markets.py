@@ -58,6 +58,8 @@ class _Mfrr(Group):
 
 
 class MfrrCapacity(_Mfrr, _CapacityMarket):
+    generation_quantile: Annotated[float, Field(ge=0, le=0.5)] = 0.025
+    """Generation is offered down to this quantile of its forecast, and falls short about as often. 0 offers none."""
     gate: Clock = time(7, 30)
     """Gate closure on the day before delivery."""
 
