@@ -74,7 +74,7 @@ def test_an_award_binds_the_fallback_bid_and_set_points_too(tmp_path):
 
 def test_a_park_that_cannot_import_sells_its_down_regulation_at_any_price(tmp_path):
     market = (
-        "markets.mfrr_capacity.enabled=true",
+        "markets.mfrr_capacity={enabled: true, generation_quantile: 0.25}",
         "markets.mfrr_capacity.up_mw=0",
         "markets.mfrr_capacity.down_mw=12",
     )
