@@ -25,7 +25,7 @@ lint: install
 	$(BIN)/lint-imports
 
 bench: install $(VENV)-pypsa/.installed $(VENV)-energypylinear/.installed
-	$(BIN)/python -m tests.benchmarks.speed $(VENV)-pypsa/bin/python $(VENV)-energypylinear/bin/python
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -u -m tests.benchmarks.speed $(VENV)-pypsa/bin/python $(VENV)-energypylinear/bin/python
 
 $(VENV)-%/.installed:
 	$(PYTHON) -m venv $(@D)

@@ -46,7 +46,10 @@ def solve_arrays(lp: Arrays, time_limit_s: float = np.inf) -> Solution:
     stopped_with_answer = status == HighsModelStatus.kSolutionLimit and solution.value_valid
     if status != HighsModelStatus.kOptimal and not stopped_with_answer:
         raise PlanError(f"the solver ended with '{highs.modelStatusToString(status)}'")
-    return Solution(np.array(solution.col_value), np.array(solution.row_dual), highs.getObjectiveValue())
+    values, duals = (
+        np.fromiter(each, np.float64, len(each)) for each in (solution.col_value, solution.row_dual)
+    )
+    return Solution(values, duals, highs.getObjectiveValue())
 
 
 def _pass_model(highs: Any, lp: Arrays) -> None:

@@ -44,7 +44,9 @@ def days_before(day: date, count: int) -> range:
 def weighted_profile(table: Floats, weights: Floats) -> Floats:
     """The weighted mean of the rows, column by column, leaving gaps out."""
     present = ~np.isnan(table)
-    total = weights @ present
+    if not present.any():
+        return np.full((*weights.shape[:-1], *table.shape[1:]), np.nan)
+    total = weights @ present.astype(np.float64)
     profile = np.full(total.shape, np.nan)
     np.divide(weights @ np.where(present, table, 0), total, out=profile, where=total > 0)
     return profile

@@ -1,11 +1,14 @@
 """The medvind command. Commands import what they need when they run, so that --help is quick."""
 
+import os
 import sys
 
 from models.errors import InputError, MedvindError
 
 
 def main() -> None:
+    # The matrices are small: more threads only spin, and change the last digits from machine to machine.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from scheduler.cli.app import app
 
     try:

@@ -148,12 +148,12 @@ def quick_commands(folder):
 def main():
     pypsa_day_s = reference_day(sys.argv[1:])
     with tempfile.TemporaryDirectory() as name:
-        quick_commands(Path(name))
-        live.main()
-        if REFERENCE.is_dir():
+        if REFERENCE.is_dir():  # first, since a child's peak memory starts from this process's
             years(Path(name) / "out", pypsa_day_s)
         else:
             print("The years need the reference cases, which are not beside this checkout.")
+        quick_commands(Path(name))
+        live.main()
 
 
 if __name__ == "__main__":
