@@ -84,7 +84,8 @@ def test_equal_scenarios_give_the_deterministic_bid():
 
 
 def test_scenarios_sell_less_generation_when_a_deficit_is_dearer_than_a_surplus():
-    made = situation([50], NO_BATTERY, "markets.intraday.enabled=false", wind=50, band=50, premium=(2, 30))
+    two_prices = "markets.imbalance.pricing=dual", "markets.intraday.enabled=false"
+    made = situation([50], NO_BATTERY, *two_prices, wind=50, band=50, premium=(2, 30))
     assert points(made, scenarios(made, [[50]] * 20))[0][-1][1] == 30  # the 30% quantile, and no lower
 
 
