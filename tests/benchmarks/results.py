@@ -1,6 +1,6 @@
 """What the strategies earn on the reference cases' test windows, each run audited with its bids.
 
-python -m tests.benchmarks.results [bound] [default] [risk] [plant] [reserves] [deterministic] [firming] [strict]
+python -m tests.benchmarks.results [TABLE ...], with the names in TABLES
 """
 
 import sys
@@ -69,6 +69,7 @@ TABLES = {
     "reserves": [pairs("se3", DETERMINISTIC), pairs("se3", DETERMINISTIC, FCR, CAPACITY, ENERGY)],
     "deterministic": every_case(DETERMINISTIC),
     "firming": every_case(FIRMING),
+    "hourly": [alone("no2-site", DETERMINISTIC, "schedule.intraday=10 * * * *")],
     "strict": [pairs("no2", DAY_AHEAD_ONLY, STRICT), pairs("se3", STRICT)],
 }
 
