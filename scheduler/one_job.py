@@ -36,7 +36,7 @@ def run_one_job(settings: Settings, name: str, at: datetime | None) -> tuple[lis
 def _stage(settings: Settings, at: datetime | None) -> Iterator[Settings]:
     """Where a daemon has run, a past time is repeated on a copy: its gates may have closed for good."""
     state = StateDir(settings.state_dir)
-    copy = StateDir(state.root / "replays" / f"{stamp(at or FOREVER)}")
+    copy = StateDir(state.root / "replays" / stamp(at or FOREVER))
     with closing(state.open_store()) as store:
         minutely = store.as_of(FOREVER).get(JobState, "inbox")
         if not (at and minutely):

@@ -28,7 +28,8 @@ def unanswered(known: Known, settings: Settings, span: range) -> Unanswered:
     since = known.now - (timedelta(minutes=markets.intraday.valid_minutes) if on_paper else 2 * ONE_DAY)
     reports: dict[int, list[Trade]] = defaultdict(list)
     for trade in () if on_paper else trades_in(known, span):
-        reports[trade.quarter] += [trade] * (trade.market == "intraday")
+        if trade.market == "intraday":
+            reports[trade.quarter].append(trade)
     for batch in filter(lambda batch: batch.is_out, known.all(OrderBatch, utc_text(since))):
         sell_mw, battery_mw = (
             window(mw, batch.orders.start, span, 0) for mw in (batch.orders.sell_mw, batch.orders.battery_mw)

@@ -33,7 +33,8 @@ def take_trades(now: datetime, desk: Desk, table: Table) -> list[TradeRow]:
         raise InputError(f"{table.name} has no rows.")
     trades: list[Trade] = []
     for row in rows:
-        trades += list(_trades_of(known, desk, row, trades)) if row.market != "day-ahead" else []
+        if row.market != "day-ahead":
+            trades += list(_trades_of(known, desk, row, trades))
     facts, clearings = _day_ahead(known, desk, [row for row in rows if row.market == "day-ahead"])
     desk.store.write(
         now, facts + position_with(known, trades), [*trades, *clearings, *_answered_offers(known, trades)]
@@ -94,6 +95,8 @@ def called_battery_mw(
     known: Known, quarter: int, power_mw: float, own_id: str, earlier: list[Trade]
 ) -> float:
     """Up-regulation is the battery's. Down-regulation charges it, as far as it was bid, before it curtails."""
+    if power_mw > 0:
+        return power_mw
     span = range(quarter, quarter + 1)
     charging_mw = {
         trade.id: min(trade.battery_mw, 0)
@@ -101,7 +104,7 @@ def called_battery_mw(
         if (trade.market, trade.quarter) == ("mfrr-energy", quarter) and trade.id != own_id
     }
     left_mw = max(float(known.amounts(BID, span)[1, 0]) + sum(charging_mw.values()), 0)
-    return power_mw if power_mw > 0 else max(power_mw, -left_mw)
+    return max(power_mw, -left_mw)
 
 
 def position_with(known: Known, fresh: list[Trade]) -> list[Facts]:

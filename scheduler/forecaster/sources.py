@@ -47,11 +47,14 @@ class Source:
         if not self.rivals:
             return False
         then_s = np.full(len(inputs.span), inputs.known.now_s - int(stale_after_hours * 3600))
-        own, other = (
-            np.array_equal(inputs[name], inputs.known.series(name, inputs.span, then_s), equal_nan=True)
-            for name in self.rivals
-        )
-        return own and not other
+
+        def stands_still(name: str) -> bool:
+            return np.array_equal(
+                inputs[name], inputs.known.series(name, inputs.span, then_s), equal_nan=True
+            )
+
+        own, other = self.rivals
+        return stands_still(own) and not stands_still(other)
 
 
 def _series(*names: str) -> Reader:

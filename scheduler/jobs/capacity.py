@@ -43,12 +43,13 @@ def offer_capacity(auction: Auction, now: datetime, desk: Desk) -> None:
     if now >= gate or any(o.offered_mw.any() or o.footing.battery_runs for o in made):
         return
     clearing = known.get(Clearing, str(day))
+    doubt = _doubt(known, desk, day, clearing)
+    if doubt and (made or now < at_local(day - ONE_DAY, auction.due)):
+        return
     situation = size_up(known, desk, auctioned(known) if clearing else day_span(day))
     footing = situation.outlook.footing
     offered_mw = price = no_reserves(len(day_span(day)))
-    if doubt := _doubt(known, desk, day):
-        if made or now < at_local(day - ONE_DAY, auction.due):
-            return
+    if doubt:
         footing &= Footing(Rung.GENERATION_ONLY, doubt)
         warn_of_fallback(auction.name, footing, day=str(day))
     else:
@@ -79,8 +80,7 @@ def offer_capacity(auction: Auction, now: datetime, desk: Desk) -> None:
         log.info("capacity offered", market=auction.market, day=str(day), mw_h=float(offered_mw.sum() / 4))
 
 
-def _doubt(known: Known, desk: Desk, day: date) -> str | None:
-    clearing = known.get(Clearing, str(day))
+def _doubt(known: Known, desk: Desk, day: date, clearing: Clearing | None) -> str | None:
     if known.now >= desk.settings.markets.day_ahead.gate_for(day) and (not clearing or clearing.provisional):
         return "the day-ahead result is not known"
     if battery_in_doubt(known, desk.settings, range(quarter_of(known.now), day_span(day).stop)):

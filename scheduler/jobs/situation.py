@@ -10,7 +10,7 @@ from models.calendar import HOUR, first_quarter_from, quarter_of, start_of, utc_
 from models.outlook import Footing, GenerationForecast, Rung
 from models.overrides import Override, ordered, paused
 from models.reserves import Margins
-from models.setpoints import Setpoints
+from models.setpoints import Setpoints, Targets
 from models.situation import LOOK_AHEAD, Delivered, Situation
 from scheduler.battery_state import battery_at
 from scheduler.books import plant_limits, read_held, read_overrides, read_position
@@ -95,23 +95,26 @@ def _delivered(known: Known, desk: Desk, quarter: int) -> Delivered:
     available_mw = _available_now_mw(known.now, desk, [*readings_in(known, quarter - 1), *readings])
     if not elapsed_h:
         return Delivered(available_mw=available_mw)
-    export_mw, battery_mw = (
-        _ordered_so_far_mw(known, quarter, name) if (mean := mean_of(readings, name)) is None else mean
-        for name in ("export_mw", "battery_mw")
-    )
+    export_mw, battery_mw = mean_of(readings, "export_mw"), mean_of(readings, "battery_mw")
+    if export_mw is None or battery_mw is None:
+        so_far = _ordered_so_far(known, quarter)
+        export_mw = float(so_far.export_mw[0]) if export_mw is None else export_mw
+        battery_mw = float(so_far.battery_mw[0]) if battery_mw is None else battery_mw
     return Delivered(elapsed_h, export_mw * elapsed_h, battery_mw * elapsed_h, available_mw)
 
 
-def _ordered_so_far_mw(known: Known, quarter: int, name: str) -> float:
-    """The mean of a set-point over the quarter until now, each for as long as it stood."""
+def _ordered_so_far(known: Known, quarter: int) -> Targets:
+    """The mean of the set-points over the quarter until now, each for as long as it stood."""
     start = start_of(quarter)
     issued = [
         *filter(None, [known.last(Setpoints, last=utc_text(start))]),
         *known.all(Setpoints, utc_text(start)),
     ]
     edges_s = [*(max(each.issued_at, start).timestamp() for each in issued), known.now_s]
-    power_mw = [getattr(each.over(range(quarter, quarter + 1)), name)[0] for each in issued]
-    return float(fill(np.array(power_mw), 0) @ np.diff(edges_s) / (known.now - start).total_seconds())
+    stood = Targets.joined(
+        [each.over(range(quarter, quarter + 1)) for each in issued] or [Targets.missing(0)]
+    )
+    return Targets(fill(stood.table, 0) @ np.diff(edges_s)[:, None] / (known.now - start).total_seconds())
 
 
 def _available_now_mw(now: datetime, desk: Desk, readings: list[Reading]) -> float | None:

@@ -63,7 +63,7 @@ def _encode(record: Record) -> str:
 
 
 def _add_facts(connection: sa.Connection, facts: Facts) -> None:
-    """Many rows to a statement, which is twice as fast as one each."""
+    """Many rows to a statement, since a long import spends its time on the statements."""
     columns = facts.quarters.tolist(), facts.known_at_s.tolist(), facts.values.tolist()
     cells, width = tuple(chain.from_iterable(zip(repeat(facts.name), *columns))), 4 * _ROWS_AT_ONCE
     for size, chunks in groupby((cells[at : at + width] for at in range(0, len(cells), width)), len):
