@@ -34,7 +34,7 @@ $(VENV)-%/.installed:
 	touch $@
 
 docs: install
-	$(BIN)/python -m scheduler.config.reference > docs/settings.md
+	$(BIN)/python -m scheduler.config.loading.reference > docs/settings.md
 
 # Needs uv. Versions already pinned stay; add --upgrade to move them.
 pins:

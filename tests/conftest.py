@@ -35,7 +35,7 @@ def no_real_secrets(monkeypatch):
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory):
     """One running demo, on an afternoon, for all tests that only look at it."""
-    from tests.daemon.process import start_demo
+    from tests.scheduler.daemon.process import start_demo
     from tests.support import cet
 
     with start_demo(tmp_path_factory.mktemp("demo"), cet("2026-03-10 14:20")) as running:

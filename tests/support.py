@@ -8,9 +8,9 @@ from pathlib import Path
 
 import yaml
 
-from models.calendar import CET
-from scheduler.config.document import Document
-from scheduler.config.load import settings_from
+from models.core.calendar import CET
+from scheduler.config.loading.document import Document
+from scheduler.config.loading.load import settings_from
 
 ROOT = Path(__file__).resolve().parents[1]
 DAY = date(2026, 3, 11)

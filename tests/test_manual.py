@@ -6,10 +6,10 @@ import pytest
 from typer.main import get_command
 
 from scheduler.cli.app import app
-from scheduler.config.document import dotted
-from scheduler.config.load import all_fields, group_of
-from scheduler.config.reference import settings_reference
-from scheduler.replay.sizing.designs import DURATION
+from scheduler.config.loading.document import dotted
+from scheduler.config.loading.load import all_fields, group_of
+from scheduler.config.loading.reference import settings_reference
+from scheduler.studies.sizing.designs import DURATION
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -26,7 +26,9 @@ def test_every_command_is_listed():
 
 
 def test_every_metric_is_listed():
-    source, listed = ((ROOT / path).read_text() for path in ("scheduler/web/metrics.py", "docs/metrics.md"))
+    source, listed = (
+        (ROOT / path).read_text() for path in ("scheduler/monitoring/metrics.py", "docs/metrics.md")
+    )
     names = re.findall(r'(?:single|gauge|Counter|Histogram)\(\s*"(?:medvind_)?(\w+)"', source)
     names += re.findall(r'(?:by|_counter)\(\s*"\w+",\s*"(\w+)"', source)
     assert len(names) > 30

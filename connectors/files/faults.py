@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from models.errors import InputError
+from models.core.errors import InputError
 
 
 class Fault(Exception):

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator
 
-from models.park import Zone
-from models.settings import Group, Lower, Upper
+from models.core.settings import Group, Lower, Upper
+from models.plant.park import Zone
 
 
 def _time_zone(name: str) -> str:

@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 import numpy as np
 from pydantic import ValidationError
 
-from connectors.files.table import Table
-from models.overrides import Override, StoredOverride
+from connectors.files.tables.table import Table
+from models.plant.overrides import Override, StoredOverride
 
 _YES, _NO = ("yes", "true", "1", "x"), ("", "no", "false", "0")
 

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from connectors.files.faults import shown
-from connectors.files.headers import normalise
 from connectors.files.options import DEFAULTS, ReadOptions
-from connectors.files.table import Table, read_table
-from models.errors import InputError
+from connectors.files.tables.table import Table, read_table
+from connectors.files.values.headers import normalise
+from models.core.errors import InputError
 
 
 def read_power_curve(

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from connectors.files.table import Table
-from models.calendar import HOUR, QUARTER_S
-from models.reserves import PRODUCTS
+from connectors.files.tables.table import Table
+from models.core.calendar import HOUR, QUARTER_S
+from models.markets.reserve_products import PRODUCTS
 
 CAPACITY_MARKETS = {product.name.replace("_", "-"): product.name for product in PRODUCTS}
 MARKETS = ("day-ahead", "intraday", "mfrr-energy", *CAPACITY_MARKETS)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from connectors.disk import write_atomically
+from connectors.common.disk import write_atomically
 
 # A file that changed this recently may still be being copied.
 _SETTLE_S = 2

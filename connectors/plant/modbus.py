@@ -13,7 +13,7 @@ from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
 
 from connectors.plant.modbus_registers import Register
-from models.errors import MedvindError
+from models.core.errors import MedvindError
 
 # It logs each failure, with a dump of frames, besides raising it.
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from models.errors import MedvindError
-from models.settings import Group, Lower
+from models.core.errors import MedvindError
+from models.core.settings import Group, Lower
 
 _RANGES = {
     "int16": (-(2**15), 2**15 - 1),

@@ -1,8 +1,8 @@
 """Set-points as files."""
 
-from connectors.bids.text import Files, csv_bytes, footing_fields, json_bytes, number, times_of
-from models.calendar import utc_text
-from models.setpoints import Setpoints
+from connectors.common.serialise import Files, csv_bytes, footing_fields, json_bytes, number, times_of
+from models.core.calendar import utc_text
+from models.planning.setpoints import Setpoints
 
 
 def setpoint_rows(setpoints: Setpoints) -> list[dict[str, str | float]]:

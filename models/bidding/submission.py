@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import ClassVar, Literal
 
-from models.outlook import Footing
+from models.forecast.forecasts import Footing
 
 # `pending` is recorded before the files are written, so that a crash between the two can be mended.
 Status = Literal["pending", "published", "cleared", "abandoned"]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from models.arrays import Bools, Floats, Ints
+from models.core.arrays import Bools, Floats, Ints
 from models.dispatch.highs import Solver
 from models.dispatch.program import Arrays, Solution
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from highspy import Highs, HighsBasis, HighsBasisStatus, HighsModelStatus, HighsStatus
 
+from models.core.errors import PlanError
 from models.dispatch.program import Arrays, Solution
-from models.errors import PlanError
 
 Solver = Callable[[Arrays], Solution]
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from models.arrays import Bools, Floats, Ints
-from models.park import Park
+from models.core.arrays import Bools, Floats, Ints
+from models.plant.park import Park
 
 Values = Floats | float
 

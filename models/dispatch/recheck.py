@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from models.arrays import Floats
-from models.calendar import DAY, on_local_clock, start_of, utc_text
+from models.core.arrays import Floats
+from models.core.calendar import DAY, on_local_clock, start_of, utc_text
+from models.core.errors import PlanError
 from models.dispatch.problem import Periods, Plan, Problem
-from models.errors import PlanError
 
 TOLERANCE = 1e-3
 

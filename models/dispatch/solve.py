@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.arrays import Floats, Ints
+from models.core.arrays import Floats, Ints
 from models.dispatch.blocks import load_numbers
 from models.dispatch.compiler import matrix_for
 from models.dispatch.exclusive import solve_exclusively

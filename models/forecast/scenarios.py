@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.arrays import Floats, Ints
-from models.outlook import LEVELS, GenerationForecast
+from models.core.arrays import Floats, Ints
+from models.forecast.forecasts import LEVELS, GenerationForecast
 
 _GENERATION_ERROR_MEMORY = 0.96  # from one quarter to the next
 

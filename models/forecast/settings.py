@@ -1,6 +1,6 @@
 """Settings of the forecasts."""
 
-from models.settings import Fraction, Group, Positive
+from models.core.settings import Fraction, Group, Positive
 
 
 class Forecast(Group):

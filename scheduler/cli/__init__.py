@@ -3,7 +3,7 @@
 import os
 import sys
 
-from models.errors import InputError, MedvindError
+from models.core.errors import InputError, MedvindError
 
 
 def main() -> None:

@@ -2,7 +2,7 @@
 
 import typer
 
-from scheduler.cli import data, evaluate, operate, research, size, upkeep
+from scheduler.cli.commands import backtest, data, evaluate, maintenance, operate, size
 
 app = typer.Typer(
     help="Bids and set-points for a Nordic wind, solar and battery park.",
@@ -12,5 +12,5 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for commands in (operate, data, research, evaluate, size, upkeep):
+for commands in (operate, data, backtest, evaluate, size, maintenance):
     commands.register(app)

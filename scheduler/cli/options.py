@@ -18,8 +18,8 @@ Overrides = Annotated[
 
 def load(config: Path, overrides: list[str] | None) -> "Settings":
     """Read the settings and start logging as they say."""
-    from scheduler.config.load import load_settings
-    from scheduler.logs import configure_logging
+    from scheduler.config.loading.load import load_settings
+    from scheduler.support.logs import configure_logging
 
     settings = load_settings(config, overrides or ())
     configure_logging(settings.log)

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from models.errors import InputError
+from models.core.errors import InputError
 
 if TYPE_CHECKING:
     from connectors.files import History, ReadOptions
-    from models.series import Facts
+    from models.data.series import Facts
     from scheduler.config.settings import Settings
 
 Flags = dict[str, str | list[str] | None]

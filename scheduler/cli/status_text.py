@@ -5,8 +5,8 @@ from datetime import datetime
 
 from pydantic import TypeAdapter
 
-from models.calendar import CET
-from scheduler.status import Status
+from models.core.calendar import CET
+from scheduler.monitoring.status import Status
 
 
 def status_json(status: Status) -> str:

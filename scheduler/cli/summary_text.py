@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from connectors.reports.backtest import money_rows
-from connectors.reports.formats import figure
+from scheduler.reports.backtest.report import money_rows
+from scheduler.reports.formats import figure
 
 # Each figure's label, decimals and unit.
 _FIGURES = {

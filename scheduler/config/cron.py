@@ -10,8 +10,8 @@ from typing import Annotated
 from apscheduler.triggers.cron import CronTrigger
 from pydantic import AfterValidator
 
-from models.calendar import HOUR, ONE_DAY, at_local, day_of, day_span, start_of
-from models.settings import parse_clock
+from models.core.calendar import HOUR, ONE_DAY, at_local, day_of, day_span, start_of
+from models.core.settings import parse_clock
 
 
 def daily_at(clock: time) -> str:

@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from connectors.plant.modbus_registers import Register
-from models.series import names_of
-from models.settings import Group
+from models.core.settings import Group
+from models.data.series import names_of
 
 
 class Measurement(Register):

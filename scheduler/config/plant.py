@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from models.settings import Group, Lower, Positive
+from models.core.settings import Group, Lower, Positive
 from scheduler.config.modbus import Modbus
 
 

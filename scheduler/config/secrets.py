@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from models.errors import InputError
+from models.core.errors import InputError
 
 _SHORTEST_API_TOKEN = 16
 _seen: set[str] = set()

@@ -7,12 +7,12 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from connectors.files.options import ReadOptions
-from models.finance_settings import Finance
+from models.accounting.finance_settings import Finance
+from models.core.settings import Clock, Group, Lower, Positive
 from models.forecast.settings import Forecast
-from models.markets import Markets, Strategy
-from models.overrides import Override
-from models.park import Park
-from models.settings import Clock, Group, Lower, Positive
+from models.markets.rules import Markets, Strategy
+from models.plant.overrides import Override
+from models.plant.park import Park
 from scheduler.config.cron import Cron, daily_at
 from scheduler.config.plant import Plant
 from scheduler.config.sources import Sources

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field
 
-from models.settings import Group, Positive
+from models.core.settings import Group, Positive
 
 
 def _address(url: str) -> str:

@@ -6,18 +6,18 @@ from datetime import date, datetime, timedelta
 
 import structlog
 
-from models.bidding.curves import Curves
-from models.bidding.day_ahead import bid_generation_only, plan_day_ahead
-from models.bidding.energy import DayAheadBid, Expectation
-from models.calendar import FOREVER, ONE_DAY, at_local, day_of, day_span, start_of
+from models.bidding.energy.curves import Curves
+from models.bidding.energy.day_ahead import bid_generation_only, plan_day_ahead
+from models.bidding.energy.records import DayAheadBid, Expectation
+from models.core.calendar import FOREVER, ONE_DAY, at_local, day_of, day_span, start_of
 from models.dispatch.highs import Solver
-from models.outlook import Footing, Rung
-from scheduler.books import read_capacity, read_overrides, standing_bid
-from scheduler.desk import Desk
-from scheduler.fallbacks import failed, warn_of_fallback
-from scheduler.jobs.publishing import finish_interrupted, publish
-from scheduler.jobs.situation import size_up
+from models.forecast.forecasts import Footing, Rung
+from scheduler.context import Desk
+from scheduler.execution.publishing import finish_interrupted, publish
+from scheduler.jobs.planning_inputs import size_up
+from scheduler.portfolio.positions import read_capacity, read_overrides, standing_bid
 from scheduler.store.base import Known
+from scheduler.support.fallbacks import failed, warn_of_fallback
 
 log = structlog.get_logger()
 

@@ -5,10 +5,10 @@ from datetime import datetime
 
 import numpy as np
 
-from models.arrays import Bools
-from models.bidding.energy import Clearing
-from models.calendar import ONE_DAY, day_of, day_span, days_in, first_quarter_from, start_of
-from models.situation import Situation
+from models.bidding.energy.records import Clearing
+from models.core.arrays import Bools
+from models.core.calendar import ONE_DAY, day_of, day_span, days_in, first_quarter_from, start_of
+from models.planning.inputs import Situation
 from scheduler.config.cron import trigger_for
 from scheduler.config.settings import Settings
 from scheduler.store.base import Known

@@ -5,20 +5,20 @@ from datetime import datetime, timedelta
 
 import structlog
 
-from models.arrays import Bools
-from models.bidding.energy import OrderBatch
-from models.bidding.intraday import plan_orders
-from models.calendar import FOREVER, start_of, utc_text
-from models.situation import Situation
-from scheduler.books import read_position
-from scheduler.desk import Desk
-from scheduler.fallbacks import failed, warn_of_fallback
-from scheduler.jobs.clearing import catch_up, fill_orders
+from models.bidding.energy.intraday import plan_orders
+from models.bidding.energy.records import OrderBatch
+from models.core.arrays import Bools
+from models.core.calendar import FOREVER, start_of, utc_text
+from models.planning.inputs import Situation
+from scheduler.context import Desk
+from scheduler.execution.clearing import catch_up, fill_orders
+from scheduler.execution.publishing import publish
 from scheduler.jobs.horizon import auctioned, tradable, tradable_next
-from scheduler.jobs.publishing import publish
-from scheduler.jobs.setpoints import refresh_setpoints
-from scheduler.jobs.situation import size_up
-from scheduler.orders import unanswered
+from scheduler.jobs.planning_inputs import size_up
+from scheduler.jobs.redispatch import refresh_setpoints
+from scheduler.portfolio.open_orders import unanswered
+from scheduler.portfolio.positions import read_position
+from scheduler.support.fallbacks import failed, warn_of_fallback
 
 log = structlog.get_logger()
 

@@ -6,14 +6,17 @@ from datetime import date, datetime
 import numpy as np
 import structlog
 
-from models.ageing import Ageing, condition
-from models.arrays import Floats, fill, interpolate
-from models.calendar import ONE_DAY, QUARTER_H, day_of, day_span, days_from, days_span
-from models.park import Park
-from models.reserves import MFRR, PRODUCTS
-from models.series import names_of
-from models.settlement import Delivery, Period, Prices, SettledDay, settle, without_battery
-from scheduler.books import (
+from models.accounting.settlement import Delivery, Period, Prices, SettledDay, settle, without_battery
+from models.core.arrays import Floats, fill, interpolate
+from models.core.calendar import ONE_DAY, QUARTER_H, day_of, day_span, days_from, days_span
+from models.data.series import names_of
+from models.markets.reserve_products import MFRR, PRODUCTS
+from models.plant.ageing import Ageing, condition
+from models.plant.park import Park
+from scheduler.context import Desk
+from scheduler.execution.clearing import REVISIT_DAYS, bridged, catch_up, clearing_price
+from scheduler.forecasting.prices.capacity import real_capacity
+from scheduler.portfolio.positions import (
     AWARDED,
     BID,
     is_managed,
@@ -23,9 +26,6 @@ from scheduler.books import (
     standing_bid,
     targets_in_force,
 )
-from scheduler.desk import Desk
-from scheduler.forecaster.capacity import real_capacity
-from scheduler.jobs.clearing import REVISIT_DAYS, bridged, catch_up, clearing_price
 from scheduler.store.base import Known
 
 log = structlog.get_logger()

@@ -8,10 +8,10 @@ from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 
-from connectors.disk import PARTIAL_SUFFIX, sync_folder
+from connectors.common.disk import PARTIAL_SUFFIX, sync_folder
 from models.bidding.submission import Submission
-from models.calendar import stamp, utc_text
-from models.errors import InputError
+from models.core.calendar import stamp, utc_text
+from models.core.errors import InputError
 from scheduler.store.schema import stored_revision
 from scheduler.store.sqlite import SqliteStore, StoreError, read_only
 

@@ -8,8 +8,8 @@ from typing import ClassVar, Protocol, TypeVar
 
 import numpy as np
 
-from models.arrays import Floats, Ints
-from models.series import Facts
+from models.core.arrays import Floats, Ints
+from models.data.series import Facts
 
 LAST_KEY = "\U0010ffff"
 

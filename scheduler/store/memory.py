@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from models.arrays import Floats, Ints
-from models.series import Facts
+from models.core.arrays import Floats, Ints
+from models.data.series import Facts
 from scheduler.store.base import R, Record, Store
 
 _EMPTY = np.iinfo(np.int64).min

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from models.errors import InputError
+from models.core.errors import InputError
 
 REVISIONS = ("0001",)
 

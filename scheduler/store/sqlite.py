@@ -13,9 +13,9 @@ import numpy as np
 import sqlalchemy as sa
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from models.arrays import Floats, Ints
-from models.errors import MedvindError
-from models.series import Facts
+from models.core.arrays import Floats, Ints
+from models.core.errors import MedvindError
+from models.data.series import Facts
 from scheduler.store import schema
 from scheduler.store.base import R, Record, Store, latest_values
 

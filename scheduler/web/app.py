@@ -8,15 +8,15 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
-from models.errors import MedvindError
+from models.core.errors import MedvindError
 from scheduler.config.settings import Settings
-from scheduler.desk import Desk
-from scheduler.status import Status
+from scheduler.context import Desk
+from scheduler.monitoring.metrics import Metrics, StateCollector
+from scheduler.monitoring.status import Status
 from scheduler.store.base import Known
-from scheduler.web.metrics import Metrics, StateCollector
-from scheduler.web.page import page_routes
-from scheduler.web.plant import plant_routes
-from scheduler.web.writing import writing_routes
+from scheduler.web.routes.page import page_routes
+from scheduler.web.routes.plant import plant_routes
+from scheduler.web.routes.reporting import writing_routes
 
 
 class Watched(Protocol):

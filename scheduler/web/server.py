@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import uvicorn
 from starlette.types import ASGIApp
 
-from models.errors import MedvindError
+from models.core.errors import MedvindError
 from scheduler.config.settings import Http
 
 

@@ -7,11 +7,11 @@ from datetime import date
 from functools import cache
 from pathlib import Path
 
-from connectors.bids.ledger import write_ledger
 from connectors.files import read_history
-from scheduler.config.load import load_settings
-from scheduler.logs import configure_logging
-from scheduler.replay.backtest import run_backtest
+from scheduler.config.loading.load import load_settings
+from scheduler.reports.ledger import write_ledger
+from scheduler.studies.backtest.run import run_backtest
+from scheduler.support.logs import configure_logging
 
 REFERENCE = Path(__file__).resolve().parents[3] / "shared"
 

@@ -8,15 +8,25 @@ from pathlib import Path
 
 import numpy as np
 
-from models.calendar import DAY, FOREVER, HOUR, ONE_DAY, at_local, day_span, days_from, quarter_of, start_of
-from scheduler.cli.evaluate import scores_text
-from scheduler.config.load import load_settings
-from scheduler.forecaster.generation import GenerationForecaster
-from scheduler.logs import configure_logging
-from scheduler.replay.data import store_of
-from scheduler.replay.evaluate import run_evaluation
-from scheduler.replay.invented import World
+from models.core.calendar import (
+    DAY,
+    FOREVER,
+    HOUR,
+    ONE_DAY,
+    at_local,
+    day_span,
+    days_from,
+    quarter_of,
+    start_of,
+)
+from scheduler.cli.commands.evaluate import scores_text
+from scheduler.config.loading.load import load_settings
+from scheduler.demo.synthetic import World
+from scheduler.forecasting.generation.forecaster import GenerationForecaster
 from scheduler.store.sqlite import SqliteStore
+from scheduler.studies.backtest.data import store_of
+from scheduler.studies.backtest.evaluate import run_evaluation
+from scheduler.support.logs import configure_logging
 from tests.benchmarks.cases import WINDOWS, folder, history
 from tests.support import cet, make_settings
 

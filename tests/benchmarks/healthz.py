@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from scheduler.demo.simulated_run import import_past
 from scheduler.jobs.day_ahead import bid_day_ahead
-from scheduler.replay.rehearsal import import_past
-from scheduler.state import StateDir
-from scheduler.timetable import Entry
-from tests.daemon.process import EverySecond, serve
-from tests.daemon.site import Site
+from scheduler.jobs.timetable import Entry
+from scheduler.store.state_dir import StateDir
+from tests.scheduler.daemon.process import EverySecond, serve
+from tests.scheduler.daemon.site import Site
 
 DURATION_S = 30
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from connectors.files.source import MAX_BYTES
+from connectors.files.tables.source import MAX_BYTES
 from tests.support import MEDVIND, environment, write_config
 
 SERIES = [

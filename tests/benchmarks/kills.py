@@ -17,9 +17,9 @@ import sqlalchemy as sa
 import structlog
 from openpyxl import load_workbook
 
-from tests.daemon.bid_checks import curves_of, faults_in, local, rows_of, sibling
-from tests.daemon.process import serve
-from tests.daemon.site import Site
+from tests.scheduler.daemon.bid_checks import curves_of, faults_in, local, rows_of, sibling
+from tests.scheduler.daemon.process import serve
+from tests.scheduler.daemon.site import Site
 
 FIRST_DAY = date(2026, 3, 27)  # the clocks change two days later
 TRADING_JOBS = ("day-ahead", "intraday", "clear")

@@ -10,21 +10,21 @@ from datetime import timedelta
 from pathlib import Path
 from statistics import mean, median
 
-from models.calendar import days_span
-from scheduler.arrivals.measurements import take_reading
-from scheduler.config.load import load_settings
+from models.core.calendar import days_span
+from scheduler.config.loading.load import load_settings
 from scheduler.config.settings import Log
+from scheduler.daemon.live import live_desk
+from scheduler.daemon.runner import Runner
+from scheduler.daemon.solver_process import SolverProcess
+from scheduler.demo.simulated_run import import_past
+from scheduler.demo.synthetic import World
+from scheduler.inputs.reported.measurements import take_reading
 from scheduler.jobs.day_ahead import bid_day_ahead
-from scheduler.live import live_desk
-from scheduler.logs import configure_logging
-from scheduler.replay import backtest
-from scheduler.replay.clock import SimulatedClock
-from scheduler.replay.invented import World
-from scheduler.replay.rehearsal import import_past
-from scheduler.runner import Runner
-from scheduler.solver_process import SolverProcess
-from scheduler.state import StateDir
-from scheduler.timetable import Entry, decisions
+from scheduler.jobs.timetable import Entry, decisions
+from scheduler.store.state_dir import StateDir
+from scheduler.studies.backtest import run as backtest
+from scheduler.studies.backtest.clock import SimulatedClock
+from scheduler.support.logs import configure_logging
 from tests.support import DAY, ROOT, cet
 
 

@@ -7,17 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from connectors.bids.day_ahead import day_ahead_files
-from connectors.reports.backtest import write_report
-from models.calendar import ONE_DAY, day_span, days_from
-from models.kpi import joined_ledger, key_figures
-from models.settlement import SettledDay
-from scheduler.books import standing_bid
+from connectors.exchange.day_ahead import day_ahead_files
+from models.accounting.kpi import joined_ledger, key_figures
+from models.accounting.settlement import SettledDay
+from models.core.calendar import ONE_DAY, day_span, days_from
 from scheduler.config.settings import Log
-from scheduler.logs import configure_logging
-from tests.jobs.office import ready
+from scheduler.portfolio.positions import standing_bid
+from scheduler.reports.backtest.report import write_report
+from scheduler.support.logs import configure_logging
+from tests.scheduler.jobs.office import ready
+from tests.scheduler.web.served import served
 from tests.support import DAY
-from tests.web.served import served
 
 
 def timed(label, work):

@@ -21,22 +21,22 @@ from pathlib import Path
 
 import psutil
 
-import scheduler.daemon  # noqa: F401 - so that the memory includes all that the daemon loads
-from models.calendar import FOREVER, ONE_DAY, day_of, utc_text
-from scheduler.config.load import load_settings
+import scheduler.daemon.process  # noqa: F401 - so that the memory includes all that the daemon loads
+from models.core.calendar import FOREVER, ONE_DAY, day_of, utc_text
+from scheduler.config.loading.load import load_settings
 from scheduler.config.settings import Log
-from scheduler.intake import SetAside
-from scheduler.live import live_desk, live_timetable
-from scheduler.logs import configure_logging
-from scheduler.replay.clock import SimulatedClock, walk
-from scheduler.replay.invented import World
-from scheduler.replay.rehearsal import import_past, invented_plant
-from scheduler.replay.services import FAULTS, TOKEN, Fault, Services
-from scheduler.runner import Runner
-from scheduler.solver_process import SolverProcess
-from scheduler.state import StateDir
-from scheduler.status import read_status
-from tests.daemon.bid_checks import faults_in, local, sibling
+from scheduler.daemon.live import live_desk, live_timetable
+from scheduler.daemon.runner import Runner
+from scheduler.daemon.solver_process import SolverProcess
+from scheduler.demo.fake_services import FAULTS, TOKEN, Fault, Services
+from scheduler.demo.simulated_run import import_past, invented_plant
+from scheduler.demo.synthetic import World
+from scheduler.inputs.validation import SetAside
+from scheduler.monitoring.status import read_status
+from scheduler.store.state_dir import StateDir
+from scheduler.studies.backtest.clock import SimulatedClock, walk
+from scheduler.support.logs import configure_logging
+from tests.scheduler.daemon.bid_checks import faults_in, local, sibling
 from tests.support import ROOT
 
 MIB = 2**20

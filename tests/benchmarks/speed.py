@@ -22,7 +22,7 @@ from models.dispatch.shape import Shape
 from models.dispatch.solve import make_plan, plan_with
 from tests.benchmarks import live
 from tests.benchmarks.cases import REFERENCE, WINDOWS
-from tests.dispatch.problems import problem
+from tests.models.dispatch.problems import problem
 from tests.support import MEDVIND, environment, write_config
 
 PARK = [

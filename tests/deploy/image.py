@@ -14,11 +14,11 @@ from pathlib import Path
 
 import httpx
 
-from models.calendar import ONE_DAY, day_of
-from scheduler.clock import wall_clock
-from scheduler.replay.services import TOKEN
-from tests.daemon.process import wait_for
-from tests.daemon.site import Site
+from models.core.calendar import ONE_DAY, day_of
+from scheduler.demo.fake_services import TOKEN
+from scheduler.support.clock import wall_clock
+from tests.scheduler.daemon.process import wait_for
+from tests.scheduler.daemon.site import Site
 from tests.support import ROOT
 
 

@@ -8,7 +8,7 @@ import httpx
 import pytest
 import yaml
 
-from tests.daemon.process import wait_for
+from tests.scheduler.daemon.process import wait_for
 from tests.support import ROOT
 
 PROMETHEUS = ROOT / "deploy" / "prometheus"

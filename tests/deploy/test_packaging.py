@@ -5,8 +5,8 @@ import sys
 
 import yaml
 
-from tests.daemon.process import command
 from tests.deploy.image import health_check, instructions
+from tests.scheduler.daemon.process import command
 from tests.support import ROOT, write_config
 
 DEPLOY = ROOT / "deploy"

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from models.arrays import Floats
-from models.calendar import DAY, on_local_clock
+from models.core.arrays import Floats
+from models.core.calendar import DAY, on_local_clock
 from models.dispatch.problem import Periods, Problem
 from models.dispatch.program import Program
 from models.dispatch.shape import Shape

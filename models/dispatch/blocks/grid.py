@@ -8,7 +8,7 @@ import pyomo.core as pyo
 from models.dispatch.problem import Periods, Problem, Values
 from models.dispatch.program import Program
 from models.dispatch.shape import Shape
-from models.tariff import tariff_rates_eur_mwh
+from models.plant.tariff import tariff_rates_eur_mwh
 
 # Breaks the tie when producing earns exactly nothing.
 _PREFER_PRODUCING_EUR_MWH = 1e-4

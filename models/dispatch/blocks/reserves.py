@@ -5,14 +5,23 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from models.arrays import Floats
-from models.calendar import DAY, HOUR, on_local_clock
+from models.core.arrays import Floats
+from models.core.calendar import DAY, HOUR, on_local_clock
 from models.dispatch.blocks.battery import level, soc_bounds_mwh
 from models.dispatch.blocks.grid import least_export_mw, net_export
 from models.dispatch.problem import Offering, Periods, Problem
 from models.dispatch.program import Program
 from models.dispatch.shape import Shape
-from models.reserves import DOWN, DOWN_H, GENERATION_DOWN, MFRR_DOWN, MFRR_UP, PRODUCTS, UP, UP_H
+from models.markets.reserve_products import (
+    DOWN,
+    DOWN_H,
+    GENERATION_DOWN,
+    MFRR_DOWN,
+    MFRR_UP,
+    PRODUCTS,
+    UP,
+    UP_H,
+)
 
 # The battery may already lie outside its margins. No price buys an offer that takes it further out.
 _UNHELD_EUR_MWH = 1e7

@@ -1,0 +1,1 @@
+"""What all connectors share: HTTP, safe parsing and writing to disk."""

@@ -1,0 +1,1 @@
+"""Day-ahead bids and intraday orders as files for the power exchange."""

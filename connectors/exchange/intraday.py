@@ -1,0 +1,89 @@
+"""Intraday orders as files, a set for each delivery day that they concern."""
+
+import uuid
+from datetime import timedelta
+from itertools import groupby
+from typing import Any, NamedTuple
+
+from connectors.common.serialise import Files, csv_bytes, footing_fields, json_bytes, number, times_of
+from models.bidding.energy.records import OrderBatch
+from models.core.calendar import day_of, stamp, start_of, utc_text
+from models.markets.rules import Markets
+from models.plant.park import Park
+
+_NAMESPACE = uuid.UUID("6f1c7d0e-5b0a-4a57-9a53-0d6f3a1e2c48")
+_HEADER = ("time", "local_time", "sell_mw", "limit_eur_mwh", "expires_at", "order_id")
+
+
+class Order(NamedTuple):
+    id: str
+    quarter: int
+    sell_mw: float
+    limit_eur_mwh: float
+    expires_at: str
+
+
+def stable_id(*parts: object) -> str:
+    """The same parts give the same id, so that a file written again holds no new order."""
+    return str(uuid.uuid5(_NAMESPACE, "/".join(map(str, parts))))
+
+
+def order_id(park: Park, batch: OrderBatch, quarter: int) -> str:
+    return stable_id(park.name, batch.key, quarter)
+
+
+def listed_orders(batch: OrderBatch, park: Park, markets: Markets) -> list[Order]:
+    orders, lead = batch.orders, timedelta(minutes=markets.intraday.gate_minutes)
+    return [
+        Order(
+            order_id(park, batch, orders.start + at),
+            orders.start + at,
+            float(orders.sell_mw[at]),
+            float(orders.limit_eur_mwh[at]),
+            utc_text(min(batch.expires_at, start_of(orders.start + at) - lead)),
+        )
+        for at in orders.placed.tolist()
+    ]
+
+
+def intraday_files(batch: OrderBatch, park: Park, markets: Markets) -> Files:
+    files: Files = {}
+    for day, group in groupby(listed_orders(batch, park, markets), lambda o: day_of(start_of(o.quarter))):
+        stem, orders = f"{day}/intraday-{stamp(batch.issued_at)}", list(group)
+        rows = (
+            (*times_of(o.quarter), number(o.sell_mw), number(o.limit_eur_mwh), o.expires_at, o.id)
+            for o in orders
+        )
+        files[f"{stem}.csv"] = csv_bytes(_HEADER, rows)
+        files[f"{stem}.nordpool.json"] = json_bytes(_order_entry(stable_id(park.name, stem), orders, markets))
+        files[f"{stem}.meta.json"] = json_bytes(
+            {"park": park.name, **footing_fields(batch.footing, batch.issued_at)}
+        )
+    return files
+
+
+def _order_entry(request_id: str, orders: list[Order], markets: Markets) -> dict[str, Any]:
+    """Nord Pool's intraday API, in cents and kW. Contract ids come from its feed, so the quarter stands in."""
+    return {
+        "requestId": request_id,
+        "rejectPartially": False,
+        "linkedBasket": False,
+        "orders": [
+            {
+                "clientOrderId": order.id,
+                "portfolioId": markets.portfolio,
+                "contractIds": [f"{times_of(order.quarter)[0]}/PT15M"],
+                "deliveryAreaId": markets.intraday.delivery_area_id,
+                "side": "SELL" if order.sell_mw > 0 else "BUY",
+                "orderType": "LIMIT",
+                "unitPrice": round(order.limit_eur_mwh * 100),
+                "quantity": round(abs(order.sell_mw) * 1000),
+                "timeInForce": "GTD",
+                "expireTime": order.expires_at,
+                "executionRestriction": "NON",
+                "state": "ACTI",
+                "text": f"Delivery {times_of(order.quarter)[1]}",
+            }
+            for order in orders
+        ],
+    }

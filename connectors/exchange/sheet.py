@@ -1,0 +1,146 @@
+"""A day-ahead bid as a workbook for people. The same bid always gives the same bytes."""
+
+import io
+import math
+import zipfile
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+import structlog
+
+from connectors.common.serialise import times_of
+from models.bidding.energy.records import DayAheadBid
+from models.core.calendar import QUARTER_H, day_span, local_text
+from models.plant.park import Park
+
+log = structlog.get_logger()
+
+Points = list[list[tuple[float, float]]]
+Row = Sequence[str | float | None]
+
+
+def sheet_form(bid: DayAheadBid, points: Points, park: Park) -> dict[str, bytes]:
+    """Never raises, since the bid must go out. An earlier revision's sheet is emptied rather than left to mislead."""
+    try:
+        return {"xlsx": bid_sheet(bid, points, park)}
+    except Exception as error:
+        log.error("the bid's sheet could not be made", day=str(bid.day), error=repr(error))
+        return {"xlsx": b""} if bid.revision > 1 else {}
+
+
+def bid_sheet(bid: DayAheadBid, points: Points, park: Park) -> bytes:
+    from openpyxl import Workbook  # slow to import
+
+    book = Workbook(write_only=True)
+    times = [times_of(quarter)[1] for quarter in day_span(bid.day)]
+    _add(book, "Summary", ("Day-ahead bid", str(bid.day)), _summary(bid, park), (38, 60), left=True)
+    columns = _schedule(bid, park)
+    cells = np.round(np.column_stack(list(columns.values())), 2) + 0.0
+    rows = [(time, *row) for time, row in zip(times, cells.tolist(), strict=True)]
+    _add(book, "Schedule", ("Quarter from (local time)", *columns), rows, (26, *[14] * len(columns)))
+    prices = sorted({price for curve in points for price, _ in curve})
+    rows = [(time, *_volumes_mw(curve, prices)) for time, curve in zip(times, points, strict=True)]
+    _add(book, "Curves", ("MW sold at a price in EUR/MWh", *prices), rows, (30,))
+    return _saved(book, bid.issued_at)
+
+
+def _volumes_mw(curve: list[tuple[float, float]], prices: list[float]) -> list[float]:
+    """As the exchange reads the curve."""
+    at_price, sell_mw = np.array(curve).T
+    return [float(mw) for mw in np.interp(prices, at_price, sell_mw).round(3)]
+
+
+def _summary(bid: DayAheadBid, park: Park) -> list[Row]:
+    expected = bid.expected
+
+    def mwh(power_mw: Any) -> float:
+        return round(float(power_mw.sum()) * QUARTER_H, 1)
+
+    return [
+        ("Park", park.name),
+        ("Bidding zone", park.zone),
+        ("Revision", bid.revision),
+        ("Written", local_text(bid.issued_at)),
+        ("Gate closes", local_text(bid.gate)),
+        ("Strategy", bid.strategy),
+        ("Fallback", bid.footing.reason or "none"),
+        ("Quarters", len(bid.curves)),
+        ("Forecast generation, MWh", mwh(expected.generation.total_mw)),
+        ("Mean forecast price, EUR/MWh", round(float(expected.price_eur_mwh.mean()), 2)),
+        ("Expected net sale, MWh", mwh(expected.sell_mw)),
+        ("Expected profit, EUR", round(expected.profit_eur)),
+        *(
+            (f"Input: {name.replace('_', ' ')}", local_text(at))
+            for name, at in sorted(bid.footing.inputs.items())
+        ),
+        ("Signs", "Selling and discharging are positive. Buying is negative."),
+        ("Schedule", "What the curves give if the forecasts come true."),
+    ]
+
+
+def _schedule(bid: DayAheadBid, park: Park) -> dict[str, Any]:
+    expected, generation = bid.expected, bid.expected.generation
+    columns = {
+        "Forecast price, EUR/MWh": expected.price_eur_mwh,
+        "Net sale, MW": expected.sell_mw,
+        "Generation forecast, MW": generation.total_mw,
+        "Low (P10), MW": generation.low_mw,
+        "High (P90), MW": generation.high_mw,
+    }
+    battery = {
+        "Battery, MW": expected.battery_mw,
+        "Charge at the end, MWh": expected.soc_mwh,
+        "Stored value, EUR/MWh": expected.stored_value_eur_mwh,
+    }
+    return columns | (battery if park.battery.power_mw else {})
+
+
+def _add(
+    book: Any, title: str, header: Row, rows: Iterable[Row], widths: Sequence[int], *, left: bool = False
+) -> None:
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.styles import Alignment, Font, PatternFill
+
+    sheet = book.create_sheet(title)
+    for letter, width in zip("ABCDEFGHIJ", widths, strict=False):
+        sheet.column_dimensions[letter].width = width
+    sheet.freeze_panes = "B2"
+
+    def styled(value: Any, **style: Any) -> Any:
+        if isinstance(value, str):
+            value = ILLEGAL_CHARACTERS_RE.sub(" ", value)
+        cell = WriteOnlyCell(sheet, value)
+        if isinstance(value, str):
+            cell.data_type = "s"  # text that starts with = would be a formula
+        for name, part in style.items():
+            setattr(cell, name, part)
+        return cell
+
+    aside = Alignment(horizontal="left", vertical="top", wrap_text=True)
+    head = {"font": Font(name="Calibri", size=11, bold=True), "fill": PatternFill("solid", fgColor="E4EBF3")}
+    above = Alignment(horizontal="right", vertical="top", wrap_text=True)
+    sheet.append(
+        [styled(name, alignment=aside if left or not at else above, **head) for at, name in enumerate(header)]
+    )
+    for row in rows:
+        if left:
+            sheet.append([styled(value, alignment=aside) for value in row])
+        else:
+            sheet.append([None if isinstance(value, float) and math.isnan(value) else value for value in row])
+
+
+def _saved(book: Any, issued_at: datetime) -> bytes:
+    """`Workbook.save` and `zipfile` would both stamp the file with the present time."""
+    from openpyxl.writer.excel import ExcelWriter
+
+    book.properties.creator = "Medvind"
+    book.properties.created = book.properties.modified = issued_at.astimezone(UTC).replace(tzinfo=None)
+    stamped, packed = io.BytesIO(), io.BytesIO()
+    ExcelWriter(book, zipfile.ZipFile(stamped, "w")).save()
+    with zipfile.ZipFile(stamped) as source, zipfile.ZipFile(packed, "w") as target:
+        for name in source.namelist():
+            target.writestr(zipfile.ZipInfo(name), source.read(name), zipfile.ZIP_DEFLATED)
+    return packed.getvalue()

@@ -1,0 +1,1 @@
+"""From a table to series by quarter, and back."""

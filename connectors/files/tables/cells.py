@@ -1,0 +1,200 @@
+"""From text or a workbook to a grid of cells under one header, without titles, totals and empty rows."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from connectors.files.faults import Fault, shown
+from connectors.files.tables.source import Content, as_text
+from connectors.files.tables.workbook import MAX_COLUMNS, Line, sheets
+from connectors.files.values.headers import is_end, is_start, normalise
+from connectors.files.values.stamps import looks_like_time
+from connectors.files.values.units import is_unit
+from models.core.arrays import Ints
+
+Cells = NDArray[Any]
+TEXT = np.dtypes.StringDType()  # 16 bytes a cell, where Python's strings take 60
+MAX_ROWS = 2_000_000
+MAX_CELLS = 16_000_000
+_HEAD_LINES = 60
+_BATCH_ROWS = 512
+_SEPARATORS = ",;\t|"
+_NUMBER = re.compile(r"[-+−–(]?[\d.,][\d.,\s']*[)%]?")
+_TOTAL = re.compile(
+    r"(grand_|sub_?)?(total|totalt|totals|sum|summa|summe|i_alt|yhteensa|average|avg|mean|medel|medelvarde|"
+    r"snitt|gjennomsnitt|gennemsnit|min|max|minimum|maximum|count)(_.*)?"
+)
+
+
+@dataclass(frozen=True)
+class Grid:
+    headings: list[str]
+    columns: list[Cells]
+    lines: Ints
+    separator: str
+    notes: list[str]
+
+
+def grid_of(content: Content) -> Grid:
+    if content.kind == "xml":
+        raise Fault("this is XML or a web page, but a table is needed. Save it as CSV or .xlsx.")
+    if content.kind == "xlsx":
+        return _from_workbook(content.data)
+    if content.data.count(b"\n") > MAX_ROWS:
+        raise _too_large()
+    text = as_text(content.data)
+    head = list(islice(text, _HEAD_LINES))
+    separator = max(_SEPARATORS, key=lambda mark: _find_header(_sample(head, mark))[0])
+    grid = _gather(_split(chain(head, text), separator), separator)
+    _check_last_line(grid, content.data)
+    return grid
+
+
+def _from_workbook(data: bytes) -> Grid:
+    every = [(title, list(islice(lines, _HEAD_LINES)), lines) for title, lines in sheets(data)]
+    filled = [sheet for sheet in every if any(any(row) for _, row in sheet[1])]
+    if not filled:
+        raise Fault("the workbook is empty.")
+    title, head, rest = max(filled, key=lambda sheet: _find_header(sheet[1])[0][:2])
+    grid = _gather(chain(head, rest), "")
+    if len(filled) > 1:
+        grid.notes.append(f"Only the sheet {shown(title)} was read. Save each other sheet as its own file.")
+    return grid
+
+
+def _split(text: Iterable[str], separator: str) -> Iterator[Line]:
+    reader, line = csv.reader(text, delimiter=separator, skipinitialspace=True), 1
+    try:
+        for row in reader:
+            yield line, row
+            line = reader.line_num + 1
+    except csv.Error:
+        raise Fault("a cell is far too long. Look for a quotation mark that is never closed.", line) from None
+
+
+def _sample(head: list[str], separator: str) -> list[Line]:
+    return list(_split((line[:50_000] for line in head[:_HEAD_LINES]), separator))
+
+
+def _filled(row: list[str]) -> list[str]:
+    return [text for cell in row if (text := cell.strip())]
+
+
+def _is_value(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text)) or looks_like_time(text)
+
+
+def _find_header(head: list[Line]) -> tuple[tuple[bool, bool, int], int]:
+    """The row most like a header, with its score: it names a time, data follows it, and it is wide."""
+    rows = [(at, cells) for at, (_, row) in enumerate(head) if (cells := _filled(row))]
+    values = [sum(map(_is_value, cells)) for _, cells in rows]
+    best = (False, False, 0), -1
+    for index, (at, cells) in enumerate(rows):
+        names = [normalise(cell[:200]) for cell in cells]
+        timed = any(is_start(name) or is_end(name) for name in names)
+        # A heading may be a number, such as a turbine's, but never a time.
+        if len(cells) > 1 and (not values[index] or (timed and not any(map(looks_like_time, cells)))):
+            score = timed, any(values[index + 1 : index + 3]), len(cells)
+            best = max(best, (score, at), key=lambda entry: entry[0])
+    return best
+
+
+def _gather(lines: Iterator[Line], separator: str) -> Grid:
+    head = list(islice(lines, _HEAD_LINES))
+    _, at = _find_header(head)
+    if at < 0:
+        raise Fault(
+            "found no header. A table starts with a row of two or more column names, separated by commas, "
+            "semicolons or tabs, such as time,day_ahead_eur_mwh."
+        )
+    header, body = [cell.strip() for cell in head[at][1]], head[at + 1 :]
+    while not header[-1]:
+        header.pop()
+    if len(header) > MAX_COLUMNS:
+        raise Fault(f"more than the limit of {MAX_COLUMNS} columns.", head[at][0])
+    headings = header
+    if body and (below := _filled(body[0][1])) and all(is_unit(normalise(cell)) for cell in below):
+        units = body.pop(0)[1] + [""] * len(header)
+        headings = [_with_unit(name, unit) for name, unit in zip(header, units, strict=False)]
+    skipped: list[int] = []
+    cells, numbers = _pack(_data_rows(chain(body, lines), header, skipped), len(header))
+    notes = [
+        f"Skipped {len(skipped)} row(s) of totals or remarks, the first at line {n}." for n in skipped[:1]
+    ]
+    return Grid(headings, list(cells.T), numbers, separator, notes)
+
+
+def _with_unit(name: str, unit: str) -> str:
+    stated = set(normalise(unit).split("_")) <= {"", *normalise(name).split("_")}
+    return name if stated else f"{name} {unit.strip()}"
+
+
+def _data_rows(lines: Iterable[Line], header: list[str], skipped: list[int]) -> Iterator[Line]:
+    width = len(header)
+    for line, row in lines:
+        if line > MAX_ROWS:
+            raise _too_large()
+        if not (row and row[0][:1].isdigit()):
+            filled = _filled(row)
+            if not filled:
+                continue
+            if _is_remark(filled, header):
+                skipped.append(line)
+                continue
+        if len(row) != width:
+            if _filled(row[width:]):
+                raise Fault(
+                    f"{len(row)} cells, but the header has {width}. Name every column, and put quotes around "
+                    "a value that holds the separator, such as a decimal comma.",
+                    line,
+                )
+            row = (row + [""] * width)[:width]
+        yield line, row
+
+
+def _is_remark(filled: list[str], header: list[str]) -> bool:
+    first = filled[0].lstrip("\ufeff")
+    if first.startswith("#") and (len(filled) == 1 or not first[1:2].isalnum()):
+        return True
+    if len(filled) == 1:
+        return not _is_value(first) and "\n" not in first
+    if first == next(filter(None, header)):  # files that were joined
+        return filled[1:] == _filled(header)[1:]
+    return bool(_TOTAL.fullmatch(normalise(first))) and not any(map(looks_like_time, filled[1:2]))
+
+
+def _pack(rows: Iterator[Line], width: int) -> tuple[Cells, Ints]:
+    batches: list[Cells] = [np.empty((0, width), dtype=TEXT)]
+    lines: list[int] = []
+    while batch := list(islice(rows, _BATCH_ROWS)):
+        lines += [line for line, _ in batch]
+        if len(lines) * width > MAX_CELLS:
+            raise _too_large()
+        batches.append(np.array([row for _, row in batch], dtype=TEXT))
+    return np.concatenate(batches), np.array(lines, dtype=np.int64)
+
+
+def _too_large() -> Fault:
+    return Fault(
+        f"more than the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. Split it, such as by year."
+    )
+
+
+def _check_last_line(grid: Grid, data: bytes) -> None:
+    """An open quotation mark swallows the rest of a file, and a broken download ends inside a row."""
+    if not len(grid.lines):
+        return
+    line = int(grid.lines[-1])
+    cells = [column[-1] for column in grid.columns]
+    if any("\n" in cell and grid.separator in cell for cell in cells) and data.count(b'"') % 2:
+        raise Fault("a quotation mark is never closed. Close or remove it.", line)
+    *above, last = data[-100_000:].replace(b"\x00", b"").split(b"\n")[-3:]
+    widths = [row.count(grid.separator.encode()) for row in (*above, last)]
+    if len(above) == 2 and last[:1].isdigit() and widths[2] < min(*widths[:2], len(grid.headings) - 1):
+        raise Fault("the last row is cut short. Fetch the file again, or remove that row.", line)

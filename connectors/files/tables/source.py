@@ -1,0 +1,95 @@
+"""From a path or bytes to the content inside any archive, within the size limit."""
+
+import codecs
+import io
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from connectors.common.safe_input import MAX_UNPACKED_BYTES, UnsafeInput, gunzip, size_text, unzip
+from connectors.files.faults import Fault
+
+MAX_BYTES = MAX_UNPACKED_BYTES
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_FOREIGN = {b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file", b"%PDF": "a PDF"}
+
+
+@dataclass(frozen=True)
+class Content:
+    kind: Literal["text", "xlsx", "xml"]
+    data: bytes
+
+
+def name_of(source: Path | bytes, name: str) -> str:
+    return name or (str(source) if isinstance(source, Path) else "The file")
+
+
+def open_content(source: Path | bytes) -> Content:
+    """The kind is told from the bytes, since names and endings often lie."""
+    data = _read(source) if isinstance(source, Path) else source
+    _check_size(len(data))
+    try:
+        if data.startswith(b"\x1f\x8b"):
+            data = gunzip(data, MAX_BYTES)
+        return _in_zip(data) if data.startswith((b"PK\x03\x04", b"PK\x05\x06")) else _plain(data)
+    except UnsafeInput as error:
+        raise Fault(str(error)) from None
+
+
+def _read(path: Path) -> bytes:
+    try:
+        _check_size(path.stat().st_size)
+        with path.open("rb") as file:
+            return file.read(MAX_BYTES + 1)  # a pipe has no size
+    except OSError as error:
+        raise Fault(f"cannot be read: {error.strerror}.") from None
+
+
+def _check_size(size_bytes: int) -> None:
+    if size_bytes > MAX_BYTES:
+        raise Fault(f"larger than the limit of {size_text(MAX_BYTES)}. Split it, for example by year.")
+
+
+def _in_zip(data: bytes) -> Content:
+    members = {name: body for name, body in unzip(data, MAX_BYTES) if not name.startswith("__MACOSX/")}
+    if "xl/workbook.xml" in members:
+        return Content("xlsx", data)
+    contents = [_plain(body) for body in members.values()]
+    if len(contents) == 1:
+        return contents[0]
+    if contents and all(content.kind == "xml" for content in contents):
+        return Content("xml", data)
+    raise Fault("the ZIP archive must hold one table, or only ENTSO-E XML. Unpack it and name its files.")
+
+
+def _plain(data: bytes) -> Content:
+    for mark, kind in _FOREIGN.items():
+        if data.startswith(mark):
+            raise Fault(f"this is {kind}. Save it as .xlsx or CSV.")
+    start = data[:4096].decode(_wide_encoding(data) or "utf-8", errors="ignore").lstrip("\ufeff \t\r\n")
+    if "\x00" in start:
+        raise Fault("this is neither text nor a workbook. Save it as CSV or .xlsx.")
+    return Content("xml" if start.startswith("<") else "text", data)
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    if marked := next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None):
+        return marked
+    start = data[:400]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if abs(even - odd) > len(start) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def as_text(data: bytes) -> io.TextIOWrapper:
+    encoding = _wide_encoding(data) or "utf-8-sig"
+    # One stray byte does not make a UTF-8 file Windows-1252.
+    if encoding == "utf-8-sig" and not data.isascii() and data.decode(errors="ignore").isascii():
+        encoding = "cp1252"
+    return io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace")

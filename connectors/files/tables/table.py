@@ -1,0 +1,174 @@
+"""A user's table, whose columns are read as text, numbers or times."""
+
+import difflib
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from connectors.files.faults import BadCell, naming, shown
+from connectors.files.options import DEFAULTS, ReadOptions
+from connectors.files.tables.cells import TEXT, Cells, Grid, grid_of
+from connectors.files.tables.source import name_of, open_content
+from connectors.files.values.clock import Moments
+from connectors.files.values.headers import CENTRAL, EASTERN, clock_in, normalise
+from connectors.files.values.numbers import marks_in, parse_numbers
+from connectors.files.values.stamps import NO_OFFSET, parse_stamps
+from connectors.files.values.units import own_unit, unit_of
+from models.core.arrays import Bools, Floats, Ints
+from models.core.errors import InputError
+
+_EVIDENCE_ROWS = 500
+
+
+@dataclass
+class Table:
+    name: str
+    options: ReadOptions
+    headers: list[str]
+    """In lower case with underscores, and renamed as `options.columns` says."""
+    headings: list[str]
+    """As the file spells them."""
+    lines: Ints
+    """Each row's line in the file."""
+    columns: list[Cells]
+    """Text, or numbers where `plain_grid` has parsed them."""
+    separator: str
+    units: dict[str, str] = field(default_factory=dict)
+    """For each renamed column, the unit that the user gave, or nothing."""
+    notes: list[str] = field(default_factory=list)
+    row_word: str = "line"
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.headers
+
+    def where(self, keep: Bools) -> "Table":
+        if keep.all():
+            return self
+        return replace(self, lines=self.lines[keep], columns=[cells[keep] for cells in self.columns])
+
+    def heading(self, column: str) -> str:
+        return shown(self.headings[self.headers.index(column)])
+
+    def error(self, row: int, reason: str) -> InputError:
+        return InputError(f"{self.name}, {self.row_word} {self.lines[row]}: {reason}")
+
+    def text(self, column: str) -> list[str]:
+        return [cell.strip() for cell in self.column(column).tolist()]
+
+    def numbers(self, column: str, *, required: bool = False) -> Floats:
+        """In the unit that ends the column's name. An empty cell is NaN, or an error if `required`."""
+        given = self.units.get(column) or own_unit(column)
+        unit = unit_of(column, given)
+        if unit is None or unit.per_interval:
+            raise InputError(f"{self.name}: {column} cannot be given in {given}. Correct --column.")
+        values = self.plain_numbers(column, unit.signs) * unit.factor / self.per_euro(unit.currency, column)
+        if required and np.isnan(values).any():
+            with self.reading(column):
+                raise BadCell(int(np.isnan(values).argmax()), "but it needs a number. Fill it in.")
+        return values
+
+    def times(self, column: str) -> Ints:
+        """Epoch seconds. A local time in the repeated autumn hour needs its offset."""
+        with self.reading(column):
+            return self.moments(column, self.column(column)).exactly()
+
+    def column(self, column: str) -> Cells:
+        return self._as_stored(column).astype(TEXT, copy=False)
+
+    def _as_stored(self, column: str) -> Cells:
+        places = [at for at, header in enumerate(self.headers) if header == column]
+        if not places:
+            close = difflib.get_close_matches(column, self.headers, n=1)
+            example = self.heading(close[0])[1:-1] if close else "HEADER"
+            raise InputError(
+                f"{self.name}: there is no column {column}. Add it, or say which one it is with "
+                f"--column '{example}={column}'."
+            )
+        cells = self.columns[places[0]]
+        if any((self.columns[at].astype(TEXT) != cells.astype(TEXT)).any() for at in places[1:]):
+            raise InputError(f"{self.name}: two columns that differ are both {column}. Rename or remove one.")
+        return cells
+
+    def plain_numbers(self, column: str, signs: tuple[str, ...] = ()) -> Floats:
+        cells = self._as_stored(column)
+        if cells.dtype.kind == "f":
+            return cells
+        with self.reading(column):
+            return parse_numbers(cells, signs, self._decimal_mark)
+
+    def per_euro(self, currency: str, column: str) -> float:
+        rate = self.options.per_euro(currency or "EUR")
+        if rate is None:
+            raise InputError(
+                f"{self.name}{f', line {self.lines[0]}' if len(self) else ''}: {self.heading(column)} is in "
+                f"{currency}, but Medvind counts in EUR. Export it in EUR, or say what one euro costs with "
+                f"--rate {currency}=N."
+            )
+        return rate
+
+    def moments(self, column: str, cells: Cells) -> Moments:
+        stamps = parse_stamps(cells, self.options.dates)
+        if stamps.order:  # what one column shows holds for the others
+            self.options = self.options.model_copy(update={"dates": stamps.order})
+        heading = normalise(self.headings[self.headers.index(column)])
+        stated = clock_in(self.units.get(column, "")) or clock_in(heading) or self.options.time_zone
+        local = EASTERN if self.options.zone == "FI" else CENTRAL
+        if not stated and (stamps.offset_s == NO_OFFSET).any():
+            clock = "Finnish" if local == EASTERN else "Central European"
+            self.notes.append(f"Times without an offset were read as {clock} time (see --time-zone).")
+        return Moments.of(stamps, stated or local)
+
+    @contextmanager
+    def reading(self, column: str, cells: Cells | None = None) -> Iterator[None]:
+        """Gives a bad cell's error its file, line and value."""
+        try:
+            yield
+        except BadCell as bad:
+            value = str((self.column(column) if cells is None else cells)[bad.row]).strip()
+            reason = f"{self.heading(column)} is {shown(value) if value else 'empty'}, {bad}"
+            raise self.error(bad.row, reason) from None
+
+    def _decimal_mark(self) -> str | None:
+        """For a column that does not show its own: the user's word, or what the other columns show."""
+        if self.options.decimal:
+            return "." if self.options.decimal == "point" else ","
+        texts = [cells for cells in self.columns if cells.dtype.kind != "f"]
+        sample = {text for cells in texts for text in cells[:: len(self) // _EVIDENCE_ROWS + 1].tolist()}
+        proven = marks_in(sample)
+        if len(proven) == 1:
+            return proven.pop()
+        # Between commas, a point is decimal unless some number has a comma of its own.
+        commas = any(re.search(r"\d,\d", " ".join(cells.tolist())) for cells in texts)
+        return "." if self.separator == "," and not commas else None
+
+
+def read_table(source: Path | bytes, options: ReadOptions = DEFAULTS, *, name: str = "") -> Table:
+    """Any CSV, gzip or .xlsx table. It may have no rows."""
+    name = name_of(source, name)
+    with naming(name):
+        return table_of(grid_of(open_content(source)), options, name)
+
+
+def table_of(grid: Grid, options: ReadOptions, name: str) -> Table:
+    headers, units = [normalise(heading) for heading in grid.headings], {}
+    renamed = list(headers)
+    for mapping in options.columns:
+        heading, _, meaning = mapping.rpartition("=")
+        target, _, unit = map(normalise, meaning.partition(":"))
+        for at in (at for at, header in enumerate(headers) if header == normalise(heading)):
+            renamed[at], units[target] = target, unit
+    # A column that the user names takes the place of one that has the name already.
+    renamed = [
+        f"{new}_replaced" if new == old and new in units and renamed.count(new) > headers.count(new) else new
+        for old, new in zip(headers, renamed, strict=True)
+    ]
+    return Table(
+        name, options, renamed, grid.headings, grid.lines, grid.columns, grid.separator, units, grid.notes
+    )

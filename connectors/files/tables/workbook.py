@@ -1,0 +1,51 @@
+"""An .xlsx workbook's cells as the text that a CSV file would hold."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from datetime import datetime, time, timedelta
+from typing import Any
+
+from connectors.files.faults import Fault
+from connectors.files.values.numbers import is_ambiguous
+
+Line = tuple[int, list[str]]
+MAX_COLUMNS = 500
+
+
+def sheets(data: bytes) -> list[tuple[str, Iterator[Line]]]:
+    """Each visible sheet's title and rows. The archive's size must have been checked."""
+    import openpyxl  # slow to import, and seldom needed
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+        return [(sheet.title, _lines(sheet)) for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    except Exception:  # openpyxl lets every kind of error through
+        raise _damaged() from None
+
+
+def _damaged() -> Fault:
+    return Fault("the workbook is damaged. Open it and save it again, as .xlsx or CSV.")
+
+
+def _lines(sheet: Any) -> Iterator[Line]:
+    try:
+        sheet.reset_dimensions()  # some programs write wrong ones
+        for number, row in enumerate(sheet.iter_rows(), 1):
+            yield number, [_text(cell) for cell in row[: MAX_COLUMNS + 1]]
+    except Exception:
+        raise _damaged() from None
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, datetime):
+        return (value + timedelta(milliseconds=500)).isoformat(timespec="seconds")
+    if isinstance(value, time):
+        return value.isoformat(timespec="seconds")
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        percent = "%" in cell.number_format and '"%' not in cell.number_format.replace("\\", '"')
+        text = f"{value * 100:.12g}" if percent else repr(value)
+        return text + "0" * is_ambiguous(text) + "%" * percent  # a true number is never in doubt
+    return "" if value is None else str(value)

@@ -1,0 +1,65 @@
+"""The folder from which operators take bids and the plant takes set-points."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from connectors.common.disk import write_atomically
+from connectors.common.serialise import Files
+from connectors.exchange.day_ahead import day_ahead_files
+from connectors.exchange.intraday import intraday_files
+from connectors.plant.setpoint_file import setpoint_files
+from connectors.tso.bid_files import capacity_files, energy_files
+from models.bidding.energy.records import DayAheadBid, OrderBatch
+from models.bidding.reserves.records import CapacityOffer, EnergyBids
+from models.bidding.submission import Submission
+from models.markets.rules import Markets
+from models.planning.setpoints import Setpoints
+from models.plant.park import Park
+
+
+@dataclass(frozen=True)
+class Outbox:
+    """`live` is false in a backtest, which keeps no set-points and need not survive a power cut."""
+
+    root: Path
+    park: Park
+    markets: Markets
+    live: bool = True
+
+    @property
+    def bids(self) -> Path:
+        return self.root / "bids"
+
+    def publish(self, submission: Submission) -> None:
+        """Safe to repeat: a file that is already in place is left alone."""
+        self.write(self._files(submission))
+
+    def write(self, files: Files) -> None:
+        for name, content in files.items():
+            if not self._holds(name, content):
+                write_atomically(self.bids / name, content, durable=self.live)
+
+    def shows(self, submission: Submission) -> bool:
+        """Whether an operator may have seen it."""
+        return self._holds(*next(iter(self._files(submission).items())))
+
+    def write_setpoints(self, setpoints: Setpoints) -> None:
+        if self.live:
+            for name, content in setpoint_files(setpoints).items():
+                write_atomically(self.root / name, content)
+
+    def _holds(self, name: str, content: bytes) -> bool:
+        path = self.bids / name
+        return path.is_file() and path.read_bytes() == content
+
+    def _files(self, submission: Submission) -> Files:
+        match submission:
+            case DayAheadBid():
+                return day_ahead_files(submission, self.park, self.markets, sheet=self.live)
+            case OrderBatch():
+                return intraday_files(submission, self.park, self.markets)
+            case CapacityOffer():
+                return capacity_files(submission, self.park, self.markets)
+            case EnergyBids():
+                return energy_files(submission, self.park, self.markets)
+        raise TypeError(f"no file format for {submission.KIND}")

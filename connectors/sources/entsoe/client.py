@@ -1,0 +1,113 @@
+"""Asking the ENTSO-E Transparency Platform for a feed over a span of quarters."""
+
+from collections import deque
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+
+import httpx
+
+from connectors.common.http import (
+    Clock,
+    Fetcher,
+    OutOfTime,
+    Patience,
+    Refused,
+    Reply,
+    ServiceError,
+    Transient,
+)
+from connectors.sources.entsoe.areas import CONTROL_AREAS, ZONES
+from connectors.sources.entsoe.documents import facts_of
+from connectors.sources.entsoe.feeds import Feed
+from connectors.sources.entsoe.parser import (
+    MAX_QUARTERS,
+    Acknowledgement,
+    Document,
+    DocumentError,
+    Unreadable,
+    parse,
+)
+from models.core.calendar import DAY, start_of
+from models.data.series import Facts
+
+CHUNK = 28 * DAY
+PAGE = 100
+MAX_PAGES = 49
+REQUESTS_PER_MINUTE = 200  # half of what brings a ban, as a token may serve two parks
+BAN = timedelta(minutes=10)
+HOW_TO_GET_A_TOKEN = (
+    "Register at https://transparency.entsoe.eu, e-mail transparency@entsoe.eu with the subject "
+    '"RESTful API access" and your registered address, then generate a token under My Account.'
+)
+
+
+class Entsoe:
+    def __init__(self, url: str, zone: str, balancing_area: str, patience: Patience, clock: Clock) -> None:
+        """`balancing_area` is `zone`, `country` or an EIC code."""
+        self._url, self._clock, self._zone = httpx.URL(url), clock, ZONES[zone]
+        named = {"zone": self._zone, "country": CONTROL_AREAS[zone[:2]]}
+        self._balancing_area = named.get(balancing_area, balancing_area)
+        self._asked: deque[datetime] = deque(maxlen=REQUESTS_PER_MINUTE)
+        self._fetcher = Fetcher("entsoe", patience, clock, self._keep_to_the_rate)
+
+    def close(self) -> None:
+        self._fetcher.close()
+
+    def fetch(self, feed: Feed, span: range, token: str, deadline: datetime) -> Iterator[list[Facts]]:
+        """The values in `span`, a chunk at a time and newest first. Unpublished ones are simply absent."""
+        for stop in range(span.stop, span.start, -CHUNK):
+            yield self._chunk(feed, range(max(span.start, stop - CHUNK), stop), token, deadline)
+
+    def _chunk(self, feed: Feed, span: range, token: str, deadline: datetime) -> list[Facts]:
+        area = self._balancing_area if feed.balancing else self._zone
+        period = f"periodStart={start_of(span.start):%Y%m%d%H%M}&periodEnd={start_of(span.stop):%Y%m%d%H%M}"
+        for query in feed.queries:
+            url = self._url.copy_merge_params(f"{query.format(area=area)}&{period}")
+            try:
+                found = facts_of(self._pages(url, feed.paged, token, deadline), (self._zone, area))
+            except DocumentError as error:
+                raise ServiceError(str(error)) from None
+            if found := [facts for facts in found if facts.name in feed.series]:
+                return [f.where((f.quarters >= span.start) & (f.quarters < span.stop)) for f in found]
+        return []
+
+    def _pages(self, url: httpx.URL, paged: bool, token: str, deadline: datetime) -> list[Document]:
+        documents: list[Document] = []
+        for offset in range(0, MAX_PAGES * PAGE, PAGE):
+            address = url.copy_merge_params({"offset": offset}) if paged else url
+            page = self._fetcher.get(str(address), self._read, deadline, secrets={"SECURITY_TOKEN": token})
+            documents += page
+            if not paged or sum(document.series_count for document in page) < PAGE:
+                return documents
+            if sum(document.quarters for document in documents) > MAX_QUARTERS:
+                break
+        raise ServiceError(
+            f"The reply runs past the limit of {MAX_PAGES} pages or {MAX_QUARTERS:,} quarters."
+        )
+
+    def _keep_to_the_rate(self) -> None:
+        now = self._clock()
+        if len(self._asked) == REQUESTS_PER_MINUTE and abs(now - self._asked[0]) < timedelta(minutes=1):
+            raise OutOfTime(f"This minute's {REQUESTS_PER_MINUTE} requests are spent.")
+        self._asked.append(now)
+
+    def _read(self, reply: Reply) -> list[Document]:
+        if reply.status in (401, 403):
+            raise Refused(f"The token was refused (HTTP {reply.status}). {HOW_TO_GET_A_TOKEN}")
+        if reply.status == 429:
+            pause = reply.pause(self._clock(), BAN)
+            raise Refused("The token is banned for too many requests (HTTP 429).", pause)
+        try:
+            documents = parse(reply.body)
+        except Acknowledgement as reason:
+            if reason.no_data:
+                return []
+            raise (Transient if reason.transient or reply.status >= 500 else ServiceError)(
+                str(reason)
+            ) from None
+        except DocumentError as error:
+            kind = Transient if isinstance(error, Unreadable) else ServiceError
+            raise (kind(str(error)) if reply.status == 200 else reply.failure()) from None
+        if reply.status != 200:
+            raise reply.failure()
+        return documents

@@ -1,0 +1,1 @@
+"""Reserve bids and activation orders, in the transmission system operator's formats."""

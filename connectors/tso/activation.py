@@ -1,0 +1,94 @@
+"""The TSO's mFRR activation orders (Activation_MarketDocument), and the answers to them."""
+
+from collections.abc import Collection
+from datetime import datetime
+
+from connectors.common.serialise import Files, number
+from connectors.exchange.intraday import stable_id
+from connectors.tso.activation_order import ActivationOrder, OrderedBid, is_activation, read_activation
+from connectors.tso.bid_files import energy_bid_id
+from connectors.tso.iec62325 import (
+    MFRR_PROCESS,
+    OPERATOR_ROLE,
+    PROVIDER_ROLE,
+    Fields,
+    interval,
+    party,
+    period,
+    xml_bytes,
+)
+from models.core.calendar import day_of, stamp, utc_text
+from models.markets.rules import Markets
+from models.plant.park import Park
+
+__all__ = ["ActivationOrder", "energy_bid_id", "is_activation", "read_activation", "response_files"]
+
+_RECEIVED, _ACTIVATED, _UNAVAILABLE, _UNIT_UNAVAILABLE = "A01", "A07", "A11", "B59"
+
+
+def response_files(
+    order: ActivationOrder, accepted: Collection[str], now: datetime, park: Park, markets: Markets
+) -> Files:
+    """The acknowledgement, then the response. Bids whose ids are not `accepted` are called unavailable."""
+    order.check_addressee(markets.provider)
+    mark = stable_id(order.id, order.revision)[:8]  # the order's own id is the sender's text, and no path
+    day = day_of(min(each.start for each in order.activations))
+    stem = f"{day}/activations/{stamp(now)}-{mark}"
+    return {
+        f"{stem}.acknowledgement.xml": _acknowledgement(order, stable_id(park.name, stem, "A17"), now),
+        f"{stem}.response.xml": _response(order, accepted, stable_id(park.name, stem, "A41"), now),
+    }
+
+
+def _parties(order: ActivationOrder) -> Fields:
+    return [*party("sender", order.receiver, PROVIDER_ROLE), *party("receiver", order.sender, OPERATOR_ROLE)]
+
+
+def _acknowledgement(order: ActivationOrder, document_id: str, now: datetime) -> bytes:
+    fields: Fields = [
+        ("mRID", document_id),
+        ("createdDateTime", utc_text(now)),
+        *_parties(order),
+        ("received_MarketDocument.mRID", order.document_id),
+        ("received_MarketDocument.revisionNumber", str(order.document_revision)),
+        ("received_MarketDocument.type", order.type),
+        ("received_MarketDocument.process.processType", MFRR_PROCESS),
+        ("received_MarketDocument.createdDateTime", utc_text(order.created_at)),
+        ("Reason", [("code", _RECEIVED)]),
+    ]
+    return xml_bytes("Acknowledgement", "451-1:acknowledgementdocument:8:1", fields)
+
+
+def _response(order: ActivationOrder, accepted: Collection[str], document_id: str, now: datetime) -> bytes:
+    fields: Fields = [
+        ("mRID", document_id),
+        ("revisionNumber", "1"),
+        ("type", "A41"),
+        ("process.processType", MFRR_PROCESS),
+        *_parties(order),
+        ("createdDateTime", utc_text(now)),
+        ("activation_Time_Period.timeInterval", interval(*order.interval)),
+        ("domain.mRID", order.domain),
+        *party("subject", order.subject, PROVIDER_ROLE),
+        ("order_MarketDocument.mRID", order.id),
+        ("order_MarketDocument.revisionNumber", str(order.revision)),
+        *(("TimeSeries", _answer(bid, bid.id in accepted)) for bid in order.bids),
+    ]
+    return xml_bytes("Activation", "451-7:activationdocument:6:2", fields)
+
+
+def _answer(bid: OrderedBid, accepted: bool) -> Fields:
+    periods = (period(a.start, a.end, [("quantity", number(abs(a.power_mw)))]) for a in bid.activations)
+    return [
+        ("mRID", bid.id),
+        ("resourceProvider_MarketParticipant.mRID", bid.provider),
+        ("businessType", bid.business),
+        ("acquiring_Domain.mRID", bid.market_area),
+        ("connecting_Domain.mRID", bid.zone),
+        ("measurement_Unit.name", "MAW"),
+        ("flowDirection.direction", bid.direction),
+        ("marketObjectStatus.status", _ACTIVATED if accepted else _UNAVAILABLE),
+        ("registeredResource.mRID", bid.resource),
+        *(("Period", each) for each in periods),
+        ("Reason", None if accepted else [("code", _UNIT_UNAVAILABLE)]),
+    ]

@@ -1,0 +1,111 @@
+"""Capacity offers and mFRR energy bids as files. Each name carries the time of issue, so none is replaced."""
+
+import math
+from datetime import date
+
+import numpy as np
+
+from connectors.common.serialise import Files, csv_bytes, footing_fields, json_bytes, number, times_of
+from connectors.exchange.intraday import stable_id
+from connectors.tso.bid_documents import Batch, Bid, energy_document, finnish_fcr_document
+from models.bidding.reserves.records import CapacityOffer, EnergyBids
+from models.bidding.submission import Submission
+from models.core.calendar import HOUR, day_of, day_span, stamp, start_of, utc_text
+from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS
+from models.markets.rules import Markets
+from models.plant.park import Park
+
+_FINNISH_MOST_MW = {"fcr_n": 5, "fcr_d_up": 10, "fcr_d_down": 10}
+_FINNISH_STEP_MW = 0.1
+
+_NO_LAYOUT = (
+    "No official layout is known for this market, so there is only the CSV, which is not upload-ready."
+)
+_ENERGINET = "Energinet takes its own variant of the schema. This is the standard one, and not upload-ready."
+_NO_PROVIDER = "markets.provider is not filled in, so the TSO would reject the XML."
+
+
+def energy_bid_id(park: Park, quarter: int, product: str) -> str:
+    """The same in every run, which is how the TSO knows an update. `product` is one of `ENERGY_PRODUCTS`."""
+    return stable_id(park.name, park.zone, ENERGY_PRODUCTS[ENERGY_PRODUCTS.index(product)], int(quarter))
+
+
+def capacity_files(offer: CapacityOffer, park: Park, markets: Markets) -> Files:
+    auction = f"fcr-{offer.auction}" if offer.market == "fcr" else offer.market
+    stem, bids = f"{offer.day}/{auction}-{stamp(offer.issued_at)}", _capacity_bids(offer, park)
+    files, notes = {f"{stem}.csv": _table(bids, "sell_mw", "price_eur_mw_h")}, list[str]()
+    if (offer.market, park.zone) != ("fcr", "FI"):
+        notes.append(_NO_LAYOUT)
+    elif bids:
+        batch = Batch(stable_id(park.name, park.zone, stem), offer.issued_at, bids)
+        files[f"{stem}.xml"] = finnish_fcr_document(batch, park, markets)
+        notes += [] if markets.provider.has_party else [_NO_PROVIDER]
+    return files | {f"{stem}.meta.json": _metadata(offer, auction, offer.day, park, notes)}
+
+
+def _capacity_bids(offer: CapacityOffer, park: Park) -> list[Bid]:
+    bids, first = [], day_span(offer.day).start
+    for hour, row in np.argwhere(offer.offered_mw[:, ::HOUR].T > 0).tolist():
+        product, at = PRODUCTS[row].name, hour * HOUR
+        span, price = range(first + at, first + at + HOUR), float(offer.price_eur_mw_h[row, at])
+        most_mw = _FINNISH_MOST_MW.get(product, math.inf) if park.zone == "FI" else math.inf
+        for part, volume_mw in enumerate(_split(float(offer.offered_mw[row, at]), most_mw)):
+            bid_id = stable_id(park.name, park.zone, product, span.start, offer.auction, part)
+            bids.append(Bid(bid_id, product, span, volume_mw, price))
+    return bids
+
+
+def _split(volume_mw: float, most_mw: float) -> list[float]:
+    """Into nearly equal parts, since a remainder could be below the smallest bid."""
+    if volume_mw <= most_mw:
+        return [volume_mw]
+    count = math.ceil(volume_mw / most_mw - 1e-9)
+    each, left = divmod(math.floor(volume_mw / _FINNISH_STEP_MW + 1e-6), count)
+    return [(each + (part < left)) * _FINNISH_STEP_MW for part in range(count)]
+
+
+def energy_files(run: EnergyBids, park: Park, markets: Markets) -> Files:
+    """A set for each delivery day that the changed bids concern."""
+    notes = [_ENERGINET] if park.zone.startswith("DK") else []
+    notes += [] if markets.provider.has_party and markets.provider.has_resource else [_NO_PROVIDER]
+    files: Files = {}
+    for day, bids in (_energy_bids(run, park) or {day_of(start_of(run.start)): []}).items():
+        stem = f"{day}/mfrr-energy/{stamp(run.issued_at)}"
+        files[f"{stem}.csv"] = _table(bids, "volume_mw", "price_eur_mwh")
+        if bids:
+            batch = Batch(stable_id(park.name, park.zone, stem), run.issued_at, bids)
+            files[f"{stem}.xml"] = energy_document(batch, park, markets)
+        files[f"{stem}.meta.json"] = _metadata(run, "mfrr-energy", day, park, notes)
+    return files
+
+
+def _energy_bids(run: EnergyBids, park: Park) -> dict[date, list[Bid]]:
+    days: dict[date, list[Bid]] = {}
+    for at, row in np.argwhere(run.changed.T > 0).tolist():
+        quarter, product = run.start + at, ENERGY_PRODUCTS[row]
+        terms = float(run.offered_mw[row, at]), float(run.price_eur_mwh[row, at])
+        bid = Bid(energy_bid_id(park, quarter, product), product, range(quarter, quarter + 1), *terms)
+        days.setdefault(day_of(start_of(quarter)), []).append(bid)
+    return days
+
+
+def _table(bids: list[Bid], volume: str, price: str) -> bytes:
+    rows = (
+        (*times_of(b.span.start), b.product.replace("_", "-"), number(b.volume_mw), number(b.price, 2), b.id)
+        for b in bids
+    )
+    return csv_bytes(("time", "local_time", "product", volume, price, "bid_id"), rows)
+
+
+def _metadata(submission: Submission, market: str, day: date, park: Park, notes: list[str]) -> bytes:
+    return json_bytes(
+        {
+            "park": park.name,
+            "zone": park.zone,
+            "market": market,
+            "delivery_day": str(day),
+            "gate": utc_text(submission.gate),
+            **footing_fields(submission.footing, submission.issued_at),
+            "notes": notes,
+        }
+    )

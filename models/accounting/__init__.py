@@ -1,0 +1,1 @@
+"""Settlement, key figures and the finance of an investment."""

@@ -1,0 +1,242 @@
+"""The money of each quarter, from what was sold and what was delivered."""
+
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import ClassVar
+
+import numpy as np
+
+from models.core.arrays import Floats, fill
+from models.core.calendar import QUARTER_H, QUARTER_S
+from models.dispatch.problem import Limits
+from models.markets.position import Position
+from models.markets.reserve_products import (
+    GENERATION_DOWN,
+    MFRR,
+    PRODUCTS,
+    Course,
+    fcr_throughput_mwh,
+    missing_mw,
+)
+from models.markets.rules import Markets
+from models.plant.ageing import Ageing, ageing_model, condition
+from models.plant.park import Park
+from models.plant.tariff import curtailment_price_eur_mwh, tariff_rates_eur_mwh
+
+INCOME = ("day_ahead_eur", "intraday_eur", "imbalance_eur", "activation_eur", "capacity_eur", "bonus_eur")
+COSTS = ("fees_eur", "tariff_eur", "wear_eur", "penalty_eur")
+# The ledger's reserve columns are each of these with _mw and _eur.
+CAPACITY_PRODUCTS = tuple(dict.fromkeys(product.priced_as for product in PRODUCTS))
+RESERVE_PRODUCTS = (*CAPACITY_PRODUCTS, "mfrr_up", "mfrr_down")
+
+Ledger = dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """What the plant did. `soc_mwh` is for each quarter's end, and `setpoint_mw` the export it was asked for."""
+
+    wind_available_mw: Floats
+    solar_available_mw: Floats
+    generation_mw: Floats
+    battery_mw: Floats
+    export_mw: Floats
+    soc_mwh: Floats
+    start_soc_mwh: float
+    setpoint_mw: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Prices:
+    """`intraday_paid_eur_h` is what reported trades brought; NaN where they were filled on paper."""
+
+    day_ahead_eur_mwh: Floats
+    imbalance_eur_mwh: Floats
+    intraday_eur_mwh: Floats
+    intraday_paid_eur_h: Floats
+    mfrr_up_eur_mwh: Floats
+    mfrr_down_eur_mwh: Floats
+    capacity_eur_mw_h: Floats
+
+
+@dataclass(frozen=True)
+class Period:
+    """All that settles some quarters. `unbid_mw` is awarded mFRR capacity for which no energy bid went out."""
+
+    park: Park
+    markets: Markets
+    position: Position
+    awarded_mw: Floats
+    unbid_mw: Floats
+    delivery: Delivery
+    prices: Prices
+    plant: Limits
+    ageing: Ageing = field(default_factory=Ageing)
+
+
+@dataclass(frozen=True)
+class SettledDay:
+    """`estimated` counts quarters without a meter reading; `digest` tells whether the inputs have changed.
+
+    `ageing` is the battery's at the day's end.
+    """
+
+    KIND: ClassVar[str] = "ledger"
+    day: date
+    ledger: dict[str, Floats]
+    ageing: Ageing
+    estimate_without_battery_eur: float
+    filled_gaps: int
+    estimated: int
+    digest: str
+
+    @property
+    def key(self) -> str:
+        return str(self.day)
+
+
+def settle(period: Period) -> tuple[Ledger, Ageing]:
+    position, delivery, prices = period.position, period.delivery, period.prices
+    available_mw = delivery.wind_available_mw + delivery.solar_available_mw
+    power = {
+        "wind_available_mw": delivery.wind_available_mw,
+        "solar_available_mw": delivery.solar_available_mw,
+        "curtailed_mw": np.maximum(available_mw - delivery.generation_mw, 0),
+        "charge_mw": np.maximum(-delivery.battery_mw, 0),
+        "discharge_mw": np.maximum(delivery.battery_mw, 0),
+        "soc_mwh": delivery.soc_mwh,
+        "export_mw": delivery.export_mw,
+        "setpoint_mw": delivery.export_mw if delivery.setpoint_mw is None else delivery.setpoint_mw,
+        "day_ahead_mw": position.day_ahead_mw,
+        "intraday_mw": position.intraday_mw,
+        "activated_mw": position.activated_mw,
+        "imbalance_mw": delivery.export_mw - position.total_mw,
+        "day_ahead_eur_mwh": prices.day_ahead_eur_mwh,
+        "imbalance_eur_mwh": prices.imbalance_eur_mwh,
+    }
+    wear_eur_h, ageing = _wear_eur_h(period)
+    reserve_mw, reserve_eur_h = _reserves(period)
+    per_hour = _trading_eur_h(period) | _plant_eur_h(period) | reserve_eur_h | {"wear_eur": wear_eur_h}
+    money = {name: per_hour[name] * QUARTER_H for name in (*INCOME, *COSTS)}
+    profit = np.sum([money[name] for name in INCOME], axis=0) - np.sum(
+        [money[name] for name in COSTS], axis=0
+    )
+    by_product = {f"{name}_eur": per_hour[f"{name}_eur"] * QUARTER_H for name in RESERVE_PRODUCTS}
+    return power | money | {"profit_eur": profit} | reserve_mw | by_product, ageing
+
+
+def _trading_eur_h(period: Period) -> Ledger:
+    markets, position, prices, export_mw = (
+        period.markets,
+        period.position,
+        period.prices,
+        period.delivery.export_mw,
+    )
+    spot, imbalance_mw = prices.day_ahead_eur_mwh, export_mw - position.total_mw
+    imbalance = prices.imbalance_eur_mwh
+    if markets.imbalance.pricing == "dual":
+        imbalance = np.where(imbalance_mw > 0, np.minimum(imbalance, spot), np.maximum(imbalance, spot))
+    traded_mw = position.intraday_sold_mw + position.intraday_bought_mw
+    on_paper = (
+        position.intraday_mw * prices.intraday_eur_mwh - traded_mw * markets.intraday.half_spread_eur_mwh
+    )
+    fees = (
+        np.abs(imbalance_mw) * markets.imbalance.fee_eur_mwh
+        + np.abs(export_mw) * markets.imbalance.production_fee_eur_mwh
+        + np.abs(position.day_ahead_mw) * markets.day_ahead.fee_eur_mwh
+        + traded_mw * markets.intraday.fee_eur_mwh
+    )
+    return {
+        "day_ahead_eur": position.day_ahead_mw * spot,
+        "intraday_eur": fill(prices.intraday_paid_eur_h, on_paper),
+        "imbalance_eur": imbalance_mw * imbalance,
+        "fees_eur": fees,
+    }
+
+
+def _plant_eur_h(period: Period) -> Ledger:
+    export_mw = period.delivery.export_mw
+    on_export, on_import = tariff_rates_eur_mwh(period.park.grid, period.prices.day_ahead_eur_mwh)
+    return {
+        "bonus_eur": period.delivery.generation_mw * period.park.bonus_eur_mwh,
+        "tariff_eur": np.where(export_mw > 0, on_export, on_import) * np.abs(export_mw),
+    }
+
+
+def _wear_eur_h(period: Period) -> tuple[Floats, Ageing]:
+    """Rainflow wear is counted over the whole period, and booked on the quarters by their throughput."""
+    battery, before, delivery = period.park.battery, period.ageing, period.delivery
+    capacity_mwh, price = condition(battery, before)
+    flow_mw = np.abs(delivery.battery_mw)
+    fcr_eur_h = fcr_throughput_mwh(period.markets) @ period.awarded_mw * price.eur_mwh
+    if battery.wear.model == "flat" or not capacity_mwh:
+        return flow_mw * price.eur_mwh + fcr_eur_h, before
+    model = ageing_model(battery.wear)
+    if not before.open_points:
+        before = replace(before, open_points=(delivery.start_soc_mwh / capacity_mwh,))
+    after = model.advance(before, (delivery.soc_mwh / capacity_mwh).clip(0, 1).tolist(), QUARTER_S)
+    price_eur = model.stress_price_eur(before, battery.energy_mwh)
+    cost_eur = (model.cycling_stress(after) - model.cycling_stress(before)) * price_eur
+    share = flow_mw / flow_mw.sum() if flow_mw.any() else np.full(len(flow_mw), 1 / len(flow_mw))
+    if price_eur:
+        after = replace(
+            after, closed_stress=after.closed_stress + float(fcr_eur_h.sum()) * QUARTER_H / price_eur
+        )
+    return cost_eur * share / QUARTER_H + fcr_eur_h, after
+
+
+def _reserves(period: Period) -> tuple[Ledger, Ledger]:
+    """Volumes, and money per hour. Activated mFRR counts as held: a failure to deliver it is imbalance."""
+    awarded_mw, called_mw, prices = period.awarded_mw, period.position.called_mw, period.prices
+    lacking_mw = _missing_capacity_mw(period) if awarded_mw.any() else awarded_mw
+    factors = [period.markets.fcr.penalty_factor] * 3 + [period.markets.mfrr_capacity.penalty_factor] * 3
+    income = awarded_mw * prices.capacity_eur_mw_h
+    power, money = {}, {}
+    for name in CAPACITY_PRODUCTS:
+        rows = [product.priced_as == name for product in PRODUCTS]
+        power[f"{name}_mw"], money[f"{name}_eur"] = awarded_mw[rows].sum(axis=0), income[rows].sum(axis=0)
+    up_mw, down_mw = called_mw[0], called_mw[1] + called_mw[2]
+    power |= {"mfrr_up_mw": up_mw, "mfrr_down_mw": down_mw, "reserve_missing_mw": lacking_mw.sum(axis=0)}
+    money |= {
+        "mfrr_up_eur": up_mw * prices.mfrr_up_eur_mwh,
+        "mfrr_down_eur": -down_mw * prices.mfrr_down_eur_mwh,
+    }
+    return power, money | {
+        "activation_eur": money["mfrr_up_eur"] + money["mfrr_down_eur"],
+        "capacity_eur": income.sum(axis=0),
+        "penalty_eur": np.array(factors) @ (lacking_mw * prices.capacity_eur_mw_h),
+    }
+
+
+def _missing_capacity_mw(period: Period) -> Floats:
+    battery, delivery, held_mw = period.park.battery, period.delivery, period.awarded_mw.copy()
+    held_mw[MFRR] = np.maximum(held_mw[MFRR] - period.position.called_mw - period.unbid_mw, 0)
+    capacity_mwh = condition(battery, period.ageing)[0]
+    window_mwh = battery.soc_min * capacity_mwh, battery.soc_max * capacity_mwh
+    soc_mwh = np.concatenate(([delivery.start_soc_mwh], delivery.soc_mwh))
+    course = Course(delivery.battery_mw, delivery.generation_mw, soc_mwh)
+    lacking_mw = missing_mw(held_mw, course, period.plant, battery, window_mwh)
+    lacking_mw[MFRR] += period.unbid_mw
+    return lacking_mw
+
+
+def without_battery(period: Period) -> Period:
+    """An estimate of the same quarters for the park alone: each market's sale less the battery's part."""
+    position, delivery, export_mw = period.position, period.delivery, period.plant.export_mw
+    nothing, generation_rows = np.zeros_like(delivery.battery_mw), np.array([[0], [0], [1]])
+    wanted = period.prices.day_ahead_eur_mwh > curtailment_price_eur_mwh(period.park, 0)
+    day_ahead_mw = (position.day_ahead_mw - position.day_ahead_battery_mw).clip(0, export_mw) * wanted
+    sold_mw = position.day_ahead_mw + position.intraday_mw - position.traded_battery_mw
+    intraday_mw = sold_mw.clip(0, export_mw) * wanted - day_ahead_mw
+    sales = day_ahead_mw, np.maximum(intraday_mw, 0), np.maximum(-intraday_mw, 0)
+    generation_mw = np.minimum(delivery.generation_mw, export_mw) * wanted
+    available_mw = delivery.wind_available_mw, delivery.solar_available_mw
+    return replace(
+        period,
+        position=Position(*sales, nothing, nothing, position.called_mw * generation_rows),
+        awarded_mw=period.awarded_mw * (np.arange(len(PRODUCTS)) == GENERATION_DOWN)[:, None],
+        unbid_mw=period.unbid_mw * generation_rows,
+        delivery=Delivery(*available_mw, generation_mw, nothing, generation_mw, nothing, 0.0),
+        prices=replace(period.prices, intraday_paid_eur_h=nothing + np.nan),
+        ageing=Ageing(),
+    )

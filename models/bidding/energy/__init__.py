@@ -1,0 +1,1 @@
+"""Day-ahead curves and intraday orders."""

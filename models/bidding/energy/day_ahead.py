@@ -1,0 +1,108 @@
+"""The day-ahead decision."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from models.bidding.energy.curves import Curves, Envelope, build_curves, check_curves
+from models.bidding.energy.records import Expectation
+from models.bidding.energy.stochastic import curve_steps
+from models.core.arrays import Floats, window
+from models.core.calendar import QUARTER_H
+from models.dispatch.highs import Solver
+from models.dispatch.problem import Offering, Problem
+from models.dispatch.solve import make_plan
+from models.forecast.scenarios import Scenarios
+from models.markets.reserve_products import no_reserves
+from models.planning.inputs import Situation
+from models.plant.tariff import tariff_rates_eur_mwh
+
+# FCR-D up has the same needs: its power, and 20 minutes of energy. It is used between the median and the quartile.
+_LIKE_A_SHORTFALL = 1
+_CHANCE_OF_USE = 0.375
+
+
+def plan_day_ahead(
+    situation: Situation, scenarios: Scenarios | None, solver: Solver
+) -> tuple[Curves, Expectation]:
+    """With scenarios the curves may depend on the price. `firming` keeps the battery out of the market."""
+    if situation.strategy.name == "firming":
+        return bid_generation_only(situation)
+    day, situation = (
+        slice(len(situation.decided)),
+        replace(situation, plant=situation.plant.resting(situation.paused)),
+    )
+    if scenarios:
+        curves = checked_curves(situation, *curve_steps(situation, scenarios, envelope(situation), solver))
+        plan = make_plan(_as_cleared(situation, curves).problem(np.zeros(situation.size, dtype=bool)), solver)
+    else:
+        problem = situation.problem()
+        plan = make_plan(
+            _holding_back(situation, problem) if situation.strategy.imbalance_reserve else problem, solver
+        )
+        curves = one_step_curves(situation, plan.battery_mw[day])
+    return curves, expect(situation, curves, plan.soc_mwh[day], plan.stored_value_eur_mwh[day])
+
+
+def _as_cleared(situation: Situation, curves: Curves) -> Situation:
+    """The situation after the curves have cleared at the forecast price."""
+    cleared = curves.clear(situation.outlook.prices.day_ahead_eur_mwh[: len(curves)], situation.markets)
+    sold_mw, battery_mw = (window(mw, 0, range(situation.size), 0) for mw in cleared)
+    return replace(
+        situation, position=replace(situation.position, day_ahead_mw=sold_mw, day_ahead_battery_mw=battery_mw)
+    )
+
+
+def bid_generation_only(situation: Situation) -> tuple[Curves, Expectation]:
+    """Needs no solver."""
+    idle = np.zeros(len(situation.decided))
+    curves = one_step_curves(situation, idle)
+    return curves, expect(situation, curves, idle + situation.battery.soc_mwh, idle + np.nan)
+
+
+def one_step_curves(situation: Situation, battery_mw: Floats) -> Curves:
+    sell_mw = situation.outlook.generation.total_mw[: len(battery_mw)] + battery_mw
+    return checked_curves(situation, np.zeros((len(sell_mw), 1)), sell_mw[:, None], battery_mw[:, None])
+
+
+def checked_curves(situation: Situation, from_eur_mwh: Floats, sell_mw: Floats, battery_mw: Floats) -> Curves:
+    markets, bounds = situation.markets, envelope(situation)
+    curves = build_curves(from_eur_mwh, sell_mw, battery_mw, situation.curtail_below_eur_mwh, bounds, markets)
+    check_curves(curves, bounds, markets)
+    return curves
+
+
+def envelope(situation: Situation) -> Envelope:
+    """No price may bring a sale beyond the grid, or beyond the high forecast plus the battery."""
+    generation, limits = (
+        situation.outlook.generation[: len(situation.decided)],
+        situation.limits[: len(situation.decided)],
+    )
+    most_mw = np.minimum(
+        np.maximum(generation.high_mw, generation.total_mw) + limits.discharge_mw, limits.export_mw
+    )
+    kept_mw = np.minimum(limits.generation_floor_mw, generation.total_mw)
+    least_mw = np.maximum(kept_mw - limits.charge_mw, np.minimum(-limits.import_mw, generation.total_mw))
+    return Envelope(np.minimum(least_mw, most_mw), most_mw, kept_mw)
+
+
+def _holding_back(situation: Situation, problem: Problem) -> Problem:
+    """Keep power and energy for a shortfall, as if it were upward reserve paid by the imbalance that it saves."""
+    generation, decided = situation.outlook.generation, np.arange(situation.size) < len(situation.decided)
+    most_mw, value = no_reserves(situation.size), no_reserves(situation.size)
+    most_mw[_LIKE_A_SHORTFALL] = np.maximum(generation.total_mw - generation.quantile_mw(0.25), 0) * decided
+    value[_LIKE_A_SHORTFALL] = _CHANCE_OF_USE * (problem.book.deficit_eur_mwh - problem.price_eur_mwh)
+    return replace(problem, offering=Offering(value, most_mw, len(situation.decided), hourly=False))
+
+
+def expect(situation: Situation, curves: Curves, soc_mwh: Floats, stored_value: Floats) -> Expectation:
+    day, park, generation = slice(len(curves)), situation.park, situation.outlook.generation
+    price = situation.outlook.prices.day_ahead_eur_mwh[day]
+    sell_mw, battery_mw = curves.clear(price, situation.markets)
+    on_export, on_import = tariff_rates_eur_mwh(park.grid, price)
+    costs = (np.where(sell_mw > 0, on_export, on_import) + situation.sale_fees_eur_mwh) * np.abs(sell_mw)
+    costs += situation.battery.wear_eur_mwh * np.abs(battery_mw)
+    income = sell_mw * price + park.bonus_eur_mwh * (sell_mw - battery_mw)
+    forecast = generation[day]
+    profit_eur = float((income - costs).sum() * QUARTER_H)
+    return Expectation(forecast, price, price[None], sell_mw, battery_mw, soc_mwh, stored_value, profit_eur)

@@ -1,0 +1,90 @@
+"""Day-ahead bids and intraday orders, as they are stored."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import ClassVar
+
+import numpy as np
+
+from models.bidding.energy.curves import Curves
+from models.bidding.submission import Submission
+from models.core.arrays import Floats, Ints
+from models.core.calendar import utc_text
+from models.forecast.forecasts import GenerationForecast
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """What the bid expects for each quarter, if the forecasts come true."""
+
+    generation: GenerationForecast
+    price_eur_mwh: Floats
+    price_quantiles_eur_mwh: Floats
+    sell_mw: Floats
+    battery_mw: Floats
+    soc_mwh: Floats
+    stored_value_eur_mwh: Floats
+    profit_eur: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class DayAheadBid(Submission):
+    """`premises` is a digest of the overrides and the reserves that the bid was made under."""
+
+    KIND: ClassVar[str] = "day_ahead_bid"
+    day: date
+    revision: int
+    strategy: str
+    curves: Curves
+    expected: Expectation
+    premises: str = ""
+
+    @property
+    def key(self) -> str:
+        return f"{self.day}/{self.revision:03}"
+
+
+@dataclass(frozen=True)
+class Clearing:
+    """That a day's position is in the store.
+
+    It is provisional while it rests on a guessed price, and inferred while a result that is due is unreported.
+    """
+
+    KIND: ClassVar[str] = "clearing"
+    day: date
+    provisional: bool = False
+    inferred: bool = False
+
+    @property
+    def key(self) -> str:
+        return str(self.day)
+
+
+@dataclass(frozen=True)
+class Orders:
+    """At most one order a quarter from `start` on; a volume of 0 is none. Buying is negative."""
+
+    start: int
+    sell_mw: Floats
+    limit_eur_mwh: Floats
+    battery_mw: Floats
+
+    @property
+    def span(self) -> range:
+        return range(self.start, self.start + len(self.sell_mw))
+
+    @property
+    def placed(self) -> Ints:
+        return np.flatnonzero(self.sell_mw)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OrderBatch(Submission):
+    KIND: ClassVar[str] = "intraday_orders"
+    orders: Orders
+    expires_at: datetime
+
+    @property
+    def key(self) -> str:
+        return utc_text(self.issued_at)

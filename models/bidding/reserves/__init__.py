@@ -1,0 +1,1 @@
+"""Capacity offers and mFRR energy bids."""

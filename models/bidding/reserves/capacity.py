@@ -1,0 +1,155 @@
+"""Reserve capacity: what to offer, at what price, and what is awarded on paper."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from models.bidding.reserves.records import CapacityMarket
+from models.core.arrays import Floats, down_to_tick, fill, to_tick
+from models.core.calendar import HOUR, QUARTER_H
+from models.dispatch.highs import Solver
+from models.dispatch.problem import Offering, Plan, Problem
+from models.dispatch.solve import make_plan
+from models.markets.reserve_products import (
+    FCR,
+    GENERATION_DOWN,
+    MFRR,
+    MFRR_DOWN,
+    PRODUCTS,
+    Course,
+    fcr_throughput_mwh,
+    missing_mw,
+)
+from models.markets.reserve_rules import Fcr, MfrrCapacity
+from models.markets.rules import Markets
+from models.planning.inputs import Situation
+
+ROWS: dict[CapacityMarket, slice] = {"fcr": FCR, "mfrr-capacity": MFRR}
+# An offer may not rest on leaving energy undelivered that has been sold already.
+_SOLD_TWICE_EUR_MWH = 400_000.0
+_FINNISH_FCR_D_MIN_MW = 1.0
+
+
+@dataclass(frozen=True)
+class CapacityForecast:
+    """A row a product, over the situation's span. NaN where nothing is known."""
+
+    price_eur_mw_h: Floats
+    procured_mw: Floats
+
+
+def rules_of(market: CapacityMarket, markets: Markets) -> Fcr | MfrrCapacity:
+    return markets.fcr if market == "fcr" else markets.mfrr_capacity
+
+
+def prequalified_mw(markets: Markets) -> Floats:
+    """For each product; 0 where it is switched off."""
+    fcr, mfrr = markets.fcr, markets.mfrr_capacity
+    given = (fcr.n_mw, fcr.d_up_mw, fcr.d_down_mw, mfrr.up_mw, mfrr.down_mw, mfrr.down_mw)
+    on = (*[fcr.enabled] * 3, mfrr.enabled, mfrr.enabled, mfrr.enabled and mfrr.generation_quantile > 0)
+    return np.where(on, [np.inf if mw is None else mw for mw in given], 0.0)
+
+
+def plan_capacity(
+    situation: Situation,
+    forecast: CapacityForecast,
+    market: CapacityMarket,
+    later: list[CapacityMarket],
+    day: range,
+    cleared: bool,
+    solver: Solver,
+) -> tuple[Floats, Floats]:
+    """One market's volumes and prices for `day`, weighed against energy and the `later` markets.
+
+    The offers' prices add up to what the plan gives up elsewhere, shared out by their forecast value.
+    """
+    problem, rules, own = _base_problem(situation, cleared), rules_of(market, situation.markets), ROWS[market]
+    part = slice(day.start - situation.decided.start, day.stop - situation.decided.start)
+    offering = open_offering(situation, forecast, [market, *later], part)
+    plan = make_plan(replace(problem, offering=offering), solver)
+    without = make_plan(replace(problem, offering=open_offering(situation, forecast, later, part)), solver)
+    wanted_mw = np.zeros((len(PRODUCTS), part.stop))
+    wanted_mw[own] = plan.decisions["offer"][own, : part.stop]
+    income_eur = float((wanted_mw * offering.value_eur_mw_h[:, : part.stop]).sum() * QUARTER_H)
+    given_up = np.clip(1 - (plan.objective_eur - without.objective_eur) / max(income_eur, 1e-9), 0, 1)
+    price = given_up * offering.value_eur_mw_h[:, part] + _wear_eur_mw_h(situation)
+    price = _hourly(np.maximum(price, rules.price_floor_eur_mw_h), np.max)
+    offered_mw = _only_what_holds(
+        situation, plan, in_lots(wanted_mw, market, situation.markets, situation.park.zone)
+    )
+    return offered_mw[:, part], to_tick(price, situation.markets.price_tick_eur_mwh) * (
+        offered_mw[:, part] > 0
+    )
+
+
+def _base_problem(situation: Situation, cleared: bool) -> Problem:
+    if not cleared:
+        return situation.problem()
+    problem = replace(situation, covers_errors=False).problem(np.zeros(situation.size, dtype=bool))
+    return replace(problem, book=replace(problem.book, off_position_eur_mwh=_SOLD_TWICE_EUR_MWH))
+
+
+def _wear_eur_mw_h(situation: Situation) -> Floats:
+    return fcr_throughput_mwh(situation.markets)[:, None] * situation.battery.wear_eur_mwh
+
+
+def open_offering(
+    situation: Situation, forecast: CapacityForecast, open_markets: list[CapacityMarket], part: slice
+) -> Offering:
+    markets, held_mw = situation.markets, situation.held_mw
+    most_mw = np.zeros_like(held_mw)
+    for market in open_markets:
+        rows, rules = ROWS[market], rules_of(market, markets)
+        share_mw = fill(rules.max_volume_share * forecast.procured_mw[rows, part], np.inf)
+        most_mw[rows, part] = np.minimum(prequalified_mw(markets)[rows, None], share_mw)
+    down_mw = np.maximum(most_mw[MFRR_DOWN] - held_mw[MFRR_DOWN] - held_mw[GENERATION_DOWN], 0)
+    calm_mw = situation.outlook.generation.quantile_mw(markets.mfrr_capacity.generation_quantile)
+    most_mw[GENERATION_DOWN] = np.minimum(most_mw[GENERATION_DOWN], calm_mw)
+    most_mw[:GENERATION_DOWN] = np.minimum(most_mw[:GENERATION_DOWN], situation.park.battery.power_mw)
+    value = fill(forecast.price_eur_mw_h, 0) - _wear_eur_mw_h(situation)
+    most_mw = np.maximum(most_mw - held_mw, 0) * (value > 0) * ~situation.paused
+    return Offering(value, most_mw, len(situation.decided), calm_mw, down_mw)
+
+
+def _hourly(values: Floats, how: Callable[..., Floats]) -> Floats:
+    """Whole hours counted from the end, which is a midnight. A broken first hour is left as it is."""
+    result, first = values.copy(), values.shape[1] % HOUR
+    result[:, first:] = np.repeat(how(values[:, first:].reshape(len(values), -1, HOUR), axis=2), HOUR, axis=1)
+    return result
+
+
+def in_lots(power_mw: Floats, market: CapacityMarket, markets: Markets, zone: str) -> Floats:
+    """Rounded down to the market's hours, steps and smallest size."""
+    rules = rules_of(market, markets)
+    least_mw = np.full((len(PRODUCTS), 1), rules.min_mw)
+    if zone == "FI":
+        least_mw[1:3] = max(rules.min_mw, _FINNISH_FCR_D_MIN_MW)
+    lots_mw = down_to_tick(_hourly(power_mw, np.min), rules.step_mw)
+    return np.where(lots_mw >= least_mw - 1e-9, lots_mw, 0)
+
+
+def _only_what_holds(situation: Situation, plan: Plan, offered_mw: Floats) -> Floats:
+    """Check the offers apart from the model, and drop each hour in which anything would be missing."""
+    part = slice(offered_mw.shape[1])
+    soc_mwh = np.concatenate(([situation.battery.soc_mwh], plan.soc_mwh[part]))
+    course = Course(plan.battery_mw[part], plan.generation_mw[part], soc_mwh)
+    total_mw = situation.held_mw[:, part] + offered_mw
+    missing = missing_mw(
+        total_mw, course, situation.plant[part], situation.park.battery, situation.window_mwh
+    )
+    fine = ~missing.any(axis=0)
+    return _hourly(offered_mw * fine, np.min)
+
+
+def paper_awards_mw(
+    offered_mw: Floats, limit: Floats, real: CapacityForecast, awarded_mw: Floats, share: float
+) -> Floats:
+    """An offer is taken if the price meets it, as far as the park's share of the volume is not yet used."""
+    met = _hourly(real.price_eur_mw_h, np.mean) >= limit - 1e-9
+    room_mw = fill(share * real.procured_mw, np.inf) - awarded_mw
+    room_mw[MFRR_DOWN] -= awarded_mw[GENERATION_DOWN]
+    taken_mw = np.minimum(offered_mw * met, np.maximum(room_mw, 0))
+    left_mw = np.maximum(room_mw[MFRR_DOWN] - taken_mw[MFRR_DOWN], 0)
+    taken_mw[GENERATION_DOWN] = np.minimum(taken_mw[GENERATION_DOWN], left_mw)
+    return taken_mw

@@ -1,0 +1,60 @@
+"""Capacity offers, mFRR energy bids and activations, as they are stored."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import ClassVar, Literal
+
+from models.bidding.submission import Submission
+from models.core.arrays import Floats
+from models.core.calendar import utc_text
+
+CapacityMarket = Literal["fcr", "mfrr-capacity"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class CapacityOffer(Submission):
+    """One auction's offers: a row for each of `PRODUCTS` and a column a quarter, equal within each hour."""
+
+    KIND: ClassVar[str] = "capacity_offer"
+    market: CapacityMarket
+    auction: int
+    day: date
+    offered_mw: Floats
+    price_eur_mw_h: Floats
+
+    @property
+    def key(self) -> str:
+        return f"{self.day}/{utc_text(self.gate)}/{self.market}/{utc_text(self.issued_at)}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnergyBids(Submission):
+    """mFRR energy bids: a row for each of `ENERGY_PRODUCTS` and a column a quarter from `start` on.
+
+    Only those with a 1 in `changed` are sent. One that was sent before is an update, and with 0 MW a
+    cancellation. A down bid's price is the most that the park pays for the energy.
+    """
+
+    KIND: ClassVar[str] = "energy_bids"
+    start: int
+    offered_mw: Floats
+    price_eur_mwh: Floats
+    changed: Floats
+
+    @property
+    def key(self) -> str:
+        return utc_text(self.issued_at)
+
+    @property
+    def span(self) -> range:
+        return range(self.start, self.start + self.offered_mw.shape[1])
+
+
+@dataclass(frozen=True)
+class Activation:
+    """An order to deliver one bid. Up-regulation is positive."""
+
+    bid_id: str
+    start: datetime
+    end: datetime
+    power_mw: float

@@ -1,0 +1,1 @@
+"""Quarters, arrays, errors and what all settings share."""

@@ -1,0 +1,180 @@
+"""The catalogue of series: each one's meaning, plausible range and time of publication."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, time
+from typing import Literal
+
+import numpy as np
+
+from models.core.arrays import Bools, Floats, Ints
+from models.core.calendar import HOUR, QUARTER_S, day_before_at_s
+from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS
+from models.plant.park import Park
+
+# From each value's quarter and the end of the interval it was reported for, to epoch seconds.
+Publication = Callable[[Ints, Ints], Ints]
+Kind = Literal["market", "forecast", "measurement", "weather", "position"]
+
+
+def _day_before(hour: int, minute: int = 0) -> Publication:
+    return lambda quarters, _ends: day_before_at_s(quarters, time(hour, minute))
+
+
+def _at_end(_quarters: Ints, ends: Ints) -> Ints:
+    return ends * QUARTER_S
+
+
+def _at_end_of_hour(_quarters: Ints, ends: Ints) -> Ints:
+    return -(-ends // HOUR) * HOUR * QUARTER_S
+
+
+def _an_hour_later(_quarters: Ints, ends: Ints) -> Ints:
+    return (ends + HOUR) * QUARTER_S
+
+
+@dataclass(frozen=True)
+class Series:
+    kind: Kind
+    meaning: str
+    low: float
+    high: float
+    published: Publication = _at_end
+
+
+def _price(meaning: str, published: Publication, limit: float = 15_000) -> Series:
+    return Series("market", meaning, -limit, limit, published)
+
+
+def _volume(meaning: str, published: Publication) -> Series:
+    return Series("market", meaning, 0, 100_000, published)
+
+
+def _capacity(product: str, label: str, published: Publication) -> dict[str, Series]:
+    return {
+        f"{product}_eur_mw_h": Series("market", f"{label} price", 0, 15_000, published),
+        f"{product}_procured_mw": _volume(f"{label} volume procured", published),
+    }
+
+
+_ANY_MW = 100_000
+
+SERIES: dict[str, Series] = {
+    "day_ahead_eur_mwh": _price("Day-ahead price", _day_before(13)),
+    "intraday_eur_mwh": _price("Intraday average price", _at_end_of_hour, 9_999),
+    "intraday_volume_mw": _volume("Intraday traded volume", _at_end_of_hour),
+    "imbalance_eur_mwh": _price("Imbalance price", _an_hour_later),
+    "mfrr_up_eur_mwh": _price("mFRR energy price, up", _an_hour_later),
+    "mfrr_down_eur_mwh": _price("mFRR energy price, down", _an_hour_later),
+    "mfrr_up_activated_mw": _volume("mFRR activated in the zone, up", _an_hour_later),
+    "mfrr_down_activated_mw": _volume("mFRR activated in the zone, down", _an_hour_later),
+    "regulation_direction": Series("market", "1 up, -1 down, 0 neither", -1, 1, _an_hour_later),
+    **_capacity("mfrr_cap_up", "mFRR capacity up", _day_before(8, 30)),
+    **_capacity("mfrr_cap_down", "mFRR capacity down", _day_before(8, 30)),
+    **_capacity("fcr_n", "FCR-N", _day_before(19)),
+    **_capacity("fcr_d_up", "FCR-D up", _day_before(19)),
+    **_capacity("fcr_d_down", "FCR-D down", _day_before(19)),
+    "zone_load_forecast_mw": _volume("The TSO's load forecast for the zone", _day_before(10)),
+    "zone_wind_forecast_mw": _volume("The TSO's wind forecast for the zone", _day_before(18)),
+    "day_ahead_forecast_eur_mwh": Series(
+        "forecast", "A vendor's day-ahead price forecast", -15_000, 15_000, _day_before(10)
+    ),
+    "wind_forecast_mw": Series("forecast", "A vendor's wind forecast", 0, _ANY_MW, _day_before(10)),
+    "solar_forecast_mw": Series("forecast", "A vendor's solar forecast", 0, _ANY_MW, _day_before(10)),
+    "wind_actual_mw": Series("measurement", "Wind power available, before curtailment", -5, _ANY_MW),
+    "solar_actual_mw": Series("measurement", "Solar power available, before curtailment", -5, _ANY_MW),
+    "wind_availability_pct": Series("measurement", "Share of the wind capacity in service", 0, 100),
+    "generation_mw": Series("measurement", "Wind and solar produced, after curtailment", -5, _ANY_MW),
+    "battery_mw": Series("measurement", "Battery power, discharge positive", -_ANY_MW, _ANY_MW),
+    "export_mw": Series("measurement", "Metered flow to the grid", -_ANY_MW, _ANY_MW),
+    "soc_mwh": Series("measurement", "Stored energy at the interval's end", 0, _ANY_MW),
+    "soc_pct": Series("measurement", "State of charge at the interval's end", 0, 100),
+    "wind_speed_ms": Series("weather", "Wind speed at `park.wind.forecast_height_m`", 0, 75),
+    "wind_speed_p10_ms": Series("weather", "Its 10th percentile", 0, 75),
+    "wind_speed_p90_ms": Series("weather", "Its 90th percentile", 0, 75),
+    "wind_from_deg": Series("weather", "Where the wind comes from", 0, 360),
+    "hub_wind_speed_ms": Series("weather", "Wind speed at hub height", 0, 90),
+    "temperature_c": Series("weather", "Air temperature", -70, 60),
+    "pressure_hpa": Series("weather", "Air pressure at sea level", 850, 1100),
+    "cloud_cover_pct": Series("weather", "Cloud cover", 0, 100),
+    "irradiance_w_m2": Series("weather", "Global horizontal irradiance", 0, 1500),
+    "issued_s": Series("weather", "When the forecast was issued (a weather file's `issued`)", 0, 1e11),
+    "day_ahead_mw": Series("position", "Sold day-ahead", -_ANY_MW, _ANY_MW),
+    "day_ahead_battery_mw": Series("position", "The battery's part of that", -_ANY_MW, _ANY_MW),
+    "intraday_sold_mw": Series("position", "Sold intraday", 0, _ANY_MW),
+    "intraday_bought_mw": Series("position", "Bought intraday", 0, _ANY_MW),
+    "intraday_battery_mw": Series("position", "The battery's part of the net", -_ANY_MW, _ANY_MW),
+    "day_ahead_reported_mw": Series("position", "The day-ahead result as it was reported", -_ANY_MW, _ANY_MW),
+    "intraday_paid_eur_h": Series("position", "Reported intraday trades times their prices", -1e12, 1e12),
+    **{
+        name: Series("position", meaning, 0, 1e12)
+        for product in PRODUCTS
+        for name, meaning in (
+            (f"{product.name}_mw", f"{product.label}, awarded"),
+            (f"{product.name}_paid_eur_h", "That award times its reported price"),
+        )
+    },
+    **{
+        f"{product}_{what}": Series("position", f"mFRR energy: {what}", -_ANY_MW, _ANY_MW)
+        for product in ENERGY_PRODUCTS
+        for what in ("bid_mw", "bid_eur_mwh", "called_mw")
+    },
+}
+
+
+def names_of(*kinds: Kind) -> list[str]:
+    return [name for name, series in SERIES.items() if series.kind in kinds]
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Values of one series, each with the epoch second at which it became known.
+
+    A weather value holds at the start of its quarter; any other is the quarter's mean or end state.
+    """
+
+    name: str
+    quarters: Ints
+    values: Floats
+    known_at_s: Ints
+
+    @classmethod
+    def known_at(cls, moment: datetime, name: str, quarters: Ints, values: Floats) -> "Facts":
+        return cls(name, quarters, values, np.full(len(quarters), int(moment.timestamp()), dtype=np.int64))
+
+    @classmethod
+    def as_published(cls, name: str, quarters: Ints, values: Floats, ends: Ints | None = None) -> "Facts":
+        """History, known when such values are published. `ends` is given for rows longer than a quarter."""
+        published = SERIES[name].published(quarters, quarters + 1 if ends is None else ends)
+        return cls(name, quarters, values, published)
+
+    def __len__(self) -> int:
+        return len(self.quarters)
+
+    def where(self, keep: Bools | Ints) -> "Facts":
+        return Facts(self.name, self.quarters[keep], self.values[keep], self.known_at_s[keep])
+
+    @property
+    def span(self) -> range:
+        return range(int(self.quarters.min()), int(self.quarters.max()) + 1) if len(self) else range(0)
+
+
+def plausible_range(name: str, park: Park, day_ahead_limits: tuple[float, float]) -> tuple[float, float]:
+    """The catalogue's range, narrowed to what this park and this market can do."""
+    margin, battery = 1.1, park.battery
+    wind_mw, solar_mw = margin * park.wind.capacity_mw, margin * park.solar.capacity_mw
+    battery_mw = margin * battery.power_mw
+    low = SERIES[name].low
+    narrowed = {
+        "day_ahead_eur_mwh": day_ahead_limits,
+        "day_ahead_forecast_eur_mwh": day_ahead_limits,
+        "wind_actual_mw": (low, wind_mw),
+        "wind_forecast_mw": (low, wind_mw),
+        "solar_actual_mw": (low, solar_mw),
+        "solar_forecast_mw": (low, solar_mw),
+        "generation_mw": (low, wind_mw + solar_mw),
+        "battery_mw": (-battery_mw, battery_mw),
+        "export_mw": (-battery_mw - 5, wind_mw + solar_mw + battery_mw),
+        "soc_mwh": (low, 1.02 * battery.energy_mwh),
+    }
+    return narrowed.get(name, (low, SERIES[name].high))

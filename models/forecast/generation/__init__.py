@@ -1,0 +1,1 @@
+"""Wind and solar power from weather and measurements."""

@@ -1,0 +1,129 @@
+"""Learns a park's output from the weather: a fitted curve, and a quantile regression forest on top of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from models.core.arrays import Bools, Floats, fill
+from models.forecast.forecasts import LEVELS
+from models.forecast.generation.features import Estimate, Evidence, hourly, quarterly
+
+_CURVE_FROM_HOURS = 48
+_FOREST_FROM_HOURS = 21 * 24
+_RIDGE = 10
+_HALF_LIFE_HOURS = 120 * 24
+_TREES, _FOLD_TREES = 48, 16
+_FOLDS, _FOLD_HOURS = 3, 7 * 24
+# Each level's share of the probability, for taking a mean from quantiles.
+_MASSES = np.diff([0, *np.convolve(LEVELS, [0.5, 0.5], "valid"), 1])
+
+
+@dataclass(frozen=True)
+class _Hours:
+    """Evidence with a row an hour."""
+
+    prior: Floats
+    basis: Floats
+    features: Floats
+
+    @classmethod
+    def of(cls, evidence: Evidence) -> "_Hours | None":
+        if evidence.basis is None or evidence.features is None:
+            return None
+        covered = hourly(1.0 - np.isnan(evidence.prior))
+        prior = hourly(fill(evidence.prior, 0.0)) / np.where(covered > 0, covered, np.nan)
+        return cls(prior, evidence.basis, evidence.features)
+
+    def __getitem__(self, rows: Bools) -> "_Hours":
+        return _Hours(self.prior[rows], self.basis[rows], self.features[rows])
+
+    def curve(self, coefficients: Floats) -> Floats:
+        return self.prior + self.basis @ coefficients
+
+    def columns(self, coefficients: Floats) -> Floats:
+        return np.column_stack([self.features, self.curve(coefficients)])
+
+
+@dataclass(frozen=True)
+class WeatherModel:
+    """Without coefficients it gives the prior, and without a forest the fitted curve."""
+
+    coefficients: Floats | None = None
+    forest: Any = None
+
+    def estimate(self, evidence: Evidence) -> Estimate:
+        if self.coefficients is None or (hours := _Hours.of(evidence)) is None:
+            return Estimate.around(evidence.prior, evidence.scale)
+        if self.forest is None:
+            change = quarterly(hours.basis @ self.coefficients)
+            return Estimate.around((evidence.prior + change).clip(0), evidence.scale)
+        return _by_quarter(self.quantiles(hours, ~np.isnan(hours.prior)), evidence)
+
+    def quantiles(self, hours: _Hours, wanted: Bools) -> Floats:
+        quantiles = np.full((len(wanted), len(LEVELS)), np.nan)
+        if wanted.any() and self.coefficients is not None:
+            quantiles[wanted] = self.forest.predict(hours[wanted].columns(self.coefficients), list(LEVELS))
+        return quantiles
+
+
+def _by_quarter(hours: Floats, evidence: Evidence) -> Estimate:
+    quantiles = np.array([quarterly(level) for level in hours.T])
+    mean = np.where(np.isnan(evidence.prior), np.nan, _MASSES @ quantiles)
+    return Estimate(mean, quantiles - mean, evidence.scale)
+
+
+def fit_weather_model(views: Sequence[Evidence], index: Floats) -> tuple[WeatherModel, list[Estimate]]:
+    """Learn from `views` of one span, which differ in how old their weather is, and the measured `index`.
+
+    With the model come estimates of each view by models that never saw the week in question. There are none
+    while history is too short for a forest. Out-of-bag estimates would not do: neighbouring hours are alike.
+    """
+    tables = [table for view in views if (table := _Hours.of(view))]
+    if not tables:
+        return WeatherModel(), [WeatherModel().estimate(view) for view in views]
+    target, scale = hourly(index), hourly(views[0].scale)
+    hours = _interleaved(tables)
+    usable = ~np.isnan(target + hours.prior)
+    weights = fill(scale * usable, 0.0) * 0.5 ** (np.arange(len(target))[::-1] / _HALF_LIFE_HOURS)
+    lit = usable & (scale > 0)
+
+    def fit(rows: Bools, trees: int) -> WeatherModel:
+        return _fit(hours[rows], target[rows], weights[rows], trees)
+
+    if usable.sum() < _CURVE_FROM_HOURS or not lit.any():
+        return WeatherModel(), []
+    folds = np.cumsum(usable) // _FOLD_HOURS % _FOLDS
+    if usable.sum() < _FOREST_FROM_HOURS or len(set(folds[lit])) < _FOLDS:
+        return fit(lit, 0), []
+    unseen = [np.full((len(target), len(LEVELS)), np.nan) for _ in tables]
+    for fold in range(_FOLDS):
+        model = fit(lit & (folds != fold), _FOLD_TREES)
+        for table, quantiles in zip(tables, unseen, strict=True):
+            wanted = (folds == fold) & ~np.isnan(table.prior)
+            quantiles[wanted] = model.quantiles(table, wanted)[wanted]
+    return fit(lit, _TREES), [_by_quarter(*pair) for pair in zip(unseen, views, strict=True)]
+
+
+def _interleaved(tables: list[_Hours]) -> _Hours:
+    """Each hour from one view in turn, or from the last where that one has a gap."""
+    rows = np.arange(len(tables[0].prior))
+    priors = np.array([table.prior for table in tables])
+    turn = (rows + rows // 24) % len(tables)
+    chosen = np.where(np.isnan(priors[turn, rows]), -1, turn), rows
+    basis, features = np.array([table.basis for table in tables]), np.array([t.features for t in tables])
+    return _Hours(priors[chosen], basis[chosen], features[chosen])
+
+
+def _fit(hours: _Hours, target: Floats, weights: Floats, trees: int) -> WeatherModel:
+    """The curve is fitted to what physics leaves unexplained, so it follows physics where history is silent."""
+    weighted = hours.basis.T * weights / weights.max()
+    normal = weighted @ hours.basis + _RIDGE * np.eye(len(weighted))
+    coefficients = np.asarray(np.linalg.solve(normal, weighted @ (target - hours.prior)), dtype=np.float64)
+    if not trees:
+        return WeatherModel(coefficients)
+    from models.forecast.generation.trees import Forest
+
+    forest = Forest(trees, min_samples_leaf=12, max_features=0.5, max_samples_leaf=None, random_state=0)
+    return WeatherModel(coefficients, forest.fit(hours.columns(coefficients), target))

@@ -1,0 +1,1 @@
+"""Day-ahead, intraday and imbalance prices."""

@@ -1,0 +1,1 @@
+"""The markets' rules, the reserve products and the park's position."""

@@ -1,0 +1,56 @@
+"""What the park has sold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.core.arrays import Floats
+from models.markets.reserve_products import ENERGY_PRODUCTS
+
+
+@dataclass(frozen=True)
+class Position:
+    """Net sales by market, and the parts of them that the battery is to deliver.
+
+    `called_mw` is activated mFRR, with a row for each of `ENERGY_PRODUCTS`, all positive.
+    """
+
+    day_ahead_mw: Floats
+    intraday_sold_mw: Floats
+    intraday_bought_mw: Floats
+    day_ahead_battery_mw: Floats
+    intraday_battery_mw: Floats
+    called_mw: Floats
+
+    @classmethod
+    def empty(cls, quarters: int) -> "Position":
+        nothing = np.zeros(quarters)
+        return cls(nothing, nothing, nothing, nothing, nothing, np.zeros((len(ENERGY_PRODUCTS), quarters)))
+
+    @property
+    def intraday_mw(self) -> Floats:
+        return self.intraday_sold_mw - self.intraday_bought_mw
+
+    @property
+    def traded_battery_mw(self) -> Floats:
+        return self.day_ahead_battery_mw + self.intraday_battery_mw
+
+    @property
+    def called_battery_mw(self) -> Floats:
+        return np.asarray(self.called_mw[0] - self.called_mw[1])
+
+    @property
+    def called_generation_mw(self) -> Floats:
+        return np.asarray(self.called_mw[2])
+
+    @property
+    def activated_mw(self) -> Floats:
+        return self.called_battery_mw - self.called_generation_mw
+
+    @property
+    def battery_mw(self) -> Floats:
+        return self.traded_battery_mw + self.called_battery_mw
+
+    @property
+    def total_mw(self) -> Floats:
+        return self.day_ahead_mw + self.intraday_mw + self.activated_mw

@@ -1,0 +1,132 @@
+"""The markets' rules and the strategy, as settings."""
+
+from datetime import date, datetime, time, timedelta
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from models.core.calendar import ONE_DAY, at_local, day_of, day_span, quarter_of
+from models.core.settings import Amount, Clock, Fraction, Group, Lower, Positive
+from models.markets.reserve_rules import Fcr, MfrrCapacity, MfrrEnergy, Provider
+
+
+class DayAhead(Group):
+    gate: Clock = time(12)
+    """Gate closure on the day before delivery."""
+    price_floor_eur_mwh: float = -600
+    """The exchange's lowest price, where every curve starts."""
+    price_cap_eur_mwh: float = 4000
+    """The exchange's highest price, where every curve ends."""
+    max_points: Annotated[int, Field(ge=4)] = 200
+    """Most points in one curve."""
+    fee_eur_mwh: Amount = 0
+    """Exchange fee on the traded volume."""
+    auction_prefix: str = "NOR_QH_DA_1"
+    """First part of Nord Pool's auction and contract ids."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.price_floor_eur_mwh >= self.price_cap_eur_mwh:
+            raise ValueError("price_floor_eur_mwh must be below price_cap_eur_mwh")
+        return self
+
+    @property
+    def limits_eur_mwh(self) -> tuple[float, float]:
+        return self.price_floor_eur_mwh, self.price_cap_eur_mwh
+
+    def gate_for(self, day: date) -> datetime:
+        return at_local(day - ONE_DAY, self.gate)
+
+
+class Intraday(Group):
+    enabled: bool = True
+    """Write intraday orders. Set-points are re-planned either way."""
+    timing: Annotated[Literal["continuous", "auctions"], Lower] = "continuous"
+    """`auctions` writes the orders for the three intraday auctions instead of for continuous trading."""
+    auction_gates: tuple[Clock, Clock, Clock] = (time(15), time(22), time(10))
+    """The first two are for all of tomorrow, and the third for today from noon."""
+    auction_lead_minutes: Annotated[int, Field(ge=2, le=90)] = 20
+    """How long before an auction's gate its orders are written."""
+    gate_minutes: Annotated[int, Field(ge=0, le=240)] = 60
+    """How long before a quarter starts its trading closes."""
+    half_spread_eur_mwh: Amount = 1
+    """What a trade is assumed to lose against the hour's average price."""
+    max_volume_share: Fraction = 0.5
+    """Most of the market's traded volume that the park can take."""
+    min_order_mw: Positive = 0.5
+    """Smaller changes of position are not worth an order."""
+    valid_minutes: Annotated[int, Field(ge=1, le=1440)] = 30
+    """How long an order stays in the market."""
+    price_limit_eur_mwh: Positive = 9999
+    """The exchange's price limit, both ways."""
+    fee_eur_mwh: Amount = 0
+    """Exchange fee on the traded volume."""
+    delivery_area_id: int = 0
+    """The zone's number in the exchange's feed, for the JSON orders."""
+
+    def first_open_quarter(self, now: datetime) -> int:
+        return quarter_of(now + timedelta(minutes=self.gate_minutes)) + 1
+
+    def open_auction(self, now: datetime) -> tuple[datetime, range] | None:
+        """The gate and the delivery period of the auction whose orders are due."""
+        today, lead = day_of(now), timedelta(minutes=self.auction_lead_minutes)
+        afternoon = range(quarter_of(at_local(today, time(12))), day_span(today).stop)
+        periods = day_span(today + ONE_DAY), day_span(today + ONE_DAY), afternoon
+        auctions = zip((at_local(today, gate) for gate in self.auction_gates), periods, strict=True)
+        return next(((gate, period) for gate, period in auctions if gate - lead <= now < gate), None)
+
+    def open_part(self, day: date, now: datetime) -> range:
+        """The quarters of a delivery day that orders written `now` can trade."""
+        span = day_span(day)
+        if self.timing == "continuous":
+            return range(max(span.start, self.first_open_quarter(now)), span.stop)
+        _, period = self.open_auction(now) or (now, range(0))
+        return range(max(span.start, period.start), min(span.stop, period.stop))
+
+
+class Imbalance(Group):
+    pricing: Annotated[Literal["single", "dual"], Lower] = "single"
+    """`single`, as in the Nordics since November 2021, or `dual`."""
+    fee_eur_mwh: Amount = 1.15
+    """Fee on each MWh of imbalance."""
+    production_fee_eur_mwh: Amount = 0
+    """Fee on each metered MWh, exported or imported."""
+
+
+class Markets(Group):
+    portfolio: Annotated[str, Field(min_length=1, max_length=100)] = "MEDVIND"
+    """Your portfolio's name at the exchange."""
+    fills: Annotated[Literal["paper", "confirmed"], Lower] = "paper"
+    """`paper`: Medvind clears its own bids. `confirmed`: only trades that are reported to it count."""
+    price_tick_eur_mwh: Annotated[float, Field(ge=0.01)] = 0.01
+    """Price step of curves and orders."""
+    volume_tick_mw: Annotated[float, Field(ge=0.001)] = 0.1
+    """Volume step of curves and orders."""
+    day_ahead: DayAhead = DayAhead()
+    intraday: Intraday = Intraday()
+    imbalance: Imbalance = Imbalance()
+    fcr: Fcr = Fcr()
+    mfrr_capacity: MfrrCapacity = MfrrCapacity()
+    mfrr_energy: MfrrEnergy = MfrrEnergy()
+    provider: Provider = Provider()
+
+
+class Strategy(Group):
+    name: Annotated[Literal["stochastic", "deterministic", "firming", "perfect"], Lower] = "stochastic"
+    """How the day-ahead bid is decided. `perfect` is for backtests only."""
+    scenarios: Annotated[int, Field(ge=2, le=100)] = 30
+    """How many scenarios `stochastic` bids on."""
+    curve_steps: Annotated[int, Field(ge=1, le=10)] = 3
+    """How many volumes each of its curves may hold, apart from curtailment."""
+    risk_weight: Annotated[float, Field(ge=0, le=0.95)] = 0
+    """Its weight on the worst scenarios' mean profit (CVaR); the rest is on the mean of all."""
+    risk_tail: Annotated[float, Field(gt=0, le=1)] = 0.2
+    """The share of the scenarios that count as the worst."""
+    imbalance_reserve: bool = False
+    """Whether `deterministic` holds battery power and energy back for expected shortfalls."""
+    min_imbalance_premium_eur_mwh: Positive = 2
+    """Least by which plans take imbalance to be worse than the market, whatever the forecast."""
+    undelivered_penalty_eur_mwh: Positive = 25
+    """What `stochastic` charges a scenario, on top of imbalance, for battery energy that it cannot deliver."""
+    off_position_penalty_eur_mwh: Positive = 60
+    """Extra planning cost of battery energy that was not traded and covers no forecast error."""

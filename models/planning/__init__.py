@@ -1,0 +1,1 @@
+"""From what is known to an optimisation problem, and from its plan to set-points."""

@@ -1,0 +1,119 @@
+"""Set-points: a plan in the form that the plant follows."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import ClassVar
+
+import numpy as np
+
+from models.core.arrays import Floats
+from models.core.calendar import QUARTER_S, start_of, utc_text
+from models.forecast.forecasts import Footing
+
+_ROWS = (
+    *("export_mw", "battery_mw", "generation_limit_mw", "soc_mwh"),
+    *("fcr_n_mw", "fcr_d_up_mw", "fcr_d_down_mw", "missing_mw"),
+    *("most_discharge_mw", "most_charge_mw", "most_export_mw", "most_import_mw", "floor_mwh", "ceiling_mwh"),
+    *("wind_mw", "solar_mw", "price_eur_mwh", "stored_value_eur_mwh"),
+)
+
+
+class _Row:
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._at = _ROWS.index(name)
+
+    def __get__(self, targets: "Targets", owner: type) -> Floats:
+        row: Floats = targets.table[self._at]
+        return row
+
+
+@dataclass(frozen=True)
+class Targets:
+    """A column a quarter. Rows are stored by position, so a new one goes last and needs a migration."""
+
+    table: Floats
+
+    # What to do. `soc_mwh` is for the quarter's end.
+    export_mw, battery_mw, generation_limit_mw, soc_mwh = _Row(), _Row(), _Row(), _Row()
+    # The FCR to run, and how much of all reserves the plan cannot hold.
+    fcr_n_mw, fcr_d_up_mw, fcr_d_down_mw, missing_mw = _Row(), _Row(), _Row(), _Row()
+    # The room that is left beside the reserves.
+    most_discharge_mw, most_charge_mw, most_export_mw, most_import_mw = _Row(), _Row(), _Row(), _Row()
+    floor_mwh, ceiling_mwh = _Row(), _Row()
+    # What the plan assumed.
+    wind_mw, solar_mw, price_eur_mwh, stored_value_eur_mwh = _Row(), _Row(), _Row(), _Row()
+
+    @classmethod
+    def of(cls, quarters: int, **rows: Floats | float) -> "Targets":
+        """From every row by name, each cut to length."""
+        table = np.empty((len(_ROWS), quarters))
+        for at, name in enumerate(_ROWS):
+            values = rows[name]
+            table[at] = values[:quarters] if isinstance(values, np.ndarray) else values
+        return cls(table.round(5))
+
+    @classmethod
+    def joined(cls, parts: list["Targets"]) -> "Targets":
+        return cls(np.hstack([part.table for part in parts]))
+
+    @classmethod
+    def missing(cls, quarters: int) -> "Targets":
+        return cls(np.full((len(_ROWS), quarters), np.nan))
+
+    def __len__(self) -> int:
+        return int(self.table.shape[1])
+
+    def __getitem__(self, part: slice) -> "Targets":
+        return Targets(self.table[:, part])
+
+
+@dataclass(frozen=True)
+class Setpoints:
+    """They begin in the quarter of `issued_at`, when the charge is `start_soc_mwh`.
+
+    `measured_at` is the time of the charge that they build on, if one was ever measured. With
+    `tracks_export` the battery keeps the export on target instead of holding its own power.
+    """
+
+    KIND: ClassVar[str] = "setpoints"
+    issued_at: datetime
+    expires_at: datetime
+    start_soc_mwh: float
+    targets: Targets
+    capacity_mwh: float
+    measured_at: datetime | None
+    footing: Footing
+    tracks_export: bool = False
+
+    @property
+    def key(self) -> str:
+        return utc_text(self.issued_at)
+
+    @property
+    def start(self) -> int:
+        return int(self.issued_at.timestamp() // QUARTER_S)
+
+    @property
+    def span(self) -> range:
+        return range(self.start, self.start + len(self.targets))
+
+    def soc_at(self, moment: datetime) -> float:
+        """The planned charge at any moment; before or after the plan, that at its nearest end."""
+        times_s = np.concatenate(([self.issued_at.timestamp()], (np.array(self.span) + 1) * QUARTER_S))
+        return float(
+            np.interp(
+                moment.timestamp(), times_s, np.concatenate(([self.start_soc_mwh], self.targets.soc_mwh))
+            )
+        )
+
+    def reserve_shortfall(self) -> tuple[datetime, float] | None:
+        """When the plan first fails to hold the reserves, and the most MW that it lacks."""
+        missing_mw = self.targets.missing_mw
+        short = np.flatnonzero(missing_mw > 0.05)
+        return (start_of(self.start + short[0]), round(float(missing_mw.max()), 2)) if len(short) else None
+
+    def over(self, span: range) -> Targets:
+        """The targets for a span that starts no earlier than these, with NaN past their end."""
+        inside = self.targets[span.start - self.start : span.stop - self.start]
+        beyond = len(span) - len(inside)
+        return Targets.joined([inside, Targets.missing(beyond)]) if beyond else inside

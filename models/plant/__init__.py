@@ -1,0 +1,1 @@
+"""The park's physics: its settings, limits, controller, tariff and ageing."""

@@ -1,0 +1,74 @@
+"""What an operator has ordered for a period."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from models.core.arrays import Bools, Floats
+from models.core.calendar import CET, first_quarter_from, quarter_of, utc_text
+from models.core.settings import Amount, Group, Lower
+
+Kind = Literal["battery_mw", "wind_pct", "solar_pct", "export_mw", "hold_soc_pct", "pause_trading"]
+Moment = Annotated[
+    datetime, AfterValidator(lambda moment: moment.replace(tzinfo=moment.tzinfo or CET).astimezone(UTC))
+]
+
+
+class Override(Group):
+    override: Annotated[Kind, Lower]
+    """What is limited: battery power, wind or solar in service, export, the charge to hold, or trading."""
+    start: Moment
+    """When it begins. Central European time unless it says."""
+    end: Moment
+    """When it ends."""
+    value: Amount | None = None
+    """In the unit that ends the override's name. `pause_trading` takes none."""
+    note: Annotated[str, Field(max_length=500)] = ""
+    """Why, for the log and the page."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError("end must be after start")
+        if self.value is None and self.override != "pause_trading":
+            raise ValueError(f"value is needed for {self.override}")
+        if self.override.endswith("_pct") and (self.value or 0) > 100:
+            raise ValueError("value is a percentage, and at most 100")
+        return self
+
+
+@dataclass(frozen=True)
+class StoredOverride:
+    """One kind and start identify it, so that sending it again changes or cancels it."""
+
+    KIND: ClassVar[str] = "override"
+    order: Override
+    cancelled: bool = False
+
+    @property
+    def key(self) -> str:
+        return f"{utc_text(self.order.start)}/{self.order.override}"
+
+
+def ordered(overrides: Iterable[Override], kind: Kind, span: range, otherwise: float) -> Floats | float:
+    """The lowest value ordered for each quarter that an override touches, and `otherwise` elsewhere."""
+    values: Floats | None = None
+    for each in overrides:
+        first, stop = quarter_of(each.start) - span.start, first_quarter_from(each.end) - span.start
+        if each.override == kind and stop > 0 and first < len(span):
+            values = np.full(len(span), otherwise, dtype=np.float64) if values is None else values
+            part = slice(max(first, 0), stop)
+            values[part] = np.fmin(values[part], each.value or 0.0)
+    return otherwise if values is None else values
+
+
+def paused(overrides: Iterable[Override], now: datetime, span: range) -> Bools:
+    """Nothing is traded during a pause, nor for delivery within one."""
+    pauses = [each for each in overrides if each.override == "pause_trading"]
+    right_now = any(each.start <= now < each.end for each in pauses)
+    within = ~np.isnan(ordered(pauses, "pause_trading", span, np.nan))
+    return np.asarray(np.full(len(span), right_now) | within)

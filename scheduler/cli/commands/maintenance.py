@@ -1,0 +1,70 @@
+"""The commands that set a park up and keep its store safe."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from models.core.errors import InputError
+from scheduler.cli.options import DEFAULT_CONFIG, Config, Overrides, load
+
+
+def init(file: Annotated[Path, typer.Argument(help="The file to create.")] = DEFAULT_CONFIG) -> None:
+    """Write a commented settings file to start from."""
+    starter = Path(__file__).parents[2] / "config" / "starter.yaml"
+    try:
+        with file.open("xb") as target:
+            target.write(starter.read_bytes())
+    except FileExistsError:
+        raise InputError(f"{file} exists, and was left as it is. Name another file.") from None
+    except FileNotFoundError:
+        raise InputError(f"The folder {file.parent} does not exist.") from None
+    print(f"Wrote {file}. Describe your park in it, then run `medvind check`.")
+
+
+def backup(file: Path, config: Config = DEFAULT_CONFIG, overrides: Overrides = None) -> None:
+    """Write a consistent copy of the store, also while the daemon runs."""
+    from scheduler.store.backup import back_up
+    from scheduler.store.state_dir import StateDir
+
+    with closing(StateDir(load(config, overrides).state_dir).open_store(create=False)) as store:
+        back_up(store, file)
+    print(f"Wrote {file} ({file.stat().st_size / 1e6:.1f} MB).")
+
+
+def restore(file: Path, config: Config = DEFAULT_CONFIG, overrides: Overrides = None) -> None:
+    """Replace the store by a backup. The daemon must be stopped; the old store is kept beside it."""
+    from models.core.calendar import FOREVER, stamp, utc_text
+    from scheduler.execution.publishing import KINDS
+    from scheduler.store import backup
+    from scheduler.store.job_runs import JobState
+    from scheduler.store.state_dir import StateDir
+    from scheduler.support.clock import wall_clock
+
+    state, now = StateDir(load(config, overrides).state_dir), wall_clock()
+    with state.owned():
+        aside = backup.restore(file, state.store_file, now)
+        copies = state.root / f"bids.before-{stamp(now)}"
+        with closing(state.open_store()) as store:
+            last = filter(None, map(store.as_of(FOREVER).last, KINDS))
+            unknown = backup.save_unknown_bids(last, state.outbox / "bids", copies)
+            inbox = store.as_of(FOREVER).get(JobState, "inbox")
+    print(f"Restored {state.store_file} from {file}." + (f" The old store is now {aside}." if aside else ""))
+    since = utc_text(inbox.last.started_at) if inbox else "the backup"
+    print(
+        f"Trades and overrides that were reported since {since} are not in it. Send them again, "
+        f"or copy their files from {state.inbox / 'done'} back into the inbox."
+    )
+    if unknown:
+        print(
+            f"These were written after the backup, so the store knows nothing of their trades (copies: {copies}).",
+            "Report what was traded through the inbox before you start Medvind, or it may be sold again.",
+            *(f"  {path}" for path in unknown),
+            sep="\n",
+        )
+
+
+def register(app: typer.Typer) -> None:
+    for command in (init, backup, restore):
+        app.command()(command)

@@ -1,0 +1,119 @@
+"""The commands of live operation."""
+
+import sys
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from models.core.errors import InputError, MedvindError
+from scheduler.cli.options import DEFAULT_CONFIG, Config, Overrides, load
+
+if TYPE_CHECKING:
+    from scheduler.config.settings import Settings
+
+
+def run(config: Config = DEFAULT_CONFIG, overrides: Overrides = None) -> None:
+    """Run the daemon. SIGHUP reloads the settings; SIGTERM stops it."""
+    from scheduler.config.loading.load import load_settings
+    from scheduler.monitoring.checks import require_live
+
+    def load_live() -> "Settings":
+        settings = load_settings(config, overrides or ())
+        require_live(settings)
+        return settings
+
+    load_live()  # a wrong setting is answered before the slow imports
+    from scheduler.daemon.process import Daemon
+
+    Daemon(load_live).run()
+    exit_now()
+
+
+def exit_now() -> None:
+    """Python would wait for a fetch that hangs. All that matters is on disk by now."""
+    import os
+
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(0)
+
+
+def demo(
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free port.")] = 8650,
+    folder: Annotated[Path, typer.Option("--dir", help="Where the demo keeps its files.")] = Path(
+        "demo-state"
+    ),
+) -> None:
+    """Run the daemon on an invented park, with no network and no token."""
+    from scheduler.demo.run import run_demo
+
+    run_demo(folder, port)
+    exit_now()
+
+
+def check(config: Config = DEFAULT_CONFIG, overrides: Overrides = None) -> None:
+    """Check the settings, and say what is missing for live operation."""
+    from scheduler.monitoring.checks import advice, describe, require_live
+
+    settings = load(config, overrides)
+    print(describe(settings), *(f"Note: {note}" for note in advice(settings)), sep="\n", flush=True)
+    require_live(settings)
+    print("Ready for live operation.")
+
+
+def job(
+    name: Annotated[str, typer.Argument(help="ingest, inbox, day-ahead, clear, intraday, settle, ...")],
+    at: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Run as of this past time; Central European unless it says."),
+    ] = None,
+    config: Config = DEFAULT_CONFIG,
+    overrides: Overrides = None,
+) -> None:
+    """Run one job once. `day-ahead` writes a new revision even if a bid stands."""
+    from scheduler.daemon.one_job import run_one_job
+
+    settings = load(config, overrides)
+    runs, written = run_one_job(settings, name, _moment(at) if at else None)
+    for path in written:
+        print(path)
+    if errors := [f"{run.job} failed: {run.error}" for run in runs if run.error]:
+        raise MedvindError("\n".join(errors))
+
+
+def _moment(text: str) -> datetime:
+    from datetime import UTC
+
+    from models.core.calendar import CET
+
+    try:
+        moment = datetime.fromisoformat(text)
+        if not 2000 <= moment.year < 9000:
+            raise ValueError(text)
+    except ValueError:
+        raise InputError(f"--at is {text}, but it must be a time such as 2026-03-01T11:00.") from None
+    return moment.replace(tzinfo=moment.tzinfo or CET, microsecond=0).astimezone(UTC)
+
+
+def status(
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    config: Config = DEFAULT_CONFIG,
+    overrides: Overrides = None,
+) -> None:
+    """Show the next gates, the last runs, the data's ages and today's position."""
+    from scheduler.cli.status_text import status_json, status_text
+    from scheduler.monitoring.status import read_status
+    from scheduler.store.state_dir import StateDir
+    from scheduler.support.clock import wall_clock
+
+    settings = load(config, overrides)
+    store = StateDir(settings.state_dir).open_store(create=False)
+    found = read_status(store.as_of(wall_clock()), settings)
+    print(status_json(found) if as_json else status_text(found))
+
+
+def register(app: typer.Typer) -> None:
+    for command in (run, demo, check, job, status):
+        app.command()(command)

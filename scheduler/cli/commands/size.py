@@ -1,0 +1,115 @@
+"""The command that compares designs."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Annotated
+
+import typer
+
+from scheduler.cli.commands.backtest import Data, First, Last, MoreData, Out, prepare_out, quiet
+from scheduler.cli.options import DEFAULT_CONFIG, Config, Overrides, load
+from scheduler.cli.reading import Flags, read_data, reads_files
+
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--vary",
+        metavar="KEY.PATH=A,B,...",
+        help="A setting's values, or a range FROM:TO:STEP. May repeat. Also takes park.battery.duration_h.",
+    ),
+]
+Best = Annotated[int, typer.Option("--best", metavar="N", min=0, help="How many designs are backtested.")]
+Choose = Annotated[
+    bool, typer.Option("--choose-battery", help="Let the solver choose each design's power and energy.")
+]
+Profile = Annotated[
+    float | None,
+    typer.Option(
+        "--solar-profile-mw",
+        metavar="MW",
+        help="For a park without solar: the capacity behind solar_actual_mw.",
+    ),
+]
+Scheduler = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+]
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _progress(label: str, total: int, done: int) -> Iterator[Callable[[], None]]:
+    """A bar on a terminal, and a line for each tenth elsewhere."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    console = Console(stderr=True)
+    _say(f"{label}: {total - done:,} to run" + (f", {done:,} kept from before" if done else ""))
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(label, total=total, completed=done)
+
+        def advance() -> None:
+            bar.advance(task)
+            count = int(bar.tasks[0].completed)
+            if not console.is_terminal and count * 10 // total > (count - 1) * 10 // total:
+                _say(f"{label}: {count:,} of {total:,}")
+
+        yield advance
+
+
+@reads_files
+def size(
+    data: Data,
+    first: First,
+    last: Last,
+    out: Out,
+    more_data: MoreData = None,
+    vary: Vary = None,
+    best: Best = 3,
+    choose_battery: Choose = False,
+    solar_profile_mw: Profile = None,
+    scheduler: Scheduler = None,
+    config: Config = DEFAULT_CONFIG,
+    overrides: Overrides = None,
+    *,
+    flags: Flags,
+) -> None:
+    """Compare designs of the park as investments, and write designs.csv and a report."""
+    settings = load(config, quiet(overrides))
+    from scheduler.reports.sizing.report import write_report
+    from scheduler.reports.sizing.tables import write_tables
+    from scheduler.reports.sizing.text import terminal_text
+    from scheduler.studies.sizing.designs import Sweep
+    from scheduler.studies.sizing.pool import cluster_pool, local_pool
+    from scheduler.studies.sizing.runner import TaskRunner
+    from scheduler.studies.sizing.site import Site
+    from scheduler.studies.sizing.study import Study, check_choice
+
+    sweep = Sweep.of(vary or ())
+    if choose_battery:
+        check_choice(sweep)
+    site = Site.of(
+        settings, read_data([*data, *(more_data or ())], settings, flags), first, last, solar_profile_mw
+    )
+    prepare_out(out / "results")
+    with local_pool() if scheduler is None else cluster_pool(scheduler, _say) as pool:
+        findings = Study(
+            settings, sweep, TaskRunner(site, pool, out / "results", _progress), choose_battery
+        ).run(best)
+    overview = write_tables(out, findings)
+    write_report(out / "report.html", findings, overview)
+    print(
+        terminal_text(findings, overview),
+        f"Written to {out}: designs.csv, years.csv, sensitivities.csv and report.html",
+        sep="\n\n",
+    )
+    for warning in findings.warnings:
+        _say(f"Warning: {warning}")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(size)

@@ -1,0 +1,1 @@
+"""From a settings file to checked settings, and to their reference page."""

@@ -1,0 +1,44 @@
+"""What a job works with."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+
+from connectors.outbox import Outbox
+from models.dispatch.highs import Solver, solve_arrays
+from models.dispatch.program import Arrays, Solution
+from scheduler.config.settings import Settings
+from scheduler.forecasting.forecaster import Forecaster
+from scheduler.store.base import Known, Store
+from scheduler.support.clock import Clock
+
+
+@dataclass(frozen=True)
+class Desk:
+    """`clock` tells only whether a gate has closed while a job ran.
+
+    `market` is for clearing on paper alone: the real prices in a backtest, and none live, where the
+    paper market knows no more than the jobs do.
+    """
+
+    settings: Settings
+    store: Store
+    forecaster: Forecaster
+    clock: Clock
+    outbox: Outbox | None = None
+    solve: Callable[[Arrays, float], Solution] = solve_arrays
+    market: Known | None = None
+
+    def solver(self, gate: datetime | None = None) -> Solver:
+        """Gives up at the deadline, or sooner if that would leave a fallback no time before the gate."""
+
+        def solve_in_time(lp: Arrays) -> Solution:
+            limit_s = self.settings.solver.deadline_s
+            if gate:
+                limit_s = min(limit_s, max((gate - self.clock()).total_seconds() / 2, 0))
+            return self.solve(lp, limit_s)
+
+        return solve_in_time
+
+
+Job = Callable[[datetime, Desk], None]

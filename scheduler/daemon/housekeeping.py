@@ -1,0 +1,119 @@
+"""Applies the retention, so that the store and the folders stay bounded."""
+
+import shutil
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+
+from connectors.common.disk import PARTIAL_SUFFIX
+from connectors.plant.inbox import Inbox
+from models.accounting.settlement import SettledDay
+from models.bidding.energy.records import Clearing
+from models.core.calendar import FOREVER, ONE_DAY, day_before_at_s, day_of, day_span, start_of
+from models.data.series import SERIES, names_of
+from models.planning.setpoints import Setpoints
+from models.plant.overrides import StoredOverride
+from scheduler.config.cron import trigger_for
+from scheduler.context import Desk
+from scheduler.execution.publishing import KINDS
+from scheduler.inputs.fetched.status import SourceStatus
+from scheduler.inputs.validation import SetAside
+from scheduler.portfolio.readings import Reading
+from scheduler.portfolio.trades import Trade
+from scheduler.store.base import Record, Store
+from scheduler.store.job_runs import JobRun, JobState
+from scheduler.store.sqlite import SqliteStore
+from scheduler.store.state_dir import StateDir
+
+
+@dataclass(frozen=True)
+class Thinned:
+    """Weather before this quarter has been thinned, or was there before and is left whole."""
+
+    KIND: ClassVar[str] = "thinned"
+    until: int
+    key: str = "weather"
+
+
+@dataclass(frozen=True)
+class Swept:
+    """The day from which the last run counted ages."""
+
+    KIND: ClassVar[str] = "swept"
+    day: date
+    key: str = "retention"
+
+
+def keep_house(store: SqliteStore, now: datetime, desk: Desk) -> None:
+    retention, today = desk.settings.retention, _trusted_day(store, now, desk)
+    history, bids, detail = (
+        today - days * ONE_DAY for days in (retention.history_days, retention.bid_days, retention.detail_days)
+    )
+    _clear_folders(StateDir(desk.settings.state_dir), bids)  # first, since that needs no free space
+    store.forget_facts(SERIES, day_span(history).start)
+    _forget(store, SettledDay, history)
+    for kind in (*KINDS, Clearing, Trade):
+        _forget(store, kind, bids)
+    for kind in (Setpoints, Reading):
+        _forget(store, kind, detail)
+    everything = store.as_of(FOREVER)
+    for stored in everything.all(StoredOverride, last=str(bids)):
+        if day_of(stored.order.end) < bids:
+            store.forget_records(StoredOverride, stored.key, stored.key)
+    for job in everything.all(JobState):
+        store.forget_records(JobRun, f"{job.key}/", f"{job.key}/{detail}")
+    for kind in (SourceStatus, SetAside, SettledDay):
+        store.forget_superseded(kind, start_of(day_span(detail).start))
+    _thin_weather(store, desk, day_span(detail).start)
+    swept = everything.last(Swept)
+    store.overwrite(Swept(max(today, swept.day) if swept else today))
+
+
+def _trusted_day(store: Store, now: datetime, desk: Desk) -> date:
+    """A clock that has jumped ahead must not wipe the store, so a run moves on by two periods at most."""
+    last, trigger = store.as_of(FOREVER).last(Swept), trigger_for(desk.settings.schedule.housekeeping)
+    if not last:
+        return day_of(now)
+    first = trigger.next_after(now) or now
+    period = max((trigger.next_after(first) or first) - first, ONE_DAY)
+    return min(day_of(now), last.day + 2 * period)
+
+
+def _clear_folders(state: StateDir, before: date) -> None:
+    inbox = Inbox(state.inbox)
+    for folder in (state.outbox / "bids", inbox.done, inbox.refused):
+        _remove_days(folder, before)
+    for leftover in state.outbox.rglob(f".*{PARTIAL_SUFFIX}"):
+        with suppress(FileNotFoundError):  # a decision was writing it
+            if leftover.stat().st_mtime < time.time() - 3600:
+                leftover.unlink()
+
+
+def _forget(store: Store, kind: type[Record], before: date) -> None:
+    """The last record stays however old it is: it is where the next one starts from."""
+    last = store.as_of(FOREVER).last(kind)
+    if last:
+        store.forget_records(kind, "", min(str(before - ONE_DAY) + "~", last.key[:-1]))
+
+
+def _thin_weather(store: SqliteStore, desk: Desk, until: int) -> None:
+    """Keep each quarter's last forecast and the one that its bid was made on, which training needs."""
+    mark = store.as_of(FOREVER).last(Thinned)
+    for name in names_of("weather") if mark and mark.until < until else ():
+        facts = store.versions(name, range(mark.until if mark else until, until))
+        in_time = facts.known_at_s <= day_before_at_s(facts.quarters, desk.settings.schedule.day_ahead)
+        last = np.diff(facts.quarters, append=-1) != 0
+        last_in_time = in_time & (last | ~np.roll(in_time, -1))
+        store.forget_versions(facts.where(~last & ~last_in_time))
+    store.overwrite(Thinned(max(until, mark.until) if mark else until))
+
+
+def _remove_days(folder: Path, before: date) -> None:
+    for path in folder.glob("[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]"):
+        if path.is_dir() and not path.is_symlink() and path.name < str(before):
+            shutil.rmtree(path)

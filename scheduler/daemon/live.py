@@ -1,0 +1,71 @@
+"""The desk and the full timetable of live operation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import partial
+
+from connectors.outbox import Outbox
+from models.dispatch.program import Arrays, Solution
+from scheduler.config.cron import daily_at, trigger_for
+from scheduler.config.settings import Settings
+from scheduler.context import Desk
+from scheduler.daemon.housekeeping import keep_house
+from scheduler.forecasting.forecaster import Forecaster
+from scheduler.inputs.fetched.ingest import Source, build_sources, ingest
+from scheduler.inputs.inbox import read_inbox
+from scheduler.inputs.plant_link import plant_link
+from scheduler.jobs.timetable import Entry, decisions
+from scheduler.monitoring.checks import refuse_hindsight
+from scheduler.portfolio.auctions import reserve_feeds
+from scheduler.store.sqlite import SqliteStore
+from scheduler.store.state_dir import StateDir
+from scheduler.support.clock import Clock
+
+# A fetch gives up by then, so that the next one starts afresh.
+_FETCH_TIME = timedelta(minutes=10)
+
+
+def live_desk(
+    settings: Settings, store: SqliteStore, clock: Clock, solve: Callable[[Arrays, float], Solution]
+) -> Desk:
+    refuse_hindsight(settings)
+    outbox = Outbox(StateDir(settings.state_dir).outbox, settings.park, settings.markets)
+    return Desk(settings, store, Forecaster(settings), clock, outbox, solve)
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """The decisions, and around them the jobs that bring data in and keep the state in bounds."""
+
+    entries: list[Entry]
+    sources: list[Source]
+
+    def close(self) -> None:
+        for source in self.sources:
+            source.close()
+
+
+def live_timetable(settings: Settings, store: SqliteStore, clock: Clock, *, fetch: bool = True) -> Timetable:
+    schedule = settings.schedule
+    sources = build_sources(settings, clock=clock, feeds=reserve_feeds(settings)) if fetch else []
+    entries = [
+        *(
+            Entry(
+                f"ingest-{source.name}", trigger_for(schedule.ingest), partial(_ingest, source), source.name
+            )
+            for source in sources
+        ),
+        Entry("inbox", trigger_for(schedule.inbox), read_inbox, "inbox"),
+        *plant_link(settings),
+        *decisions(settings),
+        Entry("housekeeping", trigger_for(schedule.housekeeping), partial(keep_house, store), "upkeep"),
+    ]
+    return Timetable(entries, sources)
+
+
+def _ingest(source: Source, now: datetime, desk: Desk) -> None:
+    """Retries end before the next bid is due, so that it finds whatever could be had."""
+    next_bid = trigger_for(daily_at(desk.settings.schedule.day_ahead)).next_after(now)
+    deadline = min(now + _FETCH_TIME, max(next_bid or now, now + timedelta(minutes=1)))
+    ingest(source, desk.store, desk.settings, deadline)

@@ -1,0 +1,95 @@
+"""Runs one job outside the daemon."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from datetime import datetime, timedelta
+from functools import partial
+from pathlib import Path
+
+from models.core.calendar import FOREVER, ONE_DAY, day_of, local_text, stamp
+from models.core.errors import InputError, MedvindError
+from scheduler.config.settings import Settings
+from scheduler.daemon.live import live_desk, live_timetable
+from scheduler.daemon.runner import Runner
+from scheduler.daemon.solver_process import SolverProcess
+from scheduler.jobs.day_ahead import bid_day_ahead
+from scheduler.jobs.timetable import DECISIONS, Entry
+from scheduler.monitoring.checks import require_live
+from scheduler.store.job_runs import JobRun, JobState
+from scheduler.store.state_dir import StateDir
+from scheduler.support.clock import Clock, wall_clock
+
+
+def run_one_job(settings: Settings, name: str, at: datetime | None) -> tuple[list[JobRun], list[Path]]:
+    """Returns the runs, and the files that they wrote to the outbox."""
+    if at and at > wall_clock():
+        raise InputError("--at is in the future. Leave it out to run the job now.")
+    if name.startswith("ingest"):
+        require_live(settings)
+    with _stage(settings, at) as staged:
+        return _run(staged, name, at)
+
+
+@contextmanager
+def _stage(settings: Settings, at: datetime | None) -> Iterator[Settings]:
+    """Where a daemon has run, a past time is repeated on a copy: its gates may have closed for good."""
+    state = StateDir(settings.state_dir)
+    copy = StateDir(state.root / "replays" / stamp(at or FOREVER))
+    with closing(state.open_store()) as store:
+        minutely = store.as_of(FOREVER).get(JobState, "inbox")
+        if not (at and minutely):
+            yield settings
+            return
+        shutil.rmtree(copy.root, ignore_errors=True)
+        copy.create()
+        store.copy_to(copy.store_file)
+    try:
+        with closing(copy.open_store()) as store:
+            store.forget_later_than(at - timedelta(seconds=1))
+        yield settings.model_copy(update={"state_dir": copy.root})
+    finally:
+        copy.store_file.unlink()
+
+
+def _run(settings: Settings, name: str, at: datetime | None) -> tuple[list[JobRun], list[Path]]:
+    state, fetch = StateDir(settings.state_dir), name.startswith("ingest")
+    clock: Clock = (lambda: at) if at else wall_clock
+    with closing(state.open_store()) as store, closing(SolverProcess()) as solver:
+        runner = Runner(live_desk(settings, store, clock, solver))
+        with closing(live_timetable(settings, store, clock, fetch=fetch)) as timetable:
+            chosen = _choose(timetable.entries, name)
+            _refuse_bad_time(settings, chosen[0], at, clock())
+            if chosen[0].lane == DECISIONS:
+                runner.desk.forecaster.train(store.as_of(clock()))
+            before = _inodes(state.outbox)
+            runs = [runner.run(entry) for entry in chosen]
+    return runs, [path for path, inode in _inodes(state.outbox).items() if before.get(path) != inode]
+
+
+def _choose(entries: list[Entry], name: str) -> list[Entry]:
+    chosen = [
+        entry for entry in entries if name == entry.name or (name == "ingest" and entry.name.startswith(name))
+    ]
+    if not chosen:
+        names = ["ingest", *(entry.name for entry in entries)]
+        raise InputError(f"With these settings there is no job {name}. The jobs are {', '.join(names)}.")
+    afresh = partial(bid_day_ahead, afresh=True)
+    return [replace(entry, job=afresh) if entry.name == "day-ahead" else entry for entry in chosen]
+
+
+def _refuse_bad_time(settings: Settings, entry: Entry, at: datetime | None, now: datetime) -> None:
+    if at and entry.lane != DECISIONS:
+        raise InputError(f"--at does not apply to {entry.name}: what it does happens now.")
+    day = day_of(now) + ONE_DAY
+    gate = settings.markets.day_ahead.gate_for(day)
+    if entry.name == "day-ahead" and now >= gate:
+        raise MedvindError(f"The gate for {day} closed at {local_text(gate)}, so no bid was written.")
+
+
+def _inodes(folder: Path) -> dict[Path, int]:
+    files = sorted(
+        path for path in folder.rglob("[!.]*") if path.is_file() and path.parent.name != "revisions"
+    )
+    return {path: path.stat().st_ino for path in files}

@@ -1,0 +1,127 @@
+"""The long-running process: start-up, signals and shutdown."""
+
+import signal
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+
+import structlog
+
+from connectors.common.systemd import notify
+from models.core.errors import InputError, MedvindError
+from scheduler.config.settings import Settings
+from scheduler.context import Desk
+from scheduler.daemon.live import live_desk, live_timetable
+from scheduler.daemon.runner import Runner
+from scheduler.daemon.scheduling import Pace, Scheduling
+from scheduler.daemon.solver_process import SolverProcess
+from scheduler.jobs.timetable import Entry
+from scheduler.monitoring.metrics import Metrics
+from scheduler.monitoring.status import Status, read_status
+from scheduler.store.base import Known
+from scheduler.store.state_dir import StateDir
+from scheduler.support.clock import Clock, wall_clock
+from scheduler.support.logs import configure_logging
+from scheduler.web.app import build_app
+from scheduler.web.server import listen, serving
+
+log = structlog.get_logger()
+
+_TEND_S = 0.25
+
+
+class Daemon:
+    """`load` gives the settings, at the start and on SIGHUP. `extra` entries join the timetable."""
+
+    def __init__(
+        self,
+        load: Callable[[], Settings],
+        clock: Clock = wall_clock,
+        extra: Sequence[Entry] = (),
+        pace: Pace | None = None,
+    ) -> None:
+        self._load, self._clock, self._extra, self._pace = load, clock, extra, pace or Pace()
+        self._stop = self._reload = False
+        self.metrics = Metrics()
+
+    def run(self, on_ready: Callable[[str], None] = lambda url: None) -> None:
+        """Returns after SIGTERM or SIGINT."""
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, self._on_signal)
+        settings = self._load()
+        configure_logging(settings.log)
+        with ExitStack() as stack:
+            url = self._start(stack, settings)
+            log.info("started", park=settings.park.name, url=url, state_dir=str(settings.state_dir))
+            notify("READY=1")
+            on_ready(url)
+            while not self._stop:
+                self._tend()
+            notify("STOPPING=1")
+        log.info("stopped")
+
+    def _start(self, stack: ExitStack, settings: Settings) -> str:
+        state = StateDir(settings.state_dir)
+        stack.enter_context(state.owned())
+        listener = stack.enter_context(listen(settings.http))
+        self._store = stack.enter_context(closing(state.open_store()))
+        self._solver = stack.enter_context(closing(SolverProcess(self.metrics.solves.observe)))
+        self._runner = Runner(
+            live_desk(settings, self._store, self._clock, self._solver), self.metrics.count_run
+        )
+        # Never closed: its sources keep no connection between requests, and a fetch may be using one.
+        self._timetable = live_timetable(settings, self._store, self._clock)
+        self._scheduling = Scheduling(self._runner, self._pace)
+        url = stack.enter_context(serving(build_app(self), listener))
+        self._scheduling.start(self._entries())
+        stack.callback(self._scheduling.stop)
+        return url
+
+    def _entries(self) -> list[Entry]:
+        entries = [*self._timetable.entries, *self._extra]
+        self.metrics.expect_jobs(entry.name for entry in entries)
+        return entries
+
+    def _on_signal(self, number: int, _frame: object) -> None:
+        if number == signal.SIGHUP:
+            self._reload = True
+        else:
+            self._stop = True
+
+    def _tend(self) -> None:
+        time.sleep(_TEND_S)
+        if self._reload:
+            self._reload = False
+            self._reload_settings()
+        self._scheduling.tend()
+        if not self.stalled():
+            notify("WATCHDOG=1")
+
+    def _reload_settings(self) -> None:
+        old = self._runner.desk.settings
+        try:
+            settings = self._load()
+            if (settings.state_dir, settings.http) != (old.state_dir, old.http):
+                raise InputError("state_dir and http change only with a restart.")
+            desk = live_desk(settings, self._store, self._clock, self._solver)
+            timetable = live_timetable(settings, self._store, self._clock)
+        except Exception as error:
+            cause = None if isinstance(error, MedvindError | OSError) else error
+            log.error("settings not reloaded; the old ones stay", error=str(error), exc_info=cause)
+            return
+        configure_logging(settings.log)
+        self._runner.desk, self._timetable = desk, timetable
+        self._scheduling.follow(self._entries())
+        log.info("settings reloaded")
+
+    def stalled(self) -> str | None:
+        return self._scheduling.stalled()
+
+    def desk(self) -> Desk:
+        return self._runner.desk
+
+    def look(self) -> tuple[Known, Settings, Status]:
+        settings, known = self._runner.desk.settings, self._store.as_of(self._clock())
+        scheduled = {entry.name for entry in self._timetable.entries}
+        jobs = {name: state for name, state in list(self._runner.states.items()) if name in scheduled}
+        return known, settings, read_status(known, settings, jobs)

@@ -1,0 +1,94 @@
+"""Runs one timetable entry: once for each firing, recorded, and without letting a failure spread."""
+
+import time
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from datetime import datetime
+
+import structlog
+
+from models.core.calendar import FOREVER
+from models.core.errors import MedvindError
+from scheduler.config.secrets import redact
+from scheduler.context import Desk
+from scheduler.jobs.timetable import DECISIONS, Entry
+from scheduler.store.job_runs import JobRun, JobState, run_key
+from scheduler.store.state_dir import StateDir
+from scheduler.support.malloc_trim import release_freed_memory
+
+log = structlog.get_logger()
+
+
+class Runner:
+    """Keeps the jobs' states in memory too, so that a failing disk can still be reported."""
+
+    def __init__(self, desk: Desk, observe: Callable[[JobRun], None] = lambda run: None) -> None:
+        self.desk, self._observe = desk, observe
+        self.states = {state.key: state for state in desk.store.as_of(FOREVER).all(JobState)}
+        self.busy_since: dict[str, float] = {}
+        self._owed: set[str] = set()
+
+    def owe(self, names: Iterable[str]) -> None:
+        """Make jobs due, even if their last firing has been served."""
+        self._owed.update(names)
+
+    def run_if_due(self, entry: Entry) -> None:
+        """A job whose last run failed stays due."""
+        slot, state = entry.trigger.last_until(self.desk.clock()), self.states.get(entry.name)
+        if entry.name in self._owed or (state and state.last.error) or (slot and not self._done(entry, slot)):
+            self._owed.discard(entry.name)
+            self.run(entry, slot)
+
+    def _done(self, entry: Entry, slot: datetime) -> bool:
+        try:
+            run = self.desk.store.as_of(FOREVER).get(JobRun, run_key(entry.name, slot))
+        except MedvindError:
+            state = self.states.get(entry.name)
+            return state is not None and state.last.slot == slot  # else running it reports the cause
+        return run is not None and run.error is None
+
+    def run(self, entry: Entry, slot: datetime | None = None) -> JobRun:
+        self.busy_since[entry.lane] = time.monotonic()
+        try:
+            with structlog.contextvars.bound_contextvars(job=entry.name):
+                return self._record(self._attempt(entry, slot))
+        finally:
+            del self.busy_since[entry.lane]
+            release_freed_memory()
+
+    def _attempt(self, entry: Entry, slot: datetime | None) -> JobRun:
+        desk, error = self.desk, None
+        now, began = desk.clock(), time.monotonic()
+        try:
+            with self._turn(entry):
+                now = desk.clock()
+                entry.job(now, desk)
+        except Exception as failure:
+            error = self._report(entry.name, failure)
+        return JobRun(entry.name, slot or now, now, time.monotonic() - began, error)
+
+    def _turn(self, entry: Entry) -> AbstractContextManager[None]:
+        return StateDir(self.desk.settings.state_dir).deciding() if entry.lane == DECISIONS else nullcontext()
+
+    def _record(self, run: JobRun) -> JobRun:
+        before = self.states.get(run.job)
+        last_success = before.last_success if before else None
+        state = JobState(run, last_success if run.error else run.started_at)
+        try:
+            self.desk.store.overwrite(run, state)
+        except MedvindError as failure:
+            run = replace(run, error=run.error or self._report(run.job, failure))
+            state = JobState(run, last_success)
+        self.states[run.job] = state
+        self._observe(run)
+        return run
+
+    def _report(self, job: str, failure: Exception) -> str:
+        """A job that keeps failing in one way is logged once an hour, since some run every few seconds."""
+        expected = isinstance(failure, MedvindError | OSError)
+        message = redact(str(failure) if expected else f"{type(failure).__name__}: {failure}")
+        before = self.states[job].last if job in self.states else None
+        if not (before and before.error == message and before.started_at.hour == self.desk.clock().hour):
+            log.error("job failed", error=message, exc_info=None if expected else failure)
+        return message

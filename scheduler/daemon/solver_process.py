@@ -1,0 +1,87 @@
+"""Solves in a child process, which can be killed at the deadline whatever the solver is doing."""
+
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from models.core.errors import PlanError
+from models.dispatch.highs import solve_arrays
+from models.dispatch.program import Arrays, Solution
+from scheduler.support.malloc_trim import release_freed_memory
+
+_PACKAGES = str(Path(__file__).resolve().parents[2])
+_START = f"import sys; sys.path.append(sys.argv[1]); from {__name__} import serve; serve(int(sys.argv[2]))"
+
+
+class SolverProcess:
+    def __init__(self, observe: Callable[[float], None] = lambda seconds: None) -> None:
+        self._observe, self._lock = observe, threading.Lock()
+        self._start()
+
+    def _start(self) -> None:
+        ours, theirs = socket.socketpair()
+        with theirs:
+            command = [sys.executable, "-P", "-c", _START, _PACKAGES, str(theirs.fileno())]
+            self.child = subprocess.Popen(
+                command, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL, start_new_session=True
+            )
+        self._pipe = Connection(ours.detach())
+
+    def close(self) -> None:
+        self.child.kill()
+        self.child.wait()
+        self._pipe.close()
+
+    def _replace(self) -> None:
+        self.close()
+        self._start()
+
+    def __call__(self, lp: Arrays, limit_s: float) -> Solution:
+        with self._lock:
+            if self.child.poll() is not None:
+                self._replace()
+            began = time.monotonic()
+            try:
+                answer = self._ask(lp, limit_s)
+            except (EOFError, OSError):
+                late = time.monotonic() - began >= limit_s
+                self._replace()  # at once, so that the next solve need not wait for a start
+                raise PlanError(
+                    f"the solver {f'missed its deadline of {limit_s:g} s' if late else 'crashed'}"
+                ) from None
+            finally:
+                self._observe(time.monotonic() - began)
+        if isinstance(answer, PlanError):
+            raise answer
+        return answer
+
+    def _ask(self, lp: Arrays, limit_s: float) -> Solution | PlanError:
+        deadline = threading.Timer(limit_s, self.child.kill)
+        deadline.daemon = True
+        deadline.start()
+        try:
+            self._pipe.send((lp, limit_s))
+            answer: Solution | PlanError = self._pipe.recv()
+            return answer
+        finally:
+            deadline.cancel()
+
+
+def serve(descriptor: int) -> None:
+    """The child's side. It ends when the parent's end of the pipe closes."""
+    with Connection(descriptor) as pipe:
+        while True:
+            try:
+                lp, limit_s = pipe.recv()
+                try:
+                    pipe.send(solve_arrays(lp, limit_s))
+                except PlanError as error:
+                    pipe.send(error)
+                release_freed_memory()
+            except (EOFError, OSError):
+                return

@@ -1,0 +1,1 @@
+"""An invented park with imitated services, to try Medvind without a network."""

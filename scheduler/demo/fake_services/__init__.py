@@ -1,0 +1,6 @@
+"""Loopback imitations of ENTSO-E and MET Norway that serve an invented world in the real wire formats."""
+
+from scheduler.demo.fake_services.faults import FAULTS, Fault
+from scheduler.demo.fake_services.server import TOKEN, Services
+
+__all__ = ["FAULTS", "TOKEN", "Fault", "Services"]

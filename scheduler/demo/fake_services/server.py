@@ -1,0 +1,155 @@
+"""The HTTP server behind the imitations, with the failures that happen on the wire."""
+
+import gzip
+import threading
+from collections import Counter, deque
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime, timedelta
+from functools import cache
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import Self
+
+from connectors.common.http import MAX_REPLY_BYTES, Clock
+from scheduler.demo.fake_services import locationforecast, thredds
+from scheduler.demo.fake_services.entsoe import Platform
+from scheduler.demo.fake_services.faults import FAULTS, Fault
+from scheduler.demo.fake_services.wire import Request, Response, page
+from scheduler.demo.synthetic import World
+
+TOKEN = "00000000-invented-token"
+LATENESS = timedelta(hours=3)
+_SERVICE_AT = {"api": "entsoe", "weatherapi": "met", "thredds": "meps"}
+_CANNED = {
+    Fault.MAINTENANCE: page(503, "Down for maintenance"),
+    Fault.MAINTENANCE_AS_XML: page(503, "Down for maintenance", "application/xml"),
+    Fault.PAGE_WITH_200: page(200, "Down for maintenance"),
+    Fault.NOT_FOUND: Response(404, b"404 page not found"),
+    Fault.FORBIDDEN: page(403, "Forbidden"),
+}
+
+
+class Services:
+    """`counts` has the requests by service, and `requests` the last thousand of them."""
+
+    def __init__(self, world: World, clock: Clock, token: str = TOKEN) -> None:
+        self.world, self.token = world, token
+        self.counts: Counter[str] = Counter()
+        self.requests: deque[Request] = deque(maxlen=1000)
+        self._clock, self._entsoe = clock, Platform(world, token)
+        self._queued: dict[str, deque[Fault | None]] = {service: deque() for service in FAULTS}
+        self._rules: dict[str, Callable[[datetime], Fault | None]] = {}
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> Self:
+        self._server = _Server(self)
+        self._thread = threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True)
+        self._thread.start()
+        self.met_url = self.meps_url = f"http://127.0.0.1:{self._server.server_port}"
+        self.entsoe_url = f"{self.met_url}/api"
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._server.closing.set()
+        self._server.shutdown()
+        self._server.server_close()
+        self._thread.join()
+
+    @property
+    def overrides(self) -> list[str]:
+        """Settings, as for --set, that point every source here and take the waiting out of retries."""
+        return [
+            f"sources.met.url={self.met_url}",
+            f"sources.meps.url={self.meps_url}",
+            f"sources.entsoe.url={self.entsoe_url}",
+            "sources.met.contact=demo@medvind.invalid",
+            "sources.retry_wait_s=0",
+            "sources.jitter_s=0",
+        ]
+
+    def queue(self, service: str, *faults: Fault | None) -> None:
+        """One fault for each of the service's next requests. None lets a request through."""
+        if strange := set(faults) - {None, *FAULTS[service]}:
+            raise ValueError(f"{service} does not fail by {strange}")
+        self._queued[service].extend(faults)
+
+    def fail_when(self, service: str, rule: Callable[[datetime], Fault | None]) -> None:
+        """Once the queue is empty, ask `rule` with the time of each request."""
+        self._rules[service] = rule
+
+    def answer(self, target: str, headers: dict[str, str]) -> tuple[Response, Fault | None]:
+        path, _, query = target.partition("?")
+        service = _SERVICE_AT.get(path.strip("/").partition("/")[0])
+        if service is None:
+            return _CANNED[Fault.NOT_FOUND], None
+        with self._lock:
+            request = Request(service, self._clock(), path, query, headers)
+            self.counts[service] += 1
+            self.requests.append(request)
+            queued, rule = self._queued[service], self._rules.get(service)
+            fault = queued.popleft() if queued else rule(request.at) if rule else None
+            if fault is Fault.REDIRECT:
+                return Response(302, headers={"Location": target}), None
+            return (fault and _CANNED.get(fault)) or self._serve(request, fault), fault
+
+    def _serve(self, request: Request, fault: Fault | None) -> Response:
+        published_by = request.at - LATENESS if fault is Fault.LATE else request.at
+        if request.service == "entsoe":
+            return self._entsoe.answer(request, published_by, fault)
+        if fault is Fault.TOO_MANY_REQUESTS:
+            return page(429, "Too many requests")
+        if fault is Fault.BAD_REQUEST:
+            return page(400, "Bad request")
+        if not locationforecast.says_who_it_is(request):
+            return _CANNED[Fault.FORBIDDEN]
+        service = locationforecast if request.service == "met" else thredds
+        response: Response = service.answer(self.world, request, published_by, fault)
+        return response
+
+
+class _Server(ThreadingHTTPServer):
+    def __init__(self, services: Services) -> None:
+        super().__init__(("127.0.0.1", 0), _Handler)
+        self.services, self.closing = services, threading.Event()
+
+
+@cache
+def _bomb() -> bytes:
+    return gzip.compress(bytes(2**20)) * (2 * MAX_REPLY_BYTES // 2**20)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+    disable_nagle_algorithm = True
+
+    def log_message(self, *_: object) -> None:
+        """Requests are counted, not printed."""
+
+    def do_GET(self) -> None:
+        headers = {name.lower(): value for name, value in self.headers.items()}
+        response, fault = self.server.services.answer(self.path, headers)
+        if fault is Fault.CUT_SHORT:
+            response = replace(response, body=response.body[: len(response.body) // 2])
+        if fault is Fault.BOMB:
+            response = Response(200, _bomb(), headers={"Content-Encoding": "gzip"})
+        elif "json" in response.content_type and "gzip" in headers.get("accept-encoding", ""):
+            packed = {**response.headers, "Content-Encoding": "gzip"}
+            response = replace(response, body=gzip.compress(response.body, 1), headers=packed)
+        if fault is not Fault.DISCONNECT:
+            with suppress(ConnectionError):  # the client is meant to hang up on some of these
+                self._send(response, fault)
+
+    def _send(self, response: Response, fault: Fault | None) -> None:
+        endless = fault in (Fault.SLOW, Fault.OVERSIZED)
+        self.send_response_only(200 if endless else response.status)
+        headers = {"Content-Type": response.content_type, **response.headers}
+        for name, value in (headers if endless else headers | {"Content-Length": len(response.body)}).items():
+            self.send_header(name, str(value))
+        self.end_headers()
+        pause_s, filler = (0.01, b" ") if fault is Fault.SLOW else (0, b" " * 2**16)
+        while endless and not self.server.closing.wait(pause_s):
+            self.wfile.write(filler)
+        self.wfile.write(
+            response.body[: len(response.body) // 2] if fault is Fault.TRUNCATED else response.body
+        )

@@ -1,0 +1,118 @@
+"""The daemon on an invented park, with the weather and price services imitated on loopback."""
+
+import os
+import shutil
+import sys
+from contextlib import closing
+from dataclasses import replace
+from datetime import datetime, time
+from pathlib import Path
+
+from models.core.calendar import ONE_DAY, at_local, day_of
+from models.core.errors import InputError
+from models.dispatch.highs import solve_arrays
+from scheduler.config.loading.load import load_settings
+from scheduler.config.settings import Log, Settings
+from scheduler.daemon.live import live_desk
+from scheduler.daemon.process import Daemon
+from scheduler.daemon.runner import Runner
+from scheduler.demo.fake_services import TOKEN, Services
+from scheduler.demo.simulated_run import import_past, invented_plant, rehearse
+from scheduler.demo.synthetic import World
+from scheduler.jobs.day_ahead import bid_day_ahead
+from scheduler.jobs.timetable import Entry
+from scheduler.store.sqlite import SqliteStore
+from scheduler.store.state_dir import StateDir
+from scheduler.studies.backtest.clock import SimulatedClock
+from scheduler.support.clock import Clock, wall_clock
+from scheduler.support.logs import configure_logging
+from scheduler.web.server import listen
+
+_MARK = ".medvind-demo"
+_HISTORY_DAYS = 45
+_REPLAYED_DAYS = 3
+# The replay skips the runs that would change little, to be ready sooner.
+_BRISK = [
+    "schedule.ingest=3 1,4,7,10,13,16,19,22 * * *",
+    "schedule.inbox=00:00",
+    "schedule.train=0 0 1 1 *",
+    "redispatch.enabled=false",
+]
+
+
+def run_demo(folder: Path, port: int, clock: Clock = wall_clock) -> None:
+    state, config = StateDir(folder), folder / "config.yaml"
+    _refuse_foreign(folder)
+    os.environ["ENTSOE_TOKEN"] = TOKEN  # so that a real token is never sent to the imitation
+    with state.owned():
+        _start_afresh(state, config)
+    overrides = [f"http.port={port}", f"sources.entsoe.backfill_days={_HISTORY_DAYS - 1}"]
+    settings = load_settings(config, overrides)
+    listen(settings.http).close()  # a port in use is reported before the replay, not after
+    world, past = (
+        World(settings.park, seed=1),
+        SimulatedClock(at_local(day_of(clock()) - _REPLAYED_DAYS * ONE_DAY, time(10))),
+    )
+    print(f"Replaying the last {_REPLAYED_DAYS} days of an invented park ...", file=sys.stderr, flush=True)
+    with closing(state.open_store()) as store:
+        plant = invented_plant(world, settings, store, past.now)
+        with state.owned(), Services(world, past) as services:
+            _replay(
+                load_settings(config, overrides + services.overrides + _BRISK),
+                store,
+                world,
+                plant,
+                past,
+                clock,
+            )
+        with Services(world, clock) as services:
+            daemon = Daemon(lambda: load_settings(config, overrides + services.overrides), clock, [plant])
+            daemon.run(lambda url: print(_welcome(state, url, clock()), flush=True))
+
+
+def _refuse_foreign(folder: Path) -> None:
+    if folder.exists() and not (folder / _MARK).exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(
+            f"{folder} holds files that the demo did not make. Choose another folder with --dir."
+        )
+
+
+def _start_afresh(state: StateDir, config: Path) -> None:
+    (state.root / _MARK).touch()
+    for folder in (state.inbox, state.outbox):
+        shutil.rmtree(folder)
+    for file in state.root.glob(f"{state.store_file.name}*"):
+        file.unlink()
+    shutil.copyfile(Path(__file__).with_name("demo.yaml"), config)
+
+
+def _replay(
+    settings: Settings, store: SqliteStore, world: World, plant: Entry, clock: SimulatedClock, real: Clock
+) -> None:
+    configure_logging(Log(level="warning"))
+    import_past(world, store, settings, clock.now, _HISTORY_DAYS)
+    runner = Runner(live_desk(settings, store, clock, solve_arrays))
+    for _ in rehearse(runner, store, clock, plant, real()):
+        pass
+    clock.now = real()  # midnight may have passed meanwhile
+    # Before the scheduled time there is no bid for tomorrow yet, and the demo is there to show one.
+    runner.run(replace(plant, name="day-ahead", job=bid_day_ahead))
+
+
+def _welcome(state: StateDir, url: str, now: datetime) -> str:
+    return f"""
+Medvind is running on an invented park. All its weather, prices and money are invented.
+
+  Tomorrow's bid  {state.outbox / "bids" / str(day_of(now) + ONE_DAY) / "day-ahead.csv"}
+  Set-points      {state.outbox / "setpoints.csv"}
+  Page            {url}/
+  Monitoring      {url}/healthz  {url}/readyz  {url}/metrics
+  Status          {_command()} status --config {state.root / "config.yaml"}
+
+Stop it with Ctrl-C.
+"""
+
+
+def _command() -> str:
+    """`make demo` leaves it off the PATH."""
+    return "medvind" if shutil.which("medvind") else str(Path(sys.executable).with_name("medvind"))

@@ -1,0 +1,1 @@
+"""How bids leave, and how they become a position."""

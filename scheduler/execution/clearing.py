@@ -1,0 +1,116 @@
+"""Turns bids and orders into positions."""
+
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+
+import numpy as np
+import structlog
+
+from models.bidding.energy.intraday import paper_fills_mw
+from models.bidding.energy.records import Clearing, DayAheadBid, OrderBatch
+from models.core.arrays import Floats, fill, indices, interpolate
+from models.core.calendar import DAY, ONE_DAY, day_of, day_span, days_from
+from models.data.series import Facts
+from scheduler.context import Desk
+from scheduler.execution.publishing import finish_interrupted
+from scheduler.jobs.reserves.capacity import take_in_awards
+from scheduler.portfolio.positions import is_managed, standing_bid
+from scheduler.store.base import Known
+
+log = structlog.get_logger()
+
+# Days stay open to late and revised data for this long.
+REVISIT_DAYS = 14
+# By then even a decoupled auction has its result, so prices that are still missing are guessed.
+_PRICES_OVERDUE = timedelta(hours=3)
+
+
+def catch_up(now: datetime, desk: Desk, days_back: int = 0) -> bool:
+    """Bring the positions up to date. True if a day-ahead position changed."""
+    finish_interrupted(now, desk)
+    fill_orders(now, desk)
+    take_in_awards(now, desk)
+    today = day_of(now)
+    changes = [_clear_day(now, desk, day) for day in days_from(today - days_back * ONE_DAY, today + ONE_DAY)]
+    return any(changes)
+
+
+def _clear_day(now: datetime, desk: Desk, day: date) -> bool:
+    known, gate = desk.store.as_of(now), desk.settings.markets.day_ahead.gate_for(day)
+    before = known.get(Clearing, str(day))
+    if now < gate or (before and not before.provisional) or not is_managed(known, day):
+        return False
+    facts, clearing = day_ahead_position(
+        known, desk, day, known.series("day_ahead_reported_mw", day_span(day))
+    )
+    if (clearing.provisional and now < gate + _PRICES_OVERDUE) or (clearing == before and not any(facts)):
+        return False
+    desk.store.write(now, facts, [clearing])
+    if not standing_bid(known, day):
+        log.error("no day-ahead bid was written before the gate", day=str(day))
+    elif clearing.provisional:
+        log.warning("day-ahead prices are missing, so the position rests on their forecast", day=str(day))
+    elif clearing.inferred:
+        log.warning("no day-ahead result was reported, so it is inferred from the curve", day=str(day))
+    else:
+        log.info("day-ahead position taken in", day=str(day))
+    return True
+
+
+def day_ahead_position(
+    known: Known, desk: Desk, day: date, reported_mw: Floats
+) -> tuple[list[Facts], Clearing]:
+    """What was reported, and for the other quarters what the curve gives at the price."""
+    span, bid, markets = day_span(day), standing_bid(known, day), desk.settings.markets
+    sold_mw = battery_mw = np.zeros(len(span))
+    unreported = np.isnan(reported_mw)
+    if bid:
+        sold_mw, battery_mw = bid.curves.clear(clearing_price(known, span, bid), markets)
+        differs = np.abs(reported_mw - sold_mw) > markets.volume_tick_mw
+        battery_mw = np.where(differs, bid.curves.battery_part_mw(fill(reported_mw, sold_mw)), battery_mw)
+    guessed = bool(bid and (unreported & np.isnan(known.series("day_ahead_eur_mwh", span))).any())
+    position = {"day_ahead_mw": fill(reported_mw, sold_mw), "day_ahead_battery_mw": battery_mw}
+    facts = [known.news(Facts.known_at(known.now, name, indices(span), mw)) for name, mw in position.items()]
+    return facts, Clearing(
+        day, guessed, inferred=markets.fills == "confirmed" and bool(bid and unreported.any())
+    )
+
+
+def bridged(known: Known, name: str, span: range) -> Floats:
+    """A series with its gaps interpolated from up to a day away. Empty if the span itself has nothing near."""
+    values = known.series(name, span)
+    if not np.isnan(values).any():
+        return values
+    return interpolate(known.series(name, range(span.start - DAY, span.stop + DAY)))[DAY:-DAY]
+
+
+def clearing_price(known: Known, span: range, bid: DayAheadBid | None) -> Floats:
+    """The real price with its gaps closed. A day whose prices have not come takes the bid's forecast."""
+    outage = np.isnan(known.series("day_ahead_eur_mwh", range(span.start, span.stop + 1))).all()
+    return (
+        bid.expected.price_eur_mwh if outage and bid else fill(bridged(known, "day_ahead_eur_mwh", span), 0)
+    )
+
+
+def fill_orders(now: datetime, desk: Desk) -> None:
+    """Fill the last orders on paper. Live, with no intraday prices to go by, the day-ahead price stands in."""
+    known = desk.store.as_of(now)
+    batch = known.last(OrderBatch)
+    if not batch or batch.status != "published" or desk.settings.markets.fills != "paper":
+        return
+    orders, span = batch.orders, batch.orders.span
+    market = desk.market or known
+    price = market.series("intraday_eur_mwh" if desk.market else "day_ahead_eur_mwh", span)
+    sold_mw, bought_mw, battery_mw = known.amounts(
+        ("intraday_sold_mw", "intraday_bought_mw", "intraday_battery_mw"), span
+    )
+    volume_mw = market.series("intraday_volume_mw", span)
+    filled_mw = paper_fills_mw(orders, price, volume_mw, sold_mw + bought_mw, desk.settings.markets)
+    at = np.flatnonzero(filled_mw)
+    totals = {
+        "intraday_sold_mw": sold_mw[at] + np.maximum(filled_mw[at], 0),
+        "intraday_bought_mw": bought_mw[at] - np.minimum(filled_mw[at], 0),
+        "intraday_battery_mw": battery_mw[at] + orders.battery_mw[at] * filled_mw[at] / orders.sell_mw[at],
+    }
+    facts = [Facts.known_at(now, name, span.start + at, values) for name, values in totals.items()]
+    desk.store.write(now, facts, [replace(batch, status="cleared")])

@@ -1,0 +1,62 @@
+"""Takes a submission to the outbox so that a crash at any point loses nothing and repeats nothing.
+
+It is recorded as pending, then written, then recorded as published. Whatever is found pending later
+is finished if it may have been seen or its gate is still open, and abandoned otherwise.
+"""
+
+from dataclasses import replace
+from datetime import datetime
+
+import structlog
+
+from models.bidding.energy.records import DayAheadBid, OrderBatch
+from models.bidding.reserves.records import CapacityOffer, EnergyBids
+from models.bidding.submission import Status, Submission
+from models.core.arrays import indices
+from models.data.series import Facts
+from scheduler.context import Desk
+from scheduler.portfolio.positions import BID, BID_PRICE
+
+log = structlog.get_logger()
+
+KINDS: tuple[type[Submission], ...] = (DayAheadBid, OrderBatch, CapacityOffer, EnergyBids)
+
+
+def publish(now: datetime, desk: Desk, submission: Submission) -> bool:
+    """False if the gate closed first."""
+    desk.store.write(now, records=[submission])
+    return _finish(now, desk, submission, seen=False)
+
+
+def finish_interrupted(now: datetime, desk: Desk) -> None:
+    known = desk.store.as_of(now)
+    for kind in KINDS:
+        last = known.last(kind)  # each job does this first, so only the last can be pending
+        if last and last.status == "pending":
+            _finish(now, desk, last, seen=bool(desk.outbox and desk.outbox.shows(last)))
+
+
+def _finish(now: datetime, desk: Desk, submission: Submission, *, seen: bool) -> bool:
+    in_time = seen or desk.clock() < submission.gate
+    if in_time and desk.outbox:
+        desk.outbox.publish(submission)
+    if not in_time:
+        log.error("gate closed before the files were written", kind=submission.KIND, key=submission.key)
+    status: Status = "published" if in_time else "abandoned"
+    desk.store.write(
+        now, _standing_bids(now, submission) if in_time else [], [replace(submission, status=status)]
+    )
+    return in_time
+
+
+def _standing_bids(now: datetime, submission: Submission) -> list[Facts]:
+    """Energy bids are also kept as series, since every plan and the settlement read them."""
+    if not isinstance(submission, EnergyBids):
+        return []
+    rows = zip(BID + BID_PRICE, [*submission.offered_mw, *submission.price_eur_mwh], strict=True)
+    changed, quarters = submission.changed > 0, indices(submission.span)
+    return [
+        Facts.known_at(now, name, quarters[where], values[where])
+        for (name, values), where in zip(rows, [*changed, *changed], strict=True)
+        if where.any()
+    ]

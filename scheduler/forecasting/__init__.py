@@ -1,0 +1,1 @@
+"""Feeds the forecast models from the store."""

@@ -1,0 +1,1 @@
+"""Wind and solar forecasts from what is known."""

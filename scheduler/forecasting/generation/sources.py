@@ -1,0 +1,119 @@
+"""The inputs that generation can be forecast from, best first."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from models.core.arrays import Floats, Ints, window
+from models.core.calendar import DAY, quarter_of
+from models.forecast.generation import solar
+from models.forecast.generation.features import Evidence
+from models.forecast.generation.wind import PowerCurve, generic_curve, wind_evidence
+from scheduler.config.settings import Settings
+from scheduler.forecasting.generation.measured import Meter
+from scheduler.store.base import Known
+
+
+class Inputs:
+    """Series over one span, each read once however many sources want it."""
+
+    def __init__(self, known: Known, span: range, known_by_s: Ints | None = None) -> None:
+        self.known, self.span, self._known_by_s = known, span, known_by_s
+        self._held: dict[str, Floats] = {}
+
+    def __getitem__(self, name: str) -> Floats:
+        if name not in self._held:
+            self._held[name] = self.known.series(name, self.span, self._known_by_s)
+        return self._held[name]
+
+
+# Gives a row for each input, or None if there is nothing.
+Reader = Callable[[Inputs], Floats | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """`rivals` are its own series and that of the service which replaces it once its own has stopped."""
+
+    read: Reader
+    interpret: Callable[[range, Floats], Evidence]
+    is_weather: bool = False
+    rivals: tuple[str, str] | None = None
+
+    def is_overtaken(self, inputs: Inputs, stale_after_hours: float) -> bool:
+        if not self.rivals:
+            return False
+        then_s = np.full(len(inputs.span), inputs.known.now_s - int(stale_after_hours * 3600))
+
+        def stands_still(name: str) -> bool:
+            return np.array_equal(
+                inputs[name], inputs.known.series(name, inputs.span, then_s), equal_nan=True
+            )
+
+        own, other = self.rivals
+        return stands_still(own) and not stands_still(other)
+
+
+def _series(*names: str) -> Reader:
+    return lambda inputs: None if np.isnan(inputs[names[0]]).all() else np.array([inputs[n] for n in names])
+
+
+def power_curve(settings: Settings) -> PowerCurve:
+    wind = settings.park.wind
+    if wind.power_curve_file is None:
+        return generic_curve(wind)
+    from connectors.files.power_curve import read_power_curve
+
+    return read_power_curve(Path(wind.power_curve_file), wind.turbine, settings.read_options)
+
+
+def wind_sources(settings: Settings) -> list[Source]:
+    park, air = settings.park, ("wind_from_deg", "temperature_c", "pressure_hpa")
+    physics = partial(wind_evidence, park, power_curve(settings))
+
+    def vendor(span: range, inputs: Floats) -> Evidence:
+        return Evidence(inputs[0] / park.wind.capacity_mw, np.ones(len(span)))
+
+    return [
+        Source(_series("wind_forecast_mw"), vendor),
+        Source(
+            _series("hub_wind_speed_ms", *air),
+            partial(physics, at_hub=True),
+            is_weather=True,
+            rivals=("hub_wind_speed_ms", "wind_speed_ms"),
+        ),
+        Source(_series("wind_speed_ms", *air), partial(physics, at_hub=False), is_weather=True),
+    ]
+
+
+def solar_sources(settings: Settings) -> list[Source]:
+    park = settings.park
+
+    def vendor(span: range, inputs: Floats) -> Evidence:
+        scale = solar.sky_over(park, span).scale
+        return Evidence(solar.as_index(inputs[0] / park.solar.capacity_mw, scale), scale)
+
+    def last_days(inputs: Inputs) -> Floats:
+        """A row for each of the days before, from two days back: a bid is made before its eve is over."""
+        known, span, reach = inputs.known, inputs.span, solar.RATIO_AGES[-1] * DAY
+        # Without today, the rows hold all day. The correction takes today in.
+        share = Meter(park, "solar").share(
+            known, range(span.start - reach, quarter_of(known.now) // DAY * DAY)
+        )
+        return np.array([window(share, span.start - reach + age * DAY, span) for age in solar.RATIO_AGES])
+
+    light, cloud = (partial(method, park) for method in (solar.irradiance_evidence, solar.cloud_evidence))
+    return [
+        Source(_series("solar_forecast_mw"), vendor),
+        Source(
+            _series("irradiance_w_m2", "temperature_c"),
+            light,
+            is_weather=True,
+            rivals=("irradiance_w_m2", "cloud_cover_pct"),
+        ),
+        Source(_series("cloud_cover_pct", "temperature_c"), cloud, is_weather=True),
+        Source(last_days, partial(solar.ratio_evidence, park)),
+    ]

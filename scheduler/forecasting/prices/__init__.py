@@ -1,0 +1,1 @@
+"""Price forecasts from what is known."""

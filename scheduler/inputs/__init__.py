@@ -1,0 +1,1 @@
+"""Everything that enters the store from outside."""

@@ -1,0 +1,1 @@
+"""What Medvind fetches from the weather and price services."""

@@ -1,0 +1,66 @@
+"""One run of one source: what it may use, and what it has achieved so far."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Any, Protocol
+
+from connectors.common.http import Clock, Patience, Refused, ServiceError
+from models.data.series import Facts
+from scheduler.config.settings import Settings
+from scheduler.inputs.fetched.status import SourceStatus
+from scheduler.inputs.validation import take_in
+from scheduler.store.base import Store
+
+
+@dataclass
+class Run:
+    store: Store
+    settings: Settings
+    clock: Clock
+    deadline: datetime
+    status: SourceStatus
+    errors: list[str] = field(default_factory=list)
+
+    def note(self, **changes: Any) -> None:
+        """Change the status. It is stored with the next facts, or at the run's end."""
+        self.status = replace(self.status, **changes)
+
+    def keep(self, arrivals: Iterable[Facts]) -> None:
+        """Store facts as known from this moment, in one transaction with the status."""
+        arrived = self.clock()
+        facts = [Facts.known_at(arrived, f.name, f.quarters, f.values) for f in arrivals if len(f)]
+        if facts:
+            self.note(last_delivery=arrived)
+            take_in(arrived, self.store, self.settings, facts, [self.status])
+
+    def share_of_time(self, feeds_left: int) -> datetime:
+        """A deadline for one feed that leaves the others their time."""
+        now = self.clock()
+        return now + (self.deadline - now) / feeds_left
+
+    @contextmanager
+    def feed(self, name: str) -> Iterator[None]:
+        """Note a feed's failure and go on. A refusal holds for all feeds, so it ends the run."""
+        try:
+            yield
+        except Refused:
+            raise
+        except ServiceError as error:
+            self.errors.append(f"{name}: {error}")
+
+
+class Source(Protocol):
+    name: str
+    subject: str
+    clock: Clock
+
+    def fetch(self, run: Run) -> None: ...
+
+    def close(self) -> None: ...
+
+
+def patience_of(settings: Settings) -> Patience:
+    sources = settings.sources
+    return Patience(sources.attempts, sources.retry_wait_s, sources.jitter_s, sources.timeout_s)

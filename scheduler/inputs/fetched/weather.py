@@ -1,0 +1,103 @@
+"""The two weather sources."""
+
+import random
+import time
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import structlog
+
+from connectors.common.http import Clock, ServiceError
+from connectors.sources.met.locationforecast import WIND_HEIGHT_M, Forecast, Locationforecast
+from connectors.sources.met.terms import contact_problem
+from connectors.sources.met.thredds import Thredds, speed_at
+from models.core.calendar import utc_text
+from models.core.errors import InputError
+from models.data.series import Facts
+from models.plant.park import Wind
+from scheduler.config.settings import Settings
+from scheduler.inputs.fetched.run import Run, patience_of
+
+log = structlog.get_logger()
+_CLOCK_ERROR = timedelta(hours=1)
+
+
+def require_contact(settings: Settings, url: str) -> None:
+    if problem := contact_problem(settings.sources.met.contact, url):
+        raise InputError(
+            f"sources.met.contact {problem}. Set it to your own e-mail address or website: MET Norway needs "
+            "no account, but must be able to reach you."
+        )
+
+
+def _keep_if_newer(run: Run, feed: str, forecast: Forecast, facts: list[Facts]) -> None:
+    """A server that lags behind its peers must not replace a forecast by an older one."""
+    if forecast.issued > run.clock() + _CLOCK_ERROR:
+        raise ServiceError("The forecast was issued in the future. Check this machine's clock.")
+    held = run.status.issued.get(feed)
+    if held is None or forecast.issued >= held:
+        run.note(issued=run.status.issued | {feed: forecast.issued})
+        run.keep(facts)
+
+
+class MetSource:
+    name = "met"
+
+    def __init__(self, settings: Settings, clock: Clock) -> None:
+        met = settings.sources.met
+        self._client = Locationforecast(met.url, met.contact, settings.park, patience_of(settings), clock)
+        self.subject, self.clock = self._client.place, clock
+
+    def close(self) -> None:
+        self._client.close()
+
+    def fetch(self, run: Run) -> None:
+        require_contact(run.settings, run.settings.sources.met.url)
+        if run.status.expires and self.clock() < run.status.expires:
+            return
+        left_s = max(0, (run.deadline - self.clock()).total_seconds())
+        time.sleep(random.uniform(0, min(run.settings.sources.jitter_s, left_s / 10)))
+        answer = self._client.fetch(run.status.last_modified, run.deadline)
+        if answer.deprecated:
+            log.warning("MET Norway marks this version of Locationforecast as deprecated or beta")
+        run.note(expires=answer.expires)
+        if forecast := answer.forecast:
+            facts = [_at_forecast_height(facts, run.settings.park.wind) for facts in forecast.facts]
+            _keep_if_newer(run, "forecast", forecast, facts)
+            log.info("weather forecast fetched", issued=utc_text(forecast.issued))
+        run.note(last_modified=answer.last_modified)
+
+
+def _at_forecast_height(facts: Facts, wind: Wind) -> Facts:
+    if not facts.name.startswith("wind_speed") or wind.forecast_height_m == WIND_HEIGHT_M:
+        return facts
+    level_m = np.array([WIND_HEIGHT_M], dtype=np.float64)
+    speeds = speed_at(wind.forecast_height_m, level_m, facts.values[:, None], wind.roughness_m)
+    return replace(facts, values=speeds.round(2))
+
+
+class MepsSource:
+    name = "meps"
+
+    def __init__(self, settings: Settings, clock: Clock) -> None:
+        sources, park = settings.sources, settings.park
+        self._client = Thredds(sources.meps.url, sources.met.contact, park, patience_of(settings), clock)
+        self.subject, self.clock = f"{park.latitude} {park.longitude} {park.wind.hub_height_m}", clock
+
+    def close(self) -> None:
+        self._client.close()
+
+    def fetch(self, run: Run) -> None:
+        sources = run.settings.sources
+        require_contact(run.settings, sources.meps.url)
+        # Two sources that wrote one series would keep replacing each other's values.
+        shared = () if sources.met.enabled else ("wind_speed_ms", "wind_from_deg", "issued_s")
+        feeds = [
+            ("wind", self._client.wind, ("hub_wind_speed_ms", *shared)),
+            ("irradiance", self._client.irradiance, ("irradiance_w_m2",)),
+        ]
+        for done, (feed, newest, names) in enumerate(feeds):
+            with run.feed(feed):
+                if forecast := newest(run.status.issued.get(feed), run.share_of_time(len(feeds) - done)):
+                    _keep_if_newer(run, feed, forecast, [f for f in forecast.facts if f.name in names])

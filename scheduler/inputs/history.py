@@ -1,0 +1,67 @@
+"""History into and out of the store."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime, time
+
+import numpy as np
+
+from connectors.files.series.write import history_lines, versioned_lines
+from models.core.calendar import ONE_DAY, day_before_at_s, day_of, day_span, start_of, utc_text
+from models.data.series import SERIES, Facts, names_of
+from scheduler.config.settings import Settings
+from scheduler.inputs.validation import take_in
+from scheduler.store.base import Store
+
+
+def import_facts(now: datetime, store: Store, settings: Settings, arrivals: list[Facts]) -> list[str]:
+    """Store all of it or nothing. Returns a line about each series."""
+    now_s = int(now.timestamp())
+    arrived = (replace(facts, known_at_s=np.minimum(facts.known_at_s, now_s)) for facts in arrivals)
+    set_aside = take_in(now, store, settings, arrived)
+    lines = [describe(facts, set_aside.get(facts.name, 0)) for facts in arrivals if facts.name != "issued_s"]
+    kept_from = day_of(now) - settings.retention.history_days * ONE_DAY
+    if any(facts.span.start < day_span(kept_from).start for facts in arrivals):
+        lines.append(
+            f"The daemon deletes what is older than {kept_from}. To keep it, raise retention.history_days."
+        )
+    return lines
+
+
+def describe(facts: Facts, set_aside: int = 0) -> str:
+    quarters, span = facts.quarters[np.diff(facts.quarters, append=-1) != 0], facts.span
+    times = f"{utc_text(start_of(span.start))} to {utc_text(start_of(span.stop))}"
+    aside = f"; {_count(set_aside, 'implausible value')} set aside" if set_aside else ""
+    if SERIES[facts.name].kind == "weather":  # instants, so the quarters between them are no gaps
+        return (
+            f"{facts.name}: {_count(len(facts), 'value')} for {_count(len(quarters), 'time')}, {times}{aside}"
+        )
+    missing = np.diff(quarters) - 1
+    gaps = "no gaps"
+    if missing.any():
+        longest = utc_text(start_of(quarters[missing.argmax()] + 1))
+        gaps = (
+            f"{_count(np.count_nonzero(missing), 'gap')} of {_count(missing.sum(), 'quarter')} in all, "
+            f"the longest from {longest}"
+        )
+    return f"{facts.name}: {_count(len(quarters), 'quarter')}, {times}; {gaps}{aside}"
+
+
+def _count(number: int | np.integer, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * bool(number != 1)}"
+
+
+def export_lines(store: Store, span: range, bid_at: time, *, weather: bool) -> Iterator[str] | None:
+    """The history or weather file, or None if `span` holds nothing for it."""
+    names = names_of("weather") if weather else names_of("market", "forecast", "measurement")
+    stored = [facts for name in names if len(facts := _exported(store.versions(name, span), bid_at))]
+    if not stored:
+        return None
+    return versioned_lines(stored, carry=True) if weather else history_lines(stored)
+
+
+def _exported(facts: Facts, bid_at: time) -> Facts:
+    """A history file's forecast counts as known before the bid, so a later one would give a backtest the future."""
+    if SERIES[facts.name].kind != "forecast" or not len(facts):
+        return facts
+    return facts.where(facts.known_at_s <= day_before_at_s(facts.quarters, bid_at))

@@ -1,0 +1,159 @@
+"""The Modbus link. Each run is one poll: it reads the measurements, then writes the running quarter's set-points."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+import structlog
+
+from connectors.plant.setpoint_file import setpoint_rows
+from models.core.calendar import quarter_of
+from models.core.errors import InputError, MedvindError
+from models.planning.setpoints import Setpoints
+from models.plant.park import Park
+from scheduler.config.cron import WallClockTrigger
+from scheduler.config.modbus import Modbus
+from scheduler.config.settings import Settings
+from scheduler.context import Desk
+from scheduler.inputs.reported.measurements import take_reading
+from scheduler.jobs.timetable import Entry
+
+if TYPE_CHECKING:
+    from connectors.plant.modbus import Connection
+
+log = structlog.get_logger()
+
+_TIMEOUT_S = 3
+_BEATS = 2**15  # fits every type of register
+_FCR = ("fcr_n_mw", "fcr_d_up_mw", "fcr_d_down_mw")
+
+
+class EverySeconds(WallClockTrigger):
+    """Fires on whole multiples of its period, which may be shorter than a cron line's minute."""
+
+    def __init__(self, seconds: int) -> None:
+        super().__init__()
+        self._seconds = seconds
+
+    def between(self, after: datetime, until: datetime) -> Iterator[datetime]:
+        first_s = int(self.last_until(after).timestamp()) + self._seconds
+        return (
+            datetime.fromtimestamp(s, UTC) for s in range(first_s, int(until.timestamp()) + 1, self._seconds)
+        )
+
+    def last_until(self, moment: datetime) -> datetime:
+        return datetime.fromtimestamp(moment.timestamp() // self._seconds * self._seconds, UTC)
+
+
+def plant_link(settings: Settings) -> list[Entry]:
+    """The link's entry, if it is enabled. It has its own lane, so that no solve delays the heartbeat."""
+    rules = settings.plant.modbus
+    if not rules.enabled:
+        return []
+    if faults := list(link_faults(settings)):
+        raise InputError("\n".join(faults))
+    return [Entry("plant-link", EverySeconds(rules.poll_seconds), _Link(), "plant-link", at_every_start=True)]
+
+
+def link_faults(settings: Settings) -> Iterator[str]:
+    """What would stop an enabled link, as far as can be told without the plant."""
+    rules, park = settings.plant.modbus, settings.park
+    if rules.enabled and not find_spec("pymodbus"):
+        yield "plant.modbus is enabled, but pymodbus is missing. In Medvind's folder, run: pip install '.[modbus]'"
+    extremes = {
+        "battery_mw": (-park.battery.power_mw, park.battery.power_mw),
+        "export_mw": (-park.grid.import_mw, park.grid.export_mw),
+        "generation_limit_mw": (park.generation_capacity_mw,),
+        "soc_target_pct": (100,),
+        **dict.fromkeys(_FCR, (park.battery.power_mw,)),
+    }
+    for register in rules.setpoints if rules.enabled and rules.write else ():
+        try:
+            for value in extremes.get(register.name, ()):
+                register.counts(value)
+        except MedvindError as error:
+            yield f"plant.modbus.setpoints: {error} The park can reach that, so change the type or the scale."
+
+
+class _Link:
+    """Remembers only whether the plant was reached, to say when that changes."""
+
+    down_since: datetime | None = None
+
+    def __call__(self, now: datetime, desk: Desk) -> None:
+        from connectors.plant.modbus import LinkDown
+
+        try:
+            faults = _poll(now, desk)
+        except LinkDown as error:
+            if not self.down_since:
+                self.down_since = now
+                log.warning("the link to the plant is down", error=str(error))
+            raise
+        if self.down_since:
+            log.info("the link to the plant is back", down_s=(now - self.down_since).total_seconds())
+            self.down_since = None
+        if faults:
+            raise MedvindError(" ".join(faults))
+
+
+def _poll(now: datetime, desk: Desk) -> list[str]:
+    """Returns what went wrong. A bad measurement or a full disk does not keep the set-points from the plant."""
+    from connectors.plant.modbus import connect
+
+    rules, values = desk.settings.plant.modbus, {}
+    faults: list[str] = []
+    with connect(rules.host, rules.port, rules.unit_id, _TIMEOUT_S) as plant:
+        for register in rules.measurements:
+            with _noting(faults):
+                values[register.name] = plant.read(register)
+        if values:
+            with _noting(faults):
+                take_reading(now, desk, values)
+        if rules.write:
+            with _noting(faults):
+                _write(plant, rules, desk)
+    return faults
+
+
+@contextmanager
+def _noting(faults: list[str]) -> Iterator[None]:
+    from connectors.plant.modbus import LinkDown
+
+    try:
+        yield
+    except LinkDown:
+        raise
+    except MedvindError as error:
+        faults.append(str(error))
+
+
+def _write(plant: "Connection", rules: Modbus, desk: Desk) -> None:
+    """The heartbeat goes last, so that it vouches for all the others."""
+    now = desk.clock()
+    values = plant_orders(now, desk.store.as_of(now).last(Setpoints), desk.settings.park)
+    if values["expires_in_s"] > 0:
+        values["heartbeat"] = now.timestamp() // rules.poll_seconds % _BEATS
+    registers = sorted(rules.setpoints, key=lambda register: register.name == "heartbeat")
+    plant.write([(register, values[register.name]) for register in registers if register.name in values])
+
+
+def plant_orders(now: datetime, setpoints: Setpoints | None, park: Park) -> dict[str, float]:
+    """The running quarter's values. Without valid ones the battery rests, but sold FCR is still owed."""
+    row: dict[str, float] = {}
+    if setpoints and quarter_of(now) in setpoints.span:
+        cells = setpoint_rows(setpoints)[quarter_of(now) - setpoints.start]
+        row = {name: cell for name, cell in cells.items() if isinstance(cell, float)}
+        if now < setpoints.expires_at:
+            return row | {"expires_in_s": (setpoints.expires_at - now).total_seconds()}
+    limit_mw = row.get("generation_limit_mw", park.generation_capacity_mw)
+    generation_mw = row["export_mw"] - row["battery_mw"] if row else limit_mw
+    return {
+        "battery_mw": 0.0,
+        "export_mw": min(max(generation_mw, 0.0), limit_mw, park.grid.export_mw),
+        "generation_limit_mw": limit_mw,
+        **{name: row.get(name, 0.0) for name in _FCR},
+        "expires_in_s": 0.0,
+    }

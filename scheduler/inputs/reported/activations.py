@@ -1,0 +1,135 @@
+"""Acts on the TSO's activation orders, and answers them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+import structlog
+
+from connectors.tso.activation import ActivationOrder, energy_bid_id, response_files
+from models.bidding.reserves.records import Activation
+from models.core.arrays import Floats, fill
+from models.core.calendar import HOUR, QUARTER_H, QUARTER_S, first_quarter_from, quarter_of, start_of
+from models.markets.reserve_products import DOWN, DOWN_H, ENERGY_PRODUCTS, FCR, UP, UP_H
+from models.planning.inputs import Situation
+from scheduler.context import Desk
+from scheduler.inputs.reported.trades import called_battery_mw, position_with
+from scheduler.jobs.planning_inputs import size_up
+from scheduler.jobs.redispatch import redispatch
+from scheduler.portfolio.positions import BID, targets_in_force
+from scheduler.portfolio.trades import Trade, trades_in
+from scheduler.store.base import Known
+
+log = structlog.get_logger()
+
+_MARKET = "mfrr-energy"
+_TOLERANCE = 0.05
+
+
+def take_activation(now: datetime, desk: Desk, order: ActivationOrder) -> list[str]:
+    """Returns the bids that are activated. The others are answered as unavailable."""
+    known, accepted = desk.store.as_of(now), []
+    trades: list[Trade] = []
+    for activation in order.activations:
+        own = list(_trades_of(known, desk, order, activation, trades))
+        if fault := _fault(known, desk, activation, own, trades):
+            log.error("activation cannot be delivered", order=order.id, bid=activation.bid_id, reason=fault)
+        else:
+            accepted.append(activation.bid_id)
+            trades += own
+    desk.store.write(now, position_with(known, trades), trades)
+    if desk.outbox:
+        desk.outbox.write(response_files(order, accepted, now, desk.settings.park, desk.settings.markets))
+    if trades:
+        redispatch(now, desk)
+    log.info("activation answered", order=order.id, activated=len(accepted), ordered=len(order.activations))
+    return accepted
+
+
+def _trades_of(
+    known: Known, desk: Desk, order: ActivationOrder, activation: Activation, earlier: list[Trade]
+) -> Iterator[Trade]:
+    """Each quarter's mean power. Quarters that an earlier revision covered and this one does not go to zero."""
+    span, trade_id = (
+        range(quarter_of(activation.start), first_quarter_from(activation.end)),
+        f"{order.id}/{activation.bid_id}",
+    )
+    by_turbines = activation.bid_id == energy_bid_id(desk.settings.park, span.start, ENERGY_PRODUCTS[2])
+    battery_mw = called_battery_mw(known, span.start, activation.power_mw, trade_id, earlier)
+    if by_turbines and any(
+        other.bid_id == energy_bid_id(desk.settings.park, span.start, ENERGY_PRODUCTS[1])
+        for other in order.activations
+    ):
+        battery_mw = 0.0  # the battery's own bid has it
+    for quarter in span:
+        overlap = min(activation.end, start_of(quarter + 1)) - max(activation.start, start_of(quarter))
+        share = overlap.total_seconds() / QUARTER_S
+        yield Trade(
+            _MARKET, quarter, trade_id, activation.power_mw * share, None, battery_mw * share, known.now
+        )
+    for before in trades_in(known, range(span.start - HOUR, span.stop + HOUR)):
+        if before.id == trade_id and before.quarter not in span:
+            yield replace(before, sell_mw=0.0, battery_mw=0.0, reported_at=known.now)
+
+
+def _fault(
+    known: Known, desk: Desk, activation: Activation, own: list[Trade], accepted: list[Trade]
+) -> str | None:
+    first, ids = quarter_of(activation.start), {trade.id for trade in own}
+    span, up = range(first, first_quarter_from(activation.end)), activation.power_mw > 0
+    held = [trade for trade in trades_in(known, span) if trade.market == _MARKET]
+    before_mw = {trade.key: abs(trade.sell_mw) for trade in held}
+    if all(abs(trade.sell_mw) <= before_mw.get(trade.key, 0) for trade in own):
+        return None  # it was accepted before
+    if activation.end <= known.now:
+        return "its period is over"
+    others = {
+        trade.key: trade for trade in [*held, *accepted] if trade.id not in ids and (trade.sell_mw > 0) == up
+    }
+    bid_mw = known.amounts(BID, range(first, first + 1))[:, 0]
+    left_mw = (bid_mw[0] if up else bid_mw[1:].sum()) - sum(
+        abs(t.sell_mw) for t in others.values() if t.quarter == first
+    )
+    if abs(activation.power_mw) > left_mw + 1e-6:
+        return f"only {max(left_mw, 0):g} MW is bid that way"
+    coming = range(max(first, quarter_of(known.now)), span.stop)
+    return _plant_fault(known, size_up(known, desk, coming), up, [*own, *others.values()])
+
+
+def _plant_fault(known: Known, situation: Situation, up: bool, trades: list[Trade]) -> str | None:
+    """A direct activation runs on past the quarter that was bid, and the plant may have changed since the bid."""
+    span = situation.decided
+    called_mw, battery_mw = (
+        np.array([sum(abs(getattr(trade, name)) for trade in trades if trade.quarter == q) for q in span])
+        for name in ("sell_mw", "battery_mw")
+    )
+    generation_mw = situation.outlook.generation.total_mw[: len(span)]
+    if (called_mw - battery_mw > generation_mw + _TOLERANCE).any():
+        return f"the park generates only {generation_mw.min():.1f} MW"
+    if not battery_mw.any():
+        return None
+    free_mw, free_mwh = _battery_room(known, situation, up)
+    if (battery_mw > free_mw + _TOLERANCE).any():
+        return f"the battery has only {free_mw.min():.1f} MW free that way"
+    if battery_mw.sum() * QUARTER_H > free_mwh + _TOLERANCE:
+        return f"the battery has only {free_mwh:.1f} MWh free that way"
+    return None
+
+
+def _battery_room(known: Known, situation: Situation, up: bool) -> tuple[Floats, float]:
+    """The power in each decided quarter, and the energy, that FCR, the plan and the cycle limit leave."""
+    span, battery, state = situation.decided, situation.park.battery, situation.battery
+    plant, fcr_mw = situation.plant[: len(span)], situation.held_mw[FCR, : len(span)]
+    planned_mw = fill(
+        targets_in_force(known, span).battery_mw - situation.position.called_battery_mw[: len(span)], 0
+    )
+    floor_mwh, ceiling_mwh = situation.window_mwh
+    if up:
+        free_mw = plant.discharge_mw - UP[FCR] @ fcr_mw - planned_mw.clip(0)
+        free_mwh = (state.soc_mwh - floor_mwh) * battery.discharge_efficiency - (UP_H[FCR] @ fcr_mw).max()
+    else:
+        free_mw = plant.charge_mw - DOWN[FCR] @ fcr_mw - (-planned_mw).clip(0)
+        free_mwh = (ceiling_mwh - state.soc_mwh) / battery.charge_efficiency - (DOWN_H[FCR] @ fcr_mw).max()
+    left_mwh = state.cycle_budget_mwh(situation.park) - state.cycled_today_mwh
+    return np.maximum(free_mw, 0), max(min(float(free_mwh), left_mwh), 0)

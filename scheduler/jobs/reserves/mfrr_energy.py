@@ -1,0 +1,179 @@
+"""mFRR energy: activation on paper, and bids ahead of each quarter's gate."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+import structlog
+
+from models.bidding.reserves.mfrr_energy import (
+    Regulation,
+    Standing,
+    energy_prices_eur_mwh,
+    energy_volumes_mw,
+    paper_activation_mw,
+)
+from models.bidding.reserves.records import EnergyBids
+from models.core.arrays import Floats, indices
+from models.core.calendar import (
+    DAY,
+    HOUR,
+    QUARTER_H,
+    first_quarter_from,
+    on_local_clock,
+    quarter_of,
+    start_of,
+    utc_text,
+)
+from models.data.series import Facts
+from models.dispatch.problem import BatteryState
+from models.forecast.forecasts import Rung
+from models.markets.reserve_products import MFRR, Course
+from models.planning.setpoints import Setpoints, Targets
+from models.plant.overrides import paused
+from models.plant.park import Park
+from scheduler.config.cron import trigger_for
+from scheduler.context import Desk
+from scheduler.execution.publishing import finish_interrupted, publish
+from scheduler.jobs.horizon import managed_until
+from scheduler.jobs.planning_inputs import in_service
+from scheduler.jobs.redispatch import replan_coming_quarters
+from scheduler.jobs.reserves.capacity import take_in_awards
+from scheduler.portfolio.battery_state import battery_at
+from scheduler.portfolio.open_orders import battery_in_doubt
+from scheduler.portfolio.positions import (
+    BID,
+    BID_PRICE,
+    CALLED,
+    plant_limits,
+    read_capacity,
+    read_held,
+    read_overrides,
+)
+from scheduler.store.base import Known
+from scheduler.support.fallbacks import failed, warn_of_fallback
+
+log = structlog.get_logger()
+
+# Each quarter is bid one run early and then updated, so that one missed run misses no gate.
+_QUARTERS_BID = 2
+_WORTH_AN_UPDATE_EUR_MWH = 1.0
+_ZONE = (
+    *("day_ahead_eur_mwh", "mfrr_up_eur_mwh", "mfrr_down_eur_mwh"),
+    *("mfrr_up_activated_mw", "mfrr_down_activated_mw", "regulation_direction"),
+)
+
+
+def balance(now: datetime, desk: Desk) -> None:
+    """Runs just after the TSO's scheduled orders for the next quarter."""
+    finish_interrupted(now, desk)
+    take_in_awards(now, desk)
+    if desk.market and _activate_on_paper(now, desk, desk.market):
+        replan_coming_quarters(now, desk)
+    _bid(now, desk)
+
+
+def _activate_on_paper(now: datetime, desk: Desk, market: Known) -> bool:
+    known, quarter = desk.store.as_of(now), first_quarter_from(now)
+    span = range(quarter, quarter + 1)
+    bid_mw, price = np.split(known.amounts(BID + BID_PRICE, span)[:, 0], 2)
+    if not bid_mw.any():
+        return False
+    zone = Regulation(*(float(market.series(name, span)[0]) for name in _ZONE))
+    called_mw = paper_activation_mw(bid_mw, price, zone, desk.settings.markets)
+    called = [(name, mw) for name, mw in zip(CALLED, called_mw, strict=True) if mw]
+    desk.store.write(
+        now, [Facts.known_at(now, name, np.array([quarter]), np.array([mw])) for name, mw in called]
+    )
+    return bool(called)
+
+
+def _bid(now: datetime, desk: Desk) -> None:
+    known, lead = desk.store.as_of(now), timedelta(minutes=desk.settings.markets.mfrr_energy.gate_minutes)
+    start = quarter_of(now + lead) + 1
+    span = range(start, start + _QUARTERS_BID)
+    if known.get(EnergyBids, utc_text(now)):
+        return
+    before_mw, before_price = np.split(known.amounts(BID + BID_PRICE, span), 2)
+    offered_mw, price = _decide(known, desk, span)
+    changed = (offered_mw != before_mw) | (
+        (offered_mw > 0) & (np.abs(price - before_price) >= _WORTH_AN_UPDATE_EUR_MWH)
+    )
+    if changed.any():
+        first_gate = start_of(start + int(np.flatnonzero(changed.any(axis=0))[0])) - lead
+        bids = EnergyBids(
+            issued_at=now,
+            gate=first_gate,
+            start=start,
+            offered_mw=offered_mw,
+            price_eur_mwh=np.where(changed, price, before_price),
+            changed=changed.astype(np.float64),
+        )
+        publish(now, desk, bids)
+
+
+def _decide(known: Known, desk: Desk, bid: range) -> tuple[Floats, Floats]:
+    """With no plan to stand on, only what an award obliges is bid, at the price least likely to be called."""
+    setpoints, first = known.last(Setpoints), first_quarter_from(known.now)
+    rules, stop = desk.settings.markets.mfrr_energy, _restorable_at(known, desk, bid)
+    owed_mw = read_capacity(known, bid)[MFRR]
+    price = rules.price_limit_eur_mwh * np.array([[1.0], [-1], [-1]]) * np.ones(len(bid))
+    if not setpoints or known.now >= setpoints.expires_at or not setpoints.footing.battery_runs:
+        return owed_mw, price
+    span = range(first, min(stop, setpoints.span.stop, managed_until(known)))
+    planned = range(bid.start - first, min(bid.stop, span.stop) - first)
+    if not planned:
+        return owed_mw, price
+    try:
+        targets = setpoints.over(span)
+        standing, free = _standing(known, desk, span, targets, bid, owed_mw)
+        part = targets[planned.start : planned.stop]
+        owed_mw[:, : len(planned)], price[:, : len(planned)] = (
+            energy_volumes_mw(standing, planned, voluntary=free and setpoints.footing.rung is Rung.FULL),
+            energy_prices_eur_mwh(standing, part.price_eur_mwh, part.stored_value_eur_mwh),
+        )
+    except Exception as error:
+        warn_of_fallback("mfrr-energy", failed("the bids", error))
+    return owed_mw, price
+
+
+def _restorable_at(known: Known, desk: Desk, bid: range) -> int:
+    """The quarter from which intraday trades could have made up for an activation."""
+    rules = desk.settings.markets.intraday
+    next_run = trigger_for(desk.settings.schedule.intraday).next_after(start_of(bid.stop))
+    if not next_run or not rules.enabled or rules.timing == "auctions":
+        return 2**40
+    return rules.first_open_quarter(next_run) + HOUR
+
+
+def _standing(
+    known: Known, desk: Desk, span: range, targets: Targets, bid: range, owed_mw: Floats
+) -> tuple[Standing, bool]:
+    """The plan, moved to the charge that the battery really has. Also whether trading is free to go on."""
+    settings, overrides = desk.settings, read_overrides(known, desk.settings)
+    battery = battery_at(known, settings.park, start_of(span.start))[0]
+    held_mw = read_held(known, range(span.start, max(span.stop, bid.stop)))
+    held_mw[MFRR, bid.start - span.start : bid.stop - span.start] = owed_mw  # these bids are made afresh
+    setpoints = known.last(Setpoints)
+    drift_mwh = battery.soc_mwh - setpoints.soc_at(start_of(span.start)) if setpoints else 0.0
+    soc_mwh = np.concatenate(([battery.soc_mwh], targets.soc_mwh + drift_mwh))
+    near = range(span.start, bid.stop)
+    generation = in_service(desk.forecaster.generation.forecast(known, near, near)[0], overrides, near, known)
+    standing = Standing(
+        settings.park,
+        settings.markets,
+        battery,
+        plant_limits(overrides, settings, span, battery.capacity_mwh),
+        Course(targets.battery_mw, targets.export_mw - targets.battery_mw, soc_mwh),
+        held_mw[:, : len(span)],
+        generation.quantile_mw(settings.markets.mfrr_energy.generation_quantile),
+        _cycles_left_mwh(battery, settings.park, span, targets),
+    )
+    in_doubt = battery_in_doubt(known, settings, span)
+    return standing, not in_doubt and not paused(overrides, known.now, bid).any()
+
+
+def _cycles_left_mwh(battery: BatteryState, park: Park, span: range, targets: Targets) -> Floats:
+    days = on_local_clock(indices(span)) // DAY
+    used_mwh = np.bincount(days - days[0], np.abs(targets.battery_mw) * QUARTER_H)
+    used_mwh[0] += battery.cycled_today_mwh
+    return np.asarray(battery.cycle_budget_mwh(park) - used_mwh[days - days[0]], dtype=np.float64)

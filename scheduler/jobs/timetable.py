@@ -1,0 +1,65 @@
+"""When each job runs. The daemon hands this to APScheduler, and a backtest walks it on a simulated clock."""
+
+from dataclasses import dataclass
+from datetime import datetime, time
+from functools import partial
+
+from scheduler.config.cron import WallClockTrigger, daily_at, trigger_for
+from scheduler.config.settings import Settings
+from scheduler.context import Desk, Job
+from scheduler.jobs.day_ahead import bid_day_ahead
+from scheduler.jobs.intraday import take_in_results, trade_intraday
+from scheduler.jobs.redispatch import redispatch
+from scheduler.jobs.reserves.capacity import offer_capacity
+from scheduler.jobs.reserves.mfrr_energy import balance
+from scheduler.jobs.settle import settle_days
+from scheduler.portfolio.auctions import capacity_auctions
+
+DECISIONS = "decisions"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Entries of one lane run one at a time. No lane waits for another."""
+
+    name: str
+    trigger: WallClockTrigger
+    job: Job
+    lane: str = DECISIONS
+    at_every_start: bool = False
+
+
+def decisions(settings: Settings) -> list[Entry]:
+    """The jobs that live operation and backtests share. At equal times they run in this order."""
+    schedule, markets = settings.schedule, settings.markets
+    attempts = _until_gate(schedule.day_ahead, markets.day_ahead.gate, schedule.retry_minutes)
+    entries = [
+        Entry("train", trigger_for(schedule.train), train, "training", at_every_start=True),
+        *(
+            Entry(
+                each.name,
+                _until_gate(each.due, each.gate, schedule.retry_minutes),
+                partial(offer_capacity, each),
+            )
+            for each in capacity_auctions(settings)
+        ),
+        Entry("day-ahead", attempts, bid_day_ahead),
+        Entry("intraday", trigger_for(*settings.intraday_lines), trade_intraday),
+        Entry("clear", trigger_for(schedule.clear), take_in_results),
+        Entry("settle", trigger_for(schedule.settle), settle_days),
+    ]
+    if settings.redispatch.enabled:
+        entries.append(Entry("redispatch", trigger_for(schedule.redispatch), redispatch))
+    if markets.mfrr_energy.enabled or markets.mfrr_capacity.enabled:
+        entries.append(Entry("mfrr-energy", trigger_for(schedule.mfrr_energy), balance))
+    return entries
+
+
+def train(now: datetime, desk: Desk) -> None:
+    """In a lane of its own, so that it never delays a bid. Until it ends, the previous models serve."""
+    desk.forecaster.train(desk.store.as_of(now))
+
+
+def _until_gate(first: time, gate: time, every_minutes: int) -> WallClockTrigger:
+    minutes = range(first.hour * 60 + first.minute, gate.hour * 60 + gate.minute, every_minutes)
+    return trigger_for(*(daily_at(time(*divmod(minute, 60))) for minute in minutes))

@@ -1,0 +1,82 @@
+"""What live operation needs beyond valid settings."""
+
+import os
+from collections.abc import Iterator
+
+from models.core.errors import InputError
+from models.plant.park import Park
+from scheduler.config.secrets import api_token
+from scheduler.config.settings import Settings
+
+# South, north, west and east, with room for offshore parks.
+_COUNTRIES = {
+    "SE": (54.5, 69.5, 10, 25),
+    "NO": (56, 72, 1, 32),
+    "DK": (54, 58.5, 3, 16.5),
+    "FI": (59, 70.5, 18.5, 32),
+}
+
+
+def refuse_hindsight(settings: Settings) -> None:
+    if settings.strategy.name == "perfect":
+        raise InputError("strategy.name is perfect, which needs the future. It is for backtests only.")
+
+
+def require_live(settings: Settings) -> None:
+    from scheduler.forecasting.generation.sources import power_curve
+    from scheduler.inputs.fetched.ingest import missing_for_live
+    from scheduler.inputs.plant_link import link_faults
+
+    refuse_hindsight(settings)
+    api_token()
+    if settings.park.wind.capacity_mw:
+        power_curve(settings)
+    faults = [*_misplaced(settings.park), *_unwritable(settings), *link_faults(settings)]
+    if faults := [*faults, *missing_for_live(settings)]:
+        raise InputError("\n".join(faults))
+
+
+def _misplaced(park: Park) -> Iterator[str]:
+    south, north, west, east = _COUNTRIES[park.zone[:2]]
+    place = f"park.latitude {park.latitude:g} and park.longitude {park.longitude:g}"
+    if south <= park.longitude <= north and west <= park.latitude <= east:
+        yield f"{place} look swapped: the weather would be fetched for another part of the world. Exchange them."
+    elif not (south <= park.latitude <= north and west <= park.longitude <= east):
+        yield f"{place} lie outside the country of zone {park.zone}. Correct the place or park.zone."
+
+
+def _unwritable(settings: Settings) -> Iterator[str]:
+    folder = settings.state_dir.absolute()
+    nearest = next(path for path in (folder, *folder.parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        yield f"state_dir {settings.state_dir} cannot be used: {nearest} is no folder that this user may write."
+
+
+def describe(settings: Settings) -> str:
+    park, battery = settings.park, settings.park.battery
+    parts = [
+        f"{mw:g} MW {kind}"
+        for kind, mw in (("wind", park.wind.capacity_mw), ("solar", park.solar.capacity_mw))
+        if mw
+    ]
+    parts.append(
+        f"a {battery.power_mw:g} MW / {battery.energy_mwh:g} MWh battery"
+        if battery.power_mw
+        else "no battery"
+    )
+    return (
+        f"The settings are valid. {park.name} in {park.zone}: {', '.join(parts)}. "
+        f"Strategy {settings.strategy.name}, {settings.markets.fills} fills, state in {settings.state_dir}."
+    )
+
+
+def advice(settings: Settings) -> Iterator[str]:
+    park, sources = settings.park, settings.sources
+    if park.generation_capacity_mw and not sources.met.enabled:
+        yield "sources.met is off, so generation forecasts or weather must come through the inbox."
+    if not sources.entsoe.enabled:
+        yield "sources.entsoe is off, so prices must come through the inbox."
+    if park.battery.power_mw and not park.battery.soc_min <= park.battery.soc_initial <= park.battery.soc_max:
+        yield "park.battery.soc_initial is outside the operating window."
+    if park.battery.power_mw and not park.grid.import_mw and not park.generation_capacity_mw:
+        yield "The battery cannot charge: the park has no generation and park.grid.import_mw is 0."

@@ -1,0 +1,221 @@
+"""How the park stands right now. The status command, /readyz, the metrics and the page all read this."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+
+from models.bidding.energy.records import Clearing, DayAheadBid
+from models.bidding.reserves.records import CapacityOffer
+from models.core.calendar import ONE_DAY, QUARTER_H, at_local, day_of, day_span, local_text, quarter_of
+from models.forecast.forecasts import Footing, Rung
+from models.planning.setpoints import Setpoints
+from scheduler.config.settings import Settings
+from scheduler.inputs.fetched.status import SourceStatus
+from scheduler.portfolio.auctions import Auction, capacity_auctions
+from scheduler.portfolio.battery_state import measured_soc
+from scheduler.portfolio.open_orders import unanswered
+from scheduler.portfolio.positions import is_managed, read_overrides, read_position, standing_bid
+from scheduler.store.base import Known
+from scheduler.store.job_runs import JobState
+
+# How long a bid may take before its gate counts as at risk.
+_BID_GRACE = timedelta(minutes=3)
+
+
+@dataclass(frozen=True)
+class Gate:
+    """The next closing of one market. `rung` is None until its bid is written."""
+
+    market: str
+    day: date
+    closes_at: datetime
+    bid_due_at: datetime
+    rung: Rung | None
+    at_risk: bool
+
+
+@dataclass(frozen=True)
+class SourceHealth:
+    last_success: datetime | None
+    stale: bool
+    error: str | None
+    failures: int
+
+
+@dataclass(frozen=True)
+class Charge:
+    """`measured_at` is None, and the charge Medvind's own estimate, without a recent measurement."""
+
+    soc_mwh: float | None
+    target_mwh: float | None
+    capacity_mwh: float
+    measured_at: datetime | None
+    stale: bool
+
+
+@dataclass(frozen=True)
+class Status:
+    park: str
+    zone: str
+    time: datetime
+    ready: bool
+    problems: list[str]
+    notes: list[str]
+    gates: list[Gate]
+    missed_gates: list[date]
+    outputs: dict[str, Footing]
+    sources: dict[str, SourceHealth]
+    jobs: dict[str, JobState]
+    charge: Charge
+    position_now_mw: dict[str, float]
+    position_today_mwh: dict[str, float]
+
+
+def read_status(known: Known, settings: Settings, jobs: Mapping[str, JobState] | None = None) -> Status:
+    """`jobs` is the daemon's own account of them, which holds even when the store cannot be written."""
+    today, setpoints = day_of(known.now), known.last(Setpoints)
+    jobs = {state.key: state for state in known.all(JobState)} if jobs is None else dict(jobs)
+    bid = standing_bid(known, today + ONE_DAY) or standing_bid(known, today)
+    outputs = {name: made.footing for name, made in (("day-ahead", bid), ("setpoints", setpoints)) if made}
+    gates = [
+        _day_ahead_gate(known, settings),
+        *(_capacity_gate(known, each) for each in capacity_auctions(settings)),
+    ]
+    gates, missed = sorted(gates, key=lambda gate: gate.closes_at), list(_missed_gates(known, settings))
+    sources, charge = _sources(known, settings), _charge(known, settings, setpoints)
+    problems = [*_gate_problems(gates, missed), *_output_problems(known, outputs, setpoints)]
+    problems += _input_problems(sources, charge)
+    problems += [
+        f"The {name} job failed: {state.last.error}"
+        for name, state in jobs.items()
+        if state.last.error and not name.startswith("ingest")
+    ]
+    span, position = day_span(today), read_position(known, day_span(today))
+    markets = {
+        "day_ahead": position.day_ahead_mw,
+        "intraday": position.intraday_mw,
+        "activation": position.activated_mw,
+    }
+    return Status(
+        park=settings.park.name,
+        zone=settings.park.zone,
+        time=known.now,
+        ready=not problems,
+        problems=problems,
+        notes=list(_notes(known, settings, charge)),
+        gates=gates,
+        missed_gates=missed,
+        outputs=outputs,
+        sources=sources,
+        jobs=jobs,
+        charge=charge,
+        position_now_mw={name: float(mw[quarter_of(known.now) - span.start]) for name, mw in markets.items()},
+        position_today_mwh={name: round(float(mw.sum() * QUARTER_H), 3) for name, mw in markets.items()},
+    )
+
+
+def _day_ahead_gate(known: Known, settings: Settings) -> Gate:
+    rules, day = settings.markets.day_ahead, day_of(known.now) + ONE_DAY
+    if known.now >= rules.gate_for(day):
+        day += ONE_DAY
+    bid: DayAheadBid | None = standing_bid(known, day)
+    due_at = at_local(day - ONE_DAY, settings.schedule.day_ahead)
+    at_risk = not bid and known.now >= due_at + _BID_GRACE
+    return Gate("day-ahead", day, rules.gate_for(day), due_at, bid.footing.rung if bid else None, at_risk)
+
+
+def _capacity_gate(known: Known, auction: Auction) -> Gate:
+    eve = day_of(known.now) + ONE_DAY * (known.now >= at_local(day_of(known.now), auction.gate))
+    offers = known.under(CapacityOffer, f"{eve + ONE_DAY}/")
+    made = [o for o in offers if o.is_out and (o.market, o.auction) == (auction.market, auction.number)]
+    due_at, rung = at_local(eve, auction.due), made[-1].footing.rung if made else None
+    at_risk = not made and known.now >= due_at + _BID_GRACE
+    return Gate(auction.name, eve + ONE_DAY, at_local(eve, auction.gate), due_at, rung, at_risk)
+
+
+def _missed_gates(known: Known, settings: Settings) -> Iterator[date]:
+    for day in (day_of(known.now), day_of(known.now) + ONE_DAY):
+        closed = known.now >= settings.markets.day_ahead.gate_for(day)
+        if closed and is_managed(known, day) and not standing_bid(known, day):
+            yield day
+
+
+def _sources(known: Known, settings: Settings) -> dict[str, SourceHealth]:
+    found = {}
+    for name, source in settings.sources:
+        if getattr(source, "enabled", False):
+            state = known.get(SourceStatus, name)
+            times = (state.last_success, state.last_delivery) if state else (None,)
+            success = min(filter(None, times)) if all(times) else None
+            stale = not success or known.now - success > timedelta(hours=source.stale_after_hours)
+            found[name] = SourceHealth(
+                success, stale, state.error if state else None, state.failures if state else 0
+            )
+    return found
+
+
+def _charge(known: Known, settings: Settings, setpoints: Setpoints | None) -> Charge:
+    capacity_mwh = setpoints.capacity_mwh if setpoints else settings.park.battery.energy_mwh
+    measured = measured_soc(known, capacity_mwh)
+    last_measured_at = measured[0] if measured else setpoints.measured_at if setpoints else None
+    limit = timedelta(minutes=settings.plant.stale_after_minutes)
+    stale = last_measured_at is not None and known.now - last_measured_at > limit
+    if measured and not stale:
+        return Charge(
+            measured[1],
+            setpoints.soc_at(measured[0]) if setpoints else None,
+            capacity_mwh,
+            measured[0],
+            False,
+        )
+    target_mwh = setpoints.soc_at(known.now) if setpoints else None
+    return Charge(target_mwh, target_mwh, capacity_mwh, last_measured_at, stale)
+
+
+def _gate_problems(gates: list[Gate], missed: list[date]) -> Iterator[str]:
+    for gate in gates:
+        if gate.at_risk:
+            yield f"No {gate.market} bid for {gate.day} yet; the gate closes at {local_text(gate.closes_at)}."
+    for day in missed:
+        yield f"The day-ahead gate for {day} closed without a bid."
+
+
+def _output_problems(known: Known, outputs: dict[str, Footing], setpoints: Setpoints | None) -> Iterator[str]:
+    for name, footing in outputs.items():
+        if footing.rung is not Rung.FULL:
+            yield f"Fallback {footing.rung.value} in use for {name}: {footing.reason}."
+    if setpoints and known.now >= setpoints.expires_at:
+        yield f"The set-points expired at {local_text(setpoints.expires_at)}."
+    if setpoints and (shortfall := setpoints.reserve_shortfall()):
+        yield f"Up to {shortfall[1]:g} MW of sold reserves cannot be held, from {local_text(shortfall[0])}."
+
+
+def _input_problems(sources: dict[str, SourceHealth], charge: Charge) -> Iterator[str]:
+    for name, source in sources.items():
+        if source.stale:
+            since = f"since {local_text(source.last_success)}" if source.last_success else "yet"
+            yield f"No data from {name} {since}{f': {source.error}' if source.error else '.'}"
+    if charge.stale and charge.measured_at:
+        yield f"The last state of charge was measured at {local_text(charge.measured_at)}."
+
+
+def _notes(known: Known, settings: Settings, charge: Charge) -> Iterator[str]:
+    if settings.park.battery.power_mw and (charge.stale or not charge.measured_at):
+        yield "The state of charge is Medvind's own estimate, since there is no recent measurement."
+    today = day_of(known.now)
+    if not is_managed(known, today):
+        yield "Medvind did not bid for today, so the battery rests and nothing is traded."
+    for clearing in known.all(Clearing, str(today)):
+        if clearing.provisional:
+            yield f"The position for {clearing.day} is provisional: it was cleared at forecast prices."
+        elif clearing.inferred:
+            yield f"No day-ahead result has been reported for {clearing.day}, so it is inferred from the curve."
+    coming = range(quarter_of(known.now), day_span(today + ONE_DAY).stop)
+    if settings.markets.fills == "confirmed" and (
+        count := unanswered(known, settings, coming).quarters.sum()
+    ):
+        yield f"Intraday orders for {count} quarters await their reports. Report 0 MW for one that did not fill."
+    for each in read_overrides(known, settings):
+        if each.start < known.now + 2 * ONE_DAY and each.end > known.now:
+            what = each.override if each.value is None else f"{each.override} {each.value:g}"
+            yield f"Override {what} from {local_text(each.start)} to {local_text(each.end)}. {each.note}".strip()

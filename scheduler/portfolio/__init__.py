@@ -1,0 +1,1 @@
+"""Reads what the park has sold, ordered and measured."""

@@ -1,0 +1,97 @@
+"""Reads the park's own records: bids, positions, reserves, overrides and set-points."""
+
+from datetime import date, timedelta
+
+import numpy as np
+
+from models.bidding.energy.records import DayAheadBid
+from models.bidding.reserves.records import CapacityOffer
+from models.core.arrays import Floats, indices, window
+from models.core.calendar import QUARTER_S, day_of, day_span, start_of, utc_text
+from models.dispatch.problem import Limits
+from models.markets.position import Position
+from models.markets.reserve_products import ENERGY_PRODUCTS, MFRR, PRODUCTS
+from models.planning.setpoints import Setpoints, Targets
+from models.plant.overrides import Override, StoredOverride, ordered
+from scheduler.config.settings import Settings
+from scheduler.store.base import LAST_KEY, Known
+
+TRADED = (
+    "day_ahead_mw",
+    "intraday_sold_mw",
+    "intraday_bought_mw",
+    "day_ahead_battery_mw",
+    "intraday_battery_mw",
+)
+AWARDED = tuple(f"{product.name}_mw" for product in PRODUCTS)
+CALLED, BID, BID_PRICE = (
+    tuple(f"{product}_{what}" for product in ENERGY_PRODUCTS)
+    for what in ("called_mw", "bid_mw", "bid_eur_mwh")
+)
+
+
+def standing_bid(known: Known, day: date) -> DayAheadBid | None:
+    """The last revision that reached the outbox."""
+    return next((bid for bid in reversed(known.under(DayAheadBid, f"{day}/")) if bid.is_out), None)
+
+
+def is_managed(known: Known, day: date) -> bool:
+    """Before its first bid Medvind does not know the park's position, so it neither trades nor settles."""
+    bid = known.last(DayAheadBid, last=f"{day}/{LAST_KEY}")
+    return bid is not None and (bid.is_out or any(b.is_out for b in known.all(DayAheadBid, last=bid.key)))
+
+
+def read_position(known: Known, span: range) -> Position:
+    table = known.amounts(TRADED + CALLED, span)
+    return Position(table[0], table[1], table[2], table[3], table[4], table[len(TRADED) :])
+
+
+def open_offers(known: Known, since: date) -> list[CapacityOffer]:
+    """Capacity offers whose result is not in yet."""
+    return [offer for offer in known.all(CapacityOffer, str(since)) if offer.status == "published"]
+
+
+def read_capacity(known: Known, span: range) -> Floats:
+    """What has been awarded, and what is on offer and so may be."""
+    held_mw = known.amounts(AWARDED, span)
+    for offer in open_offers(known, day_of(start_of(span.start))):
+        held_mw += [window(mw, day_span(offer.day).start, span, 0) for mw in offer.offered_mw]
+    return held_mw
+
+
+def read_held(known: Known, span: range) -> Floats:
+    """All reserves that may still be called: the capacity, and energy bids for quarters yet to start."""
+    held_mw, table = read_capacity(known, span), known.amounts(BID + CALLED, span)
+    bid_mw = table[: len(BID)] * (indices(span) * QUARTER_S > known.now_s)
+    held_mw[MFRR] = np.maximum(np.maximum(held_mw[MFRR], bid_mw) - table[len(BID) :], 0)
+    return held_mw
+
+
+def read_overrides(known: Known, settings: Settings) -> list[Override]:
+    stored = [each.order for each in known.all(StoredOverride) if not each.cancelled]
+    return [*settings.overrides, *stored]
+
+
+def plant_limits(overrides: list[Override], settings: Settings, span: range, capacity_mwh: float) -> Limits:
+    """The rated limits, narrowed by the operator's orders."""
+    park = settings.park
+    if not overrides:
+        return Limits.rated(park)
+    battery_mw = ordered(overrides, "battery_mw", span, park.battery.power_mw)
+    export_mw = ordered(overrides, "export_mw", span, park.grid.export_mw)
+    hold = np.clip(
+        ordered(overrides, "hold_soc_pct", span, np.nan) / 100, park.battery.soc_min, park.battery.soc_max
+    )
+    low_mwh, high_mwh = np.fmax(hold * capacity_mwh, 0), np.fmin(hold * capacity_mwh, np.inf)
+    return Limits(battery_mw, battery_mw, export_mw, park.grid.import_mw, 0.0, low_mwh, high_mwh)
+
+
+def targets_in_force(known: Known, span: range) -> Targets:
+    """For each quarter, the last set-points that were made for it; NaN where there were none."""
+    parts, stop = [], span.stop
+    while stop > span.start:
+        setpoints = known.last(Setpoints, last=utc_text(start_of(stop) - timedelta(seconds=1)))
+        start = max(setpoints.start, span.start) if setpoints else span.start
+        parts.append(setpoints.over(range(start, stop)) if setpoints else Targets.missing(stop - start))
+        stop = start
+    return parts[0] if len(parts) == 1 else Targets.joined(parts[::-1] or [Targets.missing(0)])

@@ -1,1 +1,0 @@
-"""The jobs on a simulated clock: backtests, sizing and the demo."""

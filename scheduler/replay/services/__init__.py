@@ -1,6 +1,0 @@
-"""Loopback imitations of ENTSO-E and MET Norway that serve an invented world in the real wire formats."""
-
-from scheduler.replay.services.faults import FAULTS, Fault
-from scheduler.replay.services.server import TOKEN, Services
-
-__all__ = ["FAULTS", "TOKEN", "Fault", "Services"]

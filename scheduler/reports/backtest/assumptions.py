@@ -1,0 +1,108 @@
+"""What a backtest takes for granted, in plain words, from the settings that it ran with."""
+
+from collections.abc import Iterator
+
+from models.markets.rules import Markets, Strategy
+from models.plant.park import Park
+
+
+def assumptions(park: Park, markets: Markets, strategy: Strategy, *, redispatch: bool) -> list[str]:
+    perfect = strategy.name == "perfect"
+    return [
+        "The park is a price taker: none of its bids moves a price. That flatters a park that is large for its zone.",
+        *_plant(park),
+        _strategy(strategy, redispatch=redispatch),
+        *_energy_markets(markets, trades_intraday=markets.intraday.enabled and not perfect),
+        *_reserves(markets, activated=not perfect),
+        "Gaps in generation and day-ahead prices are interpolated. A missing imbalance price is the day-ahead price.",
+        "Profit is income less fees, tariff, wear and penalties. It leaves out investment, fixed costs and tax.",
+    ]
+
+
+def _plant(park: Park) -> Iterator[str]:
+    grid, battery = park.grid, park.battery
+    kinds = (("wind", park.wind.capacity_mw), ("solar", park.solar.capacity_mw))
+    generation = " and ".join(f"{mw:g} MW of {kind}" for kind, mw in kinds if mw) or "no generation"
+    yield f"The park has {generation}, and may export {grid.export_mw:g} MW and import {grid.import_mw:g} MW."
+    if grid.export_loss_coefficient or grid.import_loss_coefficient:
+        yield (
+            f"The grid tariff is {grid.export_loss_coefficient * 100:g}% on export and "
+            f"{grid.import_loss_coefficient * 100:g}% on import, of the day-ahead price plus "
+            f"{grid.risk_surcharge_eur_mwh:g} EUR/MWh."
+        )
+    if park.bonus_eur_mwh:
+        yield f"Each generated MWh earns a bonus of {park.bonus_eur_mwh:g} EUR."
+    if not battery.power_mw:
+        yield "It has no battery."
+        return
+    limit = (
+        f" Cycles a day are limited to {battery.max_cycles_per_day:g}." if battery.max_cycles_per_day else ""
+    )
+    yield (
+        f"The battery has {battery.power_mw:g} MW and {battery.energy_mwh:g} MWh, is used from {battery.soc_min:.0%} "
+        f"to {battery.soc_max:.0%}, and starts at {battery.soc_initial:.0%}. A round trip returns "
+        f"{battery.charge_efficiency * battery.discharge_efficiency:.0%}.{limit} Energy left at the end earns nothing."
+    )
+    yield (
+        f"Wear costs {battery.wear.cost_eur_mwh:g} EUR for each MWh charged or discharged, and the cells do not age."
+        if battery.wear.model == "flat"
+        else f"Wear is counted by rainflow, with new cells at {battery.wear.replacement_eur_mwh:,.0f} EUR/MWh, "
+        "and the capacity falls as the battery ages."
+    )
+
+
+def _strategy(strategy: Strategy, *, redispatch: bool) -> str:
+    if strategy.name == "perfect":
+        return "The plan is made on the true prices and generation, which no real park knows."
+    how = {
+        "stochastic": f"Bids are made on {strategy.scenarios} scenarios of price and generation, or on one forecast "
+        "while the history is too short for scenarios",
+        "deterministic": "Bids are made on one forecast of price and generation",
+        "firming": "The generation forecast is bid, and the battery only reduces imbalance",
+    }[strategy.name]
+    again = "every quarter" if redispatch else "only at the intraday runs"
+    return f"{how}. Each decision sees only what was known at its time. Set-points are made anew {again}."
+
+
+def _energy_markets(markets: Markets, *, trades_intraday: bool) -> Iterator[str]:
+    intraday, imbalance = markets.intraday, markets.imbalance
+    yield (
+        "All trades are filled on paper. Each day-ahead curve clears at the real price, with a fee of "
+        f"{markets.day_ahead.fee_eur_mwh:g} EUR/MWh."
+    )
+    yield (
+        f"An intraday order fills at the hour's average price, worsened by {intraday.half_spread_eur_mwh:g} EUR/MWh, "
+        f"if that meets its limit, up to {intraday.max_volume_share:.0%} of the traded volume. The fee is "
+        f"{intraday.fee_eur_mwh:g} EUR/MWh. Where the data has no intraday price, nothing fills."
+        if trades_intraday
+        else "Nothing is traded intraday."
+    )
+    metered = imbalance.production_fee_eur_mwh
+    yield (
+        f"Imbalance is settled at {'a single price' if imbalance.pricing == 'single' else 'dual prices'}, with a fee "
+        f"of {imbalance.fee_eur_mwh:g} EUR/MWh{f', and {metered:g} on each metered MWh' if metered else ''}."
+    )
+
+
+def _reserves(markets: Markets, *, activated: bool) -> Iterator[str]:
+    fcr, capacity, energy = markets.fcr, markets.mfrr_capacity, markets.mfrr_energy
+    for name, rules in (("FCR", fcr), ("mFRR capacity", capacity)):
+        if rules.enabled:
+            yield (
+                f"{name} is awarded at the real price if that meets the offer, up to {rules.max_volume_share:.0%} of "
+                f"the volume procured. Capacity that is missing costs {rules.penalty_factor:g} times its price."
+            )
+    if fcr.enabled:
+        yield (
+            "FCR activation is taken to leave the charge unchanged, since the frequency is not replayed. For each MW "
+            f"and hour, {fcr.n_throughput_mwh:g} MWh for FCR-N and {fcr.d_throughput_mwh:g} for FCR-D count as wear."
+        )
+    if capacity.enabled or energy.enabled:
+        yield (
+            "An mFRR energy bid is activated if the zone regulated in its direction and the price meets the bid, up "
+            f"to {energy.max_volume_share:.0%} of the activated volume where that is known."
+            if activated
+            else "mFRR is never activated."
+        )
+    elif not fcr.enabled:
+        yield "No reserves are sold."

@@ -1,0 +1,1 @@
+"""A sizing study's report."""

@@ -1,0 +1,78 @@
+"""A sizing study as one page."""
+
+from pathlib import Path
+
+from scheduler.reports.html import Block, Bullets, Notice, Section, Table, Tile, Tiles, write_html
+from scheduler.reports.sizing import charts
+from scheduler.reports.sizing.tables import Findings, Overview
+from scheduler.reports.sizing.text import WORTH, described, sensitivity_table, table, verdict, year_table
+
+_TILES = {
+    "npv_eur": "MEUR, against the base case",
+    "capex_eur": "MEUR",
+    "annual_uplift_eur": "MEUR, before OPEX and wear",
+    "irr": "nominal, after tax",
+    "payback_years": "not discounted",
+}
+
+
+def write_report(path: Path, findings: Findings, overview: Overview) -> None:
+    years, flows = findings.best.years, charts.cash_flows(findings.flows, findings.finance.discount_rate)
+    of_best = f"Of the best design, from the {findings.best.row['stage']}."
+    each_year = "Each year of data is valued as if all years were like it. Money is in MEUR."
+    sensitivities = charts.tornado(findings.sensitivities), Table(*sensitivity_table(findings), 3)
+    sections = [
+        Section("", _headline(findings)),
+        Section("Ranking", _ranking(findings, overview)),
+        Section("All designs", _landscape(findings, overview)),
+        Section("Cash flows", [of_best, flows, each_year, Table(*year_table(findings), 3)]),
+        Section("Sensitivities", [f"{of_best} Money is in MEUR.", *sensitivities]),
+        *_failures(findings, overview),
+        Section("Assumptions", ["These settings are changed with --set.", _assumptions(findings)]),
+    ]
+    subtitle = f"Sizing study on {years[0]['from']} to {years[-1]['to']}. Designs: {findings.count:,}."
+    write_html(path, findings.park, subtitle, sections)
+
+
+def _headline(findings: Findings) -> list[Block]:
+    labels, (values,) = table([findings.best.row], *_TILES)
+    tiles = Tiles([Tile(*parts) for parts in zip(labels, values, _TILES.values(), strict=True)])
+    return [*map(Notice, findings.warnings), " ".join(verdict(findings)), tiles, Bullets(findings.notes)]
+
+
+def _ranking(findings: Findings, overview: Overview) -> list[Block]:
+    text = f"The best {len(overview.leaders)}; designs.csv has them all. Money is in MEUR."
+    more: tuple[str, ...] = ("lcos_eur_mwh", "annual_cycles")
+    if findings.best.row["stage"] == "backtest":
+        text += " Backtested designs come first. Compare them with the others by their NPV in the screen."
+        more = ("screen_npv_eur", *more)
+    return [text, Table(*table(overview.leaders, "rank", *findings.keys, *WORTH, *more))]
+
+
+def _landscape(findings: Findings, overview: Overview) -> list[Block]:
+    blocks: list[Block] = []
+    if overview.npv_eur:
+        blocks += [charts.npv_map(overview.npv_eur), "Each cell shows the best design that has that battery."]
+    blocks.append(charts.parallel_coordinates(overview.sample, findings.keys, findings.best.row))
+    if len(overview.sample) + overview.failed < findings.count:
+        blocks.append(f"{len(overview.sample):,} of the designs are drawn, from all over the ranking.")
+    return blocks
+
+
+def _failures(findings: Findings, overview: Overview) -> list[Section]:
+    rows = [[described(row, findings.keys), str(row["error"])] for row in overview.failures]
+    title = f"Designs that failed: {overview.failed:,}"
+    return [Section(title, [Table(["Design", "Reason"], rows, 2)])] if rows else []
+
+
+def _assumptions(findings: Findings) -> Table:
+    fields = type(findings.finance).model_fields
+    rows = [
+        [
+            f"finance.{name}",
+            ", ".join(f"{each:,.10g}" for each in (value if isinstance(value, tuple) else [value])),
+            (fields[name].description or "").replace("`", ""),
+        ]
+        for name, value in findings.finance
+    ]
+    return Table(["Setting", "Value", "Meaning"], rows, 3)

@@ -1,0 +1,76 @@
+"""The layout of the state directory."""
+
+import fcntl
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from models.core.errors import InputError, MedvindError
+from scheduler.store.sqlite import STORE_FILE, SqliteStore
+
+
+@dataclass(frozen=True)
+class StateDir:
+    root: Path
+
+    @property
+    def store_file(self) -> Path:
+        return self.root / STORE_FILE
+
+    @property
+    def inbox(self) -> Path:
+        return self.root / "inbox"
+
+    @property
+    def outbox(self) -> Path:
+        return self.root / "outbox"
+
+    @contextmanager
+    def owned(self) -> Iterator[None]:
+        """Be the directory's only daemon. The kernel releases the lock however the process ends."""
+        self.create()
+        with _opened(self.root) as descriptor:
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise MedvindError(
+                    f"Another Medvind is running on {self.root}. Stop it, or choose another state_dir."
+                ) from None
+            yield
+
+    @contextmanager
+    def deciding(self) -> Iterator[None]:
+        """Wait for any other process's decision, so that `medvind job` and the daemon never overlap."""
+        self.create()
+        with _opened(self.outbox) as descriptor:
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+            yield
+
+    def create(self) -> None:
+        try:
+            self.inbox.mkdir(parents=True, exist_ok=True)
+            self.outbox.mkdir(exist_ok=True)
+        except OSError as error:
+            raise InputError(f"state_dir {self.root} cannot be created: {error.strerror}.") from None
+
+    def open_store(self, *, create: bool = True) -> SqliteStore:
+        if not self.store_file.exists():
+            if not create:
+                raise InputError(
+                    f"There is no store in {self.root} yet. `medvind run` or `medvind import` starts one; "
+                    "if you have one, check state_dir."
+                )
+            self.create()
+        return SqliteStore(self.store_file)
+
+
+@contextmanager
+def _opened(folder: Path) -> Iterator[int]:
+    """A folder is locked rather than a file in it, which works on a full or read-only disk too."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)

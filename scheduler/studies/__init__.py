@@ -1,0 +1,1 @@
+"""The jobs on a simulated clock: backtests and sizing."""

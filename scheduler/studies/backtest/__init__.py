@@ -1,0 +1,1 @@
+"""Runs the live jobs over history."""

@@ -1,0 +1,122 @@
+"""Runs the live jobs over history."""
+
+import shutil
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
+
+from connectors.outbox import Outbox
+from models.accounting.kpi import joined_ledger, key_figures
+from models.accounting.settlement import Ledger, SettledDay
+from models.bidding.reserves.records import EnergyBids
+from models.core.arrays import window
+from models.core.calendar import FOREVER, ONE_DAY, at_local, day_of, days_from, days_span, start_of, utc_text
+from models.data.series import Facts
+from models.forecast.forecasts import Rung
+from models.planning.setpoints import Setpoints
+from scheduler.config.settings import Settings
+from scheduler.context import Desk
+from scheduler.forecasting.forecaster import Forecaster
+from scheduler.jobs.settle import settle_days
+from scheduler.jobs.timetable import decisions
+from scheduler.portfolio.positions import standing_bid
+from scheduler.studies.backtest.clock import SimulatedClock, walk
+from scheduler.studies.backtest.data import available_mw, require, require_reserve_prices, store_of
+from scheduler.studies.backtest.perfect import run_perfect
+from scheduler.studies.backtest.plant import SimulatedPlant
+
+Progress = Callable[[date], None]
+
+
+@dataclass(frozen=True)
+class Backtest:
+    settings: Settings
+    span: range
+    days: list[SettledDay]
+    missed_gates: int
+    fallbacks: int
+
+    @property
+    def ledger(self) -> Ledger:
+        return joined_ledger(self.days)
+
+    @property
+    def summary(self) -> dict[str, float | str | None]:
+        return {
+            "park": self.settings.park.name,
+            "strategy": self.settings.strategy.name,
+            "from": str(self.days[0].day),
+            "to": str(self.days[-1].day),
+            **key_figures(self.ledger, self.settings.park),
+            "missed_gates": self.missed_gates,
+            "fallbacks": self.fallbacks,
+            "filled_gaps": sum(day.filled_gaps for day in self.days),
+            "market_impact": "none: the park is taken to be a price taker",
+        }
+
+
+def run_backtest(
+    settings: Settings,
+    history: Iterable[Facts],
+    first: date,
+    last: date,
+    *,
+    bids_under: Path | None = None,
+    progress: Progress = lambda day: None,
+    forecaster: Forecaster | None = None,
+) -> Backtest:
+    settings = _for_replay(settings)
+    store = store_of(history, settings)
+    truth = store.as_of(FOREVER)
+    require(truth, ["day_ahead_eur_mwh", *settings.park.production_series], first, last)
+    require_reserve_prices(truth, settings, days_span(first, last))
+    clock = SimulatedClock(replay_start(first))
+    outbox = Outbox(bids_under, settings.park, settings.markets, live=False) if bids_under else None
+    desk = Desk(settings, store, forecaster or Forecaster(settings), clock, outbox, market=truth)
+    if settings.strategy.name == "perfect":
+        run_perfect(desk, truth, first, last)
+    else:
+        _replay(desk, clock, first, last, progress)
+    bids = [standing_bid(truth, day) for day in days_from(first, last)]
+    return Backtest(
+        settings,
+        days_span(first, last),
+        truth.all(SettledDay, str(first), str(last)),
+        missed_gates=sum(bid is None for bid in bids),
+        fallbacks=sum(bid.footing.rung is not Rung.FULL for bid in bids if bid),
+    )
+
+
+def replay_start(first: date) -> datetime:
+    """Just before the day on which the first bids are made."""
+    return at_local(first - ONE_DAY, time()) - timedelta(seconds=1)
+
+
+def _for_replay(settings: Settings) -> Settings:
+    """History has no reported trades, and no step finer than a quarter."""
+    markets = settings.markets.model_copy(update={"fills": "paper"})
+    schedule = settings.schedule.model_copy(update={"redispatch": "*/15 * * * *"})
+    return settings.model_copy(update={"markets": markets, "schedule": schedule})
+
+
+def _replay(desk: Desk, clock: SimulatedClock, first: date, last: date, progress: Progress) -> None:
+    store, span = desk.store, days_span(first, last)
+    weather_mw = available_mw(store.as_of(FOREVER), desk.settings, span)
+    plant = SimulatedPlant(
+        desk.settings.park, store, lambda part: window(weather_mw, span.start, part), span.start
+    )
+    today = None
+    for entry in walk(decisions(desk.settings), clock, start_of(span.stop)):
+        now = clock.now
+        store.write(now, plant.run_until(now))
+        if today != (today := day_of(now)):
+            for kind in (Setpoints, EnergyBids):  # keeps the memory flat
+                store.forget_records(kind, "", utc_text(now - 3 * ONE_DAY))
+            progress(today)
+        entry.job(now, desk)
+    store.write(clock.now, plant.run_until(clock.now))
+    settle_days(clock.now + timedelta(hours=6), desk)
+    # The last day is planned as if another followed, but that day's bids are no part of the result.
+    if desk.outbox:
+        shutil.rmtree(desk.outbox.bids / str(last + ONE_DAY), ignore_errors=True)

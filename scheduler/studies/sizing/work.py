@@ -1,0 +1,166 @@
+"""What a worker does for one design: screen it, backtest it, or choose its battery."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import structlog
+from threadpoolctl import threadpool_limits
+
+from models.accounting.finance import capital_recovery_factor
+from models.accounting.finance_record import Tally, record_of
+from models.accounting.kpi import joined_ledger
+from models.accounting.settlement import Delivery, Period, Prices, settle, without_battery
+from models.core.arrays import Floats, fill
+from models.core.calendar import FOREVER, HOUR, days_span
+from models.core.errors import MedvindError
+from models.dispatch.problem import Design, Limits
+from models.dispatch.solve import best_size
+from models.forecast.generation.features import hourly
+from models.markets.position import Position
+from models.markets.reserve_products import MFRR, Course
+from models.markets.reserve_rules import MfrrEnergy
+from models.markets.rules import Intraday
+from models.plant.ageing import ageing_model
+from scheduler.config.settings import Log, Settings
+from scheduler.execution.clearing import bridged
+from scheduler.forecasting.prices.capacity import real_capacity
+from scheduler.store.base import Known
+from scheduler.studies.backtest.data import available_mw, require, require_reserve_prices, store_of
+from scheduler.studies.backtest.perfect import perfect_course, perfect_problem
+from scheduler.studies.backtest.run import run_backtest
+from scheduler.studies.sizing.designs import ENERGY, POWER, changed
+from scheduler.studies.sizing.forecasts import Fitted, FittedForecaster
+from scheduler.studies.sizing.site import Site
+from scheduler.support.logs import configure_logging
+
+Stage = Literal["choose", "screen", "backtest"]
+LONGEST_CHOICE_H = 12
+# What a backtest depends on beside the park and the markets.
+_OPERATION = ("strategy", "forecast", "redispatch", "schedule", "overrides", "files", "solver")
+
+
+@dataclass(frozen=True)
+class Task:
+    """Holds only the settings that its result depends on, so that designs share what they can."""
+
+    stage: Stage
+    settings: Settings
+
+    @classmethod
+    def of(cls, stage: Stage, settings: Settings) -> "Task":
+        markets = settings.markets
+        if stage != "backtest":
+            markets = markets.model_copy(update={"intraday": Intraday(), "mfrr_energy": MfrrEnergy()})
+        names = {"choose": ("finance",), "screen": (), "backtest": _OPERATION}[stage]
+        groups = {name: getattr(settings, name) for name in names}
+        return cls(stage, Settings(park=settings.park, markets=markets, **groups))
+
+    @property
+    def forecasts(self) -> bool:
+        return self.stage == "backtest" and self.settings.strategy.name != "perfect"
+
+
+@dataclass(frozen=True)
+class Failure:
+    reason: str
+
+
+def attempt(work: Callable[..., Any], site: Site, *arguments: Any) -> Any:
+    """The result, or a Failure: one design must not stop the others."""
+    if not structlog.is_configured():
+        configure_logging(Log(level="error"))
+    try:
+        with threadpool_limits(1):
+            return work(site, *arguments)
+    except MedvindError as error:
+        return Failure(" ".join(str(error).splitlines()))
+    except Exception as error:
+        structlog.get_logger().error("a design failed", exc_info=error)
+        return Failure(f"{type(error).__name__}: {error}")
+
+
+def perform(site: Site, task: Task, fitted: Fitted | None) -> Any:
+    """A value that JSON can hold."""
+    if task.stage == "choose":
+        return choose_battery(site, task.settings)
+    records = screen(site, task.settings) if task.stage == "screen" else backtest(site, task.settings, fitted)
+    return [asdict(record) for record in records]
+
+
+def _truth(site: Site, settings: Settings) -> Known:
+    truth = store_of(site.history_for(settings.park, weather=False), settings).as_of(FOREVER)
+    require(truth, settings.park.production_series, site.first, site.last)
+    require_reserve_prices(truth, settings, days_span(site.first, site.last))
+    return truth
+
+
+def screen(site: Site, settings: Settings) -> list[Tally]:
+    """A record for each year, of the perfect plan at hourly steps."""
+    truth, whole, park = _truth(site, settings), days_span(site.first, site.last), settings.park
+    course, held_mw, _ = perfect_course(truth, settings, whole, hourly=True)
+    records = []
+    for year in site.years:
+        span = days_span(year.first, year.last)
+        start, stop = span.start - whole.start, span.stop - whole.start
+        part = Course(
+            course.battery_mw[start:stop], course.generation_mw[start:stop], course.soc_mwh[start : stop + 1]
+        )
+        period = _as_planned(truth, settings, span, part, held_mw[:, start:stop])
+        ledger = settle(period)[0]
+        alone = settle(without_battery(period))[0] if park.battery.power_mw else ledger
+        alone_eur, health = float(alone["profit_eur"].sum()), park.battery.wear.initial_health
+        records.append(record_of(ledger, park, settings.markets, year.share, alone_eur, health))
+    return records
+
+
+def _as_planned(truth: Known, settings: Settings, span: range, course: Course, held_mw: Floats) -> Period:
+    """All is sold day-ahead and delivered, from each hour's mean generation."""
+    nothing, export_mw = np.zeros(len(span)), course.generation_mw + course.battery_mw
+    hourly_mw = np.repeat(hourly(available_mw(truth, settings, span)), HOUR)
+    flows = course.generation_mw, course.battery_mw, export_mw, course.soc_mwh[1:]
+    spot = bridged(truth, "day_ahead_eur_mwh", span)
+    capacity = fill(real_capacity(truth, span).price_eur_mw_h, 0)
+    return Period(
+        park=settings.park,
+        markets=settings.markets,
+        position=replace(
+            Position.empty(len(span)), day_ahead_mw=export_mw, day_ahead_battery_mw=course.battery_mw
+        ),
+        awarded_mw=held_mw,
+        unbid_mw=0 * held_mw[MFRR],
+        delivery=Delivery(hourly_mw, nothing, *flows, float(course.soc_mwh[0])),
+        prices=Prices(spot, spot, spot, nothing, spot, spot, capacity),
+        plant=Limits.rated(settings.park),
+    )
+
+
+def backtest(site: Site, settings: Settings, fitted: Fitted | None) -> list[Tally]:
+    park, forecaster = settings.park, None if fitted is None else FittedForecaster(settings, fitted)
+    result = run_backtest(settings, site.history_for(park), site.first, site.last, forecaster=forecaster)
+    model, records = ageing_model(park.battery.wear), []
+    for year in site.years:
+        days = [day for day in result.days if year.first <= day.day <= year.last]
+        alone_eur = sum(day.estimate_without_battery_eur for day in days)
+        health = float(np.mean([model.health(day.ageing) for day in days]))
+        records.append(record_of(joined_ledger(days), park, settings.markets, year.share, alone_eur, health))
+    records[0] = replace(records[0], fallback_days=result.fallbacks + result.missed_gates)
+    return records
+
+
+def choose_battery(site: Site, settings: Settings) -> dict[str, float]:
+    """The size with the most profit after wear, the annuity on its CAPEX and its fixed OPEX."""
+    finance, grid, years = settings.finance, settings.park.grid, sum(year.share for year in site.years)
+    most_mw = max(grid.export_mw, grid.import_mw + settings.park.generation_capacity_mw, 1)
+    settings = changed(settings, {POWER: most_mw, ENERGY: most_mw * LONGEST_CHOICE_H})
+    annuity = capital_recovery_factor(finance.discount_rate, finance.years)
+    health = settings.park.battery.wear.initial_health
+    design = Design(
+        (finance.battery_eur_mw * annuity + finance.battery_opex_eur_mw_year) * years,
+        finance.battery_eur_mwh * annuity * years / health,
+    )
+    problem = perfect_problem(_truth(site, settings), settings, days_span(site.first, site.last), hourly=True)
+    power_mw, capacity_mwh = best_size(replace(problem, design=design))
+    size = round(power_mw, 1), round(capacity_mwh / health, 1)
+    return dict(zip((POWER, ENERGY), size if min(size) > 0 else (0.0, 0.0), strict=True))

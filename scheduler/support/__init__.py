@@ -1,0 +1,1 @@
+"""The clock, logging and other small services."""

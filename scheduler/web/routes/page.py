@@ -1,0 +1,145 @@
+"""The operator's page, and the JSON that it is drawn from. Nothing here changes anything."""
+
+import base64
+import gzip
+import hashlib
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from jinja2 import Environment, Template
+from pydantic import TypeAdapter
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, JSONResponse, Response
+from starlette.routing import Route
+
+from models.core.calendar import day_of
+from models.core.errors import InputError, MedvindError
+from scheduler.monitoring.status import Status
+from scheduler.reports.theme import ASSETS, COLOURS, plotly_file, plotly_style_ids
+from scheduler.store.state_dir import StateDir
+from scheduler.web.routes.downloads import download, files_of
+from scheduler.web.views.day import day_view
+from scheduler.web.views.kpis import Kpis
+
+if TYPE_CHECKING:
+    from scheduler.web.app import Watched
+
+_STATIC = Path(__file__).parents[1] / "static"
+_STYLES = ASSETS / "base.css", _STATIC / "page.css"
+_SCRIPTS = (
+    ASSETS / "charts.js",
+    *(_STATIC / f"{name}.js" for name in ("text", "status", "day", "kpis", "page")),
+)
+_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+# Plotly adds its rules to an empty style element.
+_EMPTY = base64.b64encode(hashlib.sha256().digest()).decode()
+_HEADERS = {
+    "Content-Security-Policy": f"default-src 'none'; script-src 'self'; style-src 'self' 'sha256-{_EMPTY}'; "
+    "img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+}
+
+
+def page_routes(daemon: "Watched") -> list[Route]:
+    kpis, status_codec = Kpis(), TypeAdapter(Status)
+
+    def page(_request: Request) -> Response:
+        return HTMLResponse(
+            _page(daemon.desk().settings.park.name).encode(errors="replace"), headers=_HEADERS
+        )
+
+    def status(_request: Request) -> Any:
+        found = daemon.look()[2]
+        if reason := daemon.stalled():
+            found = replace(found, ready=False, problems=[reason, *found.problems])
+        return status_codec.dump_python(found, mode="json")
+
+    def day(request: Request) -> Any:
+        desk, chosen = daemon.desk(), _date(request.path_params["day"], "", "day such as 2026-03-11")
+        view = day_view(desk.store.as_of(desk.clock()), desk.settings, chosen)
+        return view | {"files": files_of(StateDir(desk.settings.state_dir).outbox, chosen)}
+
+    def month(request: Request) -> Any:
+        desk = daemon.desk()
+        known = desk.store.as_of(desk.clock())
+        text = request.query_params.get("month", f"{day_of(known.now):%Y-%m}")
+        return kpis.view(known, desk.settings.park, _date(text, "-01", "month such as 2026-03"))
+
+    def outbox(request: Request) -> Response:
+        response = download(StateDir(daemon.desk().settings.state_dir).outbox, request.path_params["path"])
+        response.headers.update(_HEADERS)
+        return response
+
+    return [
+        Route("/", page),
+        Route("/static/{name}", _static),
+        Route("/outbox/{path:path}", outbox),
+        Route("/api/v1/status", _as_json(status)),
+        Route("/api/v1/days/{day}", _as_json(day)),
+        Route("/api/v1/kpis", _as_json(month)),
+    ]
+
+
+def _as_json(view: Callable[[Request], Any]) -> Callable[[Request], Response]:
+    def answer(request: Request) -> Response:
+        try:
+            return JSONResponse(view(request), headers=_HEADERS)
+        except MedvindError as error:
+            return JSONResponse(
+                {"error": str(error)}, 400 if isinstance(error, InputError) else 503, _HEADERS
+            )
+
+    return answer
+
+
+def _date(text: str, ending: str, example: str) -> date:
+    if re.fullmatch(r"2\d{3}-\d\d-\d\d", text + ending):
+        with suppress(ValueError):
+            return date.fromisoformat(text + ending)
+    raise InputError(f"{text[:40]!r} is not a {example}.")
+
+
+class _Asset(NamedTuple):
+    path: Path
+    gzipped: bytes
+    url: str
+
+
+@cache
+def _assets() -> dict[str, _Asset]:
+    """Each address holds a digest of the content, so that a browser may keep it for good."""
+    found = {}
+    for path in (*_STYLES, plotly_file(), *_SCRIPTS, _STATIC / "icon.svg"):
+        content = path.read_bytes()
+        url = f"static/{path.name}?v={hashlib.sha256(content).hexdigest()[:12]}"
+        found[path.name] = _Asset(path, gzip.compress(content, 4, mtime=0), url)
+    return found
+
+
+@cache
+def _template() -> Template:
+    return Environment(autoescape=True).from_string((_STATIC / "page.html").read_text(encoding="utf-8"))
+
+
+def _page(park: str) -> str:
+    urls = {kind: [each.url for each in _assets().values() if each.path.suffix == kind] for kind in _TYPES}
+    return _template().render(park=park, urls=urls, colours=COLOURS, taken_ids=plotly_style_ids())
+
+
+def _static(request: Request) -> Response:
+    asset = _assets().get(request.path_params["name"])
+    if not asset:
+        return JSONResponse({"error": "There is no such file."}, 404, _HEADERS)
+    headers = _HEADERS | {"Cache-Control": "public, max-age=31536000, immutable", "Vary": "Accept-Encoding"}
+    kind = _TYPES[asset.path.suffix]
+    if "gzip" in request.headers.get("accept-encoding", ""):
+        return Response(asset.gzipped, headers=headers | {"Content-Encoding": "gzip"}, media_type=kind)
+    return Response(gzip.decompress(asset.gzipped), headers=headers, media_type=kind)

@@ -1,0 +1,1 @@
+"""The store's content as the page's JSON."""

@@ -1,0 +1,135 @@
+"""All that is known of one delivery day, as plain data."""
+
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from connectors.common.serialise import footing_fields, times_of
+from models.accounting.settlement import SettledDay
+from models.bidding.energy.records import Clearing, DayAheadBid
+from models.core.arrays import Floats, fill
+from models.core.calendar import ONE_DAY, QUARTER_H, day_span, utc_text
+from models.forecast.forecasts import LEVELS
+from models.markets.position import Position
+from models.markets.reserve_products import PRODUCTS
+from models.markets.rules import Markets
+from models.plant.ageing import Ageing, condition
+from models.plant.park import Park
+from scheduler.config.settings import Settings
+from scheduler.portfolio.positions import AWARDED, BID, read_capacity, read_position, targets_in_force
+from scheduler.reports.formats import plain
+from scheduler.store.base import Known
+from scheduler.web.views.reasons import DayPlan, explanations
+
+Columns = dict[str, Floats]
+
+
+def day_view(known: Known, settings: Settings, day: date) -> dict[str, Any]:
+    span, park, markets = day_span(day), settings.park, settings.markets
+    bids = [bid for bid in known.under(DayAheadBid, f"{day}/") if bid.is_out]
+    bid, clearing = bids[-1] if bids else None, known.get(Clearing, str(day))
+    before = known.last(SettledDay, last=str(day - ONE_DAY))
+    capacity_mwh, wear = condition(park.battery, before.ageing if before else Ageing())
+    position, targets = read_position(known, span), targets_in_force(known, span)
+    plan = DayPlan(span, bid, targets, position if clearing else None, capacity_mwh, wear.eur_mwh)
+    columns = {
+        **_expected(bid, len(span)),
+        "previous_bid_sell_mw": _expected(bids[-2] if len(bids) > 1 else None, len(span))["bid_sell_mw"],
+        "day_ahead_eur_mwh": known.series("day_ahead_eur_mwh", span),
+        **_sold(position, cleared=bool(clearing)),
+        "planned_battery_mw": plan.battery_mw,
+        "planned_soc_mwh": plan.soc_mwh,
+        "stored_value_eur_mwh": plan.stored_value_eur_mwh,
+        **_measured(known, park, span, capacity_mwh),
+        **_reserves(known, span),
+    }
+    return {
+        "day": str(day),
+        "gate": utc_text(markets.day_ahead.gate_for(day)),
+        "result": _result(clearing),
+        "battery_capacity_mwh": round(capacity_mwh, 3),
+        "revisions": [_revision(*pair, markets) for pair in zip(bids, [None, *bids], strict=False)],
+        "quarters": {
+            "time": [times_of(quarter)[0] for quarter in span],
+            "local_time": [times_of(quarter)[1] for quarter in span],
+            **{name: plain(values, 3) for name, values in columns.items()},
+            "curve": [bid.curves.points(at, markets) if bid else None for at in range(len(span))],
+            "explanation": explanations(known, settings, plan),
+        },
+    }
+
+
+def _result(clearing: Clearing | None) -> str | None:
+    if not clearing:
+        return None
+    return "provisional" if clearing.provisional else "inferred" if clearing.inferred else "cleared"
+
+
+def _expected(bid: DayAheadBid | None, quarters: int) -> Columns:
+    names = (
+        *("generation_forecast_mw", "generation_p10_mw", "generation_p90_mw"),
+        *("price_forecast_eur_mwh", "price_p10_eur_mwh", "price_p90_eur_mwh", "bid_sell_mw", "bid_soc_mwh"),
+    )
+    nothing = np.full(quarters, np.nan)
+    if not bid:
+        return dict.fromkeys(names, nothing)
+    expected, generation, quantiles = (
+        bid.expected,
+        bid.expected.generation,
+        bid.expected.price_quantiles_eur_mwh,
+    )
+    band = [
+        quantiles[LEVELS.index(level)] if len(quantiles) == len(LEVELS) else nothing for level in (0.1, 0.9)
+    ]
+    rows = generation.total_mw, generation.low_mw, generation.high_mw, expected.price_eur_mwh, *band
+    return dict(zip(names, (*rows, expected.sell_mw, expected.soc_mwh), strict=True))
+
+
+def _sold(position: Position, *, cleared: bool) -> Columns:
+    """Before the result the position is unknown, which is not the same as zero."""
+    unknown = 0 if cleared else np.nan
+    return {
+        "day_ahead_mw": position.day_ahead_mw + unknown,
+        "intraday_mw": position.intraday_mw + unknown,
+        "activated_mw": position.activated_mw + unknown,
+        "battery_position_mw": position.battery_mw + unknown,
+    }
+
+
+def _measured(known: Known, park: Park, span: range, capacity_mwh: float) -> Columns:
+    parts = [known.series(name, span) for name in park.production_series]
+    return {
+        "available_mw": np.sum(parts, axis=0) if parts else np.full(len(span), np.nan),
+        **{name: known.series(name, span) for name in ("generation_mw", "battery_mw", "export_mw")},
+        "soc_mwh": fill(known.series("soc_mwh", span), known.series("soc_pct", span) * capacity_mwh / 100),
+    }
+
+
+def _reserves(known: Known, span: range) -> Columns:
+    awarded_mw, (up_mw, *down_mw) = known.amounts(AWARDED, span), known.amounts(BID, span)
+    return {
+        **{f"{product.name}_mw": mw for product, mw in zip(PRODUCTS, awarded_mw, strict=True)},
+        "capacity_on_offer_mw": (read_capacity(known, span) - awarded_mw).sum(axis=0),
+        "mfrr_up_bid_mw": up_mw,
+        "mfrr_down_bid_mw": np.sum(down_mw, axis=0),
+    }
+
+
+def _revision(bid: DayAheadBid, before: DayAheadBid | None, markets: Markets) -> dict[str, Any]:
+    expected, changed = bid.expected, None
+    if before:
+        quarters = range(len(bid.curves))
+        changed = [
+            at for at in quarters if bid.curves.points(at, markets) != before.curves.points(at, markets)
+        ]
+    return {
+        "revision": bid.revision,
+        "strategy": bid.strategy,
+        **footing_fields(bid.footing, bid.issued_at),
+        "expected_profit_eur": round(expected.profit_eur, 2),
+        "expected_sale_mwh": round(float(expected.sell_mw.sum()) * QUARTER_H, 3),
+        "forecast_generation_mwh": round(float(expected.generation.total_mw.sum()) * QUARTER_H, 3),
+        "mean_forecast_price_eur_mwh": round(float(expected.price_eur_mwh.mean()), 2),
+        "changed_quarters": changed,
+    }

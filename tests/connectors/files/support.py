@@ -1,0 +1,47 @@
+import io
+
+import openpyxl
+import pytest
+
+from connectors.files import ReadOptions, read_history
+from models.core.calendar import start_of
+from models.core.errors import InputError
+
+
+def read(content, **options):
+    data = content if isinstance(content, bytes) else content.encode()
+    return read_history(data, ReadOptions(**options), name="f.csv")
+
+
+def series(content, **options):
+    """Each series as its values by UTC start."""
+    return {
+        facts.name: {
+            f"{start_of(q):%Y-%m-%d %H:%M}": v for q, v in zip(facts.quarters, facts.values, strict=True)
+        }
+        for facts in read(content, **options).facts
+    }
+
+
+def values(content, **options):
+    (facts,) = read(content, **options).facts
+    return facts.values.tolist()
+
+
+def refusal(content, **options):
+    with pytest.raises(InputError) as caught:
+        read(content, **options)
+    return str(caught.value)
+
+
+def workbook(*sheets, formats=None):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+        for cell, number_format in (formats or {}).items():
+            sheet[cell].number_format = number_format
+    book.save(saved := io.BytesIO())
+    return saved.getvalue()

@@ -1,0 +1,29 @@
+"""Small problems with round numbers."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from models.core.calendar import day_span
+from models.dispatch.problem import BatteryState, Book, Limits, Problem
+from tests.support import DAY, make_settings
+
+MIDNIGHT = day_span(DAY).start
+
+
+def problem(prices, *overrides, wind=0.0, soc=None, start=MIDNIGHT, **changes):
+    """The plain park selling at known prices, one a quarter. Energy left at the end is worth nothing."""
+    park, prices = make_settings(*overrides).park, np.array(prices, dtype=float)
+    battery = park.battery
+    soc = battery.soc_initial * battery.energy_mwh if soc is None else soc
+    made = Problem(
+        park=park,
+        span=range(start, start + len(prices)),
+        fine=len(prices),
+        generation_mw=np.zeros(len(prices)) + wind,
+        price_eur_mwh=prices,
+        book=Book(prices, prices, prices - 5, prices + 5),
+        battery=BatteryState(soc, battery.energy_mwh, battery.wear.cost_eur_mwh),
+        limits=Limits.rated(park),
+    )
+    return replace(made, **changes)

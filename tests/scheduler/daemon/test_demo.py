@@ -1,0 +1,34 @@
+import pytest
+
+from models.core.calendar import ONE_DAY, day_of
+from tests.scheduler.daemon.process import command, start_demo
+from tests.support import cet
+
+
+def assert_shows_a_bid_and_is_ready(demo):
+    bid = demo.folder / "outbox" / "bids" / str(day_of(demo.clock()) + ONE_DAY) / "day-ahead.csv"
+    assert str(bid) in demo.stdout and len(bid.read_text().splitlines()) > 2 * 92
+    assert demo.get("/readyz").json()["reasons"] == []
+    assert demo.metric("job_runs_total", outcome="failure") == 0
+
+
+def test_the_demo_says_what_it_is_and_has_history(demo):
+    assert_shows_a_bid_and_is_ready(demo)
+    assert "invented" in demo.stdout and f"{demo.url}/metrics" in demo.stdout
+    assert demo.metric("exported_mwh", period="month") > demo.metric("exported_mwh", period="day") > 0
+    assert "invented" in command("status", "--config", demo.folder / "config.yaml").stdout
+
+
+def test_the_demo_has_a_bid_just_after_midnight_for_a_day_of_100_quarters(tmp_path):
+    with start_demo(tmp_path, cet("2026-10-24 00:00")) as demo:
+        assert_shows_a_bid_and_is_ready(demo)
+        assert demo.stop() == 0
+
+
+@pytest.mark.parametrize("whose", ["the user's", "a running demo's"])
+def test_the_demo_leaves_other_folders_alone(demo, tmp_path, whose):
+    (tmp_path / "config.yaml").write_text("mine")
+    folder, status = (tmp_path, 2) if whose == "the user's" else (demo.folder, 1)
+    before = (folder / "config.yaml").stat().st_mtime_ns
+    command("demo", "--dir", folder, "--port", 0, expect=status)
+    assert (folder / "config.yaml").stat().st_mtime_ns == before

@@ -1,0 +1,50 @@
+from contextlib import ExitStack, closing
+from datetime import timedelta
+
+import pytest
+
+from models.core.calendar import FOREVER
+from scheduler.demo.fake_services import TOKEN, Services
+from scheduler.demo.synthetic import World
+from scheduler.inputs.fetched.ingest import build_sources, ingest
+from scheduler.inputs.fetched.status import SourceStatus
+from scheduler.store.sqlite import SqliteStore
+from tests.support import cet, make_settings
+
+
+class Rig:
+    """The real sources and store, against the loopback services, on a clock that the test moves."""
+
+    def __init__(self, stack, path, at, overrides, feeds):
+        self.now, self._stack, self._feeds = cet(at), stack, feeds
+        self.world = World(make_settings(*overrides).park, seed=1)
+        self.services = stack.enter_context(Services(self.world, lambda: self.now))
+        self.store = stack.enter_context(closing(SqliteStore(path)))
+        usual = "sources.meps.enabled=true", "sources.entsoe.backfill_days=0"
+        self._overrides = [*self.services.overrides, *usual, *overrides]
+        self.restart()
+
+    def restart(self, *overrides):
+        self.settings = make_settings(*self._overrides, *overrides)
+        built = build_sources(self.settings, clock=lambda: self.now, feeds=self._feeds)
+        self.sources = {source.name: self._stack.enter_context(closing(source)) for source in built}
+
+    def run(self, name, at=None, limit_s=600):
+        """Returns the requests that the run made."""
+        self.now = cet(at) if at else self.now
+        self.services.requests.clear()
+        ingest(self.sources[name], self.store, self.settings, self.now + timedelta(seconds=limit_s))
+        return list(self.services.requests)
+
+    def stored(self, name, span):
+        return self.store.as_of(FOREVER).series(name, span)
+
+    def status(self, name):
+        return self.store.as_of(FOREVER).get(SourceStatus, name)
+
+
+@pytest.fixture
+def rig_at(tmp_path, monkeypatch):
+    monkeypatch.setenv("ENTSOE_TOKEN", TOKEN)
+    with ExitStack() as stack:
+        yield lambda at, *overrides, feeds=(): Rig(stack, tmp_path / "store.sqlite", at, overrides, feeds)

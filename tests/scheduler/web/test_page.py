@@ -1,0 +1,93 @@
+from contextlib import ExitStack
+from datetime import date
+
+import pytest
+from playwright.sync_api import expect
+
+from scheduler.jobs.day_ahead import bid_day_ahead
+from tests.scheduler.jobs.office import Office, hours, ready
+from tests.scheduler.web.browser import PHONE, chromium, overflows, traces, visiting
+from tests.scheduler.web.served import served
+
+REFRESH_MS = 15_000
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as launched:
+        yield launched
+
+
+def test_an_operator_finds_their_way_through_the_demo(browser, demo):
+    with visiting(browser, demo.url) as page:
+        expect(page.locator("#health h2")).to_have_text("Nothing is wrong")
+        expect(page.locator("#gates")).to_contain_text("Closes Wed 11 Mar 12:00 (UTC+01:00)")
+        expect(page.locator("#kpis")).to_contain_text("Mon 9 Mar")
+        expect(page.locator("footer")).to_contain_text("MET Norway")
+        assert (
+            demo.get("/api/v1/days/2026-03-10").json()["quarters"]["generation_p90_mw"]
+            == traces(page.locator("#generation"))["80% band"]
+        )
+        assert {"Planned", "Measured"} <= set(traces(page.locator("#charge")))
+
+        page.get_by_role("button", name="Tomorrow").click()
+        expect(page.locator("#bid")).to_contain_text("Tue 10 Mar 11:00")
+        tomorrow = demo.get("/api/v1/days/2026-03-11").json()["quarters"]
+        assert traces(page.locator("#price"))["Cleared"] == tomorrow["day_ahead_eur_mwh"]
+        plot = page.locator("#price .nsewdrag")
+        plot.click(position={"x": plot.bounding_box()["width"] * 24.5 / 96, "y": 20}, force=True)
+        expect(page.locator("#quarter")).to_have_value("24")
+        expect(page.locator("#why")).to_have_text(tomorrow["explanation"][24])
+        assert traces(page.locator("#curve"))["Curve"] == [mw for _, mw in tomorrow["curve"][24]]
+
+        with page.expect_download() as saved:
+            page.get_by_role("link", name="Excel").click()
+        assert (
+            saved.value.path().read_bytes()
+            == (demo.folder / "outbox/bids/2026-03-11/day-ahead.xlsx").read_bytes()
+        )
+        page.set_viewport_size(PHONE)
+        page.wait_for_function("() => document.querySelector('#price svg').clientWidth < 375")
+        assert not overflows(page)
+
+
+def test_the_page_keeps_its_place_through_a_new_revision_and_shows_a_dead_daemon(browser, tmp_path):
+    name = "<b>=1+1</b></script>"
+    office = ready(tmp_path, f"park.name={name}").at("11:00", -1).run("day-ahead")
+    with ExitStack() as daemon:
+        url = str(daemon.enter_context(served(office.desk)).base_url)
+        with visiting(browser, url, PHONE, expected="ERR_CONNECTION_REFUSED") as page:
+            expect(page.locator("#gates")).to_contain_text("Next gate in 1 h")
+            expect(page.locator("#gates")).to_contain_text("Bid ready")
+            expect(page.locator("#day-title")).to_have_text("Wednesday 11 March 2026")
+            expect(page.locator("h1")).to_have_text(name)
+            page.get_by_label("Quarter", exact=True).select_option(label="18:15 (UTC+01:00)")
+
+            office.later(minutes=9).learns("wind_forecast_mw", hours("18:15", "18:30"), 25)
+            bid_day_ahead(office.clock.now, office.desk, afresh=True)
+            page.clock.fast_forward(REFRESH_MS)
+            expect(page.locator("#revisions")).to_contain_text("moved most at 18:15 (UTC+01:00), by -15.0 MW")
+            expect(page.locator("#facts")).to_contain_text("35.0 MW")
+            expect(page.locator("#lost")).to_be_hidden()
+            assert not overflows(page)
+
+            daemon.close()
+            page.clock.fast_forward(REFRESH_MS)
+            expect(page.locator("#lost")).to_contain_text(
+                "does not answer. What you see is from Tue 10 Mar 11:09"
+            )
+            expect(page.locator("#health h2")).to_be_hidden()
+            assert page.title().startswith("No contact")
+
+
+def test_an_overdue_bid_comes_first_and_the_autumn_hour_shows_twice(browser, tmp_path):
+    office = Office(tmp_path, day=date(2026, 10, 25)).with_prices().at("11:15")
+    office.learns("fcr_d_down_mw", range(office.known.now_s // 900, office.known.now_s // 900 + 4), 3)
+    with served(office.desk) as client, visiting(browser, str(client.base_url)) as page:
+        expect(page.locator("#health")).to_contain_text("No day-ahead bid for 2026-10-26 yet")
+        expect(page.locator("#gates")).to_contain_text("Bid overdue")
+        expect(page.locator("#kpis")).to_contain_text("No day is settled")
+        assert min(traces(page.locator("#reserves"))["FCR-D down"]) == -3
+        labels = page.locator("#quarter option").all_inner_texts()
+        assert (len(labels), labels[8], labels[12]) == (100, "02:00 (UTC+02:00)", "02:00 (UTC+01:00)")
+        expect(page.locator("#quarter")).to_have_value("49")
