@@ -9,15 +9,15 @@ from models.dispatch.highs import Solver, solve_arrays
 from models.dispatch.program import Arrays, Solution
 from scheduler.config.settings import Settings
 from scheduler.forecasting.forecaster import Forecaster
-from scheduler.store.base import Known, Store
+from scheduler.store.base import Store, StoreView
 from scheduler.support.clock import Clock
 
 
 @dataclass(frozen=True)
-class Desk:
+class JobContext:
     """`clock` tells only whether a gate has closed while a job ran.
 
-    `market` is for clearing on paper alone: the real prices in a backtest, and none live, where the
+    `actual_prices` is for clearing on paper alone: the real prices in a backtest, and none live, where the
     paper market knows no more than the jobs do.
     """
 
@@ -27,7 +27,7 @@ class Desk:
     clock: Clock
     outbox: Outbox | None = None
     solve: Callable[[Arrays, float], Solution] = solve_arrays
-    market: Known | None = None
+    actual_prices: StoreView | None = None
 
     def solver(self, gate: datetime | None = None) -> Solver:
         """Gives up at the deadline, or sooner if that would leave a fallback no time before the gate."""
@@ -41,4 +41,4 @@ class Desk:
         return solve_in_time
 
 
-Job = Callable[[datetime, Desk], None]
+Job = Callable[[datetime, JobContext], None]

@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from models.core.calendar import local_text, start_of, utc_text
-from models.forecast.forecasts import Footing
+from models.forecast.forecasts import FallbackStatus
 
 # Paths below the folder of bids, and their contents. The first file is the one that commits the others.
 Files = dict[str, bytes]
@@ -35,13 +35,13 @@ def json_bytes(content: Any) -> bytes:
     return json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False).encode() + b"\n"
 
 
-def footing_fields(footing: Footing, issued_at: datetime) -> dict[str, Any]:
+def fallback_fields(fallback: FallbackStatus, issued_at: datetime) -> dict[str, Any]:
     return {
         "issued_at": utc_text(issued_at),
-        "rung": footing.rung.value,
-        "fallback": footing.reason,
+        "rung": fallback.rung.value,
+        "fallback": fallback.reason,
         "inputs": {
             name: {"time": utc_text(moment), "age_s": round((issued_at - moment).total_seconds())}
-            for name, moment in footing.inputs.items()
+            for name, moment in fallback.inputs.items()
         },
     }

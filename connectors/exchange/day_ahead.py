@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from connectors.common.serialise import Files, csv_bytes, footing_fields, json_bytes, number, times_of
+from connectors.common.serialise import Files, csv_bytes, fallback_fields, json_bytes, number, times_of
 from connectors.exchange.sheet import Points, sheet_form
 from models.bidding.energy.records import DayAheadBid
 from models.core.calendar import ONE_DAY, day_span, utc_text
@@ -58,6 +58,6 @@ def _metadata(bid: DayAheadBid, park: Park) -> dict[str, Any]:
         "revision": bid.revision,
         "gate": utc_text(bid.gate),
         "strategy": bid.strategy,
-        **footing_fields(bid.footing, bid.issued_at),
+        **fallback_fields(bid.fallback, bid.issued_at),
         "expected_profit_eur": round(bid.expected.profit_eur, 2),
     }

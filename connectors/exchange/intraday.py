@@ -5,7 +5,7 @@ from datetime import timedelta
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from connectors.common.serialise import Files, csv_bytes, footing_fields, json_bytes, number, times_of
+from connectors.common.serialise import Files, csv_bytes, fallback_fields, json_bytes, number, times_of
 from models.bidding.energy.records import OrderBatch
 from models.core.calendar import day_of, stamp, start_of, utc_text
 from models.markets.rules import Markets
@@ -57,7 +57,7 @@ def intraday_files(batch: OrderBatch, park: Park, markets: Markets) -> Files:
         files[f"{stem}.csv"] = csv_bytes(_HEADER, rows)
         files[f"{stem}.nordpool.json"] = json_bytes(_order_entry(stable_id(park.name, stem), orders, markets))
         files[f"{stem}.meta.json"] = json_bytes(
-            {"park": park.name, **footing_fields(batch.footing, batch.issued_at)}
+            {"park": park.name, **fallback_fields(batch.fallback, batch.issued_at)}
         )
     return files
 

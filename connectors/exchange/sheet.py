@@ -33,17 +33,17 @@ def sheet_form(bid: DayAheadBid, points: Points, park: Park) -> dict[str, bytes]
 def bid_sheet(bid: DayAheadBid, points: Points, park: Park) -> bytes:
     from openpyxl import Workbook  # slow to import
 
-    book = Workbook(write_only=True)
+    terms = Workbook(write_only=True)
     times = [times_of(quarter)[1] for quarter in day_span(bid.day)]
-    _add(book, "Summary", ("Day-ahead bid", str(bid.day)), _summary(bid, park), (38, 60), left=True)
+    _add(terms, "Summary", ("Day-ahead bid", str(bid.day)), _summary(bid, park), (38, 60), left=True)
     columns = _schedule(bid, park)
     cells = np.round(np.column_stack(list(columns.values())), 2) + 0.0
     rows = [(time, *row) for time, row in zip(times, cells.tolist(), strict=True)]
-    _add(book, "Schedule", ("Quarter from (local time)", *columns), rows, (26, *[14] * len(columns)))
+    _add(terms, "Schedule", ("Quarter from (local time)", *columns), rows, (26, *[14] * len(columns)))
     prices = sorted({price for curve in points for price, _ in curve})
     rows = [(time, *_volumes_mw(curve, prices)) for time, curve in zip(times, points, strict=True)]
-    _add(book, "Curves", ("MW sold at a price in EUR/MWh", *prices), rows, (30,))
-    return _saved(book, bid.issued_at)
+    _add(terms, "Curves", ("MW sold at a price in EUR/MWh", *prices), rows, (30,))
+    return _saved(terms, bid.issued_at)
 
 
 def _volumes_mw(curve: list[tuple[float, float]], prices: list[float]) -> list[float]:
@@ -65,7 +65,7 @@ def _summary(bid: DayAheadBid, park: Park) -> list[Row]:
         ("Written", local_text(bid.issued_at)),
         ("Gate closes", local_text(bid.gate)),
         ("Strategy", bid.strategy),
-        ("Fallback", bid.footing.reason or "none"),
+        ("Fallback", bid.fallback.reason or "none"),
         ("Quarters", len(bid.curves)),
         ("Forecast generation, MWh", mwh(expected.generation.total_mw)),
         ("Mean forecast price, EUR/MWh", round(float(expected.price_eur_mwh.mean()), 2)),
@@ -73,7 +73,7 @@ def _summary(bid: DayAheadBid, park: Park) -> list[Row]:
         ("Expected profit, EUR", round(expected.profit_eur)),
         *(
             (f"Input: {name.replace('_', ' ')}", local_text(at))
-            for name, at in sorted(bid.footing.inputs.items())
+            for name, at in sorted(bid.fallback.inputs.items())
         ),
         ("Signs", "Selling and discharging are positive. Buying is negative."),
         ("Schedule", "What the curves give if the forecasts come true."),
@@ -98,13 +98,13 @@ def _schedule(bid: DayAheadBid, park: Park) -> dict[str, Any]:
 
 
 def _add(
-    book: Any, title: str, header: Row, rows: Iterable[Row], widths: Sequence[int], *, left: bool = False
+    terms: Any, title: str, header: Row, rows: Iterable[Row], widths: Sequence[int], *, left: bool = False
 ) -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.styles import Alignment, Font, PatternFill
 
-    sheet = book.create_sheet(title)
+    sheet = terms.create_sheet(title)
     for letter, width in zip("ABCDEFGHIJ", widths, strict=False):
         sheet.column_dimensions[letter].width = width
     sheet.freeze_panes = "B2"
@@ -132,14 +132,14 @@ def _add(
             sheet.append([None if isinstance(value, float) and math.isnan(value) else value for value in row])
 
 
-def _saved(book: Any, issued_at: datetime) -> bytes:
+def _saved(terms: Any, issued_at: datetime) -> bytes:
     """`Workbook.save` and `zipfile` would both stamp the file with the present time."""
     from openpyxl.writer.excel import ExcelWriter
 
-    book.properties.creator = "Medvind"
-    book.properties.created = book.properties.modified = issued_at.astimezone(UTC).replace(tzinfo=None)
+    terms.properties.creator = "Medvind"
+    terms.properties.created = terms.properties.modified = issued_at.astimezone(UTC).replace(tzinfo=None)
     stamped, packed = io.BytesIO(), io.BytesIO()
-    ExcelWriter(book, zipfile.ZipFile(stamped, "w")).save()
+    ExcelWriter(terms, zipfile.ZipFile(stamped, "w")).save()
     with zipfile.ZipFile(stamped) as source, zipfile.ZipFile(packed, "w") as target:
         for name in source.namelist():
             target.writestr(zipfile.ZipInfo(name), source.read(name), zipfile.ZIP_DEFLATED)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from connectors.files.tables.table import Table
-from models.core.calendar import HOUR, QUARTER_S
+from models.core.calendar import QUARTER_S, QUARTERS_PER_HOUR
 from models.markets.reserve_products import PRODUCTS
 
 CAPACITY_MARKETS = {product.name.replace("_", "-"): product.name for product in PRODUCTS}
 MARKETS = ("day-ahead", "intraday", "mfrr-energy", *CAPACITY_MARKETS)
-_LONGEST = 25 * HOUR
+_LONGEST = 25 * QUARTERS_PER_HOUR
 
 
 class TradeRow(NamedTuple):
@@ -69,7 +69,7 @@ def _market(table: Table, at: int, name: str) -> str:
 
 
 def _span(table: Table, at: int, start_s: int, end_s: int | None, capacity: bool) -> range:
-    end_s = start_s + (HOUR if capacity else 1) * QUARTER_S if end_s is None else end_s
+    end_s = start_s + (QUARTERS_PER_HOUR if capacity else 1) * QUARTER_S if end_s is None else end_s
     if start_s % QUARTER_S or end_s % QUARTER_S:
         raise table.error(at, "a trade must start and end on a quarter of an hour.")
     span = range(start_s // QUARTER_S, end_s // QUARTER_S)

@@ -1,6 +1,6 @@
 """Set-points as files."""
 
-from connectors.common.serialise import Files, csv_bytes, footing_fields, json_bytes, number, times_of
+from connectors.common.serialise import Files, csv_bytes, fallback_fields, json_bytes, number, times_of
 from models.core.calendar import utc_text
 from models.planning.setpoints import Setpoints
 
@@ -33,7 +33,7 @@ def setpoint_rows(setpoints: Setpoints) -> list[dict[str, str | float]]:
 
 def setpoint_metadata(setpoints: Setpoints) -> dict[str, object]:
     measured_at = setpoints.measured_at
-    return footing_fields(setpoints.footing, setpoints.issued_at) | {
+    return fallback_fields(setpoints.fallback, setpoints.issued_at) | {
         "expires_at": utc_text(setpoints.expires_at),
         "mode": "export" if setpoints.tracks_export else "battery",
         "soc_measured_at": utc_text(measured_at) if measured_at else None,

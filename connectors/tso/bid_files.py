@@ -5,12 +5,12 @@ from datetime import date
 
 import numpy as np
 
-from connectors.common.serialise import Files, csv_bytes, footing_fields, json_bytes, number, times_of
+from connectors.common.serialise import Files, csv_bytes, fallback_fields, json_bytes, number, times_of
 from connectors.exchange.intraday import stable_id
 from connectors.tso.bid_documents import Batch, Bid, energy_document, finnish_fcr_document
 from models.bidding.reserves.records import CapacityOffer, EnergyBids
 from models.bidding.submission import Submission
-from models.core.calendar import HOUR, day_of, day_span, stamp, start_of, utc_text
+from models.core.calendar import QUARTERS_PER_HOUR, day_of, day_span, stamp, start_of, utc_text
 from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS
 from models.markets.rules import Markets
 from models.plant.park import Park
@@ -45,9 +45,9 @@ def capacity_files(offer: CapacityOffer, park: Park, markets: Markets) -> Files:
 
 def _capacity_bids(offer: CapacityOffer, park: Park) -> list[Bid]:
     bids, first = [], day_span(offer.day).start
-    for hour, row in np.argwhere(offer.offered_mw[:, ::HOUR].T > 0).tolist():
-        product, at = PRODUCTS[row].name, hour * HOUR
-        span, price = range(first + at, first + at + HOUR), float(offer.price_eur_mw_h[row, at])
+    for hour, row in np.argwhere(offer.offered_mw[:, ::QUARTERS_PER_HOUR].T > 0).tolist():
+        product, at = PRODUCTS[row].name, hour * QUARTERS_PER_HOUR
+        span, price = range(first + at, first + at + QUARTERS_PER_HOUR), float(offer.price_eur_mw_h[row, at])
         most_mw = _FINNISH_MOST_MW.get(product, math.inf) if park.zone == "FI" else math.inf
         for part, volume_mw in enumerate(_split(float(offer.offered_mw[row, at]), most_mw)):
             bid_id = stable_id(park.name, park.zone, product, span.start, offer.auction, part)
@@ -105,7 +105,7 @@ def _metadata(submission: Submission, market: str, day: date, park: Park, notes:
             "market": market,
             "delivery_day": str(day),
             "gate": utc_text(submission.gate),
-            **footing_fields(submission.footing, submission.issued_at),
+            **fallback_fields(submission.fallback, submission.issued_at),
             "notes": notes,
         }
     )

@@ -80,6 +80,6 @@ def _stress(ledger: Ledger, battery: Battery, markets: Markets, health: float) -
     socs = (ledger["soc_mwh"] / (battery.energy_mwh * health)).clip(0, 1)
     counted = model.stress(model.advance(new, socs.tolist(), QUARTER_S)) - model.stress(new)
     names = [f"{product.priced_as}_mw" for product in PRODUCTS]
-    held_mwh = np.array([ledger[name].sum() * QUARTER_H for name in names[FCR]])
-    fcr_eur = float(fcr_throughput_mwh(markets)[FCR] @ held_mwh) * condition(battery, new)[1].eur_mwh
+    committed_mwh = np.array([ledger[name].sum() * QUARTER_H for name in names[FCR]])
+    fcr_eur = float(fcr_throughput_mwh(markets)[FCR] @ committed_mwh) * condition(battery, new)[1].eur_mwh
     return counted + (fcr_eur and fcr_eur / model.stress_price_eur(new, battery.energy_mwh))

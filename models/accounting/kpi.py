@@ -24,12 +24,12 @@ def key_figures(ledger: Ledger, park: Park) -> dict[str, float | None]:
     throughput_mwh = float((ledger["charge_mw"] + ledger["discharge_mw"]).sum() * QUARTER_H)
     window_mwh = park.battery.window_mwh
     volumes = {f"{name}_mwh": float(ledger[f"{name}_mw"].sum() * QUARTER_H) for name in RESERVE_PRODUCTS}
-    held_mwh = sum(volumes[f"{name}_mwh"] for name in CAPACITY_PRODUCTS)
+    committed_mwh = sum(volumes[f"{name}_mwh"] for name in CAPACITY_PRODUCTS)
     missing_mwh = float(ledger["reserve_missing_mw"].sum() * QUARTER_H)
     return {
         **money,
         **volumes,
-        "reserve_availability": 1 - missing_mwh / held_mwh if held_mwh else None,
+        "reserve_availability": 1 - missing_mwh / committed_mwh if committed_mwh else None,
         "exported_mwh": sold_mwh,
         "imbalance_mwh": float(np.abs(ledger["imbalance_mw"]).sum() * QUARTER_H),
         "imbalance_cost_eur": float((ledger["imbalance_mw"] * spot).sum() * QUARTER_H)

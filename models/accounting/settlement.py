@@ -14,7 +14,7 @@ from models.markets.reserve_products import (
     GENERATION_DOWN,
     MFRR,
     PRODUCTS,
-    Course,
+    Trajectory,
     fcr_throughput_mwh,
     missing_mw,
 )
@@ -187,7 +187,7 @@ def _wear_eur_h(period: Period) -> tuple[Floats, Ageing]:
 
 def _reserves(period: Period) -> tuple[Ledger, Ledger]:
     """Volumes, and money per hour. Activated mFRR counts as held: a failure to deliver it is imbalance."""
-    awarded_mw, called_mw, prices = period.awarded_mw, period.position.called_mw, period.prices
+    awarded_mw, activated_mw, prices = period.awarded_mw, period.position.activations_mw, period.prices
     lacking_mw = _missing_capacity_mw(period) if awarded_mw.any() else awarded_mw
     factors = [period.markets.fcr.penalty_factor] * 3 + [period.markets.mfrr_capacity.penalty_factor] * 3
     income = awarded_mw * prices.capacity_eur_mw_h
@@ -195,7 +195,7 @@ def _reserves(period: Period) -> tuple[Ledger, Ledger]:
     for name in CAPACITY_PRODUCTS:
         rows = [product.priced_as == name for product in PRODUCTS]
         power[f"{name}_mw"], money[f"{name}_eur"] = awarded_mw[rows].sum(axis=0), income[rows].sum(axis=0)
-    up_mw, down_mw = called_mw[0], called_mw[1] + called_mw[2]
+    up_mw, down_mw = activated_mw[0], activated_mw[1] + activated_mw[2]
     power |= {"mfrr_up_mw": up_mw, "mfrr_down_mw": down_mw, "reserve_missing_mw": lacking_mw.sum(axis=0)}
     money |= {
         "mfrr_up_eur": up_mw * prices.mfrr_up_eur_mwh,
@@ -209,13 +209,13 @@ def _reserves(period: Period) -> tuple[Ledger, Ledger]:
 
 
 def _missing_capacity_mw(period: Period) -> Floats:
-    battery, delivery, held_mw = period.park.battery, period.delivery, period.awarded_mw.copy()
-    held_mw[MFRR] = np.maximum(held_mw[MFRR] - period.position.called_mw - period.unbid_mw, 0)
+    battery, delivery, committed_mw = period.park.battery, period.delivery, period.awarded_mw.copy()
+    committed_mw[MFRR] = np.maximum(committed_mw[MFRR] - period.position.activations_mw - period.unbid_mw, 0)
     capacity_mwh = condition(battery, period.ageing)[0]
     window_mwh = battery.soc_min * capacity_mwh, battery.soc_max * capacity_mwh
     soc_mwh = np.concatenate(([delivery.start_soc_mwh], delivery.soc_mwh))
-    course = Course(delivery.battery_mw, delivery.generation_mw, soc_mwh)
-    lacking_mw = missing_mw(held_mw, course, period.plant, battery, window_mwh)
+    trajectory = Trajectory(delivery.battery_mw, delivery.generation_mw, soc_mwh)
+    lacking_mw = missing_mw(committed_mw, trajectory, period.plant, battery, window_mwh)
     lacking_mw[MFRR] += period.unbid_mw
     return lacking_mw
 
@@ -233,7 +233,7 @@ def without_battery(period: Period) -> Period:
     available_mw = delivery.wind_available_mw, delivery.solar_available_mw
     return replace(
         period,
-        position=Position(*sales, nothing, nothing, position.called_mw * generation_rows),
+        position=Position(*sales, nothing, nothing, position.activations_mw * generation_rows),
         awarded_mw=period.awarded_mw * (np.arange(len(PRODUCTS)) == GENERATION_DOWN)[:, None],
         unbid_mw=period.unbid_mw * generation_rows,
         delivery=Delivery(*available_mw, generation_mw, nothing, generation_mw, nothing, 0.0),

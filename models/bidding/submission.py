@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import ClassVar, Literal
 
-from models.forecast.forecasts import Footing
+from models.forecast.forecasts import FallbackStatus
 
 # `pending` is recorded before the files are written, so that a crash between the two can be mended.
 Status = Literal["pending", "published", "cleared", "abandoned"]
@@ -16,7 +16,7 @@ class Submission(ABC):
     KIND: ClassVar[str]
     issued_at: datetime
     gate: datetime
-    footing: Footing = field(default_factory=Footing)
+    fallback: FallbackStatus = field(default_factory=FallbackStatus)
     status: Status = "pending"
 
     @property

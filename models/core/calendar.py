@@ -15,8 +15,8 @@ from models.core.arrays import Ints
 CET = ZoneInfo("Europe/Berlin")
 QUARTER_S = 900
 QUARTER_H = 0.25
-HOUR = 4
-DAY = 96
+QUARTERS_PER_HOUR = 4
+QUARTERS_PER_DAY = 96
 DAY_S = 86_400
 ONE_DAY = timedelta(days=1)
 FOREVER = datetime(9000, 1, 1, tzinfo=UTC)
@@ -72,7 +72,7 @@ def on_local_clock(quarters: Ints) -> Ints:
     """Quarters as the Central European wall clock counts: `// DAY` gives the day, `% DAY` the time."""
     if not len(quarters):
         return quarters
-    days = (quarters - HOUR) // DAY  # clocks change at 01:00 UTC
+    days = (quarters - QUARTERS_PER_HOUR) // QUARTERS_PER_DAY  # clocks change at 01:00 UTC
     first = int(days.min())
     offsets = np.array([_offset_quarters(day) for day in range(first, int(days.max()) + 1)], dtype=np.int64)
     return quarters + offsets[days - first]
@@ -80,7 +80,7 @@ def on_local_clock(quarters: Ints) -> Ints:
 
 def day_before_at_s(quarters: Ints, clock: time) -> Ints:
     """For each quarter, epoch seconds at `clock` on the day before its delivery day."""
-    days, position = np.unique(on_local_clock(quarters) // DAY, return_inverse=True)
+    days, position = np.unique(on_local_clock(quarters) // QUARTERS_PER_DAY, return_inverse=True)
     eve = date(1969, 12, 31)
     moments = [at_local(eve + ONE_DAY * int(day), clock).timestamp() for day in days]
     return np.array(moments, dtype=np.int64)[position]

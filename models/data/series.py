@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from models.core.arrays import Bools, Floats, Ints
-from models.core.calendar import HOUR, QUARTER_S, day_before_at_s
+from models.core.calendar import QUARTER_S, QUARTERS_PER_HOUR, day_before_at_s
 from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS
 from models.plant.park import Park
 
@@ -26,11 +26,11 @@ def _at_end(_quarters: Ints, ends: Ints) -> Ints:
 
 
 def _at_end_of_hour(_quarters: Ints, ends: Ints) -> Ints:
-    return -(-ends // HOUR) * HOUR * QUARTER_S
+    return -(-ends // QUARTERS_PER_HOUR) * QUARTERS_PER_HOUR * QUARTER_S
 
 
 def _an_hour_later(_quarters: Ints, ends: Ints) -> Ints:
-    return (ends + HOUR) * QUARTER_S
+    return (ends + QUARTERS_PER_HOUR) * QUARTER_S
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,7 @@ class Limits:
     # Per MWh and hour outside those bounds: the plan returns at once, unless prices are extreme.
     soc_penalty_eur: float = 400.0
     # Battery power that may be activated, and so must fit within the day's cycles.
-    callable_mw: Values = 0.0
+    activatable_mw: Values = 0.0
 
     @classmethod
     def rated(cls, park: Park) -> "Limits":
@@ -75,7 +75,7 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Book:
+class TradingTerms:
     """What has been sold, what can still be traded, and what the rest costs. A closed gate is a limit of 0.
 
     The battery may run between `battery_low_mw` and `battery_high_mw` freely. Beyond that it would
@@ -100,7 +100,7 @@ class Book:
 class Auction:
     """Makes the day-ahead sale one rising curve a quarter, which every scenario clears at its own price.
 
-    `step_from_eur_mwh` has a row a step. The book's prices are then relative to the scenario's price.
+    `step_from_eur_mwh` has a row a step. The trading terms' prices are then relative to the scenario's price.
     """
 
     step_from_eur_mwh: Floats
@@ -143,7 +143,7 @@ class Problem:
     fine: int
     generation_mw: Floats
     price_eur_mwh: Floats
-    book: Book
+    terms: TradingTerms
     battery: BatteryState
     limits: Limits
     end_value_eur_mwh: Values = 0.0

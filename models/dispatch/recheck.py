@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from models.core.arrays import Floats
-from models.core.calendar import DAY, on_local_clock, start_of, utc_text
+from models.core.calendar import QUARTERS_PER_DAY, on_local_clock, start_of, utc_text
 from models.core.errors import PlanError
 from models.dispatch.problem import Periods, Plan, Problem
 
@@ -38,7 +38,7 @@ def _power(plan: Plan, problem: Problem, periods: Periods) -> Iterator[tuple[str
     yield "exceeds the export limit", export - periods.least(problem.limits.export_mw)
     yield "exceeds the import limit", -export - np.maximum(periods.least(problem.limits.import_mw), 0)
     yield "does not balance", np.abs(generation + discharge - charge - export)
-    position = periods.mean(problem.book.position_mw) + plan.trade_mw
+    position = periods.mean(problem.terms.position_mw) + plan.trade_mw
     if not problem.auction:
         yield "misstates its imbalance", np.abs(export - position - plan.imbalance_mw)
 
@@ -54,7 +54,7 @@ def _energy(plan: Plan, problem: Problem, periods: Periods) -> Iterator[tuple[st
     drawn_mwh = plan.discharge_mw * plan.hours
     yield "drains the battery", np.minimum(min(low, start_mwh) - soc, drawn_mwh)
     if battery.max_cycles_per_day is not None:
-        days = on_local_clock(problem.span.start + periods.firsts) // DAY
+        days = on_local_clock(problem.span.start + periods.firsts) // QUARTERS_PER_DAY
         firsts = np.flatnonzero(np.diff(days, prepend=-1))
         cycled = np.add.reduceat(plan.charge_mw * plan.hours + drawn_mwh, firsts, axis=-1)
         left = np.full(len(firsts), 2 * (high - low) * battery.max_cycles_per_day)

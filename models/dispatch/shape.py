@@ -26,7 +26,7 @@ class Shape:
 
     @classmethod
     def of(cls, problem: Problem, periods: Periods) -> "Shape":
-        battery, book = problem.park.battery, problem.book
+        battery, terms = problem.park.battery, problem.terms
         step_h = 0.25 if problem.fine else 1.0
         low, high = problem.window_mwh
         narrowed = np.any(problem.limits.soc_low_mwh > low) or np.any(problem.limits.soc_high_mwh < high)
@@ -40,7 +40,7 @@ class Shape:
             retention=1 - battery.self_discharge_per_hour * step_h,
             soft_window=bool(battery.self_discharge_per_hour > 0 or narrowed or outside),
             cycle_limit=battery.max_cycles_per_day is not None,
-            position_held=bool(np.any(book.off_position_eur_mwh)),
+            position_held=bool(np.any(terms.off_position_eur_mwh)),
             curve_steps=len(problem.auction.step_from_eur_mwh) if problem.auction else 0,
             depth_steps=len(problem.battery.deep_wear),
             offers=problem.offering is not None,

@@ -12,7 +12,7 @@ LEVELS = (0.025, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.975)
 MEDIAN = LEVELS.index(0.5)
 
 
-class Rung(StrEnum):
+class FallbackLevel(StrEnum):
     """The fallback ladder, best first."""
 
     FULL = "full"
@@ -22,25 +22,25 @@ class Rung(StrEnum):
 
     @property
     def rank(self) -> int:
-        return list(Rung).index(self)
+        return list(FallbackLevel).index(self)
 
 
 @dataclass(frozen=True)
-class Footing:
+class FallbackStatus:
     """What a result stands on: its rung, the reason for any lower one, and the time of each input."""
 
-    rung: Rung = Rung.FULL
+    rung: FallbackLevel = FallbackLevel.FULL
     reason: str | None = None
     inputs: dict[str, datetime] = field(default_factory=dict)
 
-    def __and__(self, other: "Footing") -> "Footing":
+    def __and__(self, other: "FallbackStatus") -> "FallbackStatus":
         reasons = [reason for reason in (self.reason, other.reason) if reason]
         rung = max(self.rung, other.rung, key=lambda rung: rung.rank)
-        return Footing(rung, "; ".join(reasons) or None, self.inputs | other.inputs)
+        return FallbackStatus(rung, "; ".join(reasons) or None, self.inputs | other.inputs)
 
     @property
     def battery_runs(self) -> bool:
-        return self.rung in (Rung.FULL, Rung.OLDER_DATA)
+        return self.rung in (FallbackLevel.FULL, FallbackLevel.OLDER_DATA)
 
 
 @dataclass(frozen=True)
@@ -102,8 +102,8 @@ class PriceForecast:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class Forecasts:
     span: range
     generation: GenerationForecast
     prices: PriceForecast
-    footing: Footing
+    fallback: FallbackStatus

@@ -12,7 +12,7 @@ from models.markets.reserve_products import ENERGY_PRODUCTS
 class Position:
     """Net sales by market, and the parts of them that the battery is to deliver.
 
-    `called_mw` is activated mFRR, with a row for each of `ENERGY_PRODUCTS`, all positive.
+    `activations_mw` is activated mFRR, with a row for each of `ENERGY_PRODUCTS`, all positive.
     """
 
     day_ahead_mw: Floats
@@ -20,7 +20,7 @@ class Position:
     intraday_bought_mw: Floats
     day_ahead_battery_mw: Floats
     intraday_battery_mw: Floats
-    called_mw: Floats
+    activations_mw: Floats
 
     @classmethod
     def empty(cls, quarters: int) -> "Position":
@@ -36,20 +36,20 @@ class Position:
         return self.day_ahead_battery_mw + self.intraday_battery_mw
 
     @property
-    def called_battery_mw(self) -> Floats:
-        return np.asarray(self.called_mw[0] - self.called_mw[1])
+    def activated_battery_mw(self) -> Floats:
+        return np.asarray(self.activations_mw[0] - self.activations_mw[1])
 
     @property
-    def called_generation_mw(self) -> Floats:
-        return np.asarray(self.called_mw[2])
+    def activated_generation_mw(self) -> Floats:
+        return np.asarray(self.activations_mw[2])
 
     @property
     def activated_mw(self) -> Floats:
-        return self.called_battery_mw - self.called_generation_mw
+        return self.activated_battery_mw - self.activated_generation_mw
 
     @property
     def battery_mw(self) -> Floats:
-        return self.traded_battery_mw + self.called_battery_mw
+        return self.traded_battery_mw + self.activated_battery_mw
 
     @property
     def total_mw(self) -> Floats:

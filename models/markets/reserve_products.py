@@ -60,7 +60,7 @@ def fcr_throughput_mwh(markets: Markets) -> Floats:
 
 
 @dataclass(frozen=True)
-class Margins:
+class ReserveHeadroom:
     """What must stay free in each quarter. The energies are stored MWh, at the quarter's end."""
 
     up_mw: Floats
@@ -68,28 +68,28 @@ class Margins:
     generation_mw: Floats
     above_floor_mwh: Floats
     below_ceiling_mwh: Floats
-    callable_mw: Floats
+    activatable_mw: Floats
 
     @classmethod
-    def of(cls, held_mw: Floats, battery: Battery) -> "Margins":
+    def of(cls, committed_mw: Floats, battery: Battery) -> "ReserveHeadroom":
         """Enough for every mFRR quarter to be activated."""
 
         def energy_mwh(hours: Floats, mfrr_mw: Floats) -> Floats:
-            standing = hours @ held_mw
+            standing = hours @ committed_mw
             standing[:-1] = np.maximum(standing[:-1], standing[1:])  # a quarter's end is the next one's start
             return np.asarray(standing + np.cumsum(mfrr_mw) * QUARTER_H)
 
         return cls(
-            UP @ held_mw,
-            DOWN @ held_mw,
-            held_mw[GENERATION_DOWN],
-            energy_mwh(UP_H, held_mw[MFRR_UP]) / battery.discharge_efficiency,
-            energy_mwh(DOWN_H, held_mw[MFRR_DOWN]) * battery.charge_efficiency,
-            held_mw[MFRR_UP] + held_mw[MFRR_DOWN],
+            UP @ committed_mw,
+            DOWN @ committed_mw,
+            committed_mw[GENERATION_DOWN],
+            energy_mwh(UP_H, committed_mw[MFRR_UP]) / battery.discharge_efficiency,
+            energy_mwh(DOWN_H, committed_mw[MFRR_DOWN]) * battery.charge_efficiency,
+            committed_mw[MFRR_UP] + committed_mw[MFRR_DOWN],
         )
 
-    def __getitem__(self, part: slice) -> "Margins":
-        return Margins(*(values[part] for values in vars(self).values()))
+    def __getitem__(self, part: slice) -> "ReserveHeadroom":
+        return ReserveHeadroom(*(values[part] for values in vars(self).values()))
 
     def narrow(self, limits: Limits, window_mwh: tuple[float, float]) -> Limits:
         """The limits that are left for everything else. A resting battery always keeps the power ones."""
@@ -106,7 +106,7 @@ class Margins:
             export_mw=export_mw,
             import_mw=np.maximum(limits.import_mw - self.down_mw - self.generation_mw, -export_mw),
             soc_penalty_eur=_RESERVES_FIRST_EUR,
-            callable_mw=self.callable_mw,
+            activatable_mw=self.activatable_mw,
             generation_floor_mw=self.generation_mw,
             soc_low_mwh=np.clip(limits.soc_low_mwh, low, high),
             soc_high_mwh=np.clip(limits.soc_high_mwh, low, high),
@@ -114,7 +114,7 @@ class Margins:
 
 
 @dataclass(frozen=True)
-class Course:
+class Trajectory:
     """How the plant runs, planned or measured. `soc_mwh` has the start and then each quarter's end."""
 
     battery_mw: Floats
@@ -123,29 +123,33 @@ class Course:
 
 
 def missing_mw(
-    held_mw: Floats, course: Course, limits: Limits, battery: Battery, window_mwh: tuple[float, float]
+    committed_mw: Floats,
+    trajectory: Trajectory,
+    limits: Limits,
+    battery: Battery,
+    window_mwh: tuple[float, float],
 ) -> Floats:
     """How much of each product could not have been delivered, had all been called in that quarter.
 
     Each resource that falls short is shared out evenly among the products that need it.
     """
-    export_mw, soc = course.generation_mw + course.battery_mw, course.soc_mwh
+    export_mw, soc = trajectory.generation_mw + trajectory.battery_mw, trajectory.soc_mwh
     row = np.eye(len(PRODUCTS))
     stored_mwh = (np.minimum(soc[:-1], soc[1:]) - window_mwh[0]) * battery.discharge_efficiency
     room_mwh = (window_mwh[1] - np.maximum(soc[:-1], soc[1:])) / battery.charge_efficiency
     resources = (
-        (UP, np.minimum(limits.discharge_mw - course.battery_mw, limits.export_mw - export_mw)),
-        (DOWN, limits.charge_mw + course.battery_mw),
+        (UP, np.minimum(limits.discharge_mw - trajectory.battery_mw, limits.export_mw - export_mw)),
+        (DOWN, limits.charge_mw + trajectory.battery_mw),
         (DOWN + row[GENERATION_DOWN], limits.import_mw + export_mw),
-        (row[GENERATION_DOWN], course.generation_mw),
+        (row[GENERATION_DOWN], trajectory.generation_mw),
         (UP_H, stored_mwh),
         (DOWN_H, room_mwh),
         (UP_H + QUARTER_H * row[MFRR_UP], (soc[1:] - window_mwh[0]) * battery.discharge_efficiency),
         (DOWN_H + QUARTER_H * row[MFRR_DOWN], (window_mwh[1] - soc[1:]) / battery.charge_efficiency),
     )
-    short = np.zeros_like(held_mw)
+    short = np.zeros_like(committed_mw)
     for per_mw, there in resources:
-        needed = per_mw @ held_mw
+        needed = per_mw @ committed_mw
         lacking = np.where(needed > there + 2e-3, 1 - np.maximum(there, 0) / np.maximum(needed, 1e-9), 0)
         short = np.maximum(short, np.outer(per_mw > 0, lacking))
-    return held_mw * short
+    return committed_mw * short

@@ -35,7 +35,7 @@ class Quarter:
     in_bid: bool = False
     available_mw: float = 0.0
     traded_mw: float = 0.0
-    called_mw: float = 0.0
+    activated_mw: float = 0.0
     short_mw: float = 0.0
     reserves_mw: float = 0.0
     most_discharge_mw: float = math.inf
@@ -93,10 +93,10 @@ def _ordered(q: Quarter) -> str | None:
     """Reasons that come before any price."""
     if not q.side and not q.ordered_mw:
         return ": an override has taken it out of service"
-    if q.called_mw:
-        way = "up" if q.called_mw > 0 else "down"
+    if q.activated_mw:
+        way = "up" if q.activated_mw > 0 else "down"
         traded = f", on top of the {_traded(q)}" if abs(q.traded_mw) >= _IDLE_MW else ""
-        return f": the TSO has activated {_mw(q.called_mw)} of its {way}-regulation{traded}"
+        return f": the TSO has activated {_mw(q.activated_mw)} of its {way}-regulation{traded}"
     if not math.isnan(q.ordered_soc_pct):
         return f": an override orders a charge of {q.ordered_soc_pct:g}%, whatever the price"
     if not q.side and not q.managed:

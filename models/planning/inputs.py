@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from models.core.arrays import Bools, Floats
-from models.core.calendar import DAY, QUARTER_H
-from models.dispatch.problem import BatteryState, Book, Limits, Problem
-from models.forecast.forecasts import Outlook
+from models.core.calendar import QUARTER_H, QUARTERS_PER_DAY
+from models.dispatch.problem import BatteryState, Limits, Problem, TradingTerms
+from models.forecast.forecasts import Forecasts
 from models.markets.position import Position
-from models.markets.reserve_products import Margins
+from models.markets.reserve_products import ReserveHeadroom
 from models.markets.rules import Markets, Strategy
 from models.plant.park import Park
 from models.plant.tariff import curtailment_price_eur_mwh
 
 # Plans look this far past the last quarter that they decide, so that midnight does not drain the battery.
-LOOK_AHEAD = DAY
+LOOK_AHEAD = QUARTERS_PER_DAY
 # The TSO has ordered an activation, so leaving it undone is no economic choice.
 _IGNORED_ACTIVATION_EUR_MWH = 100_000.0
 
@@ -35,30 +35,30 @@ _NOTHING_YET = Delivered()
 
 
 @dataclass(frozen=True)
-class Situation:
-    """Arrays run over `outlook.span`: first the quarters of `decided`, then the look-ahead.
+class PlanningInputs:
+    """Arrays run over `forecasts.span`: first the quarters of `decided`, then the look-ahead.
 
-    `plant` is what the plant can do, `held_mw` the reserves that it owes, and `margins` what they take.
+    `plant` is what the plant can do, `committed_mw` the reserves that it owes, and `headroom` what they take.
     """
 
     park: Park
     markets: Markets
     strategy: Strategy
     decided: range
-    outlook: Outlook
+    forecasts: Forecasts
     position: Position
     battery: BatteryState
     plant: Limits
     paused: Bools
-    held_mw: Floats
-    margins: Margins | None = None
+    committed_mw: Floats
+    headroom: ReserveHeadroom | None = None
     delivered: Delivered = _NOTHING_YET
     covers_errors: bool = True
     battery_trades: bool = True
 
     @property
     def size(self) -> int:
-        return len(self.outlook.span)
+        return len(self.forecasts.span)
 
     @property
     def window_mwh(self) -> tuple[float, float]:
@@ -67,22 +67,24 @@ class Situation:
     @cached_property
     def limits(self) -> Limits:
         """What is left for energy. Down-regulation lowers the export limit, or curtailed wind would refill it."""
-        limits = self.margins.narrow(self.plant, self.window_mwh) if self.margins else self.plant
-        down_mw = self.position.called_mw[1:].sum(axis=0)
+        limits = self.headroom.narrow(self.plant, self.window_mwh) if self.headroom else self.plant
+        down_mw = self.position.activations_mw[1:].sum(axis=0)
         if not down_mw.any():
             return limits
         export_mw = limits.export_mw - down_mw
-        if self.delivered.elapsed_h and self.position.called_generation_mw[0]:  # it may have begun only now
+        if (
+            self.delivered.elapsed_h and self.position.activated_generation_mw[0]
+        ):  # it may have begun only now
             export_mw[0] = min(export_mw[0], self.still_due_mw()[0][0])
         return replace(limits, export_mw=np.maximum(export_mw, 0))
 
     @cached_property
     def generation_mw(self) -> Floats:
         """The forecast, less what down-regulation has ordered away."""
-        available_mw = self.outlook.generation.total_mw
+        available_mw = self.forecasts.generation.total_mw
         if self.delivered.available_mw is not None:
             available_mw[0] = self.delivered.available_mw
-        return np.maximum(available_mw - self.position.called_generation_mw, 0)
+        return np.maximum(available_mw - self.position.activated_generation_mw, 0)
 
     @property
     def sale_fees_eur_mwh(self) -> float:
@@ -104,34 +106,34 @@ class Situation:
         """The decided quarters trade day-ahead; or, given a mask, intraday where it is true."""
         return Problem(
             park=self.park,
-            span=self.outlook.span,
+            span=self.forecasts.span,
             fine=len(self.decided),
             generation_mw=self.generation_mw,
-            price_eur_mwh=self.outlook.prices.day_ahead_eur_mwh,
-            book=self._day_ahead_book() if intraday is None else self._intraday_book(intraday),
+            price_eur_mwh=self.forecasts.prices.day_ahead_eur_mwh,
+            terms=self._day_ahead_terms() if intraday is None else self._intraday_terms(intraday),
             battery=self.battery,
             limits=self.limits,
-            end_value_eur_mwh=self.end_value_eur_mwh(self.outlook.prices.day_ahead_eur_mwh),
+            end_value_eur_mwh=self.end_value_eur_mwh(self.forecasts.prices.day_ahead_eur_mwh),
             elapsed_h=self.delivered.elapsed_h,
             metered_fee_eur_mwh=self.markets.imbalance.production_fee_eur_mwh,
         )
 
     def imbalance_prices_eur_mwh(self, sell: Floats, buy: Floats) -> tuple[Floats, Floats]:
         """A surplus is always worth less, and a deficit costs more, than the market. Forecasts set how much."""
-        prices, least = self.outlook.prices, self.strategy.min_imbalance_premium_eur_mwh
+        prices, least = self.forecasts.prices, self.strategy.min_imbalance_premium_eur_mwh
         fee = self.markets.imbalance.fee_eur_mwh
         return (
             sell - np.maximum(prices.surplus_premium_eur_mwh, least) - fee,
             buy + np.maximum(prices.deficit_premium_eur_mwh, least) + fee,
         )
 
-    def _day_ahead_book(self) -> Book:
-        price, fee = self.outlook.prices.day_ahead_eur_mwh, self.markets.day_ahead.fee_eur_mwh
+    def _day_ahead_terms(self) -> TradingTerms:
+        price, fee = self.forecasts.prices.day_ahead_eur_mwh, self.markets.day_ahead.fee_eur_mwh
         sell, buy = price - fee, price + fee
-        return Book(sell, buy, *self.imbalance_prices_eur_mwh(sell, buy))
+        return TradingTerms(sell, buy, *self.imbalance_prices_eur_mwh(sell, buy))
 
-    def _intraday_book(self, trading: Bools) -> Book:
-        prices, rules = self.outlook.prices, self.markets.intraday
+    def _intraday_terms(self, trading: Bools) -> TradingTerms:
+        prices, rules = self.forecasts.prices, self.markets.intraday
         cleared = np.arange(self.size) < len(self.decided)
         market = np.where(trading, prices.intraday_eur_mwh, prices.day_ahead_eur_mwh)
         cost = np.where(trading, rules.half_spread_eur_mwh + rules.fee_eur_mwh, 0.0)
@@ -140,11 +142,11 @@ class Situation:
         limit_mw = np.where(trading, liquid_mw, np.where(cleared, 0.0, np.inf))
         # Beside what it has traded or can trade, the battery may only offset the generation's error.
         position_mw, traded_mw = self.still_due_mw()
-        called = self.position.called_mw.any(axis=0)
+        activated = self.position.activations_mw.any(axis=0)
         short_mw = position_mw - traded_mw - self.generation_mw
         leeway_mw = limit_mw if self.battery_trades else np.where(cleared, 0.0, np.inf)
-        offset_mw = short_mw * (~called & self.covers_errors)
-        return Book(
+        offset_mw = short_mw * (~activated & self.covers_errors)
+        return TradingTerms(
             market - cost,
             market + cost,
             *self.imbalance_prices_eur_mwh(market - cost, market + cost),
@@ -154,12 +156,12 @@ class Situation:
             battery_low_mw=traded_mw + np.minimum(offset_mw, 0) - leeway_mw,
             battery_high_mw=traded_mw + np.maximum(offset_mw, 0) + leeway_mw,
             off_position_eur_mwh=np.where(
-                called, _IGNORED_ACTIVATION_EUR_MWH, self.strategy.off_position_penalty_eur_mwh
+                activated, _IGNORED_ACTIVATION_EUR_MWH, self.strategy.off_position_penalty_eur_mwh
             ),
             likely_imbalance_mw=-short_mw,
         )
 
     def end_value_eur_mwh(self, price_eur_mwh: Floats) -> Floats:
         """Energy left at the horizon is worth what it would fetch at the last day's mean price."""
-        net = price_eur_mwh[..., -DAY:].mean(axis=-1) - self.battery.wear_eur_mwh
+        net = price_eur_mwh[..., -QUARTERS_PER_DAY:].mean(axis=-1) - self.battery.wear_eur_mwh
         return np.asarray(np.maximum(net, 0) * self.park.battery.discharge_efficiency)

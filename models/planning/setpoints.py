@@ -8,7 +8,7 @@ import numpy as np
 
 from models.core.arrays import Floats
 from models.core.calendar import QUARTER_S, start_of, utc_text
-from models.forecast.forecasts import Footing
+from models.forecast.forecasts import FallbackStatus
 
 _ROWS = (
     *("export_mw", "battery_mw", "generation_limit_mw", "soc_mwh"),
@@ -82,7 +82,7 @@ class Setpoints:
     targets: Targets
     capacity_mwh: float
     measured_at: datetime | None
-    footing: Footing
+    fallback: FallbackStatus
     tracks_export: bool = False
 
     @property

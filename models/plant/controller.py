@@ -9,7 +9,7 @@ from models.core.calendar import QUARTER_H
 from models.plant.park import Battery
 
 
-class Room(NamedTuple):
+class StepLimits(NamedTuple):
     """The limits that hold during one step, after the reserves have taken theirs."""
 
     discharge_mw: float
@@ -29,7 +29,7 @@ class Flow(NamedTuple):
 
 def follow(
     battery: Battery,
-    room: Room,
+    room: StepLimits,
     soc_mwh: float,
     available_mw: float,
     battery_target_mw: float,
@@ -50,7 +50,7 @@ def carry_mwh(
     battery: Battery, window_mwh: tuple[float, float], soc_mwh: float, battery_mw: Floats, hours: Floats
 ) -> list[float]:
     """The charge at the start, and after following each step of `battery_mw`."""
-    room, trace = Room(np.inf, np.inf, np.inf, np.inf, *window_mwh), [soc_mwh]
+    room, trace = StepLimits(np.inf, np.inf, np.inf, np.inf, *window_mwh), [soc_mwh]
     for target_mw, step_h in zip(battery_mw.tolist(), hours.tolist(), strict=True):
         trace.append(
             follow(battery, room, trace[-1], 0.0, target_mw, step_h).soc_mwh if step_h else trace[-1]

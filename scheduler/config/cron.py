@@ -10,7 +10,7 @@ from typing import Annotated
 from apscheduler.triggers.cron import CronTrigger
 from pydantic import AfterValidator
 
-from models.core.calendar import HOUR, ONE_DAY, at_local, day_of, day_span, start_of
+from models.core.calendar import ONE_DAY, QUARTERS_PER_HOUR, at_local, day_of, day_span, start_of
 from models.core.settings import parse_clock
 
 
@@ -63,7 +63,7 @@ class _Line:
         if not (month and self._join([named, day.isoweekday() % 7 in self._weekdays])):
             return []
         if len(self._hours) == 24:
-            hours = [start_of(quarter) for quarter in day_span(day)[::HOUR]]
+            hours = [start_of(quarter) for quarter in day_span(day)[::QUARTERS_PER_HOUR]]
         else:
             hours = [at_local(day, time(hour)) for hour in self._hours]
         return [hour + timedelta(minutes=minute) for hour in hours for minute in self._minutes]

@@ -19,7 +19,7 @@ from models.data.series import SERIES, names_of
 from models.planning.setpoints import Setpoints
 from models.plant.overrides import StoredOverride
 from scheduler.config.cron import trigger_for
-from scheduler.context import Desk
+from scheduler.context import JobContext
 from scheduler.execution.publishing import KINDS
 from scheduler.inputs.fetched.status import SourceStatus
 from scheduler.inputs.validation import SetAside
@@ -49,12 +49,12 @@ class Swept:
     key: str = "retention"
 
 
-def keep_house(store: SqliteStore, now: datetime, desk: Desk) -> None:
-    retention, today = desk.settings.retention, _trusted_day(store, now, desk)
+def apply_retention(store: SqliteStore, now: datetime, context: JobContext) -> None:
+    retention, today = context.settings.retention, _trusted_day(store, now, context)
     history, bids, detail = (
         today - days * ONE_DAY for days in (retention.history_days, retention.bid_days, retention.detail_days)
     )
-    _clear_folders(StateDir(desk.settings.state_dir), bids)  # first, since that needs no free space
+    _clear_folders(StateDir(context.settings.state_dir), bids)  # first, since that needs no free space
     store.forget_facts(SERIES, day_span(history).start)
     _forget(store, SettledDay, history)
     for kind in (*KINDS, Clearing, Trade):
@@ -69,14 +69,14 @@ def keep_house(store: SqliteStore, now: datetime, desk: Desk) -> None:
         store.forget_records(JobRun, f"{job.key}/", f"{job.key}/{detail}")
     for kind in (SourceStatus, SetAside, SettledDay):
         store.forget_superseded(kind, start_of(day_span(detail).start))
-    _thin_weather(store, desk, day_span(detail).start)
+    _thin_weather(store, context, day_span(detail).start)
     swept = everything.last(Swept)
     store.overwrite(Swept(max(today, swept.day) if swept else today))
 
 
-def _trusted_day(store: Store, now: datetime, desk: Desk) -> date:
+def _trusted_day(store: Store, now: datetime, context: JobContext) -> date:
     """A clock that has jumped ahead must not wipe the store, so a run moves on by two periods at most."""
-    last, trigger = store.as_of(FOREVER).last(Swept), trigger_for(desk.settings.schedule.housekeeping)
+    last, trigger = store.as_of(FOREVER).last(Swept), trigger_for(context.settings.schedule.housekeeping)
     if not last:
         return day_of(now)
     first = trigger.next_after(now) or now
@@ -101,12 +101,12 @@ def _forget(store: Store, kind: type[Record], before: date) -> None:
         store.forget_records(kind, "", min(str(before - ONE_DAY) + "~", last.key[:-1]))
 
 
-def _thin_weather(store: SqliteStore, desk: Desk, until: int) -> None:
+def _thin_weather(store: SqliteStore, context: JobContext, until: int) -> None:
     """Keep each quarter's last forecast and the one that its bid was made on, which training needs."""
     mark = store.as_of(FOREVER).last(Thinned)
     for name in names_of("weather") if mark and mark.until < until else ():
         facts = store.versions(name, range(mark.until if mark else until, until))
-        in_time = facts.known_at_s <= day_before_at_s(facts.quarters, desk.settings.schedule.day_ahead)
+        in_time = facts.known_at_s <= day_before_at_s(facts.quarters, context.settings.schedule.day_ahead)
         last = np.diff(facts.quarters, append=-1) != 0
         last_in_time = in_time & (last | ~np.roll(in_time, -1))
         store.forget_versions(facts.where(~last & ~last_in_time))

@@ -1,4 +1,4 @@
-"""The desk and the full timetable of live operation."""
+"""The job context and the full timetable of live operation."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,8 +9,8 @@ from connectors.outbox import Outbox
 from models.dispatch.program import Arrays, Solution
 from scheduler.config.cron import daily_at, trigger_for
 from scheduler.config.settings import Settings
-from scheduler.context import Desk
-from scheduler.daemon.housekeeping import keep_house
+from scheduler.context import JobContext
+from scheduler.daemon.housekeeping import apply_retention
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.inputs.fetched.ingest import Source, build_sources, ingest
 from scheduler.inputs.inbox import read_inbox
@@ -26,12 +26,12 @@ from scheduler.support.clock import Clock
 _FETCH_TIME = timedelta(minutes=10)
 
 
-def live_desk(
+def live_context(
     settings: Settings, store: SqliteStore, clock: Clock, solve: Callable[[Arrays, float], Solution]
-) -> Desk:
+) -> JobContext:
     refuse_hindsight(settings)
     outbox = Outbox(StateDir(settings.state_dir).outbox, settings.park, settings.markets)
-    return Desk(settings, store, Forecaster(settings), clock, outbox, solve)
+    return JobContext(settings, store, Forecaster(settings), clock, outbox, solve)
 
 
 @dataclass(frozen=True)
@@ -59,13 +59,13 @@ def live_timetable(settings: Settings, store: SqliteStore, clock: Clock, *, fetc
         Entry("inbox", trigger_for(schedule.inbox), read_inbox, "inbox"),
         *plant_link(settings),
         *decisions(settings),
-        Entry("housekeeping", trigger_for(schedule.housekeeping), partial(keep_house, store), "upkeep"),
+        Entry("housekeeping", trigger_for(schedule.housekeeping), partial(apply_retention, store), "upkeep"),
     ]
     return Timetable(entries, sources)
 
 
-def _ingest(source: Source, now: datetime, desk: Desk) -> None:
+def _ingest(source: Source, now: datetime, context: JobContext) -> None:
     """Retries end before the next bid is due, so that it finds whatever could be had."""
-    next_bid = trigger_for(daily_at(desk.settings.schedule.day_ahead)).next_after(now)
+    next_bid = trigger_for(daily_at(context.settings.schedule.day_ahead)).next_after(now)
     deadline = min(now + _FETCH_TIME, max(next_bid or now, now + timedelta(minutes=1)))
-    ingest(source, desk.store, desk.settings, deadline)
+    ingest(source, context.store, context.settings, deadline)

@@ -11,7 +11,7 @@ from pathlib import Path
 from models.core.calendar import FOREVER, ONE_DAY, day_of, local_text, stamp
 from models.core.errors import InputError, MedvindError
 from scheduler.config.settings import Settings
-from scheduler.daemon.live import live_desk, live_timetable
+from scheduler.daemon.live import live_context, live_timetable
 from scheduler.daemon.runner import Runner
 from scheduler.daemon.solver_process import SolverProcess
 from scheduler.jobs.day_ahead import bid_day_ahead
@@ -57,12 +57,12 @@ def _run(settings: Settings, name: str, at: datetime | None) -> tuple[list[JobRu
     state, fetch = StateDir(settings.state_dir), name.startswith("ingest")
     clock: Clock = (lambda: at) if at else wall_clock
     with closing(state.open_store()) as store, closing(SolverProcess()) as solver:
-        runner = Runner(live_desk(settings, store, clock, solver))
+        runner = Runner(live_context(settings, store, clock, solver))
         with closing(live_timetable(settings, store, clock, fetch=fetch)) as timetable:
             chosen = _choose(timetable.entries, name)
             _refuse_bad_time(settings, chosen[0], at, clock())
             if chosen[0].lane == DECISIONS:
-                runner.desk.forecaster.train(store.as_of(clock()))
+                runner.context.forecaster.train(store.as_of(clock()))
             before = _inodes(state.outbox)
             runs = [runner.run(entry) for entry in chosen]
     return runs, [path for path, inode in _inodes(state.outbox).items() if before.get(path) != inode]

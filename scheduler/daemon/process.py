@@ -10,15 +10,15 @@ import structlog
 from connectors.common.systemd import notify
 from models.core.errors import InputError, MedvindError
 from scheduler.config.settings import Settings
-from scheduler.context import Desk
-from scheduler.daemon.live import live_desk, live_timetable
+from scheduler.context import JobContext
+from scheduler.daemon.live import live_context, live_timetable
 from scheduler.daemon.runner import Runner
 from scheduler.daemon.scheduling import Pace, Scheduling
 from scheduler.daemon.solver_process import SolverProcess
 from scheduler.jobs.timetable import Entry
 from scheduler.monitoring.metrics import Metrics
 from scheduler.monitoring.status import Status, read_status
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 from scheduler.store.state_dir import StateDir
 from scheduler.support.clock import Clock, wall_clock
 from scheduler.support.logs import configure_logging
@@ -67,7 +67,7 @@ class Daemon:
         self._store = stack.enter_context(closing(state.open_store()))
         self._solver = stack.enter_context(closing(SolverProcess(self.metrics.solves.observe)))
         self._runner = Runner(
-            live_desk(settings, self._store, self._clock, self._solver), self.metrics.count_run
+            live_context(settings, self._store, self._clock, self._solver), self.metrics.count_run
         )
         # Never closed: its sources keep no connection between requests, and a fetch may be using one.
         self._timetable = live_timetable(settings, self._store, self._clock)
@@ -98,30 +98,30 @@ class Daemon:
             notify("WATCHDOG=1")
 
     def _reload_settings(self) -> None:
-        old = self._runner.desk.settings
+        old = self._runner.context.settings
         try:
             settings = self._load()
             if (settings.state_dir, settings.http) != (old.state_dir, old.http):
                 raise InputError("state_dir and http change only with a restart.")
-            desk = live_desk(settings, self._store, self._clock, self._solver)
+            context = live_context(settings, self._store, self._clock, self._solver)
             timetable = live_timetable(settings, self._store, self._clock)
         except Exception as error:
             cause = None if isinstance(error, MedvindError | OSError) else error
             log.error("settings not reloaded; the old ones stay", error=str(error), exc_info=cause)
             return
         configure_logging(settings.log)
-        self._runner.desk, self._timetable = desk, timetable
+        self._runner.context, self._timetable = context, timetable
         self._scheduling.follow(self._entries())
         log.info("settings reloaded")
 
     def stalled(self) -> str | None:
         return self._scheduling.stalled()
 
-    def desk(self) -> Desk:
-        return self._runner.desk
+    def context(self) -> JobContext:
+        return self._runner.context
 
-    def look(self) -> tuple[Known, Settings, Status]:
-        settings, known = self._runner.desk.settings, self._store.as_of(self._clock())
+    def look(self) -> tuple[StoreView, Settings, Status]:
+        settings, known = self._runner.context.settings, self._store.as_of(self._clock())
         scheduled = {entry.name for entry in self._timetable.entries}
         jobs = {name: state for name, state in list(self._runner.states.items()) if name in scheduled}
         return known, settings, read_status(known, settings, jobs)

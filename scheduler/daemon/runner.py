@@ -11,7 +11,7 @@ import structlog
 from models.core.calendar import FOREVER
 from models.core.errors import MedvindError
 from scheduler.config.secrets import redact
-from scheduler.context import Desk
+from scheduler.context import JobContext
 from scheduler.jobs.timetable import DECISIONS, Entry
 from scheduler.store.job_runs import JobRun, JobState, run_key
 from scheduler.store.state_dir import StateDir
@@ -23,9 +23,9 @@ log = structlog.get_logger()
 class Runner:
     """Keeps the jobs' states in memory too, so that a failing disk can still be reported."""
 
-    def __init__(self, desk: Desk, observe: Callable[[JobRun], None] = lambda run: None) -> None:
-        self.desk, self._observe = desk, observe
-        self.states = {state.key: state for state in desk.store.as_of(FOREVER).all(JobState)}
+    def __init__(self, context: JobContext, observe: Callable[[JobRun], None] = lambda run: None) -> None:
+        self.context, self._observe = context, observe
+        self.states = {state.key: state for state in context.store.as_of(FOREVER).all(JobState)}
         self.busy_since: dict[str, float] = {}
         self._owed: set[str] = set()
 
@@ -35,14 +35,14 @@ class Runner:
 
     def run_if_due(self, entry: Entry) -> None:
         """A job whose last run failed stays due."""
-        slot, state = entry.trigger.last_until(self.desk.clock()), self.states.get(entry.name)
+        slot, state = entry.trigger.last_until(self.context.clock()), self.states.get(entry.name)
         if entry.name in self._owed or (state and state.last.error) or (slot and not self._done(entry, slot)):
             self._owed.discard(entry.name)
             self.run(entry, slot)
 
     def _done(self, entry: Entry, slot: datetime) -> bool:
         try:
-            run = self.desk.store.as_of(FOREVER).get(JobRun, run_key(entry.name, slot))
+            run = self.context.store.as_of(FOREVER).get(JobRun, run_key(entry.name, slot))
         except MedvindError:
             state = self.states.get(entry.name)
             return state is not None and state.last.slot == slot  # else running it reports the cause
@@ -58,25 +58,27 @@ class Runner:
             release_freed_memory()
 
     def _attempt(self, entry: Entry, slot: datetime | None) -> JobRun:
-        desk, error = self.desk, None
-        now, began = desk.clock(), time.monotonic()
+        context, error = self.context, None
+        now, began = context.clock(), time.monotonic()
         try:
             with self._turn(entry):
-                now = desk.clock()
-                entry.job(now, desk)
+                now = context.clock()
+                entry.job(now, context)
         except Exception as failure:
             error = self._report(entry.name, failure)
         return JobRun(entry.name, slot or now, now, time.monotonic() - began, error)
 
     def _turn(self, entry: Entry) -> AbstractContextManager[None]:
-        return StateDir(self.desk.settings.state_dir).deciding() if entry.lane == DECISIONS else nullcontext()
+        return (
+            StateDir(self.context.settings.state_dir).deciding() if entry.lane == DECISIONS else nullcontext()
+        )
 
     def _record(self, run: JobRun) -> JobRun:
         before = self.states.get(run.job)
         last_success = before.last_success if before else None
         state = JobState(run, last_success if run.error else run.started_at)
         try:
-            self.desk.store.overwrite(run, state)
+            self.context.store.overwrite(run, state)
         except MedvindError as failure:
             run = replace(run, error=run.error or self._report(run.job, failure))
             state = JobState(run, last_success)
@@ -89,6 +91,6 @@ class Runner:
         expected = isinstance(failure, MedvindError | OSError)
         message = redact(str(failure) if expected else f"{type(failure).__name__}: {failure}")
         before = self.states[job].last if job in self.states else None
-        if not (before and before.error == message and before.started_at.hour == self.desk.clock().hour):
+        if not (before and before.error == message and before.started_at.hour == self.context.clock().hour):
             log.error("job failed", error=message, exc_info=None if expected else failure)
         return message

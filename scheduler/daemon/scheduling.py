@@ -33,16 +33,16 @@ class Pace:
 
 
 class _OnClock(BaseTrigger):  # type: ignore[misc]
-    """The firings of a lane's entries by the desk's clock, as APScheduler's system times."""
+    """The firings of a lane's entries by the jobs' clock, as APScheduler's system times."""
 
     def __init__(self, entries: Sequence[Entry], clock: Clock) -> None:
         self._triggers, self._clock = [entry.trigger for entry in entries], clock
 
     def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime | None:
-        desk_now = self._clock()
-        fire = min(filter(None, (trigger.next_after(desk_now) for trigger in self._triggers)), default=None)
-        # The desk's clock shows whole seconds, so this is never early.
-        return datetime.now(UTC) + (fire - desk_now) + timedelta(milliseconds=20) if fire else None
+        job_now = self._clock()
+        fire = min(filter(None, (trigger.next_after(job_now) for trigger in self._triggers)), default=None)
+        # The jobs' clock shows whole seconds, so this is never early.
+        return datetime.now(UTC) + (fire - job_now) + timedelta(milliseconds=20) if fire else None
 
 
 class Scheduling:
@@ -102,7 +102,7 @@ class Scheduling:
 
     def _overrun_s(self) -> float | None:
         busy_s = time.monotonic() - self._runner.busy_since.get(DECISIONS, time.monotonic())
-        limit_s = self._pace.longest_job_s + 3 * self._runner.desk.settings.solver.deadline_s
+        limit_s = self._pace.longest_job_s + 3 * self._runner.context.settings.solver.deadline_s
         return busy_s if busy_s > limit_s else None
 
     def _deserves_retry(self, entry: Entry) -> bool:
@@ -110,7 +110,7 @@ class Scheduling:
         state = self._runner.states.get(entry.name)
         if not state or not state.last.error or entry.name.startswith("ingest"):
             return False
-        waited_s = abs((self._runner.desk.clock() - state.last.started_at).total_seconds())
+        waited_s = abs((self._runner.context.clock() - state.last.started_at).total_seconds())
         return entry.lane == DECISIONS or waited_s > 10 * state.last.duration_s
 
     def _reschedule(self) -> None:
@@ -118,12 +118,12 @@ class Scheduling:
         self._scheduler.add_job(self._beat, "interval", seconds=self._pace.silence_s / 15)
         arrivals = {lane: threading.Event() for lane in self._lanes if lane != DECISIONS}
         for lane, entries in self._lanes.items():
-            trigger = _OnClock(entries, self._runner.desk.clock)
+            trigger = _OnClock(entries, self._runner.context.clock)
             self._scheduler.add_job(self._run_lane, trigger, [lane], name=lane, executor=lane)
             self._scheduler.add_job(self._catch_up, args=[lane, arrivals], executor=lane)
 
     def _lead_s(self) -> float:
-        return self._runner.desk.clock().timestamp() - time.monotonic()
+        return self._runner.context.clock().timestamp() - time.monotonic()
 
     def _beat(self) -> None:
         self._beat_at = time.monotonic()
@@ -142,8 +142,8 @@ class Scheduling:
 
     def _wait_for(self, events: Sequence[threading.Event]) -> None:
         """Fresh data makes a better first bid, but never at the price of the gate."""
-        desk, until = self._runner.desk, time.monotonic() + _FIRST_DATA_S
-        gate = desk.settings.markets.day_ahead.gate_for(day_of(desk.clock()) + ONE_DAY)
+        context, until = self._runner.context, time.monotonic() + _FIRST_DATA_S
+        gate = context.settings.markets.day_ahead.gate_for(day_of(context.clock()) + ONE_DAY)
         while time.monotonic() < until and not all(event.is_set() for event in events):
-            if timedelta() < gate - desk.clock() < _HURRY or self._stopping.wait(0.05):
+            if timedelta() < gate - context.clock() < _HURRY or self._stopping.wait(0.05):
                 return

@@ -13,12 +13,12 @@ from models.core.errors import InputError
 from models.dispatch.highs import solve_arrays
 from scheduler.config.loading.load import load_settings
 from scheduler.config.settings import Log, Settings
-from scheduler.daemon.live import live_desk
+from scheduler.daemon.live import live_context
 from scheduler.daemon.process import Daemon
 from scheduler.daemon.runner import Runner
 from scheduler.demo.fake_services import TOKEN, Services
-from scheduler.demo.simulated_run import import_past, invented_plant, rehearse
-from scheduler.demo.synthetic import World
+from scheduler.demo.simulated_run import import_past, run_simulated, synthetic_plant
+from scheduler.demo.synthetic import SyntheticData
 from scheduler.jobs.day_ahead import bid_day_ahead
 from scheduler.jobs.timetable import Entry
 from scheduler.store.sqlite import SqliteStore
@@ -49,23 +49,23 @@ def run_demo(folder: Path, port: int, clock: Clock = wall_clock) -> None:
     overrides = [f"http.port={port}", f"sources.entsoe.backfill_days={_HISTORY_DAYS - 1}"]
     settings = load_settings(config, overrides)
     listen(settings.http).close()  # a port in use is reported before the replay, not after
-    world, past = (
-        World(settings.park, seed=1),
+    synthetic, past = (
+        SyntheticData(settings.park, seed=1),
         SimulatedClock(at_local(day_of(clock()) - _REPLAYED_DAYS * ONE_DAY, time(10))),
     )
     print(f"Replaying the last {_REPLAYED_DAYS} days of an invented park ...", file=sys.stderr, flush=True)
     with closing(state.open_store()) as store:
-        plant = invented_plant(world, settings, store, past.now)
-        with state.owned(), Services(world, past) as services:
+        plant = synthetic_plant(synthetic, settings, store, past.now)
+        with state.owned(), Services(synthetic, past) as services:
             _replay(
                 load_settings(config, overrides + services.overrides + _BRISK),
                 store,
-                world,
+                synthetic,
                 plant,
                 past,
                 clock,
             )
-        with Services(world, clock) as services:
+        with Services(synthetic, clock) as services:
             daemon = Daemon(lambda: load_settings(config, overrides + services.overrides), clock, [plant])
             daemon.run(lambda url: print(_welcome(state, url, clock()), flush=True))
 
@@ -87,12 +87,17 @@ def _start_afresh(state: StateDir, config: Path) -> None:
 
 
 def _replay(
-    settings: Settings, store: SqliteStore, world: World, plant: Entry, clock: SimulatedClock, real: Clock
+    settings: Settings,
+    store: SqliteStore,
+    synthetic: SyntheticData,
+    plant: Entry,
+    clock: SimulatedClock,
+    real: Clock,
 ) -> None:
     configure_logging(Log(level="warning"))
-    import_past(world, store, settings, clock.now, _HISTORY_DAYS)
-    runner = Runner(live_desk(settings, store, clock, solve_arrays))
-    for _ in rehearse(runner, store, clock, plant, real()):
+    import_past(synthetic, store, settings, clock.now, _HISTORY_DAYS)
+    runner = Runner(live_context(settings, store, clock, solve_arrays))
+    for _ in run_simulated(runner, store, clock, plant, real()):
         pass
     clock.now = real()  # midnight may have passed meanwhile
     # Before the scheduled time there is no bid for tomorrow yet, and the demo is there to show one.

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from models.core.arrays import Floats, Ints, indices
-from models.core.calendar import DAY, HOUR, QUARTER_S, on_local_clock, quarter_of
+from models.core.calendar import QUARTER_S, QUARTERS_PER_DAY, QUARTERS_PER_HOUR, on_local_clock, quarter_of
 from models.data.series import SERIES, Facts
 from models.plant.park import Park
 
@@ -29,7 +29,7 @@ _CAPACITY = {
 
 
 @dataclass(frozen=True)
-class World:
+class SyntheticData:
     park: Park
     seed: int = 0
 
@@ -52,8 +52,10 @@ class World:
         self, span: range, every_h: int = 6, reach_h: int = 60, names: tuple[str, ...] = WEATHER
     ) -> list[Facts]:
         """Hourly steps of the runs issued within `span`, each known an hour later, with `issued_s`."""
-        runs = np.array([quarter for quarter in span if quarter % (every_h * HOUR) == 0], dtype=np.int64)
-        leads = np.arange(reach_h + 1) * HOUR
+        runs = np.array(
+            [quarter for quarter in span if quarter % (every_h * QUARTERS_PER_HOUR) == 0], dtype=np.int64
+        )
+        leads = np.arange(reach_h + 1) * QUARTERS_PER_HOUR
         issued = np.repeat(runs, len(leads))
         scene = _Scene(self, issued + np.tile(leads, len(runs)), issued)
         columns = {name: scene.series(name) for name in names}
@@ -73,21 +75,21 @@ def _normal(key: int, points: Ints) -> Floats:
 
 @dataclass(frozen=True)
 class _Scene:
-    """The world at some quarters: as it is, or as the runs of the quarters `issued` saw it."""
+    """The weather and the market at some quarters: as they are, or as the runs of `issued` saw them."""
 
-    world: World
+    synthetic: SyntheticData
     quarters: Ints
     issued: Ints | None = None
 
     def series(self, name: str) -> Floats:
         if name not in _SERIES:
-            raise KeyError(f"The invented world has no series {name}.")
+            raise KeyError(f"The synthetic data has no series {name}.")
         return np.asarray(_SERIES[name](self), dtype=np.float64).round(2) + 0.0
 
     def noise(self, label: str, hours: float, shift: Ints | int = 0) -> Floats:
         """Smooth, with unit variance, and forgetting itself in about `hours`."""
-        key = zlib.crc32(f"{self.world.seed} {label} {hours}".encode())
-        knots, part = np.divmod(self.quarters / (hours * HOUR), 1)
+        key = zlib.crc32(f"{self.synthetic.seed} {label} {hours}".encode())
+        knots, part = np.divmod(self.quarters / (hours * QUARTERS_PER_HOUR), 1)
         points, angle = knots.astype(np.int64) + shift, part * np.pi / 2
         distinct, at = np.unique(points, return_inverse=True)
         before, after = _normal(key, np.stack([distinct, distinct + 1]))[:, at]
@@ -98,7 +100,7 @@ class _Scene:
         """The size of a forecast's error, as a share of the weather's own variation."""
         if self.issued is None:
             return np.zeros(len(self.quarters))
-        lead_h = np.maximum(self.quarters - self.issued, 0) / HOUR
+        lead_h = np.maximum(self.quarters - self.issued, 0) / QUARTERS_PER_HOUR
         return np.asarray(0.1 + 0.9 * (1 - np.exp(-lead_h / 120)))
 
     def anomaly(self, label: str) -> Floats:
@@ -112,19 +114,24 @@ class _Scene:
     @cached_property
     def eve(self) -> "_Scene":
         """The same quarters as forecast at 06:00 UTC on the day before."""
-        return _Scene(self.world, self.quarters, (on_local_clock(self.quarters) // DAY - 1) * DAY + 6 * HOUR)
+        return _Scene(
+            self.synthetic,
+            self.quarters,
+            (on_local_clock(self.quarters) // QUARTERS_PER_DAY - 1) * QUARTERS_PER_DAY
+            + 6 * QUARTERS_PER_HOUR,
+        )
 
     @cached_property
     def winter(self) -> Floats:
         """1 in mid-January, -1 in mid-July."""
-        return np.asarray(np.cos(2 * np.pi * (self.quarters / DAY - 15) / 365.2425))
+        return np.asarray(np.cos(2 * np.pi * (self.quarters / QUARTERS_PER_DAY - 15) / 365.2425))
 
     @cached_property
     def hub_speed_ms(self) -> Floats:
         return np.asarray((7.6 + 0.9 * self.winter) * np.maximum(1 + 0.27 * self.anomaly("wind"), 0) ** 1.4)
 
     def speed_ms(self, deviations: float = 0) -> Floats:
-        wind = self.world.park.wind
+        wind = self.synthetic.park.wind
         shear = np.log(wind.forecast_height_m / wind.roughness_m) / np.log(
             wind.hub_height_m / wind.roughness_m
         )
@@ -132,7 +139,7 @@ class _Scene:
 
     @cached_property
     def wind_mw(self) -> Floats:
-        wind, speed = self.world.park.wind, self.hub_speed_ms * (1 + 0.04 * self.noise("gusts", 0.5))
+        wind, speed = self.synthetic.park.wind, self.hub_speed_ms * (1 + 0.04 * self.noise("gusts", 0.5))
         share = np.interp(speed, (3, 5, 7, 9, 11, 13, 23, 26), (0, 0.1, 0.31, 0.65, 0.93, 1, 1, 0))
         return np.asarray(wind.capacity_mw * (1 - wind.losses) * share)
 
@@ -149,7 +156,7 @@ class _Scene:
     @cached_property
     def sun(self) -> tuple[Floats, Floats, Floats]:
         """The direction to the sun: east, north and up."""
-        park, days = self.world.park, self.quarters / DAY
+        park, days = self.synthetic.park, self.quarters / QUARTERS_PER_DAY
         tilt = np.radians(-23.44) * np.cos(2 * np.pi * (days + 10) / 365.2425)
         hour, latitude = 2 * np.pi * (days % 1 - 0.5 + park.longitude / 360), np.radians(park.latitude)
         north = np.cos(latitude) * np.sin(tilt) - np.sin(latitude) * np.cos(tilt) * np.cos(hour)
@@ -162,7 +169,7 @@ class _Scene:
 
     @cached_property
     def solar_mw(self) -> Floats:
-        solar, (east, north, up) = self.world.park.solar, self.sun
+        solar, (east, north, up) = self.synthetic.park.solar, self.sun
         tilt, azimuth = np.radians(solar.tilt_deg), np.radians(solar.azimuth_deg)
         facing = np.sin(tilt) * (east * np.sin(azimuth) + north * np.cos(azimuth)) + up * np.cos(tilt)
         direct = 0.8 * (1 - self.cloud**2)
@@ -174,7 +181,7 @@ class _Scene:
     def demand(self) -> Floats:
         """About 0 at night and 1 in a working day's two peaks."""
         local = on_local_clock(self.quarters)
-        hour, weekend = local % DAY / HOUR, (local // DAY + 3) % 7 >= 5
+        hour, weekend = local % QUARTERS_PER_DAY / QUARTERS_PER_HOUR, (local // QUARTERS_PER_DAY + 3) % 7 >= 5
         humps = ((0.8, 8.3, 1.7), (0.95, 18.3, 2.2), (0.35, 13, 3.5))
         shape = sum(height * np.exp(-0.5 * ((hour - at) / width) ** 2) for height, at, width in humps)
         return np.where(weekend, 0.55 * shape - 0.15, shape)
@@ -201,13 +208,16 @@ class _Scene:
         return self.day_ahead + sign * (need > 0) * (3 + 22 * need + 6 * need**3)
 
     def hourly(self, label: str, mean: float, variation: float) -> Floats:
-        hours = _Scene(self.world, self.quarters - self.quarters % HOUR)
+        hours = _Scene(self.synthetic, self.quarters - self.quarters % QUARTERS_PER_HOUR)
         return np.asarray(mean * np.exp(variation * (hours.noise(label, 60) + hours.noise(label, 4))))
 
     @cached_property
     def intraday(self) -> Floats:
         """One average price an hour."""
-        parts = [_Scene(self.world, self.quarters - self.quarters % HOUR + part) for part in range(HOUR)]
+        parts = [
+            _Scene(self.synthetic, self.quarters - self.quarters % QUARTERS_PER_HOUR + part)
+            for part in range(QUARTERS_PER_HOUR)
+        ]
         return np.asarray(np.mean([s.day_ahead + 4 * s.shortage + 3 * s.noise("trade", 3) for s in parts], 0))
 
 

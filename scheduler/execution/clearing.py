@@ -9,13 +9,13 @@ import structlog
 from models.bidding.energy.intraday import paper_fills_mw
 from models.bidding.energy.records import Clearing, DayAheadBid, OrderBatch
 from models.core.arrays import Floats, fill, indices, interpolate
-from models.core.calendar import DAY, ONE_DAY, day_of, day_span, days_from
+from models.core.calendar import ONE_DAY, QUARTERS_PER_DAY, day_of, day_span, days_from
 from models.data.series import Facts
-from scheduler.context import Desk
+from scheduler.context import JobContext
 from scheduler.execution.publishing import finish_interrupted
-from scheduler.jobs.reserves.capacity import take_in_awards
+from scheduler.jobs.reserves.capacity import clear_offers_on_paper
 from scheduler.portfolio.positions import is_managed, standing_bid
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 
 log = structlog.get_logger()
 
@@ -25,27 +25,29 @@ REVISIT_DAYS = 14
 _PRICES_OVERDUE = timedelta(hours=3)
 
 
-def catch_up(now: datetime, desk: Desk, days_back: int = 0) -> bool:
+def catch_up(now: datetime, context: JobContext, days_back: int = 0) -> bool:
     """Bring the positions up to date. True if a day-ahead position changed."""
-    finish_interrupted(now, desk)
-    fill_orders(now, desk)
-    take_in_awards(now, desk)
+    finish_interrupted(now, context)
+    fill_orders(now, context)
+    clear_offers_on_paper(now, context)
     today = day_of(now)
-    changes = [_clear_day(now, desk, day) for day in days_from(today - days_back * ONE_DAY, today + ONE_DAY)]
+    changes = [
+        _clear_day(now, context, day) for day in days_from(today - days_back * ONE_DAY, today + ONE_DAY)
+    ]
     return any(changes)
 
 
-def _clear_day(now: datetime, desk: Desk, day: date) -> bool:
-    known, gate = desk.store.as_of(now), desk.settings.markets.day_ahead.gate_for(day)
+def _clear_day(now: datetime, context: JobContext, day: date) -> bool:
+    known, gate = context.store.as_of(now), context.settings.markets.day_ahead.gate_for(day)
     before = known.get(Clearing, str(day))
     if now < gate or (before and not before.provisional) or not is_managed(known, day):
         return False
     facts, clearing = day_ahead_position(
-        known, desk, day, known.series("day_ahead_reported_mw", day_span(day))
+        known, context, day, known.series("day_ahead_reported_mw", day_span(day))
     )
     if (clearing.provisional and now < gate + _PRICES_OVERDUE) or (clearing == before and not any(facts)):
         return False
-    desk.store.write(now, facts, [clearing])
+    context.store.write(now, facts, [clearing])
     if not standing_bid(known, day):
         log.error("no day-ahead bid was written before the gate", day=str(day))
     elif clearing.provisional:
@@ -58,10 +60,10 @@ def _clear_day(now: datetime, desk: Desk, day: date) -> bool:
 
 
 def day_ahead_position(
-    known: Known, desk: Desk, day: date, reported_mw: Floats
+    known: StoreView, context: JobContext, day: date, reported_mw: Floats
 ) -> tuple[list[Facts], Clearing]:
     """What was reported, and for the other quarters what the curve gives at the price."""
-    span, bid, markets = day_span(day), standing_bid(known, day), desk.settings.markets
+    span, bid, markets = day_span(day), standing_bid(known, day), context.settings.markets
     sold_mw = battery_mw = np.zeros(len(span))
     unreported = np.isnan(reported_mw)
     if bid:
@@ -76,15 +78,17 @@ def day_ahead_position(
     )
 
 
-def bridged(known: Known, name: str, span: range) -> Floats:
+def bridged(known: StoreView, name: str, span: range) -> Floats:
     """A series with its gaps interpolated from up to a day away. Empty if the span itself has nothing near."""
     values = known.series(name, span)
     if not np.isnan(values).any():
         return values
-    return interpolate(known.series(name, range(span.start - DAY, span.stop + DAY)))[DAY:-DAY]
+    return interpolate(
+        known.series(name, range(span.start - QUARTERS_PER_DAY, span.stop + QUARTERS_PER_DAY))
+    )[QUARTERS_PER_DAY:-QUARTERS_PER_DAY]
 
 
-def clearing_price(known: Known, span: range, bid: DayAheadBid | None) -> Floats:
+def clearing_price(known: StoreView, span: range, bid: DayAheadBid | None) -> Floats:
     """The real price with its gaps closed. A day whose prices have not come takes the bid's forecast."""
     outage = np.isnan(known.series("day_ahead_eur_mwh", range(span.start, span.stop + 1))).all()
     return (
@@ -92,20 +96,20 @@ def clearing_price(known: Known, span: range, bid: DayAheadBid | None) -> Floats
     )
 
 
-def fill_orders(now: datetime, desk: Desk) -> None:
+def fill_orders(now: datetime, context: JobContext) -> None:
     """Fill the last orders on paper. Live, with no intraday prices to go by, the day-ahead price stands in."""
-    known = desk.store.as_of(now)
+    known = context.store.as_of(now)
     batch = known.last(OrderBatch)
-    if not batch or batch.status != "published" or desk.settings.markets.fills != "paper":
+    if not batch or batch.status != "published" or context.settings.markets.fills != "paper":
         return
     orders, span = batch.orders, batch.orders.span
-    market = desk.market or known
-    price = market.series("intraday_eur_mwh" if desk.market else "day_ahead_eur_mwh", span)
+    market = context.actual_prices or known
+    price = market.series("intraday_eur_mwh" if context.actual_prices else "day_ahead_eur_mwh", span)
     sold_mw, bought_mw, battery_mw = known.amounts(
         ("intraday_sold_mw", "intraday_bought_mw", "intraday_battery_mw"), span
     )
     volume_mw = market.series("intraday_volume_mw", span)
-    filled_mw = paper_fills_mw(orders, price, volume_mw, sold_mw + bought_mw, desk.settings.markets)
+    filled_mw = paper_fills_mw(orders, price, volume_mw, sold_mw + bought_mw, context.settings.markets)
     at = np.flatnonzero(filled_mw)
     totals = {
         "intraday_sold_mw": sold_mw[at] + np.maximum(filled_mw[at], 0),
@@ -113,4 +117,4 @@ def fill_orders(now: datetime, desk: Desk) -> None:
         "intraday_battery_mw": battery_mw[at] + orders.battery_mw[at] * filled_mw[at] / orders.sell_mw[at],
     }
     facts = [Facts.known_at(now, name, span.start + at, values) for name, values in totals.items()]
-    desk.store.write(now, facts, [replace(batch, status="cleared")])
+    context.store.write(now, facts, [replace(batch, status="cleared")])

@@ -14,7 +14,7 @@ from models.bidding.reserves.records import CapacityOffer, EnergyBids
 from models.bidding.submission import Status, Submission
 from models.core.arrays import indices
 from models.data.series import Facts
-from scheduler.context import Desk
+from scheduler.context import JobContext
 from scheduler.portfolio.positions import BID, BID_PRICE
 
 log = structlog.get_logger()
@@ -22,28 +22,28 @@ log = structlog.get_logger()
 KINDS: tuple[type[Submission], ...] = (DayAheadBid, OrderBatch, CapacityOffer, EnergyBids)
 
 
-def publish(now: datetime, desk: Desk, submission: Submission) -> bool:
+def publish(now: datetime, context: JobContext, submission: Submission) -> bool:
     """False if the gate closed first."""
-    desk.store.write(now, records=[submission])
-    return _finish(now, desk, submission, seen=False)
+    context.store.write(now, records=[submission])
+    return _finish(now, context, submission, seen=False)
 
 
-def finish_interrupted(now: datetime, desk: Desk) -> None:
-    known = desk.store.as_of(now)
+def finish_interrupted(now: datetime, context: JobContext) -> None:
+    known = context.store.as_of(now)
     for kind in KINDS:
         last = known.last(kind)  # each job does this first, so only the last can be pending
         if last and last.status == "pending":
-            _finish(now, desk, last, seen=bool(desk.outbox and desk.outbox.shows(last)))
+            _finish(now, context, last, seen=bool(context.outbox and context.outbox.shows(last)))
 
 
-def _finish(now: datetime, desk: Desk, submission: Submission, *, seen: bool) -> bool:
-    in_time = seen or desk.clock() < submission.gate
-    if in_time and desk.outbox:
-        desk.outbox.publish(submission)
+def _finish(now: datetime, context: JobContext, submission: Submission, *, seen: bool) -> bool:
+    in_time = seen or context.clock() < submission.gate
+    if in_time and context.outbox:
+        context.outbox.publish(submission)
     if not in_time:
         log.error("gate closed before the files were written", kind=submission.KIND, key=submission.key)
     status: Status = "published" if in_time else "abandoned"
-    desk.store.write(
+    context.store.write(
         now, _standing_bids(now, submission) if in_time else [], [replace(submission, status=status)]
     )
     return in_time

@@ -1,4 +1,4 @@
-"""Reads what is known and asks the forecast models for an outlook."""
+"""Reads what is known and asks the forecast models for their forecasts."""
 
 from dataclasses import replace
 from datetime import date
@@ -6,13 +6,13 @@ from datetime import date
 import numpy as np
 
 from models.core.arrays import Floats, indices
-from models.core.calendar import DAY, day_span, on_local_clock
-from models.forecast.forecasts import LEVELS, GenerationForecast, Outlook, PriceForecast, Rung
+from models.core.calendar import QUARTERS_PER_DAY, day_span, on_local_clock
+from models.forecast.forecasts import LEVELS, FallbackLevel, Forecasts, GenerationForecast, PriceForecast
 from models.forecast.scenarios import Scenarios, make_scenarios
 from scheduler.config.settings import Settings
 from scheduler.forecasting.generation.forecaster import GenerationForecaster
 from scheduler.forecasting.prices.forecaster import NOMINAL_EUR_MWH, PriceForecaster, price_quantiles
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 from scheduler.support.fallbacks import failed
 
 # With fewer past days to draw errors from, one forecast is better than scenarios.
@@ -25,38 +25,44 @@ class Forecaster:
         self._settings, self._strategy = settings, settings.strategy
         self.prices = PriceForecaster(settings)
 
-    def train(self, known: Known) -> None:
+    def train(self, known: StoreView) -> None:
         self.prices.train(known)
         self.generation.train(known)
 
-    def outlook(self, known: Known, span: range, needed: range) -> Outlook:
+    def forecasts(self, known: StoreView, span: range, needed: range) -> Forecasts:
         """Covers all of `span`, by fallbacks where it must. Only a gap within `needed` lowers the rung."""
         try:
-            generation, generation_footing = self.generation.forecast(known, span, needed)
+            generation, generation_fallback = self.generation.forecast(known, span, needed)
         except Exception as error:
             usual_mw = self._settings.forecast.wind_capacity_factor * self._settings.park.wind.capacity_mw
             generation = GenerationForecast.certain(np.full(len(span), usual_mw))
             generation = replace(
                 generation, quantiles_mw=generation.quantiles_mw * (np.array(LEVELS)[:, None] >= 0.5)
             )
-            generation_footing = failed("the generation forecast", error, Rung.CLIMATOLOGY)
+            generation_fallback = failed("the generation forecast", error, FallbackLevel.CLIMATOLOGY)
         try:
-            prices, price_footing = self.prices.forecast(known, span, needed)
+            prices, price_fallback = self.prices.forecast(known, span, needed)
         except Exception as error:
             nominal, nothing = np.full(len(span), NOMINAL_EUR_MWH), np.zeros(len(span))
-            prices, price_footing = (
+            prices, price_fallback = (
                 PriceForecast(nominal, nominal, nothing, nothing),
                 failed("the price forecast", error),
             )
-        return Outlook(span, generation, prices, generation_footing & price_footing)
+        return Forecasts(span, generation, prices, generation_fallback & price_fallback)
 
-    def uncertainty(self, known: Known, outlook: Outlook, day: date) -> tuple[Floats, Scenarios | None]:
+    def uncertainty(
+        self, known: StoreView, forecasts: Forecasts, day: date
+    ) -> tuple[Floats, Scenarios | None]:
         """The price's quantiles for `day`, and scenarios if the strategy wants them and the history allows."""
-        span, price, past = day_span(day), outlook.prices.day_ahead_eur_mwh, self.prices.past_days(known, day)
+        span, price, past = (
+            day_span(day),
+            forecasts.prices.day_ahead_eur_mwh,
+            self.prices.past_days(known, day),
+        )
         quantiles = price_quantiles(price[: len(span)], past, span)
         if self._strategy.name != "stochastic" or not past or len(past.price_errors_eur_mwh) < _LEAST_DAYS:
             return quantiles, None
-        slots = on_local_clock(indices(span)) % DAY
+        slots = on_local_clock(indices(span)) % QUARTERS_PER_DAY
         return quantiles, make_scenarios(
-            outlook.generation, price, past, slots, self._strategy.scenarios, span.start
+            forecasts.generation, price, past, slots, self._strategy.scenarios, span.start
         )

@@ -11,7 +11,7 @@ from models.forecast.forecasts import LEVELS, GenerationForecast
 from scheduler.config.settings import Settings
 from scheduler.forecasting.generation.measured import Meter
 from scheduler.portfolio.positions import standing_bid
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 
 Scores = dict[str, float]
 
@@ -64,7 +64,7 @@ def apart(generation: GenerationForecast) -> dict[str, Prediction]:
     }
 
 
-def outcomes(known: Known, settings: Settings, span: range) -> dict[str, Floats]:
+def outcomes(known: StoreView, settings: Settings, span: range) -> dict[str, Floats]:
     """What came of each series that is forecast for this park."""
     meters = Meter(settings.park, "wind"), Meter(settings.park, "solar")
     measured: dict[str, Floats] = {
@@ -73,7 +73,7 @@ def outcomes(known: Known, settings: Settings, span: range) -> dict[str, Floats]
     return measured | {"day_ahead": known.series("day_ahead_eur_mwh", span)}
 
 
-def recent_scores(known: Known, settings: Settings) -> dict[str, Scores]:
+def recent_scores(known: StoreView, settings: Settings) -> dict[str, Scores]:
     """Of the forecasts that the last 30 days' bids were made on."""
     today = day_of(known.now)
     days = days_from(today - (_RECENT_DAYS - 1) * ONE_DAY, today)

@@ -16,7 +16,7 @@ from models.plant.park import Park
 from scheduler.config.cron import WallClockTrigger
 from scheduler.config.modbus import Modbus
 from scheduler.config.settings import Settings
-from scheduler.context import Desk
+from scheduler.context import JobContext
 from scheduler.inputs.reported.measurements import take_reading
 from scheduler.jobs.timetable import Entry
 
@@ -82,11 +82,11 @@ class _Link:
 
     down_since: datetime | None = None
 
-    def __call__(self, now: datetime, desk: Desk) -> None:
+    def __call__(self, now: datetime, context: JobContext) -> None:
         from connectors.plant.modbus import LinkDown
 
         try:
-            faults = _poll(now, desk)
+            faults = _poll(now, context)
         except LinkDown as error:
             if not self.down_since:
                 self.down_since = now
@@ -99,11 +99,11 @@ class _Link:
             raise MedvindError(" ".join(faults))
 
 
-def _poll(now: datetime, desk: Desk) -> list[str]:
+def _poll(now: datetime, context: JobContext) -> list[str]:
     """Returns what went wrong. A bad measurement or a full disk does not keep the set-points from the plant."""
     from connectors.plant.modbus import connect
 
-    rules, values = desk.settings.plant.modbus, {}
+    rules, values = context.settings.plant.modbus, {}
     faults: list[str] = []
     with connect(rules.host, rules.port, rules.unit_id, _TIMEOUT_S) as plant:
         for register in rules.measurements:
@@ -111,10 +111,10 @@ def _poll(now: datetime, desk: Desk) -> list[str]:
                 values[register.name] = plant.read(register)
         if values:
             with _noting(faults):
-                take_reading(now, desk, values)
+                take_reading(now, context, values)
         if rules.write:
             with _noting(faults):
-                _write(plant, rules, desk)
+                _write(plant, rules, context)
     return faults
 
 
@@ -130,10 +130,10 @@ def _noting(faults: list[str]) -> Iterator[None]:
         faults.append(str(error))
 
 
-def _write(plant: "Connection", rules: Modbus, desk: Desk) -> None:
+def _write(plant: "Connection", rules: Modbus, context: JobContext) -> None:
     """The heartbeat goes last, so that it vouches for all the others."""
-    now = desk.clock()
-    values = plant_orders(now, desk.store.as_of(now).last(Setpoints), desk.settings.park)
+    now = context.clock()
+    values = plant_orders(now, context.store.as_of(now).last(Setpoints), context.settings.park)
     if values["expires_in_s"] > 0:
         values["heartbeat"] = now.timestamp() // rules.poll_seconds % _BEATS
     registers = sorted(rules.setpoints, key=lambda register: register.name == "heartbeat")

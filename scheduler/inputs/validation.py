@@ -51,7 +51,7 @@ def _last_of(facts: Facts) -> str:
     return f"{facts.values[-1]:g} at {utc_text(start_of(facts.quarters[-1]))}"
 
 
-def take_in(
+def store_plausible(
     now: datetime,
     store: Store,
     settings: Settings,

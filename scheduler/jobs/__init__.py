@@ -1,1 +1,1 @@
-"""The jobs. Each takes the time and the desk, and reads the store only as of that time."""
+"""The jobs. Each takes the time and the context, and reads the store only as of that time."""

@@ -8,13 +8,13 @@ import numpy as np
 from models.bidding.energy.records import Clearing
 from models.core.arrays import Bools
 from models.core.calendar import ONE_DAY, day_of, day_span, days_in, first_quarter_from, start_of
-from models.planning.inputs import Situation
+from models.planning.inputs import PlanningInputs
 from scheduler.config.cron import trigger_for
 from scheduler.config.settings import Settings
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 
 
-def auctioned(known: Known) -> range:
+def auctioned(known: StoreView) -> range:
     """From the next quarter to the end of the last day that has cleared, or of that quarter's own day."""
     start, tomorrow = first_quarter_from(known.now), day_of(known.now) + ONE_DAY
     last = tomorrow if known.get(Clearing, str(tomorrow)) else day_of(start_of(start))
@@ -28,19 +28,19 @@ def within(span: range, parts: Iterable[range]) -> Bools:
     return inside
 
 
-def tradable(known: Known, situation: Situation, at: datetime | None) -> Bools:
+def tradable(known: StoreView, inputs: PlanningInputs, at: datetime | None) -> Bools:
     """The quarters that a run `at` that time can trade: their gate is open and their position certain."""
-    rules, span = situation.markets.intraday, situation.outlook.span
-    days = [known.get(Clearing, str(day)) for day in days_in(situation.decided)] if rules.enabled else []
+    rules, span = inputs.markets.intraday, inputs.forecasts.span
+    days = [known.get(Clearing, str(day)) for day in days_in(inputs.decided)] if rules.enabled else []
     open_now = within(span, [rules.open_part(each.day, at) for each in days if each and at])
     if any(each and each.provisional for each in days):
         open_now &= ~np.isnan(
             np.fmax(*(known.series(n, span) for n in ("day_ahead_eur_mwh", "day_ahead_reported_mw")))
         )
-    return open_now & ~situation.paused
+    return open_now & ~inputs.paused
 
 
-def managed_until(known: Known) -> int:
+def managed_until(known: StoreView) -> int:
     """The end of the unbroken run of days, from the next quarter's, whose position is certain."""
     stop = first_quarter_from(known.now)
     while (clearing := known.get(Clearing, str(day_of(start_of(stop))))) and not clearing.provisional:
@@ -48,6 +48,6 @@ def managed_until(known: Known) -> int:
     return stop
 
 
-def tradable_next(known: Known, settings: Settings, situation: Situation) -> Bools:
+def tradable_next(known: StoreView, settings: Settings, inputs: PlanningInputs) -> Bools:
     """The quarters that the next intraday run can still trade."""
-    return tradable(known, situation, trigger_for(*settings.intraday_lines).next_after(known.now))
+    return tradable(known, inputs, trigger_for(*settings.intraday_lines).next_after(known.now))

@@ -9,50 +9,53 @@ from models.bidding.energy.intraday import plan_orders
 from models.bidding.energy.records import OrderBatch
 from models.core.arrays import Bools
 from models.core.calendar import FOREVER, start_of, utc_text
-from models.planning.inputs import Situation
-from scheduler.context import Desk
+from models.planning.inputs import PlanningInputs
+from scheduler.context import JobContext
 from scheduler.execution.clearing import catch_up, fill_orders
 from scheduler.execution.publishing import publish
 from scheduler.jobs.horizon import auctioned, tradable, tradable_next
-from scheduler.jobs.planning_inputs import size_up
+from scheduler.jobs.planning_inputs import gather_inputs
 from scheduler.jobs.redispatch import refresh_setpoints
-from scheduler.portfolio.open_orders import unanswered
+from scheduler.portfolio.open_orders import unconfirmed_orders
 from scheduler.portfolio.positions import read_position
 from scheduler.support.fallbacks import failed, warn_of_fallback
 
 log = structlog.get_logger()
 
 
-def take_in_results(now: datetime, desk: Desk) -> None:
+def replan_on_results(now: datetime, context: JobContext) -> None:
     """Re-plan as soon as a day has cleared."""
-    if catch_up(now, desk):
-        trade_intraday(now, desk)
+    if catch_up(now, context):
+        trade_intraday(now, context)
 
 
-def trade_intraday(now: datetime, desk: Desk) -> None:
-    catch_up(now, desk)
-    known = desk.store.as_of(now)
-    situation = size_up(known, desk, auctioned(known))
-    trading = tradable(known, situation, now)
-    if situation.outlook.footing.battery_runs and trading.any():
-        busy, battery_busy = unanswered(known, desk.settings, situation.outlook.span)
+def trade_intraday(now: datetime, context: JobContext) -> None:
+    catch_up(now, context)
+    known = context.store.as_of(now)
+    inputs = gather_inputs(known, context, auctioned(known))
+    trading = tradable(known, inputs, now)
+    if inputs.forecasts.fallback.battery_runs and trading.any():
+        busy, battery_busy = unconfirmed_orders(known, context.settings, inputs.forecasts.span)
         # Until the battery's orders are answered its energy is uncertain, in every quarter.
-        wary = replace(situation, battery_trades=False, covers_errors=False) if battery_busy else situation
-        _place_orders(now, desk, wary, trading & ~busy)
-        situation = replace(situation, position=read_position(known, situation.outlook.span))
-    refresh_setpoints(now, desk, situation)
+        wary = replace(inputs, battery_trades=False, covers_errors=False) if battery_busy else inputs
+        _place_orders(now, context, wary, trading & ~busy)
+        inputs = replace(inputs, position=read_position(known, inputs.forecasts.span))
+    refresh_setpoints(now, context, inputs)
 
 
-def _place_orders(now: datetime, desk: Desk, situation: Situation, trading: Bools) -> None:
-    rules, footing = desk.settings.markets.intraday, situation.outlook.footing
-    if desk.store.as_of(FOREVER).last(OrderBatch, utc_text(now)):
+def _place_orders(now: datetime, context: JobContext, inputs: PlanningInputs, trading: Bools) -> None:
+    rules, fallback = context.settings.markets.intraday, inputs.forecasts.fallback
+    if context.store.as_of(FOREVER).last(OrderBatch, utc_text(now)):
         return  # placed just now, or before the clock was set back: the position does not show them yet
     try:
         orders = plan_orders(
-            situation, trading, desk.solver(), tradable_next(desk.store.as_of(now), desk.settings, situation)
+            inputs,
+            trading,
+            context.solver(),
+            tradable_next(context.store.as_of(now), context.settings, inputs),
         )
     except Exception as error:
-        warn_of_fallback("intraday", footing & failed("the orders", error))
+        warn_of_fallback("intraday", fallback & failed("the orders", error))
         return
     if not len(orders.placed):
         return
@@ -61,8 +64,12 @@ def _place_orders(now: datetime, desk: Desk, situation: Situation, trading: Bool
     if rules.timing == "auctions" and (auction := rules.open_auction(now)):
         first_gate = expires_at = auction[0]
     batch = OrderBatch(
-        issued_at=now, gate=min(first_gate, expires_at), footing=footing, orders=orders, expires_at=expires_at
+        issued_at=now,
+        gate=min(first_gate, expires_at),
+        fallback=fallback,
+        orders=orders,
+        expires_at=expires_at,
     )
-    if publish(now, desk, batch):
+    if publish(now, context, batch):
         log.info("intraday orders written", orders=len(orders.placed))
-        fill_orders(now, desk)
+        fill_orders(now, context)

@@ -6,67 +6,73 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from models.core.arrays import fill
-from models.core.calendar import HOUR, first_quarter_from, quarter_of, start_of, utc_text
-from models.forecast.forecasts import Footing, GenerationForecast, Rung
-from models.markets.reserve_products import Margins
-from models.planning.inputs import LOOK_AHEAD, Delivered, Situation
+from models.core.calendar import QUARTERS_PER_HOUR, first_quarter_from, quarter_of, start_of, utc_text
+from models.forecast.forecasts import FallbackLevel, FallbackStatus, GenerationForecast
+from models.markets.reserve_products import ReserveHeadroom
+from models.planning.inputs import LOOK_AHEAD, Delivered, PlanningInputs
 from models.planning.setpoints import Setpoints, Targets
 from models.plant.overrides import Override, ordered, paused
 from scheduler.config.settings import Settings
-from scheduler.context import Desk
+from scheduler.context import JobContext
 from scheduler.portfolio.battery_state import battery_at
-from scheduler.portfolio.positions import plant_limits, read_held, read_overrides, read_position
+from scheduler.portfolio.positions import plant_limits, read_committed, read_overrides, read_position
 from scheduler.portfolio.readings import Reading, mean_of, readings_in
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 
 _FRESH = timedelta(minutes=6)
 
 
-def size_up(known: Known, desk: Desk, decided: range) -> Situation:
+def gather_inputs(known: StoreView, context: JobContext, decided: range) -> PlanningInputs:
     """If `decided` has begun, its first quarter is planned from now on."""
-    settings, span = desk.settings, range(decided.start, decided.stop + LOOK_AHEAD)
-    outlook, overrides = desk.forecaster.outlook(known, span, decided), read_overrides(known, settings)
+    settings, span = context.settings, range(decided.start, decided.stop + LOOK_AHEAD)
+    forecasts, overrides = context.forecaster.forecasts(known, span, decided), read_overrides(known, settings)
     battery, measured_at = battery_at(known, settings.park, max(start_of(span.start), known.now))
-    footing = outlook.footing & Footing(inputs={"state_of_charge": measured_at} if measured_at else {})
+    fallback = forecasts.fallback & FallbackStatus(
+        inputs={"state_of_charge": measured_at} if measured_at else {}
+    )
     # Reserves that are owed before the span may be activated, and leave the battery changed.
     before = max(span.start - first_quarter_from(known.now), 0)
-    held_mw = read_held(known, range(span.start - before, span.stop))
-    situation = Situation(
+    committed_mw = read_committed(known, range(span.start - before, span.stop))
+    inputs = PlanningInputs(
         park=settings.park,
         markets=settings.markets,
         strategy=settings.strategy,
         decided=decided,
-        outlook=replace(
-            outlook, generation=in_service(outlook.generation, overrides, span, known), footing=footing
+        forecasts=replace(
+            forecasts, generation=in_service(forecasts.generation, overrides, span, known), fallback=fallback
         ),
         position=read_position(known, span),
         battery=battery,
         plant=plant_limits(overrides, settings, span, battery.capacity_mwh),
         paused=paused(overrides, known.now, span),
-        held_mw=held_mw[:, before:],
-        margins=Margins.of(held_mw, settings.park.battery)[before:] if held_mw.any() else None,
-        delivered=_delivered(known, desk, span.start),
+        committed_mw=committed_mw[:, before:],
+        headroom=ReserveHeadroom.of(committed_mw, settings.park.battery)[before:]
+        if committed_mw.any()
+        else None,
+        delivered=_delivered(known, context, span.start),
     )
-    return _wary_if_stale(known.now, settings, situation)
+    return _wary_if_stale(known.now, settings, inputs)
 
 
-def _wary_if_stale(now: datetime, settings: Settings, situation: Situation) -> Situation:
-    outlook, rules = situation.outlook, settings.plant
-    measured_at = outlook.footing.inputs.get("state_of_charge")
+def _wary_if_stale(now: datetime, settings: Settings, inputs: PlanningInputs) -> PlanningInputs:
+    forecasts, rules = inputs.forecasts, settings.plant
+    measured_at = forecasts.fallback.inputs.get("state_of_charge")
     if not measured_at or now - measured_at <= timedelta(minutes=rules.stale_after_minutes):
-        return situation
+        return inputs
     doing = "rests" if rules.when_stale == "rest" else "delivers only what it has sold"
     reason = f"the charge was last measured at {utc_text(measured_at)}, so the battery {doing}"
     return replace(
-        situation,
-        outlook=replace(outlook, footing=outlook.footing & Footing(Rung.OLDER_DATA, reason)),
-        plant=situation.plant.resting(np.full(situation.size, rules.when_stale == "rest")),
+        inputs,
+        forecasts=replace(
+            forecasts, fallback=forecasts.fallback & FallbackStatus(FallbackLevel.OLDER_DATA, reason)
+        ),
+        plant=inputs.plant.resting(np.full(inputs.size, rules.when_stale == "rest")),
         covers_errors=False,
     )
 
 
 def in_service(
-    generation: GenerationForecast, overrides: list[Override], span: range, known: Known
+    generation: GenerationForecast, overrides: list[Override], span: range, known: StoreView
 ) -> GenerationForecast:
     """The forecast, less the turbines and panels that the operator has taken out."""
     if not overrides:
@@ -74,7 +80,7 @@ def in_service(
     wind, solar = (ordered(overrides, kind, span, 100) / 100 for kind in ("wind_pct", "solar_pct"))
     # The forecast has taken off what is measured to be out already, which must not count twice.
     now = quarter_of(known.now)
-    if measured := known.newest("wind_availability_pct", range(now - HOUR, now)):
+    if measured := known.newest("wind_availability_pct", range(now - QUARTERS_PER_HOUR, now)):
         under_way = ordered(overrides, "wind_pct", range(now - 1, now), 100)
         wind = np.minimum(wind / max(measured[1], float(np.min(under_way)), 1) * 100, 1)
     wind_mw, solar_mw, total_mw = generation.wind_mw * wind, generation.solar_mw * solar, generation.total_mw
@@ -86,13 +92,13 @@ def in_service(
     return GenerationForecast(wind_mw, solar_mw, generation.quantiles_mw * share, *apart)
 
 
-def _delivered(known: Known, desk: Desk, quarter: int) -> Delivered:
+def _delivered(known: StoreView, context: JobContext, quarter: int) -> Delivered:
     """The running quarter so far: as measured, or else as the set-points had it."""
     elapsed_h = (known.now - start_of(quarter)).total_seconds() / 3600
     if elapsed_h < 0:
         return Delivered()
     readings = readings_in(known, quarter)
-    available_mw = _available_now_mw(known.now, desk, [*readings_in(known, quarter - 1), *readings])
+    available_mw = _available_now_mw(known.now, context, [*readings_in(known, quarter - 1), *readings])
     if not elapsed_h:
         return Delivered(available_mw=available_mw)
     export_mw, battery_mw = mean_of(readings, "export_mw"), mean_of(readings, "battery_mw")
@@ -103,7 +109,7 @@ def _delivered(known: Known, desk: Desk, quarter: int) -> Delivered:
     return Delivered(elapsed_h, export_mw * elapsed_h, battery_mw * elapsed_h, available_mw)
 
 
-def _ordered_so_far(known: Known, quarter: int) -> Targets:
+def _ordered_so_far(known: StoreView, quarter: int) -> Targets:
     """The mean of the set-points over the quarter until now, each for as long as it stood."""
     start = start_of(quarter)
     issued = [
@@ -117,12 +123,12 @@ def _ordered_so_far(known: Known, quarter: int) -> Targets:
     return Targets(fill(stood.table, 0) @ np.diff(edges_s)[:, None] / (known.now - start).total_seconds())
 
 
-def _available_now_mw(now: datetime, desk: Desk, readings: list[Reading]) -> float | None:
+def _available_now_mw(now: datetime, context: JobContext, readings: list[Reading]) -> float | None:
     """For the next minutes, what has just been measured is the best forecast."""
     fresh = {
         name: mw for reading in readings if now - reading.end <= _FRESH for name, mw in reading.values.items()
     }
-    names = desk.settings.park.production_series
+    names = context.settings.park.production_series
     return (
         max(sum(fresh[name] for name in names), 0) if names and all(name in fresh for name in names) else None
     )

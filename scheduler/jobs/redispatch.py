@@ -8,18 +8,18 @@ import structlog
 
 from models.bidding.energy.records import Clearing
 from models.core.calendar import day_span, days_in, quarter_of, start_of, utc_text
-from models.forecast.forecasts import Footing
-from models.planning.inputs import Situation
+from models.forecast.forecasts import FallbackStatus
+from models.planning.inputs import PlanningInputs
 from models.planning.operation import firming_targets, idle_targets, plan_targets
 from models.planning.setpoints import Setpoints, Targets
 from scheduler.config.cron import trigger_for
 from scheduler.config.settings import Settings
-from scheduler.context import Desk
+from scheduler.context import JobContext
 from scheduler.jobs.horizon import auctioned, tradable_next, within
-from scheduler.jobs.planning_inputs import size_up
+from scheduler.jobs.planning_inputs import gather_inputs
 from scheduler.portfolio.battery_state import battery_at
 from scheduler.portfolio.positions import targets_in_force
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 from scheduler.support.fallbacks import failed, warn_of_fallback
 
 log = structlog.get_logger()
@@ -28,71 +28,71 @@ log = structlog.get_logger()
 _LAST_MOMENTS = timedelta(seconds=45)
 
 
-def redispatch(now: datetime, desk: Desk) -> None:
+def redispatch(now: datetime, context: JobContext) -> None:
     """Re-solve from the measured state, the running quarter included, with the position fixed."""
-    known = desk.store.as_of(now)
+    known = context.store.as_of(now)
     decided = range(quarter_of(now + _LAST_MOMENTS), auctioned(known).stop)
-    refresh_setpoints(now, desk, size_up(known, desk, decided))
+    refresh_setpoints(now, context, gather_inputs(known, context, decided))
 
 
-def replan_coming_quarters(now: datetime, desk: Desk) -> None:
-    known = desk.store.as_of(now)
-    refresh_setpoints(now, desk, size_up(known, desk, auctioned(known)))
+def replan_coming_quarters(now: datetime, context: JobContext) -> None:
+    known = context.store.as_of(now)
+    refresh_setpoints(now, context, gather_inputs(known, context, auctioned(known)))
 
 
-def refresh_setpoints(now: datetime, desk: Desk, situation: Situation) -> None:
-    known, settings = desk.store.as_of(now), desk.settings
-    situation = _resting_until_managed(known, situation)
-    targets, footing = _decide(known, desk, situation)
-    soc_mwh = situation.battery.soc_mwh
-    if now < start_of(situation.decided.start):
-        soc_mwh = battery_at(known, situation.park, now)[0].soc_mwh
-        targets = Targets.joined([_running_quarter(known, situation), targets])
+def refresh_setpoints(now: datetime, context: JobContext, inputs: PlanningInputs) -> None:
+    known, settings = context.store.as_of(now), context.settings
+    inputs = _resting_until_managed(known, inputs)
+    targets, fallback = _decide(known, context, inputs)
+    soc_mwh = inputs.battery.soc_mwh
+    if now < start_of(inputs.decided.start):
+        soc_mwh = battery_at(known, inputs.park, now)[0].soc_mwh
+        targets = Targets.joined([_running_quarter(known, inputs), targets])
     setpoints = Setpoints(
         issued_at=now,
         expires_at=_expiry(now, settings, quarter_of(now) + len(targets)),
         start_soc_mwh=soc_mwh,
         targets=targets,
-        capacity_mwh=situation.battery.capacity_mwh,
-        measured_at=footing.inputs.get("state_of_charge"),
-        footing=footing,
-        tracks_export=settings.strategy.name == "firming" and situation.covers_errors,
+        capacity_mwh=inputs.battery.capacity_mwh,
+        measured_at=fallback.inputs.get("state_of_charge"),
+        fallback=fallback,
+        tracks_export=settings.strategy.name == "firming" and inputs.covers_errors,
     )
     before = known.last(Setpoints)
-    desk.store.write(now, records=[setpoints])
-    if desk.outbox:
-        desk.outbox.write_setpoints(setpoints)
+    context.store.write(now, records=[setpoints])
+    if context.outbox:
+        context.outbox.write_setpoints(setpoints)
     _report(setpoints, before)
 
 
-def _decide(known: Known, desk: Desk, situation: Situation) -> tuple[Targets, Footing]:
-    """Even on a climatological outlook the battery runs, since it has a position to deliver."""
-    settings, footing = desk.settings, situation.outlook.footing
+def _decide(known: StoreView, context: JobContext, inputs: PlanningInputs) -> tuple[Targets, FallbackStatus]:
+    """Even on a climatological forecast the battery runs, since it has a position to deliver."""
+    settings, fallback = context.settings, inputs.forecasts.fallback
     if settings.strategy.name == "firming":
-        return firming_targets(situation), footing
-    trading_later = tradable_next(known, settings, situation) & footing.battery_runs
+        return firming_targets(inputs), fallback
+    trading_later = tradable_next(known, settings, inputs) & fallback.battery_runs
     try:
-        return plan_targets(situation, trading_later, desk.solver()), footing
+        return plan_targets(inputs, trading_later, context.solver()), fallback
     except Exception as error:
-        return idle_targets(situation), footing & failed("the plan", error)
+        return idle_targets(inputs), fallback & failed("the plan", error)
 
 
-def _resting_until_managed(known: Known, situation: Situation) -> Situation:
+def _resting_until_managed(known: StoreView, inputs: PlanningInputs) -> PlanningInputs:
     """On a day that Medvind did not bid for, the battery rests and all generation counts as sold."""
-    days = [day_span(day) for day in days_in(situation.decided) if not known.get(Clearing, str(day))]
+    days = [day_span(day) for day in days_in(inputs.decided) if not known.get(Clearing, str(day))]
     if not days:
-        return situation
-    unknown = within(situation.outlook.span, days)
-    sold_mw = np.where(unknown, situation.generation_mw, situation.position.day_ahead_mw)
-    position = replace(situation.position, day_ahead_mw=sold_mw)
-    return replace(situation, position=position, plant=situation.plant.resting(unknown))
+        return inputs
+    unknown = within(inputs.forecasts.span, days)
+    sold_mw = np.where(unknown, inputs.generation_mw, inputs.position.day_ahead_mw)
+    position = replace(inputs.position, day_ahead_mw=sold_mw)
+    return replace(inputs, position=position, plant=inputs.plant.resting(unknown))
 
 
-def _running_quarter(known: Known, situation: Situation) -> Targets:
+def _running_quarter(known: StoreView, inputs: PlanningInputs) -> Targets:
     """The quarter that has begun keeps its set-points."""
-    start = situation.decided.start
+    start = inputs.decided.start
     running = targets_in_force(known, range(start - 1, start))
-    return idle_targets(situation)[:1] if np.isnan(running.battery_mw[0]) else running
+    return idle_targets(inputs)[:1] if np.isnan(running.battery_mw[0]) else running
 
 
 def _expiry(now: datetime, settings: Settings, stop: int) -> datetime:
@@ -106,8 +106,8 @@ def _expiry(now: datetime, settings: Settings, stop: int) -> datetime:
 
 def _report(setpoints: Setpoints, before: Setpoints | None) -> None:
     """Only what has changed, since this may run every five minutes."""
-    if not before or before.footing.reason != setpoints.footing.reason:
-        warn_of_fallback("setpoints", setpoints.footing)
+    if not before or before.fallback.reason != setpoints.fallback.reason:
+        warn_of_fallback("setpoints", setpoints.fallback)
     if not before and not setpoints.measured_at:
         log.info("no state of charge has been measured, so the set-points rest on an estimate")
     shortfall = setpoints.reserve_shortfall()

@@ -13,7 +13,7 @@ from models.data.series import names_of
 from models.markets.reserve_products import MFRR, PRODUCTS
 from models.plant.ageing import Ageing, condition
 from models.plant.park import Park
-from scheduler.context import Desk
+from scheduler.context import JobContext
 from scheduler.execution.clearing import REVISIT_DAYS, bridged, catch_up, clearing_price
 from scheduler.forecasting.prices.capacity import real_capacity
 from scheduler.portfolio.positions import (
@@ -26,7 +26,7 @@ from scheduler.portfolio.positions import (
     standing_bid,
     targets_in_force,
 )
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 
 log = structlog.get_logger()
 
@@ -34,13 +34,13 @@ _METERS = ("generation_mw", "battery_mw", "export_mw", "soc_mwh", "soc_pct")
 _INPUTS = [name for name in names_of("market", "measurement", "position") if not name.startswith("zone_")]
 
 
-def settle_days(now: datetime, desk: Desk) -> None:
-    known, yesterday = desk.store.as_of(now), day_of(now) - ONE_DAY
+def settle_days(now: datetime, context: JobContext) -> None:
+    known, yesterday = context.store.as_of(now), day_of(now) - ONE_DAY
     last = known.last(SettledDay)
     # No further back than the set-points are kept, since they stand in for missing meters.
-    revisit_days = min(REVISIT_DAYS, desk.settings.retention.detail_days - 1)
+    revisit_days = min(REVISIT_DAYS, context.settings.retention.detail_days - 1)
     first = min(yesterday - (revisit_days - 1) * ONE_DAY, last.day + ONE_DAY if last else yesterday)
-    catch_up(now, desk, (yesterday - first).days + 1)
+    catch_up(now, context, (yesterday - first).days + 1)
     # With the next quarter, which closes a gap at the day's end.
     span = range(day_span(first).start, days_span(first, yesterday).stop + 1)
     inputs = np.column_stack([known.series(name, span) for name in _INPUTS])
@@ -52,14 +52,14 @@ def settle_days(now: datetime, desk: Desk) -> None:
             known.get(SettledDay, str(day)),
         )
         if (before.digest != digest) if before else is_managed(known, day):
-            settled = settle_day(known, desk, day, digest)
-            desk.store.write(now, records=[settled])
+            settled = settle_day(known, context, day, digest)
+            context.store.write(now, records=[settled])
             profit_eur = round(float(settled.ledger["profit_eur"].sum()))
             log.info("day settled", day=str(day), profit_eur=profit_eur, estimated_quarters=settled.estimated)
 
 
-def settle_day(known: Known, desk: Desk, day: date, digest: str = "") -> SettledDay:
-    settings, span, ageing = desk.settings, day_span(day), _ageing_before(known, day)
+def settle_day(known: StoreView, context: JobContext, day: date, digest: str = "") -> SettledDay:
+    settings, span, ageing = context.settings, day_span(day), _ageing_before(known, day)
     park, capacity_mwh = settings.park, condition(settings.park.battery, ageing)[0]
     delivery, estimated = _delivery(known, park, span, capacity_mwh)
     awarded_mw = known.amounts(AWARDED, span)
@@ -80,12 +80,12 @@ def settle_day(known: Known, desk: Desk, day: date, digest: str = "") -> Settled
     return SettledDay(day, ledger, ageing, float(alone["profit_eur"].sum()), gaps, estimated, digest)
 
 
-def _ageing_before(known: Known, day: date) -> Ageing:
+def _ageing_before(known: StoreView, day: date) -> Ageing:
     before = known.last(SettledDay, last=str(day - ONE_DAY))
     return before.ageing if before else Ageing()
 
 
-def _prices(known: Known, day: date, awarded_mw: Floats) -> Prices:
+def _prices(known: StoreView, day: date, awarded_mw: Floats) -> Prices:
     span = day_span(day)
     spot = clearing_price(known, span, standing_bid(known, day))
     imbalance, intraday, up, down = (
@@ -99,7 +99,7 @@ def _prices(known: Known, day: date, awarded_mw: Floats) -> Prices:
     return Prices(spot, imbalance, intraday, known.series("intraday_paid_eur_h", span), up, down, capacity)
 
 
-def _count_gaps(known: Known, park: Park, span: range, ledger: dict[str, Floats]) -> int:
+def _count_gaps(known: StoreView, park: Park, span: range, ledger: dict[str, Floats]) -> int:
     """An mFRR price counts only in a quarter that needed it."""
     names = ["day_ahead_eur_mwh", "imbalance_eur_mwh", *park.production_series]
     gaps = [np.isnan(known.series(name, span)) for name in names]
@@ -110,7 +110,7 @@ def _count_gaps(known: Known, park: Park, span: range, ledger: dict[str, Floats]
     return int(np.sum(gaps))
 
 
-def _delivery(known: Known, park: Park, span: range, capacity_mwh: float) -> tuple[Delivery, int]:
+def _delivery(known: StoreView, park: Park, span: range, capacity_mwh: float) -> tuple[Delivery, int]:
     """What was measured; else what follows from the other meters; else what the set-points expected."""
     generation, battery, export, soc, soc_pct = (known.series(name, span) for name in _METERS)
     wind = _available_mw(known, "wind_actual_mw", span, park.wind.capacity_mw)
@@ -135,5 +135,5 @@ def _delivery(known: Known, park: Park, span: range, capacity_mwh: float) -> tup
     ), unmetered
 
 
-def _available_mw(known: Known, name: str, span: range, capacity_mw: float) -> Floats:
+def _available_mw(known: StoreView, name: str, span: range, capacity_mw: float) -> Floats:
     return bridged(known, name, span) if capacity_mw else np.zeros(len(span))

@@ -6,12 +6,12 @@ from functools import partial
 
 from scheduler.config.cron import WallClockTrigger, daily_at, trigger_for
 from scheduler.config.settings import Settings
-from scheduler.context import Desk, Job
+from scheduler.context import Job, JobContext
 from scheduler.jobs.day_ahead import bid_day_ahead
-from scheduler.jobs.intraday import take_in_results, trade_intraday
+from scheduler.jobs.intraday import replan_on_results, trade_intraday
 from scheduler.jobs.redispatch import redispatch
 from scheduler.jobs.reserves.capacity import offer_capacity
-from scheduler.jobs.reserves.mfrr_energy import balance
+from scheduler.jobs.reserves.mfrr_energy import bid_mfrr_energy
 from scheduler.jobs.settle import settle_days
 from scheduler.portfolio.auctions import capacity_auctions
 
@@ -45,19 +45,19 @@ def decisions(settings: Settings) -> list[Entry]:
         ),
         Entry("day-ahead", attempts, bid_day_ahead),
         Entry("intraday", trigger_for(*settings.intraday_lines), trade_intraday),
-        Entry("clear", trigger_for(schedule.clear), take_in_results),
+        Entry("clear", trigger_for(schedule.clear), replan_on_results),
         Entry("settle", trigger_for(schedule.settle), settle_days),
     ]
     if settings.redispatch.enabled:
         entries.append(Entry("redispatch", trigger_for(schedule.redispatch), redispatch))
     if markets.mfrr_energy.enabled or markets.mfrr_capacity.enabled:
-        entries.append(Entry("mfrr-energy", trigger_for(schedule.mfrr_energy), balance))
+        entries.append(Entry("mfrr-energy", trigger_for(schedule.mfrr_energy), bid_mfrr_energy))
     return entries
 
 
-def train(now: datetime, desk: Desk) -> None:
+def train(now: datetime, context: JobContext) -> None:
     """In a lane of its own, so that it never delays a bid. Until it ends, the previous models serve."""
-    desk.forecaster.train(desk.store.as_of(now))
+    context.forecaster.train(context.store.as_of(now))
 
 
 def _until_gate(first: time, gate: time, every_minutes: int) -> WallClockTrigger:

@@ -12,7 +12,7 @@ from models.accounting.kpi import joined_ledger, key_figures
 from models.accounting.settlement import CAPACITY_PRODUCTS, COSTS, INCOME, RESERVE_PRODUCTS, SettledDay
 from models.core.calendar import ONE_DAY, day_of, quarter_of
 from models.core.errors import MedvindError
-from models.forecast.forecasts import Rung
+from models.forecast.forecasts import FallbackLevel
 from models.markets.reserve_products import PRODUCTS
 from models.planning.setpoints import Setpoints
 from models.plant.ageing import ageing_model, condition
@@ -22,7 +22,7 @@ from scheduler.inputs.validation import SetAside
 from scheduler.monitoring.status import Status
 from scheduler.portfolio.battery_state import ageing_of
 from scheduler.portfolio.positions import AWARDED
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 from scheduler.store.job_runs import JobRun
 
 log = structlog.get_logger()
@@ -68,7 +68,9 @@ class Metrics:
 
 
 class StateCollector:
-    def __init__(self, alive: Callable[[], bool], look: Callable[[], tuple[Known, Settings, Status]]) -> None:
+    def __init__(
+        self, alive: Callable[[], bool], look: Callable[[], tuple[StoreView, Settings, Status]]
+    ) -> None:
         self._alive, self._look = alive, look
 
     def collect(self) -> Iterator[Metric]:
@@ -129,7 +131,11 @@ def _health(status: Status) -> Iterator[Metric]:
     yield single(
         "missed_gates", "Days of today and tomorrow whose gate closed without a bid", len(status.missed_gates)
     )
-    rungs = (((name, r.value), footing.rung is r) for name, footing in status.outputs.items() for r in Rung)
+    rungs = (
+        ((name, r.value), fallback.rung is r)
+        for name, fallback in status.outputs.items()
+        for r in FallbackLevel
+    )
     yield gauge("fallback", "1 for the rung that an output stands on", ["output", "rung"], rungs)
     ages = {name: _age_s(now, source.last_success) for name, source in sources.items()}
     ages["plant"] = _age_s(now, status.charge.measured_at)
@@ -150,7 +156,7 @@ def _plant(status: Status) -> Iterator[Metric]:
     yield by("market", "position_mw", "Net sale in the running quarter", status.position_now_mw)
 
 
-def _kpis(known: Known, settings: Settings) -> Iterator[Metric]:
+def _kpis(known: StoreView, settings: Settings) -> Iterator[Metric]:
     days = known.all(SettledDay, str(day_of(known.now) - 30 * ONE_DAY))
     periods = {"day": days[-1:], "month": days} if days else {}
     figures = {period: key_figures(joined_ledger(part), settings.park) for period, part in periods.items()}
@@ -173,7 +179,7 @@ def _kpis(known: Known, settings: Settings) -> Iterator[Metric]:
         yield by("period", name, meaning, {period: each[name] for period, each in figures.items()})
 
 
-def _inputs(known: Known, settings: Settings) -> Iterator[Metric]:
+def _inputs(known: StoreView, settings: Settings) -> Iterator[Metric]:
     counts = {aside.series: aside.count for aside in known.all(SetAside)}
     yield _counter("series", "values_set_aside", "Implausible values that were kept out", counts)
     scores = recent_scores(known, settings)
@@ -181,7 +187,7 @@ def _inputs(known: Known, settings: Settings) -> Iterator[Metric]:
     yield gauge("forecast_score", "Day-ahead forecast scores over 30 days", ["series", "score"], samples)
 
 
-def _ageing(known: Known, settings: Settings) -> Iterator[Metric]:
+def _ageing(known: StoreView, settings: Settings) -> Iterator[Metric]:
     battery, state = settings.park.battery, ageing_of(known)
     capacity_mwh, price = condition(battery, state)
     left_s = ageing_model(battery.wear).life_left_s(state) if battery.wear.model == "rainflow" else None
@@ -199,12 +205,12 @@ def _ageing(known: Known, settings: Settings) -> Iterator[Metric]:
     yield single("battery_end_of_life_timestamp_seconds", "End of life if the use goes on as so far", end_s)
 
 
-def _reserves(known: Known) -> Iterator[Metric]:
+def _reserves(known: StoreView) -> Iterator[Metric]:
     now, setpoints = quarter_of(known.now), known.last(Setpoints)
-    held_mw = dict.fromkeys(CAPACITY_PRODUCTS, 0.0)
+    committed_mw = dict.fromkeys(CAPACITY_PRODUCTS, 0.0)
     for product, mw in zip(PRODUCTS, known.amounts(AWARDED, range(now, now + 1))[:, 0], strict=True):
-        held_mw[product.priced_as] += mw
-    yield by("product", "reserve_mw", "Capacity sold for the running quarter", held_mw)
+        committed_mw[product.priced_as] += mw
+    yield by("product", "reserve_mw", "Capacity sold for the running quarter", committed_mw)
     shortfall = setpoints.reserve_shortfall() if setpoints else None
     yield single(
         "reserve_shortfall_mw",

@@ -7,15 +7,15 @@ from datetime import date, datetime, timedelta
 from models.bidding.energy.records import Clearing, DayAheadBid
 from models.bidding.reserves.records import CapacityOffer
 from models.core.calendar import ONE_DAY, QUARTER_H, at_local, day_of, day_span, local_text, quarter_of
-from models.forecast.forecasts import Footing, Rung
+from models.forecast.forecasts import FallbackLevel, FallbackStatus
 from models.planning.setpoints import Setpoints
 from scheduler.config.settings import Settings
 from scheduler.inputs.fetched.status import SourceStatus
 from scheduler.portfolio.auctions import Auction, capacity_auctions
 from scheduler.portfolio.battery_state import measured_soc
-from scheduler.portfolio.open_orders import unanswered
+from scheduler.portfolio.open_orders import unconfirmed_orders
 from scheduler.portfolio.positions import is_managed, read_overrides, read_position, standing_bid
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 from scheduler.store.job_runs import JobState
 
 # How long a bid may take before its gate counts as at risk.
@@ -30,7 +30,7 @@ class Gate:
     day: date
     closes_at: datetime
     bid_due_at: datetime
-    rung: Rung | None
+    rung: FallbackLevel | None
     at_risk: bool
 
 
@@ -63,7 +63,7 @@ class Status:
     notes: list[str]
     gates: list[Gate]
     missed_gates: list[date]
-    outputs: dict[str, Footing]
+    outputs: dict[str, FallbackStatus]
     sources: dict[str, SourceHealth]
     jobs: dict[str, JobState]
     charge: Charge
@@ -71,12 +71,12 @@ class Status:
     position_today_mwh: dict[str, float]
 
 
-def read_status(known: Known, settings: Settings, jobs: Mapping[str, JobState] | None = None) -> Status:
+def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobState] | None = None) -> Status:
     """`jobs` is the daemon's own account of them, which holds even when the store cannot be written."""
     today, setpoints = day_of(known.now), known.last(Setpoints)
     jobs = {state.key: state for state in known.all(JobState)} if jobs is None else dict(jobs)
     bid = standing_bid(known, today + ONE_DAY) or standing_bid(known, today)
-    outputs = {name: made.footing for name, made in (("day-ahead", bid), ("setpoints", setpoints)) if made}
+    outputs = {name: made.fallback for name, made in (("day-ahead", bid), ("setpoints", setpoints)) if made}
     gates = [
         _day_ahead_gate(known, settings),
         *(_capacity_gate(known, each) for each in capacity_auctions(settings)),
@@ -114,33 +114,33 @@ def read_status(known: Known, settings: Settings, jobs: Mapping[str, JobState] |
     )
 
 
-def _day_ahead_gate(known: Known, settings: Settings) -> Gate:
+def _day_ahead_gate(known: StoreView, settings: Settings) -> Gate:
     rules, day = settings.markets.day_ahead, day_of(known.now) + ONE_DAY
     if known.now >= rules.gate_for(day):
         day += ONE_DAY
     bid: DayAheadBid | None = standing_bid(known, day)
     due_at = at_local(day - ONE_DAY, settings.schedule.day_ahead)
     at_risk = not bid and known.now >= due_at + _BID_GRACE
-    return Gate("day-ahead", day, rules.gate_for(day), due_at, bid.footing.rung if bid else None, at_risk)
+    return Gate("day-ahead", day, rules.gate_for(day), due_at, bid.fallback.rung if bid else None, at_risk)
 
 
-def _capacity_gate(known: Known, auction: Auction) -> Gate:
+def _capacity_gate(known: StoreView, auction: Auction) -> Gate:
     eve = day_of(known.now) + ONE_DAY * (known.now >= at_local(day_of(known.now), auction.gate))
     offers = known.under(CapacityOffer, f"{eve + ONE_DAY}/")
     made = [o for o in offers if o.is_out and (o.market, o.auction) == (auction.market, auction.number)]
-    due_at, rung = at_local(eve, auction.due), made[-1].footing.rung if made else None
+    due_at, rung = at_local(eve, auction.due), made[-1].fallback.rung if made else None
     at_risk = not made and known.now >= due_at + _BID_GRACE
     return Gate(auction.name, eve + ONE_DAY, at_local(eve, auction.gate), due_at, rung, at_risk)
 
 
-def _missed_gates(known: Known, settings: Settings) -> Iterator[date]:
+def _missed_gates(known: StoreView, settings: Settings) -> Iterator[date]:
     for day in (day_of(known.now), day_of(known.now) + ONE_DAY):
         closed = known.now >= settings.markets.day_ahead.gate_for(day)
         if closed and is_managed(known, day) and not standing_bid(known, day):
             yield day
 
 
-def _sources(known: Known, settings: Settings) -> dict[str, SourceHealth]:
+def _sources(known: StoreView, settings: Settings) -> dict[str, SourceHealth]:
     found = {}
     for name, source in settings.sources:
         if getattr(source, "enabled", False):
@@ -154,7 +154,7 @@ def _sources(known: Known, settings: Settings) -> dict[str, SourceHealth]:
     return found
 
 
-def _charge(known: Known, settings: Settings, setpoints: Setpoints | None) -> Charge:
+def _charge(known: StoreView, settings: Settings, setpoints: Setpoints | None) -> Charge:
     capacity_mwh = setpoints.capacity_mwh if setpoints else settings.park.battery.energy_mwh
     measured = measured_soc(known, capacity_mwh)
     last_measured_at = measured[0] if measured else setpoints.measured_at if setpoints else None
@@ -180,10 +180,12 @@ def _gate_problems(gates: list[Gate], missed: list[date]) -> Iterator[str]:
         yield f"The day-ahead gate for {day} closed without a bid."
 
 
-def _output_problems(known: Known, outputs: dict[str, Footing], setpoints: Setpoints | None) -> Iterator[str]:
-    for name, footing in outputs.items():
-        if footing.rung is not Rung.FULL:
-            yield f"Fallback {footing.rung.value} in use for {name}: {footing.reason}."
+def _output_problems(
+    known: StoreView, outputs: dict[str, FallbackStatus], setpoints: Setpoints | None
+) -> Iterator[str]:
+    for name, fallback in outputs.items():
+        if fallback.rung is not FallbackLevel.FULL:
+            yield f"Fallback {fallback.rung.value} in use for {name}: {fallback.reason}."
     if setpoints and known.now >= setpoints.expires_at:
         yield f"The set-points expired at {local_text(setpoints.expires_at)}."
     if setpoints and (shortfall := setpoints.reserve_shortfall()):
@@ -199,7 +201,7 @@ def _input_problems(sources: dict[str, SourceHealth], charge: Charge) -> Iterato
         yield f"The last state of charge was measured at {local_text(charge.measured_at)}."
 
 
-def _notes(known: Known, settings: Settings, charge: Charge) -> Iterator[str]:
+def _notes(known: StoreView, settings: Settings, charge: Charge) -> Iterator[str]:
     if settings.park.battery.power_mw and (charge.stale or not charge.measured_at):
         yield "The state of charge is Medvind's own estimate, since there is no recent measurement."
     today = day_of(known.now)
@@ -212,7 +214,7 @@ def _notes(known: Known, settings: Settings, charge: Charge) -> Iterator[str]:
             yield f"No day-ahead result has been reported for {clearing.day}, so it is inferred from the curve."
     coming = range(quarter_of(known.now), day_span(today + ONE_DAY).stop)
     if settings.markets.fills == "confirmed" and (
-        count := unanswered(known, settings, coming).quarters.sum()
+        count := unconfirmed_orders(known, settings, coming).quarters.sum()
     ):
         yield f"Intraday orders for {count} quarters await their reports. Report 0 MW for one that did not fill."
     for each in read_overrides(known, settings):

@@ -7,9 +7,9 @@ import numpy as np
 from models.accounting.settlement import SettledDay
 from models.core.arrays import fill, indices
 from models.core.calendar import (
-    DAY,
     QUARTER_H,
     QUARTER_S,
+    QUARTERS_PER_DAY,
     day_of,
     day_span,
     first_quarter_from,
@@ -24,18 +24,18 @@ from models.plant.controller import carry_mwh
 from models.plant.park import Park
 from scheduler.portfolio.positions import targets_in_force
 from scheduler.portfolio.readings import STATES, Reading
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 
-_MEASUREMENT_LASTS = 2 * DAY
+_MEASUREMENT_LASTS = 2 * QUARTERS_PER_DAY
 _READING_LASTS = 4
 
 
-def ageing_of(known: Known) -> Ageing:
+def ageing_of(known: StoreView) -> Ageing:
     settled = known.last(SettledDay)
     return settled.ageing if settled else Ageing()
 
 
-def measured_soc(known: Known, capacity_mwh: float) -> tuple[datetime, float] | None:
+def measured_soc(known: StoreView, capacity_mwh: float) -> tuple[datetime, float] | None:
     """The newest recent measurement, in whichever unit it came, and its time."""
     now = quarter_of(known.now)
     span, found = range(now - _MEASUREMENT_LASTS, now), []
@@ -51,7 +51,7 @@ def measured_soc(known: Known, capacity_mwh: float) -> tuple[datetime, float] | 
     return max(found, key=lambda reading: reading[0], default=None)
 
 
-def battery_at(known: Known, park: Park, moment: datetime) -> tuple[BatteryState, datetime | None]:
+def battery_at(known: StoreView, park: Park, moment: datetime) -> tuple[BatteryState, datetime | None]:
     """The state at `moment`, and when the charge that it builds on was measured."""
     battery = park.battery
     capacity_mwh, price = condition(battery, ageing_of(known))
@@ -63,8 +63,11 @@ def battery_at(known: Known, park: Park, moment: datetime) -> tuple[BatteryState
     trace = carry_mwh(battery, window_mwh, soc_mwh, battery_mw, np.diff(edges_s) / 3600)
     factor, deep_wear = battery.wear.planning_factor, []
     if price.deeper and factor:
-        past = known.series("soc_mwh", range(span.start - DAY, span.start))
-        past = fill(past, known.series("soc_pct", range(span.start - DAY, span.start)) * capacity_mwh / 100)
+        past = known.series("soc_mwh", range(span.start - QUARTERS_PER_DAY, span.start))
+        past = fill(
+            past,
+            known.series("soc_pct", range(span.start - QUARTERS_PER_DAY, span.start)) * capacity_mwh / 100,
+        )
         whole = [*past[~np.isnan(past)].tolist(), *trace]
         deep_wear = [(depth, factor * extra, swing_mwh(whole, depth)) for depth, extra in price.deeper]
     cycled_mwh = _cycled_mwh(known, moment) if battery.max_cycles_per_day else 0.0
@@ -73,7 +76,7 @@ def battery_at(known: Known, park: Park, moment: datetime) -> tuple[BatteryState
     ), measured_at
 
 
-def _anchor(known: Known, park: Park, capacity_mwh: float) -> tuple[datetime, float, datetime | None]:
+def _anchor(known: StoreView, park: Park, capacity_mwh: float) -> tuple[datetime, float, datetime | None]:
     """A moment and its charge: newly measured, or else as the last set-points had it."""
     measured, setpoints = measured_soc(known, capacity_mwh), known.last(Setpoints)
     used_at = setpoints.measured_at if setpoints else None
@@ -84,7 +87,7 @@ def _anchor(known: Known, park: Park, capacity_mwh: float) -> tuple[datetime, fl
     return known.now, park.battery.soc_initial * capacity_mwh, None
 
 
-def _cycled_mwh(known: Known, moment: datetime) -> float:
+def _cycled_mwh(known: StoreView, moment: datetime) -> float:
     """The running quarter counts for as much of it as has passed."""
     today = range(day_span(day_of(moment)).start, first_quarter_from(moment))
     battery_mw = fill(known.series("battery_mw", today), targets_in_force(known, today).battery_mw)

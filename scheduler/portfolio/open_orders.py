@@ -12,17 +12,17 @@ from models.core.arrays import Bools, window
 from models.core.calendar import ONE_DAY, utc_text
 from scheduler.config.settings import Settings
 from scheduler.portfolio.trades import Trade, trades_in
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 
 
-class Unanswered(NamedTuple):
+class UnconfirmedOrders(NamedTuple):
     """The quarters that have such an order, and whether one of them is the battery's."""
 
     quarters: Bools
     battery: bool
 
 
-def unanswered(known: Known, settings: Settings, span: range) -> Unanswered:
+def unconfirmed_orders(known: StoreView, settings: Settings, span: range) -> UnconfirmedOrders:
     markets, busy, battery_busy = settings.markets, np.zeros(len(span), dtype=bool), False
     on_paper = markets.fills == "paper"
     since = known.now - (timedelta(minutes=markets.intraday.valid_minutes) if on_paper else 2 * ONE_DAY)
@@ -41,11 +41,11 @@ def unanswered(known: Known, settings: Settings, span: range) -> Unanswered:
             )
         busy |= waiting
         battery_busy |= bool((np.abs(battery_mw[waiting]) >= markets.volume_tick_mw).any())
-    return Unanswered(busy, battery_busy)
+    return UnconfirmedOrders(busy, battery_busy)
 
 
 def _is_answered(
-    known: Known, settings: Settings, batch: OrderBatch, quarter: int, reports: list[Trade]
+    known: StoreView, settings: Settings, batch: OrderBatch, quarter: int, reports: list[Trade]
 ) -> bool:
     """By a later report that names this order or none. While the order is valid, only by a full fill."""
     own = order_id(settings.park, batch, quarter)
@@ -55,6 +55,6 @@ def _is_answered(
     return bool(answers) and (batch.expires_at <= known.now or full)
 
 
-def battery_in_doubt(known: Known, settings: Settings, span: range) -> bool:
+def has_unconfirmed_battery_orders(known: StoreView, settings: Settings, span: range) -> bool:
     """Whether the battery may have traded more than the position shows. Paper fills are known at once."""
-    return settings.markets.fills != "paper" and unanswered(known, settings, span).battery
+    return settings.markets.fills != "paper" and unconfirmed_orders(known, settings, span).battery

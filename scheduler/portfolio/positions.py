@@ -14,7 +14,7 @@ from models.markets.reserve_products import ENERGY_PRODUCTS, MFRR, PRODUCTS
 from models.planning.setpoints import Setpoints, Targets
 from models.plant.overrides import Override, StoredOverride, ordered
 from scheduler.config.settings import Settings
-from scheduler.store.base import LAST_KEY, Known
+from scheduler.store.base import LAST_KEY, StoreView
 
 TRADED = (
     "day_ahead_mw",
@@ -24,50 +24,50 @@ TRADED = (
     "intraday_battery_mw",
 )
 AWARDED = tuple(f"{product.name}_mw" for product in PRODUCTS)
-CALLED, BID, BID_PRICE = (
+ACTIVATED, BID, BID_PRICE = (
     tuple(f"{product}_{what}" for product in ENERGY_PRODUCTS)
     for what in ("called_mw", "bid_mw", "bid_eur_mwh")
 )
 
 
-def standing_bid(known: Known, day: date) -> DayAheadBid | None:
+def standing_bid(known: StoreView, day: date) -> DayAheadBid | None:
     """The last revision that reached the outbox."""
     return next((bid for bid in reversed(known.under(DayAheadBid, f"{day}/")) if bid.is_out), None)
 
 
-def is_managed(known: Known, day: date) -> bool:
+def is_managed(known: StoreView, day: date) -> bool:
     """Before its first bid Medvind does not know the park's position, so it neither trades nor settles."""
     bid = known.last(DayAheadBid, last=f"{day}/{LAST_KEY}")
     return bid is not None and (bid.is_out or any(b.is_out for b in known.all(DayAheadBid, last=bid.key)))
 
 
-def read_position(known: Known, span: range) -> Position:
-    table = known.amounts(TRADED + CALLED, span)
+def read_position(known: StoreView, span: range) -> Position:
+    table = known.amounts(TRADED + ACTIVATED, span)
     return Position(table[0], table[1], table[2], table[3], table[4], table[len(TRADED) :])
 
 
-def open_offers(known: Known, since: date) -> list[CapacityOffer]:
+def open_offers(known: StoreView, since: date) -> list[CapacityOffer]:
     """Capacity offers whose result is not in yet."""
     return [offer for offer in known.all(CapacityOffer, str(since)) if offer.status == "published"]
 
 
-def read_capacity(known: Known, span: range) -> Floats:
+def read_capacity(known: StoreView, span: range) -> Floats:
     """What has been awarded, and what is on offer and so may be."""
-    held_mw = known.amounts(AWARDED, span)
+    committed_mw = known.amounts(AWARDED, span)
     for offer in open_offers(known, day_of(start_of(span.start))):
-        held_mw += [window(mw, day_span(offer.day).start, span, 0) for mw in offer.offered_mw]
-    return held_mw
+        committed_mw += [window(mw, day_span(offer.day).start, span, 0) for mw in offer.offered_mw]
+    return committed_mw
 
 
-def read_held(known: Known, span: range) -> Floats:
+def read_committed(known: StoreView, span: range) -> Floats:
     """All reserves that may still be called: the capacity, and energy bids for quarters yet to start."""
-    held_mw, table = read_capacity(known, span), known.amounts(BID + CALLED, span)
+    committed_mw, table = read_capacity(known, span), known.amounts(BID + ACTIVATED, span)
     bid_mw = table[: len(BID)] * (indices(span) * QUARTER_S > known.now_s)
-    held_mw[MFRR] = np.maximum(np.maximum(held_mw[MFRR], bid_mw) - table[len(BID) :], 0)
-    return held_mw
+    committed_mw[MFRR] = np.maximum(np.maximum(committed_mw[MFRR], bid_mw) - table[len(BID) :], 0)
+    return committed_mw
 
 
-def read_overrides(known: Known, settings: Settings) -> list[Override]:
+def read_overrides(known: StoreView, settings: Settings) -> list[Override]:
     stored = [each.order for each in known.all(StoredOverride) if not each.cancelled]
     return [*settings.overrides, *stored]
 
@@ -86,7 +86,7 @@ def plant_limits(overrides: list[Override], settings: Settings, span: range, cap
     return Limits(battery_mw, battery_mw, export_mw, park.grid.import_mw, 0.0, low_mwh, high_mwh)
 
 
-def targets_in_force(known: Known, span: range) -> Targets:
+def targets_in_force(known: StoreView, span: range) -> Targets:
     """For each quarter, the last set-points that were made for it; NaN where there were none."""
     parts, stop = [], span.stop
     while stop > span.start:

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from models.core.calendar import QUARTER_S, start_of, utc_text
-from scheduler.store.base import LAST_KEY, Known
+from scheduler.store.base import LAST_KEY, StoreView
 
 STATES = ("soc_mwh", "soc_pct")
 # A charge that was read this close to a quarter's end stands for the end.
@@ -33,7 +33,7 @@ class Reading:
         return int(self.start.timestamp() // QUARTER_S)
 
 
-def readings_in(known: Known, quarter: int) -> list[Reading]:
+def readings_in(known: StoreView, quarter: int) -> list[Reading]:
     found = known.all(Reading, utc_text(start_of(quarter)), utc_text(start_of(quarter + 1)) + LAST_KEY)
     return [reading for reading in found if reading.quarter == quarter]
 

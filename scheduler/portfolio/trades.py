@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import ClassVar
 
 from models.core.calendar import start_of, utc_text
-from scheduler.store.base import LAST_KEY, Known
+from scheduler.store.base import LAST_KEY, StoreView
 
 
 @dataclass(frozen=True)
@@ -27,5 +27,5 @@ class Trade:
         return f"{utc_text(start_of(self.quarter))}/{self.market}/{self.id}"
 
 
-def trades_in(known: Known, span: range) -> list[Trade]:
+def trades_in(known: StoreView, span: range) -> list[Trade]:
     return known.all(Trade, utc_text(start_of(span.start)), utc_text(start_of(span.stop - 1)) + LAST_KEY)

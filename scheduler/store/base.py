@@ -32,8 +32,8 @@ R = TypeVar("R", bound=Record)
 class Store(ABC):
     """Holds series of facts and records, each with the time at which it became known."""
 
-    def as_of(self, now: datetime) -> "Known":
-        return Known(self, now, int(now.timestamp()))
+    def as_of(self, now: datetime) -> "StoreView":
+        return StoreView(self, now, int(now.timestamp()))
 
     def overwrite(self, *records: Record) -> None:
         """Keep records without their history, for bookkeeping that no decision depends on."""
@@ -61,7 +61,7 @@ class Store(ABC):
 
 
 @dataclass(frozen=True)
-class Known:
+class StoreView:
     """The store as of one moment. Nothing that became known later can be read through it."""
 
     _store: Store

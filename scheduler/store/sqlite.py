@@ -45,6 +45,8 @@ _RECORDS = (
 )
 _ADD_FACTS = "INSERT OR REPLACE INTO facts (series, quarter, known_at, value) VALUES "
 _ROWS_AT_ONCE = 240
+# Fields of records that have another name in the file.
+_STORED_AS = {"fallback": "footing", "constraints_digest": "premises"}
 _DROP_FACTS = "DELETE FROM facts WHERE series = ? AND quarter = ? AND known_at = ?"
 
 
@@ -54,8 +56,13 @@ class StoreError(MedvindError):
 
 @cache
 def _codec(kind: type) -> TypeAdapter[Any]:
+    config = ConfigDict(
+        ser_json_inf_nan="constants",
+        alias_generator=lambda name: _STORED_AS.get(name, name),
+        serialize_by_alias=True,
+    )
     # In a list, because pydantic takes no configuration for a bare dataclass.
-    return TypeAdapter(list[kind], config=ConfigDict(ser_json_inf_nan="constants"))  # type: ignore[valid-type]
+    return TypeAdapter(list[kind], config=config)  # type: ignore[valid-type]
 
 
 def _encode(record: Record) -> str:

@@ -10,10 +10,10 @@ from starlette.routing import Route
 
 from models.core.errors import MedvindError
 from scheduler.config.settings import Settings
-from scheduler.context import Desk
+from scheduler.context import JobContext
 from scheduler.monitoring.metrics import Metrics, StateCollector
 from scheduler.monitoring.status import Status
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 from scheduler.web.routes.page import page_routes
 from scheduler.web.routes.plant import plant_routes
 from scheduler.web.routes.reporting import writing_routes
@@ -27,9 +27,9 @@ class Watched(Protocol):
     def stalled(self) -> str | None:
         """Why the daemon is not alive, if it is not."""
 
-    def desk(self) -> Desk: ...
+    def context(self) -> JobContext: ...
 
-    def look(self) -> tuple[Known, Settings, Status]: ...
+    def look(self) -> tuple[StoreView, Settings, Status]: ...
 
 
 def build_app(daemon: Watched) -> Starlette:
@@ -55,6 +55,6 @@ def build_app(daemon: Watched) -> Starlette:
         return Response(generate_latest(daemon.metrics.registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     routes = [Route("/healthz", healthz), Route("/readyz", readyz), Route("/metrics", metrics)]
-    routes += [*plant_routes(daemon.desk), *writing_routes(daemon.desk)]
+    routes += [*plant_routes(daemon.context), *writing_routes(daemon.context)]
     routes += page_routes(daemon)
     return Starlette(routes=routes)

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from models.core.calendar import (
-    DAY,
     FOREVER,
-    HOUR,
     ONE_DAY,
+    QUARTERS_PER_DAY,
+    QUARTERS_PER_HOUR,
     at_local,
     day_span,
     days_from,
@@ -21,7 +21,7 @@ from models.core.calendar import (
 )
 from scheduler.cli.commands.evaluate import scores_text
 from scheduler.config.loading.load import load_settings
-from scheduler.demo.synthetic import World
+from scheduler.demo.synthetic import SyntheticData
 from scheduler.forecasting.generation.forecaster import GenerationForecaster
 from scheduler.store.sqlite import SqliteStore
 from scheduler.studies.backtest.data import store_of
@@ -56,15 +56,19 @@ def through_the_day(case, window):
         forecaster.train(store.as_of(at_local(day, time())))
         training_s += timer.process_time() - began
         for slot, now in enumerate(day_span(day)):
-            needed = range(now, day_span(day + ONE_DAY * (slot >= 13 * HOUR)).stop)
+            needed = range(now, day_span(day + ONE_DAY * (slot >= 13 * QUARTERS_PER_HOUR)).stop)
             known, began = store.as_of(start_of(now) + timedelta(minutes=10)), timer.process_time()
-            forecast, _ = forecaster.forecast(known, range(now, needed.stop + DAY), needed)
+            forecast, _ = forecaster.forecast(known, range(now, needed.stop + QUARTERS_PER_DAY), needed)
             forecasting_s, calls = forecasting_s + timer.process_time() - began, calls + 1
-            if slot % (3 * HOUR) == HOUR:
+            if slot % (3 * QUARTERS_PER_HOUR) == QUARTERS_PER_HOUR:
                 actual = truth.series("wind_actual_mw", range(now - 1, now + TRADED.stop))
                 errors.append(np.abs([forecast.wind_mw[: TRADED.stop] - actual[1:], actual[0] - actual[1:]]))
     for label, each in zip(("medvind", "persistence"), np.nanmean(errors, axis=0), strict=True):
-        leads = {"0 to 15 min": each[0], "0 to 3 h": each[: 3 * HOUR].mean(), "1 to 4 h": each[TRADED].mean()}
+        leads = {
+            "0 to 15 min": each[0],
+            "0 to 3 h": each[: 3 * QUARTERS_PER_HOUR].mean(),
+            "1 to 4 h": each[TRADED].mean(),
+        }
         print(f"  {label}, wind error in MW:", "; ".join(f"{mw:.2f} at {lead}" for lead, mw in leads.items()))
     print(f"  training {training_s:.1f} s in all; a forecast {forecasting_s / calls * 1e3:.2f} ms")
 
@@ -72,12 +76,15 @@ def through_the_day(case, window):
 def live():
     """On SQLite, with a weather run every hour."""
     settings, now = make_settings("park.solar.capacity_mw=20"), cet("2025-06-20 11:00")
-    world, quarter = World(settings.park), quarter_of(now)
+    synthetic, quarter = SyntheticData(settings.park), quarter_of(now)
     with tempfile.TemporaryDirectory() as name:
         store = SqliteStore(Path(name) / "store.sqlite")
-        old, new = range(quarter - 120 * DAY, quarter - 6 * DAY), range(quarter - 6 * DAY, quarter)
-        weather = *world.weather_as_issued(old, 24), *world.weather_as_issued(new, 1)
-        store.write(now, [*world.history(range(old.start, quarter)), *weather])
+        old, new = (
+            range(quarter - 120 * QUARTERS_PER_DAY, quarter - 6 * QUARTERS_PER_DAY),
+            range(quarter - 6 * QUARTERS_PER_DAY, quarter),
+        )
+        weather = *synthetic.weather_as_issued(old, 24), *synthetic.weather_as_issued(new, 1)
+        store.write(now, [*synthetic.history(range(old.start, quarter)), *weather])
         forecaster, span, times_ms = GenerationForecaster(settings), range(quarter, quarter + 244), []
         forecaster.train(store.as_of(now))
         for minutes in range(0, 120, 5):

@@ -18,9 +18,9 @@ DURATION_S = 30
 
 
 def _serve_busily(config, clock):
-    def bid_for_a_while(now, desk):
-        while desk.clock() < now + timedelta(seconds=2):
-            bid_day_ahead(desk.clock(), desk, afresh=True)
+    def bid_for_a_while(now, context):
+        while context.clock() < now + timedelta(seconds=2):
+            bid_day_ahead(context.clock(), context, afresh=True)
 
     serve(config, clock, extra=[Entry("busy", EverySecond(), bid_for_a_while)])
 
@@ -30,7 +30,7 @@ def main():
         tempfile.TemporaryDirectory() as folder,
         Site(Path(folder), "2026-03-10 11:00", "strategy.name=stochastic") as site,
     ):
-        import_past(site.world, StateDir(site.state).open_store(), site.settings, site.clock(), 45)
+        import_past(site.synthetic, StateDir(site.state).open_store(), site.settings, site.clock(), 45)
         daemon = site.launch(_serve_busily)
         daemon.until_logged("day-ahead bid written")
         solving_s, times_ms, until = (

@@ -13,11 +13,11 @@ from statistics import mean, median
 from models.core.calendar import days_span
 from scheduler.config.loading.load import load_settings
 from scheduler.config.settings import Log
-from scheduler.daemon.live import live_desk
+from scheduler.daemon.live import live_context
 from scheduler.daemon.runner import Runner
 from scheduler.daemon.solver_process import SolverProcess
 from scheduler.demo.simulated_run import import_past
-from scheduler.demo.synthetic import World
+from scheduler.demo.synthetic import SyntheticData
 from scheduler.inputs.reported.measurements import take_reading
 from scheduler.jobs.day_ahead import bid_day_ahead
 from scheduler.jobs.timetable import Entry, decisions
@@ -32,14 +32,14 @@ def lived_in(folder, days):
     """The starter park with `days` of history. The two days from its clock on become known as they pass."""
     configure_logging(Log(level="error"))
     settings = load_settings(ROOT / "config.yaml", [f"state_dir={folder}"])
-    store, world, clock = (
+    store, synthetic, clock = (
         StateDir(folder).open_store(),
-        World(settings.park),
+        SyntheticData(settings.park),
         SimulatedClock(cet(f"{DAY} 11:00")),
     )
-    import_past(world, store, settings, clock.now, days)
+    import_past(synthetic, store, settings, clock.now, days)
     coming = days_span(DAY, DAY + timedelta(days=2))
-    store.write(clock.now, [*world.history(coming), *world.weather_as_issued(coming, 3)])
+    store.write(clock.now, [*synthetic.history(coming), *synthetic.weather_as_issued(coming, 3)])
     return settings, store, clock
 
 
@@ -48,16 +48,18 @@ def live_jobs(folder, days):
     settings, store, clock = lived_in(folder, days)
     entries = {entry.name: entry for entry in decisions(settings)}
     bid = Entry(
-        "day-ahead", entries["day-ahead"].trigger, lambda now, desk: bid_day_ahead(now, desk, afresh=True)
+        "day-ahead",
+        entries["day-ahead"].trigger,
+        lambda now, context: bid_day_ahead(now, context, afresh=True),
     )
     with closing(SolverProcess()) as solver:
-        runner = Runner(live_desk(settings, store, clock, solver))
+        runner = Runner(live_context(settings, store, clock, solver))
 
         def repeat(entry, times, minutes):
             runs = []
             for _ in range(times):
                 clock.now += timedelta(minutes=minutes)
-                take_reading(clock.now, runner.desk, {"soc_pct": 50, "export_mw": 60, "battery_mw": 0})
+                take_reading(clock.now, runner.context, {"soc_pct": 50, "export_mw": 60, "battery_mw": 0})
                 runs.append(runner.run(entry))
             if error := next((run.error for run in runs if run.error), None):
                 raise SystemExit(error)
@@ -70,12 +72,15 @@ def live_jobs(folder, days):
 
 def redispatch_in_a_backtest(*overrides):
     settings, times_s = load_settings(ROOT / "config.yaml", ["strategy.name=deterministic", *overrides]), []
-    world, span = World(settings.park), days_span(DAY - timedelta(days=40), DAY + timedelta(days=22))
+    synthetic, span = (
+        SyntheticData(settings.park),
+        days_span(DAY - timedelta(days=40), DAY + timedelta(days=22)),
+    )
 
     def timed(job):
-        def run(now, desk):
+        def run(now, context):
             began = time.perf_counter()
-            job(now, desk)
+            job(now, context)
             times_s.append(time.perf_counter() - began)
 
         return run
@@ -86,7 +91,7 @@ def redispatch_in_a_backtest(*overrides):
         ]
 
     backtest.decisions = timetable
-    history = [*world.history(span), *world.weather_as_issued(span, 12)]
+    history = [*synthetic.history(span), *synthetic.weather_as_issued(span, 12)]
     backtest.run_backtest(settings, history, DAY, DAY + timedelta(days=20))
     backtest.decisions = decisions
     return mean(times_s)

@@ -15,7 +15,7 @@ from scheduler.config.settings import Log
 from scheduler.portfolio.positions import standing_bid
 from scheduler.reports.backtest.report import write_report
 from scheduler.support.logs import configure_logging
-from tests.scheduler.jobs.office import ready
+from tests.scheduler.jobs.rig import ready
 from tests.scheduler.web.served import served
 from tests.support import DAY
 
@@ -43,13 +43,13 @@ def invented_days(model, count):
 def main():
     configure_logging(Log(level="error"))
     with tempfile.TemporaryDirectory() as name:
-        office = ready(Path(name), "redispatch.enabled=true").cleared().at("00:00")
+        rig = ready(Path(name), "redispatch.enabled=true").cleared().at("00:00")
         for _ in range(96):
-            office.run("redispatch").run("day-ahead").later(minutes=15)
-        office.at("04:00", 1).run("settle")
-        settings, days = office.settings, invented_days(office.known.last(SettledDay), 1096)
-        office.store.write(office.clock.now, records=days)
-        with served(office.desk) as client:
+            rig.run("redispatch").run("day-ahead").later(minutes=15)
+        rig.at("04:00", 1).run("settle")
+        settings, days = rig.settings, invented_days(rig.known.last(SettledDay), 1096)
+        rig.store.write(rig.clock.now, records=days)
+        with served(rig.context) as client:
             for route in ("/", "/api/v1/status", f"/api/v1/days/{DAY}", "/api/v1/kpis"):
                 timed(f"GET {route}", lambda route=route: client.get(route).raise_for_status())
         summary = key_figures(joined_ledger(days[-365:]), settings.park) | {"strategy": "deterministic"}
@@ -64,7 +64,7 @@ def main():
         )
         timed("A year's report", lambda: write_report(*report, redispatch=True))
         print(f"Its size is {report[0].stat().st_size / 1e6:.1f} MB")
-        bid = standing_bid(office.known, DAY), settings.park, settings.markets
+        bid = standing_bid(rig.known, DAY), settings.park, settings.markets
         timed("A bid's files", lambda: day_ahead_files(*bid))
         timed("The same without the sheet", lambda: day_ahead_files(*bid, sheet=False))
 

@@ -25,12 +25,12 @@ import scheduler.daemon.process  # noqa: F401 - so that the memory includes all 
 from models.core.calendar import FOREVER, ONE_DAY, day_of, utc_text
 from scheduler.config.loading.load import load_settings
 from scheduler.config.settings import Log
-from scheduler.daemon.live import live_desk, live_timetable
+from scheduler.daemon.live import live_context, live_timetable
 from scheduler.daemon.runner import Runner
 from scheduler.daemon.solver_process import SolverProcess
 from scheduler.demo.fake_services import FAULTS, TOKEN, Fault, Services
-from scheduler.demo.simulated_run import import_past, invented_plant
-from scheduler.demo.synthetic import World
+from scheduler.demo.simulated_run import import_past, synthetic_plant
+from scheduler.demo.synthetic import SyntheticData
 from scheduler.inputs.validation import SetAside
 from scheduler.monitoring.status import read_status
 from scheduler.store.state_dir import StateDir
@@ -76,8 +76,8 @@ class Soak(ExitStack):
         self.injected, self.failed, self.rungs = Counter(), Counter(), Counter()
         self.missed, self.invalid, self.checked, self.rss_mib = [], [], 0, []
         self._mishaps, self._mishap = cycle(MISHAPS), None
-        world = World(load_settings(ROOT / "config.yaml").park, seed=1)
-        services = self.enter_context(Services(world, self.clock))
+        synthetic = SyntheticData(load_settings(ROOT / "config.yaml").park, seed=1)
+        services = self.enter_context(Services(synthetic, self.clock))
         for service in FAULTS:
             services.fail_when(service, self._faults_of(service))
         self.settings = load_settings(
@@ -86,9 +86,12 @@ class Soak(ExitStack):
         self.state = StateDir(folder)
         self.store = self.enter_context(closing(self.state.open_store()))
         self.solver = self.enter_context(closing(SolverProcess()))
-        import_past(world, self.store, self.settings, self.clock.now, 45)
+        import_past(synthetic, self.store, self.settings, self.clock.now, 45)
         timetable = self.enter_context(closing(live_timetable(self.settings, self.store, self.clock)))
-        self.entries = [invented_plant(world, self.settings, self.store, self.clock.now), *timetable.entries]
+        self.entries = [
+            synthetic_plant(synthetic, self.settings, self.store, self.clock.now),
+            *timetable.entries,
+        ]
         self._start()
 
     def _faults_of(self, service):
@@ -108,7 +111,7 @@ class Soak(ExitStack):
         return fault_at
 
     def _start(self):
-        self.runner = Runner(live_desk(self.settings, self.store, self.clock, self._solve), self._count)
+        self.runner = Runner(live_context(self.settings, self.store, self.clock, self._solve), self._count)
         self.runner.owe(entry.name for entry in self.entries if entry.at_every_start)
         for entry in self.entries:
             self.runner.run_if_due(entry)

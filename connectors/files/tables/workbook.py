@@ -19,8 +19,8 @@ def sheets(data: bytes) -> list[tuple[str, Iterator[Line]]]:
 
     try:
         with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-        return [(sheet.title, _lines(sheet)) for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            terms = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+        return [(sheet.title, _lines(sheet)) for sheet in terms.worksheets if sheet.sheet_state == "visible"]
     except Exception:  # openpyxl lets every kind of error through
         raise _damaged() from None
 

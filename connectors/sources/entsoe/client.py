@@ -27,10 +27,10 @@ from connectors.sources.entsoe.parser import (
     Unreadable,
     parse,
 )
-from models.core.calendar import DAY, start_of
+from models.core.calendar import QUARTERS_PER_DAY, start_of
 from models.data.series import Facts
 
-CHUNK = 28 * DAY
+CHUNK = 28 * QUARTERS_PER_DAY
 PAGE = 100
 MAX_PAGES = 49
 REQUESTS_PER_MINUTE = 200  # half of what brings a ban, as a token may serve two parks

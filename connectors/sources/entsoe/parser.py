@@ -12,7 +12,7 @@ import numpy as np
 
 from connectors.common.safe_input import MAX_DOCUMENT_BYTES, UnsafeInput, parse_xml, unzip
 from models.core.arrays import Floats, Ints
-from models.core.calendar import DAY, QUARTER_S
+from models.core.calendar import QUARTER_S, QUARTERS_PER_DAY
 from models.core.errors import InputError
 
 MAX_PERIOD_DAYS = 732
@@ -165,7 +165,7 @@ def _intervals(period: Element) -> range:
     minutes = int(match[1]) * (60 if match[2] == "H" else 1) if match else 0
     if not minutes or minutes % 15:
         raise DocumentError(f"The resolution {resolution!r:.20} is not a whole number of quarters.")
-    if end - start > MAX_PERIOD_DAYS * DAY:
+    if end - start > MAX_PERIOD_DAYS * QUARTERS_PER_DAY:
         raise DocumentError(f"A Period is longer than the limit of {MAX_PERIOD_DAYS} days.")
     if end <= start or (end - start) % (minutes // 15):
         raise DocumentError(f"A Period's start and end do not hold whole intervals of {resolution}.")

@@ -11,65 +11,65 @@ from models.dispatch.highs import Solver
 from models.dispatch.problem import Plan, Problem
 from models.dispatch.solve import make_plan
 from models.markets.rules import Markets
-from models.planning.inputs import Situation
+from models.planning.inputs import PlanningInputs
 
 
 def plan_orders(
-    situation: Situation, trading: Bools, solver: Solver, can_wait: Bools | bool = False
+    inputs: PlanningInputs, trading: Bools, solver: Solver, can_wait: Bools | bool = False
 ) -> Orders:
     """The change of position that the best plan wants, in the quarters where `trading` is true.
 
     Where a later run `can_wait` to trade, only the battery's part is ordered now. The generation forecast
     will change again, and trading each change would pay the spread and use up the liquidity each time.
     """
-    if situation.strategy.name == "firming":
-        situation = replace(situation, plant=situation.plant.resting(np.ones(situation.size, dtype=bool)))
-    problem = situation.problem(trading)
+    if inputs.strategy.name == "firming":
+        inputs = replace(inputs, plant=inputs.plant.resting(np.ones(inputs.size, dtype=bool)))
+    problem = inputs.problem(trading)
     plan = make_plan(problem, solver)
-    decided, markets = slice(problem.fine), situation.markets
+    decided, markets = slice(problem.fine), inputs.markets
     trade_mw = np.where(trading[decided], plan.trade_mw[decided], 0)
-    if not situation.battery_trades:  # where the plan cannot keep the battery's position, that stays untraded
-        trade_mw -= (plan.battery_mw[decided] - situation.position.battery_mw[decided]) * (trade_mw != 0)
-        trade_mw = _within_grid_mw(situation, trade_mw)
+    if not inputs.battery_trades:  # where the plan cannot keep the battery's position, that stays untraded
+        trade_mw -= (plan.battery_mw[decided] - inputs.position.battery_mw[decided]) * (trade_mw != 0)
+        trade_mw = _within_grid_mw(inputs, trade_mw)
     wanted_mw = trade_mw + plan.imbalance_mw[decided]
     share = np.divide(trade_mw, wanted_mw, out=np.ones(problem.fine), where=trade_mw * wanted_mw > 1e-9)
-    battery_mw = plan.battery_mw[decided] - situation.position.battery_mw[decided]
-    battery_mw = battery_mw * share.clip(0, 1) * trading[decided] * situation.battery_trades
-    later = np.broadcast_to(can_wait, situation.size)[decided]
+    battery_mw = plan.battery_mw[decided] - inputs.position.battery_mw[decided]
+    battery_mw = battery_mw * share.clip(0, 1) * trading[decided] * inputs.battery_trades
+    later = np.broadcast_to(can_wait, inputs.size)[decided]
     sell_mw = down_to_tick(
-        np.where(later, _within_grid_mw(situation, battery_mw), trade_mw), markets.volume_tick_mw
+        np.where(later, _within_grid_mw(inputs, battery_mw), trade_mw), markets.volume_tick_mw
     )
     sell_mw[np.abs(sell_mw) < markets.intraday.min_order_mw] = 0
     battery_mw = np.where(later, sell_mw, battery_mw) * (sell_mw != 0)
     orders = Orders(
-        problem.span.start, sell_mw, _limit_eur_mwh(situation, problem, plan, sell_mw, battery_mw), battery_mw
+        problem.span.start, sell_mw, _limit_eur_mwh(inputs, problem, plan, sell_mw, battery_mw), battery_mw
     )
-    check_orders(orders, situation, trading)
+    check_orders(orders, inputs, trading)
     return orders
 
 
-def _within_grid_mw(situation: Situation, sell_mw: Floats) -> Floats:
-    limits, position_mw = situation.limits[: len(sell_mw)], situation.position.total_mw[: len(sell_mw)]
+def _within_grid_mw(inputs: PlanningInputs, sell_mw: Floats) -> Floats:
+    limits, position_mw = inputs.limits[: len(sell_mw)], inputs.position.total_mw[: len(sell_mw)]
     return sell_mw.clip(
         np.minimum(-limits.import_mw - position_mw, 0), np.maximum(limits.export_mw - position_mw, 0)
     )
 
 
 def _limit_eur_mwh(
-    situation: Situation, problem: Problem, plan: Plan, sell_mw: Floats, battery_mw: Floats
+    inputs: PlanningInputs, problem: Problem, plan: Plan, sell_mw: Floats, battery_mw: Floats
 ) -> Floats:
     """The price at which an order stops paying: the cost of its MWh if it is not traded.
 
     For generation that is the imbalance price. For the battery it is the value of stored energy.
     """
-    decided, battery, rules = slice(problem.fine), situation.park.battery, situation.markets.intraday
-    book, selling = problem.book, sell_mw > 0
+    decided, battery, rules = slice(problem.fine), inputs.park.battery, inputs.markets.intraday
+    terms, selling = problem.terms, sell_mw > 0
     untraded = np.where(
-        selling, np.asarray(book.surplus_eur_mwh)[decided], np.asarray(book.deficit_eur_mwh)[decided]
+        selling, np.asarray(terms.surplus_eur_mwh)[decided], np.asarray(terms.deficit_eur_mwh)[decided]
     )
-    prices = situation.outlook.prices
+    prices = inputs.forecasts.prices
     untraded += np.where(selling, -prices.surplus_tail_eur_mwh, prices.deficit_tail_eur_mwh)
-    value, wear = plan.stored_value_eur_mwh[decided], situation.battery.wear_eur_mwh
+    value, wear = plan.stored_value_eur_mwh[decided], inputs.battery.wear_eur_mwh
     discharging = plan.battery_mw[decided] - battery_mw / 2 > 0
     stored = np.where(
         discharging, value / battery.discharge_efficiency + wear, value * battery.charge_efficiency - wear
@@ -77,26 +77,26 @@ def _limit_eur_mwh(
     share = np.divide(battery_mw, sell_mw, out=np.zeros(problem.fine), where=sell_mw != 0).clip(0, 1)
     limit = share * stored + (1 - share) * untraded
     # Never tighter than the price at which the plan wanted the trade.
-    sell, buy = np.asarray(book.sell_eur_mwh)[decided], np.asarray(book.buy_eur_mwh)[decided]
+    sell, buy = np.asarray(terms.sell_eur_mwh)[decided], np.asarray(terms.buy_eur_mwh)[decided]
     limit = (
         np.where(selling, np.minimum(limit, sell), np.maximum(limit, buy))
         + np.sign(sell_mw) * rules.fee_eur_mwh
     )
     bound = rules.price_limit_eur_mwh
-    return to_tick(limit.clip(-bound, bound), situation.markets.price_tick_eur_mwh)
+    return to_tick(limit.clip(-bound, bound), inputs.markets.price_tick_eur_mwh)
 
 
-def check_orders(orders: Orders, situation: Situation, trading: Bools) -> None:
+def check_orders(orders: Orders, inputs: PlanningInputs, trading: Bools) -> None:
     """A fill may not take the position further beyond what the grid can carry."""
     decided = slice(len(orders.sell_mw))
-    after_mw = situation.position.total_mw[decided] + orders.sell_mw
-    export_mw = np.broadcast_to(situation.limits.export_mw, situation.size)[decided]
+    after_mw = inputs.position.total_mw[decided] + orders.sell_mw
+    export_mw = np.broadcast_to(inputs.limits.export_mw, inputs.size)[decided]
     faults = {
         "has no price or volume": ~np.isfinite(orders.limit_eur_mwh + orders.sell_mw),
         "is for a closed quarter": (orders.sell_mw != 0) & ~trading[decided],
         "sells beyond the export limit": (orders.sell_mw > 0) & (after_mw > export_mw + 1e-3),
         "buys beyond the import limit": (orders.sell_mw < 0)
-        & (-after_mw > situation.park.grid.import_mw + 1e-3),
+        & (-after_mw > inputs.park.grid.import_mw + 1e-3),
     }
     for fault, where in faults.items():
         if where.any():

@@ -29,7 +29,7 @@ class Expectation:
 
 @dataclass(frozen=True, kw_only=True)
 class DayAheadBid(Submission):
-    """`premises` is a digest of the overrides and the reserves that the bid was made under."""
+    """`constraints_digest` is a digest of the overrides and the reserves that the bid was made under."""
 
     KIND: ClassVar[str] = "day_ahead_bid"
     day: date
@@ -37,7 +37,7 @@ class DayAheadBid(Submission):
     strategy: str
     curves: Curves
     expected: Expectation
-    premises: str = ""
+    constraints_digest: str = ""
 
     @property
     def key(self) -> str:

@@ -8,11 +8,11 @@ from models.bidding.energy.curves import Envelope
 from models.core.arrays import Floats
 from models.core.calendar import QUARTER_H
 from models.dispatch.highs import Solver
-from models.dispatch.problem import Auction, Book, Problem
+from models.dispatch.problem import Auction, Problem, TradingTerms
 from models.dispatch.solve import make_plan
 from models.forecast.scenarios import Scenarios
 from models.markets.reserve_products import GENERATION_DOWN
-from models.planning.inputs import Situation
+from models.planning.inputs import PlanningInputs
 
 # The generation that is sold stays between these quantiles, whatever imbalance is expected to cost.
 # Only caution, the risk weight, takes it lower.
@@ -20,12 +20,12 @@ _LOWEST_SALE, _HIGHEST_SALE = 0.3, 0.7
 
 
 def curve_steps(
-    situation: Situation, scenarios: Scenarios, envelope: Envelope, solver: Solver
+    inputs: PlanningInputs, scenarios: Scenarios, envelope: Envelope, solver: Solver
 ) -> tuple[Floats, Floats, Floats]:
     """For each quarter and step: the price it starts at, its volume and the battery's part."""
-    problem = scenario_problem(situation, scenarios, envelope)
+    problem = scenario_problem(inputs, scenarios, envelope)
     plan, day = make_plan(problem, solver), slice(problem.fine)
-    starts = _step_starts(situation, scenarios)[:, day]
+    starts = _step_starts(inputs, scenarios)[:, day]
     # Where prices tie, no scenario clears a step and nothing has decided it. It takes the next one's volume.
     taken = np.array([(starts <= each).sum(axis=0) - 1 for each in scenarios.price_eur_mwh[:, day]])
     steps = np.arange(len(starts))[:, None]
@@ -37,72 +37,72 @@ def curve_steps(
     return starts.T, sell_mw, battery_mw
 
 
-def scenario_problem(situation: Situation, scenarios: Scenarios, envelope: Envelope) -> Problem:
-    strategy, generation, price = situation.strategy, situation.outlook.generation, scenarios.price_eur_mwh
-    surplus, deficit = _imbalance_premiums(situation, scenarios)
+def scenario_problem(inputs: PlanningInputs, scenarios: Scenarios, envelope: Envelope) -> Problem:
+    strategy, generation, price = inputs.strategy, inputs.forecasts.generation, scenarios.price_eur_mwh
+    surplus, deficit = _imbalance_premiums(inputs, scenarios)
     low_mw = generation.quantile_mw(_LOWEST_SALE * (1 - strategy.risk_weight))
     high_mw = generation.quantile_mw(_HIGHEST_SALE)
-    later = np.zeros(situation.size - len(situation.decided))
+    later = np.zeros(inputs.size - len(inputs.decided))
     auction = Auction(
-        step_from_eur_mwh=_step_starts(situation, scenarios),
+        step_from_eur_mwh=_step_starts(inputs, scenarios),
         low_mw=np.concatenate((envelope.low_mw, later)),
         high_mw=np.concatenate((envelope.high_mw, later)),
         generation_low_mw=np.minimum(low_mw, generation.total_mw),
         generation_high_mw=np.maximum(high_mw, generation.total_mw),
     )
-    bid = np.arange(situation.size) < len(situation.decided)
-    withheld = price < situation.curtail_below_eur_mwh  # the written curve sells no generation there
-    book = Book(
+    bid = np.arange(inputs.size) < len(inputs.decided)
+    withheld = price < inputs.curtail_below_eur_mwh  # the written curve sells no generation there
+    terms = TradingTerms(
         0.0,
         0.0,
         surplus,
         deficit,
         sell_limit_mw=np.where(bid, 0, np.inf),
         buy_limit_mw=np.where(bid & ~withheld, 0, np.inf),
-        battery_low_mw=np.where(bid, _spill_mw(situation, scenarios), -np.inf),
+        battery_low_mw=np.where(bid, _spill_mw(inputs, scenarios), -np.inf),
         battery_high_mw=np.where(bid, 0, np.inf),
         off_position_eur_mwh=strategy.undelivered_penalty_eur_mwh,
         likely_imbalance_mw=scenarios.generation_mw - generation.total_mw,
     )
     return replace(
-        situation.problem(),
+        inputs.problem(),
         generation_mw=scenarios.generation_mw,
         price_eur_mwh=price,
-        book=book,
-        metered_fee_eur_mwh=situation.sale_fees_eur_mwh,
+        terms=terms,
+        metered_fee_eur_mwh=inputs.sale_fees_eur_mwh,
         auction=auction,
-        end_value_eur_mwh=situation.end_value_eur_mwh(price),
+        end_value_eur_mwh=inputs.end_value_eur_mwh(price),
         risk_weight=strategy.risk_weight,
         risk_tail=strategy.risk_tail,
     )
 
 
-def _imbalance_premiums(situation: Situation, scenarios: Scenarios) -> tuple[Floats, Floats]:
+def _imbalance_premiums(inputs: PlanningInputs, scenarios: Scenarios) -> tuple[Floats, Floats]:
     """What a surplus gets and a deficit pays, relative to the scenario's price.
 
     A risk weight moves the deficit's towards those of past days, dealt out as a cautious trader would
     fear: the dearest to the calmest scenarios.
     """
-    nothing = np.zeros(situation.size)
-    surplus, deficit = situation.imbalance_prices_eur_mwh(nothing, nothing)
+    nothing = np.zeros(inputs.size)
+    surplus, deficit = inputs.imbalance_prices_eur_mwh(nothing, nothing)
     # An error that is traded costs the same both ways. Under one price, leaning either way is a bet on that price.
-    if situation.markets.intraday.enabled or situation.markets.imbalance.pricing == "single":
+    if inputs.markets.intraday.enabled or inputs.markets.imbalance.pricing == "single":
         deficit = (deficit - surplus) / 2
         surplus = -deficit
-    rank = scenarios.generation_mw[:, : len(situation.decided)].sum(axis=1).argsort().argsort()
+    rank = scenarios.generation_mw[:, : len(inputs.decided)].sum(axis=1).argsort().argsort()
     feared = np.sort(scenarios.deficit_loss_eur_mwh)[::-1][rank, None]
-    return surplus, deficit + situation.strategy.risk_weight * feared
+    return surplus, deficit + inputs.strategy.risk_weight * feared
 
 
-def _step_starts(situation: Situation, scenarios: Scenarios) -> Floats:
+def _step_starts(inputs: PlanningInputs, scenarios: Scenarios) -> Floats:
     """Each step gets an equal share of the scenarios.
 
     A battery that owes reserves gets one step, so that no run of prices can take its energy away.
     """
-    steps = 1 if situation.held_mw[:GENERATION_DOWN].any() else situation.strategy.curve_steps
+    steps = 1 if inputs.committed_mw[:GENERATION_DOWN].any() else inputs.strategy.curve_steps
     return np.asarray(np.quantile(scenarios.price_eur_mwh, np.arange(steps) / steps, axis=0))
 
 
-def _spill_mw(situation: Situation, scenarios: Scenarios) -> Floats:
+def _spill_mw(inputs: PlanningInputs, scenarios: Scenarios) -> Floats:
     """Beside its sale the battery may store what the grid cannot take, as the plant's controller will."""
-    return np.minimum(situation.limits.export_mw - scenarios.generation_mw, 0)
+    return np.minimum(inputs.limits.export_mw - scenarios.generation_mw, 0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from models.bidding.reserves.records import CapacityMarket
 from models.core.arrays import Floats, down_to_tick, fill, to_tick
-from models.core.calendar import HOUR, QUARTER_H
+from models.core.calendar import QUARTER_H, QUARTERS_PER_HOUR
 from models.dispatch.highs import Solver
 from models.dispatch.problem import Offering, Plan, Problem
 from models.dispatch.solve import make_plan
@@ -17,13 +17,13 @@ from models.markets.reserve_products import (
     MFRR,
     MFRR_DOWN,
     PRODUCTS,
-    Course,
+    Trajectory,
     fcr_throughput_mwh,
     missing_mw,
 )
 from models.markets.reserve_rules import Fcr, MfrrCapacity
 from models.markets.rules import Markets
-from models.planning.inputs import Situation
+from models.planning.inputs import PlanningInputs
 
 ROWS: dict[CapacityMarket, slice] = {"fcr": FCR, "mfrr-capacity": MFRR}
 # An offer may not rest on leaving energy undelivered that has been sold already.
@@ -33,7 +33,7 @@ _FINNISH_FCR_D_MIN_MW = 1.0
 
 @dataclass(frozen=True)
 class CapacityForecast:
-    """A row a product, over the situation's span. NaN where nothing is known."""
+    """A row a product, over the planned span. NaN where nothing is known."""
 
     price_eur_mw_h: Floats
     procured_mw: Floats
@@ -52,7 +52,7 @@ def prequalified_mw(markets: Markets) -> Floats:
 
 
 def plan_capacity(
-    situation: Situation,
+    inputs: PlanningInputs,
     forecast: CapacityForecast,
     market: CapacityMarket,
     later: list[CapacityMarket],
@@ -64,58 +64,56 @@ def plan_capacity(
 
     The offers' prices add up to what the plan gives up elsewhere, shared out by their forecast value.
     """
-    problem, rules, own = _base_problem(situation, cleared), rules_of(market, situation.markets), ROWS[market]
-    part = slice(day.start - situation.decided.start, day.stop - situation.decided.start)
-    offering = open_offering(situation, forecast, [market, *later], part)
+    problem, rules, own = _base_problem(inputs, cleared), rules_of(market, inputs.markets), ROWS[market]
+    part = slice(day.start - inputs.decided.start, day.stop - inputs.decided.start)
+    offering = open_offering(inputs, forecast, [market, *later], part)
     plan = make_plan(replace(problem, offering=offering), solver)
-    without = make_plan(replace(problem, offering=open_offering(situation, forecast, later, part)), solver)
+    without = make_plan(replace(problem, offering=open_offering(inputs, forecast, later, part)), solver)
     wanted_mw = np.zeros((len(PRODUCTS), part.stop))
     wanted_mw[own] = plan.decisions["offer"][own, : part.stop]
     income_eur = float((wanted_mw * offering.value_eur_mw_h[:, : part.stop]).sum() * QUARTER_H)
     given_up = np.clip(1 - (plan.objective_eur - without.objective_eur) / max(income_eur, 1e-9), 0, 1)
-    price = given_up * offering.value_eur_mw_h[:, part] + _wear_eur_mw_h(situation)
+    price = given_up * offering.value_eur_mw_h[:, part] + _wear_eur_mw_h(inputs)
     price = _hourly(np.maximum(price, rules.price_floor_eur_mw_h), np.max)
-    offered_mw = _only_what_holds(
-        situation, plan, in_lots(wanted_mw, market, situation.markets, situation.park.zone)
-    )
-    return offered_mw[:, part], to_tick(price, situation.markets.price_tick_eur_mwh) * (
-        offered_mw[:, part] > 0
-    )
+    offered_mw = _only_what_holds(inputs, plan, in_lots(wanted_mw, market, inputs.markets, inputs.park.zone))
+    return offered_mw[:, part], to_tick(price, inputs.markets.price_tick_eur_mwh) * (offered_mw[:, part] > 0)
 
 
-def _base_problem(situation: Situation, cleared: bool) -> Problem:
+def _base_problem(inputs: PlanningInputs, cleared: bool) -> Problem:
     if not cleared:
-        return situation.problem()
-    problem = replace(situation, covers_errors=False).problem(np.zeros(situation.size, dtype=bool))
-    return replace(problem, book=replace(problem.book, off_position_eur_mwh=_SOLD_TWICE_EUR_MWH))
+        return inputs.problem()
+    problem = replace(inputs, covers_errors=False).problem(np.zeros(inputs.size, dtype=bool))
+    return replace(problem, terms=replace(problem.terms, off_position_eur_mwh=_SOLD_TWICE_EUR_MWH))
 
 
-def _wear_eur_mw_h(situation: Situation) -> Floats:
-    return fcr_throughput_mwh(situation.markets)[:, None] * situation.battery.wear_eur_mwh
+def _wear_eur_mw_h(inputs: PlanningInputs) -> Floats:
+    return fcr_throughput_mwh(inputs.markets)[:, None] * inputs.battery.wear_eur_mwh
 
 
 def open_offering(
-    situation: Situation, forecast: CapacityForecast, open_markets: list[CapacityMarket], part: slice
+    inputs: PlanningInputs, forecast: CapacityForecast, open_markets: list[CapacityMarket], part: slice
 ) -> Offering:
-    markets, held_mw = situation.markets, situation.held_mw
-    most_mw = np.zeros_like(held_mw)
+    markets, committed_mw = inputs.markets, inputs.committed_mw
+    most_mw = np.zeros_like(committed_mw)
     for market in open_markets:
         rows, rules = ROWS[market], rules_of(market, markets)
         share_mw = fill(rules.max_volume_share * forecast.procured_mw[rows, part], np.inf)
         most_mw[rows, part] = np.minimum(prequalified_mw(markets)[rows, None], share_mw)
-    down_mw = np.maximum(most_mw[MFRR_DOWN] - held_mw[MFRR_DOWN] - held_mw[GENERATION_DOWN], 0)
-    calm_mw = situation.outlook.generation.quantile_mw(markets.mfrr_capacity.generation_quantile)
+    down_mw = np.maximum(most_mw[MFRR_DOWN] - committed_mw[MFRR_DOWN] - committed_mw[GENERATION_DOWN], 0)
+    calm_mw = inputs.forecasts.generation.quantile_mw(markets.mfrr_capacity.generation_quantile)
     most_mw[GENERATION_DOWN] = np.minimum(most_mw[GENERATION_DOWN], calm_mw)
-    most_mw[:GENERATION_DOWN] = np.minimum(most_mw[:GENERATION_DOWN], situation.park.battery.power_mw)
-    value = fill(forecast.price_eur_mw_h, 0) - _wear_eur_mw_h(situation)
-    most_mw = np.maximum(most_mw - held_mw, 0) * (value > 0) * ~situation.paused
-    return Offering(value, most_mw, len(situation.decided), calm_mw, down_mw)
+    most_mw[:GENERATION_DOWN] = np.minimum(most_mw[:GENERATION_DOWN], inputs.park.battery.power_mw)
+    value = fill(forecast.price_eur_mw_h, 0) - _wear_eur_mw_h(inputs)
+    most_mw = np.maximum(most_mw - committed_mw, 0) * (value > 0) * ~inputs.paused
+    return Offering(value, most_mw, len(inputs.decided), calm_mw, down_mw)
 
 
 def _hourly(values: Floats, how: Callable[..., Floats]) -> Floats:
     """Whole hours counted from the end, which is a midnight. A broken first hour is left as it is."""
-    result, first = values.copy(), values.shape[1] % HOUR
-    result[:, first:] = np.repeat(how(values[:, first:].reshape(len(values), -1, HOUR), axis=2), HOUR, axis=1)
+    result, first = values.copy(), values.shape[1] % QUARTERS_PER_HOUR
+    result[:, first:] = np.repeat(
+        how(values[:, first:].reshape(len(values), -1, QUARTERS_PER_HOUR), axis=2), QUARTERS_PER_HOUR, axis=1
+    )
     return result
 
 
@@ -129,15 +127,13 @@ def in_lots(power_mw: Floats, market: CapacityMarket, markets: Markets, zone: st
     return np.where(lots_mw >= least_mw - 1e-9, lots_mw, 0)
 
 
-def _only_what_holds(situation: Situation, plan: Plan, offered_mw: Floats) -> Floats:
+def _only_what_holds(inputs: PlanningInputs, plan: Plan, offered_mw: Floats) -> Floats:
     """Check the offers apart from the model, and drop each hour in which anything would be missing."""
     part = slice(offered_mw.shape[1])
-    soc_mwh = np.concatenate(([situation.battery.soc_mwh], plan.soc_mwh[part]))
-    course = Course(plan.battery_mw[part], plan.generation_mw[part], soc_mwh)
-    total_mw = situation.held_mw[:, part] + offered_mw
-    missing = missing_mw(
-        total_mw, course, situation.plant[part], situation.park.battery, situation.window_mwh
-    )
+    soc_mwh = np.concatenate(([inputs.battery.soc_mwh], plan.soc_mwh[part]))
+    trajectory = Trajectory(plan.battery_mw[part], plan.generation_mw[part], soc_mwh)
+    total_mw = inputs.committed_mw[:, part] + offered_mw
+    missing = missing_mw(total_mw, trajectory, inputs.plant[part], inputs.park.battery, inputs.window_mwh)
     fine = ~missing.any(axis=0)
     return _hourly(offered_mw * fine, np.min)
 

@@ -10,14 +10,14 @@ import numpy as np
 from models.core.arrays import Floats, down_to_tick, fill, to_tick
 from models.core.calendar import QUARTER_H
 from models.dispatch.problem import BatteryState, Limits
-from models.markets.reserve_products import MFRR, Course, Margins
+from models.markets.reserve_products import MFRR, ReserveHeadroom, Trajectory
 from models.markets.rules import Markets
 from models.plant.park import Park
 from models.plant.tariff import curtailment_price_eur_mwh
 
 
 @dataclass(frozen=True)
-class Standing:
+class BiddingState:
     """The plan from the coming quarter to where trades could restore the battery, and what it already owes.
 
     `cycles_left_mwh` is, for each quarter, the throughput that the plan leaves of its day's limit.
@@ -27,57 +27,57 @@ class Standing:
     markets: Markets
     battery: BatteryState
     plant: Limits
-    course: Course
-    held_mw: Floats
+    trajectory: Trajectory
+    committed_mw: Floats
     calm_generation_mw: Floats
     cycles_left_mwh: Floats
 
 
-def free_mw(standing: Standing, held_mw: Floats, at: int) -> Floats:
+def free_mw(state: BiddingState, committed_mw: Floats, at: int) -> Floats:
     """What more could be delivered in one quarter, even if all that is held were activated too."""
-    park, course, plant = standing.park, standing.course, standing.plant[at : at + 1]
-    margins = Margins.of(held_mw, park.battery)
-    floor_mwh, ceiling_mwh = standing.battery.window_mwh(park)
-    later_mwh, battery_mw = course.soc_mwh[at + 1 :], course.battery_mw[at]
-    export_mw = course.generation_mw[at] + battery_mw
+    park, trajectory, plant = state.park, state.trajectory, state.plant[at : at + 1]
+    headroom = ReserveHeadroom.of(committed_mw, park.battery)
+    floor_mwh, ceiling_mwh = state.battery.window_mwh(park)
+    later_mwh, battery_mw = trajectory.soc_mwh[at + 1 :], trajectory.battery_mw[at]
+    export_mw = trajectory.generation_mw[at] + battery_mw
     spare_mwh = (
-        later_mwh - floor_mwh - margins.above_floor_mwh[at:]
+        later_mwh - floor_mwh - headroom.above_floor_mwh[at:]
     ).min() * park.battery.discharge_efficiency
     room_mwh = (
-        ceiling_mwh - margins.below_ceiling_mwh[at:] - later_mwh
+        ceiling_mwh - headroom.below_ceiling_mwh[at:] - later_mwh
     ).min() / park.battery.charge_efficiency
     out_mw, in_mw, export_limit_mw, import_limit_mw = (
         float(np.ravel(limit)[0])
         for limit in (plant.discharge_mw, plant.charge_mw, plant.export_mw, plant.import_mw)
     )
-    left_mwh = standing.cycles_left_mwh[at] - margins.callable_mw.sum() * QUARTER_H
+    left_mwh = state.cycles_left_mwh[at] - headroom.activatable_mw.sum() * QUARTER_H
     spare_mwh, room_mwh = min(spare_mwh, left_mwh), min(room_mwh, left_mwh)
-    up_mw = min(out_mw - max(battery_mw, 0), export_limit_mw - max(export_mw, 0)) - margins.up_mw[at]
-    calm_mw = min(standing.calm_generation_mw[at], course.generation_mw[at])
-    grid_mw = import_limit_mw + calm_mw + battery_mw - margins.down_mw[at] - margins.generation_mw[at]
-    down_mw = max(min(in_mw - max(-battery_mw, 0) - margins.down_mw[at], room_mwh / QUARTER_H, grid_mw), 0)
-    generation_mw = min(calm_mw - margins.generation_mw[at], grid_mw - down_mw)
+    up_mw = min(out_mw - max(battery_mw, 0), export_limit_mw - max(export_mw, 0)) - headroom.up_mw[at]
+    calm_mw = min(state.calm_generation_mw[at], trajectory.generation_mw[at])
+    grid_mw = import_limit_mw + calm_mw + battery_mw - headroom.down_mw[at] - headroom.generation_mw[at]
+    down_mw = max(min(in_mw - max(-battery_mw, 0) - headroom.down_mw[at], room_mwh / QUARTER_H, grid_mw), 0)
+    generation_mw = min(calm_mw - headroom.generation_mw[at], grid_mw - down_mw)
     return np.maximum([min(up_mw, spare_mwh / QUARTER_H), down_mw, generation_mw], 0)
 
 
-def energy_volumes_mw(standing: Standing, part: range, voluntary: bool) -> Floats:
+def energy_volumes_mw(state: BiddingState, part: range, voluntary: bool) -> Floats:
     """The capacity that was awarded, and beyond it all that is free. Earlier quarters are served first."""
-    rules, held_mw = standing.markets.mfrr_energy, standing.held_mw.copy()
+    rules, committed_mw = state.markets.mfrr_energy, state.committed_mw.copy()
     up_mw, down_mw = (np.inf if mw is None else mw for mw in (rules.up_mw, rules.down_mw))
     for at in part if voluntary and rules.enabled else ():
-        owed_mw = held_mw[MFRR, at].copy()
-        bid_mw = owed_mw + free_mw(standing, held_mw, at) * [1, 1, rules.generation_quantile > 0]
+        owed_mw = committed_mw[MFRR, at].copy()
+        bid_mw = owed_mw + free_mw(state, committed_mw, at) * [1, 1, rules.generation_quantile > 0]
         bid_mw[:2] = down_to_tick(np.minimum(bid_mw[:2], [up_mw, down_mw - owed_mw[2]]), rules.step_mw)
         bid_mw[2:] = down_to_tick(np.minimum(bid_mw[2:], down_mw - bid_mw[1]), rules.step_mw)
-        held_mw[MFRR, at] = np.maximum(np.where(bid_mw >= rules.min_mw, bid_mw, 0), owed_mw)
-    return held_mw[MFRR, part.start : part.stop]
+        committed_mw[MFRR, at] = np.maximum(np.where(bid_mw >= rules.min_mw, bid_mw, 0), owed_mw)
+    return committed_mw[MFRR, part.start : part.stop]
 
 
-def energy_prices_eur_mwh(standing: Standing, day_ahead: Floats, stored_value: Floats) -> Floats:
+def energy_prices_eur_mwh(state: BiddingState, day_ahead: Floats, stored_value: Floats) -> Floats:
     """What the energy is worth otherwise, with a margin. Up is never bid below, nor down above, the day-ahead price."""
-    rules, battery, wear = standing.markets.mfrr_energy, standing.park.battery, standing.battery.wear_eur_mwh
+    rules, battery, wear = state.markets.mfrr_energy, state.park.battery, state.battery.wear_eur_mwh
     value = fill(stored_value, day_ahead)
-    curtailed = curtailment_price_eur_mwh(standing.park, standing.markets.imbalance.production_fee_eur_mwh)
+    curtailed = curtailment_price_eur_mwh(state.park, state.markets.imbalance.production_fee_eur_mwh)
     prices = np.array(
         [
             np.maximum(value / battery.discharge_efficiency + wear, day_ahead) + rules.margin_eur_mwh,
@@ -89,7 +89,7 @@ def energy_prices_eur_mwh(standing: Standing, day_ahead: Floats, stored_value: F
         prices[1], prices[2]
     )  # so that the battery is charged before anything is curtailed
     limit = rules.price_limit_eur_mwh
-    return to_tick(prices.clip(-limit, limit), standing.markets.price_tick_eur_mwh)
+    return to_tick(prices.clip(-limit, limit), state.markets.price_tick_eur_mwh)
 
 
 @dataclass(frozen=True)
@@ -121,6 +121,6 @@ def paper_activation_mw(bid_mw: Floats, bid_eur_mwh: Floats, zone: Regulation, m
         *(zone.ran(-1) and down <= price for price in bid_eur_mwh[1:]),
     ]
     up_mw, down_mw = fill(rules.max_volume_share * np.array([zone.up_mw, zone.down_mw]), np.inf)
-    called_mw = down_to_tick(np.minimum(bid_mw * met, [up_mw, down_mw, down_mw]), rules.step_mw)
-    called_mw[2:] = down_to_tick(np.minimum(called_mw[2:], down_mw - called_mw[1]), rules.step_mw)
-    return called_mw
+    activated_mw = down_to_tick(np.minimum(bid_mw * met, [up_mw, down_mw, down_mw]), rules.step_mw)
+    activated_mw[2:] = down_to_tick(np.minimum(activated_mw[2:], down_mw - activated_mw[1]), rules.step_mw)
+    return activated_mw

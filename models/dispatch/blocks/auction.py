@@ -54,6 +54,6 @@ def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> 
     step = (price >= np.asarray(periods.mean(auction.step_from_eur_mwh))[1:, None, :]).sum(axis=0)
     program.redirect("delivery", "curve", step)
     program.redirect("held", "battery_curve", step)
-    # Valuing the physical flow at the scenario's price leaves the book only what differs from that price.
+    # Valuing the physical flow at the scenario's price leaves the terms only what differs from that price.
     program.matrix.columns["exported"].of(program.gain)[...] += price
     program.matrix.columns["imported"].of(program.gain)[...] -= price

@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from models.core.arrays import Floats
-from models.core.calendar import DAY, on_local_clock
+from models.core.calendar import QUARTERS_PER_DAY, on_local_clock
 from models.dispatch.problem import Periods, Problem
 from models.dispatch.program import Program
 from models.dispatch.shape import Shape
@@ -89,10 +89,10 @@ def _load_window(program: Program, shape: Shape, problem: Problem, periods: Peri
 
 def _load_cycle_limit(program: Program, problem: Problem, periods: Periods) -> None:
     budget_mwh = problem.battery.cycle_budget_mwh(problem.park)
-    days = on_local_clock(problem.span.start + periods.firsts) // DAY
+    days = on_local_clock(problem.span.start + periods.firsts) // QUARTERS_PER_DAY
     starts_day = np.diff(days, prepend=days[0]) > 0
     used_mwh, day = min(problem.battery.cycled_today_mwh, budget_mwh), days - days[0]
-    kept_mwh = np.bincount(day, periods.energy(problem.limits.callable_mw))[day]
+    kept_mwh = np.bincount(day, periods.energy(problem.limits.activatable_mw))[day]
     program.variable("cycled", high=np.maximum(budget_mwh - kept_mwh, used_mwh * (day == 0)))
     program.constraint("same_day", low=np.where(starts_day, -np.inf, 0))
     program.begin_at("same_day", used_mwh)

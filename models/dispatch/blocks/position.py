@@ -30,28 +30,28 @@ def declare(m: Any, shape: Shape) -> None:
 
 
 def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> None:
-    book = problem.book
-    position_mwh = periods.energy(book.position_mw)
+    terms = problem.terms
+    position_mwh = periods.energy(terms.position_mw)
     # No trade or imbalance can be larger than this, and finite bounds spare the solver its first phase.
     reach_mwh = np.abs(position_mwh) + periods.hours * (
         periods.most(problem.limits.export_mw) + problem.park.grid.import_mw
     )
-    sell_mwh = np.minimum(periods.energy(book.sell_limit_mw), reach_mwh)
-    buy_mwh = np.minimum(periods.energy(book.buy_limit_mw), reach_mwh)
-    program.variable("sold", high=sell_mwh, gain=periods.mean(book.sell_eur_mwh))
-    program.variable("bought", high=buy_mwh, gain=-periods.mean(book.buy_eur_mwh))
-    program.variable("surplus", high=2 * reach_mwh, gain=periods.mean(book.surplus_eur_mwh))
-    program.variable("deficit", high=2 * reach_mwh, gain=-periods.mean(book.deficit_eur_mwh))
+    sell_mwh = np.minimum(periods.energy(terms.sell_limit_mw), reach_mwh)
+    buy_mwh = np.minimum(periods.energy(terms.buy_limit_mw), reach_mwh)
+    program.variable("sold", high=sell_mwh, gain=periods.mean(terms.sell_eur_mwh))
+    program.variable("bought", high=buy_mwh, gain=-periods.mean(terms.buy_eur_mwh))
+    program.variable("surplus", high=2 * reach_mwh, gain=periods.mean(terms.surplus_eur_mwh))
+    program.variable("deficit", high=2 * reach_mwh, gain=-periods.mean(terms.deficit_eur_mwh))
     program.constraint("delivery", position_mwh, position_mwh)
-    selling, long = sell_mwh > 0, periods.mean(book.likely_imbalance_mw) >= 0
+    selling, long = sell_mwh > 0, periods.mean(terms.likely_imbalance_mw) >= 0
     program.settles("delivery", "sold", selling)
     program.settles("delivery", "surplus", ~selling & long)
     program.settles("delivery", "deficit", ~selling & np.logical_not(long))
     if shape.position_held:
-        penalty = -periods.mean(book.off_position_eur_mwh)
+        penalty = -periods.mean(terms.off_position_eur_mwh)
         program.variable("over", gain=penalty)
         program.variable("under", gain=penalty)
-        low_mwh, high_mwh = periods.energy(book.battery_low_mw), periods.energy(book.battery_high_mw)
+        low_mwh, high_mwh = periods.energy(terms.battery_low_mw), periods.energy(terms.battery_high_mw)
         program.constraint("held", low_mwh, high_mwh)
         program.settles("held", "discharge", low_mwh > 0)
         program.settles("held", "charge", high_mwh < 0)

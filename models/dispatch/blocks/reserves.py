@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from models.core.arrays import Floats
-from models.core.calendar import DAY, HOUR, on_local_clock
+from models.core.calendar import QUARTERS_PER_DAY, QUARTERS_PER_HOUR, on_local_clock
 from models.dispatch.blocks.battery import level, soc_bounds_mwh
 from models.dispatch.blocks.grid import least_export_mw, net_export
 from models.dispatch.problem import Offering, Periods, Problem
@@ -97,7 +97,9 @@ def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> 
     most_mw = np.asarray(periods.least(offering.most_mw))
     program.variable("offer", high=most_mw, gain=periods.energy(offering.value_eur_mw_h))
     quarters = problem.span.start + periods.firsts
-    free = np.where((quarters % HOUR == 0) | (periods.firsts == 0) | (not offering.hourly), np.inf, 0)
+    free = np.where(
+        (quarters % QUARTERS_PER_HOUR == 0) | (periods.firsts == 0) | (not offering.hourly), np.inf, 0
+    )
     program.constraint("same_hour", -free, free)
     program.settles("same_hour", "offer", free == 0)
     _load_power(program, problem, periods, offering)
@@ -131,7 +133,7 @@ def _load_energy(program: Program, problem: Problem, periods: Periods, offering:
         )
     program.variable("unheld", gain=-_UNHELD_EUR_MWH)
     if offering.refilled_daily:
-        midnight = on_local_clock(problem.span.start + periods.firsts) % DAY == 0
+        midnight = on_local_clock(problem.span.start + periods.firsts) % QUARTERS_PER_DAY == 0
         for name in ("owing_up", "owing_down"):
             program.restart(name, midnight & (periods.firsts > 0))
     program.settles("owing_up", "owed_up")

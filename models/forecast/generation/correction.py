@@ -6,17 +6,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from models.core.arrays import Floats, Ints
-from models.core.calendar import DAY, HOUR, QUARTER_H
+from models.core.calendar import QUARTER_H, QUARTERS_PER_DAY, QUARTERS_PER_HOUR
 from models.forecast.forecasts import LEVELS, MEDIAN
 from models.forecast.generation.features import Estimate, bell
 
-LONGEST_LEAD = 2 * DAY
+LONGEST_LEAD = 2 * QUARTERS_PER_DAY
 FROM_DAYS = 14
 
 # Leads in quarters. From the first long one, the estimate is the one that the day's bid had.
 _SHORT, _LONG = (0, 2, 5, 9, 14, 24), (56, 120)
 _ORIGINS = 2400
-_HALF_LIFE = 90 * DAY
+_HALF_LIFE = 90 * QUARTERS_PER_DAY
 _DOUBT_SAMPLES = 8  # shrinks as would so many errors that said nothing of later ones
 _RIDGE = 0.3
 _CAUTION_DAYS = 75
@@ -24,11 +24,18 @@ _DIM = 0.1  # an error at a smaller scale, at dawn or dusk, counts for less
 
 
 def _last(quarters: int, skip: int = 0) -> Floats:
-    ages = np.arange(DAY)[::-1]
+    ages = np.arange(QUARTERS_PER_DAY)[::-1]
     return np.asarray(((ages >= skip) & (ages < skip + quarters)) / quarters)
 
 
-_WINDOWS = np.array([_last(1), _last(HOUR, HOUR), _last(6 * HOUR), _last(DAY)]).T
+_WINDOWS = np.array(
+    [
+        _last(1),
+        _last(QUARTERS_PER_HOUR, QUARTERS_PER_HOUR),
+        _last(6 * QUARTERS_PER_HOUR),
+        _last(QUARTERS_PER_DAY),
+    ]
+).T
 _MEAN_TERMS, _SPREAD_TERMS = 8, 6
 
 
@@ -113,14 +120,17 @@ class Correction:
 def fit_correction(at_bid: Estimate, newest: Estimate, measured: Floats) -> Correction | None:
     """From out-of-sample estimates and the measured index. None if they share too few days."""
     usable = ~np.isnan(measured + newest.mean)
-    if usable.sum() < FROM_DAYS * DAY:
+    if usable.sum() < FROM_DAYS * QUARTERS_PER_DAY:
         return None
-    origins = np.flatnonzero(usable[DAY - 1 : -_LONG[-1] - 1]) + DAY
+    origins = np.flatnonzero(usable[QUARTERS_PER_DAY - 1 : -_LONG[-1] - 1]) + QUARTERS_PER_DAY
     stride = len(origins) // _ORIGINS
     while stride % 2 == 0 or stride % 3 == 0:  # so that every time of day takes its turn
         stride += 1
     origins = origins[::-stride]
-    days = (sliding_window_view(part, DAY)[origins - DAY] for part in (measured, newest.mean, newest.scale))
+    days = (
+        sliding_window_view(part, QUARTERS_PER_DAY)[origins - QUARTERS_PER_DAY]
+        for part in (measured, newest.mean, newest.scale)
+    )
     recent, recency = Recent.of(*days), 0.5 ** ((len(measured) - origins) / _HALF_LIFE)
     old = np.isnan(at_bid.mean)
     at_bid = Estimate(
@@ -128,7 +138,7 @@ def fit_correction(at_bid: Estimate, newest: Estimate, measured: Floats) -> Corr
         np.where(old, newest.deviations, at_bid.deviations),
         newest.scale,
     )
-    levels = _cautious_levels(usable.sum() / DAY)
+    levels = _cautious_levels(usable.sum() / QUARTERS_PER_DAY)
     fits = [
         _fit_lead(at_bid if lead in _LONG else newest, measured, origins + lead, recent, recency, levels)
         for lead in (*_SHORT, *_LONG)

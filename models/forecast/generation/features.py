@@ -9,24 +9,24 @@ from statistics import NormalDist
 import numpy as np
 
 from models.core.arrays import Floats, bridge, fill, interpolate
-from models.core.calendar import HOUR
+from models.core.calendar import QUARTERS_PER_HOUR
 from models.forecast.forecasts import LEVELS
 
-WEATHER_STEP = 6 * HOUR  # the longest step between two weather values
+WEATHER_STEP = 6 * QUARTERS_PER_HOUR  # the longest step between two weather values
 _NORMAL = np.array([NormalDist().inv_cdf(level) for level in LEVELS])[:, None]
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Features:
     """Over whole hours. `prior` is the index by physics or by a vendor, and NaN where the input has a gap.
 
-    `basis` and `features` have a row an hour: terms of a linear model, and columns for a forest.
+    `basis` and `predictors` have a row an hour: terms of a linear model, and columns for a forest.
     """
 
     prior: Floats
     scale: Floats
     basis: Floats | None = None
-    features: Floats | None = None
+    predictors: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -58,13 +58,15 @@ def mid_quarter(instants: Floats, longest: int = WEATHER_STEP) -> Floats:
 
 
 def hourly(values: Floats) -> Floats:
-    return np.asarray(values.reshape(*values.shape[:-1], -1, HOUR).mean(axis=-1))
+    return np.asarray(values.reshape(*values.shape[:-1], -1, QUARTERS_PER_HOUR).mean(axis=-1))
 
 
 def quarterly(hours: Floats) -> Floats:
     """Straight lines between the hours' middles. An hour beside a gap holds its value."""
     closed = fill(interpolate(hours), 0.0)
-    return np.interp((np.arange(len(hours) * HOUR) - 1.5) / HOUR, np.arange(len(hours)), closed)
+    return np.interp(
+        (np.arange(len(hours) * QUARTERS_PER_HOUR) - 1.5) / QUARTERS_PER_HOUR, np.arange(len(hours)), closed
+    )
 
 
 def shifted(values: Floats, steps: int) -> Floats:
@@ -90,4 +92,4 @@ def waves(angle: Floats, count: int) -> list[Floats]:
 
 
 def hours_of(span: range) -> Floats:
-    return np.arange(span.start // HOUR, span.stop // HOUR, dtype=np.float64)
+    return np.arange(span.start // QUARTERS_PER_HOUR, span.stop // QUARTERS_PER_HOUR, dtype=np.float64)

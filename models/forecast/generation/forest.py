@@ -8,7 +8,7 @@ import numpy as np
 
 from models.core.arrays import Bools, Floats, fill
 from models.forecast.forecasts import LEVELS
-from models.forecast.generation.features import Estimate, Evidence, hourly, quarterly
+from models.forecast.generation.features import Estimate, Features, hourly, quarterly
 
 _CURVE_FROM_HOURS = 48
 _FOREST_FROM_HOURS = 21 * 24
@@ -22,28 +22,28 @@ _MASSES = np.diff([0, *np.convolve(LEVELS, [0.5, 0.5], "valid"), 1])
 
 @dataclass(frozen=True)
 class _Hours:
-    """Evidence with a row an hour."""
+    """Features with a row an hour."""
 
     prior: Floats
     basis: Floats
-    features: Floats
+    predictors: Floats
 
     @classmethod
-    def of(cls, evidence: Evidence) -> "_Hours | None":
-        if evidence.basis is None or evidence.features is None:
+    def of(cls, features: Features) -> "_Hours | None":
+        if features.basis is None or features.predictors is None:
             return None
-        covered = hourly(1.0 - np.isnan(evidence.prior))
-        prior = hourly(fill(evidence.prior, 0.0)) / np.where(covered > 0, covered, np.nan)
-        return cls(prior, evidence.basis, evidence.features)
+        covered = hourly(1.0 - np.isnan(features.prior))
+        prior = hourly(fill(features.prior, 0.0)) / np.where(covered > 0, covered, np.nan)
+        return cls(prior, features.basis, features.predictors)
 
     def __getitem__(self, rows: Bools) -> "_Hours":
-        return _Hours(self.prior[rows], self.basis[rows], self.features[rows])
+        return _Hours(self.prior[rows], self.basis[rows], self.predictors[rows])
 
     def curve(self, coefficients: Floats) -> Floats:
         return self.prior + self.basis @ coefficients
 
     def columns(self, coefficients: Floats) -> Floats:
-        return np.column_stack([self.features, self.curve(coefficients)])
+        return np.column_stack([self.predictors, self.curve(coefficients)])
 
 
 @dataclass(frozen=True)
@@ -53,13 +53,13 @@ class WeatherModel:
     coefficients: Floats | None = None
     forest: Any = None
 
-    def estimate(self, evidence: Evidence) -> Estimate:
-        if self.coefficients is None or (hours := _Hours.of(evidence)) is None:
-            return Estimate.around(evidence.prior, evidence.scale)
+    def estimate(self, features: Features) -> Estimate:
+        if self.coefficients is None or (hours := _Hours.of(features)) is None:
+            return Estimate.around(features.prior, features.scale)
         if self.forest is None:
             change = quarterly(hours.basis @ self.coefficients)
-            return Estimate.around((evidence.prior + change).clip(0), evidence.scale)
-        return _by_quarter(self.quantiles(hours, ~np.isnan(hours.prior)), evidence)
+            return Estimate.around((features.prior + change).clip(0), features.scale)
+        return _by_quarter(self.quantiles(hours, ~np.isnan(hours.prior)), features)
 
     def quantiles(self, hours: _Hours, wanted: Bools) -> Floats:
         quantiles = np.full((len(wanted), len(LEVELS)), np.nan)
@@ -68,13 +68,13 @@ class WeatherModel:
         return quantiles
 
 
-def _by_quarter(hours: Floats, evidence: Evidence) -> Estimate:
+def _by_quarter(hours: Floats, features: Features) -> Estimate:
     quantiles = np.array([quarterly(level) for level in hours.T])
-    mean = np.where(np.isnan(evidence.prior), np.nan, _MASSES @ quantiles)
-    return Estimate(mean, quantiles - mean, evidence.scale)
+    mean = np.where(np.isnan(features.prior), np.nan, _MASSES @ quantiles)
+    return Estimate(mean, quantiles - mean, features.scale)
 
 
-def fit_weather_model(views: Sequence[Evidence], index: Floats) -> tuple[WeatherModel, list[Estimate]]:
+def fit_weather_model(views: Sequence[Features], index: Floats) -> tuple[WeatherModel, list[Estimate]]:
     """Learn from `views` of one span, which differ in how old their weather is, and the measured `index`.
 
     With the model come estimates of each view by models that never saw the week in question. There are none
@@ -112,8 +112,8 @@ def _interleaved(tables: list[_Hours]) -> _Hours:
     priors = np.array([table.prior for table in tables])
     turn = (rows + rows // 24) % len(tables)
     chosen = np.where(np.isnan(priors[turn, rows]), -1, turn), rows
-    basis, features = np.array([table.basis for table in tables]), np.array([t.features for t in tables])
-    return _Hours(priors[chosen], basis[chosen], features[chosen])
+    basis, predictors = np.array([table.basis for table in tables]), np.array([t.predictors for t in tables])
+    return _Hours(priors[chosen], basis[chosen], predictors[chosen])
 
 
 def _fit(hours: _Hours, target: Floats, weights: Floats, trees: int) -> WeatherModel:

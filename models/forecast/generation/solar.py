@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from models.core.arrays import Floats, fill, indices, interpolate
-from models.core.calendar import DAY, HOUR, QUARTER_S
+from models.core.calendar import QUARTER_S, QUARTERS_PER_DAY, QUARTERS_PER_HOUR
 from models.forecast.generation.features import (
-    Evidence,
+    Features,
     hats,
     hourly,
     hours_of,
@@ -21,7 +21,7 @@ from models.plant.park import Park
 
 RATIO_AGES = range(2, 12)
 
-_BLOCK = 32 * DAY
+_BLOCK = 32 * QUARTERS_PER_DAY
 _SYSTEM_EFFICIENCY = 0.86
 _TWILIGHT_SCALE = 0.03
 _USUAL_RATIO = 0.5
@@ -82,18 +82,20 @@ def as_index(share: Floats, scale: Floats) -> Floats:
     return np.asarray(share * (scale > 0) / np.maximum(scale, _TWILIGHT_SCALE))
 
 
-def irradiance_evidence(park: Park, span: range, inputs: Floats) -> Evidence:
+def irradiance_features(park: Park, span: range, inputs: Floats) -> Features:
     """`inputs` has rows of global horizontal irradiance and temperature."""
-    return _from_light(park, span, sky_over(park, span), mid_quarter(inputs[0], 3 * HOUR), inputs[1])
+    return _from_light(
+        park, span, sky_over(park, span), mid_quarter(inputs[0], 3 * QUARTERS_PER_HOUR), inputs[1]
+    )
 
 
-def cloud_evidence(park: Park, span: range, inputs: Floats) -> Evidence:
+def cloud_features(park: Park, span: range, inputs: Floats) -> Features:
     """`inputs` has rows of cloud cover and temperature. Full cover lets 35% of the light through."""
     sky = sky_over(park, span)
     return _from_light(park, span, sky, sky.clear_w_m2 * (1 - 0.0065 * mid_quarter(inputs[0])), inputs[1])
 
 
-def _from_light(park: Park, span: range, sky: Sky, ghi_w_m2: Floats, air_c: Floats) -> Evidence:
+def _from_light(park: Park, span: range, sky: Sky, ghi_w_m2: Floats, air_c: Floats) -> Features:
     air_c = mid_quarter(air_c)
     share = _output(park, ghi_w_m2, sky.zenith_deg, sky.azimuth_deg, sky.day_of_year, air_c)
     prior = as_index(np.where(np.isnan(ghi_w_m2), np.nan, share), sky.scale)
@@ -101,16 +103,16 @@ def _from_light(park: Park, span: range, sky: Sky, ghi_w_m2: Floats, air_c: Floa
     around, clock = smoothed(index, 1.5), waves(hours * np.pi / 12, 2)
     basis = [*(3 * hat for hat in hats(index, _KNOTS)), around - index, *(wave * index for wave in clock)]
     sun = hourly(sky.zenith_deg), hourly(sky.scale), hourly(fill(air_c, 10.0))
-    features = [*(shifted(index, step) for step in (-1, 0, 1)), around, *sun, *clock[:2], hours]
-    return Evidence(prior, sky.scale, np.array(basis).T, np.array(features).T)
+    predictors = [*(shifted(index, step) for step in (-1, 0, 1)), around, *sun, *clock[:2], hours]
+    return Features(prior, sky.scale, np.array(basis).T, np.array(predictors).T)
 
 
-def ratio_evidence(park: Park, span: range, inputs: Floats) -> Evidence:
+def ratio_features(park: Park, span: range, inputs: Floats) -> Features:
     """The clear-sky ratio at the same time of day. `inputs` has the output each of `RATIO_AGES` days before."""
-    reach = RATIO_AGES[-1] * DAY
+    reach = RATIO_AGES[-1] * QUARTERS_PER_DAY
     sky, present = sky_over(park, range(span.start - reach, span.stop)), ~np.isnan(inputs)
-    scales = np.array([sky.scale[reach - age * DAY :][: len(span)] for age in RATIO_AGES])
+    scales = np.array([sky.scale[reach - age * QUARTERS_PER_DAY :][: len(span)] for age in RATIO_AGES])
     weights = 0.5 ** (np.array(RATIO_AGES) / _RATIO_HALF_LIFE_DAYS)
     made, possible = weights @ fill(inputs * (scales > 0), 0.0), weights @ (scales * present)
     usual = _USUAL_RATIO * as_index(sky.clear, sky.scale)[reach:]
-    return Evidence(np.divide(made, possible, out=usual, where=possible > 0), sky.scale[reach:])
+    return Features(np.divide(made, possible, out=usual, where=possible > 0), sky.scale[reach:])

@@ -3,9 +3,9 @@
 import numpy as np
 
 from models.core.arrays import Floats, fill, interpolate
-from models.core.calendar import HOUR
+from models.core.calendar import QUARTERS_PER_HOUR
 from models.forecast.generation.features import (
-    Evidence,
+    Features,
     bell,
     hats,
     hourly,
@@ -26,7 +26,7 @@ _SCALE_HEIGHT_M = 8434
 _CUT_IN_MS = 3
 _RATED_MS = {"low_wind": 10.5, "medium_wind": 12, "high_wind": 13.5}
 _KNOTS_MS = np.array([0.0, 3, 5, 7, 9, 11, 14, 18, 26])
-_REPAIR_HALF_LIFE = 48 * HOUR
+_REPAIR_HALF_LIFE = 48 * QUARTERS_PER_HOUR
 
 
 def hub_speed_ms(speed_ms: Floats, wind: Wind) -> Floats:
@@ -50,7 +50,7 @@ def generic_curve(wind: Wind) -> PowerCurve:
     return (*zip(speeds_ms.tolist(), (rise**2 * (3 - 2 * rise)).tolist(), strict=True), (22, 1), (26, 0))
 
 
-def wind_evidence(park: Park, curve: PowerCurve, span: range, inputs: Floats, *, at_hub: bool) -> Evidence:
+def wind_features(park: Park, curve: PowerCurve, span: range, inputs: Floats, *, at_hub: bool) -> Features:
     """`inputs` has rows of speed, direction, temperature and pressure, as they were forecast."""
     speed_ms, from_deg, temperature_c, pressure_hpa = inputs
     hub_ms = mid_quarter(speed_ms if at_hub else hub_speed_ms(speed_ms, park.wind))
@@ -60,7 +60,7 @@ def wind_evidence(park: Park, curve: PowerCurve, span: range, inputs: Floats, *,
     prior = np.interp(equivalent_ms, speeds_ms, shares, left=0, right=0) * (1 - park.wind.losses)
     east, north = (_closed(mid_quarter(part)) for part in waves(np.radians(from_deg), 1))
     terms = _terms(_closed(equivalent_ms), np.arctan2(east, north), _closed(prior), hours_of(span))
-    return Evidence(prior, np.ones(len(span)), *terms)
+    return Features(prior, np.ones(len(span)), *terms)
 
 
 def _closed(values: Floats) -> Floats:
@@ -78,7 +78,7 @@ def _terms(speed: Floats, direction: Floats, prior: Floats, hours: Floats) -> tu
         5 * (level - prior),
         *(effect * shape for effect in effects for shape in (level, bell(level))),
     ]
-    features = [
+    predictors = [
         *(shifted(speed, step) for step in range(-3, 4)),
         *(shifted(around, step) for step in (-6, 0, 6)),
         smoothed(speed, 5),
@@ -87,7 +87,7 @@ def _terms(speed: Floats, direction: Floats, prior: Floats, hours: Floats) -> tu
         *clock[:2],
         hours,  # lets the forest favour the recent state of the park
     ]
-    return np.array(basis).T, np.array(features).T
+    return np.array(basis).T, np.array(predictors).T
 
 
 def expected_availability(latest: float, usual: float, leads: Floats) -> Floats:

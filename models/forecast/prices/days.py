@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from models.core.arrays import Floats, Ints, indices
-from models.core.calendar import DAY, days_span, on_local_clock
+from models.core.calendar import QUARTERS_PER_DAY, days_span, on_local_clock
 
 _EPOCH = date(1970, 1, 1)
 
@@ -18,17 +18,17 @@ def day_number(day: date) -> int:
 @lru_cache(maxsize=64)
 def _slots(span: range) -> Ints:
     local = on_local_clock(indices(span))
-    return local - int(local[0]) // DAY * DAY
+    return local - int(local[0]) // QUARTERS_PER_DAY * QUARTERS_PER_DAY
 
 
 def as_days(values: Floats, span: range) -> Floats:
     """Rows are days and columns the 96 wall-clock quarters. The skipped spring hour repeats the one before."""
     slots = _slots(span)
-    table = np.full((slots[-1] // DAY + 1) * DAY, np.nan)
+    table = np.full((slots[-1] // QUARTERS_PER_DAY + 1) * QUARTERS_PER_DAY, np.nan)
     table[slots] = values
     for before_skip in slots[:-1][np.diff(slots) > 1]:
         table[before_skip + 1 : before_skip + 5] = table[before_skip - 3 : before_skip + 1]
-    return table.reshape(-1, DAY)
+    return table.reshape(-1, QUARTERS_PER_DAY)
 
 
 def from_days(table: Floats, span: range) -> Floats:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.core.arrays import Floats, Ints, fill, mean_or
-from models.core.calendar import DAY, HOUR
+from models.core.calendar import QUARTERS_PER_DAY, QUARTERS_PER_HOUR
 
 _SPIKE_EUR_MWH = 100
-_LEAST_QUARTERS = 7 * DAY
-_LAG = 3 * HOUR
+_LEAST_QUARTERS = 7 * QUARTERS_PER_DAY
+_LAG = 3 * QUARTERS_PER_HOUR
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class IntradayModel:
 
 
 def hour_means(quarters: Ints, values: Floats) -> Floats:
-    hours = quarters // HOUR - quarters[0] // HOUR
+    hours = quarters // QUARTERS_PER_HOUR - quarters[0] // QUARTERS_PER_HOUR
     return np.asarray((np.bincount(hours, values) / np.bincount(hours))[hours], dtype=np.float64)
 
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from connectors.sources.entsoe.areas import CONTROL_AREAS, ZONES
 from models.core.arrays import Floats, indices
-from models.core.calendar import DAY, HOUR, day_span, days_in, days_span, quarter_of
+from models.core.calendar import QUARTERS_PER_DAY, QUARTERS_PER_HOUR, day_span, days_in, days_span, quarter_of
 from models.data.series import SERIES
 from scheduler.demo.fake_services.entsoe_xml import TimeSeries, acknowledgement, document
 from scheduler.demo.fake_services.faults import Fault
 from scheduler.demo.fake_services.wire import Request, Response, page
-from scheduler.demo.synthetic import World
+from scheduler.demo.synthetic import SyntheticData
 
 _PAGE, _RATE_PER_MINUTE, _BAN = 100, 400, timedelta(minutes=10)
 _NO_DATA = "No matching data found for this data item and interval."
@@ -32,7 +32,7 @@ _CANNED = {
 
 @dataclass(frozen=True)
 class _Curve:
-    """A TimeSeries' codes, and the world's series behind each element of its Points."""
+    """A TimeSeries' codes, and the synthetic series behind each element of its Points."""
 
     codes: dict[str, str]
     elements: dict[str, str]
@@ -46,7 +46,7 @@ def _capacity(products: dict[str, str]) -> list[_Curve]:
         _Curve(
             {"businessType": "B95", "type_MarketAgreement.type": "A01", _DIRECTION: direction},
             {"quantity": f"{product}_procured_mw", "procurement_Price.amount": f"{product}_eur_mw_h"},
-            step=HOUR,
+            step=QUARTERS_PER_HOUR,
         )
         for direction, product in products.items()
     ]
@@ -88,8 +88,8 @@ _ITEMS = {
 
 
 class Platform:
-    def __init__(self, world: World, token: str) -> None:
-        self._world, self._token = world, token
+    def __init__(self, synthetic: SyntheticData, token: str) -> None:
+        self._synthetic, self._token = synthetic, token
         self._asked: deque[datetime] = deque(maxlen=_RATE_PER_MINUTE + 1)
         self._banned_until: datetime | None = None
 
@@ -111,7 +111,7 @@ class Platform:
             offset = int(query.get("offset", 0))
         except (KeyError, ValueError) as error:
             return acknowledgement(400, f"A parameter is missing or wrong: {error}")
-        zone = self._world.park.zone
+        zone = self._synthetic.park.zone
         ours = area == ZONES[zone] or (parameter == "controlArea_Domain" and area == CONTROL_AREAS[zone[:2]])
         found = [s for curve in curves if ours for s in self._series(curve, kind, span, published_by, fault)]
         if kind == "A44" and fault is Fault.OVERLAPPING:
@@ -138,9 +138,11 @@ class Platform:
         if not present.any():
             return
         if curve.only_where:
-            present &= self._world.series(curve.only_where, span) > 0
+            present &= self._synthetic.series(curve.only_where, span) > 0
         columns = {tag: self._values(series, span, fault) for tag, series in curve.elements.items()}
-        hours = [whole_days[at : at + HOUR] for at in range(0, len(whole_days), HOUR)]
+        hours = [
+            whole_days[at : at + QUARTERS_PER_HOUR] for at in range(0, len(whole_days), QUARTERS_PER_HOUR)
+        ]
         for block in hours if fault is Fault.MANY_SERIES else map(day_span, days):
             part = slice(max(block.start - span.start, 0), max(block.stop - span.start, 0))
             if present[part].any():
@@ -148,7 +150,7 @@ class Platform:
                 yield TimeSeries(curve.codes, curve.point_codes, span.start + part.start, curve.step, values)
 
     def _values(self, name: str, span: range, fault: Fault | None) -> Floats:
-        values = self._world.series(name, span)
+        values = self._synthetic.series(name, span)
         if fault is Fault.IMPLAUSIBLE:
             values[0] = 999_999
         return values + 1 if fault is Fault.PROVISIONAL and "_eur_" in name else values
@@ -156,7 +158,7 @@ class Platform:
 
 def _span(start: str, end: str) -> range:
     first, stop = (quarter_of(datetime.strptime(t, "%Y%m%d%H%M").replace(tzinfo=UTC)) for t in (start, end))
-    if not 0 < stop - first <= 28 * DAY:
+    if not 0 < stop - first <= 28 * QUARTERS_PER_DAY:
         raise ValueError("the period must be positive and no longer than 28 days")
     return range(first, stop)
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from connectors.sources.met.locationforecast import SERIES_OF, WIND_HEIGHT_M
 from connectors.sources.met.thredds import FILL
-from models.core.calendar import DAY, HOUR, quarter_of, start_of, utc_text
+from models.core.calendar import QUARTERS_PER_DAY, QUARTERS_PER_HOUR, quarter_of, start_of, utc_text
 from scheduler.demo.fake_services.faults import Fault
 from scheduler.demo.fake_services.wire import Request, Response, page
-from scheduler.demo.synthetic import World
+from scheduler.demo.synthetic import SyntheticData
 
 _DELAY = timedelta(minutes=30)
 _VALID_FOR = timedelta(minutes=32)
@@ -26,7 +26,9 @@ def says_who_it_is(request: Request) -> bool:
     return bool(re.fullmatch(r"\S+ .*\w\.\w.*", agent))
 
 
-def answer(world: World, request: Request, published_by: datetime, fault: Fault | None) -> Response:
+def answer(
+    synthetic: SyntheticData, request: Request, published_by: datetime, fault: Fault | None
+) -> Response:
     if not request.path.endswith("/locationforecast/2.0/complete"):
         return page(404, "Not found")
     place = [request.parameters.get(name, "") for name in ("lon", "lat")]
@@ -45,22 +47,27 @@ def answer(world: World, request: Request, published_by: datetime, fault: Fault 
         return Response(304, headers=headers)
     body = {
         "type": "Feature",
-        "geometry": {"type": "Point", "coordinates": [*map(float, place), round(world.park.altitude_m)]},
-        "properties": {"meta": {"updated_at": utc_text(issued)}, "timeseries": _steps(world, issued, fault)},
+        "geometry": {"type": "Point", "coordinates": [*map(float, place), round(synthetic.park.altitude_m)]},
+        "properties": {
+            "meta": {"updated_at": utc_text(issued)},
+            "timeseries": _steps(synthetic, issued, fault),
+        },
     }
     status = 203 if fault is Fault.DEPRECATED else 200
     return Response(status, json.dumps(body).encode(), "application/json", headers)
 
 
-def _steps(world: World, issued: datetime, fault: Fault | None) -> list[dict[str, Any]]:
-    first, wind = quarter_of(issued), world.park.wind
-    hours = np.arange(first, first + 9 * DAY, HOUR)
-    quarters = hours[(hours <= first + _HOURLY_STEPS * HOUR) | (hours % (6 * HOUR) == 0)]
+def _steps(synthetic: SyntheticData, issued: datetime, fault: Fault | None) -> list[dict[str, Any]]:
+    first, wind = quarter_of(issued), synthetic.park.wind
+    hours = np.arange(first, first + 9 * QUARTERS_PER_DAY, QUARTERS_PER_HOUR)
+    quarters = hours[
+        (hours <= first + _HOURLY_STEPS * QUARTERS_PER_HOUR) | (hours % (6 * QUARTERS_PER_HOUR) == 0)
+    ]
     to_ground = math.log(WIND_HEIGHT_M / wind.roughness_m) / math.log(
         wind.forecast_height_m / wind.roughness_m
     )
     columns = {
-        field: world.weather(name, issued, quarters) * (to_ground if "speed" in field else 1)
+        field: synthetic.weather(name, issued, quarters) * (to_ground if "speed" in field else 1)
         for field, name in SERIES_OF.items()
     }
     if fault is Fault.SPEED_OUTSIDE_BAND:

@@ -16,7 +16,7 @@ from scheduler.demo.fake_services import locationforecast, thredds
 from scheduler.demo.fake_services.entsoe import Platform
 from scheduler.demo.fake_services.faults import FAULTS, Fault
 from scheduler.demo.fake_services.wire import Request, Response, page
-from scheduler.demo.synthetic import World
+from scheduler.demo.synthetic import SyntheticData
 
 TOKEN = "00000000-invented-token"
 LATENESS = timedelta(hours=3)
@@ -33,11 +33,11 @@ _CANNED = {
 class Services:
     """`counts` has the requests by service, and `requests` the last thousand of them."""
 
-    def __init__(self, world: World, clock: Clock, token: str = TOKEN) -> None:
-        self.world, self.token = world, token
+    def __init__(self, synthetic: SyntheticData, clock: Clock, token: str = TOKEN) -> None:
+        self.synthetic, self.token = synthetic, token
         self.counts: Counter[str] = Counter()
         self.requests: deque[Request] = deque(maxlen=1000)
-        self._clock, self._entsoe = clock, Platform(world, token)
+        self._clock, self._entsoe = clock, Platform(synthetic, token)
         self._queued: dict[str, deque[Fault | None]] = {service: deque() for service in FAULTS}
         self._rules: dict[str, Callable[[datetime], Fault | None]] = {}
         self._lock = threading.Lock()
@@ -104,7 +104,7 @@ class Services:
         if not locationforecast.says_who_it_is(request):
             return _CANNED[Fault.FORBIDDEN]
         service = locationforecast if request.service == "met" else thredds
-        response: Response = service.answer(self.world, request, published_by, fault)
+        response: Response = service.answer(self.synthetic, request, published_by, fault)
         return response
 
 

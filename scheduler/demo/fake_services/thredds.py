@@ -10,10 +10,10 @@ import numpy as np
 from connectors.sources.met.opendap import MEPS_GRID, NORDIC_GRID, Grid
 from connectors.sources.met.thredds import FILL, SHORTWAVE
 from models.core.arrays import Floats
-from models.core.calendar import HOUR, quarter_of
+from models.core.calendar import QUARTERS_PER_HOUR, quarter_of
 from scheduler.demo.fake_services.faults import Fault
 from scheduler.demo.fake_services.wire import Request, Response
-from scheduler.demo.synthetic import World
+from scheduler.demo.synthetic import SyntheticData
 
 _HEIGHTS_M = np.array([20.0, 50, 80, 120, 250, 500])
 _MEPS_DELAY, _NORDIC_DELAY = timedelta(hours=2), timedelta(minutes=40)
@@ -30,9 +30,11 @@ class _Dataset:
     variables: dict[str, Floats]
 
 
-def answer(world: World, request: Request, published_by: datetime, fault: Fault | None) -> Response:
+def answer(
+    synthetic: SyntheticData, request: Request, published_by: datetime, fault: Fault | None
+) -> Response:
     path, _, suffix = request.path.removeprefix("/thredds/dodsC/").rpartition(".")
-    dataset = _open(world, path, published_by, fault)
+    dataset = _open(synthetic, path, published_by, fault)
     if dataset is None:
         return Response(404, b'Error {\n    code = 404;\n    message = "No such file";\n};\n')
     if suffix == "dds":
@@ -45,14 +47,16 @@ def answer(world: World, request: Request, published_by: datetime, fault: Fault 
         return Response(400, b'Error {\n    code = 400;\n    message = "Bad request";\n};\n')
 
 
-def _open(world: World, path: str, published_by: datetime, fault: Fault | None) -> _Dataset | None:
+def _open(
+    synthetic: SyntheticData, path: str, published_by: datetime, fault: Fault | None
+) -> _Dataset | None:
     if path == _NORDIC_LATEST:
         newest = (published_by - _NORDIC_DELAY).astimezone(UTC).replace(minute=0, second=0, microsecond=0)
-        return _nordic(world, newest, fault)
+        return _nordic(synthetic, newest, fault)
     for pattern, delay, build in ((_MEPS_PATH, _MEPS_DELAY, _meps), (_NORDIC_PATH, _NORDIC_DELAY, _nordic)):
         if match := re.fullmatch(pattern, path):
             run = datetime.fromisoformat("{}-{}-{}T{}:00Z".format(*match.groups()))
-            return build(world, run, fault) if run + delay <= published_by else None
+            return build(synthetic, run, fault) if run + delay <= published_by else None
     return None
 
 
@@ -65,11 +69,13 @@ def _axes(run: datetime, steps: int, grid: Grid, **levels: Floats) -> dict[str, 
     }
 
 
-def _meps(world: World, run: datetime, fault: Fault | None) -> _Dataset:
-    quarters, wind = quarter_of(run) + HOUR * np.arange(67), world.park.wind
+def _meps(synthetic: SyntheticData, run: datetime, fault: Fault | None) -> _Dataset:
+    quarters, wind = quarter_of(run) + QUARTERS_PER_HOUR * np.arange(67), synthetic.park.wind
     profile = np.log(_HEIGHTS_M / wind.roughness_m) / np.log(wind.hub_height_m / wind.roughness_m)
-    speeds = np.outer(world.weather("hub_wind_speed_ms", run, quarters), profile)
-    from_deg = world.weather("wind_from_deg", run, quarters) - MEPS_GRID.turn_deg(world.park.longitude)
+    speeds = np.outer(synthetic.weather("hub_wind_speed_ms", run, quarters), profile)
+    from_deg = synthetic.weather("wind_from_deg", run, quarters) - MEPS_GRID.turn_deg(
+        synthetic.park.longitude
+    )
     angle = np.radians(from_deg)[:, None]
     x, y = -speeds * np.sin(angle), -speeds * np.cos(angle)
     if fault is Fault.IMPLAUSIBLE:
@@ -77,9 +83,9 @@ def _meps(world: World, run: datetime, fault: Fault | None) -> _Dataset:
     return _Dataset(_axes(run, 67, MEPS_GRID, height2=_HEIGHTS_M), {"x_wind_z": x, "y_wind_z": y})
 
 
-def _nordic(world: World, run: datetime, fault: Fault | None) -> _Dataset:
-    middles = quarter_of(run) + HOUR * np.arange(58) + HOUR // 2
-    hourly = np.concatenate(([0], 3600 * world.weather("irradiance_w_m2", run, middles)))
+def _nordic(synthetic: SyntheticData, run: datetime, fault: Fault | None) -> _Dataset:
+    middles = quarter_of(run) + QUARTERS_PER_HOUR * np.arange(58) + QUARTERS_PER_HOUR // 2
+    hourly = np.concatenate(([0], 3600 * synthetic.weather("irradiance_w_m2", run, middles)))
     energy = hourly if fault is Fault.HOURLY_SUMS else np.cumsum(hourly)
     if fault is Fault.IMPLAUSIBLE:
         energy[3] = FILL

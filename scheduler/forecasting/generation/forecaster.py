@@ -7,16 +7,16 @@ from functools import lru_cache
 import numpy as np
 
 from models.core.arrays import Bools, Floats, indices
-from models.core.calendar import DAY, HOUR, quarter_of
-from models.forecast.forecasts import LEVELS, MEDIAN, Footing, GenerationForecast, Rung
+from models.core.calendar import QUARTERS_PER_DAY, QUARTERS_PER_HOUR, quarter_of
+from models.forecast.forecasts import LEVELS, MEDIAN, FallbackLevel, FallbackStatus, GenerationForecast
 from models.forecast.generation.correction import LONGEST_LEAD, Correction, Recent
 from models.forecast.generation.features import WEATHER_STEP, Estimate
 from models.forecast.generation.solar import as_index
 from scheduler.config.settings import Settings
 from scheduler.forecasting.generation.measured import Meter
-from scheduler.forecasting.generation.sources import Inputs, Source, solar_sources, wind_sources
+from scheduler.forecasting.generation.sources import ForecastSource, SeriesCache, solar_sources, wind_sources
 from scheduler.forecasting.generation.training import Learned, history_span, refit
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 
 _CLIMATE_DAYS = 28
 
@@ -46,7 +46,7 @@ class _Ask:
 
     def corrected(self, estimate: Estimate, correction: Correction) -> Floats:
         at = self.now - self.window.start
-        recent, origin = _recent(self.measured, estimate[at - DAY : at])
+        recent, origin = _recent(self.measured, estimate[at - QUARTERS_PER_DAY : at])
         return correction.apply(estimate[self.ahead], recent, indices(self.span) - (self.now + origin))
 
 
@@ -60,7 +60,7 @@ class GenerationForecaster:
             if meter.capacity_mw
         }
 
-    def train(self, known: Known) -> None:
+    def train(self, known: StoreView) -> None:
         """Refit what is due. `forecast` may run meanwhile in another thread, on the models it finds."""
         for technology in self._kinds.values():
             technology.train(known)
@@ -74,25 +74,31 @@ class GenerationForecaster:
         for kind, technology in self._kinds.items():
             technology.adopt(learned[kind])
 
-    def forecast(self, known: Known, span: range, needed: range) -> tuple[GenerationForecast, Footing]:
+    def forecast(
+        self, known: StoreView, span: range, needed: range
+    ) -> tuple[GenerationForecast, FallbackStatus]:
         parts = {kind: technology.forecast(known, span) for kind, technology in self._kinds.items()}
         inside = slice(needed.start - span.start, needed.stop - span.start)
         by_weather = any(part.by_weather[inside].any() for part in parts.values())
-        footing = self._weather_footing(known, needed) if by_weather else Footing()
+        fallback = self._weather_fallback(known, needed) if by_weather else FallbackStatus()
         if any(np.count_nonzero(part.guessed[inside]) > len(needed) / 4 for part in parts.values()):
-            footing = Footing(Rung.CLIMATOLOGY, "no wind forecast covers the period", footing.inputs)
-        return _joined(parts.get("wind"), parts.get("solar"), len(span)), footing
+            fallback = FallbackStatus(
+                FallbackLevel.CLIMATOLOGY, "no wind forecast covers the period", fallback.inputs
+            )
+        return _joined(parts.get("wind"), parts.get("solar"), len(span)), fallback
 
-    def _weather_footing(self, known: Known, needed: range) -> Footing:
+    def _weather_fallback(self, known: StoreView, needed: range) -> FallbackStatus:
         issued_s = np.fmax.reduce(known.series("issued_s", range(needed.start - WEATHER_STEP, needed.stop)))
         if np.isnan(issued_s):
-            return Footing()
+            return FallbackStatus()
         issued, age_h = datetime.fromtimestamp(issued_s, UTC), (known.now_s - issued_s) / 3600
         if age_h > self._stale_after_hours:
-            return Footing(
-                Rung.OLDER_DATA, f"the weather forecast is {age_h:.0f} hours old", {"weather": issued}
+            return FallbackStatus(
+                FallbackLevel.OLDER_DATA,
+                f"the weather forecast is {age_h:.0f} hours old",
+                {"weather": issued},
             )
-        return Footing(inputs={"weather": issued})
+        return FallbackStatus(inputs={"weather": issued})
 
 
 def _joined(wind: _Part | None, solar: _Part | None, quarters: int) -> GenerationForecast:
@@ -114,15 +120,15 @@ def _joined(wind: _Part | None, solar: _Part | None, quarters: int) -> Generatio
 class _Technology:
     """Wind or solar: each quarter comes from the best source that covers it."""
 
-    def __init__(self, settings: Settings, meter: Meter, sources: list[Source]) -> None:
+    def __init__(self, settings: Settings, meter: Meter, sources: list[ForecastSource]) -> None:
         self._settings, self._meter, self._sources = settings, meter, sources
         self._fading = Correction.fading(settings.forecast.error_half_life_hours)
         self._learned = {source: Learned() for source in sources}
         # Keyed on every input, so that a hit changes nothing but the time taken.
         self._estimate = lru_cache(maxsize=2 * len(sources))(_estimate)
 
-    def train(self, known: Known) -> None:
-        history, bid_at = Inputs(known, history_span(known)), self._settings.schedule.day_ahead
+    def train(self, known: StoreView) -> None:
+        history, bid_at = SeriesCache(known, history_span(known)), self._settings.schedule.day_ahead
         share = self._meter.share(known, history.span)
         learned = {each: refit(history, each, self._learned[each], share, bid_at) for each in self._sources}
         # A forest on the surface wind beats physics on the hub's, until that has a history too.
@@ -137,10 +143,10 @@ class _Technology:
     def adopt(self, learned: dict[int, Learned]) -> None:
         self._learned = {self._sources[number]: each for number, each in learned.items()}
 
-    def forecast(self, known: Known, span: range) -> _Part:
+    def forecast(self, known: StoreView, span: range) -> _Part:
         now = quarter_of(known.now)
-        inputs = Inputs(known, _window(now, span))
-        ask = _Ask(now, span, inputs.span, self._meter.share(known, range(now - DAY, now)))
+        inputs = SeriesCache(known, _window(now, span))
+        ask = _Ask(now, span, inputs.span, self._meter.share(known, range(now - QUARTERS_PER_DAY, now)))
         rows = np.empty((1 + len(LEVELS), len(span)))  # the point forecast, then the quantiles
         by_weather, missing = np.zeros(len(span), dtype=bool), np.ones(len(span), dtype=bool)
         for source, learned in self._learned.items():
@@ -160,12 +166,12 @@ class _Technology:
         rows *= self._meter.in_service_mw(known, span)
         return _Part(rows[0], rows[1:], by_weather, missing)
 
-    def _climatology(self, known: Known, ask: _Ask, wanted: Bools) -> Floats:
+    def _climatology(self, known: StoreView, ask: _Ask, wanted: Bools) -> Floats:
         """Corrected for the first day only: most calls want it just to pad the end of their span."""
-        today = ask.now // DAY * DAY
-        share = self._meter.share(known, range(today - _CLIMATE_DAYS * DAY, today))
-        column = _climate(share[::HOUR].tobytes(), self._settings.forecast.wind_capacity_factor)
-        first_day = max(ask.now + DAY - ask.span.start, 0)
+        today = ask.now // QUARTERS_PER_DAY * QUARTERS_PER_DAY
+        share = self._meter.share(known, range(today - _CLIMATE_DAYS * QUARTERS_PER_DAY, today))
+        column = _climate(share[::QUARTERS_PER_HOUR].tobytes(), self._settings.forecast.wind_capacity_factor)
+        first_day = max(ask.now + QUARTERS_PER_DAY - ask.span.start, 0)
         if not wanted[:first_day].any():
             return column
         flat = np.tile(column, len(ask.window))
@@ -176,11 +182,14 @@ class _Technology:
 
 def _window(now: int, span: range) -> range:
     """Whole UTC days around the last day and the span. It moves once a day, so estimates can be reused."""
-    first, last = min(now - DAY, span.start) // DAY, max(now + 3 * DAY, span.stop + WEATHER_STEP) // DAY
-    return range(first * DAY, (last + 1) * DAY)
+    first, last = (
+        min(now - QUARTERS_PER_DAY, span.start) // QUARTERS_PER_DAY,
+        max(now + 3 * QUARTERS_PER_DAY, span.stop + WEATHER_STEP) // QUARTERS_PER_DAY,
+    )
+    return range(first * QUARTERS_PER_DAY, (last + 1) * QUARTERS_PER_DAY)
 
 
-def _estimate(source: Source, learned: Learned, span: range, inputs: bytes) -> Estimate:
+def _estimate(source: ForecastSource, learned: Learned, span: range, inputs: bytes) -> Estimate:
     return learned.model.estimate(source.interpret(span, np.frombuffer(inputs).reshape(-1, len(span))))
 
 
@@ -198,7 +207,7 @@ def _recent(share: Floats, estimate: Estimate) -> tuple[Recent, int]:
     """The last day's errors, and the quarter that leads count from: 0 is now, and less if meters are late."""
     rows = np.array([as_index(share, estimate.scale), estimate.mean, estimate.scale])
     present = np.flatnonzero(~np.isnan(share + estimate.mean))
-    late = DAY - 1 - int(present[-1]) if len(present) else LONGEST_LEAD
+    late = QUARTERS_PER_DAY - 1 - int(present[-1]) if len(present) else LONGEST_LEAD
     if late:
         rows = np.roll(rows, late, axis=1)  # what wraps round is all gaps
     return Recent.of(*rows[:, None]), -late

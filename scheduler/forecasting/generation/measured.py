@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 
 from models.core.arrays import Floats, fill
-from models.core.calendar import DAY, quarter_of
+from models.core.calendar import QUARTERS_PER_DAY, quarter_of
 from models.forecast.generation.wind import expected_availability
 from models.plant.park import Park
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 
 _LEAST_AVAILABILITY = 0.7
 # Near or below zero, the park may have been curtailed.
@@ -26,7 +26,7 @@ class Meter:
     def capacity_mw(self) -> float:
         return (self.park.wind if self.kind == "wind" else self.park.solar).capacity_mw
 
-    def power_mw(self, known: Known, span: range) -> Floats:
+    def power_mw(self, known: StoreView, span: range) -> Floats:
         """Available power. Where it is not measured, a park of one kind uses what it produced uncurtailed."""
         power_mw = known.series(f"{self.kind}_actual_mw", span)
         if self.capacity_mw < self.park.generation_capacity_mw or not np.isnan(power_mw).any():
@@ -34,7 +34,7 @@ class Meter:
         paid = known.series("day_ahead_eur_mwh", span) > _SURELY_GENERATING_EUR_MWH
         return fill(power_mw, np.where(paid, known.series("generation_mw", span), np.nan))
 
-    def share(self, known: Known, span: range) -> Floats:
+    def share(self, known: StoreView, span: range) -> Floats:
         """Of the capacity in service. Periods in which much of it was out are left out."""
         share = np.maximum(self.power_mw(known, span), 0) / self.capacity_mw
         if self.kind == "solar":
@@ -42,12 +42,14 @@ class Meter:
         in_service = fill(known.series("wind_availability_pct", span), 100.0) / 100
         return np.minimum(share / np.where(in_service < _LEAST_AVAILABILITY, np.nan, in_service), 1)
 
-    def in_service_mw(self, known: Known, span: range) -> Floats | float:
+    def in_service_mw(self, known: StoreView, span: range) -> Floats | float:
         now = quarter_of(known.now)
-        latest = self.kind == "wind" and known.newest("wind_availability_pct", range(now - DAY, now + 1))
+        latest = self.kind == "wind" and known.newest(
+            "wind_availability_pct", range(now - QUARTERS_PER_DAY, now + 1)
+        )
         if not latest:
             return self.capacity_mw
-        past_pct = known.series("wind_availability_pct", range(now - _USUAL_DAYS * DAY, now + 1))
+        past_pct = known.series("wind_availability_pct", range(now - _USUAL_DAYS * QUARTERS_PER_DAY, now + 1))
         leads = np.arange(span.start, span.stop, dtype=np.float64) - latest[0] - 1
         usual_pct = float(np.median(past_pct[~np.isnan(past_pct)]))
         return expected_availability(latest[1], usual_pct, leads) * self.capacity_mw / 100

@@ -8,19 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from models.core.arrays import Floats, Ints, window
-from models.core.calendar import DAY, quarter_of
+from models.core.calendar import QUARTERS_PER_DAY, quarter_of
 from models.forecast.generation import solar
-from models.forecast.generation.features import Evidence
-from models.forecast.generation.wind import PowerCurve, generic_curve, wind_evidence
+from models.forecast.generation.features import Features
+from models.forecast.generation.wind import PowerCurve, generic_curve, wind_features
 from scheduler.config.settings import Settings
 from scheduler.forecasting.generation.measured import Meter
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 
 
-class Inputs:
+class SeriesCache:
     """Series over one span, each read once however many sources want it."""
 
-    def __init__(self, known: Known, span: range, known_by_s: Ints | None = None) -> None:
+    def __init__(self, known: StoreView, span: range, known_by_s: Ints | None = None) -> None:
         self.known, self.span, self._known_by_s = known, span, known_by_s
         self._held: dict[str, Floats] = {}
 
@@ -31,19 +31,19 @@ class Inputs:
 
 
 # Gives a row for each input, or None if there is nothing.
-Reader = Callable[[Inputs], Floats | None]
+Reader = Callable[[SeriesCache], Floats | None]
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class ForecastSource:
     """`rivals` are its own series and that of the service which replaces it once its own has stopped."""
 
     read: Reader
-    interpret: Callable[[range, Floats], Evidence]
+    interpret: Callable[[range, Floats], Features]
     is_weather: bool = False
     rivals: tuple[str, str] | None = None
 
-    def is_overtaken(self, inputs: Inputs, stale_after_hours: float) -> bool:
+    def is_overtaken(self, inputs: SeriesCache, stale_after_hours: float) -> bool:
         if not self.rivals:
             return False
         then_s = np.full(len(inputs.span), inputs.known.now_s - int(stale_after_hours * 3600))
@@ -70,50 +70,52 @@ def power_curve(settings: Settings) -> PowerCurve:
     return read_power_curve(Path(wind.power_curve_file), wind.turbine, settings.read_options)
 
 
-def wind_sources(settings: Settings) -> list[Source]:
+def wind_sources(settings: Settings) -> list[ForecastSource]:
     park, air = settings.park, ("wind_from_deg", "temperature_c", "pressure_hpa")
-    physics = partial(wind_evidence, park, power_curve(settings))
+    physics = partial(wind_features, park, power_curve(settings))
 
-    def vendor(span: range, inputs: Floats) -> Evidence:
-        return Evidence(inputs[0] / park.wind.capacity_mw, np.ones(len(span)))
+    def vendor(span: range, inputs: Floats) -> Features:
+        return Features(inputs[0] / park.wind.capacity_mw, np.ones(len(span)))
 
     return [
-        Source(_series("wind_forecast_mw"), vendor),
-        Source(
+        ForecastSource(_series("wind_forecast_mw"), vendor),
+        ForecastSource(
             _series("hub_wind_speed_ms", *air),
             partial(physics, at_hub=True),
             is_weather=True,
             rivals=("hub_wind_speed_ms", "wind_speed_ms"),
         ),
-        Source(_series("wind_speed_ms", *air), partial(physics, at_hub=False), is_weather=True),
+        ForecastSource(_series("wind_speed_ms", *air), partial(physics, at_hub=False), is_weather=True),
     ]
 
 
-def solar_sources(settings: Settings) -> list[Source]:
+def solar_sources(settings: Settings) -> list[ForecastSource]:
     park = settings.park
 
-    def vendor(span: range, inputs: Floats) -> Evidence:
+    def vendor(span: range, inputs: Floats) -> Features:
         scale = solar.sky_over(park, span).scale
-        return Evidence(solar.as_index(inputs[0] / park.solar.capacity_mw, scale), scale)
+        return Features(solar.as_index(inputs[0] / park.solar.capacity_mw, scale), scale)
 
-    def last_days(inputs: Inputs) -> Floats:
+    def last_days(inputs: SeriesCache) -> Floats:
         """A row for each of the days before, from two days back: a bid is made before its eve is over."""
-        known, span, reach = inputs.known, inputs.span, solar.RATIO_AGES[-1] * DAY
+        known, span, reach = inputs.known, inputs.span, solar.RATIO_AGES[-1] * QUARTERS_PER_DAY
         # Without today, the rows hold all day. The correction takes today in.
         share = Meter(park, "solar").share(
-            known, range(span.start - reach, quarter_of(known.now) // DAY * DAY)
+            known, range(span.start - reach, quarter_of(known.now) // QUARTERS_PER_DAY * QUARTERS_PER_DAY)
         )
-        return np.array([window(share, span.start - reach + age * DAY, span) for age in solar.RATIO_AGES])
+        return np.array(
+            [window(share, span.start - reach + age * QUARTERS_PER_DAY, span) for age in solar.RATIO_AGES]
+        )
 
-    light, cloud = (partial(method, park) for method in (solar.irradiance_evidence, solar.cloud_evidence))
+    light, cloud = (partial(method, park) for method in (solar.irradiance_features, solar.cloud_features))
     return [
-        Source(_series("solar_forecast_mw"), vendor),
-        Source(
+        ForecastSource(_series("solar_forecast_mw"), vendor),
+        ForecastSource(
             _series("irradiance_w_m2", "temperature_c"),
             light,
             is_weather=True,
             rivals=("irradiance_w_m2", "cloud_cover_pct"),
         ),
-        Source(_series("cloud_cover_pct", "temperature_c"), cloud, is_weather=True),
-        Source(last_days, partial(solar.ratio_evidence, park)),
+        ForecastSource(_series("cloud_cover_pct", "temperature_c"), cloud, is_weather=True),
+        ForecastSource(last_days, partial(solar.ratio_features, park)),
     ]

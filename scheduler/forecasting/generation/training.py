@@ -6,12 +6,12 @@ from datetime import time
 import numpy as np
 
 from models.core.arrays import Floats, indices
-from models.core.calendar import DAY, QUARTER_S, day_before_at_s, quarter_of
+from models.core.calendar import QUARTER_S, QUARTERS_PER_DAY, day_before_at_s, quarter_of
 from models.forecast.generation.correction import Correction, fit_correction
 from models.forecast.generation.forest import WeatherModel, fit_weather_model
 from models.forecast.generation.solar import as_index
-from scheduler.forecasting.generation.sources import Inputs, Source
-from scheduler.store.base import Known
+from scheduler.forecasting.generation.sources import ForecastSource, SeriesCache
+from scheduler.store.base import StoreView
 
 HISTORY_DAYS = 730
 # With at least so many days of history, a model is refitted every so many days.
@@ -30,13 +30,15 @@ class Learned:
 _NOTHING = Learned()
 
 
-def history_span(known: Known) -> range:
+def history_span(known: StoreView) -> range:
     """Whole UTC days, and enough of them for the oldest fit that can be in force."""
-    today = quarter_of(known.now) // DAY * DAY
-    return range(today - (HISTORY_DAYS + _REFITS[0][1]) * DAY, today)
+    today = quarter_of(known.now) // QUARTERS_PER_DAY * QUARTERS_PER_DAY
+    return range(today - (HISTORY_DAYS + _REFITS[0][1]) * QUARTERS_PER_DAY, today)
 
 
-def refit(history: Inputs, source: Source, held: Learned, share: Floats, bid_at: time) -> Learned:
+def refit(
+    history: SeriesCache, source: ForecastSource, held: Learned, share: Floats, bid_at: time
+) -> Learned:
     """`share` is the measurement over the same span. Gives `held` back if a fit would only repeat it.
 
     A fit uses the days before a fixed date, so a restarted daemon arrives at the model that it had.
@@ -46,13 +48,13 @@ def refit(history: Inputs, source: Source, held: Learned, share: Floats, bid_at:
     if inputs is None:
         return _NOTHING
     paired = ~np.isnan(inputs[0] + share)
-    days = np.flatnonzero(paired.reshape(-1, DAY).any(axis=1)) + whole.start // DAY
+    days = np.flatnonzero(paired.reshape(-1, QUARTERS_PER_DAY).any(axis=1)) + whole.start // QUARTERS_PER_DAY
     every = next(every for least, every in _REFITS if len(days) >= least)
-    stop = whole.stop // DAY // every * every
+    stop = whole.stop // QUARTERS_PER_DAY // every * every
     days = days[(days < stop) & (days >= stop - HISTORY_DAYS)]
     if not len(days):
         return _NOTHING
-    span = range(int(days[0]) * DAY, stop * DAY)
+    span = range(int(days[0]) * QUARTERS_PER_DAY, stop * QUARTERS_PER_DAY)
     share = share[span.start - whole.start : span.stop - whole.start]
     fingerprint = days.tobytes() + np.nansum(share).tobytes()
     if fingerprint == held.fingerprint:
@@ -61,13 +63,13 @@ def refit(history: Inputs, source: Source, held: Learned, share: Floats, bid_at:
 
 
 def _fit(
-    known: Known, source: Source, span: range, share: Floats, bid_at: time
+    known: StoreView, source: ForecastSource, span: range, share: Floats, bid_at: time
 ) -> tuple[WeatherModel, Correction | None]:
     """On the two forecasts of each quarter that the retention keeps: the bid's and the last."""
     from threadpoolctl import threadpool_limits
 
     cut_offs = day_before_at_s(indices(span), bid_at), np.full(len(span), span.stop * QUARTER_S)
-    at_bid, newest = (source.read(Inputs(known, span, known_by_s)) for known_by_s in cut_offs)
+    at_bid, newest = (source.read(SeriesCache(known, span, known_by_s)) for known_by_s in cut_offs)
     if newest is None:
         return WeatherModel(), None
     with threadpool_limits(1):

@@ -5,17 +5,17 @@ from datetime import date
 import numpy as np
 
 from models.core.arrays import Floats, bridge, fill, indices, interpolate
-from models.core.calendar import HOUR, day_before_at_s, days_span
+from models.core.calendar import QUARTERS_PER_HOUR, day_before_at_s, days_span
 from models.forecast.generation.features import hourly
 from models.forecast.prices.day_ahead import PriceDays
 from models.forecast.prices.days import as_days, day_number
 from scheduler.config.settings import Settings
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 
 _FULL_OUTPUT_MS = 10
 
 
-def read_drivers(known: Known, settings: Settings, span: range) -> list[Floats]:
+def read_drivers(known: StoreView, settings: Settings, span: range) -> list[Floats]:
     """A wind index, the zone's load and a vendor's price forecast. Weather is read as a bid would have seen it."""
     wind = known.series("wind_forecast_mw", span) / (settings.park.wind.capacity_mw or np.nan)
     if np.isnan(wind).any():
@@ -32,12 +32,12 @@ def read_drivers(known: Known, settings: Settings, span: range) -> list[Floats]:
 
 def interpolate_near(values: Floats) -> Floats:
     """Between weather steps, and over the last hour of the span."""
-    values = bridge(values, 6 * HOUR)
-    return np.concatenate((values[:-HOUR], interpolate(values[-HOUR:])))
+    values = bridge(values, 6 * QUARTERS_PER_HOUR)
+    return np.concatenate((values[:-QUARTERS_PER_HOUR], interpolate(values[-QUARTERS_PER_HOUR:])))
 
 
 def read_price_days(
-    known: Known, settings: Settings, first: date, last: date
+    known: StoreView, settings: Settings, first: date, last: date
 ) -> tuple[PriceDays, Floats] | None:
     """From the first day that has a price. Also gives the prices by quarter, with their gaps."""
     span = days_span(first, last)

@@ -12,7 +12,15 @@ from connectors.common.http import Clock, OutOfTime, Refused, Transient
 from connectors.sources.entsoe.client import CHUNK, HOW_TO_GET_A_TOKEN, Entsoe
 from connectors.sources.entsoe.feeds import OPTIONAL_FEEDS, STANDARD_FEEDS, Feed
 from models.core.arrays import longest_gap
-from models.core.calendar import DAY, HOUR, ONE_DAY, at_local, day_of, day_span, quarter_of
+from models.core.calendar import (
+    ONE_DAY,
+    QUARTERS_PER_DAY,
+    QUARTERS_PER_HOUR,
+    at_local,
+    day_of,
+    day_span,
+    quarter_of,
+)
 from models.core.errors import InputError
 from scheduler.config.secrets import read_secret
 from scheduler.config.settings import Settings
@@ -23,7 +31,7 @@ REVISE_EVERY = timedelta(hours=6)
 SWEEP_EVERY = timedelta(days=1)
 REVISED_DAYS_AHEAD = 1
 REVISED_DAYS_AFTER_DELIVERY = 7
-RECENT = 6 * HOUR
+RECENT = 6 * QUARTERS_PER_HOUR
 
 
 def require_token() -> str:
@@ -106,7 +114,9 @@ class _FeedRun:
             # a chunk that can never be read does not hide older ones.
             self._advance(sweep_below=chunk.start if chunk.start > oldest else None)
             holes = (
-                chunk if self._progress.replacing else self._missing(chunk, DAY if self.feed.sparse else 1)
+                chunk
+                if self._progress.replacing
+                else self._missing(chunk, QUARTERS_PER_DAY if self.feed.sparse else 1)
             )
             self._fetch(holes, self._run.deadline)
         except OutOfTime:
@@ -142,7 +152,7 @@ class _FeedRun:
         holes = np.flatnonzero(np.isnan(values))
         # Whole hours, since older values are hourly.
         start, stop = span.start + int(holes[0]), span.start + int(holes[-1]) + 1
-        return range(start - start % HOUR, stop + -stop % HOUR)
+        return range(start - start % QUARTERS_PER_HOUR, stop + -stop % QUARTERS_PER_HOUR)
 
     def _fetch(self, span: range, deadline: datetime) -> None:
         for facts in self._client.fetch(self.feed, span, self._token, deadline):

@@ -10,7 +10,7 @@ from connectors.common.http import Clock, Patience, Refused, ServiceError
 from models.data.series import Facts
 from scheduler.config.settings import Settings
 from scheduler.inputs.fetched.status import SourceStatus
-from scheduler.inputs.validation import take_in
+from scheduler.inputs.validation import store_plausible
 from scheduler.store.base import Store
 
 
@@ -33,7 +33,7 @@ class Run:
         facts = [Facts.known_at(arrived, f.name, f.quarters, f.values) for f in arrivals if len(f)]
         if facts:
             self.note(last_delivery=arrived)
-            take_in(arrived, self.store, self.settings, facts, [self.status])
+            store_plausible(arrived, self.store, self.settings, facts, [self.status])
 
     def share_of_time(self, feeds_left: int) -> datetime:
         """A deadline for one feed that leaves the others their time."""

@@ -10,16 +10,23 @@ import structlog
 from connectors.tso.activation import ActivationOrder, energy_bid_id, response_files
 from models.bidding.reserves.records import Activation
 from models.core.arrays import Floats, fill
-from models.core.calendar import HOUR, QUARTER_H, QUARTER_S, first_quarter_from, quarter_of, start_of
+from models.core.calendar import (
+    QUARTER_H,
+    QUARTER_S,
+    QUARTERS_PER_HOUR,
+    first_quarter_from,
+    quarter_of,
+    start_of,
+)
 from models.markets.reserve_products import DOWN, DOWN_H, ENERGY_PRODUCTS, FCR, UP, UP_H
-from models.planning.inputs import Situation
-from scheduler.context import Desk
-from scheduler.inputs.reported.trades import called_battery_mw, position_with
-from scheduler.jobs.planning_inputs import size_up
+from models.planning.inputs import PlanningInputs
+from scheduler.context import JobContext
+from scheduler.inputs.reported.trades import activated_battery_mw, position_with
+from scheduler.jobs.planning_inputs import gather_inputs
 from scheduler.jobs.redispatch import redispatch
 from scheduler.portfolio.positions import BID, targets_in_force
 from scheduler.portfolio.trades import Trade, trades_in
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 
 log = structlog.get_logger()
 
@@ -27,38 +34,44 @@ _MARKET = "mfrr-energy"
 _TOLERANCE = 0.05
 
 
-def take_activation(now: datetime, desk: Desk, order: ActivationOrder) -> list[str]:
+def take_activation(now: datetime, context: JobContext, order: ActivationOrder) -> list[str]:
     """Returns the bids that are activated. The others are answered as unavailable."""
-    known, accepted = desk.store.as_of(now), []
+    known, accepted = context.store.as_of(now), []
     trades: list[Trade] = []
     for activation in order.activations:
-        own = list(_trades_of(known, desk, order, activation, trades))
-        if fault := _fault(known, desk, activation, own, trades):
+        own = list(_trades_of(known, context, order, activation, trades))
+        if fault := _fault(known, context, activation, own, trades):
             log.error("activation cannot be delivered", order=order.id, bid=activation.bid_id, reason=fault)
         else:
             accepted.append(activation.bid_id)
             trades += own
-    desk.store.write(now, position_with(known, trades), trades)
-    if desk.outbox:
-        desk.outbox.write(response_files(order, accepted, now, desk.settings.park, desk.settings.markets))
+    context.store.write(now, position_with(known, trades), trades)
+    if context.outbox:
+        context.outbox.write(
+            response_files(order, accepted, now, context.settings.park, context.settings.markets)
+        )
     if trades:
-        redispatch(now, desk)
+        redispatch(now, context)
     log.info("activation answered", order=order.id, activated=len(accepted), ordered=len(order.activations))
     return accepted
 
 
 def _trades_of(
-    known: Known, desk: Desk, order: ActivationOrder, activation: Activation, earlier: list[Trade]
+    known: StoreView,
+    context: JobContext,
+    order: ActivationOrder,
+    activation: Activation,
+    earlier: list[Trade],
 ) -> Iterator[Trade]:
     """Each quarter's mean power. Quarters that an earlier revision covered and this one does not go to zero."""
     span, trade_id = (
         range(quarter_of(activation.start), first_quarter_from(activation.end)),
         f"{order.id}/{activation.bid_id}",
     )
-    by_turbines = activation.bid_id == energy_bid_id(desk.settings.park, span.start, ENERGY_PRODUCTS[2])
-    battery_mw = called_battery_mw(known, span.start, activation.power_mw, trade_id, earlier)
+    by_turbines = activation.bid_id == energy_bid_id(context.settings.park, span.start, ENERGY_PRODUCTS[2])
+    battery_mw = activated_battery_mw(known, span.start, activation.power_mw, trade_id, earlier)
     if by_turbines and any(
-        other.bid_id == energy_bid_id(desk.settings.park, span.start, ENERGY_PRODUCTS[1])
+        other.bid_id == energy_bid_id(context.settings.park, span.start, ENERGY_PRODUCTS[1])
         for other in order.activations
     ):
         battery_mw = 0.0  # the battery's own bid has it
@@ -68,13 +81,13 @@ def _trades_of(
         yield Trade(
             _MARKET, quarter, trade_id, activation.power_mw * share, None, battery_mw * share, known.now
         )
-    for before in trades_in(known, range(span.start - HOUR, span.stop + HOUR)):
+    for before in trades_in(known, range(span.start - QUARTERS_PER_HOUR, span.stop + QUARTERS_PER_HOUR)):
         if before.id == trade_id and before.quarter not in span:
             yield replace(before, sell_mw=0.0, battery_mw=0.0, reported_at=known.now)
 
 
 def _fault(
-    known: Known, desk: Desk, activation: Activation, own: list[Trade], accepted: list[Trade]
+    known: StoreView, context: JobContext, activation: Activation, own: list[Trade], accepted: list[Trade]
 ) -> str | None:
     first, ids = quarter_of(activation.start), {trade.id for trade in own}
     span, up = range(first, first_quarter_from(activation.end)), activation.power_mw > 0
@@ -94,22 +107,22 @@ def _fault(
     if abs(activation.power_mw) > left_mw + 1e-6:
         return f"only {max(left_mw, 0):g} MW is bid that way"
     coming = range(max(first, quarter_of(known.now)), span.stop)
-    return _plant_fault(known, size_up(known, desk, coming), up, [*own, *others.values()])
+    return _plant_fault(known, gather_inputs(known, context, coming), up, [*own, *others.values()])
 
 
-def _plant_fault(known: Known, situation: Situation, up: bool, trades: list[Trade]) -> str | None:
+def _plant_fault(known: StoreView, inputs: PlanningInputs, up: bool, trades: list[Trade]) -> str | None:
     """A direct activation runs on past the quarter that was bid, and the plant may have changed since the bid."""
-    span = situation.decided
-    called_mw, battery_mw = (
+    span = inputs.decided
+    activated_mw, battery_mw = (
         np.array([sum(abs(getattr(trade, name)) for trade in trades if trade.quarter == q) for q in span])
         for name in ("sell_mw", "battery_mw")
     )
-    generation_mw = situation.outlook.generation.total_mw[: len(span)]
-    if (called_mw - battery_mw > generation_mw + _TOLERANCE).any():
+    generation_mw = inputs.forecasts.generation.total_mw[: len(span)]
+    if (activated_mw - battery_mw > generation_mw + _TOLERANCE).any():
         return f"the park generates only {generation_mw.min():.1f} MW"
     if not battery_mw.any():
         return None
-    free_mw, free_mwh = _battery_room(known, situation, up)
+    free_mw, free_mwh = _battery_room(known, inputs, up)
     if (battery_mw > free_mw + _TOLERANCE).any():
         return f"the battery has only {free_mw.min():.1f} MW free that way"
     if battery_mw.sum() * QUARTER_H > free_mwh + _TOLERANCE:
@@ -117,19 +130,19 @@ def _plant_fault(known: Known, situation: Situation, up: bool, trades: list[Trad
     return None
 
 
-def _battery_room(known: Known, situation: Situation, up: bool) -> tuple[Floats, float]:
+def _battery_room(known: StoreView, inputs: PlanningInputs, up: bool) -> tuple[Floats, float]:
     """The power in each decided quarter, and the energy, that FCR, the plan and the cycle limit leave."""
-    span, battery, state = situation.decided, situation.park.battery, situation.battery
-    plant, fcr_mw = situation.plant[: len(span)], situation.held_mw[FCR, : len(span)]
+    span, battery, state = inputs.decided, inputs.park.battery, inputs.battery
+    plant, fcr_mw = inputs.plant[: len(span)], inputs.committed_mw[FCR, : len(span)]
     planned_mw = fill(
-        targets_in_force(known, span).battery_mw - situation.position.called_battery_mw[: len(span)], 0
+        targets_in_force(known, span).battery_mw - inputs.position.activated_battery_mw[: len(span)], 0
     )
-    floor_mwh, ceiling_mwh = situation.window_mwh
+    floor_mwh, ceiling_mwh = inputs.window_mwh
     if up:
         free_mw = plant.discharge_mw - UP[FCR] @ fcr_mw - planned_mw.clip(0)
         free_mwh = (state.soc_mwh - floor_mwh) * battery.discharge_efficiency - (UP_H[FCR] @ fcr_mw).max()
     else:
         free_mw = plant.charge_mw - DOWN[FCR] @ fcr_mw - (-planned_mw).clip(0)
         free_mwh = (ceiling_mwh - state.soc_mwh) / battery.charge_efficiency - (DOWN_H[FCR] @ fcr_mw).max()
-    left_mwh = state.cycle_budget_mwh(situation.park) - state.cycled_today_mwh
+    left_mwh = state.cycle_budget_mwh(inputs.park) - state.cycled_today_mwh
     return np.maximum(free_mw, 0), max(min(float(free_mwh), left_mwh), 0)

@@ -17,33 +17,33 @@ from models.core.calendar import ONE_DAY, day_of, day_span, local_text, start_of
 from models.core.errors import InputError
 from models.data.series import Facts
 from models.markets.reserve_products import PRODUCTS
-from scheduler.context import Desk
+from scheduler.context import JobContext
 from scheduler.execution.clearing import day_ahead_position
-from scheduler.portfolio.positions import BID, CALLED, open_offers
+from scheduler.portfolio.positions import ACTIVATED, BID, open_offers
 from scheduler.portfolio.trades import Trade, trades_in
-from scheduler.store.base import Known, Record
+from scheduler.store.base import Record, StoreView
 
 
-def take_trades(now: datetime, desk: Desk, table: Table) -> list[TradeRow]:
-    known, rows = desk.store.as_of(now), read_trades(table)
+def take_trades(now: datetime, context: JobContext, table: Table) -> list[TradeRow]:
+    known, rows = context.store.as_of(now), read_trades(table)
     for row in rows:
-        if fault := _fault(known, desk, row):
+        if fault := _fault(known, context, row):
             raise table.error(row.row, fault)
     if not rows:
         raise InputError(f"{table.name} has no rows.")
     trades: list[Trade] = []
     for row in rows:
         if row.market != "day-ahead":
-            trades += list(_trades_of(known, desk, row, trades))
-    facts, clearings = _day_ahead(known, desk, [row for row in rows if row.market == "day-ahead"])
-    desk.store.write(
+            trades += list(_trades_of(known, context, row, trades))
+    facts, clearings = _day_ahead(known, context, [row for row in rows if row.market == "day-ahead"])
+    context.store.write(
         now, facts + position_with(known, trades), [*trades, *clearings, *_answered_offers(known, trades)]
     )
     return rows
 
 
-def _fault(known: Known, desk: Desk, row: TradeRow) -> str | None:
-    park, markets, day = desk.settings.park, desk.settings.markets, day_of(start_of(row.span.start))
+def _fault(known: StoreView, context: JobContext, row: TradeRow) -> str | None:
+    park, markets, day = context.settings.park, context.settings.markets, day_of(start_of(row.span.start))
     most_mw = 2 * (park.generation_capacity_mw + park.battery.power_mw)
     if markets.fills == "paper" and row.market != "mfrr-energy":
         return "markets.fills is paper, so this trade would count twice. Set it to confirmed."
@@ -60,13 +60,13 @@ def _fault(known: Known, desk: Desk, row: TradeRow) -> str | None:
     return None
 
 
-def _trades_of(known: Known, desk: Desk, row: TradeRow, earlier: list[Trade]) -> Iterator[Trade]:
+def _trades_of(known: StoreView, context: JobContext, row: TradeRow, earlier: list[Trade]) -> Iterator[Trade]:
     for quarter in row.span:
         battery_mw = 0.0
         if row.market == "intraday":
-            battery_mw = row.sell_mw * _battery_share(known, desk, row, quarter)
+            battery_mw = row.sell_mw * _battery_share(known, context, row, quarter)
         elif row.market == "mfrr-energy":
-            battery_mw = called_battery_mw(known, quarter, row.sell_mw, row.id, earlier)
+            battery_mw = activated_battery_mw(known, quarter, row.sell_mw, row.id, earlier)
         trade = Trade(
             row.market, quarter, row.id, row.sell_mw, row.price_eur, battery_mw, known.now, row.order_id
         )
@@ -77,7 +77,7 @@ def _trades_of(known: Known, desk: Desk, row: TradeRow, earlier: list[Trade]) ->
         )
 
 
-def _battery_share(known: Known, desk: Desk, row: TradeRow, quarter: int) -> float:
+def _battery_share(known: StoreView, context: JobContext, row: TradeRow, quarter: int) -> float:
     """That of the order which the row names, or else of the quarter's last order on the same side."""
     share = 0.0
     for batch in known.all(
@@ -86,13 +86,13 @@ def _battery_share(known: Known, desk: Desk, row: TradeRow, quarter: int) -> flo
         orders, at = batch.orders, quarter - batch.orders.start
         if batch.is_out and quarter in orders.span and orders.sell_mw[at] * row.sell_mw > 0:
             share = float(orders.battery_mw[at] / orders.sell_mw[at])
-            if row.order_id == order_id(desk.settings.park, batch, quarter):
+            if row.order_id == order_id(context.settings.park, batch, quarter):
                 break
     return share
 
 
-def called_battery_mw(
-    known: Known, quarter: int, power_mw: float, own_id: str, earlier: list[Trade]
+def activated_battery_mw(
+    known: StoreView, quarter: int, power_mw: float, own_id: str, earlier: list[Trade]
 ) -> float:
     """Up-regulation is the battery's. Down-regulation charges it, as far as it was bid, before it curtails."""
     if power_mw > 0:
@@ -107,7 +107,7 @@ def called_battery_mw(
     return max(power_mw, -left_mw)
 
 
-def position_with(known: Known, fresh: list[Trade]) -> list[Facts]:
+def position_with(known: StoreView, fresh: list[Trade]) -> list[Facts]:
     """The position series of each quarter that `fresh` touches, added up again from all its trades."""
     groups: dict[tuple[str, int], dict[str, Trade]] = defaultdict(dict)
     for trade in fresh:
@@ -137,11 +137,13 @@ def _totals(market: str, trades: list[Trade]) -> dict[str, float]:
         }
     if market == "mfrr-energy":
         charged = sum(max(-trade.battery_mw, 0) for trade in trades)
-        return dict(zip(CALLED, (sold, charged, bought - charged), strict=True))
+        return dict(zip(ACTIVATED, (sold, charged, bought - charged), strict=True))
     return {f"{CAPACITY_MARKETS[market]}_mw": sold, f"{CAPACITY_MARKETS[market]}_paid_eur_h": paid}
 
 
-def _day_ahead(known: Known, desk: Desk, rows: list[TradeRow]) -> tuple[list[Facts], list[Clearing]]:
+def _day_ahead(
+    known: StoreView, context: JobContext, rows: list[TradeRow]
+) -> tuple[list[Facts], list[Clearing]]:
     by_day: dict[date, dict[int, float]] = defaultdict(dict)
     for row in rows:
         for quarter in row.span:
@@ -151,13 +153,13 @@ def _day_ahead(known: Known, desk: Desk, rows: list[TradeRow]) -> tuple[list[Fac
         span = day_span(day)
         reported_mw = known.series("day_ahead_reported_mw", span)
         reported_mw[np.array(list(results)) - span.start] = list(results.values())
-        position, clearing = day_ahead_position(known, desk, day, reported_mw)
+        position, clearing = day_ahead_position(known, context, day, reported_mw)
         facts += [Facts.known_at(known.now, "day_ahead_reported_mw", indices(span), reported_mw), *position]
         clearings.append(clearing)
     return facts, clearings
 
 
-def _answered_offers(known: Known, trades: list[Trade]) -> Iterator[Record]:
+def _answered_offers(known: StoreView, trades: list[Trade]) -> Iterator[Record]:
     """A report with new rows for a market and day is the whole result of the oldest offer that awaits one."""
     fresh = {
         (CAPACITY_MARKETS[trade.market], day_of(start_of(trade.quarter)))

@@ -12,17 +12,17 @@ from models.bidding.reserves.records import CapacityOffer
 from models.core.arrays import indices
 from models.core.calendar import ONE_DAY, at_local, day_of, day_span, quarter_of, start_of
 from models.data.series import Facts
-from models.forecast.forecasts import Footing, Rung
+from models.forecast.forecasts import FallbackLevel, FallbackStatus
 from models.markets.reserve_products import no_reserves
-from scheduler.context import Desk
+from scheduler.context import JobContext
 from scheduler.execution.publishing import finish_interrupted, publish
 from scheduler.forecasting.prices.capacity import forecast_capacity, real_capacity
 from scheduler.jobs.horizon import auctioned
-from scheduler.jobs.planning_inputs import size_up
+from scheduler.jobs.planning_inputs import gather_inputs
 from scheduler.portfolio.auctions import Auction, capacity_auctions
-from scheduler.portfolio.open_orders import battery_in_doubt
+from scheduler.portfolio.open_orders import has_unconfirmed_battery_orders
 from scheduler.portfolio.positions import AWARDED, open_offers
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 from scheduler.support.fallbacks import warn_of_fallback
 
 log = structlog.get_logger()
@@ -30,71 +30,75 @@ log = structlog.get_logger()
 _RESULT_DELAY = timedelta(hours=1)
 
 
-def offer_capacity(auction: Auction, now: datetime, desk: Desk) -> None:
+def offer_capacity(auction: Auction, now: datetime, context: JobContext) -> None:
     """Capacity is a promise, so none is offered without a checked plan, nor beside an unknown position.
 
     An offer stands for good, unless it is a fallback that offers nothing.
     """
-    finish_interrupted(now, desk)
-    take_in_awards(now, desk)
-    known, day = desk.store.as_of(now), day_of(now) + ONE_DAY
+    finish_interrupted(now, context)
+    clear_offers_on_paper(now, context)
+    known, day = context.store.as_of(now), day_of(now) + ONE_DAY
     gate, own = at_local(day - ONE_DAY, auction.gate), (auction.market, auction.number)
     made = [o for o in known.under(CapacityOffer, f"{day}/") if o.is_out and (o.market, o.auction) == own]
-    if now >= gate or any(o.offered_mw.any() or o.footing.battery_runs for o in made):
+    if now >= gate or any(o.offered_mw.any() or o.fallback.battery_runs for o in made):
         return
     clearing = known.get(Clearing, str(day))
-    doubt = _doubt(known, desk, day, clearing)
+    doubt = _doubt(known, context, day, clearing)
     if doubt and (made or now < at_local(day - ONE_DAY, auction.due)):
         return
-    situation = size_up(known, desk, auctioned(known) if clearing else day_span(day))
-    footing = situation.outlook.footing
+    inputs = gather_inputs(known, context, auctioned(known) if clearing else day_span(day))
+    fallback = inputs.forecasts.fallback
     offered_mw = price = no_reserves(len(day_span(day)))
     if doubt:
-        footing &= Footing(Rung.GENERATION_ONLY, doubt)
-        warn_of_fallback(auction.name, footing, day=str(day))
+        fallback &= FallbackStatus(FallbackLevel.GENERATION_ONLY, doubt)
+        warn_of_fallback(auction.name, fallback, day=str(day))
     else:
-        later = [each.market for each in capacity_auctions(desk.settings) if each.gate > auction.gate]
-        forecast = forecast_capacity(known, situation.outlook.span)
+        later = [each.market for each in capacity_auctions(context.settings) if each.gate > auction.gate]
+        forecast = forecast_capacity(known, inputs.forecasts.span)
         offered_mw, price = plan_capacity(
-            situation,
+            inputs,
             forecast,
             auction.market,
             [market for market in later if market != auction.market],
             day_span(day),
             bool(clearing),
-            desk.solver(gate),
+            context.solver(gate),
         )
-    if made and not offered_mw.any() and not footing.battery_runs:
+    if made and not offered_mw.any() and not fallback.battery_runs:
         return
     offer = CapacityOffer(
         issued_at=now,
         gate=gate,
-        footing=footing,
+        fallback=fallback,
         market=auction.market,
         auction=auction.number,
         day=day,
         offered_mw=offered_mw,
         price_eur_mw_h=price,
     )
-    if publish(now, desk, offer):
+    if publish(now, context, offer):
         log.info("capacity offered", market=auction.market, day=str(day), mw_h=float(offered_mw.sum() / 4))
 
 
-def _doubt(known: Known, desk: Desk, day: date, clearing: Clearing | None) -> str | None:
-    if known.now >= desk.settings.markets.day_ahead.gate_for(day) and (not clearing or clearing.provisional):
+def _doubt(known: StoreView, context: JobContext, day: date, clearing: Clearing | None) -> str | None:
+    if known.now >= context.settings.markets.day_ahead.gate_for(day) and (
+        not clearing or clearing.provisional
+    ):
         return "the day-ahead result is not known"
-    if battery_in_doubt(known, desk.settings, range(quarter_of(known.now), day_span(day).stop)):
+    if has_unconfirmed_battery_orders(
+        known, context.settings, range(quarter_of(known.now), day_span(day).stop)
+    ):
         return "the battery's intraday orders are unanswered"
     return None
 
 
-def take_in_awards(now: datetime, desk: Desk) -> None:
+def clear_offers_on_paper(now: datetime, context: JobContext) -> None:
     """On paper, an offer is cleared once its prices are there. If delivery comes first, it lapses."""
-    known, settings = desk.store.as_of(now), desk.settings
+    known, settings = context.store.as_of(now), context.settings
     for offer in open_offers(known, day_of(now) - ONE_DAY) if settings.markets.fills == "paper" else ():
         span, rows = day_span(offer.day), ROWS[offer.market]
-        real = real_capacity(desk.market or known, span)
-        unpriced = np.isnan(real.price_eur_mw_h[offer.offered_mw > 0]).any() and not desk.market
+        real = real_capacity(context.actual_prices or known, span)
+        unpriced = np.isnan(real.price_eur_mw_h[offer.offered_mw > 0]).any() and not context.actual_prices
         if now < offer.gate + _RESULT_DELAY or (unpriced and now < start_of(span.start)):
             continue
         before_mw, share = (
@@ -107,4 +111,4 @@ def take_in_awards(now: datetime, desk: Desk) -> None:
             Facts.known_at(now, name, indices(span), mw)
             for name, mw in zip(AWARDED[rows], total_mw[rows], strict=True)
         ]
-        desk.store.write(now, facts, [replace(offer, status="cleared")])
+        context.store.write(now, facts, [replace(offer, status="cleared")])

@@ -6,8 +6,8 @@ import numpy as np
 import structlog
 
 from models.bidding.reserves.mfrr_energy import (
+    BiddingState,
     Regulation,
-    Standing,
     energy_prices_eur_mwh,
     energy_volumes_mw,
     paper_activation_mw,
@@ -15,9 +15,9 @@ from models.bidding.reserves.mfrr_energy import (
 from models.bidding.reserves.records import EnergyBids
 from models.core.arrays import Floats, indices
 from models.core.calendar import (
-    DAY,
-    HOUR,
     QUARTER_H,
+    QUARTERS_PER_DAY,
+    QUARTERS_PER_HOUR,
     first_quarter_from,
     on_local_clock,
     quarter_of,
@@ -26,30 +26,30 @@ from models.core.calendar import (
 )
 from models.data.series import Facts
 from models.dispatch.problem import BatteryState
-from models.forecast.forecasts import Rung
-from models.markets.reserve_products import MFRR, Course
+from models.forecast.forecasts import FallbackLevel
+from models.markets.reserve_products import MFRR, Trajectory
 from models.planning.setpoints import Setpoints, Targets
 from models.plant.overrides import paused
 from models.plant.park import Park
 from scheduler.config.cron import trigger_for
-from scheduler.context import Desk
+from scheduler.context import JobContext
 from scheduler.execution.publishing import finish_interrupted, publish
 from scheduler.jobs.horizon import managed_until
 from scheduler.jobs.planning_inputs import in_service
 from scheduler.jobs.redispatch import replan_coming_quarters
-from scheduler.jobs.reserves.capacity import take_in_awards
+from scheduler.jobs.reserves.capacity import clear_offers_on_paper
 from scheduler.portfolio.battery_state import battery_at
-from scheduler.portfolio.open_orders import battery_in_doubt
+from scheduler.portfolio.open_orders import has_unconfirmed_battery_orders
 from scheduler.portfolio.positions import (
+    ACTIVATED,
     BID,
     BID_PRICE,
-    CALLED,
     plant_limits,
     read_capacity,
-    read_held,
+    read_committed,
     read_overrides,
 )
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 from scheduler.support.fallbacks import failed, warn_of_fallback
 
 log = structlog.get_logger()
@@ -63,38 +63,41 @@ _ZONE = (
 )
 
 
-def balance(now: datetime, desk: Desk) -> None:
+def bid_mfrr_energy(now: datetime, context: JobContext) -> None:
     """Runs just after the TSO's scheduled orders for the next quarter."""
-    finish_interrupted(now, desk)
-    take_in_awards(now, desk)
-    if desk.market and _activate_on_paper(now, desk, desk.market):
-        replan_coming_quarters(now, desk)
-    _bid(now, desk)
+    finish_interrupted(now, context)
+    clear_offers_on_paper(now, context)
+    if context.actual_prices and _activate_on_paper(now, context, context.actual_prices):
+        replan_coming_quarters(now, context)
+    _bid(now, context)
 
 
-def _activate_on_paper(now: datetime, desk: Desk, market: Known) -> bool:
-    known, quarter = desk.store.as_of(now), first_quarter_from(now)
+def _activate_on_paper(now: datetime, context: JobContext, market: StoreView) -> bool:
+    known, quarter = context.store.as_of(now), first_quarter_from(now)
     span = range(quarter, quarter + 1)
     bid_mw, price = np.split(known.amounts(BID + BID_PRICE, span)[:, 0], 2)
     if not bid_mw.any():
         return False
     zone = Regulation(*(float(market.series(name, span)[0]) for name in _ZONE))
-    called_mw = paper_activation_mw(bid_mw, price, zone, desk.settings.markets)
-    called = [(name, mw) for name, mw in zip(CALLED, called_mw, strict=True) if mw]
-    desk.store.write(
-        now, [Facts.known_at(now, name, np.array([quarter]), np.array([mw])) for name, mw in called]
+    activated_mw = paper_activation_mw(bid_mw, price, zone, context.settings.markets)
+    activated = [(name, mw) for name, mw in zip(ACTIVATED, activated_mw, strict=True) if mw]
+    context.store.write(
+        now, [Facts.known_at(now, name, np.array([quarter]), np.array([mw])) for name, mw in activated]
     )
-    return bool(called)
+    return bool(activated)
 
 
-def _bid(now: datetime, desk: Desk) -> None:
-    known, lead = desk.store.as_of(now), timedelta(minutes=desk.settings.markets.mfrr_energy.gate_minutes)
+def _bid(now: datetime, context: JobContext) -> None:
+    known, lead = (
+        context.store.as_of(now),
+        timedelta(minutes=context.settings.markets.mfrr_energy.gate_minutes),
+    )
     start = quarter_of(now + lead) + 1
     span = range(start, start + _QUARTERS_BID)
     if known.get(EnergyBids, utc_text(now)):
         return
     before_mw, before_price = np.split(known.amounts(BID + BID_PRICE, span), 2)
-    offered_mw, price = _decide(known, desk, span)
+    offered_mw, price = _decide(known, context, span)
     changed = (offered_mw != before_mw) | (
         (offered_mw > 0) & (np.abs(price - before_price) >= _WORTH_AN_UPDATE_EUR_MWH)
     )
@@ -108,16 +111,16 @@ def _bid(now: datetime, desk: Desk) -> None:
             price_eur_mwh=np.where(changed, price, before_price),
             changed=changed.astype(np.float64),
         )
-        publish(now, desk, bids)
+        publish(now, context, bids)
 
 
-def _decide(known: Known, desk: Desk, bid: range) -> tuple[Floats, Floats]:
+def _decide(known: StoreView, context: JobContext, bid: range) -> tuple[Floats, Floats]:
     """With no plan to stand on, only what an award obliges is bid, at the price least likely to be called."""
     setpoints, first = known.last(Setpoints), first_quarter_from(known.now)
-    rules, stop = desk.settings.markets.mfrr_energy, _restorable_at(known, desk, bid)
+    rules, stop = context.settings.markets.mfrr_energy, _restorable_at(known, context, bid)
     owed_mw = read_capacity(known, bid)[MFRR]
     price = rules.price_limit_eur_mwh * np.array([[1.0], [-1], [-1]]) * np.ones(len(bid))
-    if not setpoints or known.now >= setpoints.expires_at or not setpoints.footing.battery_runs:
+    if not setpoints or known.now >= setpoints.expires_at or not setpoints.fallback.battery_runs:
         return owed_mw, price
     span = range(first, min(stop, setpoints.span.stop, managed_until(known)))
     planned = range(bid.start - first, min(bid.stop, span.stop) - first)
@@ -125,55 +128,59 @@ def _decide(known: Known, desk: Desk, bid: range) -> tuple[Floats, Floats]:
         return owed_mw, price
     try:
         targets = setpoints.over(span)
-        standing, free = _standing(known, desk, span, targets, bid, owed_mw)
+        state, free = _bidding_state(known, context, span, targets, bid, owed_mw)
         part = targets[planned.start : planned.stop]
         owed_mw[:, : len(planned)], price[:, : len(planned)] = (
-            energy_volumes_mw(standing, planned, voluntary=free and setpoints.footing.rung is Rung.FULL),
-            energy_prices_eur_mwh(standing, part.price_eur_mwh, part.stored_value_eur_mwh),
+            energy_volumes_mw(
+                state, planned, voluntary=free and setpoints.fallback.rung is FallbackLevel.FULL
+            ),
+            energy_prices_eur_mwh(state, part.price_eur_mwh, part.stored_value_eur_mwh),
         )
     except Exception as error:
         warn_of_fallback("mfrr-energy", failed("the bids", error))
     return owed_mw, price
 
 
-def _restorable_at(known: Known, desk: Desk, bid: range) -> int:
+def _restorable_at(known: StoreView, context: JobContext, bid: range) -> int:
     """The quarter from which intraday trades could have made up for an activation."""
-    rules = desk.settings.markets.intraday
-    next_run = trigger_for(desk.settings.schedule.intraday).next_after(start_of(bid.stop))
+    rules = context.settings.markets.intraday
+    next_run = trigger_for(context.settings.schedule.intraday).next_after(start_of(bid.stop))
     if not next_run or not rules.enabled or rules.timing == "auctions":
         return 2**40
-    return rules.first_open_quarter(next_run) + HOUR
+    return rules.first_open_quarter(next_run) + QUARTERS_PER_HOUR
 
 
-def _standing(
-    known: Known, desk: Desk, span: range, targets: Targets, bid: range, owed_mw: Floats
-) -> tuple[Standing, bool]:
+def _bidding_state(
+    known: StoreView, context: JobContext, span: range, targets: Targets, bid: range, owed_mw: Floats
+) -> tuple[BiddingState, bool]:
     """The plan, moved to the charge that the battery really has. Also whether trading is free to go on."""
-    settings, overrides = desk.settings, read_overrides(known, desk.settings)
+    settings, overrides = context.settings, read_overrides(known, context.settings)
     battery = battery_at(known, settings.park, start_of(span.start))[0]
-    held_mw = read_held(known, range(span.start, max(span.stop, bid.stop)))
-    held_mw[MFRR, bid.start - span.start : bid.stop - span.start] = owed_mw  # these bids are made afresh
+    committed_mw = read_committed(known, range(span.start, max(span.stop, bid.stop)))
+    committed_mw[MFRR, bid.start - span.start : bid.stop - span.start] = owed_mw  # these bids are made afresh
     setpoints = known.last(Setpoints)
     drift_mwh = battery.soc_mwh - setpoints.soc_at(start_of(span.start)) if setpoints else 0.0
     soc_mwh = np.concatenate(([battery.soc_mwh], targets.soc_mwh + drift_mwh))
     near = range(span.start, bid.stop)
-    generation = in_service(desk.forecaster.generation.forecast(known, near, near)[0], overrides, near, known)
-    standing = Standing(
+    generation = in_service(
+        context.forecaster.generation.forecast(known, near, near)[0], overrides, near, known
+    )
+    state = BiddingState(
         settings.park,
         settings.markets,
         battery,
         plant_limits(overrides, settings, span, battery.capacity_mwh),
-        Course(targets.battery_mw, targets.export_mw - targets.battery_mw, soc_mwh),
-        held_mw[:, : len(span)],
+        Trajectory(targets.battery_mw, targets.export_mw - targets.battery_mw, soc_mwh),
+        committed_mw[:, : len(span)],
         generation.quantile_mw(settings.markets.mfrr_energy.generation_quantile),
         _cycles_left_mwh(battery, settings.park, span, targets),
     )
-    in_doubt = battery_in_doubt(known, settings, span)
-    return standing, not in_doubt and not paused(overrides, known.now, bid).any()
+    in_doubt = has_unconfirmed_battery_orders(known, settings, span)
+    return state, not in_doubt and not paused(overrides, known.now, bid).any()
 
 
 def _cycles_left_mwh(battery: BatteryState, park: Park, span: range, targets: Targets) -> Floats:
-    days = on_local_clock(indices(span)) // DAY
+    days = on_local_clock(indices(span)) // QUARTERS_PER_DAY
     used_mwh = np.bincount(days - days[0], np.abs(targets.battery_mw) * QUARTER_H)
     used_mwh[0] += battery.cycled_today_mwh
     return np.asarray(battery.cycle_budget_mwh(park) - used_mwh[days - days[0]], dtype=np.float64)

@@ -8,7 +8,15 @@ import numpy as np
 from models.accounting.kpi import joined_ledger
 from models.accounting.settlement import CAPACITY_PRODUCTS, COSTS, INCOME, SettledDay
 from models.core.arrays import indices
-from models.core.calendar import DAY, HOUR, day_span, days_span, local_text, on_local_clock, start_of
+from models.core.calendar import (
+    QUARTERS_PER_DAY,
+    QUARTERS_PER_HOUR,
+    day_span,
+    days_span,
+    local_text,
+    on_local_clock,
+    start_of,
+)
 from scheduler.reports.formats import plain
 from scheduler.reports.html import Figure, Widget
 from scheduler.reports.theme import COLOURS
@@ -95,7 +103,9 @@ def charging_map(months: Mapping[str, Days]) -> Figure:
     for days in months.values():
         ledger, hour = (
             joined_ledger(days),
-            on_local_clock(indices(days_span(days[0].day, days[-1].day))) % DAY // HOUR,
+            on_local_clock(indices(days_span(days[0].day, days[-1].day)))
+            % QUARTERS_PER_DAY
+            // QUARTERS_PER_HOUR,
         )
         total_mw = np.bincount(hour, ledger["discharge_mw"] - ledger["charge_mw"], 24)
         quarters = np.bincount(hour, minlength=24)

@@ -7,14 +7,14 @@ import numpy as np
 
 from models.bidding.reserves.capacity import prequalified_mw
 from models.core.arrays import Floats, longest_gap
-from models.core.calendar import DAY, FOREVER, day_of, days_span, start_of
+from models.core.calendar import FOREVER, QUARTERS_PER_DAY, day_of, days_span, start_of
 from models.core.errors import InputError
 from models.data.series import Facts
 from models.markets.reserve_products import PRODUCTS
 from scheduler.config.settings import Settings
 from scheduler.execution.clearing import bridged
 from scheduler.inputs.validation import split_and_report
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 from scheduler.store.memory import MemoryStore
 
 # A replay's own plant makes these, so measurements of the real one are left out.
@@ -30,19 +30,19 @@ def store_of(history: Iterable[Facts], settings: Settings) -> MemoryStore:
     return store
 
 
-def available_mw(truth: Known, settings: Settings, span: range) -> Floats:
+def available_mw(truth: StoreView, settings: Settings, span: range) -> Floats:
     parts = [bridged(truth, name, span) for name in settings.park.production_series]
     return np.asarray(np.nansum([np.zeros(len(span)), *parts], axis=0)).clip(0)
 
 
-def require(truth: Known, names: Iterable[str], first: date, last: date) -> None:
+def require(truth: StoreView, names: Iterable[str], first: date, last: date) -> None:
     """Refuse a window in which a series that it cannot do without lacks more than a day in a row."""
     if last < first:
         raise InputError(f"--to ({last}) is before --from ({first}).")
     span = days_span(first, last)
     for name in names:
         gap = longest_gap(truth.series(name, span))
-        if len(gap) > DAY or len(gap) == len(span):
+        if len(gap) > QUARTERS_PER_DAY or len(gap) == len(span):
             since, until = (day_of(start_of(span.start + at)) for at in (gap.start, gap.stop - 1))
             held = truth.extent(name)
             has = (
@@ -56,7 +56,7 @@ def require(truth: Known, names: Iterable[str], first: date, last: date) -> None
             )
 
 
-def require_reserve_prices(truth: Known, settings: Settings, span: range) -> None:
+def require_reserve_prices(truth: StoreView, settings: Settings, span: range) -> None:
     """Refuse a product whose prices are missing for the whole window, and say which setting switches it off."""
     energy, limits_mw = settings.markets.mfrr_energy, prequalified_mw(settings.markets)
     keys = ("fcr.n_mw", "fcr.d_up_mw", "fcr.d_down_mw", "mfrr_capacity.up_mw", "mfrr_capacity.down_mw")

@@ -12,9 +12,9 @@ from connectors.common.disk import write_atomically
 from connectors.common.serialise import csv_bytes, json_bytes, number
 from models.core.arrays import Floats, indices
 from models.core.calendar import (
-    DAY,
     FOREVER,
     ONE_DAY,
+    QUARTERS_PER_DAY,
     at_local,
     day_span,
     days_from,
@@ -28,14 +28,14 @@ from models.forecast.forecasts import LEVELS
 from scheduler.config.settings import Settings
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.forecasting.scores import Prediction, Scores, apart, outcomes, score
-from scheduler.store.base import Known, Store
+from scheduler.store.base import Store, StoreView
 from scheduler.studies.backtest.data import require, store_of
 
 UNITS = {"wind": "mw", "solar": "mw", "day_ahead": "eur_mwh"}
 
 _LEVEL_NAMES = ("low", *(f"p{level * 100:.0f}" for level in LEVELS[1:-1]), "high")
 # The length of each series' cycle in quarters, and the days that its climatology is taken from.
-_CLIMATES = {"wind": (1, 365), "solar": (DAY, 28), "day_ahead": (DAY, 28)}
+_CLIMATES = {"wind": (1, 365), "solar": (QUARTERS_PER_DAY, 28), "day_ahead": (QUARTERS_PER_DAY, 28)}
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,8 @@ def run_evaluation(
         known = store.as_of(at_local(day - ONE_DAY, settings.schedule.day_ahead))
         made = _forecasts(store, known, forecaster, day, set(actuals))
         before = range(
-            day_span(day).start - max(count for _, count in _CLIMATES.values()) * DAY, day_span(day).start
+            day_span(day).start - max(count for _, count in _CLIMATES.values()) * QUARTERS_PER_DAY,
+            day_span(day).start,
         )
         past = outcomes(known, settings, before)
         for series, methods in days.items():
@@ -92,7 +93,7 @@ def run_evaluation(
     return Evaluation(span, actuals, predictions)
 
 
-def _actuals(truth: Known, settings: Settings, first: date, last: date) -> dict[str, Floats]:
+def _actuals(truth: StoreView, settings: Settings, first: date, last: date) -> dict[str, Floats]:
     require(truth, [], first, last)
     wanted = outcomes(truth, settings, days_span(first, last))
     actuals = {series: values for series, values in wanted.items() if not np.isnan(values).all()}
@@ -106,7 +107,7 @@ def _actuals(truth: Known, settings: Settings, first: date, last: date) -> dict[
 
 
 def _forecasts(
-    store: Store, known: Known, forecaster: Forecaster, day: date, wanted: set[str]
+    store: Store, known: StoreView, forecaster: Forecaster, day: date, wanted: set[str]
 ) -> dict[str, Prediction]:
     span, midnight = day_span(day), store.as_of(at_local(day - ONE_DAY, time()))
     made: dict[str, Prediction] = {}
@@ -123,7 +124,7 @@ def _forecasts(
 def _baselines(series: str, past: Floats, day: date) -> dict[str, Prediction]:
     """The last known value, and the spread of past values, at the same point of the series' cycle."""
     cycle, days = _CLIMATES[series]
-    table = past[-days * DAY :].reshape(-1, cycle)
+    table = past[-days * QUARTERS_PER_DAY :].reshape(-1, cycle)
     latest, mean, quantiles = (
         np.full(cycle, np.nan),
         np.full(cycle, np.nan),

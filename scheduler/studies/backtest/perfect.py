@@ -10,33 +10,42 @@ from models.bidding.energy.day_ahead import checked_curves, expect
 from models.bidding.energy.records import DayAheadBid
 from models.bidding.reserves.capacity import ROWS, in_lots, open_offering, prequalified_mw, rules_of
 from models.core.arrays import Floats, indices
-from models.core.calendar import DAY, FOREVER, QUARTER_H, day_of, day_span, days_from, days_span, start_of
+from models.core.calendar import (
+    FOREVER,
+    QUARTER_H,
+    QUARTERS_PER_DAY,
+    day_of,
+    day_span,
+    days_from,
+    days_span,
+    start_of,
+)
 from models.data.series import Facts
 from models.dispatch.problem import BatteryState, Offering, Plan, Problem
 from models.dispatch.solve import make_plan
-from models.forecast.forecasts import Footing, GenerationForecast, Outlook, PriceForecast
+from models.forecast.forecasts import FallbackStatus, Forecasts, GenerationForecast, PriceForecast
 from models.markets.position import Position
-from models.markets.reserve_products import MFRR, Course, no_reserves
-from models.planning.inputs import Situation
+from models.markets.reserve_products import MFRR, Trajectory, no_reserves
+from models.planning.inputs import PlanningInputs
 from models.plant.ageing import Ageing, condition, swing_mwh
 from scheduler.config.settings import Settings
-from scheduler.context import Desk
+from scheduler.context import JobContext
 from scheduler.execution.clearing import bridged
 from scheduler.forecasting.prices.capacity import real_capacity
 from scheduler.jobs.settle import settle_day
 from scheduler.portfolio.positions import AWARDED, BID, plant_limits
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 from scheduler.studies.backtest.data import available_mw
 
-_PIECE = 14 * DAY
+_PIECE = 14 * QUARTERS_PER_DAY
 _DAYS_AHEAD = 2
 
 
-def true_situation(truth: Known, settings: Settings, span: range) -> Situation:
+def true_inputs(truth: StoreView, settings: Settings, span: range) -> PlanningInputs:
     power_mw, price = available_mw(truth, settings, span), bridged(truth, "day_ahead_eur_mwh", span)
     nothing = np.zeros(len(span))
     generation = GenerationForecast.certain(power_mw)
-    outlook = Outlook(span, generation, PriceForecast(price, price, nothing, nothing), Footing())
+    forecasts = Forecasts(span, generation, PriceForecast(price, price, nothing, nothing), FallbackStatus())
     park = settings.park
     capacity_mwh, wear = condition(park.battery, Ageing())
     factor = park.battery.wear.planning_factor
@@ -46,35 +55,35 @@ def true_situation(truth: Known, settings: Settings, span: range) -> Situation:
     )
     plant = plant_limits(list(settings.overrides), settings, span, capacity_mwh)
     state = Position.empty(len(span)), battery, plant, nothing > 0, no_reserves(len(span))
-    return Situation(park, settings.markets, settings.strategy, span, outlook, *state)
+    return PlanningInputs(park, settings.markets, settings.strategy, span, forecasts, *state)
 
 
-def perfect_problem(truth: Known, settings: Settings, span: range, *, hourly: bool = False) -> Problem:
+def perfect_problem(truth: StoreView, settings: Settings, span: range, *, hourly: bool = False) -> Problem:
     """Ends no emptier than the battery's initial charge, as far as the operating window allows."""
-    situation = true_situation(truth, settings, span)
+    inputs = true_inputs(truth, settings, span)
     return replace(
-        situation.problem(),
+        inputs.problem(),
         fine=0 if hourly else len(span),
         end_value_eur_mwh=0.0,
-        end_floor_mwh=situation.battery.soc_mwh,
-        offering=_true_offering(truth, situation),
+        end_floor_mwh=inputs.battery.soc_mwh,
+        offering=_true_offering(truth, inputs),
     )
 
 
-def _true_offering(truth: Known, situation: Situation) -> Offering | None:
+def _true_offering(truth: StoreView, inputs: PlanningInputs) -> Offering | None:
     """Capacity at the real prices, where they reach the floor. mFRR is never activated."""
-    markets, real = situation.markets, real_capacity(truth, situation.outlook.span)
+    markets, real = inputs.markets, real_capacity(truth, inputs.forecasts.span)
     if not prequalified_mw(markets).any():
         return None
-    offering = open_offering(situation, real, list(ROWS), slice(None))
+    offering = open_offering(inputs, real, list(ROWS), slice(None))
     for market, rows in ROWS.items():
         offering.most_mw[rows] *= real.price_eur_mw_h[rows] >= rules_of(market, markets).price_floor_eur_mw_h
     return replace(offering, refilled_daily=True)
 
 
-def perfect_course(
-    truth: Known, settings: Settings, span: range, *, hourly: bool = False
-) -> tuple[Course, Floats, Floats]:
+def perfect_trajectory(
+    truth: StoreView, settings: Settings, span: range, *, hourly: bool = False
+) -> tuple[Trajectory, Floats, Floats]:
     """For each quarter: how the plant runs, the reserves that it holds, and what a stored MWh is worth.
 
     The time of a solve grows faster than its horizon. So with reserves, or by the hour, the window is
@@ -82,7 +91,9 @@ def perfect_course(
     """
     battery, markets, zone = settings.park.battery, settings.markets, settings.park.zone
     piece = _PIECE if hourly or prequalified_mw(markets).any() else len(span)
-    ahead = DAY * max(_DAYS_AHEAD, math.ceil(battery.energy_mwh / (battery.power_mw or math.inf) / 3))
+    ahead = QUARTERS_PER_DAY * max(
+        _DAYS_AHEAD, math.ceil(battery.energy_mwh / (battery.power_mw or math.inf) / 3)
+    )
     start, state, tables = span.start, None, []
     while start < span.stop:
         horizon = range(start, min(_midnight_near(start + piece + ahead), span.stop))
@@ -93,15 +104,19 @@ def perfect_course(
         start, state = start + kept, _carried(state, tables[-1][0])
     table = np.hstack(tables)
     soc_mwh, battery_mw, generation_mw, stored_value = table[:4]
-    held_mw = table[4:]
+    committed_mw = table[4:]
     for market, rows in ROWS.items():
-        held_mw[rows] = in_lots(held_mw, market, markets, zone)[rows]
+        committed_mw[rows] = in_lots(committed_mw, market, markets, zone)[rows]
     start_mwh = battery.soc_initial * problem.battery.capacity_mwh
-    return Course(battery_mw, generation_mw, np.concatenate(([start_mwh], soc_mwh))), held_mw, stored_value
+    return (
+        Trajectory(battery_mw, generation_mw, np.concatenate(([start_mwh], soc_mwh))),
+        committed_mw,
+        stored_value,
+    )
 
 
 def _midnight_near(quarter: int) -> int:
-    return day_span(day_of(start_of(quarter + DAY // 2))).start
+    return day_span(day_of(start_of(quarter + QUARTERS_PER_DAY // 2))).start
 
 
 def _by_quarter(plan: Plan, start_mwh: float) -> Floats:
@@ -120,36 +135,34 @@ def _carried(state: BatteryState, soc_mwh: Floats) -> BatteryState:
     return replace(state, soc_mwh=float(soc_mwh[-1]), deep_wear=deep_wear)
 
 
-def run_perfect(desk: Desk, truth: Known, first: date, last: date) -> None:
+def run_perfect(context: JobContext, truth: StoreView, first: date, last: date) -> None:
     """Book the best plan as bids and measurements, and settle it like any other."""
     span = days_span(first, last)
-    course, held_mw, stored_value = perfect_course(truth, desk.settings, span)
+    trajectory, committed_mw, stored_value = perfect_trajectory(truth, context.settings, span)
     meters = {
-        "generation_mw": course.generation_mw,
-        "battery_mw": course.battery_mw,
-        "export_mw": course.generation_mw + course.battery_mw,
-        "soc_mwh": course.soc_mwh[1:],
-        **dict(zip(AWARDED + BID, [*held_mw, *held_mw[MFRR]], strict=True)),
+        "generation_mw": trajectory.generation_mw,
+        "battery_mw": trajectory.battery_mw,
+        "export_mw": trajectory.generation_mw + trajectory.battery_mw,
+        "soc_mwh": trajectory.soc_mwh[1:],
+        **dict(zip(AWARDED + BID, [*committed_mw, *committed_mw[MFRR]], strict=True)),
     }
-    desk.store.write(FOREVER, [Facts.as_published(name, indices(span), mw) for name, mw in meters.items()])
+    context.store.write(FOREVER, [Facts.as_published(name, indices(span), mw) for name, mw in meters.items()])
     for day in days_from(first, last):
         part = slice(day_span(day).start - span.start, day_span(day).stop - span.start)
-        situation = true_situation(truth, desk.settings, day_span(day))
-        bid = _bid(
-            situation, day, {name: values[part] for name, values in meters.items()}, stored_value[part]
-        )
-        if desk.outbox:
-            desk.outbox.publish(bid)
+        inputs = true_inputs(truth, context.settings, day_span(day))
+        bid = _bid(inputs, day, {name: values[part] for name, values in meters.items()}, stored_value[part])
+        if context.outbox:
+            context.outbox.publish(bid)
         sold = {"day_ahead_mw": bid.expected.sell_mw, "day_ahead_battery_mw": bid.expected.battery_mw}
         facts = [Facts.known_at(bid.gate, name, indices(day_span(day)), mw) for name, mw in sold.items()]
-        desk.store.write(bid.gate, facts, [bid])
-        desk.store.write(FOREVER, records=[settle_day(truth, desk, day)])
+        context.store.write(bid.gate, facts, [bid])
+        context.store.write(FOREVER, records=[settle_day(truth, context, day)])
 
 
-def _bid(situation: Situation, day: date, meters: dict[str, Floats], stored_value: Floats) -> DayAheadBid:
+def _bid(inputs: PlanningInputs, day: date, meters: dict[str, Floats], stored_value: Floats) -> DayAheadBid:
     """A flat curve, since the price is known."""
-    export_mw, gate = meters["export_mw"][:, None], situation.markets.day_ahead.gate_for(day)
-    curves = checked_curves(situation, np.zeros_like(export_mw), export_mw, export_mw)
+    export_mw, gate = meters["export_mw"][:, None], inputs.markets.day_ahead.gate_for(day)
+    curves = checked_curves(inputs, np.zeros_like(export_mw), export_mw, export_mw)
     curves = replace(curves, battery_mw=np.broadcast_to(meters["battery_mw"][:, None], curves.sell_mw.shape))
     return DayAheadBid(
         issued_at=gate - timedelta(hours=1),
@@ -159,5 +172,5 @@ def _bid(situation: Situation, day: date, meters: dict[str, Floats], stored_valu
         revision=1,
         strategy="perfect",
         curves=curves,
-        expected=expect(situation, curves, meters["soc_mwh"], stored_value),
+        expected=expect(inputs, curves, meters["soc_mwh"], stored_value),
     )

@@ -10,7 +10,7 @@ from models.core.calendar import QUARTER_H, day_of, day_span, quarter_of, start_
 from models.data.series import Facts
 from models.planning.setpoints import Setpoints
 from models.plant.ageing import Ageing, condition
-from models.plant.controller import Flow, Room, follow
+from models.plant.controller import Flow, StepLimits, follow
 from models.plant.park import Park
 from scheduler.portfolio.positions import targets_in_force
 from scheduler.store.base import Store
@@ -58,7 +58,7 @@ class SimulatedPlant:
             self._throughput_left_mwh = 2 * battery.window_mwh * cycles if cycles else np.inf
         if np.isnan(target_mw):  # without set-points the battery rests
             target_mw, limits = 0.0, (0, 0, self._park.grid.export_mw, 0, 0, np.inf)
-        room = Room(*limits[:6])._replace(throughput_mwh=self._throughput_left_mwh)
+        room = StepLimits(*limits[:6])._replace(throughput_mwh=self._throughput_left_mwh)
         flow = follow(battery, room, self._soc_mwh, available_mw, target_mw)
         self._throughput_left_mwh = max(self._throughput_left_mwh - abs(flow.battery_mw) * QUARTER_H, 0)
         self._quarter, self._soc_mwh = self._quarter + 1, flow.soc_mwh

@@ -13,10 +13,10 @@ from models.bidding.reserves.records import EnergyBids
 from models.core.arrays import window
 from models.core.calendar import FOREVER, ONE_DAY, at_local, day_of, days_from, days_span, start_of, utc_text
 from models.data.series import Facts
-from models.forecast.forecasts import Rung
+from models.forecast.forecasts import FallbackLevel
 from models.planning.setpoints import Setpoints
 from scheduler.config.settings import Settings
-from scheduler.context import Desk
+from scheduler.context import JobContext
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.jobs.settle import settle_days
 from scheduler.jobs.timetable import decisions
@@ -73,18 +73,20 @@ def run_backtest(
     require_reserve_prices(truth, settings, days_span(first, last))
     clock = SimulatedClock(replay_start(first))
     outbox = Outbox(bids_under, settings.park, settings.markets, live=False) if bids_under else None
-    desk = Desk(settings, store, forecaster or Forecaster(settings), clock, outbox, market=truth)
+    context = JobContext(
+        settings, store, forecaster or Forecaster(settings), clock, outbox, actual_prices=truth
+    )
     if settings.strategy.name == "perfect":
-        run_perfect(desk, truth, first, last)
+        run_perfect(context, truth, first, last)
     else:
-        _replay(desk, clock, first, last, progress)
+        _replay(context, clock, first, last, progress)
     bids = [standing_bid(truth, day) for day in days_from(first, last)]
     return Backtest(
         settings,
         days_span(first, last),
         truth.all(SettledDay, str(first), str(last)),
         missed_gates=sum(bid is None for bid in bids),
-        fallbacks=sum(bid.footing.rung is not Rung.FULL for bid in bids if bid),
+        fallbacks=sum(bid.fallback.rung is not FallbackLevel.FULL for bid in bids if bid),
     )
 
 
@@ -100,23 +102,23 @@ def _for_replay(settings: Settings) -> Settings:
     return settings.model_copy(update={"markets": markets, "schedule": schedule})
 
 
-def _replay(desk: Desk, clock: SimulatedClock, first: date, last: date, progress: Progress) -> None:
-    store, span = desk.store, days_span(first, last)
-    weather_mw = available_mw(store.as_of(FOREVER), desk.settings, span)
+def _replay(context: JobContext, clock: SimulatedClock, first: date, last: date, progress: Progress) -> None:
+    store, span = context.store, days_span(first, last)
+    weather_mw = available_mw(store.as_of(FOREVER), context.settings, span)
     plant = SimulatedPlant(
-        desk.settings.park, store, lambda part: window(weather_mw, span.start, part), span.start
+        context.settings.park, store, lambda part: window(weather_mw, span.start, part), span.start
     )
     today = None
-    for entry in walk(decisions(desk.settings), clock, start_of(span.stop)):
+    for entry in walk(decisions(context.settings), clock, start_of(span.stop)):
         now = clock.now
         store.write(now, plant.run_until(now))
         if today != (today := day_of(now)):
             for kind in (Setpoints, EnergyBids):  # keeps the memory flat
                 store.forget_records(kind, "", utc_text(now - 3 * ONE_DAY))
             progress(today)
-        entry.job(now, desk)
+        entry.job(now, context)
     store.write(clock.now, plant.run_until(clock.now))
-    settle_days(clock.now + timedelta(hours=6), desk)
+    settle_days(clock.now + timedelta(hours=6), context)
     # The last day is planned as if another followed, but that day's bids are no part of the result.
-    if desk.outbox:
-        shutil.rmtree(desk.outbox.bids / str(last + ONE_DAY), ignore_errors=True)
+    if context.outbox:
+        shutil.rmtree(context.outbox.bids / str(last + ONE_DAY), ignore_errors=True)

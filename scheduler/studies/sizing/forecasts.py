@@ -11,7 +11,7 @@ from models.markets.rules import Markets, Strategy
 from scheduler.config.cron import trigger_for
 from scheduler.config.settings import Redispatch, Settings
 from scheduler.forecasting.forecaster import Forecaster
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 from scheduler.studies.backtest.data import store_of
 from scheduler.studies.backtest.run import replay_start
 from scheduler.studies.sizing.designs import with_park
@@ -62,6 +62,6 @@ class FittedForecaster(Forecaster):
         self._fitted = fitted
         self._unpacked = lru_cache(maxsize=1)(lambda packed: pickle.loads(zlib.decompress(packed)))
 
-    def train(self, known: Known) -> None:
+    def train(self, known: StoreView) -> None:
         self.prices.learned, packed = self._fitted[known.now]
         self.generation.adopt(self._unpacked(packed))

@@ -12,10 +12,10 @@ import numpy as np
 from dateutil.relativedelta import relativedelta
 
 from models.core.arrays import indices
-from models.core.calendar import FOREVER, HOUR, ONE_DAY
+from models.core.calendar import FOREVER, ONE_DAY, QUARTERS_PER_HOUR
 from models.core.errors import InputError
 from models.data.series import SERIES, Facts
-from models.forecast.generation.solar import irradiance_evidence
+from models.forecast.generation.solar import irradiance_features
 from models.plant.park import Battery, Grid, Park, Wind
 from scheduler.config.settings import Settings
 from scheduler.inputs.validation import split_and_report
@@ -108,8 +108,11 @@ class Site:
                 raise InputError(
                     "solar cannot be added without solar_actual_mw or irradiance_w_m2. Add one with --data."
                 )
-            span = range(span.start // HOUR * HOUR, (span.stop // HOUR + 1) * HOUR)
-            sun = irradiance_evidence(park, span, np.array([truth.series(name, span) for name in _LIGHT]))
+            span = range(
+                span.start // QUARTERS_PER_HOUR * QUARTERS_PER_HOUR,
+                (span.stop // QUARTERS_PER_HOUR + 1) * QUARTERS_PER_HOUR,
+            )
+            sun = irradiance_features(park, span, np.array([truth.series(name, span) for name in _LIGHT]))
             self._solar_shares[park] = Facts.as_published(
                 "solar_actual_mw", indices(span), sun.prior * sun.scale
             )

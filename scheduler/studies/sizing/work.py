@@ -13,22 +13,22 @@ from models.accounting.finance_record import Tally, record_of
 from models.accounting.kpi import joined_ledger
 from models.accounting.settlement import Delivery, Period, Prices, settle, without_battery
 from models.core.arrays import Floats, fill
-from models.core.calendar import FOREVER, HOUR, days_span
+from models.core.calendar import FOREVER, QUARTERS_PER_HOUR, days_span
 from models.core.errors import MedvindError
 from models.dispatch.problem import Design, Limits
 from models.dispatch.solve import best_size
 from models.forecast.generation.features import hourly
 from models.markets.position import Position
-from models.markets.reserve_products import MFRR, Course
+from models.markets.reserve_products import MFRR, Trajectory
 from models.markets.reserve_rules import MfrrEnergy
 from models.markets.rules import Intraday
 from models.plant.ageing import ageing_model
 from scheduler.config.settings import Log, Settings
 from scheduler.execution.clearing import bridged
 from scheduler.forecasting.prices.capacity import real_capacity
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 from scheduler.studies.backtest.data import available_mw, require, require_reserve_prices, store_of
-from scheduler.studies.backtest.perfect import perfect_course, perfect_problem
+from scheduler.studies.backtest.perfect import perfect_problem, perfect_trajectory
 from scheduler.studies.backtest.run import run_backtest
 from scheduler.studies.sizing.designs import ENERGY, POWER, changed
 from scheduler.studies.sizing.forecasts import Fitted, FittedForecaster
@@ -89,7 +89,7 @@ def perform(site: Site, task: Task, fitted: Fitted | None) -> Any:
     return [asdict(record) for record in records]
 
 
-def _truth(site: Site, settings: Settings) -> Known:
+def _truth(site: Site, settings: Settings) -> StoreView:
     truth = store_of(site.history_for(settings.park, weather=False), settings).as_of(FOREVER)
     require(truth, settings.park.production_series, site.first, site.last)
     require_reserve_prices(truth, settings, days_span(site.first, site.last))
@@ -99,15 +99,17 @@ def _truth(site: Site, settings: Settings) -> Known:
 def screen(site: Site, settings: Settings) -> list[Tally]:
     """A record for each year, of the perfect plan at hourly steps."""
     truth, whole, park = _truth(site, settings), days_span(site.first, site.last), settings.park
-    course, held_mw, _ = perfect_course(truth, settings, whole, hourly=True)
+    trajectory, committed_mw, _ = perfect_trajectory(truth, settings, whole, hourly=True)
     records = []
     for year in site.years:
         span = days_span(year.first, year.last)
         start, stop = span.start - whole.start, span.stop - whole.start
-        part = Course(
-            course.battery_mw[start:stop], course.generation_mw[start:stop], course.soc_mwh[start : stop + 1]
+        part = Trajectory(
+            trajectory.battery_mw[start:stop],
+            trajectory.generation_mw[start:stop],
+            trajectory.soc_mwh[start : stop + 1],
         )
-        period = _as_planned(truth, settings, span, part, held_mw[:, start:stop])
+        period = _as_planned(truth, settings, span, part, committed_mw[:, start:stop])
         ledger = settle(period)[0]
         alone = settle(without_battery(period))[0] if park.battery.power_mw else ledger
         alone_eur, health = float(alone["profit_eur"].sum()), park.battery.wear.initial_health
@@ -115,22 +117,24 @@ def screen(site: Site, settings: Settings) -> list[Tally]:
     return records
 
 
-def _as_planned(truth: Known, settings: Settings, span: range, course: Course, held_mw: Floats) -> Period:
+def _as_planned(
+    truth: StoreView, settings: Settings, span: range, trajectory: Trajectory, committed_mw: Floats
+) -> Period:
     """All is sold day-ahead and delivered, from each hour's mean generation."""
-    nothing, export_mw = np.zeros(len(span)), course.generation_mw + course.battery_mw
-    hourly_mw = np.repeat(hourly(available_mw(truth, settings, span)), HOUR)
-    flows = course.generation_mw, course.battery_mw, export_mw, course.soc_mwh[1:]
+    nothing, export_mw = np.zeros(len(span)), trajectory.generation_mw + trajectory.battery_mw
+    hourly_mw = np.repeat(hourly(available_mw(truth, settings, span)), QUARTERS_PER_HOUR)
+    flows = trajectory.generation_mw, trajectory.battery_mw, export_mw, trajectory.soc_mwh[1:]
     spot = bridged(truth, "day_ahead_eur_mwh", span)
     capacity = fill(real_capacity(truth, span).price_eur_mw_h, 0)
     return Period(
         park=settings.park,
         markets=settings.markets,
         position=replace(
-            Position.empty(len(span)), day_ahead_mw=export_mw, day_ahead_battery_mw=course.battery_mw
+            Position.empty(len(span)), day_ahead_mw=export_mw, day_ahead_battery_mw=trajectory.battery_mw
         ),
-        awarded_mw=held_mw,
-        unbid_mw=0 * held_mw[MFRR],
-        delivery=Delivery(hourly_mw, nothing, *flows, float(course.soc_mwh[0])),
+        awarded_mw=committed_mw,
+        unbid_mw=0 * committed_mw[MFRR],
+        delivery=Delivery(hourly_mw, nothing, *flows, float(trajectory.soc_mwh[0])),
         prices=Prices(spot, spot, spot, nothing, spot, spot, capacity),
         plant=Limits.rated(settings.park),
     )

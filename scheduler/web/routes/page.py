@@ -53,7 +53,7 @@ def page_routes(daemon: "Watched") -> list[Route]:
 
     def page(_request: Request) -> Response:
         return HTMLResponse(
-            _page(daemon.desk().settings.park.name).encode(errors="replace"), headers=_HEADERS
+            _page(daemon.context().settings.park.name).encode(errors="replace"), headers=_HEADERS
         )
 
     def status(_request: Request) -> Any:
@@ -63,18 +63,18 @@ def page_routes(daemon: "Watched") -> list[Route]:
         return status_codec.dump_python(found, mode="json")
 
     def day(request: Request) -> Any:
-        desk, chosen = daemon.desk(), _date(request.path_params["day"], "", "day such as 2026-03-11")
-        view = day_view(desk.store.as_of(desk.clock()), desk.settings, chosen)
-        return view | {"files": files_of(StateDir(desk.settings.state_dir).outbox, chosen)}
+        context, chosen = daemon.context(), _date(request.path_params["day"], "", "day such as 2026-03-11")
+        view = day_view(context.store.as_of(context.clock()), context.settings, chosen)
+        return view | {"files": files_of(StateDir(context.settings.state_dir).outbox, chosen)}
 
     def month(request: Request) -> Any:
-        desk = daemon.desk()
-        known = desk.store.as_of(desk.clock())
+        context = daemon.context()
+        known = context.store.as_of(context.clock())
         text = request.query_params.get("month", f"{day_of(known.now):%Y-%m}")
-        return kpis.view(known, desk.settings.park, _date(text, "-01", "month such as 2026-03"))
+        return kpis.view(known, context.settings.park, _date(text, "-01", "month such as 2026-03"))
 
     def outbox(request: Request) -> Response:
-        response = download(StateDir(daemon.desk().settings.state_dir).outbox, request.path_params["path"])
+        response = download(StateDir(daemon.context().settings.state_dir).outbox, request.path_params["path"])
         response.headers.update(_HEADERS)
         return response
 

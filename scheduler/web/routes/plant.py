@@ -9,16 +9,16 @@ from starlette.routing import Route
 from connectors.plant.setpoint_file import setpoint_metadata, setpoint_rows
 from models.core.calendar import quarter_of
 from models.planning.setpoints import Setpoints
-from scheduler.context import Desk
+from scheduler.context import JobContext
 from scheduler.portfolio.positions import read_overrides
 
 
-def plant_routes(current_desk: Callable[[], Desk]) -> list[Route]:
+def plant_routes(current_context: Callable[[], JobContext]) -> list[Route]:
     def setpoints(_request: Request) -> Response:
         """From the running quarter on. Expired ones are not served, so that no client can follow them."""
-        desk = current_desk()
-        now = desk.clock()
-        last = desk.store.as_of(now).last(Setpoints)
+        context = current_context()
+        now = context.clock()
+        last = context.store.as_of(now).last(Setpoints)
         if not last or now >= last.expires_at:
             reason = "The set-points have expired." if last else "There are no set-points yet."
             return JSONResponse({"error": f"{reason} Let the battery rest."}, 503)
@@ -28,9 +28,11 @@ def plant_routes(current_desk: Callable[[], Desk]) -> list[Route]:
         )
 
     def overrides(_request: Request) -> Response:
-        desk = current_desk()
-        now = desk.clock()
-        current = [each for each in read_overrides(desk.store.as_of(now), desk.settings) if each.end > now]
+        context = current_context()
+        now = context.clock()
+        current = [
+            each for each in read_overrides(context.store.as_of(now), context.settings) if each.end > now
+        ]
         return JSONResponse({"overrides": [each.model_dump(mode="json") for each in current]})
 
     return [Route("/api/v1/setpoints", setpoints), Route("/api/v1/overrides", overrides)]

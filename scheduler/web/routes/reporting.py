@@ -20,7 +20,7 @@ from connectors.files import ReadOptions, read_table
 from models.core.errors import InputError, MedvindError
 from models.data.series import names_of
 from scheduler.config.secrets import api_token
-from scheduler.context import Desk
+from scheduler.context import JobContext
 from scheduler.inputs.reported.accept import MAX_REPORT_BYTES, Kind, Receipt, accept, accept_table
 from scheduler.inputs.reported.measurements import take_readings
 from scheduler.portfolio.readings import Reading
@@ -31,17 +31,19 @@ log = structlog.get_logger()
 _CLOCK_SLACK = timedelta(minutes=1)
 
 
-def writing_routes(current_desk: Callable[[], Desk]) -> list[Route]:
+def writing_routes(current_context: Callable[[], JobContext]) -> list[Route]:
     token = api_token()
     if not token:
         return []
     return [
-        Route(f"/api/v1/{kind}", partial(_post, token, current_desk, kind), methods=["POST"])
+        Route(f"/api/v1/{kind}", partial(_post, token, current_context, kind), methods=["POST"])
         for kind in get_args(Kind)
     ]
 
 
-async def _post(token: str, current_desk: Callable[[], Desk], kind: Kind, request: Request) -> Response:
+async def _post(
+    token: str, current_context: Callable[[], JobContext], kind: Kind, request: Request
+) -> Response:
     scheme, _, given = request.headers.get("authorization", "").partition(" ")
     if not hmac.compare_digest(given.strip().encode(), token.encode()) or scheme.lower() != "bearer":
         return JSONResponse({"error": "A valid bearer token is needed."}, 401, {"WWW-Authenticate": "Bearer"})
@@ -51,7 +53,7 @@ async def _post(token: str, current_desk: Callable[[], Desk], kind: Kind, reques
             {"error": f"The request is cut off, or larger than {size_text(MAX_REPORT_BYTES)}."}, 413
         )
     try:
-        return JSONResponse(await run_in_threadpool(_take, current_desk(), kind, body))
+        return JSONResponse(await run_in_threadpool(_take, current_context(), kind, body))
     except (MedvindError, OSError) as error:
         log.error("request refused", route=kind, reason=str(error))
         return JSONResponse({"error": str(error)}, 422 if isinstance(error, InputError) else 503)
@@ -69,24 +71,24 @@ async def _body(request: Request) -> bytes | None:
     return bytes(body)
 
 
-def _take(desk: Desk, kind: Kind, body: bytes) -> Receipt:
+def _take(context: JobContext, kind: Kind, body: bytes) -> Receipt:
     """JSON is an object or a list of them. Anything else is read as a file in the inbox would be."""
     if kind == "activations" or not body.lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"{", b"[")):
-        return accept(desk, kind, body, "request")
+        return accept(context, kind, body, "request")
     content = parse_json(body)
     items = content if isinstance(content, list) else [content]
     if not items or not all(isinstance(item, dict) and item for item in items):
         raise InputError("The JSON must be an object with fields, or a list of such objects.")
     if kind == "measurements":
-        now = desk.clock()
+        now = context.clock()
         readings = [_reading(now, number, item) for number, item in enumerate(items, 1)]
-        return {"readings": len(readings), "set_aside": take_readings(now, desk, readings)}
+        return {"readings": len(readings), "set_aside": take_readings(now, context, readings)}
     header = list(dict.fromkeys(key for item in items for key in item))
     rows = ([item.get(key) for key in header] for item in items)
     table = read_table(
-        csv_bytes(header, rows), ReadOptions(zone=desk.settings.park.zone, decimal="point"), name="request"
+        csv_bytes(header, rows), ReadOptions(zone=context.settings.park.zone, decimal="point"), name="request"
     )
-    return accept_table(desk, kind, replace(table, lines=np.arange(1, len(table) + 1), row_word="item"))
+    return accept_table(context, kind, replace(table, lines=np.arange(1, len(table) + 1), row_word="item"))
 
 
 def _reading(now: datetime, number: int, item: dict[str, Any]) -> Reading:

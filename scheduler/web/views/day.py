@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from connectors.common.serialise import footing_fields, times_of
+from connectors.common.serialise import fallback_fields, times_of
 from models.accounting.settlement import SettledDay
 from models.bidding.energy.records import Clearing, DayAheadBid
 from models.core.arrays import Floats, fill
@@ -19,13 +19,13 @@ from models.plant.park import Park
 from scheduler.config.settings import Settings
 from scheduler.portfolio.positions import AWARDED, BID, read_capacity, read_position, targets_in_force
 from scheduler.reports.formats import plain
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 from scheduler.web.views.reasons import DayPlan, explanations
 
 Columns = dict[str, Floats]
 
 
-def day_view(known: Known, settings: Settings, day: date) -> dict[str, Any]:
+def day_view(known: StoreView, settings: Settings, day: date) -> dict[str, Any]:
     span, park, markets = day_span(day), settings.park, settings.markets
     bids = [bid for bid in known.under(DayAheadBid, f"{day}/") if bid.is_out]
     bid, clearing = bids[-1] if bids else None, known.get(Clearing, str(day))
@@ -97,7 +97,7 @@ def _sold(position: Position, *, cleared: bool) -> Columns:
     }
 
 
-def _measured(known: Known, park: Park, span: range, capacity_mwh: float) -> Columns:
+def _measured(known: StoreView, park: Park, span: range, capacity_mwh: float) -> Columns:
     parts = [known.series(name, span) for name in park.production_series]
     return {
         "available_mw": np.sum(parts, axis=0) if parts else np.full(len(span), np.nan),
@@ -106,7 +106,7 @@ def _measured(known: Known, park: Park, span: range, capacity_mwh: float) -> Col
     }
 
 
-def _reserves(known: Known, span: range) -> Columns:
+def _reserves(known: StoreView, span: range) -> Columns:
     awarded_mw, (up_mw, *down_mw) = known.amounts(AWARDED, span), known.amounts(BID, span)
     return {
         **{f"{product.name}_mw": mw for product, mw in zip(PRODUCTS, awarded_mw, strict=True)},
@@ -126,7 +126,7 @@ def _revision(bid: DayAheadBid, before: DayAheadBid | None, markets: Markets) ->
     return {
         "revision": bid.revision,
         "strategy": bid.strategy,
-        **footing_fields(bid.footing, bid.issued_at),
+        **fallback_fields(bid.fallback, bid.issued_at),
         "expected_profit_eur": round(expected.profit_eur, 2),
         "expected_sale_mwh": round(float(expected.sell_mw.sum()) * QUARTER_H, 3),
         "forecast_generation_mwh": round(float(expected.generation.total_mw.sum()) * QUARTER_H, 3),

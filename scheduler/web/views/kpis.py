@@ -11,7 +11,7 @@ from models.accounting.settlement import SettledDay
 from models.core.calendar import ONE_DAY
 from models.plant.park import Park
 from scheduler.execution.clearing import REVISIT_DAYS
-from scheduler.store.base import Known
+from scheduler.store.base import StoreView
 
 _MONTHS = 12
 Figures = dict[str, Any]
@@ -34,7 +34,7 @@ class Kpis:
     def __init__(self) -> None:
         self._closed: dict[tuple[date, Park], list[Figures]] = {}
 
-    def view(self, known: Known, park: Park, month: date) -> Figures:
+    def view(self, known: StoreView, park: Park, month: date) -> Figures:
         """The days of `month`, given by its first day, and the twelve months that end with it."""
         last, days = known.last(SettledDay), known.under(SettledDay, f"{month:%Y-%m}-")
         open_from = last.day - REVISIT_DAYS * ONE_DAY if last else date.min

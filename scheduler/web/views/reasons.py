@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 from models.bidding.energy.records import DayAheadBid
 from models.core.arrays import Floats
 from models.markets.position import Position
-from models.markets.reserve_products import GENERATION_DOWN, Margins
+from models.markets.reserve_products import GENERATION_DOWN, ReserveHeadroom
 from models.planning.explain import Quarter, explain
 from models.planning.setpoints import Targets
 from models.plant.overrides import ordered
 from scheduler.config.settings import Settings
-from scheduler.portfolio.positions import plant_limits, read_capacity, read_held, read_overrides
-from scheduler.store.base import Known
+from scheduler.portfolio.positions import plant_limits, read_capacity, read_committed, read_overrides
+from scheduler.store.base import StoreView
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class DayPlan:
         return self._row("stored_value_eur_mwh")
 
 
-def explanations(known: Known, settings: Settings, plan: DayPlan) -> list[str]:
+def explanations(known: StoreView, settings: Settings, plan: DayPlan) -> list[str]:
     battery, columns = settings.park.battery, _energy(known, plan) | _limits(known, settings, plan)
     table = {name: np.broadcast_to(values, len(plan.span)).tolist() for name, values in columns.items()}
     strategy = plan.bid.strategy if plan.bid else settings.strategy.name
@@ -70,13 +70,13 @@ def explanations(known: Known, settings: Settings, plan: DayPlan) -> list[str]:
     return [explain(quarter, battery) for quarter in quarters]
 
 
-def _energy(known: Known, plan: DayPlan) -> dict[str, ArrayLike]:
+def _energy(known: StoreView, plan: DayPlan) -> dict[str, ArrayLike]:
     """A bid's plan knew nothing of later trades, and takes its curves to clear at the forecast price."""
     targets, position = plan.targets, plan.position or Position.empty(len(plan.span))
     available_mw = plan.either(
         targets.wind_mw + targets.solar_mw, plan.bid.expected.generation.total_mw if plan.bid else 0
     )
-    sold_mw = position.total_mw - position.battery_mw + position.called_generation_mw
+    sold_mw = position.total_mw - position.battery_mw + position.activated_generation_mw
     cleared = np.isclose(plan.price_eur_mwh, known.series("day_ahead_eur_mwh", plan.span), atol=0.005)
     return {
         "battery_mw": plan.battery_mw,
@@ -87,19 +87,19 @@ def _energy(known: Known, plan: DayPlan) -> dict[str, ArrayLike]:
         "in_bid": np.isnan(targets.battery_mw),
         "available_mw": available_mw,
         "traded_mw": plan.either(position.traded_battery_mw, plan.battery_mw),
-        "called_mw": plan.either(position.called_battery_mw, 0),
+        "activated_mw": plan.either(position.activated_battery_mw, 0),
         "short_mw": plan.either(sold_mw - available_mw, 0),
     }
 
 
-def _limits(known: Known, settings: Settings, plan: DayPlan) -> dict[str, ArrayLike]:
+def _limits(known: StoreView, settings: Settings, plan: DayPlan) -> dict[str, ArrayLike]:
     span, battery, targets = plan.span, settings.park.battery, plan.targets
-    overrides, held_mw = read_overrides(known, settings), read_capacity(known, span)
+    overrides, committed_mw = read_overrides(known, settings), read_capacity(known, span)
     window_mwh = battery.soc_min * plan.capacity_mwh, battery.soc_max * plan.capacity_mwh
     left = plant_limits(overrides, settings, span, plan.capacity_mwh)
-    if held_mw.any():
-        left = Margins.of(held_mw, battery).narrow(left, window_mwh)
-    owed_mw = np.maximum(held_mw, read_held(known, span))
+    if committed_mw.any():
+        left = ReserveHeadroom.of(committed_mw, battery).narrow(left, window_mwh)
+    owed_mw = np.maximum(committed_mw, read_committed(known, span))
     return {
         "reserves_mw": owed_mw[:GENERATION_DOWN].sum(axis=0),
         "most_discharge_mw": plan.either(targets.most_discharge_mw, left.discharge_mw),

@@ -17,7 +17,7 @@ from models.core.calendar import day_span
 from models.core.errors import PlanError
 from models.dispatch.highs import solve_arrays
 from models.forecast.scenarios import Scenarios, generation_paths_mw
-from tests.models.dispatch.planning_inputs import having_sold, situation
+from tests.models.dispatch.planning_inputs import having_sold, inputs
 from tests.support import DAY, cet, make_settings
 
 MARKETS = make_settings().markets
@@ -32,18 +32,20 @@ def points(made, scenarios=None):
 def scenarios(made, prices, wind=None):
     prices = np.array(prices, dtype=float)
     prices = np.pad(prices, ((0, 0), (0, made.size - prices.shape[1])), mode="edge")
-    wind = generation_paths_mw(made.outlook.generation, len(prices), 1) if wind is None else wind + 0 * prices
+    wind = (
+        generation_paths_mw(made.forecasts.generation, len(prices), 1) if wind is None else wind + 0 * prices
+    )
     return Scenarios(wind, prices, np.zeros(len(prices)))
 
 
 def test_a_curve_buys_for_the_battery_at_any_price_and_sells_generation_only_above_zero():
-    cheap, dear, _ = points(situation([10, 90, 20], wind=42.26, band=10, soc=0))
+    cheap, dear, _ = points(inputs([10, 90, 20], wind=42.26, band=10, soc=0))
     assert cheap == [(-600, -10), (0, -10), (0.01, 32.3), (4000, 32.3)]
     assert dear == [(-600, 10), (0, 10), (0.01, 52.3), (4000, 52.3)]
 
 
 def test_generation_is_still_offered_when_the_forecast_price_is_negative():
-    assert points(situation([-20], NO_BATTERY, wind=40)) == [[(-600, 0), (0, 0), (0.01, 40), (4000, 40)]]
+    assert points(inputs([-20], NO_BATTERY, wind=40)) == [[(-600, 0), (0, 0), (0.01, 40), (4000, 40)]]
 
 
 def test_the_bonus_and_the_tariff_move_the_curtailment_price():
@@ -53,50 +55,48 @@ def test_the_bonus_and_the_tariff_move_the_curtailment_price():
         "park.grid.export_loss_coefficient=0.2",
         "park.grid.risk_surcharge_eur_mwh=10",
     )
-    assert points(situation([30], NO_BATTERY, *park, wind=40))[0][1:3] == [(-5, 0), (-4.99, 40)]
+    assert points(inputs([30], NO_BATTERY, *park, wind=40))[0][1:3] == [(-5, 0), (-4.99, 40)]
 
 
 def test_rounding_never_takes_a_volume_past_a_grid_limit():
     cheap, dear, _ = points(
-        situation(
-            [10, 90, 20], "park.grid.export_mw=50.07", "park.grid.import_mw=3.37", wind=[0, 49, 0], soc=0
-        )
+        inputs([10, 90, 20], "park.grid.export_mw=50.07", "park.grid.import_mw=3.37", wind=[0, 49, 0], soc=0)
     )
     assert (cheap[0][1], dear[-1][1]) == (-3.3, 50)
 
 
 def test_firming_bids_the_forecast_and_leaves_the_battery_out():
-    assert [curve[-1][1] for curve in points(situation([10, 90], "strategy.name=firming", wind=40))] == [
+    assert [curve[-1][1] for curve in points(inputs([10, 90], "strategy.name=firming", wind=40))] == [
         40,
         40,
     ]
 
 
 def test_scenarios_give_a_curve_that_sells_the_battery_only_at_a_high_price():
-    made = situation([60, 40], "strategy.curve_steps=2")
+    made = inputs([60, 40], "strategy.curve_steps=2")
     curve = points(made, scenarios(made, [[20, 40], [100, 40]]))[0]
     assert curve == [(-600, -10), (59.99, -10), (60, 10), (4000, 10)]
 
 
 def test_equal_scenarios_give_the_deterministic_bid():
-    made = situation([10, 90, 20, 70, 30], wind=40, soc=0)
+    made = inputs([10, 90, 20, 70, 30], wind=40, soc=0)
     assert points(made, scenarios(made, [[10, 90, 20, 70, 30]] * 3)) == points(made)
 
 
 def test_scenarios_sell_less_generation_when_a_deficit_is_dearer_than_a_surplus():
     two_prices = "markets.imbalance.pricing=dual", "markets.intraday.enabled=false"
-    made = situation([50], NO_BATTERY, *two_prices, wind=50, band=50, premium=(2, 30))
+    made = inputs([50], NO_BATTERY, *two_prices, wind=50, band=50, premium=(2, 30))
     assert points(made, scenarios(made, [[50]] * 20))[0][-1][1] == 30  # the 30% quantile, and no lower
 
 
 def test_with_intraday_trading_scenarios_sell_the_median():
-    made = situation([50], NO_BATTERY, wind=50, band=50, premium=(2, 30))
+    made = inputs([50], NO_BATTERY, wind=50, band=50, premium=(2, 30))
     assert points(made, scenarios(made, [[50]] * 21))[0][-1][1] == 50
 
 
 def test_risk_weight_gives_up_mean_profit_for_the_worst_scenario():
     def bought_mw(*overrides):
-        made = situation([30, 40], "strategy.curve_steps=1", "strategy.risk_tail=0.5", *overrides, soc=0)
+        made = inputs([30, 40], "strategy.curve_steps=1", "strategy.risk_tail=0.5", *overrides, soc=0)
         return -points(made, scenarios(made, [[30, 70], [30, 10]]))[0][0][1]
 
     assert (bought_mw(), bought_mw("strategy.risk_weight=0.9")) == (10, 0)
@@ -104,7 +104,7 @@ def test_risk_weight_gives_up_mean_profit_for_the_worst_scenario():
 
 def test_the_imbalance_reserve_keeps_power_back_when_shortfalls_are_dear():
     def sold_mw(premium):
-        made = situation([50, 45], "strategy.imbalance_reserve=true", wind=50, band=12, premium=(0, premium))
+        made = inputs([50, 45], "strategy.imbalance_reserve=true", wind=50, band=12, premium=(0, premium))
         return points(made)[0][-1][1]
 
     assert (sold_mw(2), sold_mw(200)) == (60, 54)  # the quartile is 6 MW below the forecast
@@ -143,7 +143,7 @@ def test_clearing_equals_interpolating_the_written_points():
 
 
 def test_the_nord_pool_order_has_its_signs_and_ids_and_keeps_the_users_text():
-    made = situation([30] * 96, NO_BATTERY, 'park.name=Öst "=1+1"', wind=40)
+    made = inputs([30] * 96, NO_BATTERY, 'park.name=Öst "=1+1"', wind=40)
     curves, expected = plan_day_ahead(made, None, solve_arrays)
     times = {"issued_at": cet("2026-03-10 11:00"), "gate": cet("2026-03-10 12:00")}
     bid = DayAheadBid(
@@ -168,21 +168,21 @@ def orders_for(made, open_from=0):
 
 
 def test_a_changed_wind_forecast_is_traded_in_open_quarters_up_to_the_imbalance_price():
-    made = having_sold(situation([50] * 3, NO_BATTERY, wind=[30, 30, 47.06], premium=10), [40] * 3, [0] * 3)
+    made = having_sold(inputs([50] * 3, NO_BATTERY, wind=[30, 30, 47.06], premium=10), [40] * 3, [0] * 3)
     orders = orders_for(made, open_from=1)
     assert_allclose(orders.sell_mw, [0, -10, 7])
     assert_allclose(orders.limit_eur_mwh[1:], [61, 39])
 
 
 def test_a_battery_order_is_priced_at_the_value_of_stored_energy():
-    orders = orders_for(situation([90, 41], ahead=96))  # the rest is worth 41 less the wear of 1
+    orders = orders_for(inputs([90, 41], ahead=96))  # the rest is worth 41 less the wear of 1
     assert (orders.sell_mw[0], orders.battery_mw[0], orders.limit_eur_mwh[0]) == (10, 10, 41)
 
 
 def test_orders_respect_the_expected_liquidity():
-    made = having_sold(situation([50], NO_BATTERY, wind=0), [40], [0])
-    prices = replace(made.outlook.prices, intraday_volume_mw=30.0)
-    assert orders_for(replace(made, outlook=replace(made.outlook, prices=prices))).sell_mw == [-15]
+    made = having_sold(inputs([50], NO_BATTERY, wind=0), [40], [0])
+    prices = replace(made.forecasts.prices, intraday_volume_mw=30.0)
+    assert orders_for(replace(made, forecasts=replace(made.forecasts, prices=prices))).sell_mw == [-15]
 
 
 def test_paper_fills_need_a_price_that_meets_the_limit_and_room_in_the_market():

@@ -35,13 +35,13 @@ def refusal(content, **options):
 
 
 def workbook(*sheets, formats=None):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
+    terms = openpyxl.Workbook()
+    terms.remove(terms.active)
     for rows in sheets:
-        sheet = book.create_sheet()
+        sheet = terms.create_sheet()
         for row in rows:
             sheet.append(row)
         for cell, number_format in (formats or {}).items():
             sheet[cell].number_format = number_format
-    book.save(saved := io.BytesIO())
+    terms.save(saved := io.BytesIO())
     return saved.getvalue()

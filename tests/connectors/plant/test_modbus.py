@@ -10,9 +10,9 @@ import pytest
 from connectors.plant.modbus import LinkDown, connect
 from connectors.plant.modbus_registers import Register
 from models.core.errors import InputError, MedvindError
-from models.forecast.forecasts import Footing
+from models.forecast.forecasts import FallbackStatus
 from models.planning.setpoints import Setpoints, Targets
-from scheduler.context import Desk
+from scheduler.context import JobContext
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.inputs.plant_link import EverySeconds, plant_link
 from scheduler.portfolio.readings import Reading
@@ -46,12 +46,12 @@ def plant():
 class Link:
     def __init__(self, port, **changes):
         settings, self.now = make_settings(link_to(port, **changes)), NOON
-        self.desk = Desk(settings, MemoryStore(), Forecaster(settings), lambda: self.now)
+        self.context = JobContext(settings, MemoryStore(), Forecaster(settings), lambda: self.now)
         (self.entry,) = plant_link(settings)
 
     def poll(self, seconds=0):
         self.now = NOON + timedelta(seconds=seconds)
-        self.entry.job(self.now, self.desk)
+        self.entry.job(self.now, self.context)
 
     def plan(self, valid=timedelta(minutes=20)):
         """Three quarters from noon: charge, then discharge under a limit, twice."""
@@ -63,12 +63,14 @@ class Link:
             [11, 10, 9],
             1.5,
         )
-        self.desk.store.write(NOON, records=[Setpoints(NOON, NOON + valid, 10, targets, 20, None, Footing())])
+        self.context.store.write(
+            NOON, records=[Setpoints(NOON, NOON + valid, 10, targets, 20, None, FallbackStatus())]
+        )
         return self
 
     @property
     def reading(self):
-        return self.desk.store.as_of(self.now).last(Reading).values
+        return self.context.store.as_of(self.now).last(Reading).values
 
 
 @pytest.mark.parametrize(

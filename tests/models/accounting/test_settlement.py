@@ -8,7 +8,7 @@ from models.accounting.settlement import Delivery, Period, Prices, settle, witho
 from models.dispatch.problem import Limits
 from models.markets.position import Position
 from models.markets.reserve_products import PRODUCTS
-from models.plant.controller import Room, follow
+from models.plant.controller import StepLimits, follow
 from tests.support import make_settings
 
 
@@ -16,10 +16,10 @@ def one(value):
     return np.array([value], dtype=float)
 
 
-def period(*overrides, export=60, battery=10, soc=7.5, imbalance=80, awarded=(0,) * 6, called=(0, 0, 0)):
+def period(*overrides, export=60, battery=10, soc=7.5, imbalance=80, awarded=(0,) * 6, activated=(0, 0, 0)):
     """A quarter at 40 EUR/MWh with 55 MW of wind: 48 MW sold day-ahead, then 6 sold and 2 bought at 44."""
     settings = make_settings(*overrides)
-    position = Position(one(48), one(6), one(2), one(10), one(0), np.array(called, dtype=float)[:, None])
+    position = Position(one(48), one(6), one(2), one(10), one(0), np.array(activated, dtype=float)[:, None])
     delivery = Delivery(
         one(55), one(0), one(export - battery), one(battery), one(export), one(soc), soc + battery / 4
     )
@@ -85,7 +85,7 @@ def test_a_reported_trade_is_paid_its_own_price():
 
 
 def test_activation_is_part_of_the_position_and_paid_at_the_mfrr_price():
-    up, down = row(period(called=(8, 0, 0))), row(period(called=(0, 4, 8)))
+    up, down = row(period(activated=(8, 0, 0))), row(period(activated=(0, 4, 8)))
     assert (up["imbalance_mw"], up["activation_eur"]) == (0, 200)
     assert (down["activated_mw"], down["activation_eur"]) == (-12, 60)
 
@@ -136,5 +136,5 @@ def test_key_figures():
 )
 def test_the_plant_follows_its_target_within_the_limits(soc, wind, target, flow):
     assert follow(
-        make_settings().park.battery, Room(10, 10, 100, 0, 0, 20), soc, wind, target
+        make_settings().park.battery, StepLimits(10, 10, 100, 0, 0, 20), soc, wind, target
     ) == pytest.approx(flow)

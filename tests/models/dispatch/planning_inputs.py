@@ -1,4 +1,4 @@
-"""Situations for the bidding models: given, or drawn at random."""
+"""Inputs for the bidding models: given, or drawn at random."""
 
 from dataclasses import replace
 
@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 
 from models.core.calendar import day_span
 from models.dispatch.problem import BatteryState, Limits
-from models.forecast.forecasts import LEVELS, Footing, GenerationForecast, Outlook, PriceForecast
+from models.forecast.forecasts import LEVELS, FallbackStatus, Forecasts, GenerationForecast, PriceForecast
 from models.markets.position import Position
-from models.markets.reserve_products import Margins, no_reserves
-from models.planning.inputs import Situation
+from models.markets.reserve_products import ReserveHeadroom, no_reserves
+from models.planning.inputs import PlanningInputs
 from tests.support import DAY, make_settings
 
 
-def situation(prices, *overrides, wind=0.0, band=0.0, soc=None, premium=0.0, ahead=4):
+def inputs(prices, *overrides, wind=0.0, band=0.0, soc=None, premium=0.0, ahead=4):
     """The last price also holds for a short look-ahead."""
     settings, start, decided = make_settings(*overrides), day_span(DAY).start, len(prices)
     prices, wind = (np.pad(np.zeros(decided) + values, (0, ahead), mode="edge") for values in (prices, wind))
@@ -23,13 +23,13 @@ def situation(prices, *overrides, wind=0.0, band=0.0, soc=None, premium=0.0, ahe
     premiums = np.zeros((2, size)) + np.reshape(premium, (-1, 1))
     generation = GenerationForecast(wind, np.zeros(size), quantiles)
     battery = park.battery
-    return Situation(
+    return PlanningInputs(
         park=park,
         markets=settings.markets,
         strategy=settings.strategy,
         decided=range(start, start + decided),
-        outlook=Outlook(
-            range(start, start + size), generation, PriceForecast(prices, prices, *premiums), Footing()
+        forecasts=Forecasts(
+            range(start, start + size), generation, PriceForecast(prices, prices, *premiums), FallbackStatus()
         ),
         position=Position.empty(size),
         battery=BatteryState(
@@ -39,7 +39,7 @@ def situation(prices, *overrides, wind=0.0, band=0.0, soc=None, premium=0.0, ahe
         ),
         plant=Limits.rated(park),
         paused=np.zeros(size, dtype=bool),
-        held_mw=no_reserves(size),
+        committed_mw=no_reserves(size),
     )
 
 
@@ -57,9 +57,11 @@ def having_sold(before, sold_mw, battery_mw):
     return replace(before, position=position)
 
 
-def holding(before, held_mw):
-    held_mw = before.held_mw + padded(held_mw, before.size)
-    return replace(before, held_mw=held_mw, margins=Margins.of(held_mw, before.park.battery))
+def holding(before, committed_mw):
+    committed_mw = before.committed_mw + padded(committed_mw, before.size)
+    return replace(
+        before, committed_mw=committed_mw, headroom=ReserveHeadroom.of(committed_mw, before.park.battery)
+    )
 
 
 def closed(made):
@@ -67,7 +69,7 @@ def closed(made):
 
 
 @st.composite
-def random_situations(draw, *overrides, quarters=16, hard=True):
+def random_inputs(draw, *overrides, quarters=16, hard=True):
     """`hard` adds leakage, cycle limits and charges outside the window."""
     random = np.random.default_rng(draw(st.integers(0, 2**32)))
 
@@ -93,7 +95,7 @@ def random_situations(draw, *overrides, quarters=16, hard=True):
         "grid.import_loss_coefficient": pick(0, 0.02, -0.076),
     }
     prices = random.uniform(*pick((0, 80), (-600, 4000), (-30, 10), (50, 50)), quarters)
-    return situation(
+    return inputs(
         prices,
         *(f"park.{key}={value}" for key, value in park.items()),
         *overrides,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from models.core.calendar import day_span
-from models.dispatch.problem import BatteryState, Book, Limits, Problem
+from models.dispatch.problem import BatteryState, Limits, Problem, TradingTerms
 from tests.support import DAY, make_settings
 
 MIDNIGHT = day_span(DAY).start
@@ -22,7 +22,7 @@ def problem(prices, *overrides, wind=0.0, soc=None, start=MIDNIGHT, **changes):
         fine=len(prices),
         generation_mw=np.zeros(len(prices)) + wind,
         price_eur_mwh=prices,
-        book=Book(prices, prices, prices - 5, prices + 5),
+        terms=TradingTerms(prices, prices, prices - 5, prices + 5),
         battery=BatteryState(soc, battery.energy_mwh, battery.wear.cost_eur_mwh),
         limits=Limits.rated(park),
     )

@@ -11,10 +11,10 @@ from models.bidding.energy.day_ahead import plan_day_ahead
 from models.core.calendar import day_span
 from models.core.errors import PlanError
 from models.dispatch.highs import solve_arrays
-from models.dispatch.problem import BatteryState, Book
+from models.dispatch.problem import BatteryState, TradingTerms
 from models.dispatch.solve import make_plan
 from models.forecast.scenarios import Scenarios, generation_paths_mw
-from tests.models.dispatch.planning_inputs import situation
+from tests.models.dispatch.planning_inputs import inputs
 from tests.models.dispatch.problems import problem
 from tests.support import DAY
 
@@ -101,8 +101,10 @@ def test_a_charge_outside_the_window_is_planned_from_as_it_is_and_returns(soc, p
 
 def test_with_the_gate_closed_the_battery_does_not_trade_through_imbalance():
     prices = np.array([10.0, 90])
-    closed = Book(prices, prices, prices - 2, prices + 2, 0.0, 0.0, 0.0, 0.0, 0.0, off_position_eur_mwh=60.0)
-    assert_allclose(make_plan(problem(prices, soc=0, book=closed)).battery_mw, [0, 0])
+    closed = TradingTerms(
+        prices, prices, prices - 2, prices + 2, 0.0, 0.0, 0.0, 0.0, 0.0, off_position_eur_mwh=60.0
+    )
+    assert_allclose(make_plan(problem(prices, soc=0, terms=closed)).battery_mw, [0, 0])
 
 
 def test_deep_swings_stop_where_their_extra_cost_begins():
@@ -153,8 +155,8 @@ def test_a_price_that_is_not_a_number_is_refused():
 def test_a_bid_leans_away_from_a_dear_surplus_only_under_two_prices(pricing, sold_mw):
     """Generation is uniform from 30 to 70 MW, so its median is 50 and its 70% quantile 58."""
     rules = f"markets.imbalance.pricing={pricing}", "markets.intraday.enabled=false"
-    made = situation([40.0] * 4, "park.battery.power_mw=0", *rules, wind=50, band=20, premium=(20, 0))
+    made = inputs([40.0] * 4, "park.battery.power_mw=0", *rules, wind=50, band=20, premium=(20, 0))
     prices = np.full((21, made.size), 40.0)
-    scenarios = Scenarios(generation_paths_mw(made.outlook.generation, 21, 1), prices, np.zeros(21))
+    scenarios = Scenarios(generation_paths_mw(made.forecasts.generation, 21, 1), prices, np.zeros(21))
     curves, _ = plan_day_ahead(made, scenarios, solve_arrays)
     assert curves.clear(prices[0, :4], made.markets)[0] == pytest.approx(sold_mw, abs=0.11)

@@ -9,21 +9,21 @@ from hypothesis import strategies as st
 from models.bidding.energy.day_ahead import bid_generation_only, plan_day_ahead
 from models.bidding.energy.intraday import plan_orders
 from models.bidding.reserves.capacity import CapacityForecast, plan_capacity
-from models.bidding.reserves.mfrr_energy import Standing, energy_volumes_mw
+from models.bidding.reserves.mfrr_energy import BiddingState, energy_volumes_mw
 from models.dispatch.highs import solve_arrays
 from models.forecast.scenarios import Scenarios, generation_paths_mw
-from models.markets.reserve_products import MFRR, PRODUCTS, Course
+from models.markets.reserve_products import MFRR, PRODUCTS, Trajectory
 from models.planning.operation import idle_targets, plan_targets
-from tests.models.dispatch.planning_inputs import closed, having_sold, holding, random_situations
+from tests.models.dispatch.planning_inputs import closed, having_sold, holding, random_inputs
 
 SLACK = 2e-3
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 
 
 def scenarios_for(made, random, count=6):
-    prices = made.outlook.prices.day_ahead_eur_mwh + random.normal(0, 40, (count, made.size))
+    prices = made.forecasts.prices.day_ahead_eur_mwh + random.normal(0, 40, (count, made.size))
     return Scenarios(
-        generation_paths_mw(made.outlook.generation, count, 1),
+        generation_paths_mw(made.forecasts.generation, count, 1),
         prices,
         np.arange(count),
     )
@@ -39,14 +39,14 @@ def assert_plant_can_follow(made, targets):
         soc -= power / 4 * (1 / battery.discharge_efficiency if power > 0 else battery.charge_efficiency)
         assert abs(power) <= battery.power_mw + SLACK
         assert -grid.import_mw - SLACK <= export <= grid.export_mw + SLACK
-        assert -SLACK <= export - power <= made.outlook.generation.total_mw[at] + SLACK
+        assert -SLACK <= export - power <= made.forecasts.generation.total_mw[at] + SLACK
         assert abs(soc - targets.soc_mwh[at]) < SLACK
         assert soc <= highest + SLACK
         assert soc >= lowest - SLACK or power <= SLACK
 
 
 @settings(max_examples=120)
-@given(random_situations(), seeds, st.sampled_from(["one forecast", "scenarios", "risk", "reserve", "idle"]))
+@given(random_inputs(), seeds, st.sampled_from(["one forecast", "scenarios", "risk", "reserve", "idle"]))
 def test_every_stage_gives_a_feasible_checked_plan(made, random, way):
     changes = {"risk_weight": 0.7 * (way == "risk"), "imbalance_reserve": way == "reserve"}
     made = replace(made, strategy=made.strategy.model_copy(update=changes))
@@ -67,17 +67,15 @@ def test_every_stage_gives_a_feasible_checked_plan(made, random, way):
 
 
 @settings(max_examples=30)
-@given(
-    random_situations(), seeds, st.sampled_from([(-9000, 9000), (9000, -9000), (-9000, -9000)]), st.booleans()
-)
+@given(random_inputs(), seeds, st.sampled_from([(-9000, 9000), (9000, -9000), (-9000, -9000)]), st.booleans())
 def test_no_imbalance_forecast_moves_the_position_beyond_what_the_park_can_deliver(
     made, random, premiums, stochastic
 ):
     surplus, deficit = (np.full(made.size, premium, dtype=float) for premium in premiums)
-    prices = replace(made.outlook.prices, surplus_premium_eur_mwh=surplus, deficit_premium_eur_mwh=deficit)
-    made = replace(made, outlook=replace(made.outlook, prices=prices))
+    prices = replace(made.forecasts.prices, surplus_premium_eur_mwh=surplus, deficit_premium_eur_mwh=deficit)
+    made = replace(made, forecasts=replace(made.forecasts, prices=prices))
     curves, _ = plan_day_ahead(made, scenarios_for(made, random) if stochastic else None, solve_arrays)
-    generation, battery_mw = made.outlook.generation[: len(curves)], made.park.battery.power_mw
+    generation, battery_mw = made.forecasts.generation[: len(curves)], made.park.battery.power_mw
     most_mw = np.maximum(generation.quantile_mw(0.7), generation.total_mw) + battery_mw
     least_mw = np.minimum(
         np.minimum(generation.quantile_mw(0.3), generation.total_mw) - battery_mw,
@@ -87,7 +85,7 @@ def test_no_imbalance_forecast_moves_the_position_beyond_what_the_park_can_deliv
     if not stochastic:
         assert (curves.sell_mw[:, -1] >= least_mw - 0.1).all()
     sold = having_sold(
-        made, *curves.clear(made.outlook.prices.day_ahead_eur_mwh[: len(curves)], made.markets)
+        made, *curves.clear(made.forecasts.prices.day_ahead_eur_mwh[: len(curves)], made.markets)
     )
     orders = plan_orders(sold, np.arange(made.size) < len(curves), solve_arrays)
     after_mw = sold.position.total_mw[: len(curves)] + orders.sell_mw
@@ -100,7 +98,7 @@ ALL_RESERVES = [f"markets.{market}.enabled=true" for market in ("fcr", "mfrr_cap
 
 
 @settings(max_examples=100)
-@given(random_situations(*ALL_RESERVES, hard=False), seeds, st.booleans())
+@given(random_inputs(*ALL_RESERVES, hard=False), seeds, st.booleans())
 def test_all_that_is_sold_can_be_activated_at_once_at_any_clearing_price(made, random, stochastic):
     quarters, park, battery = len(made.decided), made.park, made.park.battery
     prices = np.repeat(random.uniform(0, 400, (len(PRODUCTS), made.size // 4)), 4, axis=1)
@@ -114,20 +112,23 @@ def test_all_that_is_sold_can_be_activated_at_once_at_any_clearing_price(made, r
     made = having_sold(made, *curves.clear(random.choice([-600.0, -1, 30, 4000], quarters), made.markets))
     targets = plan_targets(made, closed(made), solve_arrays)
     soc = np.concatenate(([made.battery.soc_mwh], targets.soc_mwh))
-    course = Course(targets.battery_mw, targets.export_mw - targets.battery_mw, soc)
-    held_mw, calm_mw = made.held_mw[:, :quarters].copy(), made.outlook.generation.quantile_mw(0.25)
-    standing = Standing(
-        park, made.markets, made.battery, made.plant, course, held_mw, calm_mw, calm_mw + np.inf
+    trajectory = Trajectory(targets.battery_mw, targets.export_mw - targets.battery_mw, soc)
+    committed_mw, calm_mw = (
+        made.committed_mw[:, :quarters].copy(),
+        made.forecasts.generation.quantile_mw(0.25),
     )
-    held_mw[MFRR, 4:8] = energy_volumes_mw(standing, range(4, 8), voluntary=True)
+    standing = BiddingState(
+        park, made.markets, made.battery, made.plant, trajectory, committed_mw, calm_mw, calm_mw + np.inf
+    )
+    committed_mw[MFRR, 4:8] = energy_volumes_mw(standing, range(4, 8), voluntary=True)
 
-    n, d_up, d_down, up, down, wind_down = held_mw
+    n, d_up, d_down, up, down, wind_down = committed_mw
     up_mw, down_mw = 1.34 * n + d_up + 0.2 * d_down + up, 1.34 * n + d_down + 0.2 * d_up + down
     assert (targets.battery_mw + up_mw <= battery.power_mw + SLACK).all()
     assert (-targets.battery_mw + down_mw <= battery.power_mw + SLACK).all()
     assert (targets.export_mw + up_mw <= park.grid.export_mw + SLACK).all()
     assert (targets.export_mw - down_mw - wind_down >= -park.grid.import_mw - SLACK).all()
-    assert (wind_down <= course.generation_mw + SLACK).all()
+    assert (wind_down <= trajectory.generation_mw + SLACK).all()
     for edge, done in ((soc[:-1], 0), (soc[1:], 1)):
         drawn = (n + d_up / 3 + (np.cumsum(up) - up * (1 - done)) / 4) / battery.discharge_efficiency
         added = (n + d_down / 3 + (np.cumsum(down) - down * (1 - done)) / 4) * battery.charge_efficiency

@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 from scheduler.config.loading.load import load_settings
 from scheduler.daemon.scheduling import Pace
 from scheduler.demo.fake_services import TOKEN, Services
-from scheduler.demo.synthetic import World
+from scheduler.demo.synthetic import SyntheticData
 from tests.scheduler.daemon.process import Child, MovableClock, command, serve
 from tests.support import cet, make_settings, write_config
 
@@ -18,8 +18,8 @@ class Site(ExitStack):
     def __init__(self, folder, at, *overrides):
         super().__init__()
         self.folder, self.clock = folder, MovableClock(cet(at) if isinstance(at, str) else at)
-        self.world = World(make_settings(*overrides).park, seed=1)
-        self.services = self.enter_context(Services(self.world, self.clock))
+        self.synthetic = SyntheticData(make_settings(*overrides).park, seed=1)
+        self.services = self.enter_context(Services(self.synthetic, self.clock))
         self._overrides = [
             *self.services.overrides,
             "sources.entsoe.backfill_days=7",

@@ -183,7 +183,7 @@ class _StickingClock:
 
 
 def _serve_with_stalls(config, clock, where, stuck):
-    def job(now, desk):
+    def job(now, context):
         while where == "job" and stuck.value:
             time.sleep(0.01)
 
@@ -226,7 +226,7 @@ def test_the_watchdog_is_fed_only_while_the_daemon_works(site_at, where, reason)
 
 
 def _serve_with_a_leak(config, clock):
-    def leak(now, desk):
+    def leak(now, context):
         raise RuntimeError(f"a library quotes the token {TOKEN}")
 
     serve(config, clock, extra=[Entry("leak", trigger_for("0 0 * * *"), leak)])

@@ -16,8 +16,8 @@ from models.bidding.energy.records import Clearing
 from models.core.calendar import FOREVER, ONE_DAY, day_of, quarter_of
 from models.data.series import Facts
 from models.plant.overrides import Override, StoredOverride
-from scheduler.context import Desk
-from scheduler.daemon.housekeeping import keep_house
+from scheduler.context import JobContext
+from scheduler.daemon.housekeeping import apply_retention
 from scheduler.portfolio.readings import Reading
 from scheduler.portfolio.trades import Trade
 from scheduler.store import schema
@@ -126,7 +126,7 @@ def test_a_damaged_record_is_an_error_of_the_store(store):
 def sweep(store, now):
     keep = "retention={history_days: 60, bid_days: 30, detail_days: 2}"
     settings = make_settings(keep, f"state_dir={store.path.parent}")
-    keep_house(store, now, Desk(settings, store, None, lambda: now))
+    apply_retention(store, now, JobContext(settings, store, None, lambda: now))
 
 
 def fill_days(store, ages):

@@ -6,9 +6,9 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from models.core.calendar import DAY, FOREVER, quarter_of
+from models.core.calendar import FOREVER, QUARTERS_PER_DAY, quarter_of
 from models.data.series import Facts
-from scheduler.demo.synthetic import World
+from scheduler.demo.synthetic import SyntheticData
 from scheduler.forecasting.generation.forecaster import GenerationForecaster
 from scheduler.store.memory import MemoryStore
 from scheduler.store.sqlite import SqliteStore
@@ -17,17 +17,19 @@ from tests.support import cet, make_settings
 SETTINGS = make_settings("park.solar.capacity_mw=20")
 NOW = cet("2025-06-20 11:00")
 Q = quarter_of(NOW)
-AHEAD = range(Q, Q + 4 * DAY)  # past the weather's end, so that every source takes part
+AHEAD = range(Q, Q + 4 * QUARTERS_PER_DAY)  # past the weather's end, so that every source takes part
 
 
 @pytest.fixture(scope="module")
 def history():
-    world, span = World(SETTINGS.park), range(Q - 35 * DAY, Q + 5 * DAY)
-    measured = [facts for facts in world.history(span) if facts.name.endswith("actual_mw")]
+    synthetic, span = SyntheticData(SETTINGS.park), range(Q - 35 * QUARTERS_PER_DAY, Q + 5 * QUARTERS_PER_DAY)
+    measured = [facts for facts in synthetic.history(span) if facts.name.endswith("actual_mw")]
     wind = measured[0]
     vendor = Facts.as_published("wind_forecast_mw", wind.quarters, 0.8 * np.roll(wind.values, 6))
-    in_service = replace(wind, name="wind_availability_pct", values=90.0 + wind.quarters // DAY % 10)
-    return [*measured, vendor, in_service, *world.weather_as_issued(span, every_h=12)]
+    in_service = replace(
+        wind, name="wind_availability_pct", values=90.0 + wind.quarters // QUARTERS_PER_DAY % 10
+    )
+    return [*measured, vendor, in_service, *synthetic.weather_as_issued(span, every_h=12)]
 
 
 def forecast(history, store=None, earlier=()):
@@ -35,7 +37,7 @@ def forecast(history, store=None, earlier=()):
     store.write(FOREVER, history)
     for now in (*earlier, NOW):
         forecaster.train(store.as_of(now))
-        made, _ = forecaster.forecast(store.as_of(now), AHEAD, AHEAD[:DAY])
+        made, _ = forecaster.forecast(store.as_of(now), AHEAD, AHEAD[:QUARTERS_PER_DAY])
     return np.vstack(astuple(made))
 
 

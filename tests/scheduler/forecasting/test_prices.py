@@ -12,7 +12,7 @@ from models.forecast.prices.imbalance import fit_imbalance
 from models.forecast.prices.intraday import fit_intraday
 from models.forecast.scenarios import PastDays, make_scenarios
 from models.markets.rules import Imbalance
-from tests.scheduler.jobs.office import Office, daily_prices, ready
+from tests.scheduler.jobs.rig import LiveRig, daily_prices, ready
 from tests.support import DAY
 
 MONDAY = day_number(date(2026, 3, 9))
@@ -66,13 +66,13 @@ def test_the_model_learns_what_moves_the_price(driver):
 
 def test_a_vendors_forecast_serves_where_there_is_no_history(tmp_path):
 
-    office = (
-        Office(tmp_path)
+    rig = (
+        LiveRig(tmp_path)
         .with_wind()
         .publishes("day_ahead_forecast_eur_mwh", days_span(DAY, DAY), daily_prices(day_span(DAY)))
     )
-    assert office.at("11:00", -1).run("day-ahead").meta["rung"] == "full"
-    assert {row["sell_mw"] for row in office.rows("day-ahead.csv") if row["price_eur_mwh"] == "4000"} == {
+    assert rig.at("11:00", -1).run("day-ahead").meta["rung"] == "full"
+    assert {row["sell_mw"] for row in rig.rows("day-ahead.csv") if row["price_eur_mwh"] == "4000"} == {
         "30",
         "40",
         "50",
@@ -80,9 +80,9 @@ def test_a_vendors_forecast_serves_where_there_is_no_history(tmp_path):
 
 
 def test_the_cleared_price_replaces_the_forecast_once_it_is_out(tmp_path):
-    office, span = ready(tmp_path).publishes("day_ahead_eur_mwh", day_span(DAY), 77), day_span(DAY)
+    rig, span = ready(tmp_path).publishes("day_ahead_eur_mwh", day_span(DAY), 77), day_span(DAY)
     before, after = (
-        office.desk.forecaster.prices.day_ahead(office.at(t, -1).known, span, span)[0]
+        rig.context.forecaster.prices.day_ahead(rig.at(t, -1).known, span, span)[0]
         for t in ("12:59", "13:00")
     )
     np.testing.assert_allclose([before, after], [daily_prices(span), np.full(96, 77)])

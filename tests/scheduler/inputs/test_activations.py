@@ -11,28 +11,26 @@ from models.core.calendar import start_of, utc_text
 from scheduler.inputs.reported.accept import accept
 from scheduler.inputs.reported.activations import take_activation
 from scheduler.portfolio.positions import BID
-from tests.scheduler.jobs.office import hours, quarter, ready
+from tests.scheduler.jobs.rig import hours, quarter, ready
 from tests.support import DAY, cet
 
 TEN = hours("10:00", "10:15")
 
 
-def bidding(tmp_path, *overrides, wind_mw=40, soc_mwh=10, before=lambda office: office):
+def bidding(tmp_path, *overrides, wind_mw=40, soc_mwh=10, before=lambda rig: rig):
     """At 09:52, with bids standing for 10:00 and 10:15."""
     live = "markets.mfrr_energy.enabled=true", "redispatch.enabled=true", "plant.stale_after_minutes=180"
-    office = ready(tmp_path, "park.battery.soc_initial=0.5", *live, *overrides).with_wind(wind_mw)
-    office.cleared().at("07:10").run("intraday").at("09:00").learns(
-        "soc_mwh", hours("08:45", "09:00"), soc_mwh
-    )
-    return before(office).at("09:05").run("redispatch").at("09:08").run("mfrr-energy").at("09:52")
+    rig = ready(tmp_path, "park.battery.soc_initial=0.5", *live, *overrides).with_wind(wind_mw)
+    rig.cleared().at("07:10").run("intraday").at("09:00").learns("soc_mwh", hours("08:45", "09:00"), soc_mwh)
+    return before(rig).at("09:05").run("redispatch").at("09:08").run("mfrr-energy").at("09:52")
 
 
-def order(office, *bids, start="10:00", end="10:15", name="order"):
+def order(rig, *bids, start="10:00", end="10:15", name="order"):
     """How many of the bids were accepted."""
-    period, park = (cet(f"{DAY} {start}"), cet(f"{DAY} {end}")), office.settings.park
+    period, park = (cet(f"{DAY} {start}"), cet(f"{DAY} {end}")), rig.settings.park
     wanted = [Activation(energy_bid_id(park, quarter(start), product), *period, mw) for product, mw in bids]
-    desk = office.using(outbox=None).desk
-    return len(take_activation(office.clock.now, desk, SimpleNamespace(id=name, activations=wanted)))
+    context = rig.using(outbox=None).context
+    return len(take_activation(rig.clock.now, context, SimpleNamespace(id=name, activations=wanted)))
 
 
 @pytest.mark.parametrize(
@@ -40,65 +38,65 @@ def order(office, *bids, start="10:00", end="10:15", name="order"):
     [([("mfrr_down", -10)], 50), ([("mfrr_down", -10), ("mfrr_down_generation", -20)], 30)],
 )
 def test_curtailed_wind_does_not_refill_a_down_activation(tmp_path, bids, export_mw):
-    office = bidding(tmp_path, "park.grid.export_mw=60", wind_mw=95, soc_mwh=5)
-    assert order(office, *bids) == len(bids)
-    targets = office.targets(TEN)
+    rig = bidding(tmp_path, "park.grid.export_mw=60", wind_mw=95, soc_mwh=5)
+    assert order(rig, *bids) == len(bids)
+    targets = rig.targets(TEN)
     assert_allclose([targets.export_mw[0], targets.battery_mw[0]], [export_mw, -10], atol=1e-4)
     assert targets.generation_limit_mw[0] == pytest.approx(export_mw + 10)
 
 
 def test_generation_that_is_ordered_down_in_mid_quarter_gives_the_whole_power(tmp_path):
-    office = bidding(tmp_path, "park.battery.power_mw=0").at("10:00").run("redispatch").at("10:05")
-    assert order(office, ("mfrr_down_generation", -15), start="10:05") == 1
-    assert office.targets(TEN).export_mw[0] == pytest.approx(25, abs=0.01)
+    rig = bidding(tmp_path, "park.battery.power_mw=0").at("10:00").run("redispatch").at("10:05")
+    assert order(rig, ("mfrr_down_generation", -15), start="10:05") == 1
+    assert rig.targets(TEN).export_mw[0] == pytest.approx(25, abs=0.01)
 
 
 def test_redispatch_keeps_an_activation_from_mid_quarter_running(tmp_path):
-    office = bidding(tmp_path, soc_mwh=15).at("10:00").run("redispatch").at("10:05")
-    assert order(office, ("mfrr_up", 8), start="10:05", end="10:30") == 1
+    rig = bidding(tmp_path, soc_mwh=15).at("10:00").run("redispatch").at("10:05")
+    assert order(rig, ("mfrr_up", 8), start="10:05", end="10:30") == 1
     assert_allclose(
-        office.at("10:10").run("redispatch").targets(hours("10:00", "10:30")).battery_mw, 8, atol=1e-3
+        rig.at("10:10").run("redispatch").targets(hours("10:00", "10:30")).battery_mw, 8, atol=1e-3
     )
 
 
 def test_two_reported_down_activations_share_the_battery(tmp_path):
-    office, at = bidding(tmp_path, soc_mwh=5), utc_text(start_of(TEN.start))
+    rig, at = bidding(tmp_path, soc_mwh=5), utc_text(start_of(TEN.start))
     report = f"market,time,sell_mw,trade_id\nmfrr-energy,{at},-10,a\nmfrr-energy,{at},-15,b\n"
     for _ in range(2):
-        accept(office.desk, "trades", report.encode(), "report.csv")
-        assert office.position(TEN).called_mw[:, 0].tolist() == [0, 10, 15]
+        accept(rig.context, "trades", report.encode(), "report.csv")
+        assert rig.position(TEN).activations_mw[:, 0].tolist() == [0, 10, 15]
 
 
 def test_two_down_orders_share_the_battery(tmp_path):
-    office = bidding(tmp_path, soc_mwh=5)
-    assert order(office, ("mfrr_down_generation", -15)) == order(office, ("mfrr_down", -10), name="next") == 1
-    assert office.position(TEN).called_mw[:, 0].tolist() == [0, 10, 15]
+    rig = bidding(tmp_path, soc_mwh=5)
+    assert order(rig, ("mfrr_down_generation", -15)) == order(rig, ("mfrr_down", -10), name="next") == 1
+    assert rig.position(TEN).activations_mw[:, 0].tolist() == [0, 10, 15]
 
 
 @pytest.mark.parametrize(("cycles", "bid_mw"), [(1, 0), (3, 10)])
 def test_the_battery_is_not_bid_beyond_the_days_cycles(tmp_path, cycles, bid_mw):
-    def cycled(office):
-        return office.learns("battery_mw", hours("00:00", "04:00"), [10] * 8 + [-10] * 8)
+    def cycled(rig):
+        return rig.learns("battery_mw", hours("00:00", "04:00"), [10] * 8 + [-10] * 8)
 
-    office = bidding(tmp_path, f"park.battery.max_cycles_per_day={cycles}", soc_mwh=15, before=cycled)
-    assert office.known.amounts(BID, TEN)[0, 0] == bid_mw
+    rig = bidding(tmp_path, f"park.battery.max_cycles_per_day={cycles}", soc_mwh=15, before=cycled)
+    assert rig.known.amounts(BID, TEN)[0, 0] == bid_mw
 
 
 def test_a_battery_that_rests_for_want_of_measurements_is_not_activated(tmp_path):
-    office = bidding(tmp_path, "plant.when_stale=rest", "plant.stale_after_minutes=45", soc_mwh=15)
-    assert office.known.amounts(BID, TEN)[0, 0] == 10
-    assert order(office, ("mfrr_up", 5)) == 0
+    rig = bidding(tmp_path, "plant.when_stale=rest", "plant.stale_after_minutes=45", soc_mwh=15)
+    assert rig.known.amounts(BID, TEN)[0, 0] == 10
+    assert order(rig, ("mfrr_up", 5)) == 0
 
 
 def test_an_order_may_not_run_into_power_that_fcr_holds_even_as_a_revision(tmp_path):
-    office = bidding(tmp_path, soc_mwh=15).learns("fcr_d_up_mw", hours("10:15", "11:00"), 10)
-    assert order(office, ("mfrr_up", 8), end="10:30") == 0
-    assert order(office, ("mfrr_up", 8)) == 1
-    assert order(office, ("mfrr_up", 8), end="10:30") == 0
-    assert office.position(hours("10:00", "10:30")).called_mw[0].tolist() == [8, 0]
+    rig = bidding(tmp_path, soc_mwh=15).learns("fcr_d_up_mw", hours("10:15", "11:00"), 10)
+    assert order(rig, ("mfrr_up", 8), end="10:30") == 0
+    assert order(rig, ("mfrr_up", 8)) == 1
+    assert order(rig, ("mfrr_up", 8), end="10:30") == 0
+    assert rig.position(hours("10:00", "10:30")).activated_mw[0].tolist() == [8, 0]
 
 
 def test_wind_that_has_died_is_not_ordered_down(tmp_path):
-    office = bidding(tmp_path, "park.battery.power_mw=0").with_wind(2)
-    assert order(office, ("mfrr_down_generation", -15)) == 0
-    assert order(office, ("mfrr_down_generation", -2)) == 1
+    rig = bidding(tmp_path, "park.battery.power_mw=0").with_wind(2)
+    assert order(rig, ("mfrr_down_generation", -15)) == 0
+    assert order(rig, ("mfrr_down_generation", -2)) == 1

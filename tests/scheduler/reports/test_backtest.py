@@ -8,7 +8,7 @@ from models.core.calendar import ONE_DAY, days_span, local_text, start_of
 from scheduler.reports.backtest.assumptions import assumptions
 from scheduler.reports.formats import figure, percent, plain
 from scheduler.studies.compare import comparison
-from tests.scheduler.jobs.office import daily_prices
+from tests.scheduler.jobs.rig import daily_prices
 from tests.scheduler.web.browser import PHONE, chromium, overflows, traces, visiting
 from tests.support import DAY, make_settings, medvind, write_config
 

@@ -13,8 +13,8 @@ from connectors.outbox import Outbox
 from models.core.calendar import FOREVER, day_span, days_span
 from models.core.errors import InputError
 from models.data.series import SERIES
-from scheduler.context import Desk
-from scheduler.demo.synthetic import World
+from scheduler.context import JobContext
+from scheduler.demo.synthetic import SyntheticData
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.jobs.timetable import decisions
 from scheduler.store.memory import MemoryStore
@@ -32,13 +32,13 @@ RESERVES = [f"markets.{market}.enabled=true" for market in ("fcr", "mfrr_capacit
 
 @cache
 def history():
-    world, span = (
-        World(make_settings().park, seed=3),
+    synthetic, span = (
+        SyntheticData(make_settings().park, seed=3),
         days_span(FIRST - timedelta(days=20), LAST + timedelta(days=2)),
     )
     return [
-        facts for facts in world.history(span) if facts.name != "solar_actual_mw"
-    ] + world.weather_as_issued(span, 12)
+        facts for facts in synthetic.history(span) if facts.name != "solar_actual_mw"
+    ] + synthetic.weather_as_issued(span, 12)
 
 
 @cache
@@ -153,12 +153,12 @@ def files_of_job(lived, name, now, folder, spoil):
             for known_s, record in versions.items():
                 if known_s < now.timestamp():
                     copy.write(now - timedelta(seconds=now.timestamp() - known_s), records=[record])
-    desk = Desk(
+    context = JobContext(
         settings, copy, Forecaster(settings), lambda: now, Outbox(folder, settings.park, settings.markets)
     )
     for entry in decisions(settings):
         if entry.name in ("train", name):
-            entry.job(now, desk)
+            entry.job(now, context)
     return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*.*")}
 
 

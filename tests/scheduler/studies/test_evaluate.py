@@ -9,7 +9,7 @@ from models.core.arrays import indices
 from models.core.calendar import FOREVER, day_span, days_span, start_of, utc_text
 from models.data.series import Facts
 from models.forecast.forecasts import LEVELS
-from scheduler.context import Desk
+from scheduler.context import JobContext
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.forecasting.scores import Prediction, recent_scores, score
 from scheduler.jobs.day_ahead import bid_day_ahead
@@ -83,8 +83,10 @@ def test_the_daemon_reports_for_its_bids_what_evaluate_does():
     settings, now = make_settings(), cet("2025-10-25 11:00")
     store = store_of(history(), settings)
     assert recent_scores(store.as_of(now), settings) == {}
-    desk = Desk(settings, store, Forecaster(settings), SimulatedClock(now), None, market=store.as_of(FOREVER))
-    bid_day_ahead(now, desk)
+    context = JobContext(
+        settings, store, Forecaster(settings), SimulatedClock(now), None, actual_prices=store.as_of(FOREVER)
+    )
+    bid_day_ahead(now, context)
     live = recent_scores(store.as_of(cet("2025-10-27 01:00")), settings)
     replayed = run_evaluation(settings, history(), LONG_DAY, LONG_DAY).scores
     assert live["wind"]["bias"] == pytest.approx(-6)

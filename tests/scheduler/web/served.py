@@ -1,4 +1,4 @@
-"""The real routes on loopback, over a desk whose clock the test moves."""
+"""The real routes on loopback, over a job context whose clock the test moves."""
 
 from contextlib import contextmanager
 
@@ -12,21 +12,21 @@ from scheduler.web.server import listen, serving
 
 
 class Watched:
-    def __init__(self, desk, stalled):
-        self.metrics, self.desk, self.stalled = Metrics(), lambda: desk, lambda: stalled
+    def __init__(self, context, stalled):
+        self.metrics, self.context, self.stalled = Metrics(), lambda: context, lambda: stalled
 
     def look(self):
-        desk = self.desk()
-        known = desk.store.as_of(desk.clock())
-        return known, desk.settings, read_status(known, desk.settings)
+        context = self.context()
+        known = context.store.as_of(context.clock())
+        return known, context.settings, read_status(known, context.settings)
 
 
 @contextmanager
-def served(desk, stalled=None):
+def served(context, stalled=None):
     """Gives a client."""
     with (
         listen(Http(port=0)) as listener,
-        serving(build_app(Watched(desk, stalled)), listener) as url,
+        serving(build_app(Watched(context, stalled)), listener) as url,
         httpx.Client(base_url=url, trust_env=False, timeout=60) as client,
     ):
         yield client

@@ -3,25 +3,25 @@ from contextlib import closing
 
 import pytest
 
-from tests.scheduler.jobs.office import ready
+from tests.scheduler.jobs.rig import ready
 from tests.scheduler.web.served import served
 from tests.support import DAY
 
 
 @pytest.fixture
-def office(tmp_path):
+def rig(tmp_path):
     return ready(tmp_path / "state").cleared()
 
 
-def test_every_file_of_a_day_is_listed_and_downloads_as_it_is(office):
-    (office.folder / 'å "note" #1.html').write_text("<script>")
-    with served(office.desk) as client:
+def test_every_file_of_a_day_is_listed_and_downloads_as_it_is(rig):
+    (rig.folder / 'å "note" #1.html').write_text("<script>")
+    with served(rig.context) as client:
         replies = {
             file["name"]: client.get(file["url"])
             for file in client.get(f"/api/v1/days/{DAY}").json()["files"]
         }
         assert client.get("/outbox/setpoints.csv").text.startswith("time,")
-    on_disk = {str(path.relative_to(office.folder)): path.read_bytes() for path in office.folder.rglob("*.*")}
+    on_disk = {str(path.relative_to(rig.folder)): path.read_bytes() for path in rig.folder.rglob("*.*")}
     assert {name: reply.content for name, reply in replies.items()} == on_disk
     assert (
         replies["day-ahead.xlsx"].headers["content-disposition"]
@@ -32,13 +32,13 @@ def test_every_file_of_a_day_is_listed_and_downloads_as_it_is(office):
     assert odd["content-type"] == "application/octet-stream"
 
 
-def test_a_download_cannot_leave_the_outbox(office, tmp_path):
-    private = office.state.root / "private.csv"
+def test_a_download_cannot_leave_the_outbox(rig, tmp_path):
+    private = rig.state.root / "private.csv"
     private.write_text("private")
-    links = {"link.csv": private, "folder": office.state.root, "loop": office.folder / "loop"}
+    links = {"link.csv": private, "folder": rig.state.root, "loop": rig.folder / "loop"}
     for name, target in links.items():
-        (office.folder / name).symlink_to(target)
-    (office.folder / ".day-ahead.csv.partial").write_text("half")
+        (rig.folder / name).symlink_to(target)
+    (rig.folder / ".day-ahead.csv.partial").write_text("half")
     paths = [
         "../private.csv",
         "%2e%2e/private.csv",
@@ -50,7 +50,7 @@ def test_a_download_cannot_leave_the_outbox(office, tmp_path):
         f"bids/{DAY}/{name}" for name in ("link.csv", "folder/private.csv", "loop", ".day-ahead.csv.partial")
     ]
     paths += ["", "bids", "a%00b", "x" * 5000]
-    with served(office.desk) as client:
+    with served(rig.context) as client:
         # httpx would tidy the dots away before sending.
         with closing(http.client.HTTPConnection(client.base_url.host, client.base_url.port)) as raw:
             for path in paths:

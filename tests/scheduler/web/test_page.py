@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 from scheduler.jobs.day_ahead import bid_day_ahead
-from tests.scheduler.jobs.office import Office, hours, ready
+from tests.scheduler.jobs.rig import LiveRig, hours, ready
 from tests.scheduler.web.browser import PHONE, chromium, overflows, traces, visiting
 from tests.scheduler.web.served import served
 
@@ -53,9 +53,9 @@ def test_an_operator_finds_their_way_through_the_demo(browser, demo):
 
 def test_the_page_keeps_its_place_through_a_new_revision_and_shows_a_dead_daemon(browser, tmp_path):
     name = "<b>=1+1</b></script>"
-    office = ready(tmp_path, f"park.name={name}").at("11:00", -1).run("day-ahead")
+    rig = ready(tmp_path, f"park.name={name}").at("11:00", -1).run("day-ahead")
     with ExitStack() as daemon:
-        url = str(daemon.enter_context(served(office.desk)).base_url)
+        url = str(daemon.enter_context(served(rig.context)).base_url)
         with visiting(browser, url, PHONE, expected="ERR_CONNECTION_REFUSED") as page:
             expect(page.locator("#gates")).to_contain_text("Next gate in 1 h")
             expect(page.locator("#gates")).to_contain_text("Bid ready")
@@ -63,8 +63,8 @@ def test_the_page_keeps_its_place_through_a_new_revision_and_shows_a_dead_daemon
             expect(page.locator("h1")).to_have_text(name)
             page.get_by_label("Quarter", exact=True).select_option(label="18:15 (UTC+01:00)")
 
-            office.later(minutes=9).learns("wind_forecast_mw", hours("18:15", "18:30"), 25)
-            bid_day_ahead(office.clock.now, office.desk, afresh=True)
+            rig.later(minutes=9).learns("wind_forecast_mw", hours("18:15", "18:30"), 25)
+            bid_day_ahead(rig.clock.now, rig.context, afresh=True)
             page.clock.fast_forward(REFRESH_MS)
             expect(page.locator("#revisions")).to_contain_text("moved most at 18:15 (UTC+01:00), by -15.0 MW")
             expect(page.locator("#facts")).to_contain_text("35.0 MW")
@@ -81,9 +81,9 @@ def test_the_page_keeps_its_place_through_a_new_revision_and_shows_a_dead_daemon
 
 
 def test_an_overdue_bid_comes_first_and_the_autumn_hour_shows_twice(browser, tmp_path):
-    office = Office(tmp_path, day=date(2026, 10, 25)).with_prices().at("11:15")
-    office.learns("fcr_d_down_mw", range(office.known.now_s // 900, office.known.now_s // 900 + 4), 3)
-    with served(office.desk) as client, visiting(browser, str(client.base_url)) as page:
+    rig = LiveRig(tmp_path, day=date(2026, 10, 25)).with_prices().at("11:15")
+    rig.learns("fcr_d_down_mw", range(rig.known.now_s // 900, rig.known.now_s // 900 + 4), 3)
+    with served(rig.context) as client, visiting(browser, str(client.base_url)) as page:
         expect(page.locator("#health")).to_contain_text("No day-ahead bid for 2026-10-26 yet")
         expect(page.locator("#gates")).to_contain_text("Bid overdue")
         expect(page.locator("#kpis")).to_contain_text("No day is settled")

@@ -21,7 +21,7 @@ from scheduler.portfolio.positions import read_capacity
 from scheduler.web.routes.plant import plant_routes
 from scheduler.web.routes.reporting import writing_routes
 from scheduler.web.server import listen, serving
-from tests.scheduler.jobs.office import hours, quarter, ready
+from tests.scheduler.jobs.rig import hours, quarter, ready
 from tests.scheduler.jobs.test_intraday import measure
 from tests.scheduler.jobs.test_reserves import FCR_D_UP, bidding, with_market
 from tests.support import DAY
@@ -32,10 +32,10 @@ WIND_ONLY = "park.battery.power_mw=0"
 
 
 @contextmanager
-def client_of(office, token=TOKEN):
+def client_of(rig, token=TOKEN):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("MEDVIND_API_TOKEN", token)
-        app = Starlette(routes=[*plant_routes(lambda: office.desk), *writing_routes(lambda: office.desk)])
+        app = Starlette(routes=[*plant_routes(lambda: rig.context), *writing_routes(lambda: rig.context)])
     headers = {"Authorization": f"Bearer {TOKEN}"}
     with (
         serving(app, listen(Http(port=0))) as url,
@@ -44,16 +44,16 @@ def client_of(office, token=TOKEN):
         yield client
 
 
-def drop(office, text, name="report.csv"):
+def drop(rig, text, name="report.csv"):
     """Through the inbox. Returns why the file was refused, if it was."""
-    path = office.state.inbox / name
+    path = rig.state.inbox / name
     path.write_bytes(text if isinstance(text, bytes) else text.encode())
     os.utime(path, (0, 0))
-    before = set(office.state.inbox.glob("refused/*/*.reason.txt"))
-    read_inbox(office.clock.now, office.desk)
+    before = set(rig.state.inbox.glob("refused/*/*.reason.txt"))
+    read_inbox(rig.clock.now, rig.context)
     assert not path.exists()
     return "".join(
-        reason.read_text() for reason in set(office.state.inbox.glob("refused/*/*.reason.txt")) - before
+        reason.read_text() for reason in set(rig.state.inbox.glob("refused/*/*.reason.txt")) - before
     )
 
 
@@ -84,18 +84,18 @@ def test_every_writing_route_needs_the_token(tmp_path):
 
 
 def test_a_posted_measurement_reaches_the_set_points_which_are_served_until_they_expire(tmp_path):
-    office = ready(tmp_path, "redispatch.enabled=true").cleared().at("18:05")
-    with client_of(office) as client:
+    rig = ready(tmp_path, "redispatch.enabled=true").cleared().at("18:05")
+    with client_of(rig) as client:
         assert client.post("/measurements", json={"soc_pct": 95, "export_mw": 9e9}).json()["set_aside"] == {
             "export_mw": 1
         }
-        office.run("redispatch")
+        rig.run("redispatch")
         served = client.get("/setpoints").json()
         assert (served["soc_measured_at"], served["setpoints"][0]["time"]) == (
             f"{DAY}T17:05:00Z",
             f"{DAY}T17:00:00Z",
         )
-        office.at("18:20")
+        rig.at("18:20")
         assert client.get("/setpoints").status_code == 503
 
 
@@ -123,11 +123,11 @@ def test_a_posted_measurement_reaches_the_set_points_which_are_served_until_they
     ],
 )
 def test_a_bad_request_is_named_and_changes_nothing(tmp_path, route, body, message):
-    office = ready(tmp_path, CONFIRMED).at("10:00")
-    with client_of(office) as client:
+    rig = ready(tmp_path, CONFIRMED).at("10:00")
+    with client_of(rig) as client:
         answer = client.post(f"/{route}", content=body)
     assert (answer.status_code, message in answer.json()["error"]) == (422, True), answer.text
-    assert office.status.charge.measured_at is None
+    assert rig.status.charge.measured_at is None
 
 
 def test_an_upload_past_the_limit_is_refused(tmp_path):
@@ -136,7 +136,7 @@ def test_an_upload_past_the_limit_is_refused(tmp_path):
 
 
 def test_an_override_applies_from_the_next_plan_is_logged_and_can_be_cancelled(tmp_path, logged):
-    office, evening = ready(tmp_path).cleared().at("10:00"), hours("18:00", "20:00")
+    rig, evening = ready(tmp_path).cleared().at("10:00"), hours("18:00", "20:00")
     order = {
         "override": "battery_mw",
         "start": f"{DAY} 18:00",
@@ -144,11 +144,11 @@ def test_an_override_applies_from_the_next_plan_is_logged_and_can_be_cancelled(t
         "value": 2.5,
         "note": "<b>Fan",
     }
-    with client_of(office) as client:
+    with client_of(rig) as client:
         assert client.post("/overrides", json=order).json() == {"rows": 1}
         assert client.get("/overrides").json()["overrides"][0]["note"] == "<b>Fan"
-        assert_allclose(office.at("10:10").run("intraday").targets(evening).battery_mw, 2.5)
-        assert not drop(office, f"Override;Start;End;Cancel\nbattery_mw;{DAY} 18:00;{DAY} 20:00;yes\n")
+        assert_allclose(rig.at("10:10").run("intraday").targets(evening).battery_mw, 2.5)
+        assert not drop(rig, f"Override;Start;End;Cancel\nbattery_mw;{DAY} 18:00;{DAY} 20:00;yes\n")
         assert client.get("/overrides").json() == {"overrides": []}
     assert [line["event"] for line in logged if "override" in line] == [
         "override taken",
@@ -157,56 +157,55 @@ def test_an_override_applies_from_the_next_plan_is_logged_and_can_be_cancelled(t
 
 
 def test_a_measurement_file_is_read_as_a_spreadsheet_saved_it_and_a_bad_one_is_moved_aside(tmp_path):
-    office = ready(tmp_path).at("10:07")
+    rig = ready(tmp_path).at("10:07")
     saved = f"Time;SOC_pct;export_mw\r\n{DAY} 09:55;40,5;30\r\n{DAY} 10:00;50,5;31\r\n".encode("utf-16")
-    assert not drop(office, saved)
-    assert (office.status.charge.soc_mwh, utc_text(office.status.charge.measured_at)) == (
+    assert not drop(rig, saved)
+    assert (rig.status.charge.soc_mwh, utc_text(rig.status.charge.measured_at)) == (
         pytest.approx(10.1),
         f"{DAY}T09:05:00Z",
     )
-    assert "line 2" in drop(office, f"time,soc_pct\n{DAY} 09:45,half\n")
-    assert len(list(office.state.inbox.glob("refused/*/*report.csv"))) == 1
+    assert "line 2" in drop(rig, f"time,soc_pct\n{DAY} 09:45,half\n")
+    assert len(list(rig.state.inbox.glob("refused/*/*report.csv"))) == 1
 
 
 def ordering(tmp_path):
-    office = ready(tmp_path, CONFIRMED, WIND_ONLY, "schedule.intraday=10 * * * *").cleared()
-    office.at("09:00").learns("wind_forecast_mw", hours("12:00", "12:15"), 25).at("10:10").run("intraday")
-    (order,) = office.rows("intraday-*.csv")
+    rig = ready(tmp_path, CONFIRMED, WIND_ONLY, "schedule.intraday=10 * * * *").cleared()
+    rig.at("09:00").learns("wind_forecast_mw", hours("12:00", "12:15"), 25).at("10:10").run("intraday")
+    (order,) = rig.rows("intraday-*.csv")
     return (
-        office,
+        rig,
         f"market,time,sell_mw,price_eur_mwh,order_id,trade_id\nintraday,{order['time']},{{}},{{}},{order['order_id']},{{}}\n",
     )
 
 
 def test_an_unconfirmed_order_is_no_position_and_is_not_stacked(tmp_path):
-    office, _ = ordering(tmp_path)
-    assert len(office.at("10:55").run("intraday").rows("intraday-*.csv")) == 1
-    assert not office.position().intraday_mw.any()
+    rig, _ = ordering(tmp_path)
+    assert len(rig.at("10:55").run("intraday").rows("intraday-*.csv")) == 1
+    assert not rig.position().intraday_mw.any()
 
 
 def test_energy_that_an_unconfirmed_order_may_have_sold_is_not_offered_in_other_quarters(tmp_path):
-    office = ready(tmp_path, CONFIRMED).at("11:00", -1).run("day-ahead").at("13:05", -1)
-    office.learns("day_ahead_eur_mwh", hours("08:00", "12:00"), np.repeat([300, 299], 8)).at("13:10", -1).run(
+    rig = ready(tmp_path, CONFIRMED).at("11:00", -1).run("day-ahead").at("13:05", -1)
+    rig.learns("day_ahead_eur_mwh", hours("08:00", "12:00"), np.repeat([300, 299], 8)).at("13:10", -1).run(
         "intraday"
     )
-    first = office.rows("intraday-*.csv")
+    first = rig.rows("intraday-*.csv")
     assert "08:00" in [row["local_time"][11:16] for row in first]
-    assert office.at("16:10", -1).run("intraday").rows("intraday-*.csv") == first
+    assert rig.at("16:10", -1).run("intraday").rows("intraday-*.csv") == first
 
 
 def test_partial_fills_add_up_once_each_and_the_rest_is_ordered_again(tmp_path):
-    office, report = ordering(tmp_path)
+    rig, report = ordering(tmp_path)
     for fill in ((-4, 50, "a"), (-4, 50, "a"), (-5, 60, "b")):
-        assert not drop(office.later(minutes=1), report.format(*fill))
-    assert office.position(hours("12:00", "12:15")).intraday_mw == -9
-    assert [row["sell_mw"] for row in office.at("10:55").run("intraday").rows("intraday-*.csv")] == [
+        assert not drop(rig.later(minutes=1), report.format(*fill))
+    assert rig.position(hours("12:00", "12:15")).intraday_mw == -9
+    assert [row["sell_mw"] for row in rig.at("10:55").run("intraday").rows("intraday-*.csv")] == [
         "-15",
         "-6",
     ]
-    assert not drop(office.later(minutes=1), report.format(-5, 60, "b"))
+    assert not drop(rig.later(minutes=1), report.format(-5, 60, "b"))
     assert (
-        office.at("03:20", 1).run("settle").known.get(SettledDay, str(DAY)).ledger["intraday_eur"].sum()
-        == -125
+        rig.at("03:20", 1).run("settle").known.get(SettledDay, str(DAY)).ledger["intraday_eur"].sum() == -125
     )
 
 
@@ -221,10 +220,10 @@ def test_partial_fills_add_up_once_each_and_the_rest_is_ordered_again(tmp_path):
     ],
 )
 def test_one_bad_row_keeps_the_whole_report_out(tmp_path, row, message):
-    office = ready(tmp_path, CONFIRMED).at("10:00")
-    reason = drop(office, f"market,time,sell_mw,price_eur_mwh\nintraday,{DAY} 12:00,4,50\n{row}\n")
+    rig = ready(tmp_path, CONFIRMED).at("10:00")
+    reason = drop(rig, f"market,time,sell_mw,price_eur_mwh\nintraday,{DAY} 12:00,4,50\n{row}\n")
     assert ("line 3" in reason, message in reason) == (True, True), reason
-    assert not office.position().total_mw.any()
+    assert not rig.position().total_mw.any()
 
 
 def test_trades_are_refused_while_fills_are_on_paper(tmp_path):
@@ -233,37 +232,35 @@ def test_trades_are_refused_while_fills_are_on_paper(tmp_path):
 
 
 def test_a_missing_day_ahead_result_is_inferred_and_flagged_until_it_is_reported(tmp_path):
-    office = ready(tmp_path, CONFIRMED, "markets.intraday.enabled=false").cleared()
-    assert any("inferred from the curve" in note for note in office.status.notes)
-    sold_mw = office.position().day_ahead_mw
+    rig = ready(tmp_path, CONFIRMED, "markets.intraday.enabled=false").cleared()
+    assert any("inferred from the curve" in note for note in rig.status.notes)
+    sold_mw = rig.position().day_ahead_mw
     sold_mw[quarter("18:00") - day_span(DAY).start] = 40  # the battery's 10 MW were not submitted
     rows = [
         {"market": "day-ahead", "time": utc_text(start_of(q)), "sell_mw": mw}
         for q, mw in zip(day_span(DAY), sold_mw, strict=True)
     ]
-    with client_of(office.later(minutes=5)) as client:
+    with client_of(rig.later(minutes=5)) as client:
         assert client.post("/trades", json=rows).json() == {"rows": 96, "markets": ["day-ahead"]}
-    assert office.known.get(Clearing, str(DAY)) == Clearing(DAY)
-    assert_allclose(office.position(hours("18:00", "18:30")).battery_mw, [0, 10])
+    assert rig.known.get(Clearing, str(DAY)) == Clearing(DAY)
+    assert_allclose(rig.position(hours("18:00", "18:30")).battery_mw, [0, 10])
 
 
 def test_offered_capacity_is_held_until_its_result_is_reported(tmp_path):
-    office = (
+    rig = (
         with_market(tmp_path, CONFIRMED, *FCR_D_UP, fcr_d_up_eur_mw_h=500)
         .at("00:10", -1)
         .run("fcr-1")
         .cleared()
     )
-    assert read_capacity(office.known, day_span(DAY))[1].min() == 10
-    assert not drop(office, f"product,time,sell_mw,price_eur_mw_h\nFCR-D up,{DAY} 06:00,4,21\n")
-    assert_allclose(read_capacity(office.known, hours("05:45", "07:15"))[1], [0, 4, 4, 4, 4, 0])
-    assert (
-        office.at("03:20", 1).run("settle").known.get(SettledDay, str(DAY)).ledger["fcr_d_up_eur"].sum() == 84
-    )
+    assert read_capacity(rig.known, day_span(DAY))[1].min() == 10
+    assert not drop(rig, f"product,time,sell_mw,price_eur_mw_h\nFCR-D up,{DAY} 06:00,4,21\n")
+    assert_allclose(read_capacity(rig.known, hours("05:45", "07:15"))[1], [0, 4, 4, 4, 4, 0])
+    assert rig.at("03:20", 1).run("settle").known.get(SettledDay, str(DAY)).ledger["fcr_d_up_eur"].sum() == 84
 
 
-def activation(office, product, start, end, mw, kind="A39"):
-    bid_id = energy_bid_id(office.settings.park, quarter(start), product)
+def activation(rig, product, start, end, mw, kind="A39"):
+    bid_id = energy_bid_id(rig.settings.park, quarter(start), product)
     period = (
         f"<start>{DAY}T{int(start[:2]) - 1}{start[2:]}Z</start><end>{DAY}T{int(end[:2]) - 1}{end[2:]}Z</end>"
     )
@@ -299,44 +296,44 @@ ORDER = """<Activation_MarketDocument xmlns="urn:iec62325.351:tc57wg16:451-7:act
 <Point><position>1</position><quantity>{mw}</quantity></Point></Period></TimeSeries></Activation_MarketDocument>"""
 
 
-def answers(office):
-    files = sorted(office.folder.glob("activations/*.response.xml"))
+def answers(rig):
+    files = sorted(rig.folder.glob("activations/*.response.xml"))
     return ["A07" if ">A07<" in file.read_text() else "A11" for file in files]
 
 
 def with_bids(tmp_path):
-    office = bidding(tmp_path, "plant.stale_after_minutes=600").using(market=None)
-    return office.at("19:23").run("mfrr-energy").at("20:07")
+    rig = bidding(tmp_path, "plant.stale_after_minutes=600").using(actual_prices=None)
+    return rig.at("19:23").run("mfrr-energy").at("20:07")
 
 
 def test_a_scheduled_activation_is_acted_on_at_once_answered_and_counted_once(tmp_path):
-    office, span = with_bids(tmp_path), hours("20:15", "20:30")
-    order = activation(office, "mfrr_up", "20:15", "20:30", 8)
-    assert not drop(office, order, "order.xml")
-    assert (office.targets(span).battery_mw, office.known.last(Setpoints).issued_at) == (8, office.clock.now)
-    with client_of(office.later(seconds=30)) as client:
+    rig, span = with_bids(tmp_path), hours("20:15", "20:30")
+    order = activation(rig, "mfrr_up", "20:15", "20:30", 8)
+    assert not drop(rig, order, "order.xml")
+    assert (rig.targets(span).battery_mw, rig.known.last(Setpoints).issued_at) == (8, rig.clock.now)
+    with client_of(rig.later(seconds=30)) as client:
         assert len(client.post("/activations", content=order).json()["activated"]) == 1
-    assert (office.position(span).activated_mw, answers(office)) == (8, ["A07", "A07"])
+    assert (rig.position(span).activated_mw, answers(rig)) == (8, ["A07", "A07"])
 
 
 def test_a_direct_activation_runs_from_its_minute_to_the_end_of_the_next_quarter(tmp_path):
-    office = measure(with_bids(tmp_path), "20:21", soc_mwh=5, battery_mw=0, export_mw=40)
-    assert not drop(office, activation(office, "mfrr_up", "20:21", "20:45", 10, "A40"), "order.xml")
-    assert_allclose(office.position(hours("20:15", "20:45")).activated_mw, [6, 10])
-    assert_allclose(office.targets(hours("20:15", "20:45")).battery_mw, [10, 10], atol=1e-3)
+    rig = measure(with_bids(tmp_path), "20:21", soc_mwh=5, battery_mw=0, export_mw=40)
+    assert not drop(rig, activation(rig, "mfrr_up", "20:21", "20:45", 10, "A40"), "order.xml")
+    assert_allclose(rig.position(hours("20:15", "20:45")).activated_mw, [6, 10])
+    assert_allclose(rig.targets(hours("20:15", "20:45")).battery_mw, [10, 10], atol=1e-3)
 
 
 def test_a_down_activation_charges_the_battery_before_it_curtails(tmp_path):
-    office = with_bids(tmp_path)
-    assert not drop(office, activation(office, "mfrr_down_generation", "20:15", "20:30", 14), "order.xml")
-    assert_allclose(office.position(hours("20:15", "20:30")).called_mw[:, 0], [0, 10, 4])
+    rig = with_bids(tmp_path)
+    assert not drop(rig, activation(rig, "mfrr_down_generation", "20:15", "20:30", 14), "order.xml")
+    assert_allclose(rig.position(hours("20:15", "20:30")).activated_mw[:, 0], [0, 10, 4])
 
 
 def test_an_activation_that_cannot_be_delivered_is_answered_as_unavailable(tmp_path):
-    office = with_bids(tmp_path)
-    assert not drop(office, activation(office, "mfrr_up", "20:15", "20:30", 11), "order.xml")
+    rig = with_bids(tmp_path)
+    assert not drop(rig, activation(rig, "mfrr_up", "20:15", "20:30", 11), "order.xml")
     assert not drop(
-        measure(office, "20:08", soc_mwh=0), activation(office, "mfrr_up", "20:30", "20:45", 10), "order.xml"
+        measure(rig, "20:08", soc_mwh=0), activation(rig, "mfrr_up", "20:30", "20:45", 10), "order.xml"
     )
-    assert answers(office) == ["A11", "A11"]
-    assert not np.any(office.position().activated_mw)
+    assert answers(rig) == ["A11", "A11"]
+    assert not np.any(rig.position().activated_mw)

@@ -5,7 +5,7 @@ import pytest
 
 from models.core.calendar import FOREVER
 from scheduler.demo.fake_services import TOKEN, Services
-from scheduler.demo.synthetic import World
+from scheduler.demo.synthetic import SyntheticData
 from scheduler.inputs.fetched.ingest import build_sources, ingest
 from scheduler.inputs.fetched.status import SourceStatus
 from scheduler.store.sqlite import SqliteStore
@@ -17,8 +17,8 @@ class Rig:
 
     def __init__(self, stack, path, at, overrides, feeds):
         self.now, self._stack, self._feeds = cet(at), stack, feeds
-        self.world = World(make_settings(*overrides).park, seed=1)
-        self.services = stack.enter_context(Services(self.world, lambda: self.now))
+        self.synthetic = SyntheticData(make_settings(*overrides).park, seed=1)
+        self.services = stack.enter_context(Services(self.synthetic, lambda: self.now))
         self.store = stack.enter_context(closing(SqliteStore(path)))
         usual = "sources.meps.enabled=true", "sources.entsoe.backfill_days=0"
         self._overrides = [*self.services.overrides, *usual, *overrides]

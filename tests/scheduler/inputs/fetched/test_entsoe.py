@@ -31,9 +31,9 @@ def backfilling(rig):
     )
 
 
-def assert_true_to_the_world(rig, names, span):
+def assert_equals_the_source(rig, names, span):
     for name in names:
-        assert_array_equal(rig.stored(name, span), rig.world.series(name, span), name)
+        assert_array_equal(rig.stored(name, span), rig.synthetic.series(name, span), name)
 
 
 def asked(requests, parameter="documentType"):
@@ -44,7 +44,7 @@ def asked(requests, parameter="documentType"):
 def test_every_zone_gets_its_prices_and_forecasts(rig_at, zone):
     rig = rig_at(EVENING, f"park.zone={zone}")
     rig.run("entsoe")
-    assert_true_to_the_world(rig, STANDARD, YESTERDAY)
+    assert_equals_the_source(rig, STANDARD, YESTERDAY)
 
 
 @pytest.mark.parametrize(("day", "quarters"), [(date(2026, 3, 29), 92), (date(2026, 10, 25), 100)])
@@ -54,19 +54,19 @@ def test_a_day_of_clock_change_arrives_whole(rig_at, day, quarters):
     span = range(day_span(day).start, day_span(day).start + 120)
     for name in (PRICE, LOAD, "fcr_n_eur_mw_h"):
         assert np.isfinite(rig.stored(name, span)).sum() == quarters
-        assert_true_to_the_world(rig, [name], day_span(day))
+        assert_equals_the_source(rig, [name], day_span(day))
 
 
 def test_reserve_prices_arrive_and_no_activation_leaves_no_price(rig_at):
     rig = rig_at(EVENING, "sources.entsoe.balancing_area=country", feeds=RESERVES)
     assert set(asked(rig.run("entsoe"), "controlArea_Domain")) == {None, "10YSE-1--------K"}
     products = ("mfrr_cap_up", "mfrr_cap_down", "fcr_n", "fcr_d_up", "fcr_d_down")
-    assert_true_to_the_world(rig, [p + s for p in products for s in ("_eur_mw_h", "_procured_mw")], TOMORROW)
+    assert_equals_the_source(rig, [p + s for p in products for s in ("_eur_mw_h", "_procured_mw")], TOMORROW)
     for way in ("up", "down"):
-        active, name = rig.world.series(f"mfrr_{way}_activated_mw", YESTERDAY) > 0, f"mfrr_{way}_eur_mwh"
+        active, name = rig.synthetic.series(f"mfrr_{way}_activated_mw", YESTERDAY) > 0, f"mfrr_{way}_eur_mwh"
         assert 0 < active.sum() < 96
         assert_array_equal(
-            rig.stored(name, YESTERDAY), np.where(active, rig.world.series(name, YESTERDAY), np.nan)
+            rig.stored(name, YESTERDAY), np.where(active, rig.synthetic.series(name, YESTERDAY), np.nan)
         )
 
 
@@ -92,7 +92,7 @@ def test_a_revision_is_picked_up_and_does_not_rewrite_the_past(rig_at):
     rig.services.queue("entsoe", Fault.PROVISIONAL, Fault.PROVISIONAL)
     rig.run("entsoe")
     rig.run("entsoe", "2026-06-11 02:03")
-    assert_true_to_the_world(rig, [PRICE, IMBALANCE], YESTERDAY)
+    assert_equals_the_source(rig, [PRICE, IMBALANCE], YESTERDAY)
     before = rig.store.as_of(cet(EVENING)).series(IMBALANCE, YESTERDAY)
     assert before == pytest.approx(rig.stored(IMBALANCE, YESTERDAY) + 1)
 
@@ -110,7 +110,7 @@ def test_backfill_comes_last_goes_backwards_stops_on_time_and_resumes(rig_at):
     rig.restart()
     starts = asked([r for r in first + rig.run("entsoe") if "A44" in r.query], "periodStart")
     assert starts == ["202611082300", "202610122300", "202609142300", "202608312200"]
-    assert_true_to_the_world(rig, STANDARD, days_span(date(2026, 9, 1), date(2026, 11, 9)))
+    assert_equals_the_source(rig, STANDARD, days_span(date(2026, 9, 1), date(2026, 11, 9)))
     assert not backfilling(rig)
 
 
@@ -126,7 +126,7 @@ def test_the_holes_of_a_ten_day_outage_are_filled(rig_at, fault):
             assert "503" in str(error)
     assert rig.status("entsoe").failures == (10 if fault is Fault.MAINTENANCE else 0)
     rig.run("entsoe", "2026-06-21 20:03")
-    assert_true_to_the_world(rig, STANDARD, days_span(date(2026, 6, 10), date(2026, 6, 20)))
+    assert_equals_the_source(rig, STANDARD, days_span(date(2026, 6, 10), date(2026, 6, 20)))
     assert rig.status("entsoe").last_success == rig.now
 
 
@@ -136,7 +136,7 @@ def test_another_shape_of_reply_gives_the_same_values(rig_at, fault):
     rig.services.fail_when("entsoe", lambda _: fault)
     offsets = asked(rig.run("entsoe"), "offset")
     assert ("200" in offsets) == (fault is Fault.MANY_SERIES)
-    assert_true_to_the_world(
+    assert_equals_the_source(
         rig, [*STANDARD, "fcr_n_procured_mw"], days_span(date(2026, 5, 29), date(2026, 6, 9))
     )
 
@@ -146,7 +146,7 @@ def test_a_passing_failure_is_retried(rig_at, fault):
     rig = rig_at(EVENING)
     rig.services.queue("entsoe", fault, fault, None, fault)
     assert asked(rig.run("entsoe")) == ["A44"] * 3 + ["A85"] * 2 + ["A65", "A69"]
-    assert_true_to_the_world(rig, STANDARD, YESTERDAY)
+    assert_equals_the_source(rig, STANDARD, YESTERDAY)
 
 
 @pytest.mark.parametrize(
@@ -166,7 +166,7 @@ def test_a_failing_feed_is_reported_and_does_not_block_the_others(rig_at, faults
         rig.run("entsoe")
     assert asked(rig.services.requests) == ["A44"] * len(faults) + ["A85", "A65", "A69"]
     assert np.isnan(rig.stored(PRICE, TOMORROW)).all()
-    assert_true_to_the_world(rig, STANDARD[1:], YESTERDAY)
+    assert_equals_the_source(rig, STANDARD[1:], YESTERDAY)
     status = rig.status("entsoe")
     assert (status.failures, status.last_success) == (1, None)
 
@@ -177,7 +177,7 @@ def test_a_chunk_that_cannot_be_read_does_not_hide_older_ones(rig_at):
     with pytest.raises(SourceError, match="PLN"):
         rig.run("entsoe")
     rig.run("entsoe", "2026-06-10 20:33")
-    assert_true_to_the_world(rig, [PRICE], day_span(date(2026, 5, 11)))
+    assert_equals_the_source(rig, [PRICE], day_span(date(2026, 5, 11)))
 
 
 @pytest.mark.parametrize("fault", [Fault.NO_DATA, Fault.NO_DATA_WITH_400])
@@ -193,7 +193,7 @@ def test_an_implausible_price_is_set_aside_and_fetched_again(rig_at):
     rig.run("entsoe")
     assert rig.store.as_of(rig.now).get(SetAside, PRICE).count == 1
     rig.run("entsoe", "2026-06-11 02:03")
-    assert_true_to_the_world(rig, [PRICE], YESTERDAY)
+    assert_equals_the_source(rig, [PRICE], YESTERDAY)
 
 
 def test_a_ban_is_sat_out_even_across_a_restart(rig_at):
@@ -206,7 +206,7 @@ def test_a_ban_is_sat_out_even_across_a_restart(rig_at):
         rig.run("entsoe", "2026-06-10 20:12")
     assert rig.services.counts["entsoe"] == 1
     rig.run("entsoe", "2026-06-10 20:13")
-    assert_true_to_the_world(rig, [PRICE], TOMORROW)
+    assert_equals_the_source(rig, [PRICE], TOMORROW)
 
 
 def test_a_long_backfill_keeps_under_the_rate_limit_and_goes_on_later(rig_at):

@@ -22,7 +22,7 @@ def at(rig, name, quarters=HOURS):
 
 
 def assert_from_run(rig, name, issued, quarters=HOURS, within=0.06):
-    assert_allclose(at(rig, name, quarters), rig.world.weather(name, cet(issued), quarters), atol=within)
+    assert_allclose(at(rig, name, quarters), rig.synthetic.weather(name, cet(issued), quarters), atol=within)
 
 
 def test_the_forecast_is_stored_with_its_issue_and_known_from_its_arrival(rig_at):

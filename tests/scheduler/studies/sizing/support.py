@@ -9,7 +9,7 @@ import numpy as np
 
 from connectors.files.series.write import history_lines
 from models.core.arrays import indices
-from models.core.calendar import DAY, ONE_DAY, days_span, on_local_clock
+from models.core.calendar import ONE_DAY, QUARTERS_PER_DAY, days_span, on_local_clock
 from models.data.series import Facts
 from scheduler.reports.sizing.tables import write_tables
 from scheduler.studies.sizing.designs import Sweep
@@ -36,7 +36,7 @@ def price(hour):
 def history(first=FIRST, last=LAST, **series):
     """Each series is a number, a function of the hour of the day, or None to leave it out."""
     quarters = indices(days_span(first - 14 * ONE_DAY, last + 2 * ONE_DAY))
-    hour = on_local_clock(quarters) % DAY / 4
+    hour = on_local_clock(quarters) % QUARTERS_PER_DAY / 4
     series = {"day_ahead_eur_mwh": price, "wind_actual_mw": 50, "wind_forecast_mw": 50} | series
     return [
         Facts.as_published(name, quarters, 0 * hour + (value(hour) if callable(value) else value))

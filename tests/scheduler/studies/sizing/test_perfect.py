@@ -7,9 +7,9 @@ import pytest
 from models.core.calendar import FOREVER, days_span
 from models.dispatch.problem import Design
 from models.dispatch.solve import best_size, make_plan
-from scheduler.demo.synthetic import World
+from scheduler.demo.synthetic import SyntheticData
 from scheduler.studies.backtest.data import store_of
-from scheduler.studies.backtest.perfect import perfect_course, perfect_problem
+from scheduler.studies.backtest.perfect import perfect_problem, perfect_trajectory
 from scheduler.studies.backtest.run import run_backtest
 from tests.benchmarks import cases
 from tests.scheduler.studies.sizing.support import FIRST, LAST, history
@@ -25,9 +25,9 @@ def perfect(*overrides, **series):
 
 
 @pytest.mark.parametrize(("procured_mw", "held_mw"), [(1000, 7.4), (30, 3)])
-def test_perfect_holds_the_fcr_that_power_and_market_share_allow(procured_mw, held_mw):
+def test_perfect_holds_the_fcr_that_power_and_market_share_allow(procured_mw, committed_mw):
     summary = perfect(FCR, fcr_n_eur_mw_h=30, fcr_n_procured_mw=procured_mw).summary
-    assert summary["capacity_eur"] == pytest.approx(held_mw * 30 * 48)
+    assert summary["capacity_eur"] == pytest.approx(committed_mw * 30 * 48)
     assert summary["penalty_eur"] == 0
 
 
@@ -50,7 +50,7 @@ def test_perfect_with_reserves_passes_the_independent_audit(reference):
 
 
 def invented(settings, span):
-    return store_of(World(settings.park).history(span), settings).as_of(FOREVER)
+    return store_of(SyntheticData(settings.park).history(span), settings).as_of(FOREVER)
 
 
 def test_planning_by_the_fortnight_finds_what_one_optimisation_does():
@@ -60,11 +60,13 @@ def test_planning_by_the_fortnight_finds_what_one_optimisation_does():
     )
     truth = invented(settings, span)
     whole = make_plan(perfect_problem(truth, settings, span, hourly=True))
-    course = perfect_course(truth, settings, span, hourly=True)[0]
+    trajectory = perfect_trajectory(truth, settings, span, hourly=True)[0]
     price = truth.series("day_ahead_eur_mwh", span)
-    earned = [(mw * price - np.abs(mw)).sum() for mw in (course.battery_mw, np.repeat(whole.battery_mw, 4))]
+    earned = [
+        (mw * price - np.abs(mw)).sum() for mw in (trajectory.battery_mw, np.repeat(whole.battery_mw, 4))
+    ]
     assert earned[0] == pytest.approx(earned[1], rel=1e-4)
-    assert np.diff(course.soc_mwh) == pytest.approx(-course.battery_mw / 4, abs=1e-6)
+    assert np.diff(trajectory.soc_mwh) == pytest.approx(-trajectory.battery_mw / 4, abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 from models.core.calendar import days_span
 from models.core.errors import InputError
 from models.data.series import Facts
-from scheduler.demo.synthetic import World
+from scheduler.demo.synthetic import SyntheticData
 from scheduler.studies.backtest.run import run_backtest
 from scheduler.studies.sizing.designs import DURATION, ENERGY, POWER, Sweep
 from scheduler.studies.sizing.site import years_of
@@ -168,8 +168,8 @@ def test_results_are_reused_for_the_same_inputs_only(tmp_path):
 
 def test_the_best_design_earns_what_its_own_backtest_does(tmp_path):
     settings = "strategy.name=deterministic", "park.battery.wear.model=rainflow"
-    world, span = World(make_settings().park), days_span(date(2025, 5, 15), date(2025, 6, 5))
-    facts = world.history(span)
+    synthetic, span = SyntheticData(make_settings().park), days_span(date(2025, 5, 15), date(2025, 6, 5))
+    facts = synthetic.history(span)
     wind = next(each for each in facts if each.name == "wind_actual_mw")
     facts.append(Facts.as_published("wind_forecast_mw", wind.quarters, np.roll(wind.values, 9) * 0.8))
     rows, findings, ran = study(tmp_path, f"{POWER}=5,10", settings=settings, facts=facts)

@@ -1,4 +1,4 @@
-"""A desk on a simulated clock, with a real store and outbox, and data that is easy to reason about."""
+"""A job context on a simulated clock, with a real store and outbox, and data that is easy to reason about."""
 
 import csv
 import json
@@ -12,7 +12,7 @@ from models.core.arrays import indices
 from models.core.calendar import FOREVER, ONE_DAY, day_span, days_span, on_local_clock, quarter_of
 from models.data.series import Facts
 from models.planning.setpoints import Setpoints
-from scheduler.context import Desk
+from scheduler.context import JobContext
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.jobs.timetable import decisions
 from scheduler.monitoring.status import read_status
@@ -38,14 +38,14 @@ def hours(first, last):
     return range(quarter(first), quarter(last))
 
 
-class Office:
+class LiveRig:
     def __init__(self, folder, *overrides, day=DAY):
         off = "sources.met.enabled=false", "sources.entsoe.enabled=false"
         self.settings = make_settings(f"state_dir={folder}", *off, "park.battery.soc_initial=0", *overrides)
         self.state, self.day = StateDir(self.settings.state_dir), day
         self.store, self.clock = self.state.open_store(), SimulatedClock(cet(f"{day - ONE_DAY} 00:00"))
         outbox = Outbox(self.state.outbox, self.settings.park, self.settings.markets)
-        self.desk = Desk(self.settings, self.store, Forecaster(self.settings), self.clock, outbox)
+        self.context = JobContext(self.settings, self.store, Forecaster(self.settings), self.clock, outbox)
 
     def publishes(self, name, span, values):
         """Known when such values are published."""
@@ -68,7 +68,7 @@ class Office:
         return self.learns("wind_forecast_mw", days_span(self.day - 2 * ONE_DAY, self.day + 3 * ONE_DAY), mw)
 
     def using(self, **changes):
-        self.desk = replace(self.desk, **changes)
+        self.context = replace(self.context, **changes)
         return self
 
     def at(self, time, days=0):
@@ -82,7 +82,7 @@ class Office:
 
     def run(self, name):
         (entry,) = (entry for entry in decisions(self.settings) if entry.name == name)
-        entry.job(self.clock.now, self.desk)
+        entry.job(self.clock.now, self.context)
         return self
 
     def cleared(self):
@@ -119,4 +119,4 @@ class Office:
 
 
 def ready(folder, *overrides, **options):
-    return Office(folder, *overrides, **options).with_prices().with_wind()
+    return LiveRig(folder, *overrides, **options).with_prices().with_wind()
