@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 
 from connectors.outbox import Outbox
 from models.dispatch.highs import Solver, solve_arrays
@@ -11,14 +12,14 @@ from scheduler.config.settings import Settings
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.store.base import Store, StoreView
 from scheduler.support.clock import Clock
+from scheduler.venues import Venue, venue_for
 
 
 @dataclass(frozen=True)
 class JobContext:
     """`clock` tells only whether a gate has closed while a job ran.
 
-    `actual_prices` is for clearing on paper alone: the real prices in a backtest, and none live, where the
-    paper market knows no more than the jobs do.
+    `actual_prices` is set in a backtest, and is for its paper venue alone.
     """
 
     settings: Settings
@@ -28,6 +29,10 @@ class JobContext:
     outbox: Outbox | None = None
     solve: Callable[[Arrays, float], Solution] = solve_arrays
     actual_prices: StoreView | None = None
+
+    @cached_property
+    def venue(self) -> Venue:
+        return venue_for(self.settings, self.outbox, self.actual_prices)
 
     def solver(self, gate: datetime | None = None) -> Solver:
         """Gives up at the deadline, or sooner if that would leave a fallback no time before the gate."""

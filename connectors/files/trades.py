@@ -8,8 +8,8 @@ from connectors.files.tables.table import Table
 from models.core.calendar import QUARTER_S, QUARTERS_PER_HOUR
 from models.markets.reserve_products import PRODUCTS
 
-CAPACITY_MARKETS = {product.name.replace("_", "-"): product.name for product in PRODUCTS}
-MARKETS = ("day-ahead", "intraday", "mfrr-energy", *CAPACITY_MARKETS)
+PRODUCT_NAMES = {product.name.replace("_", "-"): product.name for product in PRODUCTS}
+MARKETS = ("day-ahead", "intraday", "mfrr-energy", *PRODUCT_NAMES)
 _LONGEST = 25 * QUARTERS_PER_HOUR
 
 
@@ -42,7 +42,7 @@ def read_trades(table: Table) -> list[TradeRow]:
     rows: dict[tuple[str, int, str], TradeRow] = {}
     for at, name in enumerate(names):
         market = _market(table, at, name)
-        capacity = market in CAPACITY_MARKETS
+        capacity = market in PRODUCT_NAMES
         span = _span(table, at, int(starts_s[at]), None if ends_s is None else int(ends_s[at]), capacity)
         column = "price_eur_mw_h" if capacity else "price_eur_mwh"
         price = None if np.isnan(prices[column][at]) else float(prices[column][at])

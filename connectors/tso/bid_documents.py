@@ -21,6 +21,7 @@ from connectors.tso.iec62325 import (
     xml_bytes,
 )
 from models.core.calendar import start_of, utc_text
+from models.markets.reserve_products import ENERGY_PRODUCTS, EnergyProduct, energy_row_of
 from models.markets.rules import Markets
 from models.plant.park import Park
 
@@ -110,7 +111,7 @@ def _energy_series(bid: Bid, park: Park, markets: Markets) -> Fields:
         ("divisible", _DIVISIBLE),
         ("status", [("value", _AVAILABLE)]),
         ("registeredResource.mRID", Coded(markets.provider.resource_id, markets.provider.resource_scheme)),
-        ("flowDirection.direction", UP if bid.product == "mfrr_up" else DOWN),
+        ("flowDirection.direction", UP if _energy_product(bid).direction == "up" else DOWN),
         (f"energyPrice_{unit}", "MWH"),
         ("standard_MarketProduct.marketProductType", _SCHEDULED_ONLY),
         ("mktPSRType.psrType", _source(bid, park) if names_source else None),
@@ -118,8 +119,12 @@ def _energy_series(bid: Bid, park: Park, markets: Markets) -> Fields:
     ]
 
 
+def _energy_product(bid: Bid) -> EnergyProduct:
+    return ENERGY_PRODUCTS[energy_row_of(bid.product)]
+
+
 def _source(bid: Bid, park: Park) -> str:
-    if bid.product != "mfrr_down_generation":
+    if _energy_product(bid).resource == "battery":
         return _STORAGE
     return _WIND if park.wind.capacity_mw >= park.solar.capacity_mw else _SOLAR
 

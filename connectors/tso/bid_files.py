@@ -11,7 +11,7 @@ from connectors.tso.bid_documents import Batch, Bid, energy_document, finnish_fc
 from models.bidding.reserves.records import CapacityOffer, EnergyBids
 from models.bidding.submission import Submission
 from models.core.calendar import QUARTERS_PER_HOUR, day_of, day_span, stamp, start_of, utc_text
-from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS
+from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS, energy_row_of
 from models.markets.rules import Markets
 from models.plant.park import Park
 
@@ -26,8 +26,8 @@ _NO_PROVIDER = "markets.provider is not filled in, so the TSO would reject the X
 
 
 def energy_bid_id(park: Park, quarter: int, product: str) -> str:
-    """The same in every run, which is how the TSO knows an update. `product` is one of `ENERGY_PRODUCTS`."""
-    return stable_id(park.name, park.zone, ENERGY_PRODUCTS[ENERGY_PRODUCTS.index(product)], int(quarter))
+    """The same in every run, which is how the TSO knows an update. `product` names one of `ENERGY_PRODUCTS`."""
+    return stable_id(park.name, park.zone, ENERGY_PRODUCTS[energy_row_of(product)].name, int(quarter))
 
 
 def capacity_files(offer: CapacityOffer, park: Park, markets: Markets) -> Files:
@@ -82,7 +82,7 @@ def energy_files(run: EnergyBids, park: Park, markets: Markets) -> Files:
 def _energy_bids(run: EnergyBids, park: Park) -> dict[date, list[Bid]]:
     days: dict[date, list[Bid]] = {}
     for at, row in np.argwhere(run.changed.T > 0).tolist():
-        quarter, product = run.start + at, ENERGY_PRODUCTS[row]
+        quarter, product = run.start + at, ENERGY_PRODUCTS[row].name
         terms = float(run.offered_mw[row, at]), float(run.price_eur_mwh[row, at])
         bid = Bid(energy_bid_id(park, quarter, product), product, range(quarter, quarter + 1), *terms)
         days.setdefault(day_of(start_of(quarter)), []).append(bid)

@@ -8,7 +8,7 @@ import numpy as np
 from models.accounting.kpi import ENERGY_INCOME, key_figures
 from models.accounting.settlement import Ledger
 from models.core.calendar import QUARTER_H, QUARTER_S
-from models.markets.reserve_products import FCR, PRODUCTS, fcr_throughput_mwh
+from models.markets.reserve_products import PRODUCTS, throughput_mwh
 from models.markets.rules import Markets
 from models.plant.ageing import Ageing, ageing_model, condition
 from models.plant.park import Battery, Park
@@ -79,7 +79,6 @@ def _stress(ledger: Ledger, battery: Battery, markets: Markets, health: float) -
     model, new = ageing_model(battery.wear), Ageing()
     socs = (ledger["soc_mwh"] / (battery.energy_mwh * health)).clip(0, 1)
     counted = model.stress(model.advance(new, socs.tolist(), QUARTER_S)) - model.stress(new)
-    names = [f"{product.priced_as}_mw" for product in PRODUCTS]
-    committed_mwh = np.array([ledger[name].sum() * QUARTER_H for name in names[FCR]])
-    fcr_eur = float(fcr_throughput_mwh(markets)[FCR] @ committed_mwh) * condition(battery, new)[1].eur_mwh
+    committed_mwh = np.array([ledger[f"{product.priced_as}_mw"].sum() * QUARTER_H for product in PRODUCTS])
+    fcr_eur = float(throughput_mwh(markets) @ committed_mwh) * condition(battery, new)[1].eur_mwh
     return counted + (fcr_eur and fcr_eur / model.stress_price_eur(new, battery.energy_mwh))

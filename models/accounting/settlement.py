@@ -8,18 +8,23 @@ import numpy as np
 
 from models.core.arrays import Floats, fill
 from models.core.calendar import QUARTER_H, QUARTER_S
-from models.dispatch.problem import Limits
+from models.markets.headroom import Trajectory, missing_mw
 from models.markets.position import Position
 from models.markets.reserve_products import (
-    GENERATION_DOWN,
-    MFRR,
+    BACKING_ROWS,
+    ENERGY_FROM_GENERATION,
+    ENERGY_PRODUCTS,
+    ENERGY_SIGN,
+    FROM_GENERATION,
     PRODUCTS,
-    Trajectory,
-    fcr_throughput_mwh,
-    missing_mw,
+    energy_rows_of,
+    penalty_factors,
+    rows_of,
+    throughput_mwh,
 )
 from models.markets.rules import Markets
 from models.plant.ageing import Ageing, ageing_model, condition
+from models.plant.limits import Limits
 from models.plant.park import Park
 from models.plant.tariff import curtailment_price_eur_mwh, tariff_rates_eur_mwh
 
@@ -27,7 +32,8 @@ INCOME = ("day_ahead_eur", "intraday_eur", "imbalance_eur", "activation_eur", "c
 COSTS = ("fees_eur", "tariff_eur", "wear_eur", "penalty_eur")
 # The ledger's reserve columns are each of these with _mw and _eur.
 CAPACITY_PRODUCTS = tuple(dict.fromkeys(product.priced_as for product in PRODUCTS))
-RESERVE_PRODUCTS = (*CAPACITY_PRODUCTS, "mfrr_up", "mfrr_down")
+ACTIVATION_PRODUCTS = tuple(dict.fromkeys(product.priced_as for product in ENERGY_PRODUCTS))
+RESERVE_PRODUCTS = (*CAPACITY_PRODUCTS, *ACTIVATION_PRODUCTS)
 
 Ledger = dict[str, Floats]
 
@@ -48,14 +54,16 @@ class Delivery:
 
 @dataclass(frozen=True)
 class Prices:
-    """`intraday_paid_eur_h` is what reported trades brought; NaN where they were filled on paper."""
+    """`intraday_paid_eur_h` is what reported trades brought; NaN where they were filled on paper.
+
+    The last two have a row for each of `ENERGY_PRODUCTS` and of `PRODUCTS`.
+    """
 
     day_ahead_eur_mwh: Floats
     imbalance_eur_mwh: Floats
     intraday_eur_mwh: Floats
     intraday_paid_eur_h: Floats
-    mfrr_up_eur_mwh: Floats
-    mfrr_down_eur_mwh: Floats
+    activation_eur_mwh: Floats
     capacity_eur_mw_h: Floats
 
 
@@ -168,7 +176,7 @@ def _wear_eur_h(period: Period) -> tuple[Floats, Ageing]:
     battery, before, delivery = period.park.battery, period.ageing, period.delivery
     capacity_mwh, price = condition(battery, before)
     flow_mw = np.abs(delivery.battery_mw)
-    fcr_eur_h = fcr_throughput_mwh(period.markets) @ period.awarded_mw * price.eur_mwh
+    fcr_eur_h = throughput_mwh(period.markets) @ period.awarded_mw * price.eur_mwh
     if battery.wear.model == "flat" or not capacity_mwh:
         return flow_mw * price.eur_mwh + fcr_eur_h, before
     model = ageing_model(battery.wear)
@@ -189,41 +197,38 @@ def _reserves(period: Period) -> tuple[Ledger, Ledger]:
     """Volumes, and money per hour. Activated mFRR counts as held: a failure to deliver it is imbalance."""
     awarded_mw, activated_mw, prices = period.awarded_mw, period.position.activations_mw, period.prices
     lacking_mw = _missing_capacity_mw(period) if awarded_mw.any() else awarded_mw
-    factors = [period.markets.fcr.penalty_factor] * 3 + [period.markets.mfrr_capacity.penalty_factor] * 3
-    income = awarded_mw * prices.capacity_eur_mw_h
+    capacity_eur_h = awarded_mw * prices.capacity_eur_mw_h
+    activation_eur_h = ENERGY_SIGN[:, None] * activated_mw * prices.activation_eur_mwh
     power, money = {}, {}
-    for name in CAPACITY_PRODUCTS:
-        rows = [product.priced_as == name for product in PRODUCTS]
-        power[f"{name}_mw"], money[f"{name}_eur"] = awarded_mw[rows].sum(axis=0), income[rows].sum(axis=0)
-    up_mw, down_mw = activated_mw[0], activated_mw[1] + activated_mw[2]
-    power |= {"mfrr_up_mw": up_mw, "mfrr_down_mw": down_mw, "reserve_missing_mw": lacking_mw.sum(axis=0)}
-    money |= {
-        "mfrr_up_eur": up_mw * prices.mfrr_up_eur_mwh,
-        "mfrr_down_eur": -down_mw * prices.mfrr_down_eur_mwh,
-    }
-    return power, money | {
-        "activation_eur": money["mfrr_up_eur"] + money["mfrr_down_eur"],
-        "capacity_eur": income.sum(axis=0),
-        "penalty_eur": np.array(factors) @ (lacking_mw * prices.capacity_eur_mw_h),
+    for name in RESERVE_PRODUCTS:
+        capacity, energy = rows_of(priced_as=name), energy_rows_of(priced_as=name)
+        power[f"{name}_mw"] = capacity @ awarded_mw + energy @ activated_mw
+        money[f"{name}_eur"] = capacity @ capacity_eur_h + energy @ activation_eur_h
+    return power | {"reserve_missing_mw": lacking_mw.sum(axis=0)}, money | {
+        "activation_eur": activation_eur_h.sum(axis=0),
+        "capacity_eur": capacity_eur_h.sum(axis=0),
+        "penalty_eur": penalty_factors(period.markets) @ (lacking_mw * prices.capacity_eur_mw_h),
     }
 
 
 def _missing_capacity_mw(period: Period) -> Floats:
     battery, delivery, committed_mw = period.park.battery, period.delivery, period.awarded_mw.copy()
-    committed_mw[MFRR] = np.maximum(committed_mw[MFRR] - period.position.activations_mw - period.unbid_mw, 0)
+    committed_mw[BACKING_ROWS] = np.maximum(
+        committed_mw[BACKING_ROWS] - period.position.activations_mw - period.unbid_mw, 0
+    )
     capacity_mwh = condition(battery, period.ageing)[0]
     window_mwh = battery.soc_min * capacity_mwh, battery.soc_max * capacity_mwh
     soc_mwh = np.concatenate(([delivery.start_soc_mwh], delivery.soc_mwh))
     trajectory = Trajectory(delivery.battery_mw, delivery.generation_mw, soc_mwh)
     lacking_mw = missing_mw(committed_mw, trajectory, period.plant, battery, window_mwh)
-    lacking_mw[MFRR] += period.unbid_mw
+    lacking_mw[BACKING_ROWS] += period.unbid_mw
     return lacking_mw
 
 
 def without_battery(period: Period) -> Period:
     """An estimate of the same quarters for the park alone: each market's sale less the battery's part."""
     position, delivery, export_mw = period.position, period.delivery, period.plant.export_mw
-    nothing, generation_rows = np.zeros_like(delivery.battery_mw), np.array([[0], [0], [1]])
+    nothing, generation_rows = np.zeros_like(delivery.battery_mw), ENERGY_FROM_GENERATION[:, None]
     wanted = period.prices.day_ahead_eur_mwh > curtailment_price_eur_mwh(period.park, 0)
     day_ahead_mw = (position.day_ahead_mw - position.day_ahead_battery_mw).clip(0, export_mw) * wanted
     sold_mw = position.day_ahead_mw + position.intraday_mw - position.traded_battery_mw
@@ -234,7 +239,7 @@ def without_battery(period: Period) -> Period:
     return replace(
         period,
         position=Position(*sales, nothing, nothing, position.activations_mw * generation_rows),
-        awarded_mw=period.awarded_mw * (np.arange(len(PRODUCTS)) == GENERATION_DOWN)[:, None],
+        awarded_mw=period.awarded_mw * FROM_GENERATION[:, None],
         unbid_mw=period.unbid_mw * generation_rows,
         delivery=Delivery(*available_mw, generation_mw, nothing, generation_mw, nothing, 0.0),
         prices=replace(period.prices, intraday_paid_eur_h=nothing + np.nan),

@@ -13,6 +13,8 @@ def _as_floats(value: Any) -> NDArray[np.float64]:
 
 # The annotations let a record that holds arrays pass through the store as JSON.
 Floats = Annotated[NDArray[np.float64], PlainValidator(_as_floats), PlainSerializer(np.ndarray.tolist)]
+# A number stands for the same value in every quarter.
+Values = Floats | float
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 

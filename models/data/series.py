@@ -12,6 +12,12 @@ from models.core.calendar import QUARTER_S, QUARTERS_PER_HOUR, day_before_at_s
 from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS
 from models.plant.park import Park
 
+# The widest limit of any market, per MWh or per MW and hour: that of MARI, the European mFRR platform.
+PRICE_LIMIT_EUR = 15_000
+# Estimates, wide enough for any sound meter: power over its rating, charge over the rated energy,
+# and what a park at a standstill draws.
+_POWER_OVERSHOOT, _CHARGE_OVERSHOOT, _MOST_OWN_USE_MW = 1.1, 1.02, 5
+
 # From each value's quarter and the end of the interval it was reported for, to epoch seconds.
 Publication = Callable[[Ints, Ints], Ints]
 Kind = Literal["market", "forecast", "measurement", "weather", "position"]
@@ -42,7 +48,7 @@ class Series:
     published: Publication = _at_end
 
 
-def _price(meaning: str, published: Publication, limit: float = 15_000) -> Series:
+def _price(meaning: str, published: Publication, limit: float = PRICE_LIMIT_EUR) -> Series:
     return Series("market", meaning, -limit, limit, published)
 
 
@@ -52,7 +58,7 @@ def _volume(meaning: str, published: Publication) -> Series:
 
 def _capacity(product: str, label: str, published: Publication) -> dict[str, Series]:
     return {
-        f"{product}_eur_mw_h": Series("market", f"{label} price", 0, 15_000, published),
+        f"{product}_eur_mw_h": Series("market", f"{label} price", 0, PRICE_LIMIT_EUR, published),
         f"{product}_procured_mw": _volume(f"{label} volume procured", published),
     }
 
@@ -77,14 +83,20 @@ SERIES: dict[str, Series] = {
     "zone_load_forecast_mw": _volume("The TSO's load forecast for the zone", _day_before(10)),
     "zone_wind_forecast_mw": _volume("The TSO's wind forecast for the zone", _day_before(18)),
     "day_ahead_forecast_eur_mwh": Series(
-        "forecast", "A vendor's day-ahead price forecast", -15_000, 15_000, _day_before(10)
+        "forecast", "A vendor's day-ahead price forecast", -PRICE_LIMIT_EUR, PRICE_LIMIT_EUR, _day_before(10)
     ),
     "wind_forecast_mw": Series("forecast", "A vendor's wind forecast", 0, _ANY_MW, _day_before(10)),
     "solar_forecast_mw": Series("forecast", "A vendor's solar forecast", 0, _ANY_MW, _day_before(10)),
-    "wind_actual_mw": Series("measurement", "Wind power available, before curtailment", -5, _ANY_MW),
-    "solar_actual_mw": Series("measurement", "Solar power available, before curtailment", -5, _ANY_MW),
+    "wind_actual_mw": Series(
+        "measurement", "Wind power available, before curtailment", -_MOST_OWN_USE_MW, _ANY_MW
+    ),
+    "solar_actual_mw": Series(
+        "measurement", "Solar power available, before curtailment", -_MOST_OWN_USE_MW, _ANY_MW
+    ),
     "wind_availability_pct": Series("measurement", "Share of the wind capacity in service", 0, 100),
-    "generation_mw": Series("measurement", "Wind and solar produced, after curtailment", -5, _ANY_MW),
+    "generation_mw": Series(
+        "measurement", "Wind and solar produced, after curtailment", -_MOST_OWN_USE_MW, _ANY_MW
+    ),
     "battery_mw": Series("measurement", "Battery power, discharge positive", -_ANY_MW, _ANY_MW),
     "export_mw": Series("measurement", "Metered flow to the grid", -_ANY_MW, _ANY_MW),
     "soc_mwh": Series("measurement", "Stored energy at the interval's end", 0, _ANY_MW),
@@ -115,7 +127,7 @@ SERIES: dict[str, Series] = {
         )
     },
     **{
-        f"{product}_{what}": Series("position", f"mFRR energy: {what}", -_ANY_MW, _ANY_MW)
+        f"{product.name}_{what}": Series("position", f"mFRR energy: {what}", -_ANY_MW, _ANY_MW)
         for product in ENERGY_PRODUCTS
         for what in ("bid_mw", "bid_eur_mwh", "called_mw")
     },
@@ -161,7 +173,7 @@ class Facts:
 
 def plausible_range(name: str, park: Park, day_ahead_limits: tuple[float, float]) -> tuple[float, float]:
     """The catalogue's range, narrowed to what this park and this market can do."""
-    margin, battery = 1.1, park.battery
+    margin, battery = _POWER_OVERSHOOT, park.battery
     wind_mw, solar_mw = margin * park.wind.capacity_mw, margin * park.solar.capacity_mw
     battery_mw = margin * battery.power_mw
     low = SERIES[name].low
@@ -174,7 +186,7 @@ def plausible_range(name: str, park: Park, day_ahead_limits: tuple[float, float]
         "solar_forecast_mw": (low, solar_mw),
         "generation_mw": (low, wind_mw + solar_mw),
         "battery_mw": (-battery_mw, battery_mw),
-        "export_mw": (-battery_mw - 5, wind_mw + solar_mw + battery_mw),
-        "soc_mwh": (low, 1.02 * battery.energy_mwh),
+        "export_mw": (-battery_mw - _MOST_OWN_USE_MW, wind_mw + solar_mw + battery_mw),
+        "soc_mwh": (low, _CHARGE_OVERSHOOT * battery.energy_mwh),
     }
     return narrowed.get(name, (low, SERIES[name].high))

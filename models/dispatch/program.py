@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from models.core.arrays import Bools, Floats, Ints
-from models.dispatch.problem import Values
+from models.core.arrays import Bools, Floats, Ints, Values
 
 
 @dataclass(frozen=True)

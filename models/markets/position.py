@@ -5,7 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.core.arrays import Floats
-from models.markets.reserve_products import ENERGY_PRODUCTS
+from models.markets.reserve_products import (
+    ENERGY_FROM_BATTERY,
+    ENERGY_FROM_GENERATION,
+    ENERGY_PRODUCTS,
+    ENERGY_SIGN,
+)
+
+_BATTERY_SIGN = ENERGY_SIGN * ENERGY_FROM_BATTERY
 
 
 @dataclass(frozen=True)
@@ -37,11 +44,11 @@ class Position:
 
     @property
     def activated_battery_mw(self) -> Floats:
-        return np.asarray(self.activations_mw[0] - self.activations_mw[1])
+        return np.asarray(_BATTERY_SIGN @ self.activations_mw)
 
     @property
     def activated_generation_mw(self) -> Floats:
-        return np.asarray(self.activations_mw[2])
+        return np.asarray(ENERGY_FROM_GENERATION @ self.activations_mw)
 
     @property
     def activated_mw(self) -> Floats:

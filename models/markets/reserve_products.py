@@ -1,155 +1,172 @@
-"""The reserve products, and the power and energy that holding them takes.
+"""The reserve products. Every mask and weight over products is derived from these two tables.
 
-An array of reserves has a row for each of `PRODUCTS` and a column for each quarter, in MW.
+An array of capacity has a row for each of `PRODUCTS`, and one of energy bids or activations a row for each
+of `ENERGY_PRODUCTS`. Stored offers hold rows by position, so a new product goes last.
 """
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from models.core.arrays import Floats
-from models.core.calendar import QUARTER_H
-from models.dispatch.problem import Limits
+from models.core.arrays import Bools, Floats, Values
+from models.markets.reserve_rules import CapacityMarket
 from models.markets.rules import Markets
-from models.plant.park import Battery
+
+Direction = Literal["up", "down", "both"]
+Resource = Literal["battery", "generation"]
 
 
 class Product(NamedTuple):
-    """Per MW held: battery power each way, and hours of energy each way for a limited reservoir.
+    """A capacity product. Products with one `priced_as` share a price, a market volume and a prequalification.
 
-    mFRR may be activated in every quarter that it is held, so its energy adds up over time instead.
+    The two settings are keys among its market's. The numbers are per MW sold: the battery power to keep
+    free each way, and the hours of energy.
     """
 
     name: str
     label: str
+    market: CapacityMarket
+    direction: Direction
+    resource: Resource
     priced_as: str
-    up: float = 0
-    down: float = 0
-    up_h: float = 0
-    down_h: float = 0
+    limit_setting: str
+    throughput_setting: str | None = None
+    power_up: float = 0
+    power_down: float = 0
+    energy_up_h: float = 0
+    energy_down_h: float = 0
 
+
+class EnergyProduct(NamedTuple):
+    """Energy that the TSO activates. An award of `capacity` obliges a bid for it."""
+
+    name: str
+    direction: Direction
+    resource: Resource
+    priced_as: str
+    capacity: str
+
+
+# The Nordic TSOs' technical requirements for FCR from limited energy reservoirs, as Svenska kraftnät
+# summarises them. The extra power is for restoring the charge while the reserve is delivered.
+_FCR_N_POWER, _FCR_N_ENERGY_H = 1.34, 1
+_FCR_D_OPPOSITE_POWER, _FCR_D_ENERGY_H = 0.2, 20 / 60
 
 PRODUCTS = (
-    Product("fcr_n", "FCR-N", "fcr_n", up=1.34, down=1.34, up_h=1, down_h=1),
-    Product("fcr_d_up", "FCR-D up", "fcr_d_up", up=1, down=0.2, up_h=1 / 3),
-    Product("fcr_d_down", "FCR-D down", "fcr_d_down", up=0.2, down=1, down_h=1 / 3),
-    Product("mfrr_cap_up", "mFRR capacity up", "mfrr_cap_up", up=1),
-    Product("mfrr_cap_down", "mFRR capacity down", "mfrr_cap_down", down=1),
-    Product("mfrr_cap_down_generation", "mFRR capacity down, from generation", "mfrr_cap_down"),
+    Product(
+        "fcr_n", "FCR-N", "fcr", "both", "battery", "fcr_n", "n_mw", "n_throughput_mwh",
+        power_up=_FCR_N_POWER, power_down=_FCR_N_POWER, energy_up_h=_FCR_N_ENERGY_H, energy_down_h=_FCR_N_ENERGY_H,
+    ),
+    Product(
+        "fcr_d_up", "FCR-D up", "fcr", "up", "battery", "fcr_d_up", "d_up_mw", "d_throughput_mwh",
+        power_up=1, power_down=_FCR_D_OPPOSITE_POWER, energy_up_h=_FCR_D_ENERGY_H,
+    ),
+    Product(
+        "fcr_d_down", "FCR-D down", "fcr", "down", "battery", "fcr_d_down", "d_down_mw", "d_throughput_mwh",
+        power_up=_FCR_D_OPPOSITE_POWER, power_down=1, energy_down_h=_FCR_D_ENERGY_H,
+    ),
+    Product("mfrr_cap_up", "mFRR capacity up", "mfrr-capacity", "up", "battery", "mfrr_cap_up", "up_mw", power_up=1),
+    Product(
+        "mfrr_cap_down", "mFRR capacity down", "mfrr-capacity", "down", "battery", "mfrr_cap_down", "down_mw",
+        power_down=1,
+    ),
+    Product(
+        "mfrr_cap_down_generation", "mFRR capacity down, from generation", "mfrr-capacity", "down", "generation",
+        "mfrr_cap_down", "down_mw",
+    ),
+)  # fmt: skip
+ENERGY_PRODUCTS = (
+    EnergyProduct("mfrr_up", "up", "battery", "mfrr_up", "mfrr_cap_up"),
+    EnergyProduct("mfrr_down", "down", "battery", "mfrr_down", "mfrr_cap_down"),
+    EnergyProduct("mfrr_down_generation", "down", "generation", "mfrr_down", "mfrr_cap_down_generation"),
 )
-FCR, MFRR = slice(0, 3), slice(3, 6)
-MFRR_UP, MFRR_DOWN, GENERATION_DOWN = 3, 4, 5
-UP, DOWN, UP_H, DOWN_H = np.array([product[3:] for product in PRODUCTS], dtype=np.float64).T
 
-# mFRR energy bids and activations come in the order of the MFRR rows.
-ENERGY_PRODUCTS = ("mfrr_up", "mfrr_down", "mfrr_down_generation")
 
-# Per MWh and hour: in one quarter it outweighs any price, so sold reserves come before any trade.
-_RESERVES_FIRST_EUR = 60_000.0
+def _matching(table: Iterable[Product | EnergyProduct], fields: dict[str, str]) -> Bools:
+    return np.array([all(getattr(each, name) == value for name, value in fields.items()) for each in table])
+
+
+def rows_of(**fields: str) -> Bools:
+    """The capacity products whose fields have these values."""
+    return _matching(PRODUCTS, fields)
+
+
+def energy_rows_of(**fields: str) -> Bools:
+    return _matching(ENERGY_PRODUCTS, fields)
+
+
+def row_of(name: str) -> int:
+    return [product.name for product in PRODUCTS].index(name)
+
+
+def energy_row_of(name: str) -> int:
+    return [product.name for product in ENERGY_PRODUCTS].index(name)
+
+
+POWER_UP, POWER_DOWN, ENERGY_UP_H, ENERGY_DOWN_H = np.array(
+    [(each.power_up, each.power_down, each.energy_up_h, each.energy_down_h) for each in PRODUCTS],
+    dtype=np.float64,
+).T
+FROM_BATTERY, FROM_GENERATION = rows_of(resource="battery"), rows_of(resource="generation")
+CAPACITY_MARKETS = tuple(dict.fromkeys(product.market for product in PRODUCTS))
+# The groups of several products that share one volume.
+POOLS = tuple(
+    rows
+    for name in dict.fromkeys(each.priced_as for each in PRODUCTS)
+    if (rows := rows_of(priced_as=name)).sum() > 1
+)
+
+# For each energy product, the row of the capacity behind it.
+BACKING_ROWS = np.array([row_of(product.capacity) for product in ENERGY_PRODUCTS])
+# Capacity that may be activated in every quarter, so that its energy adds up. The rest follows the frequency.
+ACTIVATABLE = np.isin(np.arange(len(PRODUCTS)), BACKING_ROWS)
+DRAINS_BATTERY = ACTIVATABLE & rows_of(resource="battery", direction="up")
+FILLS_BATTERY = ACTIVATABLE & rows_of(resource="battery", direction="down")
+
+ENERGY_SIGN = np.where(energy_rows_of(direction="up"), 1.0, -1.0)
+ENERGY_DOWN = energy_rows_of(direction="down")
+ENERGY_FROM_BATTERY, ENERGY_FROM_GENERATION = (
+    energy_rows_of(resource=each) for each in ("battery", "generation")
+)
+MFRR_UP, MFRR_DOWN, MFRR_DOWN_GENERATION = map(
+    energy_row_of, ("mfrr_up", "mfrr_down", "mfrr_down_generation")
+)
+
+
+def by_energy_product(battery_up: Values, battery_down: Values, generation_down: Values) -> Floats:
+    values = {
+        ("battery", "up"): battery_up,
+        ("battery", "down"): battery_down,
+        ("generation", "down"): generation_down,
+    }
+    return np.array([values[product.resource, product.direction] for product in ENERGY_PRODUCTS])
 
 
 def no_reserves(quarters: int) -> Floats:
     return np.zeros((len(PRODUCTS), quarters))
 
 
-def fcr_throughput_mwh(markets: Markets) -> Floats:
-    """For each product, the energy that a MW moves in an hour."""
-    fcr = markets.fcr
-    return np.array([fcr.n_throughput_mwh, fcr.d_throughput_mwh, fcr.d_throughput_mwh, 0, 0, 0])
+def prequalified_mw(markets: Markets) -> Floats:
+    """For each product; 0 where it is switched off."""
+
+    def limit_mw(product: Product) -> float:
+        rules = markets.capacity(product.market)
+        if not rules.enabled or (
+            product.resource == "generation" and not markets.mfrr_capacity.generation_quantile
+        ):
+            return 0.0
+        given_mw: float | None = getattr(rules, product.limit_setting)
+        return np.inf if given_mw is None else given_mw
+
+    return np.array([limit_mw(product) for product in PRODUCTS], dtype=np.float64)
 
 
-@dataclass(frozen=True)
-class ReserveHeadroom:
-    """What must stay free in each quarter. The energies are stored MWh, at the quarter's end."""
-
-    up_mw: Floats
-    down_mw: Floats
-    generation_mw: Floats
-    above_floor_mwh: Floats
-    below_ceiling_mwh: Floats
-    activatable_mw: Floats
-
-    @classmethod
-    def of(cls, committed_mw: Floats, battery: Battery) -> "ReserveHeadroom":
-        """Enough for every mFRR quarter to be activated."""
-
-        def energy_mwh(hours: Floats, mfrr_mw: Floats) -> Floats:
-            standing = hours @ committed_mw
-            standing[:-1] = np.maximum(standing[:-1], standing[1:])  # a quarter's end is the next one's start
-            return np.asarray(standing + np.cumsum(mfrr_mw) * QUARTER_H)
-
-        return cls(
-            UP @ committed_mw,
-            DOWN @ committed_mw,
-            committed_mw[GENERATION_DOWN],
-            energy_mwh(UP_H, committed_mw[MFRR_UP]) / battery.discharge_efficiency,
-            energy_mwh(DOWN_H, committed_mw[MFRR_DOWN]) * battery.charge_efficiency,
-            committed_mw[MFRR_UP] + committed_mw[MFRR_DOWN],
-        )
-
-    def __getitem__(self, part: slice) -> "ReserveHeadroom":
-        return ReserveHeadroom(*(values[part] for values in vars(self).values()))
-
-    def narrow(self, limits: Limits, window_mwh: tuple[float, float]) -> Limits:
-        """The limits that are left for everything else. A resting battery always keeps the power ones."""
-        floor, ceiling = window_mwh
-        low = np.minimum(floor + self.above_floor_mwh, ceiling)
-        high = np.maximum(ceiling - self.below_ceiling_mwh, floor)
-        middle = (low + high) / 2  # if both cannot be held
-        low, high = np.minimum(low, middle), np.maximum(high, middle)
-        export_mw = np.maximum(limits.export_mw - self.up_mw, 0)
-        return replace(
-            limits,
-            discharge_mw=np.maximum(limits.discharge_mw - self.up_mw, 0),
-            charge_mw=np.maximum(limits.charge_mw - self.down_mw, 0),
-            export_mw=export_mw,
-            import_mw=np.maximum(limits.import_mw - self.down_mw - self.generation_mw, -export_mw),
-            soc_penalty_eur=_RESERVES_FIRST_EUR,
-            activatable_mw=self.activatable_mw,
-            generation_floor_mw=self.generation_mw,
-            soc_low_mwh=np.clip(limits.soc_low_mwh, low, high),
-            soc_high_mwh=np.clip(limits.soc_high_mwh, low, high),
-        )
+def throughput_mwh(markets: Markets) -> Floats:
+    """For each product, the energy that a MW moves in an hour by following the frequency."""
+    settings = ((markets.capacity(each.market), each.throughput_setting) for each in PRODUCTS)
+    return np.array([getattr(rules, key) if key else 0 for rules, key in settings], dtype=np.float64)
 
 
-@dataclass(frozen=True)
-class Trajectory:
-    """How the plant runs, planned or measured. `soc_mwh` has the start and then each quarter's end."""
-
-    battery_mw: Floats
-    generation_mw: Floats
-    soc_mwh: Floats
-
-
-def missing_mw(
-    committed_mw: Floats,
-    trajectory: Trajectory,
-    limits: Limits,
-    battery: Battery,
-    window_mwh: tuple[float, float],
-) -> Floats:
-    """How much of each product could not have been delivered, had all been called in that quarter.
-
-    Each resource that falls short is shared out evenly among the products that need it.
-    """
-    export_mw, soc = trajectory.generation_mw + trajectory.battery_mw, trajectory.soc_mwh
-    row = np.eye(len(PRODUCTS))
-    stored_mwh = (np.minimum(soc[:-1], soc[1:]) - window_mwh[0]) * battery.discharge_efficiency
-    room_mwh = (window_mwh[1] - np.maximum(soc[:-1], soc[1:])) / battery.charge_efficiency
-    resources = (
-        (UP, np.minimum(limits.discharge_mw - trajectory.battery_mw, limits.export_mw - export_mw)),
-        (DOWN, limits.charge_mw + trajectory.battery_mw),
-        (DOWN + row[GENERATION_DOWN], limits.import_mw + export_mw),
-        (row[GENERATION_DOWN], trajectory.generation_mw),
-        (UP_H, stored_mwh),
-        (DOWN_H, room_mwh),
-        (UP_H + QUARTER_H * row[MFRR_UP], (soc[1:] - window_mwh[0]) * battery.discharge_efficiency),
-        (DOWN_H + QUARTER_H * row[MFRR_DOWN], (window_mwh[1] - soc[1:]) / battery.charge_efficiency),
-    )
-    short = np.zeros_like(committed_mw)
-    for per_mw, there in resources:
-        needed = per_mw @ committed_mw
-        lacking = np.where(needed > there + 2e-3, 1 - np.maximum(there, 0) / np.maximum(needed, 1e-9), 0)
-        short = np.maximum(short, np.outer(per_mw > 0, lacking))
-    return committed_mw * short
+def penalty_factors(markets: Markets) -> Floats:
+    return np.array([markets.capacity(product.market).penalty_factor for product in PRODUCTS])

@@ -7,6 +7,9 @@ from pydantic import Field
 
 from models.core.settings import Amount, Clock, Fraction, Group, Positive
 
+# Each has its settings under `markets`, by the same name with an underscore.
+CapacityMarket = Literal["fcr", "mfrr-capacity"]
+
 
 class _ReserveMarket(Group):
     enabled: bool = False

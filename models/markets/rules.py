@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from models.core.calendar import ONE_DAY, at_local, day_of, day_span, quarter_of
 from models.core.settings import Amount, Clock, Fraction, Group, Lower, Positive
-from models.markets.reserve_rules import Fcr, MfrrCapacity, MfrrEnergy, Provider
+from models.markets.reserve_rules import CapacityMarket, Fcr, MfrrCapacity, MfrrEnergy, Provider
 
 
 class DayAhead(Group):
@@ -109,6 +109,10 @@ class Markets(Group):
     mfrr_capacity: MfrrCapacity = MfrrCapacity()
     mfrr_energy: MfrrEnergy = MfrrEnergy()
     provider: Provider = Provider()
+
+    def capacity(self, market: CapacityMarket) -> Fcr | MfrrCapacity:
+        rules: Fcr | MfrrCapacity = getattr(self, market.replace("-", "_"))
+        return rules
 
 
 class Strategy(Group):

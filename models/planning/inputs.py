@@ -8,11 +8,13 @@ import numpy as np
 
 from models.core.arrays import Bools, Floats
 from models.core.calendar import QUARTER_H, QUARTERS_PER_DAY
-from models.dispatch.problem import BatteryState, Limits, Problem, TradingTerms
+from models.dispatch.problem import Problem, TradingTerms
 from models.forecast.forecasts import Forecasts
+from models.markets.headroom import ReserveHeadroom
 from models.markets.position import Position
-from models.markets.reserve_products import ReserveHeadroom
+from models.markets.reserve_products import ENERGY_DOWN
 from models.markets.rules import Markets, Strategy
+from models.plant.limits import BatteryState, Limits
 from models.plant.park import Park
 from models.plant.tariff import curtailment_price_eur_mwh
 
@@ -68,7 +70,7 @@ class PlanningInputs:
     def limits(self) -> Limits:
         """What is left for energy. Down-regulation lowers the export limit, or curtailed wind would refill it."""
         limits = self.headroom.narrow(self.plant, self.window_mwh) if self.headroom else self.plant
-        down_mw = self.position.activations_mw[1:].sum(axis=0)
+        down_mw = ENERGY_DOWN @ self.position.activations_mw
         if not down_mw.any():
             return limits
         export_mw = limits.export_mw - down_mw

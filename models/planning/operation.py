@@ -6,7 +6,8 @@ from models.core.arrays import Bools, Floats
 from models.core.calendar import QUARTER_H
 from models.dispatch.highs import Solver
 from models.dispatch.solve import make_plan
-from models.markets.reserve_products import FCR, Trajectory, missing_mw
+from models.markets.headroom import Trajectory, missing_mw
+from models.markets.reserve_products import PRODUCTS
 from models.planning.inputs import PlanningInputs
 from models.planning.setpoints import Targets
 from models.plant.controller import StepLimits, follow
@@ -73,16 +74,13 @@ def _targets(
     activated = inputs.position.activated_generation_mw[decided] > 0
     limit_mw = np.where(activated, trajectory.generation_mw, np.minimum(limit_mw, tighter_mw))
     plant, window_mwh = inputs.plant[decided], inputs.window_mwh
-    fcr_n_mw, fcr_d_up_mw, fcr_d_down_mw = committed_mw[FCR]
     return Targets.of(
         quarters,
         export_mw=trajectory.generation_mw + trajectory.battery_mw,
         battery_mw=trajectory.battery_mw,
         generation_limit_mw=limit_mw.clip(0, park.generation_capacity_mw),
         soc_mwh=trajectory.soc_mwh[1:],
-        fcr_n_mw=fcr_n_mw,
-        fcr_d_up_mw=fcr_d_up_mw,
-        fcr_d_down_mw=fcr_d_down_mw,
+        **{f"{each.name}_mw": mw for each, mw in zip(PRODUCTS, committed_mw, strict=True)},
         missing_mw=missing_mw(committed_mw, trajectory, plant, park.battery, window_mwh).sum(axis=0)
         if headroom
         else 0.0,

@@ -16,6 +16,8 @@ _ROWS = (
     *("most_discharge_mw", "most_charge_mw", "most_export_mw", "most_import_mw", "floor_mwh", "ceiling_mwh"),
     *("wind_mw", "solar_mw", "price_eur_mwh", "stored_value_eur_mwh"),
 )
+# Half of the smallest step in which reserves are sold.
+_LEAST_SHORTFALL_MW = 0.05
 
 
 class _Row:
@@ -45,7 +47,7 @@ class Targets:
 
     @classmethod
     def of(cls, quarters: int, **rows: Floats | float) -> "Targets":
-        """From every row by name, each cut to length."""
+        """From every row by name, each cut to length. Other names are ignored."""
         table = np.empty((len(_ROWS), quarters))
         for at, name in enumerate(_ROWS):
             values = rows[name]
@@ -109,7 +111,7 @@ class Setpoints:
     def reserve_shortfall(self) -> tuple[datetime, float] | None:
         """When the plan first fails to hold the reserves, and the most MW that it lacks."""
         missing_mw = self.targets.missing_mw
-        short = np.flatnonzero(missing_mw > 0.05)
+        short = np.flatnonzero(missing_mw > _LEAST_SHORTFALL_MW)
         return (start_of(self.start + short[0]), round(float(missing_mw.max()), 2)) if len(short) else None
 
     def over(self, span: range) -> Targets:

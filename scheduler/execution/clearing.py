@@ -1,19 +1,16 @@
 """Turns bids and orders into positions."""
 
-from dataclasses import replace
 from datetime import date, datetime, timedelta
 
 import numpy as np
 import structlog
 
-from models.bidding.energy.intraday import paper_fills_mw
-from models.bidding.energy.records import Clearing, DayAheadBid, OrderBatch
+from models.bidding.energy.records import Clearing, DayAheadBid
 from models.core.arrays import Floats, fill, indices, interpolate
 from models.core.calendar import ONE_DAY, QUARTERS_PER_DAY, day_of, day_span, days_from
 from models.data.series import Facts
 from scheduler.context import JobContext
 from scheduler.execution.publishing import finish_interrupted
-from scheduler.jobs.reserves.capacity import clear_offers_on_paper
 from scheduler.portfolio.positions import is_managed, standing_bid
 from scheduler.store.base import StoreView
 
@@ -28,8 +25,7 @@ _PRICES_OVERDUE = timedelta(hours=3)
 def catch_up(now: datetime, context: JobContext, days_back: int = 0) -> bool:
     """Bring the positions up to date. True if a day-ahead position changed."""
     finish_interrupted(now, context)
-    fill_orders(now, context)
-    clear_offers_on_paper(now, context)
+    context.venue.collect_fills(context.store, now)
     today = day_of(now)
     changes = [
         _clear_day(now, context, day) for day in days_from(today - days_back * ONE_DAY, today + ONE_DAY)
@@ -74,7 +70,7 @@ def day_ahead_position(
     position = {"day_ahead_mw": fill(reported_mw, sold_mw), "day_ahead_battery_mw": battery_mw}
     facts = [known.news(Facts.known_at(known.now, name, indices(span), mw)) for name, mw in position.items()]
     return facts, Clearing(
-        day, guessed, inferred=markets.fills == "confirmed" and bool(bid and unreported.any())
+        day, guessed, inferred=context.venue.AWAITS_REPORTS and bool(bid and unreported.any())
     )
 
 
@@ -94,27 +90,3 @@ def clearing_price(known: StoreView, span: range, bid: DayAheadBid | None) -> Fl
     return (
         bid.expected.price_eur_mwh if outage and bid else fill(bridged(known, "day_ahead_eur_mwh", span), 0)
     )
-
-
-def fill_orders(now: datetime, context: JobContext) -> None:
-    """Fill the last orders on paper. Live, with no intraday prices to go by, the day-ahead price stands in."""
-    known = context.store.as_of(now)
-    batch = known.last(OrderBatch)
-    if not batch or batch.status != "published" or context.settings.markets.fills != "paper":
-        return
-    orders, span = batch.orders, batch.orders.span
-    market = context.actual_prices or known
-    price = market.series("intraday_eur_mwh" if context.actual_prices else "day_ahead_eur_mwh", span)
-    sold_mw, bought_mw, battery_mw = known.amounts(
-        ("intraday_sold_mw", "intraday_bought_mw", "intraday_battery_mw"), span
-    )
-    volume_mw = market.series("intraday_volume_mw", span)
-    filled_mw = paper_fills_mw(orders, price, volume_mw, sold_mw + bought_mw, context.settings.markets)
-    at = np.flatnonzero(filled_mw)
-    totals = {
-        "intraday_sold_mw": sold_mw[at] + np.maximum(filled_mw[at], 0),
-        "intraday_bought_mw": bought_mw[at] - np.minimum(filled_mw[at], 0),
-        "intraday_battery_mw": battery_mw[at] + orders.battery_mw[at] * filled_mw[at] / orders.sell_mw[at],
-    }
-    facts = [Facts.known_at(now, name, span.start + at, values) for name, values in totals.items()]
-    context.store.write(now, facts, [replace(batch, status="cleared")])

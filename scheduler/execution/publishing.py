@@ -1,4 +1,4 @@
-"""Takes a submission to the outbox so that a crash at any point loses nothing and repeats nothing.
+"""Takes a submission to the venue so that a crash at any point loses nothing and repeats nothing.
 
 It is recorded as pending, then written, then recorded as published. Whatever is found pending later
 is finished if it may have been seen or its gate is still open, and abandoned otherwise.
@@ -33,14 +33,14 @@ def finish_interrupted(now: datetime, context: JobContext) -> None:
     for kind in KINDS:
         last = known.last(kind)  # each job does this first, so only the last can be pending
         if last and last.status == "pending":
-            _finish(now, context, last, seen=bool(context.outbox and context.outbox.shows(last)))
+            _finish(now, context, last, seen=context.venue.has_received(last))
 
 
 def _finish(now: datetime, context: JobContext, submission: Submission, *, seen: bool) -> bool:
     in_time = seen or context.clock() < submission.gate
-    if in_time and context.outbox:
-        context.outbox.publish(submission)
-    if not in_time:
+    if in_time:
+        context.venue.submit(submission)
+    else:
         log.error("gate closed before the files were written", kind=submission.KIND, key=submission.key)
     status: Status = "published" if in_time else "abandoned"
     context.store.write(

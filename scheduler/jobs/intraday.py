@@ -3,20 +3,20 @@
 from dataclasses import replace
 from datetime import datetime, timedelta
 
+import numpy as np
 import structlog
 
 from models.bidding.energy.intraday import plan_orders
 from models.bidding.energy.records import OrderBatch
-from models.core.arrays import Bools
+from models.core.arrays import Bools, indices
 from models.core.calendar import FOREVER, start_of, utc_text
 from models.planning.inputs import PlanningInputs
 from scheduler.context import JobContext
-from scheduler.execution.clearing import catch_up, fill_orders
+from scheduler.execution.clearing import catch_up
 from scheduler.execution.publishing import publish
 from scheduler.jobs.horizon import auctioned, tradable, tradable_next
 from scheduler.jobs.planning_inputs import gather_inputs
 from scheduler.jobs.redispatch import refresh_setpoints
-from scheduler.portfolio.open_orders import unconfirmed_orders
 from scheduler.portfolio.positions import read_position
 from scheduler.support.fallbacks import failed, warn_of_fallback
 
@@ -35,7 +35,10 @@ def trade_intraday(now: datetime, context: JobContext) -> None:
     inputs = gather_inputs(known, context, auctioned(known))
     trading = tradable(known, inputs, now)
     if inputs.forecasts.fallback.battery_runs and trading.any():
-        busy, battery_busy = unconfirmed_orders(known, context.settings, inputs.forecasts.span)
+        span = inputs.forecasts.span
+        waiting = context.venue.open_orders(known, span)
+        busy = np.isin(indices(span), [order.quarter for order in waiting])
+        battery_busy = any(order.uses_battery for order in waiting)
         # Until the battery's orders are answered its energy is uncertain, in every quarter.
         wary = replace(inputs, battery_trades=False, covers_errors=False) if battery_busy else inputs
         _place_orders(now, context, wary, trading & ~busy)
@@ -72,4 +75,4 @@ def _place_orders(now: datetime, context: JobContext, inputs: PlanningInputs, tr
     )
     if publish(now, context, batch):
         log.info("intraday orders written", orders=len(orders.placed))
-        fill_orders(now, context)
+        context.venue.collect_fills(context.store, now)

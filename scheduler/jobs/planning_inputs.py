@@ -8,7 +8,7 @@ import numpy as np
 from models.core.arrays import fill
 from models.core.calendar import QUARTERS_PER_HOUR, first_quarter_from, quarter_of, start_of, utc_text
 from models.forecast.forecasts import FallbackLevel, FallbackStatus, GenerationForecast
-from models.markets.reserve_products import ReserveHeadroom
+from models.markets.headroom import ReserveHeadroom
 from models.planning.inputs import LOOK_AHEAD, Delivered, PlanningInputs
 from models.planning.setpoints import Setpoints, Targets
 from models.plant.overrides import Override, ordered, paused

@@ -6,11 +6,19 @@ from datetime import date, datetime
 import numpy as np
 import structlog
 
-from models.accounting.settlement import Delivery, Period, Prices, SettledDay, settle, without_battery
+from models.accounting.settlement import (
+    ACTIVATION_PRODUCTS,
+    Delivery,
+    Period,
+    Prices,
+    SettledDay,
+    settle,
+    without_battery,
+)
 from models.core.arrays import Floats, fill, interpolate
 from models.core.calendar import ONE_DAY, QUARTER_H, day_of, day_span, days_from, days_span
 from models.data.series import names_of
-from models.markets.reserve_products import MFRR, PRODUCTS
+from models.markets.reserve_products import BACKING_ROWS, ENERGY_PRODUCTS, PRODUCTS
 from models.plant.ageing import Ageing, condition
 from models.plant.park import Park
 from scheduler.context import JobContext
@@ -68,7 +76,7 @@ def settle_day(known: StoreView, context: JobContext, day: date, digest: str = "
         markets=settings.markets,
         position=read_position(known, span),
         awarded_mw=awarded_mw,
-        unbid_mw=np.maximum(awarded_mw[MFRR] - known.amounts(BID, span), 0),
+        unbid_mw=np.maximum(awarded_mw[BACKING_ROWS] - known.amounts(BID, span), 0),
         delivery=delivery,
         prices=_prices(known, day, awarded_mw),
         plant=plant_limits(read_overrides(known, settings), settings, span, capacity_mwh),
@@ -88,15 +96,17 @@ def _ageing_before(known: StoreView, day: date) -> Ageing:
 def _prices(known: StoreView, day: date, awarded_mw: Floats) -> Prices:
     span = day_span(day)
     spot = clearing_price(known, span, standing_bid(known, day))
-    imbalance, intraday, up, down = (
+    imbalance, intraday, *activation = (
         fill(known.series(f"{name}_eur_mwh", span), spot)
-        for name in ("imbalance", "intraday", "mfrr_up", "mfrr_down")
+        for name in ("imbalance", "intraday", *(product.priced_as for product in ENERGY_PRODUCTS))
     )
     paid_eur_h = np.array([known.series(f"{product.name}_paid_eur_h", span) for product in PRODUCTS])
     capacity = fill(
         fill(paid_eur_h / np.maximum(awarded_mw, 1e-9), real_capacity(known, span).price_eur_mw_h), 0
     )
-    return Prices(spot, imbalance, intraday, known.series("intraday_paid_eur_h", span), up, down, capacity)
+    return Prices(
+        spot, imbalance, intraday, known.series("intraday_paid_eur_h", span), np.array(activation), capacity
+    )
 
 
 def _count_gaps(known: StoreView, park: Park, span: range, ledger: dict[str, Floats]) -> int:
@@ -105,7 +115,7 @@ def _count_gaps(known: StoreView, park: Park, span: range, ledger: dict[str, Flo
     gaps = [np.isnan(known.series(name, span)) for name in names]
     gaps += [
         np.isnan(known.series(f"{way}_eur_mwh", span)) & (ledger[f"{way}_mw"] > 0)
-        for way in ("mfrr_up", "mfrr_down")
+        for way in ACTIVATION_PRODUCTS
     ]
     return int(np.sum(gaps))
 

@@ -13,10 +13,10 @@ from scheduler.config.settings import Settings
 from scheduler.inputs.fetched.status import SourceStatus
 from scheduler.portfolio.auctions import Auction, capacity_auctions
 from scheduler.portfolio.battery_state import measured_soc
-from scheduler.portfolio.open_orders import unconfirmed_orders
 from scheduler.portfolio.positions import is_managed, read_overrides, read_position, standing_bid
 from scheduler.store.base import StoreView
 from scheduler.store.job_runs import JobState
+from scheduler.venues import venue_for
 
 # How long a bid may take before its gate counts as at risk.
 _BID_GRACE = timedelta(minutes=3)
@@ -213,9 +213,8 @@ def _notes(known: StoreView, settings: Settings, charge: Charge) -> Iterator[str
         elif clearing.inferred:
             yield f"No day-ahead result has been reported for {clearing.day}, so it is inferred from the curve."
     coming = range(quarter_of(known.now), day_span(today + ONE_DAY).stop)
-    if settings.markets.fills == "confirmed" and (
-        count := unconfirmed_orders(known, settings, coming).quarters.sum()
-    ):
+    venue = venue_for(settings)
+    if venue.AWAITS_REPORTS and (count := len({each.quarter for each in venue.open_orders(known, coming)})):
         yield f"Intraday orders for {count} quarters await their reports. Report 0 MW for one that did not fill."
     for each in read_overrides(known, settings):
         if each.start < known.now + 2 * ONE_DAY and each.end > known.now:

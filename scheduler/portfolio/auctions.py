@@ -3,7 +3,7 @@
 from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 
-from models.bidding.reserves.records import CapacityMarket
+from models.markets.reserve_rules import CapacityMarket
 from scheduler.config.settings import Settings
 
 

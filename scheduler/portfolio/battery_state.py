@@ -17,10 +17,10 @@ from models.core.calendar import (
     start_of,
     utc_text,
 )
-from models.dispatch.problem import BatteryState
 from models.planning.setpoints import Setpoints
 from models.plant.ageing import Ageing, condition, swing_mwh
 from models.plant.controller import carry_mwh
+from models.plant.limits import BatteryState
 from models.plant.park import Park
 from scheduler.portfolio.positions import targets_in_force
 from scheduler.portfolio.readings import STATES, Reading

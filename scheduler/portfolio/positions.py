@@ -8,10 +8,10 @@ from models.bidding.energy.records import DayAheadBid
 from models.bidding.reserves.records import CapacityOffer
 from models.core.arrays import Floats, indices, window
 from models.core.calendar import QUARTER_S, day_of, day_span, start_of, utc_text
-from models.dispatch.problem import Limits
 from models.markets.position import Position
-from models.markets.reserve_products import ENERGY_PRODUCTS, MFRR, PRODUCTS
+from models.markets.reserve_products import BACKING_ROWS, ENERGY_PRODUCTS, PRODUCTS
 from models.planning.setpoints import Setpoints, Targets
+from models.plant.limits import Limits
 from models.plant.overrides import Override, StoredOverride, ordered
 from scheduler.config.settings import Settings
 from scheduler.store.base import LAST_KEY, StoreView
@@ -25,7 +25,7 @@ TRADED = (
 )
 AWARDED = tuple(f"{product.name}_mw" for product in PRODUCTS)
 ACTIVATED, BID, BID_PRICE = (
-    tuple(f"{product}_{what}" for product in ENERGY_PRODUCTS)
+    tuple(f"{product.name}_{what}" for product in ENERGY_PRODUCTS)
     for what in ("called_mw", "bid_mw", "bid_eur_mwh")
 )
 
@@ -63,7 +63,9 @@ def read_committed(known: StoreView, span: range) -> Floats:
     """All reserves that may still be called: the capacity, and energy bids for quarters yet to start."""
     committed_mw, table = read_capacity(known, span), known.amounts(BID + ACTIVATED, span)
     bid_mw = table[: len(BID)] * (indices(span) * QUARTER_S > known.now_s)
-    committed_mw[MFRR] = np.maximum(np.maximum(committed_mw[MFRR], bid_mw) - table[len(BID) :], 0)
+    committed_mw[BACKING_ROWS] = np.maximum(
+        np.maximum(committed_mw[BACKING_ROWS], bid_mw) - table[len(BID) :], 0
+    )
     return committed_mw
 
 

@@ -1,7 +1,5 @@
 """The routes."""
 
-from typing import Protocol
-
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from starlette.applications import Starlette
 from starlette.requests import Request
@@ -9,27 +7,11 @@ from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
 from models.core.errors import MedvindError
-from scheduler.config.settings import Settings
-from scheduler.context import JobContext
-from scheduler.monitoring.metrics import Metrics, StateCollector
-from scheduler.monitoring.status import Status
-from scheduler.store.base import StoreView
+from scheduler.monitoring.metrics import StateCollector
 from scheduler.web.routes.page import page_routes
 from scheduler.web.routes.plant import plant_routes
 from scheduler.web.routes.reporting import writing_routes
-
-
-class Watched(Protocol):
-    """What the routes may ask of the daemon."""
-
-    metrics: Metrics
-
-    def stalled(self) -> str | None:
-        """Why the daemon is not alive, if it is not."""
-
-    def context(self) -> JobContext: ...
-
-    def look(self) -> tuple[StoreView, Settings, Status]: ...
+from scheduler.web.routes.watched import Watched
 
 
 def build_app(daemon: Watched) -> Starlette:

@@ -13,12 +13,12 @@ from models.dispatch.highs import Solver
 from models.dispatch.problem import Offering, Problem
 from models.dispatch.solve import make_plan
 from models.forecast.scenarios import Scenarios
-from models.markets.reserve_products import no_reserves
+from models.markets.reserve_products import no_reserves, row_of
 from models.planning.inputs import PlanningInputs
 from models.plant.tariff import tariff_rates_eur_mwh
 
 # FCR-D up has the same needs: its power, and 20 minutes of energy. It is used between the median and the quartile.
-_LIKE_A_SHORTFALL = 1
+_LIKE_A_SHORTFALL = row_of("fcr_d_up")
 _CHANCE_OF_USE = 0.375
 
 

@@ -11,7 +11,7 @@ from models.dispatch.highs import Solver
 from models.dispatch.problem import Auction, Problem, TradingTerms
 from models.dispatch.solve import make_plan
 from models.forecast.scenarios import Scenarios
-from models.markets.reserve_products import GENERATION_DOWN
+from models.markets.reserve_products import FROM_BATTERY
 from models.planning.inputs import PlanningInputs
 
 # The generation that is sold stays between these quantiles, whatever imbalance is expected to cost.
@@ -99,7 +99,7 @@ def _step_starts(inputs: PlanningInputs, scenarios: Scenarios) -> Floats:
 
     A battery that owes reserves gets one step, so that no run of prices can take its energy away.
     """
-    steps = 1 if inputs.committed_mw[:GENERATION_DOWN].any() else inputs.strategy.curve_steps
+    steps = 1 if inputs.committed_mw[FROM_BATTERY].any() else inputs.strategy.curve_steps
     return np.asarray(np.quantile(scenarios.price_eur_mwh, np.arange(steps) / steps, axis=0))
 
 

@@ -5,27 +5,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.bidding.reserves.records import CapacityMarket
 from models.core.arrays import Floats, down_to_tick, fill, to_tick
 from models.core.calendar import QUARTER_H, QUARTERS_PER_HOUR
 from models.dispatch.highs import Solver
 from models.dispatch.problem import Offering, Plan, Problem
 from models.dispatch.solve import make_plan
+from models.markets.headroom import Trajectory, missing_mw
 from models.markets.reserve_products import (
-    FCR,
-    GENERATION_DOWN,
-    MFRR,
-    MFRR_DOWN,
+    FROM_BATTERY,
+    FROM_GENERATION,
+    POOLS,
     PRODUCTS,
-    Trajectory,
-    fcr_throughput_mwh,
-    missing_mw,
+    prequalified_mw,
+    row_of,
+    rows_of,
+    throughput_mwh,
 )
-from models.markets.reserve_rules import Fcr, MfrrCapacity
+from models.markets.reserve_rules import CapacityMarket
 from models.markets.rules import Markets
 from models.planning.inputs import PlanningInputs
 
-ROWS: dict[CapacityMarket, slice] = {"fcr": FCR, "mfrr-capacity": MFRR}
 # An offer may not rest on leaving energy undelivered that has been sold already.
 _SOLD_TWICE_EUR_MWH = 400_000.0
 _FINNISH_FCR_D_MIN_MW = 1.0
@@ -37,18 +36,6 @@ class CapacityForecast:
 
     price_eur_mw_h: Floats
     procured_mw: Floats
-
-
-def rules_of(market: CapacityMarket, markets: Markets) -> Fcr | MfrrCapacity:
-    return markets.fcr if market == "fcr" else markets.mfrr_capacity
-
-
-def prequalified_mw(markets: Markets) -> Floats:
-    """For each product; 0 where it is switched off."""
-    fcr, mfrr = markets.fcr, markets.mfrr_capacity
-    given = (fcr.n_mw, fcr.d_up_mw, fcr.d_down_mw, mfrr.up_mw, mfrr.down_mw, mfrr.down_mw)
-    on = (*[fcr.enabled] * 3, mfrr.enabled, mfrr.enabled, mfrr.enabled and mfrr.generation_quantile > 0)
-    return np.where(on, [np.inf if mw is None else mw for mw in given], 0.0)
 
 
 def plan_capacity(
@@ -64,7 +51,11 @@ def plan_capacity(
 
     The offers' prices add up to what the plan gives up elsewhere, shared out by their forecast value.
     """
-    problem, rules, own = _base_problem(inputs, cleared), rules_of(market, inputs.markets), ROWS[market]
+    problem, rules, own = (
+        _base_problem(inputs, cleared),
+        inputs.markets.capacity(market),
+        rows_of(market=market),
+    )
     part = slice(day.start - inputs.decided.start, day.stop - inputs.decided.start)
     offering = open_offering(inputs, forecast, [market, *later], part)
     plan = make_plan(replace(problem, offering=offering), solver)
@@ -87,7 +78,7 @@ def _base_problem(inputs: PlanningInputs, cleared: bool) -> Problem:
 
 
 def _wear_eur_mw_h(inputs: PlanningInputs) -> Floats:
-    return fcr_throughput_mwh(inputs.markets)[:, None] * inputs.battery.wear_eur_mwh
+    return throughput_mwh(inputs.markets)[:, None] * inputs.battery.wear_eur_mwh
 
 
 def open_offering(
@@ -96,16 +87,16 @@ def open_offering(
     markets, committed_mw = inputs.markets, inputs.committed_mw
     most_mw = np.zeros_like(committed_mw)
     for market in open_markets:
-        rows, rules = ROWS[market], rules_of(market, markets)
+        rows, rules = rows_of(market=market), markets.capacity(market)
         share_mw = fill(rules.max_volume_share * forecast.procured_mw[rows, part], np.inf)
         most_mw[rows, part] = np.minimum(prequalified_mw(markets)[rows, None], share_mw)
-    down_mw = np.maximum(most_mw[MFRR_DOWN] - committed_mw[MFRR_DOWN] - committed_mw[GENERATION_DOWN], 0)
+    pooled_mw = np.array([most_mw[pool].max(axis=0) - pool @ committed_mw for pool in POOLS]).clip(0)
     calm_mw = inputs.forecasts.generation.quantile_mw(markets.mfrr_capacity.generation_quantile)
-    most_mw[GENERATION_DOWN] = np.minimum(most_mw[GENERATION_DOWN], calm_mw)
-    most_mw[:GENERATION_DOWN] = np.minimum(most_mw[:GENERATION_DOWN], inputs.park.battery.power_mw)
+    most_mw[FROM_GENERATION] = np.minimum(most_mw[FROM_GENERATION], calm_mw)
+    most_mw[FROM_BATTERY] = np.minimum(most_mw[FROM_BATTERY], inputs.park.battery.power_mw)
     value = fill(forecast.price_eur_mw_h, 0) - _wear_eur_mw_h(inputs)
     most_mw = np.maximum(most_mw - committed_mw, 0) * (value > 0) * ~inputs.paused
-    return Offering(value, most_mw, len(inputs.decided), calm_mw, down_mw)
+    return Offering(value, most_mw, len(inputs.decided), calm_mw, pooled_mw)
 
 
 def _hourly(values: Floats, how: Callable[..., Floats]) -> Floats:
@@ -119,10 +110,10 @@ def _hourly(values: Floats, how: Callable[..., Floats]) -> Floats:
 
 def in_lots(power_mw: Floats, market: CapacityMarket, markets: Markets, zone: str) -> Floats:
     """Rounded down to the market's hours, steps and smallest size."""
-    rules = rules_of(market, markets)
+    rules = markets.capacity(market)
     least_mw = np.full((len(PRODUCTS), 1), rules.min_mw)
     if zone == "FI":
-        least_mw[1:3] = max(rules.min_mw, _FINNISH_FCR_D_MIN_MW)
+        least_mw[[row_of("fcr_d_up"), row_of("fcr_d_down")]] = max(rules.min_mw, _FINNISH_FCR_D_MIN_MW)
     lots_mw = down_to_tick(_hourly(power_mw, np.min), rules.step_mw)
     return np.where(lots_mw >= least_mw - 1e-9, lots_mw, 0)
 
@@ -143,9 +134,9 @@ def paper_awards_mw(
 ) -> Floats:
     """An offer is taken if the price meets it, as far as the park's share of the volume is not yet used."""
     met = _hourly(real.price_eur_mw_h, np.mean) >= limit - 1e-9
-    room_mw = fill(share * real.procured_mw, np.inf) - awarded_mw
-    room_mw[MFRR_DOWN] -= awarded_mw[GENERATION_DOWN]
-    taken_mw = np.minimum(offered_mw * met, np.maximum(room_mw, 0))
-    left_mw = np.maximum(room_mw[MFRR_DOWN] - taken_mw[MFRR_DOWN], 0)
-    taken_mw[GENERATION_DOWN] = np.minimum(taken_mw[GENERATION_DOWN], left_mw)
+    taken_mw = np.zeros_like(offered_mw)
+    for row, product in enumerate(PRODUCTS):
+        used_mw = rows_of(priced_as=product.priced_as) @ (awarded_mw + taken_mw)
+        room_mw = fill(share * real.procured_mw[row], np.inf) - used_mw
+        taken_mw[row] = np.minimum(offered_mw[row] * met[row], np.maximum(room_mw, 0))
     return taken_mw

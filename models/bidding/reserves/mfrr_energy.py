@@ -9,9 +9,18 @@ import numpy as np
 
 from models.core.arrays import Floats, down_to_tick, fill, to_tick
 from models.core.calendar import QUARTER_H
-from models.dispatch.problem import BatteryState, Limits
-from models.markets.reserve_products import MFRR, ReserveHeadroom, Trajectory
+from models.markets.headroom import ReserveHeadroom, Trajectory
+from models.markets.reserve_products import (
+    BACKING_ROWS,
+    ENERGY_DOWN,
+    ENERGY_FROM_BATTERY,
+    ENERGY_SIGN,
+    MFRR_DOWN,
+    MFRR_DOWN_GENERATION,
+    by_energy_product,
+)
 from models.markets.rules import Markets
+from models.plant.limits import BatteryState, Limits
 from models.plant.park import Park
 from models.plant.tariff import curtailment_price_eur_mwh
 
@@ -57,7 +66,7 @@ def free_mw(state: BiddingState, committed_mw: Floats, at: int) -> Floats:
     grid_mw = import_limit_mw + calm_mw + battery_mw - headroom.down_mw[at] - headroom.generation_mw[at]
     down_mw = max(min(in_mw - max(-battery_mw, 0) - headroom.down_mw[at], room_mwh / QUARTER_H, grid_mw), 0)
     generation_mw = min(calm_mw - headroom.generation_mw[at], grid_mw - down_mw)
-    return np.maximum([min(up_mw, spare_mwh / QUARTER_H), down_mw, generation_mw], 0)
+    return by_energy_product(min(up_mw, spare_mwh / QUARTER_H), down_mw, generation_mw).clip(0)
 
 
 def energy_volumes_mw(state: BiddingState, part: range, voluntary: bool) -> Floats:
@@ -65,12 +74,20 @@ def energy_volumes_mw(state: BiddingState, part: range, voluntary: bool) -> Floa
     rules, committed_mw = state.markets.mfrr_energy, state.committed_mw.copy()
     up_mw, down_mw = (np.inf if mw is None else mw for mw in (rules.up_mw, rules.down_mw))
     for at in part if voluntary and rules.enabled else ():
-        owed_mw = committed_mw[MFRR, at].copy()
-        bid_mw = owed_mw + free_mw(state, committed_mw, at) * [1, 1, rules.generation_quantile > 0]
-        bid_mw[:2] = down_to_tick(np.minimum(bid_mw[:2], [up_mw, down_mw - owed_mw[2]]), rules.step_mw)
-        bid_mw[2:] = down_to_tick(np.minimum(bid_mw[2:], down_mw - bid_mw[1]), rules.step_mw)
-        committed_mw[MFRR, at] = np.maximum(np.where(bid_mw >= rules.min_mw, bid_mw, 0), owed_mw)
-    return committed_mw[MFRR, part.start : part.stop]
+        owed_mw = committed_mw[BACKING_ROWS, at].copy()
+        offered = ENERGY_FROM_BATTERY | (rules.generation_quantile > 0)
+        bid_mw = owed_mw + free_mw(state, committed_mw, at) * offered
+        bid_mw[MFRR_DOWN] = min(bid_mw[MFRR_DOWN], down_mw - owed_mw[MFRR_DOWN_GENERATION])
+        bid_mw = _within(bid_mw, up_mw, down_mw, rules.step_mw)
+        committed_mw[BACKING_ROWS, at] = np.maximum(np.where(bid_mw >= rules.min_mw, bid_mw, 0), owed_mw)
+    return committed_mw[BACKING_ROWS, part.start : part.stop]
+
+
+def _within(wanted_mw: Floats, up_mw: float, down_mw: float, step_mw: float) -> Floats:
+    """In whole steps, and within a limit each way. Downward, the battery comes before the generation."""
+    power_mw = down_to_tick(np.minimum(wanted_mw, by_energy_product(up_mw, down_mw, down_mw)), step_mw)
+    left_mw = down_mw - power_mw[MFRR_DOWN]
+    return down_to_tick(np.minimum(power_mw, by_energy_product(up_mw, down_mw, left_mw)), step_mw)
 
 
 def energy_prices_eur_mwh(state: BiddingState, day_ahead: Floats, stored_value: Floats) -> Floats:
@@ -78,16 +95,11 @@ def energy_prices_eur_mwh(state: BiddingState, day_ahead: Floats, stored_value: 
     rules, battery, wear = state.markets.mfrr_energy, state.park.battery, state.battery.wear_eur_mwh
     value = fill(stored_value, day_ahead)
     curtailed = curtailment_price_eur_mwh(state.park, state.markets.imbalance.production_fee_eur_mwh)
-    prices = np.array(
-        [
-            np.maximum(value / battery.discharge_efficiency + wear, day_ahead) + rules.margin_eur_mwh,
-            np.minimum(value * battery.charge_efficiency - wear, day_ahead) - rules.margin_eur_mwh,
-            np.minimum(curtailed, day_ahead) - rules.margin_eur_mwh,
-        ]
-    )
-    prices[1] = np.maximum(
-        prices[1], prices[2]
-    )  # so that the battery is charged before anything is curtailed
+    up = np.maximum(value / battery.discharge_efficiency + wear, day_ahead)
+    curtailing = np.minimum(curtailed, day_ahead)
+    # At least that, so that the battery is charged before anything is curtailed.
+    charging = np.maximum(np.minimum(value * battery.charge_efficiency - wear, day_ahead), curtailing)
+    prices = by_energy_product(up, charging, curtailing) + rules.margin_eur_mwh * ENERGY_SIGN[:, None]
     limit = rules.price_limit_eur_mwh
     return to_tick(prices.clip(-limit, limit), state.markets.price_tick_eur_mwh)
 
@@ -116,11 +128,6 @@ def paper_activation_mw(bid_mw: Floats, bid_eur_mwh: Floats, zone: Regulation, m
     """One quarter's bids are activated if the zone regulated their way and the price meets them."""
     rules = markets.mfrr_energy
     up, down = fill(np.array([zone.up_eur_mwh, zone.down_eur_mwh]), zone.day_ahead_eur_mwh)
-    met = [
-        zone.ran(1) and up >= bid_eur_mwh[0],
-        *(zone.ran(-1) and down <= price for price in bid_eur_mwh[1:]),
-    ]
+    met = np.where(ENERGY_DOWN, zone.ran(-1) & (down <= bid_eur_mwh), zone.ran(1) & (up >= bid_eur_mwh))
     up_mw, down_mw = fill(rules.max_volume_share * np.array([zone.up_mw, zone.down_mw]), np.inf)
-    activated_mw = down_to_tick(np.minimum(bid_mw * met, [up_mw, down_mw, down_mw]), rules.step_mw)
-    activated_mw[2:] = down_to_tick(np.minimum(activated_mw[2:], down_mw - activated_mw[1]), rules.step_mw)
-    return activated_mw
+    return _within(bid_mw * met, up_mw, down_mw, rules.step_mw)

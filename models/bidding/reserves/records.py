@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 from models.bidding.submission import Submission
 from models.core.arrays import Floats
 from models.core.calendar import utc_text
-
-CapacityMarket = Literal["fcr", "mfrr-capacity"]
+from models.markets.reserve_rules import CapacityMarket
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from models.dispatch.problem import Periods, Problem, Values
+from models.core.arrays import Values
+from models.dispatch.problem import Periods, Problem
 from models.dispatch.program import Program
 from models.dispatch.shape import Shape
 from models.plant.tariff import tariff_rates_eur_mwh

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from models.core.arrays import Floats
+from models.core.arrays import Bools, Floats
 from models.core.calendar import QUARTERS_PER_DAY, QUARTERS_PER_HOUR, on_local_clock
 from models.dispatch.blocks.battery import level, soc_bounds_mwh
 from models.dispatch.blocks.grid import least_export_mw, net_export
@@ -13,21 +13,22 @@ from models.dispatch.problem import Offering, Periods, Problem
 from models.dispatch.program import Program
 from models.dispatch.shape import Shape
 from models.markets.reserve_products import (
-    DOWN,
-    DOWN_H,
-    GENERATION_DOWN,
-    MFRR_DOWN,
-    MFRR_UP,
+    DRAINS_BATTERY,
+    ENERGY_DOWN_H,
+    ENERGY_UP_H,
+    FILLS_BATTERY,
+    FROM_GENERATION,
+    POOLS,
+    POWER_DOWN,
+    POWER_UP,
     PRODUCTS,
-    UP,
-    UP_H,
 )
 
 # The battery may already lie outside its margins. No price buys an offer that takes it further out.
 _UNHELD_EUR_MWH = 1e7
 
 
-def _need(m: Any, per_mw: Floats, t: int) -> Any:
+def _need(m: Any, per_mw: Floats | Bools, t: int) -> Any:
     return sum(float(share) * m.offer[p, t] for p, share in enumerate(per_mw) if share)
 
 
@@ -42,27 +43,28 @@ def declare(m: Any, shape: Shape) -> None:
     _declare_power(m, shape.step_h)
     _declare_energy(m, shape)
     for (_, t), row in m.cycling.items() if shape.cycle_limit else ():  # mFRR may be activated in full
-        row.set_value(row.body - shape.step_h * (m.offer[MFRR_UP, t] + m.offer[MFRR_DOWN, t]) == 0)
+        row.set_value(row.body - shape.step_h * _need(m, DRAINS_BATTERY | FILLS_BATTERY, t) == 0)
 
 
 def _declare_power(m: Any, hours: float) -> None:
     def down_in_all(m: Any, t: int) -> Any:
-        return _need(m, DOWN, t) + m.offer[GENERATION_DOWN, t]
+        return _need(m, POWER_DOWN, t) + _need(m, FROM_GENERATION, t)
 
     rules = {
-        "power_up": lambda m, s, t: m.discharge[s, t] + hours * _need(m, UP, t) <= 0,
-        "power_down": lambda m, s, t: m.charge[s, t] + hours * _need(m, DOWN, t) <= 0,
-        "grid_up": lambda m, s, t: m.exported[s, t] + hours * _need(m, UP, t) <= 0,
+        "power_up": lambda m, s, t: m.discharge[s, t] + hours * _need(m, POWER_UP, t) <= 0,
+        "power_down": lambda m, s, t: m.charge[s, t] + hours * _need(m, POWER_DOWN, t) <= 0,
+        "grid_up": lambda m, s, t: m.exported[s, t] + hours * _need(m, POWER_UP, t) <= 0,
         "grid_down": lambda m, s, t: net_export(m, s, t) - hours * down_in_all(m, t) >= 0,
-        "generation_down": lambda m, s, t: m.generated[s, t] - hours * m.offer[GENERATION_DOWN, t] >= 0,
+        "generation_down": lambda m, s, t: m.generated[s, t] - hours * _need(m, FROM_GENERATION, t) >= 0,
     }
     for name, rule in rules.items():
         m.add_component(name, pyo.Constraint(m.S, m.T, rule=rule))
-    m.grid_at_rest = pyo.Constraint(m.T, rule=lambda m, t: _need(m, UP, t) + m.offer[GENERATION_DOWN, t] <= 0)
-    m.down_on_a_calm_day = pyo.Constraint(m.T, rule=lambda m, t: down_in_all(m, t) <= 0)
-    m.mfrr_down = pyo.Constraint(
-        m.T, rule=lambda m, t: m.offer[MFRR_DOWN, t] + m.offer[GENERATION_DOWN, t] <= 0
+    m.grid_at_rest = pyo.Constraint(
+        m.T, rule=lambda m, t: _need(m, POWER_UP, t) + _need(m, FROM_GENERATION, t) <= 0
     )
+    m.down_on_a_calm_day = pyo.Constraint(m.T, rule=lambda m, t: down_in_all(m, t) <= 0)
+    m.Pools = pyo.RangeSet(0, len(POOLS) - 1)
+    m.pooled = pyo.Constraint(m.Pools, m.T, rule=lambda m, pool, t: _need(m, POOLS[pool], t) <= 0)
 
 
 def _declare_energy(m: Any, shape: Shape) -> None:
@@ -73,19 +75,19 @@ def _declare_energy(m: Any, shape: Shape) -> None:
     def so_far(owed: Any, t: int) -> Any:
         return owed[t] if t >= 0 else 0
 
-    def adding(owed: Any, product: int) -> Any:
-        return lambda m, t: owed[t] - so_far(owed, t - 1) - shape.step_h * m.offer[product, t] == 0
+    def adding(owed: Any, products: Bools) -> Any:
+        return lambda m, t: owed[t] - so_far(owed, t - 1) - shape.step_h * _need(m, products, t) == 0
 
     def energy_up(m: Any, s: int, end: int, t: int) -> Any:
-        drawn = (_need(m, UP_H, t) + so_far(m.owed_up, t - 1 + end)) / shape.discharge_efficiency
+        drawn = (_need(m, ENERGY_UP_H, t) + so_far(m.owed_up, t - 1 + end)) / shape.discharge_efficiency
         return level(m, shape, s, t - 1 + end) - drawn + m.unheld[s, t] >= 0
 
     def energy_down(m: Any, s: int, end: int, t: int) -> Any:
-        added = (_need(m, DOWN_H, t) + so_far(m.owed_down, t - 1 + end)) * shape.charge_efficiency
+        added = (_need(m, ENERGY_DOWN_H, t) + so_far(m.owed_down, t - 1 + end)) * shape.charge_efficiency
         return level(m, shape, s, t - 1 + end) + added - m.unheld[s, t] <= 0
 
-    m.owing_up = pyo.Constraint(m.T, rule=adding(m.owed_up, MFRR_UP))
-    m.owing_down = pyo.Constraint(m.T, rule=adding(m.owed_down, MFRR_DOWN))
+    m.owing_up = pyo.Constraint(m.T, rule=adding(m.owed_up, DRAINS_BATTERY))
+    m.owing_down = pyo.Constraint(m.T, rule=adding(m.owed_down, FILLS_BATTERY))
     m.energy_up = pyo.Constraint(m.S, m.Ends, m.T, rule=energy_up)
     m.energy_down = pyo.Constraint(m.S, m.Ends, m.T, rule=energy_down)
 
@@ -119,7 +121,7 @@ def _load_power(program: Program, problem: Problem, periods: Periods, offering: 
     )
     calm_mw = periods.least(limits.import_mw + offering.calm_generation_mw)
     program.constraint("down_on_a_calm_day", high=np.maximum(calm_mw, 0))
-    program.constraint("mfrr_down", high=periods.least(offering.mfrr_down_mw))
+    program.constraint("pooled", high=periods.least(offering.pooled_mw))
 
 
 def _load_energy(program: Program, problem: Problem, periods: Periods, offering: Offering) -> None:

@@ -18,7 +18,14 @@ from models.core.calendar import (
     quarter_of,
     start_of,
 )
-from models.markets.reserve_products import DOWN, DOWN_H, ENERGY_PRODUCTS, FCR, UP, UP_H
+from models.markets.reserve_products import (
+    ACTIVATABLE,
+    ENERGY_DOWN,
+    ENERGY_DOWN_H,
+    ENERGY_UP_H,
+    POWER_DOWN,
+    POWER_UP,
+)
 from models.planning.inputs import PlanningInputs
 from scheduler.context import JobContext
 from scheduler.inputs.reported.trades import activated_battery_mw, position_with
@@ -31,7 +38,8 @@ from scheduler.store.base import StoreView
 log = structlog.get_logger()
 
 _MARKET = "mfrr-energy"
-_TOLERANCE = 0.05
+# Half of the smallest step in which power is traded, and as much energy for an hour.
+_TOLERANCE_MW = _TOLERANCE_MWH = 0.05
 
 
 def take_activation(now: datetime, context: JobContext, order: ActivationOrder) -> list[str]:
@@ -68,10 +76,12 @@ def _trades_of(
         range(quarter_of(activation.start), first_quarter_from(activation.end)),
         f"{order.id}/{activation.bid_id}",
     )
-    by_turbines = activation.bid_id == energy_bid_id(context.settings.park, span.start, ENERGY_PRODUCTS[2])
+    by_turbines = activation.bid_id == energy_bid_id(
+        context.settings.park, span.start, "mfrr_down_generation"
+    )
     battery_mw = activated_battery_mw(known, span.start, activation.power_mw, trade_id, earlier)
     if by_turbines and any(
-        other.bid_id == energy_bid_id(context.settings.park, span.start, ENERGY_PRODUCTS[1])
+        other.bid_id == energy_bid_id(context.settings.park, span.start, "mfrr_down")
         for other in order.activations
     ):
         battery_mw = 0.0  # the battery's own bid has it
@@ -101,7 +111,7 @@ def _fault(
         trade.key: trade for trade in [*held, *accepted] if trade.id not in ids and (trade.sell_mw > 0) == up
     }
     bid_mw = known.amounts(BID, range(first, first + 1))[:, 0]
-    left_mw = (bid_mw[0] if up else bid_mw[1:].sum()) - sum(
+    left_mw = bid_mw[up != ENERGY_DOWN].sum() - sum(
         abs(t.sell_mw) for t in others.values() if t.quarter == first
     )
     if abs(activation.power_mw) > left_mw + 1e-6:
@@ -118,14 +128,14 @@ def _plant_fault(known: StoreView, inputs: PlanningInputs, up: bool, trades: lis
         for name in ("sell_mw", "battery_mw")
     )
     generation_mw = inputs.forecasts.generation.total_mw[: len(span)]
-    if (activated_mw - battery_mw > generation_mw + _TOLERANCE).any():
+    if (activated_mw - battery_mw > generation_mw + _TOLERANCE_MW).any():
         return f"the park generates only {generation_mw.min():.1f} MW"
     if not battery_mw.any():
         return None
     free_mw, free_mwh = _battery_room(known, inputs, up)
-    if (battery_mw > free_mw + _TOLERANCE).any():
+    if (battery_mw > free_mw + _TOLERANCE_MW).any():
         return f"the battery has only {free_mw.min():.1f} MW free that way"
-    if battery_mw.sum() * QUARTER_H > free_mwh + _TOLERANCE:
+    if battery_mw.sum() * QUARTER_H > free_mwh + _TOLERANCE_MWH:
         return f"the battery has only {free_mwh:.1f} MWh free that way"
     return None
 
@@ -133,16 +143,16 @@ def _plant_fault(known: StoreView, inputs: PlanningInputs, up: bool, trades: lis
 def _battery_room(known: StoreView, inputs: PlanningInputs, up: bool) -> tuple[Floats, float]:
     """The power in each decided quarter, and the energy, that FCR, the plan and the cycle limit leave."""
     span, battery, state = inputs.decided, inputs.park.battery, inputs.battery
-    plant, fcr_mw = inputs.plant[: len(span)], inputs.committed_mw[FCR, : len(span)]
+    plant, fcr_mw = inputs.plant[: len(span)], inputs.committed_mw[:, : len(span)] * ~ACTIVATABLE[:, None]
     planned_mw = fill(
         targets_in_force(known, span).battery_mw - inputs.position.activated_battery_mw[: len(span)], 0
     )
     floor_mwh, ceiling_mwh = inputs.window_mwh
     if up:
-        free_mw = plant.discharge_mw - UP[FCR] @ fcr_mw - planned_mw.clip(0)
-        free_mwh = (state.soc_mwh - floor_mwh) * battery.discharge_efficiency - (UP_H[FCR] @ fcr_mw).max()
+        free_mw = plant.discharge_mw - POWER_UP @ fcr_mw - planned_mw.clip(0)
+        free_mwh = (state.soc_mwh - floor_mwh) * battery.discharge_efficiency - (ENERGY_UP_H @ fcr_mw).max()
     else:
-        free_mw = plant.charge_mw - DOWN[FCR] @ fcr_mw - (-planned_mw).clip(0)
-        free_mwh = (ceiling_mwh - state.soc_mwh) / battery.charge_efficiency - (DOWN_H[FCR] @ fcr_mw).max()
+        free_mw = plant.charge_mw - POWER_DOWN @ fcr_mw - (-planned_mw).clip(0)
+        free_mwh = (ceiling_mwh - state.soc_mwh) / battery.charge_efficiency - (ENERGY_DOWN_H @ fcr_mw).max()
     left_mwh = state.cycle_budget_mwh(inputs.park) - state.cycled_today_mwh
     return np.maximum(free_mw, 0), max(min(float(free_mwh), left_mwh), 0)

@@ -9,19 +9,21 @@ import numpy as np
 
 from connectors.exchange.intraday import order_id
 from connectors.files import Table
-from connectors.files.trades import CAPACITY_MARKETS, TradeRow, read_trades
+from connectors.files.trades import PRODUCT_NAMES, TradeRow, read_trades
 from models.bidding.energy.records import Clearing, OrderBatch
-from models.bidding.reserves.capacity import ROWS
 from models.core.arrays import indices
 from models.core.calendar import ONE_DAY, day_of, day_span, local_text, start_of, utc_text
 from models.core.errors import InputError
-from models.data.series import Facts
-from models.markets.reserve_products import PRODUCTS
+from models.data.series import PRICE_LIMIT_EUR, Facts
+from models.markets.reserve_products import MFRR_DOWN, PRODUCTS, by_energy_product
 from scheduler.context import JobContext
 from scheduler.execution.clearing import day_ahead_position
 from scheduler.portfolio.positions import ACTIVATED, BID, open_offers
 from scheduler.portfolio.trades import Trade, trades_in
 from scheduler.store.base import Record, StoreView
+
+# Times the park's power. A trade can turn a full purchase into a full sale, and no more.
+_LARGEST_TRADE = 2
 
 
 def take_trades(now: datetime, context: JobContext, table: Table) -> list[TradeRow]:
@@ -44,18 +46,18 @@ def take_trades(now: datetime, context: JobContext, table: Table) -> list[TradeR
 
 def _fault(known: StoreView, context: JobContext, row: TradeRow) -> str | None:
     park, markets, day = context.settings.park, context.settings.markets, day_of(start_of(row.span.start))
-    most_mw = 2 * (park.generation_capacity_mw + park.battery.power_mw)
-    if markets.fills == "paper" and row.market != "mfrr-energy":
-        return "markets.fills is paper, so this trade would count twice. Set it to confirmed."
+    most_mw = _LARGEST_TRADE * (park.generation_capacity_mw + park.battery.power_mw)
+    if reason := context.venue.refuses_reports(row.market):
+        return reason
     if day_of(start_of(row.span.stop - 1)) > day_of(known.now) + ONE_DAY:
         return f"no market is open yet for {day}. Check the date."
     if row.market == "day-ahead" and known.now < (gate := markets.day_ahead.gate_for(day)):
         return f"the day-ahead auction for {day} closes at {local_text(gate)}, so it has no result yet."
     if abs(row.sell_mw) > most_mw:
         return f"sell_mw is {row.sell_mw:g}, far beyond what this park can trade. Is it in kW?"
-    if abs(row.price_eur or 0) > 15_000:
+    if abs(row.price_eur or 0) > PRICE_LIMIT_EUR:
         return f"the price is {row.price_eur:g}, beyond every market's limits. Is it in cents?"
-    if row.market in CAPACITY_MARKETS and min(row.sell_mw, row.price_eur or 0) < 0:
+    if row.market in PRODUCT_NAMES and min(row.sell_mw, row.price_eur or 0) < 0:
         return "a capacity award and its price are positive, in either direction."
     return None
 
@@ -103,7 +105,7 @@ def activated_battery_mw(
         for trade in (*trades_in(known, span), *earlier)
         if (trade.market, trade.quarter) == ("mfrr-energy", quarter) and trade.id != own_id
     }
-    left_mw = max(float(known.amounts(BID, span)[1, 0]) + sum(charging_mw.values()), 0)
+    left_mw = max(float(known.amounts(BID, span)[MFRR_DOWN, 0]) + sum(charging_mw.values()), 0)
     return max(power_mw, -left_mw)
 
 
@@ -137,8 +139,8 @@ def _totals(market: str, trades: list[Trade]) -> dict[str, float]:
         }
     if market == "mfrr-energy":
         charged = sum(max(-trade.battery_mw, 0) for trade in trades)
-        return dict(zip(ACTIVATED, (sold, charged, bought - charged), strict=True))
-    return {f"{CAPACITY_MARKETS[market]}_mw": sold, f"{CAPACITY_MARKETS[market]}_paid_eur_h": paid}
+        return dict(zip(ACTIVATED, by_energy_product(sold, charged, bought - charged).tolist(), strict=True))
+    return {f"{PRODUCT_NAMES[market]}_mw": sold, f"{PRODUCT_NAMES[market]}_paid_eur_h": paid}
 
 
 def _day_ahead(
@@ -162,14 +164,15 @@ def _day_ahead(
 def _answered_offers(known: StoreView, trades: list[Trade]) -> Iterator[Record]:
     """A report with new rows for a market and day is the whole result of the oldest offer that awaits one."""
     fresh = {
-        (CAPACITY_MARKETS[trade.market], day_of(start_of(trade.quarter)))
+        (PRODUCT_NAMES[trade.market], day_of(start_of(trade.quarter)))
         for trade in trades
-        if trade.market in CAPACITY_MARKETS and not known.get(Trade, trade.key)
+        if trade.market in PRODUCT_NAMES and not known.get(Trade, trade.key)
     }
     answered = set()
     for offer in open_offers(known, min(day for _, day in fresh)) if fresh else ():
         named = any(
-            (name, offer.day) in fresh for name in [each.name for each in PRODUCTS][ROWS[offer.market]]
+            (name, offer.day) in fresh
+            for name in [each.name for each in PRODUCTS if each.market == offer.market]
         )
         awaits = offer.gate <= known.now and offer.offered_mw.any()
         if named and awaits and (offer.market, offer.day) not in answered:

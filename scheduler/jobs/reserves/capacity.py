@@ -1,33 +1,25 @@
-"""Offers reserve capacity ahead of each auction, and takes in the awards on paper."""
+"""Offers reserve capacity ahead of each auction."""
 
-from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 
-import numpy as np
 import structlog
 
 from models.bidding.energy.records import Clearing
-from models.bidding.reserves.capacity import ROWS, in_lots, paper_awards_mw, plan_capacity, rules_of
+from models.bidding.reserves.capacity import plan_capacity
 from models.bidding.reserves.records import CapacityOffer
-from models.core.arrays import indices
-from models.core.calendar import ONE_DAY, at_local, day_of, day_span, quarter_of, start_of
-from models.data.series import Facts
+from models.core.calendar import ONE_DAY, at_local, day_of, day_span, quarter_of
 from models.forecast.forecasts import FallbackLevel, FallbackStatus
 from models.markets.reserve_products import no_reserves
 from scheduler.context import JobContext
 from scheduler.execution.publishing import finish_interrupted, publish
-from scheduler.forecasting.prices.capacity import forecast_capacity, real_capacity
+from scheduler.forecasting.prices.capacity import forecast_capacity
 from scheduler.jobs.horizon import auctioned
 from scheduler.jobs.planning_inputs import gather_inputs
 from scheduler.portfolio.auctions import Auction, capacity_auctions
-from scheduler.portfolio.open_orders import has_unconfirmed_battery_orders
-from scheduler.portfolio.positions import AWARDED, open_offers
 from scheduler.store.base import StoreView
 from scheduler.support.fallbacks import warn_of_fallback
 
 log = structlog.get_logger()
-
-_RESULT_DELAY = timedelta(hours=1)
 
 
 def offer_capacity(auction: Auction, now: datetime, context: JobContext) -> None:
@@ -36,7 +28,7 @@ def offer_capacity(auction: Auction, now: datetime, context: JobContext) -> None
     An offer stands for good, unless it is a fallback that offers nothing.
     """
     finish_interrupted(now, context)
-    clear_offers_on_paper(now, context)
+    context.venue.collect_fills(context.store, now)
     known, day = context.store.as_of(now), day_of(now) + ONE_DAY
     gate, own = at_local(day - ONE_DAY, auction.gate), (auction.market, auction.number)
     made = [o for o in known.under(CapacityOffer, f"{day}/") if o.is_out and (o.market, o.auction) == own]
@@ -85,30 +77,6 @@ def _doubt(known: StoreView, context: JobContext, day: date, clearing: Clearing 
         not clearing or clearing.provisional
     ):
         return "the day-ahead result is not known"
-    if has_unconfirmed_battery_orders(
-        known, context.settings, range(quarter_of(known.now), day_span(day).stop)
-    ):
+    if context.venue.has_unconfirmed_battery_orders(known, range(quarter_of(known.now), day_span(day).stop)):
         return "the battery's intraday orders are unanswered"
     return None
-
-
-def clear_offers_on_paper(now: datetime, context: JobContext) -> None:
-    """On paper, an offer is cleared once its prices are there. If delivery comes first, it lapses."""
-    known, settings = context.store.as_of(now), context.settings
-    for offer in open_offers(known, day_of(now) - ONE_DAY) if settings.markets.fills == "paper" else ():
-        span, rows = day_span(offer.day), ROWS[offer.market]
-        real = real_capacity(context.actual_prices or known, span)
-        unpriced = np.isnan(real.price_eur_mw_h[offer.offered_mw > 0]).any() and not context.actual_prices
-        if now < offer.gate + _RESULT_DELAY or (unpriced and now < start_of(span.start)):
-            continue
-        before_mw, share = (
-            known.amounts(AWARDED, span),
-            rules_of(offer.market, settings.markets).max_volume_share,
-        )
-        taken_mw = paper_awards_mw(offer.offered_mw, offer.price_eur_mw_h, real, before_mw, share)
-        total_mw = before_mw + in_lots(taken_mw, offer.market, settings.markets, settings.park.zone)
-        facts = [
-            Facts.known_at(now, name, indices(span), mw)
-            for name, mw in zip(AWARDED[rows], total_mw[rows], strict=True)
-        ]
-        context.store.write(now, facts, [replace(offer, status="cleared")])

@@ -1,4 +1,4 @@
-"""mFRR energy: activation on paper, and bids ahead of each quarter's gate."""
+"""Bids mFRR energy ahead of each quarter's gate."""
 
 from datetime import datetime, timedelta
 
@@ -7,10 +7,8 @@ import structlog
 
 from models.bidding.reserves.mfrr_energy import (
     BiddingState,
-    Regulation,
     energy_prices_eur_mwh,
     energy_volumes_mw,
-    paper_activation_mw,
 )
 from models.bidding.reserves.records import EnergyBids
 from models.core.arrays import Floats, indices
@@ -24,11 +22,11 @@ from models.core.calendar import (
     start_of,
     utc_text,
 )
-from models.data.series import Facts
-from models.dispatch.problem import BatteryState
 from models.forecast.forecasts import FallbackLevel
-from models.markets.reserve_products import MFRR, Trajectory
+from models.markets.headroom import Trajectory
+from models.markets.reserve_products import BACKING_ROWS, ENERGY_SIGN
 from models.planning.setpoints import Setpoints, Targets
+from models.plant.limits import BatteryState
 from models.plant.overrides import paused
 from models.plant.park import Park
 from scheduler.config.cron import trigger_for
@@ -37,11 +35,8 @@ from scheduler.execution.publishing import finish_interrupted, publish
 from scheduler.jobs.horizon import managed_until
 from scheduler.jobs.planning_inputs import in_service
 from scheduler.jobs.redispatch import replan_coming_quarters
-from scheduler.jobs.reserves.capacity import clear_offers_on_paper
 from scheduler.portfolio.battery_state import battery_at
-from scheduler.portfolio.open_orders import has_unconfirmed_battery_orders
 from scheduler.portfolio.positions import (
-    ACTIVATED,
     BID,
     BID_PRICE,
     plant_limits,
@@ -57,34 +52,15 @@ log = structlog.get_logger()
 # Each quarter is bid one run early and then updated, so that one missed run misses no gate.
 _QUARTERS_BID = 2
 _WORTH_AN_UPDATE_EUR_MWH = 1.0
-_ZONE = (
-    *("day_ahead_eur_mwh", "mfrr_up_eur_mwh", "mfrr_down_eur_mwh"),
-    *("mfrr_up_activated_mw", "mfrr_down_activated_mw", "regulation_direction"),
-)
 
 
 def bid_mfrr_energy(now: datetime, context: JobContext) -> None:
     """Runs just after the TSO's scheduled orders for the next quarter."""
     finish_interrupted(now, context)
-    clear_offers_on_paper(now, context)
-    if context.actual_prices and _activate_on_paper(now, context, context.actual_prices):
+    context.venue.collect_fills(context.store, now)
+    if context.venue.collect_activations(context.store, now):
         replan_coming_quarters(now, context)
     _bid(now, context)
-
-
-def _activate_on_paper(now: datetime, context: JobContext, market: StoreView) -> bool:
-    known, quarter = context.store.as_of(now), first_quarter_from(now)
-    span = range(quarter, quarter + 1)
-    bid_mw, price = np.split(known.amounts(BID + BID_PRICE, span)[:, 0], 2)
-    if not bid_mw.any():
-        return False
-    zone = Regulation(*(float(market.series(name, span)[0]) for name in _ZONE))
-    activated_mw = paper_activation_mw(bid_mw, price, zone, context.settings.markets)
-    activated = [(name, mw) for name, mw in zip(ACTIVATED, activated_mw, strict=True) if mw]
-    context.store.write(
-        now, [Facts.known_at(now, name, np.array([quarter]), np.array([mw])) for name, mw in activated]
-    )
-    return bool(activated)
 
 
 def _bid(now: datetime, context: JobContext) -> None:
@@ -117,12 +93,12 @@ def _bid(now: datetime, context: JobContext) -> None:
 def _decide(known: StoreView, context: JobContext, bid: range) -> tuple[Floats, Floats]:
     """With no plan to stand on, only what an award obliges is bid, at the price least likely to be called."""
     setpoints, first = known.last(Setpoints), first_quarter_from(known.now)
-    rules, stop = context.settings.markets.mfrr_energy, _restorable_at(known, context, bid)
-    owed_mw = read_capacity(known, bid)[MFRR]
-    price = rules.price_limit_eur_mwh * np.array([[1.0], [-1], [-1]]) * np.ones(len(bid))
+    rules, stop = context.settings.markets.mfrr_energy, _restorable_at(context, bid)
+    owed_mw = read_capacity(known, bid)[BACKING_ROWS]
+    price = rules.price_limit_eur_mwh * ENERGY_SIGN[:, None] * np.ones(len(bid))
     if not setpoints or known.now >= setpoints.expires_at or not setpoints.fallback.battery_runs:
         return owed_mw, price
-    span = range(first, min(stop, setpoints.span.stop, managed_until(known)))
+    span = range(first, min(stop or setpoints.span.stop, setpoints.span.stop, managed_until(known)))
     planned = range(bid.start - first, min(bid.stop, span.stop) - first)
     if not planned:
         return owed_mw, price
@@ -141,12 +117,12 @@ def _decide(known: StoreView, context: JobContext, bid: range) -> tuple[Floats, 
     return owed_mw, price
 
 
-def _restorable_at(known: StoreView, context: JobContext, bid: range) -> int:
-    """The quarter from which intraday trades could have made up for an activation."""
+def _restorable_at(context: JobContext, bid: range) -> int | None:
+    """The quarter from which intraday trades could have made up for an activation, if they can."""
     rules = context.settings.markets.intraday
     next_run = trigger_for(context.settings.schedule.intraday).next_after(start_of(bid.stop))
     if not next_run or not rules.enabled or rules.timing == "auctions":
-        return 2**40
+        return None
     return rules.first_open_quarter(next_run) + QUARTERS_PER_HOUR
 
 
@@ -157,7 +133,9 @@ def _bidding_state(
     settings, overrides = context.settings, read_overrides(known, context.settings)
     battery = battery_at(known, settings.park, start_of(span.start))[0]
     committed_mw = read_committed(known, range(span.start, max(span.stop, bid.stop)))
-    committed_mw[MFRR, bid.start - span.start : bid.stop - span.start] = owed_mw  # these bids are made afresh
+    committed_mw[BACKING_ROWS, bid.start - span.start : bid.stop - span.start] = (
+        owed_mw  # these bids are made afresh
+    )
     setpoints = known.last(Setpoints)
     drift_mwh = battery.soc_mwh - setpoints.soc_at(start_of(span.start)) if setpoints else 0.0
     soc_mwh = np.concatenate(([battery.soc_mwh], targets.soc_mwh + drift_mwh))
@@ -175,7 +153,7 @@ def _bidding_state(
         generation.quantile_mw(settings.markets.mfrr_energy.generation_quantile),
         _cycles_left_mwh(battery, settings.park, span, targets),
     )
-    in_doubt = has_unconfirmed_battery_orders(known, settings, span)
+    in_doubt = context.venue.has_unconfirmed_battery_orders(known, span)
     return state, not in_doubt and not paused(overrides, known.now, bid).any()
 
 

@@ -5,12 +5,11 @@ from datetime import date
 
 import numpy as np
 
-from models.bidding.reserves.capacity import prequalified_mw
 from models.core.arrays import Floats, longest_gap
 from models.core.calendar import FOREVER, QUARTERS_PER_DAY, day_of, days_span, start_of
 from models.core.errors import InputError
 from models.data.series import Facts
-from models.markets.reserve_products import PRODUCTS
+from models.markets.reserve_products import PRODUCTS, prequalified_mw
 from scheduler.config.settings import Settings
 from scheduler.execution.clearing import bridged
 from scheduler.inputs.validation import split_and_report
@@ -59,11 +58,10 @@ def require(truth: StoreView, names: Iterable[str], first: date, last: date) -> 
 def require_reserve_prices(truth: StoreView, settings: Settings, span: range) -> None:
     """Refuse a product whose prices are missing for the whole window, and say which setting switches it off."""
     energy, limits_mw = settings.markets.mfrr_energy, prequalified_mw(settings.markets)
-    keys = ("fcr.n_mw", "fcr.d_up_mw", "fcr.d_down_mw", "mfrr_capacity.up_mw", "mfrr_capacity.down_mw")
     wanted = [
-        (p.label, f"{p.priced_as}_eur_mw_h", key)
-        for p, key, mw in zip(PRODUCTS, keys, limits_mw, strict=False)
-        if mw
+        (each.label, f"{each.priced_as}_eur_mw_h", f"{each.market.replace('-', '_')}.{each.limit_setting}")
+        for each, mw in zip(PRODUCTS, limits_mw, strict=True)
+        if mw and each.name == each.priced_as
     ]
     wanted += [
         (f"mFRR energy {way}", f"mfrr_{way}_eur_mwh", f"mfrr_energy.{way}_mw")

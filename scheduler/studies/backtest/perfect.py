@@ -8,7 +8,7 @@ import numpy as np
 
 from models.bidding.energy.day_ahead import checked_curves, expect
 from models.bidding.energy.records import DayAheadBid
-from models.bidding.reserves.capacity import ROWS, in_lots, open_offering, prequalified_mw, rules_of
+from models.bidding.reserves.capacity import in_lots, open_offering
 from models.core.arrays import Floats, indices
 from models.core.calendar import (
     FOREVER,
@@ -21,13 +21,22 @@ from models.core.calendar import (
     start_of,
 )
 from models.data.series import Facts
-from models.dispatch.problem import BatteryState, Offering, Plan, Problem
+from models.dispatch.problem import Offering, Plan, Problem
 from models.dispatch.solve import make_plan
 from models.forecast.forecasts import FallbackStatus, Forecasts, GenerationForecast, PriceForecast
+from models.markets.headroom import Trajectory
 from models.markets.position import Position
-from models.markets.reserve_products import MFRR, Trajectory, no_reserves
+from models.markets.reserve_products import (
+    BACKING_ROWS,
+    CAPACITY_MARKETS,
+    PRODUCTS,
+    no_reserves,
+    prequalified_mw,
+    rows_of,
+)
 from models.planning.inputs import PlanningInputs
 from models.plant.ageing import Ageing, condition, swing_mwh
+from models.plant.limits import BatteryState
 from scheduler.config.settings import Settings
 from scheduler.context import JobContext
 from scheduler.execution.clearing import bridged
@@ -75,9 +84,9 @@ def _true_offering(truth: StoreView, inputs: PlanningInputs) -> Offering | None:
     markets, real = inputs.markets, real_capacity(truth, inputs.forecasts.span)
     if not prequalified_mw(markets).any():
         return None
-    offering = open_offering(inputs, real, list(ROWS), slice(None))
-    for market, rows in ROWS.items():
-        offering.most_mw[rows] *= real.price_eur_mw_h[rows] >= rules_of(market, markets).price_floor_eur_mw_h
+    offering = open_offering(inputs, real, list(CAPACITY_MARKETS), slice(None))
+    floors = np.array([markets.capacity(product.market).price_floor_eur_mw_h for product in PRODUCTS])
+    offering.most_mw[...] *= real.price_eur_mw_h >= floors[:, None]
     return replace(offering, refilled_daily=True)
 
 
@@ -105,7 +114,8 @@ def perfect_trajectory(
     table = np.hstack(tables)
     soc_mwh, battery_mw, generation_mw, stored_value = table[:4]
     committed_mw = table[4:]
-    for market, rows in ROWS.items():
+    for market in CAPACITY_MARKETS:
+        rows = rows_of(market=market)
         committed_mw[rows] = in_lots(committed_mw, market, markets, zone)[rows]
     start_mwh = battery.soc_initial * problem.battery.capacity_mwh
     return (
@@ -144,7 +154,7 @@ def run_perfect(context: JobContext, truth: StoreView, first: date, last: date) 
         "battery_mw": trajectory.battery_mw,
         "export_mw": trajectory.generation_mw + trajectory.battery_mw,
         "soc_mwh": trajectory.soc_mwh[1:],
-        **dict(zip(AWARDED + BID, [*committed_mw, *committed_mw[MFRR]], strict=True)),
+        **dict(zip(AWARDED + BID, [*committed_mw, *committed_mw[BACKING_ROWS]], strict=True)),
     }
     context.store.write(FOREVER, [Facts.as_published(name, indices(span), mw) for name, mw in meters.items()])
     for day in days_from(first, last):

@@ -15,14 +15,16 @@ from models.accounting.settlement import Delivery, Period, Prices, settle, witho
 from models.core.arrays import Floats, fill
 from models.core.calendar import FOREVER, QUARTERS_PER_HOUR, days_span
 from models.core.errors import MedvindError
-from models.dispatch.problem import Design, Limits
+from models.dispatch.problem import Design
 from models.dispatch.solve import best_size
 from models.forecast.generation.features import hourly
+from models.markets.headroom import Trajectory
 from models.markets.position import Position
-from models.markets.reserve_products import MFRR, Trajectory
+from models.markets.reserve_products import BACKING_ROWS, by_energy_product
 from models.markets.reserve_rules import MfrrEnergy
 from models.markets.rules import Intraday
 from models.plant.ageing import ageing_model
+from models.plant.limits import Limits
 from scheduler.config.settings import Log, Settings
 from scheduler.execution.clearing import bridged
 from scheduler.forecasting.prices.capacity import real_capacity
@@ -133,9 +135,9 @@ def _as_planned(
             Position.empty(len(span)), day_ahead_mw=export_mw, day_ahead_battery_mw=trajectory.battery_mw
         ),
         awarded_mw=committed_mw,
-        unbid_mw=0 * committed_mw[MFRR],
+        unbid_mw=0 * committed_mw[BACKING_ROWS],
         delivery=Delivery(hourly_mw, nothing, *flows, float(trajectory.soc_mwh[0])),
-        prices=Prices(spot, spot, spot, nothing, spot, spot, capacity),
+        prices=Prices(spot, spot, spot, nothing, by_energy_product(spot, spot, spot), capacity),
         plant=Limits.rated(settings.park),
     )
 

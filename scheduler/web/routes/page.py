@@ -10,7 +10,7 @@ from dataclasses import replace
 from datetime import date
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from jinja2 import Environment, Template
 from pydantic import TypeAdapter
@@ -24,11 +24,9 @@ from scheduler.monitoring.status import Status
 from scheduler.reports.theme import ASSETS, COLOURS, plotly_file, plotly_style_ids
 from scheduler.store.state_dir import StateDir
 from scheduler.web.routes.downloads import download, files_of
+from scheduler.web.routes.watched import Watched
 from scheduler.web.views.day import day_view
 from scheduler.web.views.kpis import Kpis
-
-if TYPE_CHECKING:
-    from scheduler.web.app import Watched
 
 _STATIC = Path(__file__).parents[1] / "static"
 _STYLES = ASSETS / "base.css", _STATIC / "page.css"
@@ -48,7 +46,7 @@ _HEADERS = {
 }
 
 
-def page_routes(daemon: "Watched") -> list[Route]:
+def page_routes(daemon: Watched) -> list[Route]:
     kpis, status_codec = Kpis(), TypeAdapter(Status)
 
     def page(_request: Request) -> Response:

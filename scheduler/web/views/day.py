@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from connectors.common.serialise import fallback_fields, times_of
-from models.accounting.settlement import SettledDay
+from models.accounting.settlement import ACTIVATION_PRODUCTS, SettledDay
 from models.bidding.energy.records import Clearing, DayAheadBid
 from models.core.arrays import Floats, fill
 from models.core.calendar import ONE_DAY, QUARTER_H, day_span, utc_text
 from models.forecast.forecasts import LEVELS
 from models.markets.position import Position
-from models.markets.reserve_products import PRODUCTS
+from models.markets.reserve_products import PRODUCTS, energy_rows_of
 from models.markets.rules import Markets
 from models.plant.ageing import Ageing, condition
 from models.plant.park import Park
@@ -107,12 +107,11 @@ def _measured(known: StoreView, park: Park, span: range, capacity_mwh: float) ->
 
 
 def _reserves(known: StoreView, span: range) -> Columns:
-    awarded_mw, (up_mw, *down_mw) = known.amounts(AWARDED, span), known.amounts(BID, span)
+    awarded_mw, bid_mw = known.amounts(AWARDED, span), known.amounts(BID, span)
     return {
         **{f"{product.name}_mw": mw for product, mw in zip(PRODUCTS, awarded_mw, strict=True)},
         "capacity_on_offer_mw": (read_capacity(known, span) - awarded_mw).sum(axis=0),
-        "mfrr_up_bid_mw": up_mw,
-        "mfrr_down_bid_mw": np.sum(down_mw, axis=0),
+        **{f"{name}_bid_mw": energy_rows_of(priced_as=name) @ bid_mw for name in ACTIVATION_PRODUCTS},
     }
 
 

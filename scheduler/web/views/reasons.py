@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from models.bidding.energy.records import DayAheadBid
 from models.core.arrays import Floats
+from models.markets.headroom import ReserveHeadroom
 from models.markets.position import Position
-from models.markets.reserve_products import GENERATION_DOWN, ReserveHeadroom
+from models.markets.reserve_products import FROM_BATTERY
 from models.planning.explain import Quarter, explain
 from models.planning.setpoints import Targets
 from models.plant.overrides import ordered
@@ -101,7 +102,7 @@ def _limits(known: StoreView, settings: Settings, plan: DayPlan) -> dict[str, Ar
         left = ReserveHeadroom.of(committed_mw, battery).narrow(left, window_mwh)
     owed_mw = np.maximum(committed_mw, read_committed(known, span))
     return {
-        "reserves_mw": owed_mw[:GENERATION_DOWN].sum(axis=0),
+        "reserves_mw": owed_mw[FROM_BATTERY].sum(axis=0),
         "most_discharge_mw": plan.either(targets.most_discharge_mw, left.discharge_mw),
         "most_charge_mw": plan.either(targets.most_charge_mw, left.charge_mw),
         "most_export_mw": plan.either(targets.most_export_mw, left.export_mw),

@@ -5,10 +5,10 @@ import pytest
 
 from models.accounting.kpi import key_figures
 from models.accounting.settlement import Delivery, Period, Prices, settle, without_battery
-from models.dispatch.problem import Limits
 from models.markets.position import Position
 from models.markets.reserve_products import PRODUCTS
 from models.plant.controller import StepLimits, follow
+from models.plant.limits import Limits
 from tests.support import make_settings
 
 
@@ -24,7 +24,12 @@ def period(*overrides, export=60, battery=10, soc=7.5, imbalance=80, awarded=(0,
         one(55), one(0), one(export - battery), one(battery), one(export), one(soc), soc + battery / 4
     )
     prices = Prices(
-        one(40), one(imbalance), one(44), one(np.nan), one(100), one(-20), np.full((len(PRODUCTS), 1), 12.0)
+        one(40),
+        one(imbalance),
+        one(44),
+        one(np.nan),
+        np.array([[100], [-20], [-20]]),
+        np.full((len(PRODUCTS), 1), 12.0),
     )
     awarded_mw = np.array(awarded, dtype=float)[:, None]
     return Period(

@@ -6,11 +6,12 @@ import numpy as np
 from hypothesis import strategies as st
 
 from models.core.calendar import day_span
-from models.dispatch.problem import BatteryState, Limits
 from models.forecast.forecasts import LEVELS, FallbackStatus, Forecasts, GenerationForecast, PriceForecast
+from models.markets.headroom import ReserveHeadroom
 from models.markets.position import Position
-from models.markets.reserve_products import ReserveHeadroom, no_reserves
+from models.markets.reserve_products import no_reserves
 from models.planning.inputs import PlanningInputs
+from models.plant.limits import BatteryState, Limits
 from tests.support import DAY, make_settings
 
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from models.core.calendar import day_span
-from models.dispatch.problem import BatteryState, Limits, Problem, TradingTerms
+from models.dispatch.problem import Problem, TradingTerms
+from models.plant.limits import BatteryState, Limits
 from tests.support import DAY, make_settings
 
 MIDNIGHT = day_span(DAY).start

@@ -11,9 +11,10 @@ from models.bidding.energy.day_ahead import plan_day_ahead
 from models.core.calendar import day_span
 from models.core.errors import PlanError
 from models.dispatch.highs import solve_arrays
-from models.dispatch.problem import BatteryState, TradingTerms
+from models.dispatch.problem import TradingTerms
 from models.dispatch.solve import make_plan
 from models.forecast.scenarios import Scenarios, generation_paths_mw
+from models.plant.limits import BatteryState
 from tests.models.dispatch.planning_inputs import inputs
 from tests.models.dispatch.problems import problem
 from tests.support import DAY

@@ -12,7 +12,8 @@ from models.bidding.reserves.capacity import CapacityForecast, plan_capacity
 from models.bidding.reserves.mfrr_energy import BiddingState, energy_volumes_mw
 from models.dispatch.highs import solve_arrays
 from models.forecast.scenarios import Scenarios, generation_paths_mw
-from models.markets.reserve_products import MFRR, PRODUCTS, Trajectory
+from models.markets.headroom import Trajectory
+from models.markets.reserve_products import BACKING_ROWS, PRODUCTS
 from models.planning.operation import idle_targets, plan_targets
 from tests.models.dispatch.planning_inputs import closed, having_sold, holding, random_inputs
 
@@ -120,7 +121,7 @@ def test_all_that_is_sold_can_be_activated_at_once_at_any_clearing_price(made, r
     standing = BiddingState(
         park, made.markets, made.battery, made.plant, trajectory, committed_mw, calm_mw, calm_mw + np.inf
     )
-    committed_mw[MFRR, 4:8] = energy_volumes_mw(standing, range(4, 8), voluntary=True)
+    committed_mw[BACKING_ROWS, 4:8] = energy_volumes_mw(standing, range(4, 8), voluntary=True)
 
     n, d_up, d_down, up, down, wind_down = committed_mw
     up_mw, down_mw = 1.34 * n + d_up + 0.2 * d_down + up, 1.34 * n + d_down + 0.2 * d_up + down

@@ -56,7 +56,7 @@ def test_the_price_is_set_against_the_stored_value_with_losses_and_wear():
         (
             7,
             10,
-            {"called_mw": 5, "traded_mw": 2},
+            {"activated_mw": 5, "traded_mw": 2},
             "5 MW of its up-regulation, on top of the 2 MW that it has sold.",
         ),
         (-5, 90, {"ordered_soc_pct": 80}, "an override orders a charge of 80%, whatever the price"),

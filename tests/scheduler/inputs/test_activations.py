@@ -93,7 +93,7 @@ def test_an_order_may_not_run_into_power_that_fcr_holds_even_as_a_revision(tmp_p
     assert order(rig, ("mfrr_up", 8), end="10:30") == 0
     assert order(rig, ("mfrr_up", 8)) == 1
     assert order(rig, ("mfrr_up", 8), end="10:30") == 0
-    assert rig.position(hours("10:00", "10:30")).activated_mw[0].tolist() == [8, 0]
+    assert rig.position(hours("10:00", "10:30")).activations_mw[0].tolist() == [8, 0]
 
 
 def test_wind_that_has_died_is_not_ordered_down(tmp_path):

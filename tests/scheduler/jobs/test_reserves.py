@@ -144,7 +144,7 @@ def test_a_bid_that_no_longer_holds_is_cancelled_before_its_gate(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("zone", "called"),
+    ("zone", "activated"),
     [
         (Regulation(40, 80, 40, 70, 0, nan), [7, 0, 0]),
         (Regulation(40, 80, 40, 0, 0, 1), [0, 0, 0]),  # volumes outrank the direction
