@@ -19,10 +19,14 @@ REFERENCE = Path(__file__).resolve().parents[2] / "shared"
 
 @pytest.fixture
 def reference():
-    """The publishers' data, which may not be shipped and so lies beside the checkout."""
-    if not (REFERENCE / "cases").is_dir():
-        pytest.skip("the publishers' reference data is not beside this checkout")
-    return REFERENCE
+    """Gives the path of one named file of the publishers' data, which may not be shipped."""
+
+    def named(name):
+        if not (REFERENCE / name).is_file():
+            pytest.skip(f"the publishers' {name} is not in a folder `shared` beside this checkout")
+        return REFERENCE / name
+
+    return named
 
 
 @pytest.fixture(autouse=True)

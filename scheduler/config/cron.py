@@ -1,13 +1,13 @@
 """Cron lines on the Central European wall clock."""
 
-import re
 from bisect import bisect_right
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cache, lru_cache
+from itertools import takewhile
 from typing import Annotated
 
-from apscheduler.triggers.cron import CronTrigger
+from cronsim import CronSim, CronSimError
 from pydantic import AfterValidator
 
 from models.core.calendar import ONE_DAY, QUARTERS_PER_HOUR, at_local, day_of, day_span, start_of
@@ -22,7 +22,7 @@ def _cron_line(text: str) -> str:
     try:
         line = text if len(text.split()) > 1 else daily_at(parse_clock(text))
         fires = WallClockTrigger(line).next_after(datetime(2024, 1, 1, tzinfo=UTC))
-    except ValueError:
+    except (ValueError, CronSimError):
         fires = None
     if fires is None:
         raise ValueError("must be a time of day such as 11:00 or a cron line such as '10 */3 * * *'")
@@ -32,49 +32,20 @@ def _cron_line(text: str) -> str:
 Cron = Annotated[str, AfterValidator(_cron_line)]
 
 
-def _weekdays(field: str) -> set[int]:
-    """Cron counts from Sunday and APScheduler from Monday, so the field is read as if it held minutes."""
-    numbers = field.lower().replace("-sun", "-7")
-    for number, name in enumerate(("sun", "mon", "tue", "wed", "thu", "fri", "sat")):
-        numbers = numbers.replace(name, str(number))
-    if any(int(number) > 7 for number in re.findall(r"\d+", numbers)):
-        raise ValueError(f"{field} is no weekday")
-    return {fire.minute % 7 for fire in _first_day_of(f"{numbers} 0 * * *") if fire.minute <= 7}
+def _for_cronsim(line: str) -> str:
+    """Five fields. A range may end on `sun`, and `last` is the last day of the month."""
+    minute, hour, day, month, weekdays = line.lower().split()
+    return f"{minute} {hour} {day.replace('last', 'L')} {month} {weekdays.replace('-sun', '-7')}"
 
 
-class _Line:
-    """One cron line, as the times of day that it names and a test for its days."""
-
-    def __init__(self, line: str) -> None:
-        minute, hour, day, month, weekdays = line.split()
-        self._months = CronTrigger.from_crontab(f"0 0 * {month} *", timezone=UTC)
-        self._days = CronTrigger.from_crontab(f"0 0 {day} * *", timezone=UTC)
-        self._weekdays = _weekdays(weekdays)
-        # As in cron, a line that names both days of the month and weekdays fires on either.
-        self._join = all if "*" in (day[0], weekdays[0]) else any
-        self._minutes = [fire.minute for fire in _first_day_of(f"{minute} 0 * * *")]
-        self._hours = [fire.hour for fire in _first_day_of(f"0 {hour} * * *")]
-
-    def fires_on(self, day: date) -> list[datetime]:
-        midnight = datetime.combine(day, time(), UTC)
-        month, named = (
-            part.get_next_fire_time(None, midnight) == midnight for part in (self._months, self._days)
-        )
-        if not (month and self._join([named, day.isoweekday() % 7 in self._weekdays])):
-            return []
-        if len(self._hours) == 24:
-            hours = [start_of(quarter) for quarter in day_span(day)[::QUARTERS_PER_HOUR]]
-        else:
-            hours = [at_local(day, time(hour)) for hour in self._hours]
-        return [hour + timedelta(minutes=minute) for hour in hours for minute in self._minutes]
-
-
-def _first_day_of(line: str) -> Iterator[datetime]:
-    cron, midnight = CronTrigger.from_crontab(line, timezone=UTC), datetime(2024, 1, 1, tzinfo=UTC)
-    fire = cron.get_next_fire_time(None, midnight)
-    while fire < midnight + ONE_DAY:
-        yield fire
-        fire = cron.get_next_fire_time(fire, fire + timedelta(seconds=1))
+def _fires_on(line: str, day: date) -> list[datetime]:
+    """cronsim reads the line on a clock without a zone, since its rules for clock changes differ."""
+    cron = CronSim(line, datetime.combine(day, time()) - timedelta(seconds=1))
+    named = list(takewhile(lambda fire: fire.date() == day, cron))
+    if len({fire.hour for fire in named}) < 24:
+        return [at_local(day, fire.time()) for fire in named]
+    minutes = [timedelta(minutes=fire.minute) for fire in named if fire.hour == 0]
+    return [start_of(hour) + minute for hour in day_span(day)[::QUARTERS_PER_HOUR] for minute in minutes]
 
 
 class WallClockTrigger:
@@ -85,9 +56,9 @@ class WallClockTrigger:
     """
 
     def __init__(self, *lines: str) -> None:
-        parsed = [_Line(line) for line in lines]
+        parsed = [_for_cronsim(line) for line in lines]
         self._fires_on = lru_cache(maxsize=16)(
-            lambda day: sorted({fire for line in parsed for fire in line.fires_on(day)})
+            lambda day: sorted({fire for line in parsed for fire in _fires_on(line, day)})
         )
 
     def between(self, after: datetime, until: datetime) -> Iterator[datetime]:

@@ -20,6 +20,9 @@ _HALF_LIFE = 90 * QUARTERS_PER_DAY
 _DOUBT_SAMPLES = 8  # shrinks as would so many errors that said nothing of later ones
 _RIDGE = 0.3
 _CAUTION_DAYS = 75
+_LEAST_SAMPLES = 200  # for one lead, so that five errors lie beyond each end of the 95% band
+# The quantile regression's rounds, and the error below which its loss is rounded off, as a share of the capacity.
+_REWEIGHTINGS, _SMOOTHING = 20, 5e-4
 _DIM = 0.1  # an error at a smaller scale, at dawn or dusk, counts for less
 
 
@@ -165,7 +168,7 @@ def _fit_lead(
     estimate: Estimate, measured: Floats, at: Ints, recent: Recent, recency: Floats, levels: Floats
 ) -> tuple[Floats, Floats] | None:
     kept = ~np.isnan(measured[at] + estimate.mean[at]) & (estimate.scale[at] > 0)
-    if kept.sum() < 200:
+    if kept.sum() < _LEAST_SAMPLES:
         return None
     at, weights = at[kept], (recency * estimate.scale[at])[kept]
     weights /= weights.mean()
@@ -184,9 +187,10 @@ def _fit_lead(
 def _quantile_regression(terms: Floats, target: Floats, weights: Floats, levels: Floats) -> Floats:
     """Every level at once, by reweighted least squares. As linear programmes they would take minutes."""
     errors = target - np.quantile(target, levels[:, 0])[:, None]
-    for _ in range(20):
+    for _ in range(_REWEIGHTINGS):
         weighted = (
-            terms * (np.where(errors > 0, levels, 1 - levels) * weights / (np.abs(errors) + 5e-4))[:, None]
+            terms
+            * (np.where(errors > 0, levels, 1 - levels) * weights / (np.abs(errors) + _SMOOTHING))[:, None]
         )
         normal = weighted @ terms.transpose(0, 2, 1) + _RIDGE * np.eye(_SPREAD_TERMS)
         coefficients = np.linalg.solve(normal, weighted @ target[:, None])

@@ -118,9 +118,11 @@ def _interleaved(tables: list[_Hours]) -> _Hours:
 
 def _fit(hours: _Hours, target: Floats, weights: Floats, trees: int) -> WeatherModel:
     """The curve is fitted to what physics leaves unexplained, so it follows physics where history is silent."""
-    weighted = hours.basis.T * weights / weights.max()
-    normal = weighted @ hours.basis + _RIDGE * np.eye(len(weighted))
-    coefficients = np.asarray(np.linalg.solve(normal, weighted @ (target - hours.prior)), dtype=np.float64)
+    from sklearn.linear_model import ridge_regression  # slow to import
+
+    coefficients = ridge_regression(
+        hours.basis, target - hours.prior, _RIDGE, sample_weight=weights / weights.max()
+    )
     if not trees:
         return WeatherModel(coefficients)
     from models.forecast.generation.trees import Forest

@@ -24,6 +24,9 @@ RATIO_AGES = range(2, 12)
 _BLOCK = 32 * QUARTERS_PER_DAY
 _SYSTEM_EFFICIENCY = 0.86
 _TWILIGHT_SCALE = 0.03
+_DARK_ZENITH_DEG = 93  # the sun is three degrees down, halfway through civil twilight
+# An estimate: a bright overcast passes two thirds of the clear sky's light, and panels are rated at 1,000 W/m2.
+_OVERCAST_FULL_W_M2 = 1500
 _USUAL_RATIO = 0.5
 _RATIO_HALF_LIFE_DAYS = 5
 _KNOTS = np.linspace(0, 1, 5)
@@ -58,7 +61,9 @@ def _sky_block(park: Park, block: int) -> Floats:
     day_of_year, clear_w_m2 = times.day_of_year.to_numpy(), clearsky.simplified_solis(90 - zenith)["ghi"]
     clear = _output(park, clear_w_m2, zenith, azimuth, day_of_year, np.full(_BLOCK, np.nan))
     # With the sun behind the panels, a bright overcast gives more than a clear sky does.
-    scale = np.where(zenith < 93, np.maximum(clear, clear_w_m2 / 1500) + _TWILIGHT_SCALE, 0)
+    scale = np.where(
+        zenith < _DARK_ZENITH_DEG, np.maximum(clear, clear_w_m2 / _OVERCAST_FULL_W_M2) + _TWILIGHT_SCALE, 0
+    )
     return np.array([zenith, azimuth, day_of_year, clear_w_m2, clear, scale])
 
 

@@ -21,7 +21,9 @@ _HALF_LIFE_DAYS = 10
 _OTHER_DAY_TYPE = 0.1
 _LEARNED_SHARE = 0.6
 _RIDGE_DAYS = 1.5
+_LEAST_PENALTY = 1e-3  # keeps a column of zeros solvable
 _WARM_UP_DAYS = 5
+_LEAST_DAYS = 5  # after the warm-up; with fewer, the profile serves alone
 _LEAST_SWING_EUR_MWH = 3
 _HOURS = np.arange(24)
 
@@ -63,7 +65,7 @@ def price_profile(past_days: Floats, first_day: int, target_days: Ints) -> Float
 
 def fit_prices(days: PriceDays, usable: Floats) -> PriceModel | None:
     """`usable` is 1 for each day whose prices were all known, else 0."""
-    if usable[_WARM_UP_DAYS:].sum() < 5:
+    if usable[_WARM_UP_DAYS:].sum() < _LEAST_DAYS:
         return None
     features = _features(days)
     miss = (days.price_eur_mwh - features.base_eur_mwh) / features.swing_eur_mwh
@@ -88,9 +90,10 @@ def predict_prices(model: PriceModel | None, days: PriceDays) -> tuple[Floats, F
 
 
 def _ridge(inputs: Floats, targets: Floats, weights: Floats, days: int) -> Floats:
+    """Each column has its own penalty, in proportion to its size, which scikit-learn does not offer."""
     weighted = inputs.T * weights
     normal = weighted @ inputs
-    penalty = _RIDGE_DAYS * np.diag(normal) / days + 1e-3 * len(inputs) / days
+    penalty = _RIDGE_DAYS * np.diag(normal) / days + _LEAST_PENALTY * len(inputs) / days
     return np.asarray(np.linalg.solve(normal + np.diag(penalty), weighted @ targets), dtype=np.float64)
 
 

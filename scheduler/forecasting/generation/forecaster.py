@@ -19,6 +19,8 @@ from scheduler.forecasting.generation.training import Learned, history_span, ref
 from scheduler.store.base import StoreView
 
 _CLIMATE_DAYS = 28
+# With more than this share of its quarters from climatology, a forecast counts as a fallback.
+_MOST_GUESSED = 0.25
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,9 @@ class GenerationForecaster:
         inside = slice(needed.start - span.start, needed.stop - span.start)
         by_weather = any(part.by_weather[inside].any() for part in parts.values())
         fallback = self._weather_fallback(known, needed) if by_weather else FallbackStatus()
-        if any(np.count_nonzero(part.guessed[inside]) > len(needed) / 4 for part in parts.values()):
+        if any(
+            np.count_nonzero(part.guessed[inside]) > _MOST_GUESSED * len(needed) for part in parts.values()
+        ):
             fallback = FallbackStatus(
                 FallbackLevel.CLIMATOLOGY, "no wind forecast covers the period", fallback.inputs
             )

@@ -99,7 +99,7 @@ ANSWERS = {
 def test_real_exports_convert_to_their_known_answers(reference, file):
     name, hours, quarters, total, first = ANSWERS[file]
     options = ReadOptions(zone="SE3" if file.startswith(("esett", "mimer")) else None)
-    history = read_history(reference / f"exports/{file}.csv", options)
+    history = read_history(reference(f"exports/{file}.csv"), options)
     rows = list(csv.DictReader(io.StringIO("".join(history_lines(history.facts)))))
     numbers = [float(row[name]) for row in rows]
     assert (len(rows), rows[0]["time"]) == (4 * hours + quarters, f"{first}:00:00Z")

@@ -54,5 +54,5 @@ def test_a_power_curve_is_sorted_and_scaled_to_its_maximum(tmp_path):
 
 
 def test_a_real_power_curve_is_read(reference):
-    curve = dict(read_power_curve(reference / "cases/power_curves.csv.gz", "V112/3450"))
+    curve = dict(read_power_curve(reference("cases/power_curves.csv.gz"), "V112/3450"))
     assert (curve[0], curve[15]) == (0, 1)

@@ -53,36 +53,61 @@ def summary(periods, element):
     }
 
 
-def test_every_recording_gives_its_expected_totals_and_groups(reference):
-    folder = reference / "services/entsoe"
-    files = json.loads((folder / "expected.json").read_text())["files"]
-    assert len(files) == 25
-    for name, expected in files.items():
-        if name.startswith("ack_"):
-            continue
-        periods = [p for found in parse((folder / name).read_bytes()) for p in found.periods]
-        for group in [expected, *expected.get("groups", [])]:
-            codes = {
-                field: group[field]
-                for field in ("contract", "sequence", "direction", "category", "psr_type")
-                if field in group
-            }
-            chosen = [
-                p
-                for p in periods
-                if codes.items() <= vars(p.key).items() and f"PT{15 * p.step}M" in group["resolution"]
-            ]
-            found = summary(chosen, expected["value_element"])
-            assert {field: group[field] for field in found} == found, name
+RECORDINGS = [
+    "a15_DE_afrr_bids_full_page_2023-06-15.zip",
+    "a44_BE_mixed_resolution_three_periods_2024-10-06.xml",
+    "a44_DELU_pt60m_pt15m_overlap_2024-10-06.xml",
+    "a44_DELU_two_sequences_pt15m_2026-02-02.xml",
+    "a44_ES_intraday_auctions_2025-09-29.xml",
+    "a44_ES_switch_pt60m_to_pt15m_2025-10-01.xml",
+    "a44_FI_pt15m_a03_gaps_2025-10-12.xml",
+    "a44_FI_pt60m_a01_2022-07-05.xml",
+    "a44_NL_pt15m_a03_one_gap_2026-03-03.xml",
+    "a44_NO2_pt15m_hourly_values_2025-02-23.xml",
+    "a44_NO2_pt15m_repeated_hour_omitted_2025-03-27.xml",
+    "a44_NO2_pt60m_a03_2025-01-22.xml",
+    "a44_SE4_pt60m_a01_two_days_2023-08-07.xml",
+    "a65_DK2_load_forecast_2023-12-28.xml",
+    "a65_NL_load_forecast_a03_2024-09-02.xml",
+    "a69_FI_wind_solar_current_2024-02-08.xml",
+    "a69_FI_wind_solar_day_ahead_2024-02-08.xml",
+    "a69_NL_wind_solar_a03_2024-09-02.xml",
+    "a81_NL_afrr_up_down_2025-06-16.xml",
+    "a81_NL_fcr_dst_23h_2025-03-30.xml",
+    "a84_NL_activation_prices_2025-05-29.xml",
+    "a85_AT_imbalance_2024-01-01.zip",
+]
 
 
-def test_recorded_acknowledgements_mean_no_data(reference):
-    paths = list((reference / "services/entsoe").glob("ack_*"))
-    assert len(paths) == 3
-    for path in paths:
-        with pytest.raises(Acknowledgement) as raised:
-            parse(path.read_bytes())
-        assert raised.value.no_data
+@pytest.mark.parametrize("name", RECORDINGS)
+def test_a_recording_gives_its_expected_totals_and_groups(reference, name):
+    expected = json.loads(reference("services/entsoe/expected.json").read_text())["files"][name]
+    periods = [p for found in parse(reference(f"services/entsoe/{name}").read_bytes()) for p in found.periods]
+    for group in [expected, *expected.get("groups", [])]:
+        fields = ("contract", "sequence", "direction", "category", "psr_type")
+        codes = {field: group[field] for field in fields if field in group}
+        chosen = [
+            p
+            for p in periods
+            if codes.items() <= vars(p.key).items() and f"PT{15 * p.step}M" in group["resolution"]
+        ]
+        found = summary(chosen, expected["value_element"])
+        assert {field: group[field] for field in found} == found
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "ack_http200_no_data_intraday_2026-05-24.xml",
+        "ack_http200_no_data_reserves_2026-05-07.xml",
+        "ack_no_data_day_ahead_2026-03-03.xml",
+    ],
+)
+def test_recorded_acknowledgements_mean_no_data(reference, name):
+    data = reference(f"services/entsoe/{name}").read_bytes()
+    with pytest.raises(Acknowledgement) as raised:
+        parse(data)
+    assert raised.value.no_data
 
 
 @pytest.mark.parametrize(
@@ -94,7 +119,7 @@ def test_recorded_acknowledgements_mean_no_data(reference):
     ],
 )
 def test_recorded_prices_are_the_coupled_auctions_by_quarter(reference, name, quarters, total):
-    (facts,) = facts_in((reference / "services/entsoe" / name).read_bytes())
+    (facts,) = facts_in(reference(f"services/entsoe/{name}").read_bytes())
     assert (len(facts), facts.values.sum()) == (quarters, pytest.approx(total))
 
 

@@ -18,9 +18,19 @@ def forecast(details, time="2026-06-10T12:00:00Z", issued="2026-06-10T11:37:09Z"
     return json.dumps({"properties": {"meta": {"updated_at": issued}, "timeseries": [step]}}).encode()
 
 
+RECORDINGS = [
+    "compact_bergen_2023-09-17.json",
+    "compact_oslo_2026-02-06.json",
+    "compact_swapped_lat_lon_2021-10-12.json",
+    "complete_bergen_percentiles_2022-07-26.json",
+    "complete_bergen_percentiles_2022-08-02.json",
+    "complete_north_germany_percentiles_2022-08-02.json",
+    "wrapped_with_headers_complete_london_2020-07-20.json",
+]
+
+
 def test_every_recorded_forecast_is_read_step_for_step(reference):
-    paths, outside = list((reference / "services/metno").glob("*.json")), 0
-    assert len(paths) == 7
+    paths, outside = [reference(f"services/metno/{name}") for name in RECORDINGS], 0
     for path in paths:
         body = json.loads(path.read_text())
         body = body.get("data", body)
@@ -56,15 +66,14 @@ def test_any_reply_gives_a_wind_speed_or_the_parsers_own_error(data):
 
 
 def test_recorded_opendap_replies_are_read(reference):
-    folder = reference / "services/metno"
-    wind = arrays((folder / "thredds_metnordic_ascii_wind_5h_8x7_2026-10-13.txt").read_text())
+    wind = arrays(reference("services/metno/thredds_metnordic_ascii_wind_5h_8x7_2026-10-13.txt").read_text())
     assert wind["wind_speed_10m.wind_speed_10m"].shape == (5, 8, 7)
     assert wind["wind_direction_10m.wind_direction_10m"][0, 6].tolist() == [160] * 5 + [157] * 2
     assert wind["wind_speed_10m.time"][2] == 1.7919e9
     assert wind["wind_speed_10m.x"][0] == pytest.approx(NORDIC_GRID.first_x_m + 692 * NORDIC_GRID.step_m)
-    axis = arrays((folder / "thredds_metnordic_ascii_time_axis_2026-10-13.txt").read_text())
+    axis = arrays(reference("services/metno/thredds_metnordic_ascii_time_axis_2026-10-13.txt").read_text())
     assert axis["time"][0] == axis["forecast_reference_time"]
-    shapes = dimensions((folder / "thredds_metnordic_2026-10-13.dds").read_text())
+    shapes = dimensions(reference("services/metno/thredds_metnordic_2026-10-13.dds").read_text())
     assert list(shapes[SHORTWAVE].items()) == [("time", 59), ("y", 2321), ("x", 1796)]
 
 

@@ -84,6 +84,4 @@ def _schema(path):
 
 def validate(document, reference):
     namespace = fromstring(document).tag[1:].partition("}")[0]
-    _schema(reference / "formats" / "xsd" / _SCHEMAS[namespace.split(":", 4)[4]]).validate(
-        io.BytesIO(document)
-    )
+    _schema(reference("formats/xsd/" + _SCHEMAS[namespace.split(":", 4)[4]])).validate(io.BytesIO(document))

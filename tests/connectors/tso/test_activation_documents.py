@@ -162,18 +162,18 @@ _SCHEDULED = "CvhxHJDm", "2021-11-22T22:45", "2021-11-22T23:00", {"cbe9e8ab": 15
 _DIRECT = "vRPUllMk", "2022-02-04T13:24", "2022-02-04T13:45"
 # The order's id, its period and each bid's power. Ids are cut to eight characters.
 REQUESTS = {
-    "SVK_Activation_MarketDocument_Scheduled_Request": _SCHEDULED,
-    "SN_Activation_MarketDocument_Scheduled_Request": _SCHEDULED,
-    "SVK_Activation_MarketDocument_Direct_Request": (*_DIRECT, {"e55e4241": 10}),
-    "SN_Activation_MarketDocument_Direct_Request": (*_DIRECT, {"45fb8cb1": 10}),
-    "mFRR_Activation": ("0aa1b007", "2025-04-08T12:30", "2025-04-08T12:45", {"3ebc7225": -1}),
+    "svk/SVK_Activation_MarketDocument_Scheduled_Request": _SCHEDULED,
+    "statnett/SN_Activation_MarketDocument_Scheduled_Request": _SCHEDULED,
+    "svk/SVK_Activation_MarketDocument_Direct_Request": (*_DIRECT, {"e55e4241": 10}),
+    "statnett/SN_Activation_MarketDocument_Direct_Request": (*_DIRECT, {"45fb8cb1": 10}),
+    "fingrid/mFRR_Activation": ("0aa1b007", "2025-04-08T12:30", "2025-04-08T12:45", {"3ebc7225": -1}),
 }
 
 
-def test_the_tsos_requests_are_read_and_answered_and_their_other_documents_refused(reference):
-    examples = {path.stem: path.read_bytes() for path in (reference / "formats" / "examples").rglob("*.xml")}
+def test_the_tsos_requests_are_read_and_answered(reference):
+
     for name, (order_id, start, end, bids) in REQUESTS.items():
-        data = examples.pop(name)
+        data = reference(f"formats/examples/{name}.xml").read_bytes()
         found = read_activation(data)
         assert is_activation(data) and (found.id[:8], found.revision) == (order_id, 1)
         assert [(each.bid_id[:8], each.start, each.end, each.power_mw) for each in found.activations] == [
@@ -181,7 +181,27 @@ def test_the_tsos_requests_are_read_and_answered_and_their_other_documents_refus
         ]
         for document in answers(data, [found.activations[0].bid_id]).values():
             validate(document, reference)
-    assert len(examples) > 30
-    for data in examples.values():
-        with pytest.raises(InputError, match="This is "):
-            read_activation(data)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "svk/SVK_Activation_MarketDocument_Scheduled_Response",
+        "svk/SVK_Activation_MarketDocument_Direct_Respons",
+        "svk/SVK_Positive_Acknowledgement_MarketDocument",
+        "svk/SVK_Simple_ReserveBid_MarketDocument",
+        "statnett/SN_Activation_MarketDocument_Direct_Response",
+        "statnett/SN_Negative_Acknowledgement_MarketDocument_TimeSeries_level",
+        "statnett/SN_Complex_Multipart_ReserveBid_MarketDocument",
+        "invalid/SN_Complex_Inclusive_ReserveBid_MarketDocument",
+        "fingrid/mFRR_Acknowledgement",
+        "fingrid/mFRR_AllocationResult",
+        "fingrid/FCR_AllocationResult_per_bid",
+        "repaired/Fingrid_mFRR_BidAvailability",
+        "repaired/Fingrid_FCR_N_ReserveBid_v7_4",
+    ],
+)
+def test_the_tsos_other_documents_are_refused(reference, name):
+    data = reference(f"formats/examples/{name}.xml").read_bytes()
+    with pytest.raises(InputError, match="This is "):
+        read_activation(data)

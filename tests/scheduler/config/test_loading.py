@@ -180,7 +180,6 @@ def test_every_reference_park_loads_with_the_values_it_states(reference):
             else:
                 assert getattr(loaded, key) == value, key
 
-    paths = list(reference.glob("cases/*/park.yaml"))
-    assert len(paths) == 6
-    for path in paths:
+    for case in ("no2", "no2-site", "se2", "se3", "dk1", "dk1-battery", "fi-battery", "farm2", "farm3"):
+        path = reference(f"cases/{case}/park.yaml")
         check(yaml.safe_load(path.read_text()), load_settings(path))

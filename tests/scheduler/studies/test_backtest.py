@@ -203,14 +203,14 @@ def test_spoiling_all_that_is_still_unknown_changes_no_file(lived, tmp_path, nam
     ],
 )
 def test_the_independent_audit_finds_no_fault(reference, tmp_path, case, first, last, overrides):
-    park, data = reference / "cases" / case / "park.yaml", reference / "cases" / case / "history.csv.gz"
+    park, data = reference(f"cases/{case}/park.yaml"), reference(f"cases/{case}/history.csv.gz")
     window = "--from", first, "--to", last, "--out", tmp_path, "--keep-bids"
     done = medvind(
         "backtest", "--config", park, "--data", data, *window, *(f"--set={each}" for each in overrides)
     )
     assert done.returncode == 0, done.stderr
     audit = subprocess.run(
-        [sys.executable, reference / "tools" / "audit.py", park, data, tmp_path, *overrides],
+        [sys.executable, reference("tools/audit.py"), park, data, tmp_path, *overrides],
         capture_output=True,
         text=True,
     )
