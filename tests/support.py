@@ -16,8 +16,9 @@ ROOT = Path(__file__).resolve().parents[1]
 DAY = date(2026, 3, 11)
 MEDVIND = [sys.executable, "-m", "scheduler"]
 
-# Round numbers and no losses, so that answers can be worked out by hand.
-PLAIN = """
+# No two losses, fees or limits are alike, so that a swapped or forgotten one changes the answer.
+# A quarter keeps 0.999 of the charge. The tariff is 2% of the price plus 10 on export, and 5% on import.
+PARK = """
 park:
   name: Test park
   zone: SE2
@@ -25,26 +26,37 @@ park:
   longitude: 16.2
   wind: {capacity_mw: 100}
   battery:
-    {power_mw: 10, energy_mwh: 20, soc_min: 0, soc_max: 1, soc_initial: 0.5,
-     charge_efficiency: 1, discharge_efficiency: 1, wear: {model: flat, cost_eur_mwh: 1}}
-  grid: {export_mw: 100, import_mw: 10}
+    {power_mw: 10, energy_mwh: 20, soc_min: 0, soc_max: 1, soc_initial: 0.5, charge_efficiency: 0.9,
+     discharge_efficiency: 0.8, self_discharge_per_hour: 0.004, wear: {model: flat, cost_eur_mwh: 1}}
+  grid:
+    {export_mw: 100, import_mw: 8, export_loss_coefficient: 0.02, import_loss_coefficient: 0.05,
+     risk_surcharge_eur_mwh: 10}
 markets:
-  imbalance: {pricing: single, fee_eur_mwh: 0}
-  intraday: {enabled: true}
+  day_ahead: {fee_eur_mwh: 0.5}
+  imbalance: {pricing: single, fee_eur_mwh: 1.5, production_fee_eur_mwh: 0.2}
+  intraday: {enabled: true, fee_eur_mwh: 0.25}
 strategy: {name: deterministic}
 redispatch: {enabled: false}
 """
+# For tests of timing and bookkeeping, whose point losses would only bury in decimals.
+LOSSLESS = (
+    *(f"park.battery.{way}_efficiency=1" for way in ("charge", "discharge")),
+    "park.battery.self_discharge_per_hour=0",
+    "park.grid={export_mw: 100, import_mw: 10}",
+    *(f"markets.{market}.fee_eur_mwh=0" for market in ("day_ahead", "intraday", "imbalance")),
+    "markets.imbalance.production_fee_eur_mwh=0",
+)
 
 
 def _document(overrides):
-    document = Document("test", yaml.safe_load(PLAIN))
+    document = Document("test", yaml.safe_load(PARK))
     for assignment in overrides:
         document.override(assignment)
     return document
 
 
 def make_settings(*overrides):
-    """The plain park, changed as by --set."""
+    """The test park, changed as by --set."""
     return settings_from(_document(overrides))
 
 

@@ -18,7 +18,7 @@ from models.core.errors import PlanError
 from models.dispatch.highs import solve_arrays
 from models.forecast.scenarios import Scenarios, generation_paths_mw
 from tests.models.dispatch.planning_inputs import having_sold, inputs
-from tests.support import DAY, cet, make_settings
+from tests.support import DAY, LOSSLESS, cet, make_settings
 
 MARKETS = make_settings().markets
 NO_BATTERY = "park.battery.power_mw=0"
@@ -39,13 +39,15 @@ def scenarios(made, prices, wind=None):
 
 
 def test_a_curve_buys_for_the_battery_at_any_price_and_sells_generation_only_above_zero():
-    cheap, dear, _ = points(inputs([10, 90, 20], wind=42.26, band=10, soc=0))
+    cheap, dear, _ = points(inputs([10, 90, 20], *LOSSLESS, wind=42.26, band=10, soc=0))
     assert cheap == [(-600, -10), (0, -10), (0.01, 32.3), (4000, 32.3)]
     assert dear == [(-600, 10), (0, 10), (0.01, 52.3), (4000, 52.3)]
 
 
 def test_generation_is_still_offered_when_the_forecast_price_is_negative():
-    assert points(inputs([-20], NO_BATTERY, wind=40)) == [[(-600, 0), (0, 0), (0.01, 40), (4000, 40)]]
+    assert points(inputs([-20], *LOSSLESS, NO_BATTERY, wind=40)) == [
+        [(-600, 0), (0, 0), (0.01, 40), (4000, 40)]
+    ]
 
 
 def test_the_bonus_and_the_tariff_move_the_curtailment_price():
@@ -55,7 +57,7 @@ def test_the_bonus_and_the_tariff_move_the_curtailment_price():
         "park.grid.export_loss_coefficient=0.2",
         "park.grid.risk_surcharge_eur_mwh=10",
     )
-    assert points(inputs([30], NO_BATTERY, *park, wind=40))[0][1:3] == [(-5, 0), (-4.99, 40)]
+    assert points(inputs([30], *LOSSLESS, NO_BATTERY, *park, wind=40))[0][1:3] == [(-5, 0), (-4.99, 40)]
 
 
 def test_rounding_never_takes_a_volume_past_a_grid_limit():
@@ -73,13 +75,13 @@ def test_firming_bids_the_forecast_and_leaves_the_battery_out():
 
 
 def test_scenarios_give_a_curve_that_sells_the_battery_only_at_a_high_price():
-    made = inputs([60, 40], "strategy.curve_steps=2")
+    made = inputs([60, 40], *LOSSLESS, "strategy.curve_steps=2")
     curve = points(made, scenarios(made, [[20, 40], [100, 40]]))[0]
     assert curve == [(-600, -10), (59.99, -10), (60, 10), (4000, 10)]
 
 
 def test_equal_scenarios_give_the_deterministic_bid():
-    made = inputs([10, 90, 20, 70, 30], wind=40, soc=0)
+    made = inputs([10, 90, 20, 70, 30], *LOSSLESS, wind=40, soc=0)
     assert points(made, scenarios(made, [[10, 90, 20, 70, 30]] * 3)) == points(made)
 
 
@@ -96,7 +98,9 @@ def test_with_intraday_trading_scenarios_sell_the_median():
 
 def test_risk_weight_gives_up_mean_profit_for_the_worst_scenario():
     def bought_mw(*overrides):
-        made = inputs([30, 40], "strategy.curve_steps=1", "strategy.risk_tail=0.5", *overrides, soc=0)
+        made = inputs(
+            [30, 40], *LOSSLESS, "strategy.curve_steps=1", "strategy.risk_tail=0.5", *overrides, soc=0
+        )
         return -points(made, scenarios(made, [[30, 70], [30, 10]]))[0][0][1]
 
     assert (bought_mw(), bought_mw("strategy.risk_weight=0.9")) == (10, 0)
@@ -143,7 +147,7 @@ def test_clearing_equals_interpolating_the_written_points():
 
 
 def test_the_nord_pool_order_has_its_signs_and_ids_and_keeps_the_users_text():
-    made = inputs([30] * 96, NO_BATTERY, 'park.name=Öst "=1+1"', wind=40)
+    made = inputs([30] * 96, *LOSSLESS, NO_BATTERY, 'park.name=Öst "=1+1"', wind=40)
     curves, expected = plan_day_ahead(made, None, solve_arrays)
     times = {"issued_at": cet("2026-03-10 11:00"), "gate": cet("2026-03-10 12:00")}
     bid = DayAheadBid(
@@ -168,14 +172,16 @@ def orders_for(made, open_from=0):
 
 
 def test_a_changed_wind_forecast_is_traded_in_open_quarters_up_to_the_imbalance_price():
-    made = having_sold(inputs([50] * 3, NO_BATTERY, wind=[30, 30, 47.06], premium=10), [40] * 3, [0] * 3)
+    made = having_sold(
+        inputs([50] * 3, *LOSSLESS, NO_BATTERY, wind=[30, 30, 47.06], premium=10), [40] * 3, [0] * 3
+    )
     orders = orders_for(made, open_from=1)
     assert_allclose(orders.sell_mw, [0, -10, 7])
     assert_allclose(orders.limit_eur_mwh[1:], [61, 39])
 
 
 def test_a_battery_order_is_priced_at_the_value_of_stored_energy():
-    orders = orders_for(inputs([90, 41], ahead=96))  # the rest is worth 41 less the wear of 1
+    orders = orders_for(inputs([90, 41], *LOSSLESS, ahead=96))  # the rest is worth 41 less the wear of 1
     assert (orders.sell_mw[0], orders.battery_mw[0], orders.limit_eur_mwh[0]) == (10, 10, 41)
 
 
@@ -207,3 +213,11 @@ def test_orders_are_filed_by_delivery_day_in_cents_and_kilowatts():
     )
     (order,) = json.loads(files["2026-03-12/intraday-20260311T211000Z.nordpool.json"])["orders"]
     assert (order["side"], order["quantity"], order["unitPrice"]) == ("BUY", 2300, 29)
+
+
+@pytest.mark.parametrize(("price", "sell_mw"), [(46.3, 0), (46.8, 10)])
+def test_the_battery_sells_intraday_only_if_that_pays_the_spread_and_the_fees(price, sell_mw):
+    # Energy that is kept is worth the later price of 44. A sale nets 0.98 x price - 0.4 after tariff and
+    # metering, less the half spread of 1 and the fee of 0.25, so it pays from 46.58.
+    made = inputs([price, 44], "park.battery.self_discharge_per_hour=0", soc=3.125, ahead=96)
+    assert plan_orders(made, np.arange(made.size) < 1, solve_arrays).sell_mw[0] == sell_mw

@@ -13,11 +13,11 @@ from models.bidding.energy.curves import Curves
 from scheduler.jobs.day_ahead import bid_day_ahead
 from scheduler.portfolio.positions import standing_bid
 from tests.scheduler.jobs.rig import ready
-from tests.support import DAY
+from tests.support import DAY, LOSSLESS
 
 
 def bidding(folder, *overrides, **options):
-    return ready(folder, *overrides, **options).at("11:00", -1).run("day-ahead")
+    return ready(folder, *LOSSLESS, *overrides, **options).at("11:00", -1).run("day-ahead")
 
 
 def sheets(content):

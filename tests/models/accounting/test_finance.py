@@ -99,4 +99,4 @@ def test_a_smaller_connection_saves_its_charges_but_refunds_nothing():
 def test_a_new_park_pays_for_everything_and_earns_everything():
     result = worth(200_000, wind_eur_mw=300_000, wind_opex_eur_mw_year=10_000, wind_years=10, grid_years=5)
     capex_eur = 1e6 + 30e6 + 2 * 10e6
-    assert result.park_npv_eur == pytest.approx(10 * (5.2e6 - 1e6 - 500_000 - 100_000) - capex_eur)
+    assert result.park_npv_eur == pytest.approx(10 * (5.2e6 - 1e6 - 500_000 - 80_000) - capex_eur)

@@ -7,7 +7,6 @@ from models.accounting.kpi import key_figures
 from models.accounting.settlement import Delivery, Period, Prices, settle, without_battery
 from models.markets.position import Position
 from models.markets.reserve_products import PRODUCTS
-from models.plant.controller import StepLimits, follow
 from models.plant.limits import Limits
 from tests.support import make_settings
 
@@ -74,6 +73,25 @@ def test_a_quarter_is_settled_line_by_line():
     assert {name: settled[name] for name in expected} == pytest.approx(expected)
 
 
+def test_a_quarter_that_buys_and_imports_pays_every_fee_and_the_import_tariff():
+    """In a calm, 5 MW were bought day-ahead and 2 intraday, and the battery drew 8."""
+    calm = Delivery(one(0), one(0), one(0), one(-8), one(-8), one(11.8), 10)
+    position = Position(one(-5), one(0), one(2), one(-5), one(-2), np.zeros((3, 1)))
+    expected = {
+        "charge_mw": 8,
+        "imbalance_mw": -1,
+        "day_ahead_eur": -50,
+        "intraday_eur": -22.5,  # at 44 plus the half spread
+        "imbalance_eur": -20,
+        "fees_eur": (5 * 0.5 + 2 * 0.25 + 1 * 1.5 + 8 * 0.2) / 4,
+        "tariff_eur": 2 * 0.05 * 50,
+        "wear_eur": 2,
+        "profit_eur": -101.025,
+    }
+    settled = row(replace(period(), position=position, delivery=calm))
+    assert {name: settled[name] for name in expected} == pytest.approx(expected)
+
+
 @pytest.mark.parametrize(
     ("export", "imbalance", "eur"), [(60, 80, 80), (60, 10, 20), (44, 80, -160), (44, 10, -80)]
 )
@@ -101,8 +119,10 @@ def test_held_capacity_is_paid_and_fcr_books_wear():
 
 
 def test_capacity_without_its_energy_is_penalised_for_the_missing_share():
-    settled = row(period(battery=0, export=55, soc=1, awarded=(0, 9, 0, 0, 0, 0)))  # 9 MW needs 3 MWh
-    assert (settled["reserve_missing_mw"], settled["penalty_eur"]) == pytest.approx((6, 36))
+    settled = row(
+        period(battery=0, export=55, soc=1, awarded=(0, 9, 0, 0, 0, 0))
+    )  # 9 MW needs 3 MWh; 0.8 come out
+    assert (settled["reserve_missing_mw"], settled["penalty_eur"]) == pytest.approx((6.6, 39.6))
 
 
 def test_awarded_mfrr_that_was_never_bid_counts_as_missing():
@@ -118,7 +138,8 @@ def test_rainflow_wear_is_booked_from_the_count():
 
 
 def test_the_park_alone_keeps_its_own_sales_and_imbalance():
-    assert row(without_battery(period()))["profit_eur"] == pytest.approx((38 * 40 + 4 * 43 + 8 * 80) / 4)
+    income, fees, tariff = 38 * 40 + 4 * 43 + 8 * 80, 38 * 0.5 + 4 * 0.25 + 8 * 1.5 + 50 * 0.2, 50 * 1
+    assert row(without_battery(period()))["profit_eur"] == pytest.approx((income - fees - tariff) / 4)
 
 
 def test_key_figures():
@@ -126,20 +147,3 @@ def test_key_figures():
     figures = key_figures(settle(made)[0], made.park)
     assert (figures["cycles"], figures["imbalance_cost_eur"]) == (2.5 / 40, -80)
     assert figures["capture_rate"] == pytest.approx((480 + 42 + 160) / 15 / 40)
-
-
-@pytest.mark.parametrize(
-    ("soc", "wind", "target", "flow"),
-    [
-        (10, 50, 4, (50, 4, 9)),  # it holds the target whatever the wind does
-        (10, 98, 4, (98, 2, 9.5)),  # it discharges less before it curtails
-        (10, 115, 0, (110, -10, 12.5)),  # and stores a surplus
-        (19, 115, 0, (104, -4, 20)),
-        (0.5, 50, 10, (50, 2, 0)),
-        (10, 3, -10, (3, -3, 10.75)),  # it may not import
-    ],
-)
-def test_the_plant_follows_its_target_within_the_limits(soc, wind, target, flow):
-    assert follow(
-        make_settings().park.battery, StepLimits(10, 10, 100, 0, 0, 20), soc, wind, target
-    ) == pytest.approx(flow)

@@ -13,7 +13,7 @@ MIDNIGHT = day_span(DAY).start
 
 
 def problem(prices, *overrides, wind=0.0, soc=None, start=MIDNIGHT, **changes):
-    """The plain park selling at known prices, one a quarter. Energy left at the end is worth nothing."""
+    """The test park selling at known prices, one a quarter. Energy left at the end is worth nothing."""
     park, prices = make_settings(*overrides).park, np.array(prices, dtype=float)
     battery = park.battery
     soc = battery.soc_initial * battery.energy_mwh if soc is None else soc

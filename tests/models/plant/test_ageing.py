@@ -80,9 +80,9 @@ def test_the_planning_price_of_a_cycle_is_its_share_of_a_replacement_and_rises_w
     _, price = condition(battery(), Ageing())
 
     def cycle_eur(depth_mwh):
-        return 2 * (
-            price.eur_mwh * depth_mwh + sum(extra * max(depth_mwh - at, 0) for at, extra in price.deeper)
-        )
+        through_grid_mwh = depth_mwh / 0.9 + depth_mwh * 0.8
+        deep_eur = 2 * sum(extra * max(depth_mwh - at, 0) for at, extra in price.deeper)
+        return price.eur_mwh * through_grid_mwh + deep_eur
 
     per_stress = 142_000 * 20 * (1 - 0.0575) / 0.3
     assert [cycle_eur(10), cycle_eur(20)] == pytest.approx(

@@ -16,7 +16,7 @@ from scheduler.jobs.timetable import Entry
 from scheduler.support.clock import wall_clock
 from tests.scheduler.daemon.bid_checks import rows_of
 from tests.scheduler.daemon.process import PATIENCE_S, PROCESSES, EverySecond, serve, wait_for
-from tests.support import MEDVIND, environment
+from tests.support import LOSSLESS, MEDVIND, environment
 
 TOMORROW = "2026-03-11"
 
@@ -123,7 +123,7 @@ def test_sighup_takes_good_settings_and_keeps_the_old_ones_when_the_new_are_wron
 
 
 def test_an_impossible_charge_is_counted_and_one_outside_the_window_is_planned_from(site_at):
-    site = site_at("2026-03-10 12:30", "park.battery.soc_max=0.9")
+    site = site_at("2026-03-10 12:30", *LOSSLESS, "park.battery.soc_max=0.9")
     (site.state / "inbox").mkdir(parents=True)
     report = site.state / "inbox" / "charge.csv"
     report.write_text("time,soc_pct\n2026-03-10T11:00Z,97\n2026-03-10T11:15Z,140\n")

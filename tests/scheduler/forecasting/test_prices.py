@@ -13,7 +13,7 @@ from models.forecast.prices.intraday import fit_intraday
 from models.forecast.scenarios import PastDays, make_scenarios
 from models.markets.rules import Imbalance
 from tests.scheduler.jobs.rig import LiveRig, daily_prices, ready
-from tests.support import DAY
+from tests.support import DAY, LOSSLESS
 
 MONDAY = day_number(date(2026, 3, 9))
 
@@ -67,7 +67,7 @@ def test_the_model_learns_what_moves_the_price(driver):
 def test_a_vendors_forecast_serves_where_there_is_no_history(tmp_path):
 
     rig = (
-        LiveRig(tmp_path)
+        LiveRig(tmp_path, *LOSSLESS)
         .with_wind()
         .publishes("day_ahead_forecast_eur_mwh", days_span(DAY, DAY), daily_prices(day_span(DAY)))
     )

@@ -100,3 +100,14 @@ def test_wind_that_has_died_is_not_ordered_down(tmp_path):
     rig = bidding(tmp_path, "park.battery.power_mw=0").with_wind(2)
     assert order(rig, ("mfrr_down_generation", -15)) == 0
     assert order(rig, ("mfrr_down_generation", -2)) == 1
+
+
+@pytest.mark.parametrize(
+    ("product", "soc_mwh", "fits_mw", "too_much_mw"),
+    [("mfrr_up", 2.5, 8, 9), ("mfrr_down", 18.2, -8, -9)],  # 2.5 x 0.8 and 1.8 / 0.9 are 2 MWh at the grid
+)
+def test_an_activation_is_limited_by_the_energy_after_losses(
+    tmp_path, product, soc_mwh, fits_mw, too_much_mw
+):
+    rig = bidding(tmp_path).at("10:00").learns("soc_mwh", hours("09:45", "10:00"), soc_mwh)
+    assert (order(rig, (product, too_much_mw)), order(rig, (product, fits_mw))) == (0, 1)

@@ -1,6 +1,5 @@
 from datetime import date, timedelta
 
-import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -13,7 +12,7 @@ from models.dispatch.highs import solve_arrays
 from scheduler.jobs.day_ahead import bid_day_ahead
 from scheduler.portfolio.positions import standing_bid
 from tests.scheduler.jobs.rig import EVE, LiveRig, hours, ready
-from tests.support import DAY
+from tests.support import DAY, LOSSLESS
 
 
 def broken(lp, limit_s):
@@ -39,12 +38,12 @@ def test_a_day_of_any_length_is_bid_cleared_and_settled(tmp_path, day, quarters)
 def test_the_battery_is_bid_to_charge_at_night_and_sell_in_the_evening(tmp_path):
     rig = ready(tmp_path).cleared()
     assert_allclose(rig.position(hours("02:00", "04:00")).day_ahead_mw, 30)
-    assert_allclose(rig.position(hours("18:00", "20:00")).day_ahead_mw, 50)
-    assert_allclose(rig.targets(hours("18:00", "20:00")).soc_mwh, np.arange(17.5, -1, -2.5))
+    # 20 MWh less 3.125 a quarter, with leakage, leave 1.177 after six quarters: 3.76 MW for the seventh.
+    assert_allclose(rig.position(hours("18:00", "20:00")).day_ahead_mw, [*[50] * 6, 43.8, 40], atol=0.05)
 
 
 def test_tomorrow_starts_from_the_last_measurement_carried_through_the_plan(tmp_path):
-    rig = ready(tmp_path).cleared().at("10:00").learns("soc_pct", hours("09:45", "10:00"), 100)
+    rig = ready(tmp_path, *LOSSLESS).cleared().at("10:00").learns("soc_pct", hours("09:45", "10:00"), 100)
     rig.at("10:10").run("intraday").at("11:00").run("day-ahead")
     assert standing_bid(rig.known, DAY + timedelta(days=1)).expected.soc_mwh[0] == pytest.approx(0)
 

@@ -9,7 +9,7 @@ from models.core.calendar import day_span
 from models.planning.setpoints import Setpoints
 from scheduler.inputs.reported.measurements import take_reading
 from tests.scheduler.jobs.rig import hours, quarter, ready
-from tests.support import DAY, cet
+from tests.support import DAY, LOSSLESS, cet
 
 NO_TRADING = "markets.intraday.enabled=false"
 DEAR_IMBALANCE = "markets.imbalance.fee_eur_mwh=30"
@@ -32,7 +32,7 @@ def test_a_new_forecast_is_traded_from_the_first_open_quarter_and_only_once(tmp_
 
 
 def test_tomorrow_is_re_planned_on_its_real_prices_as_soon_as_it_has_cleared(tmp_path):
-    rig = ready(tmp_path).at("11:00", -1).run("day-ahead")
+    rig = ready(tmp_path, *LOSSLESS).at("11:00", -1).run("day-ahead")
     rig.at("13:30", -1).learns("day_ahead_eur_mwh", hours("08:00", "10:00"), 300).at("13:40", -1).run("clear")
     assert_allclose(rig.position(hours("08:00", "10:00")).intraday_mw, 10)
     assert_allclose(rig.targets(hours("08:00", "10:00")).battery_mw, 10)
@@ -51,7 +51,7 @@ def test_orders_can_be_timed_for_the_auctions(tmp_path):
 
 def test_at_a_negative_price_the_turbines_are_limited_to_what_was_sold(tmp_path):
     rig = (
-        ready(tmp_path, NO_TRADING)
+        ready(tmp_path, *LOSSLESS, NO_TRADING)
         .at("12:50", -1)
         .publishes("day_ahead_eur_mwh", hours("12:00", "13:00"), -10)
         .cleared()
@@ -60,7 +60,7 @@ def test_at_a_negative_price_the_turbines_are_limited_to_what_was_sold(tmp_path)
 
 
 def test_the_set_point_file_has_its_columns_and_expires_after_the_next_run(tmp_path):
-    rig = ready(tmp_path).cleared().at("01:10").run("intraday")
+    rig = ready(tmp_path, *LOSSLESS).cleared().at("01:10").run("intraday")
     header, *rows = (rig.state.outbox / "setpoints.csv").read_text().splitlines()
     assert header.startswith(
         "time,local_time,export_mw,battery_mw,generation_limit_mw,soc_target_mwh,soc_target_pct,issued_at,"
@@ -89,7 +89,7 @@ def test_re_dispatch_makes_up_what_the_running_quarter_has_not_delivered(tmp_pat
 
 
 def test_re_dispatch_leaves_an_error_alone_when_the_energy_is_sold_for_later(tmp_path):
-    rig = ready(tmp_path, NO_TRADING, "redispatch.enabled=true").cleared()
+    rig = ready(tmp_path, *LOSSLESS, NO_TRADING, "redispatch.enabled=true").cleared()
     measure(rig, "17:05", soc_mwh=20, export_mw=36, battery_mw=0, wind_actual_mw=36).run("redispatch")
     assert running_mw(rig) == 0
 
@@ -117,7 +117,7 @@ def test_an_impossible_charge_is_set_aside_and_not_planned_on(tmp_path):
 
 
 def test_without_meters_a_day_is_settled_on_the_plan_and_again_when_they_come(tmp_path):
-    rig = ready(tmp_path).cleared().at("03:20", 1).run("settle")
+    rig = ready(tmp_path, *LOSSLESS).cleared().at("03:20", 1).run("settle")
     settled = rig.known.get(SettledDay, str(DAY))
     # 40 MW at a mean price of 41 2/3, and one cycle of 20 MWh from 10 to 90 less the wear.
     assert (settled.ledger["profit_eur"].sum(), settled.estimated) == pytest.approx((40_000 + 20 * 78, 96))
@@ -130,8 +130,8 @@ def test_without_meters_a_day_is_settled_on_the_plan_and_again_when_they_come(tm
 
 def test_health_survives_a_restart_and_shrinks_the_capacity(tmp_path):
     rainflow = "park.battery.wear.model=rainflow", "park.battery.wear.replacement_eur_mwh=1000"
-    ready(tmp_path, *rainflow).cleared().at("03:20", 1).run("settle").store.close()
-    rig = ready(tmp_path, *rainflow).at("04:10", 1).run("intraday")
+    ready(tmp_path, *LOSSLESS, *rainflow).cleared().at("03:20", 1).run("settle").store.close()
+    rig = ready(tmp_path, *LOSSLESS, *rainflow).at("04:10", 1).run("intraday")
     ledger = rig.known.get(SettledDay, str(DAY)).ledger
     stress = 5.882353e-5 + 4.14e-10 * 86_400 * np.exp(1.04 * (ledger["soc_mwh"].mean() / 20 - 0.5))
     health = 0.0575 * np.exp(-121 * stress) + 0.9425 * np.exp(-stress)
@@ -140,7 +140,7 @@ def test_health_survives_a_restart_and_shrinks_the_capacity(tmp_path):
 
 def overridden(tmp_path, kind, value, first="18:00", last="20:00"):
     order = f"{{override: {kind}, start: '{DAY} {first}', end: '{DAY} {last}', value: {value}}}"
-    return ready(tmp_path, f"overrides=[{order}]").cleared()
+    return ready(tmp_path, *LOSSLESS, f"overrides=[{order}]").cleared()
 
 
 @pytest.mark.parametrize(

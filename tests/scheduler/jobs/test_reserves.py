@@ -10,7 +10,7 @@ from scheduler.portfolio.positions import BID, BID_PRICE, read_capacity
 from tests.scheduler.jobs.rig import hours, ready
 from tests.scheduler.jobs.test_day_ahead import broken
 from tests.scheduler.jobs.test_intraday import NO_TRADING, measure
-from tests.support import DAY, make_settings
+from tests.support import DAY, LOSSLESS, make_settings
 
 nan = np.nan
 FCR_D_UP = "markets.fcr.enabled=true", "markets.fcr.n_mw=0", "markets.fcr.d_down_mw=0"
@@ -28,7 +28,7 @@ def with_market(tmp_path, *overrides, **series):
 
 
 def test_fcr_n_is_offered_in_hourly_lots_within_its_power_margin_and_binds_the_bid(tmp_path):
-    rig = with_market(tmp_path, *FCR_N, fcr_n_eur_mw_h=200).at("00:10", -1).run("fcr-1")
+    rig = with_market(tmp_path, *LOSSLESS, *FCR_N, fcr_n_eur_mw_h=200).at("00:10", -1).run("fcr-1")
     offers = rig.rows("fcr-1-*.csv")
     assert (len(offers), {row["sell_mw"] for row in offers}) == (24, {"7.4"})  # 10 MW / 1.34
     rig.cleared()
@@ -117,7 +117,7 @@ def bidding(tmp_path, *overrides, **series):
 
 def test_energy_bids_offer_only_what_is_free_and_the_battery_goes_down_first(tmp_path):
     # 10 MWh are still to be delivered by 20:00, so 5 MWh are free: 10 MW for two quarters, and no more.
-    rig = bidding(tmp_path).at("19:23").run("mfrr-energy").at("19:38").run("mfrr-energy")
+    rig = bidding(tmp_path, *LOSSLESS).at("19:23").run("mfrr-energy").at("19:38").run("mfrr-energy")
     volume, price = np.split(rig.known.amounts(BID + BID_PRICE, hours("20:15", "21:00")), 2)
     assert_allclose(volume[:2], [[10, 10, 0], [10, 10, 10]])
     assert 0 < volume[2, 0] < 40

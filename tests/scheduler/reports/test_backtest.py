@@ -10,7 +10,7 @@ from scheduler.reports.formats import figure, percent, plain
 from scheduler.studies.compare import comparison
 from tests.scheduler.jobs.rig import daily_prices
 from tests.scheduler.web.browser import PHONE, chromium, overflows, traces, visiting
-from tests.support import DAY, make_settings, medvind, write_config
+from tests.support import DAY, LOSSLESS, make_settings, medvind, write_config
 
 NAME = "<b>=1+1</b></script>"
 READER_FLAGS = (
@@ -31,7 +31,7 @@ def inputs(tmp_path_factory):
     times = (re.sub(r"(\d+)-(\d+)-(\d+)T(.{5}).*", r"\3/\2/\1 \4", local_text(start_of(at))) for at in span)
     rows = (f"{time},{price},40000,40" for time, price in zip(times, daily_prices(span), strict=True))
     (folder / "history.csv").write_text("\n".join(["time,Spot,Mill,wind_forecast_mw", *rows]))
-    config = write_config(folder, f"park.name={NAME}", "park.battery.soc_initial=0")
+    config = write_config(folder, *LOSSLESS, f"park.name={NAME}", "park.battery.soc_initial=0")
     return (
         "--config",
         config,

@@ -9,7 +9,7 @@ from models.plant.ageing import Ageing
 from scheduler.jobs.day_ahead import bid_day_ahead
 from tests.scheduler.jobs.rig import LiveRig, hours, ready
 from tests.scheduler.web.served import served
-from tests.support import DAY
+from tests.support import DAY, LOSSLESS
 
 
 def day_of(rig, day=DAY):
@@ -22,7 +22,7 @@ def at(view, index):
 
 
 def test_before_the_gate_a_day_has_the_bid_and_no_position(tmp_path):
-    view = day_of(ready(tmp_path).at("11:00", -1).run("day-ahead"))
+    view = day_of(ready(tmp_path, *LOSSLESS).at("11:00", -1).run("day-ahead"))
     evening = at(view, 72)
     assert (view["result"], view["gate"]) == (None, "2026-03-10T11:00:00Z")
     assert (evening["time"], evening["local_time"]) == ("2026-03-11T17:00:00Z", "2026-03-11T18:00:00+01:00")
@@ -38,7 +38,7 @@ def test_before_the_gate_a_day_has_the_bid_and_no_position(tmp_path):
 
 
 def test_a_cleared_day_has_the_position_the_set_points_and_the_measurements(tmp_path):
-    rig = ready(tmp_path).cleared().at("05:00").learns("soc_pct", hours("03:45", "04:00"), 95)
+    rig = ready(tmp_path, *LOSSLESS).cleared().at("05:00").learns("soc_pct", hours("03:45", "04:00"), 95)
     view = day_of(rig.learns("wind_actual_mw", hours("03:45", "04:00"), 37))
     night = at(view, 15)
     assert view["result"] == "cleared"
@@ -72,7 +72,7 @@ def test_overrides_and_reserves_reach_the_view_and_its_explanation(tmp_path):
 
 
 def test_a_revision_says_what_changed(tmp_path):
-    rig = ready(tmp_path, "park.battery.power_mw=0").at("11:00", -1).run("day-ahead")
+    rig = ready(tmp_path, *LOSSLESS, "park.battery.power_mw=0").at("11:00", -1).run("day-ahead")
     rig.later(minutes=9).learns("wind_forecast_mw", hours("18:00", "19:00"), 25)
     bid_day_ahead(rig.clock.now, rig.context, afresh=True)
     view = day_of(rig)

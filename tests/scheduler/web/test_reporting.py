@@ -317,7 +317,7 @@ def test_a_scheduled_activation_is_acted_on_at_once_answered_and_counted_once(tm
 
 
 def test_a_direct_activation_runs_from_its_minute_to_the_end_of_the_next_quarter(tmp_path):
-    rig = measure(with_bids(tmp_path), "20:21", soc_mwh=5, battery_mw=0, export_mw=40)
+    rig = measure(with_bids(tmp_path), "20:21", soc_mwh=6, battery_mw=0, export_mw=40)
     assert not drop(rig, activation(rig, "mfrr_up", "20:21", "20:45", 10, "A40"), "order.xml")
     assert_allclose(rig.position(hours("20:15", "20:45")).activated_mw, [6, 10])
     assert_allclose(rig.targets(hours("20:15", "20:45")).battery_mw, [10, 10], atol=1e-3)

@@ -17,11 +17,12 @@ from scheduler.studies.sizing.pool import Pool
 from scheduler.studies.sizing.runner import TaskRunner
 from scheduler.studies.sizing.site import Site
 from scheduler.studies.sizing.study import Study
-from tests.support import make_settings
+from tests.support import LOSSLESS, make_settings
 
 FIRST, LAST = date(2025, 6, 2), date(2025, 6, 3)
-# An empty battery, and nothing but the battery's CAPEX to pay.
+# An empty battery without losses, and nothing but the battery's CAPEX to pay.
 SIMPLE = (
+    *LOSSLESS,
     "strategy.name=perfect",
     "park.battery.soc_initial=0",
     "finance={discount_rate: 0, inflation: 0, tax_rate: 0, battery_opex_eur_mw_year: 0, battery_opex_eur_mwh: 0}",

@@ -13,14 +13,14 @@ from scheduler.studies.backtest.perfect import perfect_problem, perfect_trajecto
 from scheduler.studies.backtest.run import run_backtest
 from tests.benchmarks import cases
 from tests.scheduler.studies.sizing.support import FIRST, LAST, history
-from tests.support import make_settings
+from tests.support import LOSSLESS, make_settings
 
 FCR = "markets.fcr={enabled: true, d_up_mw: 0, d_down_mw: 0, n_throughput_mwh: 0}"
 MFRR_UP = "markets.mfrr_capacity={enabled: true, down_mw: 0}"
 
 
 def perfect(*overrides, **series):
-    settings = make_settings("strategy.name=perfect", *overrides)
+    settings = make_settings("strategy.name=perfect", *LOSSLESS, *overrides)
     return run_backtest(settings, history(day_ahead_eur_mwh=20, **series), FIRST, LAST)
 
 
@@ -55,7 +55,7 @@ def invented(settings, span):
 
 def test_planning_by_the_fortnight_finds_what_one_optimisation_does():
     settings, span = (
-        make_settings("park.grid.export_mw=200"),
+        make_settings(*LOSSLESS, "park.grid.export_mw=200"),
         days_span(date(2025, 10, 10), date(2025, 11, 15)),
     )
     truth = invented(settings, span)

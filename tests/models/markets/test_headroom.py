@@ -1,0 +1,57 @@
+"""The test park's battery stores 0.9 of a MWh and delivers 0.8. It may export 100 MW and import 8."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from models.markets.headroom import ReserveHeadroom, Trajectory, missing_mw
+from models.markets.reserve_products import no_reserves, row_of
+from models.plant.limits import Limits
+from tests.support import make_settings
+
+PARK, WINDOW_MWH = make_settings().park, (2, 18)
+
+
+def sold(quarters=1, **products):
+    committed_mw = no_reserves(quarters)
+    for name, mw in products.items():
+        committed_mw[row_of(name)] = mw
+    return committed_mw
+
+
+def test_fcr_narrows_the_power_the_grid_and_the_window():
+    headroom = ReserveHeadroom.of(sold(fcr_n=2, fcr_d_up=3, fcr_d_down=1.5), PARK.battery)
+    left = headroom.narrow(Limits.rated(PARK), WINDOW_MWH)
+    up_mw, down_mw = 2.68 + 3 + 0.3, 2.68 + 0.6 + 1.5
+    assert_allclose([left.discharge_mw, left.export_mw], [[10 - up_mw], [100 - up_mw]])
+    assert_allclose([left.charge_mw, left.import_mw], [[10 - down_mw], [8 - down_mw]])
+    assert_allclose([left.soc_low_mwh, left.soc_high_mwh], [[2 + 3 / 0.8], [18 - 2.5 * 0.9]])
+
+
+def test_mfrr_energy_adds_up_and_fcr_energy_is_there_before_its_quarter_starts():
+    committed_mw = sold(3, mfrr_cap_up=4, mfrr_cap_down=[8, 0, 4], fcr_d_up=[0, 0, 3])
+    headroom = ReserveHeadroom.of(committed_mw, PARK.battery)
+    assert_allclose(
+        [headroom.above_floor_mwh, headroom.below_ceiling_mwh], [[1.25, 3.75, 5], [1.8, 1.8, 2.7]]
+    )
+
+
+@pytest.mark.parametrize(
+    ("product", "mw", "battery_mw", "generation_mw", "soc_mwh", "missing"),
+    [
+        ("fcr_n", 4, 0, 50, (7, 7), 0),  # 5 MWh above the floor deliver exactly 4
+        ("fcr_n", 4, 0, 50, (6, 7), 0.8),
+        ("fcr_n", 4, 0, 50, (14, 15.3), 1),  # 2.7 MWh of room take 3
+        ("fcr_d_up", 6, 5, 50, (12, 10), 1),
+        ("fcr_d_up", 6, 0, 96, (10, 10), 2),
+        ("fcr_d_down", 6, -7, 50, (10, 12), 3),
+        ("fcr_d_down", 10, 0, 1, (10, 10), 1),
+        ("mfrr_cap_up", 8, 0, 50, (4, 4), 1.6),
+        ("mfrr_cap_down", 8, 0, 50, (17.1, 17.1), 4),
+        ("mfrr_cap_down_generation", 30, 0, 25, (10, 10), 5),
+    ],
+)
+def test_what_the_plant_could_not_have_delivered(product, mw, battery_mw, generation_mw, soc_mwh, missing):
+    trajectory = Trajectory(np.array([battery_mw]), np.array([generation_mw]), np.array(soc_mwh))
+    found = missing_mw(sold(**{product: mw}), trajectory, Limits.rated(PARK), PARK.battery, WINDOW_MWH)
+    assert_allclose(found, sold(**{product: missing}), atol=1e-9)
