@@ -7,6 +7,7 @@ from models.accounting.kpi import key_figures
 from models.accounting.settlement import Delivery, Period, Prices, settle, without_battery
 from models.markets.position import Position
 from models.markets.reserve_products import PRODUCTS
+from models.plant.ageing import Ageing, condition
 from models.plant.limits import Limits
 from tests.support import make_settings
 
@@ -135,6 +136,19 @@ def test_rainflow_wear_is_booked_from_the_count():
         "park.battery.wear.model=rainflow", battery=40, soc=5, export=95
     )  # half a cycle from 0.75 to 0.25
     assert row(made)["wear_eur"] == pytest.approx(1.331076e-5 / 2 * 142_000 * 20 * 0.9425 / 0.3, rel=1e-5)
+
+
+def test_fcr_wears_a_resting_battery_under_rainflow_too():
+    made = period(
+        "park.battery.wear.model=rainflow", battery=0, export=55, soc=10, awarded=(5, 0, 0, 0, 0, 0)
+    )
+    price_eur_mwh = condition(made.park.battery, Ageing())[1].eur_mwh
+    assert 0 < row(made)["wear_eur"] == pytest.approx(5 * 0.1 / 4 * price_eur_mwh)
+
+
+def test_capacity_that_is_being_delivered_is_not_missing():
+    settled = row(period(awarded=(0, 0, 0, 10, 0, 0), activated=(10, 0, 0)))
+    assert (settled["capacity_eur"], settled["penalty_eur"]) == (30, 0)
 
 
 def test_the_park_alone_keeps_its_own_sales_and_imbalance():

@@ -55,3 +55,10 @@ def test_what_the_plant_could_not_have_delivered(product, mw, battery_mw, genera
     trajectory = Trajectory(np.array([battery_mw]), np.array([generation_mw]), np.array(soc_mwh))
     found = missing_mw(sold(**{product: mw}), trajectory, Limits.rated(PARK), PARK.battery, WINDOW_MWH)
     assert_allclose(found, sold(**{product: missing}), atol=1e-9)
+
+
+def test_down_regulation_from_generation_becomes_a_duty_to_export():
+    left = ReserveHeadroom.of(sold(mfrr_cap_down_generation=30), PARK.battery).narrow(
+        Limits.rated(PARK), WINDOW_MWH
+    )
+    assert_allclose([left.import_mw, left.generation_floor_mw, left.charge_mw], [[8 - 30], [30], [10]])

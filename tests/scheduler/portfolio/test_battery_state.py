@@ -33,3 +33,9 @@ def test_the_days_cycles_count_both_ways_and_the_running_quarter_in_part(tmp_pat
     rig = ready(tmp_path, "park.battery.max_cycles_per_day=2").at("01:00")
     rig.learns("battery_mw", hours("00:00", "01:00"), [4, -8, 0, 6])
     assert state(rig, "00:50").cycled_today_mwh == pytest.approx(1 + 2 + 0.5)
+
+
+def test_a_quarters_charge_is_that_at_its_end_and_a_percentage_of_the_present_capacity(tmp_path):
+    worn = "park.battery.wear={model: rainflow, initial_health: 0.8}"
+    rig = ready(tmp_path, worn).at("02:15").learns("soc_pct", hours("02:00", "02:15"), 50)
+    assert state(rig, "02:15").soc_mwh == pytest.approx(8)
