@@ -56,8 +56,10 @@ def _metadata(bid: DayAheadBid, park: Park) -> dict[str, Any]:
         "zone": park.zone,
         "delivery_day": str(bid.day),
         "revision": bid.revision,
+        "replaces_earlier": bid.revision > 1,
         "gate": utc_text(bid.gate),
         "strategy": bid.strategy,
         **fallback_fields(bid.fallback, bid.issued_at),
+        "cold_start": bid.cold_start,
         "expected_profit_eur": round(bid.expected.profit_eur, 2),
     }

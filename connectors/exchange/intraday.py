@@ -2,6 +2,7 @@
 
 import uuid
 from datetime import timedelta
+from functools import lru_cache
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ class Order(NamedTuple):
     expires_at: str
 
 
+@lru_cache(maxsize=4096)
 def stable_id(*parts: object) -> str:
     """The same parts give the same id, so that a file written again holds no new order."""
     return str(uuid.uuid5(_NAMESPACE, "/".join(map(str, parts))))
@@ -71,7 +73,7 @@ def _order_entry(request_id: str, orders: list[Order], markets: Markets) -> dict
         "orders": [
             {
                 "clientOrderId": order.id,
-                "portfolioId": markets.portfolio,
+                "portfolioId": markets.intraday.portfolio_id or markets.portfolio,
                 "contractIds": [f"{times_of(order.quarter)[0]}/PT15M"],
                 "deliveryAreaId": markets.intraday.delivery_area_id,
                 "side": "SELL" if order.sell_mw > 0 else "BUY",

@@ -10,6 +10,8 @@ from models.markets.reserve_products import PRODUCTS
 
 PRODUCT_NAMES = {product.name.replace("_", "-"): product.name for product in PRODUCTS}
 MARKETS = ("day-ahead", "intraday", "mfrr-energy", *PRODUCT_NAMES)
+# The id of a day-ahead row that has none.
+WHOLE_RESULT = "result"
 _LONGEST = 25 * QUARTERS_PER_HOUR
 
 
@@ -23,6 +25,7 @@ class TradeRow(NamedTuple):
     price_eur: float | None
     id: str
     order_id: str
+    confirmed: bool
 
 
 def is_trade_report(table: Table) -> bool:
@@ -35,7 +38,10 @@ def read_trades(table: Table) -> list[TradeRow]:
     starts_s, volumes = table.times("time"), table.numbers("sell_mw", required=True)
     ends_s = table.times("end") if "end" in table else None
     blank, absent = [""] * len(table), np.full(len(table), np.nan)
-    trade_ids, order_ids = (table.text(name) if name in table else blank for name in ("trade_id", "order_id"))
+    trade_ids, order_ids, bid_ids = (
+        table.text(name) if name in table else blank for name in ("trade_id", "order_id", "bid_id")
+    )
+    confirmed = table.flags("confirmed")
     prices = {
         name: table.numbers(name) if name in table else absent for name in ("price_eur_mwh", "price_eur_mw_h")
     }
@@ -48,12 +54,13 @@ def read_trades(table: Table) -> list[TradeRow]:
         price = None if np.isnan(prices[column][at]) else float(prices[column][at])
         if price is None and volumes[at] and (capacity or market == "intraday"):
             raise table.error(at, f"this {market} trade needs its {column}.")
-        own_id = trade_ids[at] or order_ids[at]
-        trade_id = "result" if market == "day-ahead" else own_id or f"{volumes[at]:g} at {price}"
-        trade = TradeRow(at, market, span, float(volumes[at]), price, trade_id, order_ids[at])
+        order = order_ids[at] or bid_ids[at]
+        own_id = trade_ids[at] or (WHOLE_RESULT if market == "day-ahead" else order)
+        trade_id = own_id or f"{volumes[at]:g} at {price}"
+        trade = TradeRow(at, market, span, float(volumes[at]), price, trade_id, order, confirmed[at])
         for quarter in span:
             before = rows.setdefault((market, quarter, trade_id), trade)
-            if before is not trade and (before[2:] != trade[2:] or not (own_id or market == "day-ahead")):
+            if before is not trade and (before[2:] != trade[2:] or not own_id):
                 first = table.lines[before.row]
                 raise table.error(
                     at, f"line {first} reports the same trade. Remove one, or give each its own trade_id."

@@ -60,7 +60,8 @@ class ActivationOrder:
             if party.id != provider.party_id:
                 raise _misdirected("party", party.id, provider.party_id)
         for bid in self.bids if provider.has_resource else ():
-            if bid.resource and bid.resource.id != provider.resource_id:
+            is_heartbeat = not any(each.power_mw for each in bid.activations)
+            if bid.resource and bid.resource.id != provider.resource_id and not is_heartbeat:
                 raise _misdirected("resource", bid.resource.id, provider.resource_id)
 
 

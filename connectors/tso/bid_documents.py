@@ -33,7 +33,9 @@ _TSOS = {
 }
 _NORDIC_MARKET_AREA = "10Y1001A1001A91G"
 _DIVISIBLE, _AVAILABLE, _SCHEDULED_ONLY, _HOURLY, _DYNAMIC = "A01", "A06", "A05", "A13", "Z02"
-_STORAGE, _WIND, _SOLAR = "B25", "B19", "B16"
+_NO_BLOCK = "A02"
+# Energinet lists no code for storage.
+_OTHER, _WIND, _SOLAR = "B20", "B19", "B16"
 # Business type, direction and product type.
 _FCR = {
     "fcr_n": ("C26", BOTH_WAYS, None),
@@ -66,9 +68,14 @@ class _Profile(NamedTuple):
 
 
 def energy_document(batch: Batch, park: Park, markets: Markets) -> bytes:
-    profile = _Profile(markets.mfrr_energy.schema_version, "A37", MFRR_PROCESS, ALLOCATOR_ROLE)
+    profile = _Profile(_energy_schema(park, markets), "A37", MFRR_PROCESS, ALLOCATOR_ROLE)
     series = [_energy_series(bid, park, markets) for bid in batch.bids]
     return _document(profile, batch, series, park, markets)
+
+
+def _energy_schema(park: Park, markets: Markets) -> str:
+    """Energinet asks for the kind of resource, which only 7.4 can state."""
+    return "7.4" if park.zone.startswith("DK") else markets.mfrr_energy.schema_version
 
 
 def finnish_fcr_document(batch: Batch, park: Park, markets: Markets) -> bytes:
@@ -96,9 +103,9 @@ def _document(profile: _Profile, batch: Batch, series: list[Fields], park: Park,
 
 
 def _energy_series(bid: Bid, park: Park, markets: Markets) -> Fields:
-    is_old = markets.mfrr_energy.schema_version == "7.2"
+    is_old = _energy_schema(park, markets) == "7.2"
     unit = "Measure_Unit.name" if is_old else "Measurement_Unit.name"
-    names_source = park.zone.startswith("DK") and not is_old
+    names_source = park.zone.startswith("DK")
     terms = [("minimum_Quantity.quantity", "0"), ("energy_Price.amount", number(bid.price, 2))]
     return [
         ("mRID", bid.id),
@@ -125,7 +132,7 @@ def _energy_product(bid: Bid) -> EnergyProduct:
 
 def _source(bid: Bid, park: Park) -> str:
     if _energy_product(bid).resource == "battery":
-        return _STORAGE
+        return _OTHER
     return _WIND if park.wind.capacity_mw >= park.solar.capacity_mw else _SOLAR
 
 
@@ -141,6 +148,7 @@ def _fcr_series(bid: Bid) -> Fields:
         ("currency_Unit.name", "EUR"),
         ("price_Measurement_Unit.name", "MAW"),
         ("divisible", _DIVISIBLE),
+        ("blockBid", _NO_BLOCK),
         ("flowDirection.direction", direction),
         ("marketAgreement.type", _HOURLY),
         ("standard_MarketProduct.marketProductType", product_type),

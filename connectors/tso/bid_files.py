@@ -32,7 +32,7 @@ def energy_bid_id(park: Park, quarter: int, product: str) -> str:
 
 def capacity_files(offer: CapacityOffer, park: Park, markets: Markets) -> Files:
     auction = f"fcr-{offer.auction}" if offer.market == "fcr" else offer.market
-    stem, bids = f"{offer.day}/{auction}-{stamp(offer.issued_at)}", _capacity_bids(offer, park)
+    stem, bids = f"{offer.day}/{auction}-{stamp(offer.issued_at)}", capacity_bids(offer, park)
     files, notes = {f"{stem}.csv": _table(bids, "sell_mw", "price_eur_mw_h")}, list[str]()
     if (offer.market, park.zone) != ("fcr", "FI"):
         notes.append(_NO_LAYOUT)
@@ -43,7 +43,7 @@ def capacity_files(offer: CapacityOffer, park: Park, markets: Markets) -> Files:
     return files | {f"{stem}.meta.json": _metadata(offer, auction, offer.day, park, notes)}
 
 
-def _capacity_bids(offer: CapacityOffer, park: Park) -> list[Bid]:
+def capacity_bids(offer: CapacityOffer, park: Park) -> list[Bid]:
     bids, first = [], day_span(offer.day).start
     for hour, row in np.argwhere(offer.offered_mw[:, ::QUARTERS_PER_HOUR].T > 0).tolist():
         product, at = PRODUCTS[row].name, hour * QUARTERS_PER_HOUR

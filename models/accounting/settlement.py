@@ -230,9 +230,16 @@ def without_battery(period: Period) -> Period:
     position, delivery, export_mw = period.position, period.delivery, period.plant.export_mw
     nothing, generation_rows = np.zeros_like(delivery.battery_mw), ENERGY_FROM_GENERATION[:, None]
     wanted = period.prices.day_ahead_eur_mwh > curtailment_price_eur_mwh(period.park, 0)
-    day_ahead_mw = (position.day_ahead_mw - position.day_ahead_battery_mw).clip(0, export_mw) * wanted
-    sold_mw = position.day_ahead_mw + position.intraday_mw - position.traded_battery_mw
-    intraday_mw = sold_mw.clip(0, export_mw) * wanted - day_ahead_mw
+    own_mw = period.park.own_consumption_mw
+
+    def of_generation(sold_mw: Floats) -> Floats:
+        return np.asarray((sold_mw + own_mw).clip(0, export_mw) * wanted - own_mw)
+
+    day_ahead_mw = of_generation(position.day_ahead_mw - position.day_ahead_battery_mw)
+    intraday_mw = (
+        of_generation(position.day_ahead_mw + position.intraday_mw - position.traded_battery_mw)
+        - day_ahead_mw
+    )
     sales = day_ahead_mw, np.maximum(intraday_mw, 0), np.maximum(-intraday_mw, 0)
     generation_mw = np.minimum(delivery.generation_mw, export_mw) * wanted
     available_mw = delivery.wind_available_mw, delivery.solar_available_mw
@@ -241,7 +248,7 @@ def without_battery(period: Period) -> Period:
         position=Position(*sales, nothing, nothing, position.activations_mw * generation_rows),
         awarded_mw=period.awarded_mw * FROM_GENERATION[:, None],
         unbid_mw=period.unbid_mw * generation_rows,
-        delivery=Delivery(*available_mw, generation_mw, nothing, generation_mw, nothing, 0.0),
+        delivery=Delivery(*available_mw, generation_mw, nothing, generation_mw - own_mw, nothing, 0.0),
         prices=replace(period.prices, intraday_paid_eur_h=nothing + np.nan),
         ageing=Ageing(),
     )

@@ -27,3 +27,8 @@ class Submission(ABC):
     @property
     def is_out(self) -> bool:
         return self.status in ("published", "cleared")
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether there is nothing to send. An auction gets its file even if that offers nothing."""
+        return False

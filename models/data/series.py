@@ -111,6 +111,7 @@ SERIES: dict[str, Series] = {
     "cloud_cover_pct": Series("weather", "Cloud cover", 0, 100),
     "irradiance_w_m2": Series("weather", "Global horizontal irradiance", 0, 1500),
     "issued_s": Series("weather", "When the forecast was issued (a weather file's `issued`)", 0, 1e11),
+    "generation_curtailed": Series("position", "1 where a limit held the generation back", 0, 1),
     "day_ahead_mw": Series("position", "Sold day-ahead", -_ANY_MW, _ANY_MW),
     "day_ahead_battery_mw": Series("position", "The battery's part of that", -_ANY_MW, _ANY_MW),
     "intraday_sold_mw": Series("position", "Sold intraday", 0, _ANY_MW),
@@ -171,22 +172,23 @@ class Facts:
         return range(int(self.quarters.min()), int(self.quarters.max()) + 1) if len(self) else range(0)
 
 
-def plausible_range(name: str, park: Park, day_ahead_limits: tuple[float, float]) -> tuple[float, float]:
-    """The catalogue's range, narrowed to what this park and this market can do."""
+def plausible_range(name: str, park: Park) -> tuple[float, float]:
+    """The catalogue's range, narrowed to what this park can do."""
     margin, battery = _POWER_OVERSHOOT, park.battery
     wind_mw, solar_mw = margin * park.wind.capacity_mw, margin * park.solar.capacity_mw
     battery_mw = margin * battery.power_mw
     low = SERIES[name].low
     narrowed = {
-        "day_ahead_eur_mwh": day_ahead_limits,
-        "day_ahead_forecast_eur_mwh": day_ahead_limits,
         "wind_actual_mw": (low, wind_mw),
         "wind_forecast_mw": (low, wind_mw),
         "solar_actual_mw": (low, solar_mw),
         "solar_forecast_mw": (low, solar_mw),
         "generation_mw": (low, wind_mw + solar_mw),
         "battery_mw": (-battery_mw, battery_mw),
-        "export_mw": (-battery_mw - _MOST_OWN_USE_MW, wind_mw + solar_mw + battery_mw),
+        "export_mw": (
+            -battery_mw - park.own_consumption_mw - _MOST_OWN_USE_MW,
+            wind_mw + solar_mw + battery_mw,
+        ),
         "soc_mwh": (low, _CHARGE_OVERSHOOT * battery.energy_mwh),
     }
     return narrowed.get(name, (low, SERIES[name].high))

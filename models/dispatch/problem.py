@@ -95,6 +95,7 @@ class Problem:
     design: Design | None = None
     risk_weight: float = 0.0
     risk_tail: float = 0.2
+    may_burn_energy: bool = False
 
     @property
     def scenarios(self) -> int:

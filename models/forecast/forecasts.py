@@ -27,16 +27,22 @@ class FallbackLevel(StrEnum):
 
 @dataclass(frozen=True)
 class FallbackStatus:
-    """What a result stands on: its rung, the reason for any lower one, and the time of each input."""
+    """What a result stands on: its rung, the reason for any lower one, and the time of each input.
+
+    `bug` is true if the reason is a fault in Medvind itself.
+    """
 
     rung: FallbackLevel = FallbackLevel.FULL
     reason: str | None = None
     inputs: dict[str, datetime] = field(default_factory=dict)
+    bug: bool = False
 
     def __and__(self, other: "FallbackStatus") -> "FallbackStatus":
         reasons = [reason for reason in (self.reason, other.reason) if reason]
         rung = max(self.rung, other.rung, key=lambda rung: rung.rank)
-        return FallbackStatus(rung, "; ".join(reasons) or None, self.inputs | other.inputs)
+        return FallbackStatus(
+            rung, "; ".join(reasons) or None, self.inputs | other.inputs, self.bug or other.bug
+        )
 
     @property
     def battery_runs(self) -> bool:

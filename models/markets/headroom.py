@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.core.arrays import Floats
+from models.core.arrays import Floats, Values, fill
 from models.core.calendar import QUARTER_H
 from models.markets.reserve_products import (
     DRAINS_BATTERY,
@@ -36,20 +36,25 @@ class ReserveHeadroom:
     activatable_mw: Floats
 
     @classmethod
-    def of(cls, committed_mw: Floats, battery: Battery) -> "ReserveHeadroom":
-        """Enough for every mFRR quarter to be activated."""
+    def of(cls, committed_mw: Floats, battery: Battery, traded_mw: Values = np.nan) -> "ReserveHeadroom":
+        """Enough for every mFRR quarter to be activated.
 
-        def energy_mwh(hours: Floats, mfrr_mw: Floats) -> Floats:
+        An activated battery does nothing else but what it has traded. So where `traded_mw` is known, a
+        quarter's energy must be there at its start, less what that trade brings.
+        """
+
+        def energy_mwh(hours: Floats, mfrr_mw: Floats, bought_mw: Values) -> Floats:
             standing = hours @ committed_mw
             standing[:-1] = np.maximum(standing[:-1], standing[1:])  # a quarter's end is the next one's start
-            return np.asarray(standing + np.cumsum(mfrr_mw) * QUARTER_H)
+            ahead_mw = fill(np.clip(mfrr_mw - bought_mw, 0, mfrr_mw), 0)
+            return np.asarray(standing + (np.cumsum(mfrr_mw) + np.append(ahead_mw[1:], 0)) * QUARTER_H)
 
         return cls(
             POWER_UP @ committed_mw,
             POWER_DOWN @ committed_mw,
             FROM_GENERATION @ committed_mw,
-            energy_mwh(ENERGY_UP_H, DRAINS_BATTERY @ committed_mw) / battery.discharge_efficiency,
-            energy_mwh(ENERGY_DOWN_H, FILLS_BATTERY @ committed_mw) * battery.charge_efficiency,
+            energy_mwh(ENERGY_UP_H, DRAINS_BATTERY @ committed_mw, -traded_mw) / battery.discharge_efficiency,
+            energy_mwh(ENERGY_DOWN_H, FILLS_BATTERY @ committed_mw, traded_mw) * battery.charge_efficiency,
             (DRAINS_BATTERY | FILLS_BATTERY) @ committed_mw,
         )
 

@@ -75,7 +75,7 @@ class MfrrEnergy(_Mfrr, _ReserveMarket):
     margin_eur_mwh: Amount = 5
     """What an activation must earn above its opportunity cost."""
     schema_version: Literal["7.2", "7.4"] = "7.4"
-    """Version of the ReserveBid_MarketDocument."""
+    """Version of the ReserveBid_MarketDocument. In Denmark it is always 7.4."""
 
 
 _UNSET = "NOT-SET"

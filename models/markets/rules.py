@@ -47,6 +47,8 @@ class Intraday(Group):
     """The first two are for all of tomorrow, and the third for today from noon."""
     auction_lead_minutes: Annotated[int, Field(ge=2, le=90)] = 20
     """How long before an auction's gate its orders are written."""
+    opens: Clock = time(15)
+    """When continuous trading for the next day opens. Trading within a zone may open earlier: ask the exchange."""
     gate_minutes: Annotated[int, Field(ge=0, le=240)] = 60
     """How long before a quarter starts its trading closes."""
     half_spread_eur_mwh: Amount = 1
@@ -63,6 +65,8 @@ class Intraday(Group):
     """Exchange fee on the traded volume."""
     delivery_area_id: int = 0
     """The zone's number in the exchange's feed, for the JSON orders."""
+    portfolio_id: Annotated[str, Field(min_length=1, max_length=100)] | None = None
+    """Your portfolio's id in the exchange's feed, which differs from its name. Without it, the name stands in."""
 
     def first_open_quarter(self, now: datetime) -> int:
         return quarter_of(now + timedelta(minutes=self.gate_minutes)) + 1
@@ -79,6 +83,8 @@ class Intraday(Group):
         """The quarters of a delivery day that orders written `now` can trade."""
         span = day_span(day)
         if self.timing == "continuous":
+            if now < at_local(day - ONE_DAY, self.opens):
+                return range(0)
             return range(max(span.start, self.first_open_quarter(now)), span.stop)
         _, period = self.open_auction(now) or (now, range(0))
         return range(max(span.start, period.start), min(span.stop, period.stop))
@@ -91,6 +97,19 @@ class Imbalance(Group):
     """Fee on each MWh of imbalance."""
     production_fee_eur_mwh: Amount = 0
     """Fee on each metered MWh, exported or imported."""
+
+
+class TradingLimits(Group):
+    """Checked before any bid leaves. What breaks one is held back, and reported as a problem."""
+
+    order_mw: Positive | None = None
+    """The largest order, or volume in a curve. By default the export and import limits added up."""
+    collar_eur_mwh: Positive = 500
+    """An intraday order sells at most this far below the day-ahead price, and buys at most this far above."""
+    intraday_day_mwh: Positive | None = None
+    """The most that one delivery day's intraday sales and purchases add up to. By default `order_mw` for 24 hours."""
+    position_margin_mw: Amount = 0
+    """How far the position may lie beyond what the grid connection and the plant in service can do."""
 
 
 class Markets(Group):
@@ -109,6 +128,12 @@ class Markets(Group):
     mfrr_capacity: MfrrCapacity = MfrrCapacity()
     mfrr_energy: MfrrEnergy = MfrrEnergy()
     provider: Provider = Provider()
+    limits: TradingLimits = TradingLimits()
+
+    @property
+    def bids_mfrr_energy(self) -> bool:
+        """A capacity award obliges energy bids."""
+        return self.mfrr_energy.enabled or self.mfrr_capacity.enabled
 
     def capacity(self, market: CapacityMarket) -> Fcr | MfrrCapacity:
         rules: Fcr | MfrrCapacity = getattr(self, market.replace("-", "_"))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.core.arrays import Bools, Floats
+from models.core.arrays import Bools, Floats, Values
 from models.core.calendar import QUARTER_H, QUARTERS_PER_DAY
 from models.dispatch.problem import Problem, TradingTerms
 from models.forecast.forecasts import Forecasts
@@ -57,6 +57,8 @@ class PlanningInputs:
     delivered: Delivered = _NOTHING_YET
     covers_errors: bool = True
     battery_trades: bool = True
+    # The part of `committed_mw` that is energy bids beyond any sold capacity. Those may be withdrawn.
+    voluntary_mw: Values = 0.0
 
     @property
     def size(self) -> int:

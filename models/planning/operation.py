@@ -11,6 +11,7 @@ from models.markets.reserve_products import PRODUCTS
 from models.planning.inputs import PlanningInputs
 from models.planning.setpoints import Targets
 from models.plant.controller import StepLimits, follow
+from models.plant.limits import Limits
 from models.plant.tariff import tariff_rates_eur_mwh
 
 
@@ -53,7 +54,7 @@ def firming_targets(inputs: PlanningInputs) -> Targets:
     """The export target is the position, which the battery tracks by itself."""
     targets = idle_targets(inputs)
     sold_mw = inputs.position.total_mw[: len(targets)]
-    targets.export_mw[:] = np.minimum(sold_mw, targets.most_export_mw)
+    targets.export_mw[:] = np.minimum(sold_mw, targets.most_export_mw) - inputs.park.own_consumption_mw
     return targets
 
 
@@ -69,19 +70,25 @@ def _targets(
         limit_mw, np.maximum(limits.generation_floor_mw, -limits.import_mw - trajectory.battery_mw)
     )
     tighter_mw = np.where(
-        limits.export_mw < park.grid.export_mw, limits.export_mw - trajectory.battery_mw, np.inf
+        limits.export_mw < Limits.rated(park).export_mw, limits.export_mw - trajectory.battery_mw, np.inf
     )
     activated = inputs.position.activated_generation_mw[decided] > 0
     limit_mw = np.where(activated, trajectory.generation_mw, np.minimum(limit_mw, tighter_mw))
     plant, window_mwh = inputs.plant[decided], inputs.window_mwh
     return Targets.of(
         quarters,
-        export_mw=trajectory.generation_mw + trajectory.battery_mw,
+        export_mw=trajectory.generation_mw + trajectory.battery_mw - park.own_consumption_mw,
         battery_mw=trajectory.battery_mw,
         generation_limit_mw=limit_mw.clip(0, park.generation_capacity_mw),
         soc_mwh=trajectory.soc_mwh[1:],
         **{f"{each.name}_mw": mw for each, mw in zip(PRODUCTS, committed_mw, strict=True)},
-        missing_mw=missing_mw(committed_mw, trajectory, plant, park.battery, window_mwh).sum(axis=0)
+        missing_mw=missing_mw(
+            (inputs.committed_mw - inputs.voluntary_mw)[:, decided],
+            trajectory,
+            plant,
+            park.battery,
+            window_mwh,
+        ).sum(axis=0)
         if headroom
         else 0.0,
         most_discharge_mw=limits.discharge_mw,

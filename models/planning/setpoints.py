@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from models.core.arrays import Floats
+from models.core.arrays import Floats, indices
 from models.core.calendar import QUARTER_S, start_of, utc_text
 from models.forecast.forecasts import FallbackStatus
 
@@ -18,6 +18,8 @@ _ROWS = (
 )
 # Half of the smallest step in which reserves are sold.
 _LEAST_SHORTFALL_MW = 0.05
+# The frequency moves the charge to and fro. This share of what is held for FCR may be in use without counting as short.
+FCR_SWAY = 0.1
 
 
 class _Row:
@@ -44,6 +46,15 @@ class Targets:
     floor_mwh, ceiling_mwh = _Row(), _Row()
     # What the plan assumed.
     wind_mw, solar_mw, price_eur_mwh, stored_value_eur_mwh = _Row(), _Row(), _Row(), _Row()
+
+    @property
+    def response_up_mw(self) -> Floats:
+        """The most that the frequency may add to the battery's power."""
+        return self.fcr_n_mw + self.fcr_d_up_mw
+
+    @property
+    def response_down_mw(self) -> Floats:
+        return self.fcr_n_mw + self.fcr_d_down_mw
 
     @classmethod
     def of(cls, quarters: int, **rows: Floats | float) -> "Targets":
@@ -111,8 +122,30 @@ class Setpoints:
     def reserve_shortfall(self) -> tuple[datetime, float] | None:
         """When the plan first fails to hold the reserves, and the most MW that it lacks."""
         missing_mw = self.targets.missing_mw
-        short = np.flatnonzero(missing_mw > _LEAST_SHORTFALL_MW)
+        short = np.flatnonzero(
+            missing_mw
+            > np.maximum(
+                _LEAST_SHORTFALL_MW,
+                FCR_SWAY * self.targets.response_up_mw.clip(self.targets.response_down_mw),
+            )
+        )
         return (start_of(self.start + short[0]), round(float(missing_mw.max()), 2)) if len(short) else None
+
+    def followed(self, span: range, now: datetime) -> Targets:
+        """As `over`, but with the battery at rest from their expiry until `now`. New ones may come after that."""
+        targets = self.over(span)
+        if self.expires_at >= min(now, start_of(span.stop)):
+            return targets
+        starts_s = np.maximum(indices(span) * QUARTER_S, self.issued_at.timestamp())
+        passed_s = np.minimum((indices(span) + 1) * QUARTER_S, now.timestamp()) - starts_s
+        rested = np.where(
+            passed_s > 0, 1 - (self.expires_at.timestamp() - starts_s) / passed_s.clip(1), 0
+        ).clip(0, 1)
+        targets = Targets(targets.table.copy())
+        targets.export_mw[:] -= rested * targets.battery_mw
+        targets.battery_mw[:] *= 1 - rested
+        targets.soc_mwh[(rested > 0) & ~np.isnan(targets.soc_mwh)] = self.soc_at(self.expires_at)
+        return targets
 
     def over(self, span: range) -> Targets:
         """The targets for a span that starts no earlier than these, with NaN past their end."""

@@ -32,6 +32,7 @@ class BatteryState:
 class Limits:
     """The plant's limits, quarter by quarter. A negative `import_mw` is a duty to export.
 
+    They bound generation plus battery power, of which the site takes its own consumption before the grid.
     That duty, the generation floor and the bounds on the charge give way where they cannot be kept.
     """
 
@@ -49,7 +50,8 @@ class Limits:
 
     @classmethod
     def rated(cls, park: Park) -> "Limits":
-        return cls(park.battery.power_mw, park.battery.power_mw, park.grid.export_mw, park.grid.import_mw)
+        power_mw, own_mw = park.battery.power_mw, park.own_consumption_mw
+        return cls(power_mw, power_mw, park.grid.export_mw + own_mw, park.grid.import_mw - own_mw)
 
     def __getitem__(self, part: slice) -> "Limits":
         parts: dict[str, Any] = {

@@ -1,6 +1,6 @@
 """What an operator has ordered for a period."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Annotated, ClassVar, Literal, Self
@@ -11,8 +11,10 @@ from pydantic import AfterValidator, Field, model_validator
 from models.core.arrays import Bools, Floats
 from models.core.calendar import CET, first_quarter_from, quarter_of, utc_text
 from models.core.settings import Amount, Group, Lower
+from models.plant.park import Park
 
 Kind = Literal["battery_mw", "wind_pct", "solar_pct", "export_mw", "hold_soc_pct", "pause_trading"]
+GENERATION_KINDS: tuple[Kind, ...] = ("wind_pct", "solar_pct")
 Moment = Annotated[
     datetime, AfterValidator(lambda moment: moment.replace(tzinfo=moment.tzinfo or CET).astimezone(UTC))
 ]
@@ -72,3 +74,9 @@ def paused(overrides: Iterable[Override], now: datetime, span: range) -> Bools:
     right_now = any(each.start <= now < each.end for each in pauses)
     within = ~np.isnan(ordered(pauses, "pause_trading", span, np.nan))
     return np.asarray(np.full(len(span), right_now) | within)
+
+
+def in_service_mw(overrides: Sequence[Override], park: Park, span: range) -> Floats:
+    """The wind and solar capacity that is not taken out."""
+    wind_pct, solar_pct = (ordered(overrides, kind, span, 100) for kind in GENERATION_KINDS)
+    return np.zeros(len(span)) + (park.wind.capacity_mw * wind_pct + park.solar.capacity_mw * solar_pct) / 100

@@ -101,10 +101,20 @@ class Park(Group):
     """Ground level above the sea."""
     bonus_eur_mwh: Amount = 0
     """Income per generated MWh, such as guarantees of origin. It lowers the curtailment price."""
+    own_consumption_mw: Amount = 0
+    """What the site draws at all times, apart from the battery. It is bought, or taken from the generation."""
     wind: Wind = Wind()
     solar: Solar = Solar()
     battery: Battery = Battery()
     grid: Grid
+
+    @model_validator(mode="after")
+    def _can_supply_itself(self) -> Self:
+        if self.own_consumption_mw > self.grid.import_mw:
+            raise ValueError(
+                "own_consumption_mw must not be above grid.import_mw, which supplies it in a calm"
+            )
+        return self
 
     @property
     def generation_capacity_mw(self) -> float:

@@ -1,8 +1,11 @@
 """The list of commands."""
 
+from importlib import metadata
+from typing import Annotated
+
 import typer
 
-from scheduler.cli.commands import backtest, data, evaluate, maintenance, operate, size
+from scheduler.cli.commands import backtest, books, data, evaluate, maintenance, operate, size
 
 app = typer.Typer(
     help="Bids and set-points for a Nordic wind, solar and battery park.",
@@ -12,5 +15,21 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for commands in (operate, data, backtest, evaluate, size, maintenance):
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"medvind {metadata.version('medvind')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+for commands in (operate, books, data, backtest, evaluate, size, maintenance):
     commands.register(app)

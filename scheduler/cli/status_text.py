@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import groupby
 
 from pydantic import TypeAdapter
 
-from models.core.calendar import CET
+from models.core.calendar import CET, QUARTER_H
 from scheduler.monitoring.status import Status
 
 
@@ -27,6 +28,7 @@ def status_text(status: Status) -> str:
             for name, state in status.jobs.items()
         ],
         "Today": list(_today(status)),
+        "Open orders": list(_orders(status)),
     }
     blocks = ("\n  ".join([title, *lines]) for title, lines in sections.items() if lines)
     return "\n\n".join([heading, *blocks])
@@ -49,6 +51,14 @@ def _today(status: Status) -> Iterator[str]:
             else f"measured {_ago(status, charge.measured_at)}"
         )
         yield f"{'charge':<16}{charge.soc_mwh:.1f} of {charge.capacity_mwh:.1f} MWh, {how}"
+
+
+def _orders(status: Status) -> Iterator[str]:
+    """By batch, since one may hold a hundred."""
+    for issued_at, group in groupby(status.open_orders, lambda order: order.issued_at):
+        sizes_mwh = [order.sell_mw * QUARTER_H for order in group]
+        sold, bought = (sum(max(side * mwh, 0) for mwh in sizes_mwh) for side in (1, -1))
+        yield f"{len(sizes_mwh)} written {_local(issued_at)}, to sell {sold:,.1f} MWh and buy {bought:,.1f} MWh"
 
 
 def _local(moment: datetime) -> str:

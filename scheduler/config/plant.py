@@ -15,4 +15,6 @@ class Plant(Group):
     """`deliver`: the battery delivers what it has sold, on an estimated charge, and no more. `rest`: it stops."""
     expiry_margin_minutes: Annotated[int, Field(ge=1, le=1440)] = 10
     """Set-points expire this long after the next ones are due."""
+    imbalance_alert_mw: Positive | None = None
+    """A larger mean imbalance in the last hour is a problem. By default 40% of generation plus battery power."""
     modbus: Modbus = Modbus()

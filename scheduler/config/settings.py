@@ -23,6 +23,8 @@ class Schedule(Group):
     """When to ask the weather and price services. A time of day or a five-field cron line."""
     inbox: Cron = "* * * * *"
     """When to read the inbox."""
+    react: Cron = "* * * * *"
+    """When to look for an event that needs a new plan, such as an outage or late prices."""
     day_ahead: Clock = time(11)
     """When to write tomorrow's day-ahead bid."""
     retry_minutes: Annotated[int, Field(ge=1, le=60)] = 10
@@ -102,11 +104,12 @@ class Settings(Group):
 
     @property
     def intraday_lines(self) -> tuple[str, ...]:
-        """The cron lines of the re-plans: the schedule's, and one ahead of each auction if those are traded."""
+        """The cron lines of the re-plans: the schedule's, and one as the market opens or ahead of each auction."""
         rules = self.markets.intraday
         minutes = [gate.hour * 60 + gate.minute - rules.auction_lead_minutes for gate in rules.auction_gates]
         ahead = [daily_at(time(*divmod(max(minute, 0), 60))) for minute in minutes]
-        return self.schedule.intraday, *(ahead if rules.timing == "auctions" else ())
+        extra = ahead if rules.timing == "auctions" else [daily_at(rules.opens)] * rules.enabled
+        return self.schedule.intraday, *extra
 
     @property
     def read_options(self) -> ReadOptions:

@@ -23,9 +23,11 @@ from scheduler.context import JobContext
 from scheduler.execution.publishing import KINDS
 from scheduler.inputs.fetched.status import SourceStatus
 from scheduler.inputs.validation import SetAside
+from scheduler.portfolio.mismatches import Reconciliation
 from scheduler.portfolio.readings import Reading
 from scheduler.portfolio.trades import Trade
 from scheduler.store.base import Record, Store
+from scheduler.store.incidents import Incident
 from scheduler.store.job_runs import JobRun, JobState
 from scheduler.store.sqlite import SqliteStore
 from scheduler.store.state_dir import StateDir
@@ -57,13 +59,13 @@ def apply_retention(store: SqliteStore, now: datetime, context: JobContext) -> N
     _clear_folders(StateDir(context.settings.state_dir), bids)  # first, since that needs no free space
     store.forget_facts(SERIES, day_span(history).start)
     _forget(store, SettledDay, history)
-    for kind in (*KINDS, Clearing, Trade):
+    for kind in (*KINDS, Clearing, Trade, Incident, Reconciliation):
         _forget(store, kind, bids)
     for kind in (Setpoints, Reading):
         _forget(store, kind, detail)
     everything = store.as_of(FOREVER)
-    for stored in everything.all(StoredOverride, last=str(bids)):
-        if day_of(stored.order.end) < bids:
+    for stored in everything.all(StoredOverride, last=str(history)):  # training leaves their outages out
+        if day_of(stored.order.end) < history:
             store.forget_records(StoredOverride, stored.key, stored.key)
     for job in everything.all(JobState):
         store.forget_records(JobRun, f"{job.key}/", f"{job.key}/{detail}")

@@ -12,9 +12,11 @@ from scheduler.config.settings import Settings
 from scheduler.context import JobContext
 from scheduler.daemon.housekeeping import apply_retention
 from scheduler.forecasting.forecaster import Forecaster
-from scheduler.inputs.fetched.ingest import Source, build_sources, ingest
+from scheduler.inputs.fetched.ingest import build_sources, ingest
+from scheduler.inputs.fetched.run import Source
 from scheduler.inputs.inbox import read_inbox
 from scheduler.inputs.plant_link import plant_link
+from scheduler.jobs.react import react
 from scheduler.jobs.timetable import Entry, decisions
 from scheduler.monitoring.checks import refuse_hindsight
 from scheduler.portfolio.auctions import reserve_feeds
@@ -59,6 +61,7 @@ def live_timetable(settings: Settings, store: SqliteStore, clock: Clock, *, fetc
         Entry("inbox", trigger_for(schedule.inbox), read_inbox, "inbox"),
         *plant_link(settings),
         *decisions(settings),
+        Entry("react", trigger_for(schedule.react), react, at_every_start=True),
         Entry("housekeeping", trigger_for(schedule.housekeeping), partial(apply_retention, store), "upkeep"),
     ]
     return Timetable(entries, sources)

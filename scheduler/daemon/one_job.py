@@ -4,19 +4,24 @@ import shutil
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from functools import partial
 from pathlib import Path
 
 from models.core.calendar import FOREVER, ONE_DAY, day_of, local_text, stamp
 from models.core.errors import InputError, MedvindError
+from models.dispatch.highs import solve_arrays
 from scheduler.config.settings import Settings
+from scheduler.context import Job
 from scheduler.daemon.live import live_context, live_timetable
 from scheduler.daemon.runner import Runner
 from scheduler.daemon.solver_process import SolverProcess
+from scheduler.inputs.reported.accept import confirm
 from scheduler.jobs.day_ahead import bid_day_ahead
+from scheduler.jobs.reserves.capacity import offer_capacity
 from scheduler.jobs.timetable import DECISIONS, Entry
 from scheduler.monitoring.checks import require_live
+from scheduler.portfolio.auctions import capacity_auctions
 from scheduler.store.job_runs import JobRun, JobState
 from scheduler.store.state_dir import StateDir
 from scheduler.support.clock import Clock, wall_clock
@@ -30,6 +35,12 @@ def run_one_job(settings: Settings, name: str, at: datetime | None) -> tuple[lis
         require_live(settings)
     with _stage(settings, at) as staged:
         return _run(staged, name, at)
+
+
+def confirm_reports(settings: Settings, market: str, day: date) -> int:
+    """Returns the number of quarters. The daemon's next look for events re-plans."""
+    with closing(StateDir(settings.state_dir).open_store(create=False)) as store:
+        return int(confirm(live_context(settings, store, wall_clock, solve_arrays), market, day)["quarters"])
 
 
 @contextmanager
@@ -59,24 +70,27 @@ def _run(settings: Settings, name: str, at: datetime | None) -> tuple[list[JobRu
     with closing(state.open_store()) as store, closing(SolverProcess()) as solver:
         runner = Runner(live_context(settings, store, clock, solver))
         with closing(live_timetable(settings, store, clock, fetch=fetch)) as timetable:
-            chosen = _choose(timetable.entries, name)
+            chosen = _choose(timetable.entries, name, settings)
             _refuse_bad_time(settings, chosen[0], at, clock())
-            if chosen[0].lane == DECISIONS:
+            if chosen[0].lane == DECISIONS or name == "inbox":  # a report may lead to a new plan
                 runner.context.forecaster.train(store.as_of(clock()))
             before = _inodes(state.outbox)
             runs = [runner.run(entry) for entry in chosen]
     return runs, [path for path, inode in _inodes(state.outbox).items() if before.get(path) != inode]
 
 
-def _choose(entries: list[Entry], name: str) -> list[Entry]:
+def _choose(entries: list[Entry], name: str, settings: Settings) -> list[Entry]:
     chosen = [
         entry for entry in entries if name == entry.name or (name == "ingest" and entry.name.startswith(name))
     ]
     if not chosen:
         names = ["ingest", *(entry.name for entry in entries)]
         raise InputError(f"With these settings there is no job {name}. The jobs are {', '.join(names)}.")
-    afresh = partial(bid_day_ahead, afresh=True)
-    return [replace(entry, job=afresh) if entry.name == "day-ahead" else entry for entry in chosen]
+    on_demand: dict[str, Job] = {
+        each.name: partial(offer_capacity, each, early=True) for each in capacity_auctions(settings)
+    }
+    on_demand["day-ahead"] = partial(bid_day_ahead, afresh=True)
+    return [replace(entry, job=on_demand.get(entry.name, entry.job)) for entry in chosen]
 
 
 def _refuse_bad_time(settings: Settings, entry: Entry, at: datetime | None, now: datetime) -> None:

@@ -10,11 +10,11 @@ import structlog
 
 from models.core.calendar import FOREVER
 from models.core.errors import MedvindError
-from scheduler.config.secrets import redact
 from scheduler.context import JobContext
 from scheduler.jobs.timetable import DECISIONS, Entry
 from scheduler.store.job_runs import JobRun, JobState, run_key
 from scheduler.store.state_dir import StateDir
+from scheduler.support.fallbacks import cause_of, is_bug, raising_bugs
 from scheduler.support.malloc_trim import release_freed_memory
 
 log = structlog.get_logger()
@@ -58,15 +58,15 @@ class Runner:
             release_freed_memory()
 
     def _attempt(self, entry: Entry, slot: datetime | None) -> JobRun:
-        context, error = self.context, None
+        context, error, bug = self.context, None, False
         now, began = context.clock(), time.monotonic()
         try:
-            with self._turn(entry):
+            with self._turn(entry), raising_bugs():
                 now = context.clock()
                 entry.job(now, context)
         except Exception as failure:
-            error = self._report(entry.name, failure)
-        return JobRun(entry.name, slot or now, now, time.monotonic() - began, error)
+            error, bug = self._report(entry.name, failure), is_bug(failure)
+        return JobRun(entry.name, slot or now, now, time.monotonic() - began, error, bug)
 
     def _turn(self, entry: Entry) -> AbstractContextManager[None]:
         return (
@@ -88,9 +88,8 @@ class Runner:
 
     def _report(self, job: str, failure: Exception) -> str:
         """A job that keeps failing in one way is logged once an hour, since some run every few seconds."""
-        expected = isinstance(failure, MedvindError | OSError)
-        message = redact(str(failure) if expected else f"{type(failure).__name__}: {failure}")
+        message = cause_of(failure)
         before = self.states[job].last if job in self.states else None
         if not (before and before.error == message and before.started_at.hour == self.context.clock().hour):
-            log.error("job failed", error=message, exc_info=None if expected else failure)
+            log.error("job failed", error=message, exc_info=failure if is_bug(failure) else None)
         return message

@@ -33,7 +33,11 @@ def import_past(
         f for f in past if not f.name.endswith("_actual_mw") or f.name in settings.park.production_series
     ]
     store_plausible(
-        now, store, settings, [facts.where(facts.known_at_s <= now.timestamp()) for facts in wanted]
+        now,
+        store,
+        settings,
+        [facts.where(facts.known_at_s <= now.timestamp()) for facts in wanted],
+        is_history=True,
     )
 
 

@@ -11,6 +11,7 @@ from models.core.calendar import ONE_DAY, QUARTERS_PER_DAY, day_of, day_span, da
 from models.data.series import Facts
 from scheduler.context import JobContext
 from scheduler.execution.publishing import finish_interrupted
+from scheduler.execution.reconciling import reconcile
 from scheduler.portfolio.positions import is_managed, standing_bid
 from scheduler.store.base import StoreView
 
@@ -19,30 +20,28 @@ log = structlog.get_logger()
 # Days stay open to late and revised data for this long.
 REVISIT_DAYS = 14
 # By then even a decoupled auction has its result, so prices that are still missing are guessed.
-_PRICES_OVERDUE = timedelta(hours=3)
+PRICES_OVERDUE = timedelta(hours=3)
 
 
-def catch_up(now: datetime, context: JobContext, days_back: int = 0) -> bool:
-    """Bring the positions up to date. True if a day-ahead position changed."""
+def catch_up(now: datetime, context: JobContext, days_back: int = 0) -> None:
+    """Bring the positions up to date."""
     finish_interrupted(now, context)
     context.venue.collect_fills(context.store, now)
-    today = day_of(now)
-    changes = [
-        _clear_day(now, context, day) for day in days_from(today - days_back * ONE_DAY, today + ONE_DAY)
-    ]
-    return any(changes)
+    for day in days_from(day_of(now) - days_back * ONE_DAY, day_of(now) + ONE_DAY):
+        _clear_day(now, context, day)
+        reconcile(now, context, day)
 
 
-def _clear_day(now: datetime, context: JobContext, day: date) -> bool:
+def _clear_day(now: datetime, context: JobContext, day: date) -> None:
     known, gate = context.store.as_of(now), context.settings.markets.day_ahead.gate_for(day)
     before = known.get(Clearing, str(day))
-    if now < gate or (before and not before.provisional) or not is_managed(known, day):
-        return False
-    facts, clearing = day_ahead_position(
-        known, context, day, known.series("day_ahead_reported_mw", day_span(day))
-    )
-    if (clearing.provisional and now < gate + _PRICES_OVERDUE) or (clearing == before and not any(facts)):
-        return False
+    reported_mw = known.series("day_ahead_reported_mw", day_span(day))
+    awaited = context.venue.AWAITS_REPORTS and day >= day_of(now) and np.isnan(reported_mw).any()
+    if now < gate or (before and not before.provisional and not awaited) or not is_managed(known, day):
+        return
+    facts, clearing = day_ahead_position(known, context, day, reported_mw)
+    if (clearing.provisional and now < gate + PRICES_OVERDUE) or (clearing == before and not any(facts)):
+        return
     context.store.write(now, facts, [clearing])
     if not standing_bid(known, day):
         log.error("no day-ahead bid was written before the gate", day=str(day))
@@ -52,7 +51,6 @@ def _clear_day(now: datetime, context: JobContext, day: date) -> bool:
         log.warning("no day-ahead result was reported, so it is inferred from the curve", day=str(day))
     else:
         log.info("day-ahead position taken in", day=str(day))
-    return True
 
 
 def day_ahead_position(

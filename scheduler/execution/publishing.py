@@ -15,7 +15,10 @@ from models.bidding.submission import Status, Submission
 from models.core.arrays import indices
 from models.data.series import Facts
 from scheduler.context import JobContext
+from scheduler.execution.limits import within_limits
 from scheduler.portfolio.positions import BID, BID_PRICE
+from scheduler.store.incidents import Incident, ProblemKind
+from scheduler.support.fallbacks import failed
 
 log = structlog.get_logger()
 
@@ -23,9 +26,26 @@ KINDS: tuple[type[Submission], ...] = (DayAheadBid, OrderBatch, CapacityOffer, E
 
 
 def publish(now: datetime, context: JobContext, submission: Submission) -> bool:
-    """False if the gate closed first."""
-    context.store.write(now, records=[submission])
+    """False if the gate closed first, or if the limits left nothing of it."""
+    submission, breaches = _checked(now, context, submission)
+    for breach in breaches:
+        log.error("a limit was breached", breach=breach)
+    incidents = [Incident(now, ProblemKind.LIMIT_BREACH, breach) for breach in breaches]
+    if submission.is_empty:
+        context.store.write(now, records=incidents)
+        return False
+    context.store.write(now, records=[submission, *incidents])
     return _finish(now, context, submission, seen=False)
+
+
+def _checked(now: datetime, context: JobContext, submission: Submission) -> tuple[Submission, list[str]]:
+    """If the check itself fails, only the day-ahead bid leaves, which has passed its plan's own checks."""
+    try:
+        return within_limits(context.store.as_of(now), context, submission)
+    except Exception as error:
+        if not isinstance(submission, DayAheadBid):
+            raise
+        return submission, [f"The day-ahead bid left unchecked: {failed('the limits', error).reason}."]
 
 
 def finish_interrupted(now: datetime, context: JobContext) -> None:

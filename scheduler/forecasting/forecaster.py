@@ -6,17 +6,19 @@ from datetime import date
 import numpy as np
 
 from models.core.arrays import Floats, indices
-from models.core.calendar import QUARTERS_PER_DAY, day_span, on_local_clock
+from models.core.calendar import QUARTERS_PER_DAY, day_span, on_local_clock, quarter_of
 from models.forecast.forecasts import LEVELS, FallbackLevel, Forecasts, GenerationForecast, PriceForecast
 from models.forecast.scenarios import Scenarios, make_scenarios
 from scheduler.config.settings import Settings
 from scheduler.forecasting.generation.forecaster import GenerationForecaster
+from scheduler.forecasting.generation.measured import Meter
 from scheduler.forecasting.prices.forecaster import NOMINAL_EUR_MWH, PriceForecaster, price_quantiles
 from scheduler.store.base import StoreView
 from scheduler.support.fallbacks import failed
 
 # With fewer past days to draw errors from, one forecast is better than scenarios.
 _LEAST_DAYS = 10
+_RECENT_DAYS = 90
 
 
 class Forecaster:
@@ -49,6 +51,22 @@ class Forecaster:
                 failed("the price forecast", error),
             )
         return Forecasts(span, generation, prices, generation_fallback & price_fallback)
+
+    def lacking_history(self, known: StoreView) -> str | None:
+        """What there is too little of for the forecasts to have learnt from, if anything."""
+        now = quarter_of(known.now)
+        span = range(now - _RECENT_DAYS * QUARTERS_PER_DAY, now)
+        series = {"prices": known.series("day_ahead_eur_mwh", span)}
+        for meter in (Meter(self._settings, "wind"), Meter(self._settings, "solar")):
+            if meter.capacity_mw:
+                series[f"measured {meter.kind}"] = meter.power_mw(known, span)
+        days = {
+            name: np.count_nonzero(~np.isnan(values)) // QUARTERS_PER_DAY for name, values in series.items()
+        }
+        lacking = [
+            f"{count} of {_LEAST_DAYS} days of {name}" for name, count in days.items() if count < _LEAST_DAYS
+        ]
+        return " and ".join(lacking) or None
 
     def uncertainty(
         self, known: StoreView, forecasts: Forecasts, day: date

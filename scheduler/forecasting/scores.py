@@ -66,7 +66,7 @@ def apart(generation: GenerationForecast) -> dict[str, Prediction]:
 
 def outcomes(known: StoreView, settings: Settings, span: range) -> dict[str, Floats]:
     """What came of each series that is forecast for this park."""
-    meters = Meter(settings.park, "wind"), Meter(settings.park, "solar")
+    meters = Meter(settings, "wind"), Meter(settings, "solar")
     measured: dict[str, Floats] = {
         meter.kind: np.maximum(meter.power_mw(known, span), 0) for meter in meters if meter.capacity_mw
     }

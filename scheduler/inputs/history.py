@@ -18,7 +18,7 @@ def import_facts(now: datetime, store: Store, settings: Settings, arrivals: list
     """Store all of it or nothing. Returns a line about each series."""
     now_s = int(now.timestamp())
     arrived = (replace(facts, known_at_s=np.minimum(facts.known_at_s, now_s)) for facts in arrivals)
-    set_aside = store_plausible(now, store, settings, arrived)
+    set_aside = store_plausible(now, store, settings, arrived, is_history=True)
     lines = [describe(facts, set_aside.get(facts.name, 0)) for facts in arrivals if facts.name != "issued_s"]
     kept_from = day_of(now) - settings.retention.history_days * ONE_DAY
     if any(facts.span.start < day_span(kept_from).start for facts in arrivals):

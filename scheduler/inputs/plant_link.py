@@ -149,10 +149,12 @@ def plant_orders(now: datetime, setpoints: Setpoints | None, park: Park) -> dict
         if now < setpoints.expires_at:
             return row | {"expires_in_s": (setpoints.expires_at - now).total_seconds()}
     limit_mw = row.get("generation_limit_mw", park.generation_capacity_mw)
-    generation_mw = row["export_mw"] - row["battery_mw"] if row else limit_mw
+    generation_mw = row["export_mw"] + park.own_consumption_mw - row["battery_mw"] if row else limit_mw
     return {
         "battery_mw": 0.0,
-        "export_mw": min(max(generation_mw, 0.0), limit_mw, park.grid.export_mw),
+        "export_mw": min(
+            min(max(generation_mw, 0.0), limit_mw) - park.own_consumption_mw, park.grid.export_mw
+        ),
         "generation_limit_mw": limit_mw,
         **{name: row.get(name, 0.0) for name in _FCR},
         "expires_in_s": 0.0,

@@ -8,7 +8,8 @@ from typing import ClassVar
 import numpy as np
 import structlog
 
-from models.core.calendar import FOREVER, QUARTER_S, start_of, utc_text
+from models.core.arrays import Bools
+from models.core.calendar import FOREVER, QUARTER_S, day_of, day_span, start_of, utc_text
 from models.data.series import SERIES, Facts, plausible_range
 from scheduler.config.settings import Settings
 from scheduler.store.base import Record, Store
@@ -33,7 +34,7 @@ class SetAside:
 def split_plausible(facts: Facts, settings: Settings) -> tuple[Facts, Facts]:
     """Split into the plausible values and the others."""
     facts = facts.where(~np.isnan(facts.values))
-    low, high = plausible_range(facts.name, settings.park, settings.markets.day_ahead.limits_eur_mwh)
+    low, high = plausible_range(facts.name, settings.park)
     good = (facts.values >= low) & (facts.values <= high)
     if SERIES[facts.name].kind == "measurement":
         good &= facts.quarters * QUARTER_S <= facts.known_at_s  # nobody measures the future
@@ -58,17 +59,19 @@ def store_plausible(
     arrivals: Iterable[Facts],
     records: Iterable[Record] = (),
     derived: Iterable[Facts] = (),
+    *,
+    is_history: bool = False,
 ) -> dict[str, int]:
     """Store what is plausible and new, in one transaction with `records` and what is `derived` from them.
 
-    Returns the counts set aside.
+    Values count as known from `now`, unless this `is_history`. Returns the counts set aside.
     """
     everything = store.as_of(FOREVER)
     fresh, tallies, counts = [], [], {}
     for arrival in arrivals:
         known_s = np.minimum(arrival.known_at_s, int(now.timestamp()))  # nothing is known later than it came
         good, bad = split_and_report(replace(arrival, known_at_s=known_s), settings)
-        fresh.append(_new_or_revised(now, store, good))
+        fresh.append(_new_or_revised(now, store, good, is_history))
         if len(bad):
             counts[bad.name] = len(bad)
             before = everything.get(SetAside, bad.name)
@@ -77,12 +80,42 @@ def store_plausible(
     return counts
 
 
-def _new_or_revised(now: datetime, store: Store, facts: Facts) -> Facts:
-    """A correction does not rewrite what was known before."""
-    now_s, known_s = int(now.timestamp()), facts.known_at_s
-    if SERIES[facts.name].kind == "weather" and (known_s < now_s).any():
+def _new_or_revised(now: datetime, store: Store, facts: Facts, is_history: bool) -> Facts:
+    """A correction does not rewrite what was known before, and a version that came before is none."""
+    now_s, span = int(now.timestamp()), facts.span
+    if SERIES[facts.name].kind == "weather" and (facts.known_at_s < now_s).any():
         return facts  # an archive of forecasts as issued
-    span = facts.span
     held = store.values(facts.name, span, now_s)[facts.quarters - span.start]
-    known_s = np.where(np.isnan(held), known_s, now_s)
-    return Facts(facts.name, facts.quarters, facts.values, known_s).where(held != facts.values)
+    is_last = np.diff(facts.quarters, append=-1) != 0
+    revises = ~np.isnan(held) & is_last & (held != facts.values)
+    revises[revises] = ~_came_before(store, facts.where(revises))
+    known_s = np.where(np.isnan(held) & _may_backdate(now, facts, is_history), facts.known_at_s, now_s)
+    return replace(facts, known_at_s=known_s).where(np.isnan(held) | revises)
+
+
+def _states_its_time(facts: Facts) -> Bools:
+    """Whether the file said when each value became known. If not, it has the usual time of publication."""
+    return np.asarray(facts.known_at_s != SERIES[facts.name].published(facts.quarters, facts.quarters + 1))
+
+
+def _came_before(store: Store, facts: Facts) -> Bools:
+    """For a forecast's versions: whether the store has had that value since the time that they state."""
+    if SERIES[facts.name].kind != "forecast" or not len(facts):
+        return np.zeros(len(facts), dtype=bool)
+    stored = store.versions(facts.name, facts.span)
+    last_s = dict(
+        zip(
+            zip(stored.quarters.tolist(), stored.values.tolist(), strict=True),
+            stored.known_at_s.tolist(),
+            strict=True,
+        )
+    )
+    seen_s = [last_s.get(key, 0) for key in zip(facts.quarters.tolist(), facts.values.tolist(), strict=True)]
+    return np.asarray((facts.known_at_s <= seen_s) & _states_its_time(facts))
+
+
+def _may_backdate(now: datetime, facts: Facts, is_history: bool) -> Bools | bool:
+    """A forecast for a day that is not over is news, not history: no earlier bid could have had it."""
+    if not is_history or SERIES[facts.name].kind != "forecast" or not len(facts):
+        return is_history
+    return np.asarray((facts.quarters < day_span(day_of(now)).start) | _states_its_time(facts))

@@ -1,6 +1,5 @@
 """Writes tomorrow's day-ahead bid."""
 
-import hashlib
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 
@@ -9,13 +8,14 @@ import structlog
 from models.bidding.energy.curves import Curves
 from models.bidding.energy.day_ahead import bid_generation_only, plan_day_ahead
 from models.bidding.energy.records import DayAheadBid, Expectation
-from models.core.calendar import FOREVER, ONE_DAY, at_local, day_of, day_span, start_of
+from models.core.calendar import FOREVER, ONE_DAY, at_local, day_of, day_span
 from models.dispatch.highs import Solver
 from models.forecast.forecasts import FallbackLevel, FallbackStatus
 from scheduler.context import JobContext
 from scheduler.execution.publishing import finish_interrupted, publish
+from scheduler.jobs.circumstances import constraints_digest
 from scheduler.jobs.planning_inputs import gather_inputs
-from scheduler.portfolio.positions import read_capacity, read_overrides, standing_bid
+from scheduler.portfolio.positions import standing_bid
 from scheduler.store.base import StoreView
 from scheduler.support.fallbacks import failed, warn_of_fallback
 
@@ -25,7 +25,7 @@ log = structlog.get_logger()
 def bid_day_ahead(now: datetime, context: JobContext, *, afresh: bool = False) -> None:
     """Bid unless a full bid stands. A fallback gives way only to a better rung, or to a bid made `afresh`.
 
-    Any bid gives way once the day's overrides or reserves have changed, since it may promise too much.
+    Any bid gives way once the settings or the day's overrides or reserves have changed, since it may promise too much.
     """
     finish_interrupted(now, context)
     known, day = context.store.as_of(now), day_of(now) + ONE_DAY
@@ -43,10 +43,8 @@ def bid_day_ahead(now: datetime, context: JobContext, *, afresh: bool = False) -
         and now >= gate - timedelta(minutes=context.settings.schedule.gate_margin_minutes)
     ):
         return
-    constraints_digest = _constraints_digest(known, context, day)
-    if afresh or (
-        standing and standing.issued_at <= now and standing.constraints_digest != constraints_digest
-    ):
+    digest = constraints_digest(known, context.settings, day)
+    if afresh or (standing and standing.issued_at <= now and standing.constraints_digest != digest):
         standing = None
     if standing and standing.fallback.rung is FallbackLevel.FULL and not early:
         return
@@ -62,7 +60,8 @@ def bid_day_ahead(now: datetime, context: JobContext, *, afresh: bool = False) -
         strategy=context.settings.strategy.name,
         curves=curves,
         expected=expected,
-        constraints_digest=constraints_digest,
+        constraints_digest=digest,
+        cold_start=context.forecaster.lacking_history(known),
     )
     if publish(now, context, bid):
         warn_of_fallback("day-ahead", fallback, day=str(day))
@@ -74,15 +73,12 @@ def bid_day_ahead(now: datetime, context: JobContext, *, afresh: bool = False) -
         )
 
 
-def _constraints_digest(known: StoreView, context: JobContext, day: date) -> str:
-    span = day_span(day)
-    orders = sorted(
-        each.model_dump_json(exclude={"note"})
-        for each in read_overrides(known, context.settings)
-        if each.start < start_of(span.stop) and each.end > start_of(span.start)
-    )
-    content = repr(orders).encode() + read_capacity(known, span).round(3).tobytes()
-    return hashlib.sha1(content, usedforsecurity=False).hexdigest()
+def revise_bid(now: datetime, context: JobContext) -> None:
+    """Only a bid that stands, and whose constraints have changed."""
+    known, day = context.store.as_of(now), day_of(now) + ONE_DAY
+    bid = standing_bid(known, day) if now < context.settings.markets.day_ahead.gate_for(day) else None
+    if bid and bid.constraints_digest != constraints_digest(known, context.settings, day):
+        bid_day_ahead(now, context)
 
 
 def _decide(

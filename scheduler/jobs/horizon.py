@@ -11,6 +11,7 @@ from models.core.calendar import ONE_DAY, day_of, day_span, days_in, first_quart
 from models.planning.inputs import PlanningInputs
 from scheduler.config.cron import trigger_for
 from scheduler.config.settings import Settings
+from scheduler.execution.clearing import PRICES_OVERDUE
 from scheduler.store.base import StoreView
 
 
@@ -33,10 +34,22 @@ def tradable(known: StoreView, inputs: PlanningInputs, at: datetime | None) -> B
     rules, span = inputs.markets.intraday, inputs.forecasts.span
     days = [known.get(Clearing, str(day)) for day in days_in(inputs.decided)] if rules.enabled else []
     open_now = within(span, [rules.open_part(each.day, at) for each in days if each and at])
-    if any(each and each.provisional for each in days):
-        open_now &= ~np.isnan(
-            np.fmax(*(known.series(n, span) for n in ("day_ahead_eur_mwh", "day_ahead_reported_mw")))
+    overdue = [
+        each.day
+        for each in days
+        if each and known.now >= inputs.markets.day_ahead.gate_for(each.day) + PRICES_OVERDUE
+    ]
+    # Without its price a quarter waits for it, and then trades only if its result has been reported.
+    reported = within(span, map(day_span, overdue)) & ~np.isnan(known.series("day_ahead_reported_mw", span))
+    priced = ~np.isnan(known.series("day_ahead_eur_mwh", span))
+    open_now &= (
+        priced
+        | reported
+        | within(
+            span,
+            [day_span(each.day) for each in days if each and each.day in overdue and not each.provisional],
         )
+    )
     return open_now & ~inputs.paused
 
 

@@ -5,21 +5,36 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from models.core.arrays import fill
-from models.core.calendar import QUARTERS_PER_HOUR, first_quarter_from, quarter_of, start_of, utc_text
+from models.bidding.energy.records import Clearing
+from models.core.arrays import Floats
+from models.core.calendar import (
+    QUARTERS_PER_HOUR,
+    day_span,
+    days_in,
+    first_quarter_from,
+    quarter_of,
+    start_of,
+    utc_text,
+)
 from models.forecast.forecasts import FallbackLevel, FallbackStatus, GenerationForecast
 from models.markets.headroom import ReserveHeadroom
-from models.planning.inputs import LOOK_AHEAD, Delivered, PlanningInputs
-from models.planning.setpoints import Setpoints, Targets
+from models.markets.position import Position
+from models.planning.inputs import LOOK_AHEAD, PlanningInputs
 from models.plant.overrides import Override, ordered, paused
 from scheduler.config.settings import Settings
 from scheduler.context import JobContext
+from scheduler.jobs.horizon import managed_until, within
+from scheduler.jobs.running_quarter import delivered_so_far
 from scheduler.portfolio.battery_state import battery_at
-from scheduler.portfolio.positions import plant_limits, read_committed, read_overrides, read_position
-from scheduler.portfolio.readings import Reading, mean_of, readings_in
+from scheduler.portfolio.mismatches import disputed
+from scheduler.portfolio.positions import (
+    plant_limits,
+    position_to_deliver,
+    read_capacity,
+    read_committed,
+    read_overrides,
+)
 from scheduler.store.base import StoreView
-
-_FRESH = timedelta(minutes=6)
 
 
 def gather_inputs(known: StoreView, context: JobContext, decided: range) -> PlanningInputs:
@@ -32,7 +47,10 @@ def gather_inputs(known: StoreView, context: JobContext, decided: range) -> Plan
     )
     # Reserves that are owed before the span may be activated, and leave the battery changed.
     before = max(span.start - first_quarter_from(known.now), 0)
-    committed_mw = read_committed(known, range(span.start - before, span.stop))
+    owing = range(span.start - before, span.stop)
+    capacity_mw = read_capacity(known, owing)
+    committed_mw = read_committed(known, owing, capacity_mw)
+    position, doubted = position_to_deliver(known, settings.park, span), disputed(known, span)
     inputs = PlanningInputs(
         park=settings.park,
         markets=settings.markets,
@@ -41,17 +59,30 @@ def gather_inputs(known: StoreView, context: JobContext, decided: range) -> Plan
         forecasts=replace(
             forecasts, generation=in_service(forecasts.generation, overrides, span, known), fallback=fallback
         ),
-        position=read_position(known, span),
+        position=position,
         battery=battery,
         plant=plant_limits(overrides, settings, span, battery.capacity_mwh),
-        paused=paused(overrides, known.now, span),
+        paused=paused(overrides, known.now, span)
+        | doubted
+        | within(span, map(day_span, context.venue.closed_days(known))),
         committed_mw=committed_mw[:, before:],
-        headroom=ReserveHeadroom.of(committed_mw, settings.park.battery)[before:]
-        if committed_mw.any()
-        else None,
-        delivered=_delivered(known, context, span.start),
+        voluntary_mw=np.maximum(committed_mw - capacity_mw, 0)[:, before:],
+        headroom=_headroom(known, settings, committed_mw, position, owing) if committed_mw.any() else None,
+        delivered=delivered_so_far(known, settings, overrides, span.start),
+        covers_errors=not doubted.any(),
+        battery_trades=not doubted.any(),
     )
     return _wary_if_stale(known.now, settings, inputs)
+
+
+def _headroom(
+    known: StoreView, settings: Settings, committed_mw: Floats, position: Position, owing: range
+) -> ReserveHeadroom:
+    """`committed_mw` covers `owing`, which may start before the position does."""
+    before = len(owing) - len(position.day_ahead_mw)
+    traded_mw = np.append(np.full(before, np.nan), position.traded_battery_mw)
+    traded_mw[max(managed_until(known) - owing.start, 0) :] = np.nan
+    return ReserveHeadroom.of(committed_mw, settings.park.battery, traded_mw)[before:]
 
 
 def _wary_if_stale(now: datetime, settings: Settings, inputs: PlanningInputs) -> PlanningInputs:
@@ -92,43 +123,12 @@ def in_service(
     return GenerationForecast(wind_mw, solar_mw, generation.quantiles_mw * share, *apart)
 
 
-def _delivered(known: StoreView, context: JobContext, quarter: int) -> Delivered:
-    """The running quarter so far: as measured, or else as the set-points had it."""
-    elapsed_h = (known.now - start_of(quarter)).total_seconds() / 3600
-    if elapsed_h < 0:
-        return Delivered()
-    readings = readings_in(known, quarter)
-    available_mw = _available_now_mw(known.now, context, [*readings_in(known, quarter - 1), *readings])
-    if not elapsed_h:
-        return Delivered(available_mw=available_mw)
-    export_mw, battery_mw = mean_of(readings, "export_mw"), mean_of(readings, "battery_mw")
-    if export_mw is None or battery_mw is None:
-        so_far = _ordered_so_far(known, quarter)
-        export_mw = float(so_far.export_mw[0]) if export_mw is None else export_mw
-        battery_mw = float(so_far.battery_mw[0]) if battery_mw is None else battery_mw
-    return Delivered(elapsed_h, export_mw * elapsed_h, battery_mw * elapsed_h, available_mw)
-
-
-def _ordered_so_far(known: StoreView, quarter: int) -> Targets:
-    """The mean of the set-points over the quarter until now, each for as long as it stood."""
-    start = start_of(quarter)
-    issued = [
-        *filter(None, [known.last(Setpoints, last=utc_text(start))]),
-        *known.all(Setpoints, utc_text(start)),
-    ]
-    edges_s = [*(max(each.issued_at, start).timestamp() for each in issued), known.now_s]
-    stood = Targets.joined(
-        [each.over(range(quarter, quarter + 1)) for each in issued] or [Targets.missing(0)]
-    )
-    return Targets(fill(stood.table, 0) @ np.diff(edges_s)[:, None] / (known.now - start).total_seconds())
-
-
-def _available_now_mw(now: datetime, context: JobContext, readings: list[Reading]) -> float | None:
-    """For the next minutes, what has just been measured is the best forecast."""
-    fresh = {
-        name: mw for reading in readings if now - reading.end <= _FRESH for name, mw in reading.values.items()
-    }
-    names = context.settings.park.production_series
-    return (
-        max(sum(fresh[name] for name in names), 0) if names and all(name in fresh for name in names) else None
-    )
+def resting_until_managed(known: StoreView, inputs: PlanningInputs) -> PlanningInputs:
+    """On a day that Medvind did not bid for, the battery rests and all generation counts as sold."""
+    days = [day_span(day) for day in days_in(inputs.decided) if not known.get(Clearing, str(day))]
+    if not days:
+        return inputs
+    unknown = within(inputs.forecasts.span, days)
+    sold_mw = np.where(unknown, inputs.generation_mw, inputs.position.day_ahead_mw)
+    position = replace(inputs.position, day_ahead_mw=sold_mw)
+    return replace(inputs, position=position, plant=inputs.plant.resting(unknown))

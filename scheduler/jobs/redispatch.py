@@ -1,13 +1,11 @@
 """Writes the set-points."""
 
-from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
 import structlog
 
-from models.bidding.energy.records import Clearing
-from models.core.calendar import day_span, days_in, quarter_of, start_of, utc_text
+from models.core.calendar import quarter_of, start_of, utc_text
 from models.forecast.forecasts import FallbackStatus
 from models.planning.inputs import PlanningInputs
 from models.planning.operation import firming_targets, idle_targets, plan_targets
@@ -15,8 +13,8 @@ from models.planning.setpoints import Setpoints, Targets
 from scheduler.config.cron import trigger_for
 from scheduler.config.settings import Settings
 from scheduler.context import JobContext
-from scheduler.jobs.horizon import auctioned, tradable_next, within
-from scheduler.jobs.planning_inputs import gather_inputs
+from scheduler.jobs.horizon import auctioned, tradable_next
+from scheduler.jobs.planning_inputs import gather_inputs, resting_until_managed
 from scheduler.portfolio.battery_state import battery_at
 from scheduler.portfolio.positions import targets_in_force
 from scheduler.store.base import StoreView
@@ -42,7 +40,7 @@ def replan_coming_quarters(now: datetime, context: JobContext) -> None:
 
 def refresh_setpoints(now: datetime, context: JobContext, inputs: PlanningInputs) -> None:
     known, settings = context.store.as_of(now), context.settings
-    inputs = _resting_until_managed(known, inputs)
+    inputs = resting_until_managed(known, inputs)
     targets, fallback = _decide(known, context, inputs)
     soc_mwh = inputs.battery.soc_mwh
     if now < start_of(inputs.decided.start):
@@ -75,17 +73,6 @@ def _decide(known: StoreView, context: JobContext, inputs: PlanningInputs) -> tu
         return plan_targets(inputs, trading_later, context.solver()), fallback
     except Exception as error:
         return idle_targets(inputs), fallback & failed("the plan", error)
-
-
-def _resting_until_managed(known: StoreView, inputs: PlanningInputs) -> PlanningInputs:
-    """On a day that Medvind did not bid for, the battery rests and all generation counts as sold."""
-    days = [day_span(day) for day in days_in(inputs.decided) if not known.get(Clearing, str(day))]
-    if not days:
-        return inputs
-    unknown = within(inputs.forecasts.span, days)
-    sold_mw = np.where(unknown, inputs.generation_mw, inputs.position.day_ahead_mw)
-    position = replace(inputs.position, day_ahead_mw=sold_mw)
-    return replace(inputs, position=position, plant=inputs.plant.resting(unknown))
 
 
 def _running_quarter(known: StoreView, inputs: PlanningInputs) -> Targets:

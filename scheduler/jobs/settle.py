@@ -1,6 +1,5 @@
 """Settles each finished day, and again whenever its data changes."""
 
-import hashlib
 from datetime import date, datetime
 
 import numpy as np
@@ -15,12 +14,14 @@ from models.accounting.settlement import (
     settle,
     without_battery,
 )
-from models.core.arrays import Floats, fill, interpolate
-from models.core.calendar import ONE_DAY, QUARTER_H, day_of, day_span, days_from, days_span
+from models.core.arrays import Floats, fill, indices, interpolate
+from models.core.calendar import ONE_DAY, QUARTER_H, day_of, day_span, days_from, days_span, quarter_of
 from models.data.series import names_of
 from models.markets.reserve_products import BACKING_ROWS, ENERGY_PRODUCTS, PRODUCTS
 from models.plant.ageing import Ageing, condition
+from models.plant.limits import Limits
 from models.plant.park import Park
+from scheduler.config.settings import Settings
 from scheduler.context import JobContext
 from scheduler.execution.clearing import REVISIT_DAYS, bridged, catch_up, clearing_price
 from scheduler.forecasting.prices.capacity import real_capacity
@@ -35,6 +36,7 @@ from scheduler.portfolio.positions import (
     targets_in_force,
 )
 from scheduler.store.base import StoreView
+from scheduler.support.digests import digest_of
 
 log = structlog.get_logger()
 
@@ -54,20 +56,19 @@ def settle_days(now: datetime, context: JobContext) -> None:
     inputs = np.column_stack([known.series(name, span) for name in _INPUTS])
     for day in days_from(first, yesterday):
         rows = inputs[day_span(day).start - span.start : day_span(day).stop + 1 - span.start]
-        content = rows.tobytes() + repr(_ageing_before(known, day)).encode()
         digest, before = (
-            hashlib.sha1(content, usedforsecurity=False).hexdigest(),
+            digest_of(rows.tobytes(), repr(_ageing_before(known, day))),
             known.get(SettledDay, str(day)),
         )
         if (before.digest != digest) if before else is_managed(known, day):
-            settled = settle_day(known, context, day, digest)
+            settled = settle_day(known, context.settings, day, digest)
             context.store.write(now, records=[settled])
             profit_eur = round(float(settled.ledger["profit_eur"].sum()))
             log.info("day settled", day=str(day), profit_eur=profit_eur, estimated_quarters=settled.estimated)
 
 
-def settle_day(known: StoreView, context: JobContext, day: date, digest: str = "") -> SettledDay:
-    settings, span, ageing = context.settings, day_span(day), _ageing_before(known, day)
+def settle_day(known: StoreView, settings: Settings, day: date, digest: str = "") -> SettledDay:
+    span, ageing = day_span(day), _ageing_before(known, day)
     park, capacity_mwh = settings.park, condition(settings.park.battery, ageing)[0]
     delivery, estimated = _delivery(known, park, span, capacity_mwh)
     awarded_mw = known.amounts(AWARDED, span)
@@ -126,6 +127,7 @@ def _delivery(known: StoreView, park: Park, span: range, capacity_mwh: float) ->
     wind = _available_mw(known, "wind_actual_mw", span, park.wind.capacity_mw)
     solar = _available_mw(known, "solar_actual_mw", span, park.solar.capacity_mw)
     soc = fill(soc, soc_pct * capacity_mwh / 100)
+    export += park.own_consumption_mw  # until the end, all that the plant delivers
     battery = fill(battery, export - generation)
     unmetered = int(np.isnan(fill(export, generation + battery)).sum())
     planned = targets_in_force(known, span)
@@ -135,15 +137,18 @@ def _delivery(known: StoreView, park: Park, span: range, capacity_mwh: float) ->
         generation = fill(generation, export - battery)
         solar = fill(fill(solar, planned.solar_mw), 0)
         wind = fill(fill(wind, fill(np.maximum(generation - solar, 0), planned.wind_mw)), 0)
-        allowed_mw = np.fmin(planned.generation_limit_mw, park.grid.export_mw - battery)
+        allowed_mw = np.fmin(planned.generation_limit_mw, Limits.rated(park).export_mw - battery)
         generation = fill(generation, np.minimum(wind + solar, allowed_mw))
         export = fill(export, generation + battery)
     efficiency = park.battery.charge_efficiency if battery[0] < 0 else 1 / park.battery.discharge_efficiency
     start_soc_mwh = float(soc[0] + battery[0] * efficiency * QUARTER_H)
+    export -= park.own_consumption_mw
     return Delivery(
         wind, solar, generation, battery, export, soc, start_soc_mwh, fill(planned.export_mw, export)
     ), unmetered
 
 
 def _available_mw(known: StoreView, name: str, span: range, capacity_mw: float) -> Floats:
-    return bridged(known, name, span) if capacity_mw else np.zeros(len(span))
+    if not capacity_mw:
+        return np.zeros(len(span))
+    return np.where(indices(span) < quarter_of(known.now), bridged(known, name, span), np.nan)

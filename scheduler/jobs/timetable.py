@@ -8,7 +8,8 @@ from scheduler.config.cron import WallClockTrigger, daily_at, trigger_for
 from scheduler.config.settings import Settings
 from scheduler.context import Job, JobContext
 from scheduler.jobs.day_ahead import bid_day_ahead
-from scheduler.jobs.intraday import replan_on_results, trade_intraday
+from scheduler.jobs.intraday import trade_intraday
+from scheduler.jobs.react import react
 from scheduler.jobs.redispatch import redispatch
 from scheduler.jobs.reserves.capacity import offer_capacity
 from scheduler.jobs.reserves.mfrr_energy import bid_mfrr_energy
@@ -45,12 +46,12 @@ def decisions(settings: Settings) -> list[Entry]:
         ),
         Entry("day-ahead", attempts, bid_day_ahead),
         Entry("intraday", trigger_for(*settings.intraday_lines), trade_intraday),
-        Entry("clear", trigger_for(schedule.clear), replan_on_results),
+        Entry("clear", trigger_for(schedule.clear), react),
         Entry("settle", trigger_for(schedule.settle), settle_days),
     ]
     if settings.redispatch.enabled:
         entries.append(Entry("redispatch", trigger_for(schedule.redispatch), redispatch))
-    if markets.mfrr_energy.enabled or markets.mfrr_capacity.enabled:
+    if markets.bids_mfrr_energy:
         entries.append(Entry("mfrr-energy", trigger_for(schedule.mfrr_energy), bid_mfrr_energy))
     return entries
 

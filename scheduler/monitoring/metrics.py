@@ -131,6 +131,14 @@ def _health(status: Status) -> Iterator[Metric]:
     yield single(
         "missed_gates", "Days of today and tomorrow whose gate closed without a bid", len(status.missed_gates)
     )
+    yield by(
+        "kind",
+        "problems",
+        "Problems in the status",
+        {kind.value: n for kind, n in status.problem_counts.items()},
+    )
+    yield single("cold_start", "1 while the bid's forecasts lack history", bool(status.cold_start))
+    yield single("open_orders", "Intraday orders that await their report", len(status.open_orders))
     rungs = (
         ((name, r.value), fallback.rung is r)
         for name, fallback in status.outputs.items()

@@ -4,19 +4,35 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
+from connectors.exchange.intraday import order_id
 from models.bidding.energy.records import Clearing, DayAheadBid
 from models.bidding.reserves.records import CapacityOffer
-from models.core.calendar import ONE_DAY, QUARTER_H, at_local, day_of, day_span, local_text, quarter_of
+from models.core.calendar import (
+    ONE_DAY,
+    QUARTER_H,
+    at_local,
+    day_of,
+    day_span,
+    days_span,
+    local_text,
+    quarter_of,
+    start_of,
+)
 from models.forecast.forecasts import FallbackLevel, FallbackStatus
 from models.planning.setpoints import Setpoints
+from models.plant.park import Park
 from scheduler.config.settings import Settings
 from scheduler.inputs.fetched.status import SourceStatus
+from scheduler.monitoring.problems import StatusProblem, live_problems, past_incidents
 from scheduler.portfolio.auctions import Auction, capacity_auctions
 from scheduler.portfolio.battery_state import measured_soc
+from scheduler.portfolio.open_orders import OpenOrder
 from scheduler.portfolio.positions import is_managed, read_overrides, read_position, standing_bid
 from scheduler.store.base import StoreView
+from scheduler.store.incidents import LastAttempt, ProblemKind
 from scheduler.store.job_runs import JobState
 from scheduler.venues import venue_for
+from scheduler.venues.base import Venue
 
 # How long a bid may take before its gate counts as at risk.
 _BID_GRACE = timedelta(minutes=3)
@@ -54,6 +70,18 @@ class Charge:
 
 
 @dataclass(frozen=True)
+class ListedOrder:
+    """An intraday order that is still in the market, or whose outcome has not been reported."""
+
+    order_id: str
+    time: datetime
+    sell_mw: float
+    limit_eur_mwh: float
+    issued_at: datetime
+    expires_at: datetime
+
+
+@dataclass(frozen=True)
 class Status:
     park: str
     zone: str
@@ -69,6 +97,9 @@ class Status:
     charge: Charge
     position_now_mw: dict[str, float]
     position_today_mwh: dict[str, float]
+    problem_counts: dict[ProblemKind, int]
+    cold_start: str | None
+    open_orders: list[ListedOrder]
 
 
 def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobState] | None = None) -> Status:
@@ -77,19 +108,23 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
     jobs = {state.key: state for state in known.all(JobState)} if jobs is None else dict(jobs)
     bid = standing_bid(known, today + ONE_DAY) or standing_bid(known, today)
     outputs = {name: made.fallback for name, made in (("day-ahead", bid), ("setpoints", setpoints)) if made}
+    outputs |= _attempts(known, settings)
     gates = [
         _day_ahead_gate(known, settings),
         *(_capacity_gate(known, each) for each in capacity_auctions(settings)),
     ]
     gates, missed = sorted(gates, key=lambda gate: gate.closes_at), list(_missed_gates(known, settings))
     sources, charge = _sources(known, settings), _charge(known, settings, setpoints)
-    problems = [*_gate_problems(gates, missed), *_output_problems(known, outputs, setpoints)]
-    problems += _input_problems(sources, charge)
-    problems += [
-        f"The {name} job failed: {state.last.error}"
-        for name, state in jobs.items()
-        if state.last.error and not name.startswith("ingest")
+    venue = venue_for(settings)
+    orders = venue.open_orders(known, days_span(today, today + ONE_DAY)) if venue.AWAITS_REPORTS else []
+    plain = [
+        *_gate_problems(gates, missed),
+        *_setpoint_problems(known, setpoints),
+        *_input_problems(sources, charge),
     ]
+    problems = [StatusProblem(ProblemKind.OTHER, text) for text in plain]
+    problems += [*_failures(outputs, jobs), *live_problems(known, settings, orders)]
+    cold_start = bid.cold_start if bid else None
     span, position = day_span(today), read_position(known, day_span(today))
     markets = {
         "day_ahead": position.day_ahead_mw,
@@ -101,8 +136,12 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
         zone=settings.park.zone,
         time=known.now,
         ready=not problems,
-        problems=problems,
-        notes=list(_notes(known, settings, charge)),
+        problems=[problem.text for problem in problems],
+        notes=[
+            *_notes(known, settings, charge),
+            *_trading_notes(known, venue, orders, cold_start),
+            *past_incidents(known),
+        ],
         gates=gates,
         missed_gates=missed,
         outputs=outputs,
@@ -111,6 +150,29 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
         charge=charge,
         position_now_mw={name: float(mw[quarter_of(known.now) - span.start]) for name, mw in markets.items()},
         position_today_mwh={name: round(float(mw.sum() * QUARTER_H), 3) for name, mw in markets.items()},
+        problem_counts={kind: sum(problem.kind is kind for problem in problems) for kind in ProblemKind},
+        cold_start=cold_start,
+        open_orders=[_listed(settings.park, order) for order in orders],
+    )
+
+
+def _attempts(known: StoreView, settings: Settings) -> dict[str, FallbackStatus]:
+    enabled = {
+        "intraday": settings.markets.intraday.enabled,
+        "mfrr-energy": settings.markets.bids_mfrr_energy,
+    }
+    return {each.output: each.fallback for each in known.all(LastAttempt) if enabled[each.output]}
+
+
+def _listed(park: Park, order: OpenOrder) -> ListedOrder:
+    batch, quarter = order.batch, order.quarter
+    return ListedOrder(
+        order_id(park, batch, quarter),
+        start_of(quarter),
+        order.sell_mw,
+        order.limit_eur_mwh,
+        batch.issued_at,
+        batch.expires_at,
     )
 
 
@@ -155,6 +217,8 @@ def _sources(known: StoreView, settings: Settings) -> dict[str, SourceHealth]:
 
 
 def _charge(known: StoreView, settings: Settings, setpoints: Setpoints | None) -> Charge:
+    if not settings.park.battery.power_mw:
+        return Charge(0.0, 0.0, 0.0, None, False)
     capacity_mwh = setpoints.capacity_mwh if setpoints else settings.park.battery.energy_mwh
     measured = measured_soc(known, capacity_mwh)
     last_measured_at = measured[0] if measured else setpoints.measured_at if setpoints else None
@@ -180,12 +244,25 @@ def _gate_problems(gates: list[Gate], missed: list[date]) -> Iterator[str]:
         yield f"The day-ahead gate for {day} closed without a bid."
 
 
-def _output_problems(
-    known: StoreView, outputs: dict[str, FallbackStatus], setpoints: Setpoints | None
-) -> Iterator[str]:
+def _failures(outputs: dict[str, FallbackStatus], jobs: Mapping[str, JobState]) -> Iterator[StatusProblem]:
+    def problem(text: str, bug: bool) -> StatusProblem:
+        return (
+            StatusProblem(ProblemKind.BUG, f"A fault in Medvind itself. {text}")
+            if bug
+            else StatusProblem(ProblemKind.OTHER, text)
+        )
+
     for name, fallback in outputs.items():
         if fallback.rung is not FallbackLevel.FULL:
-            yield f"Fallback {fallback.rung.value} in use for {name}: {fallback.reason}."
+            yield problem(
+                f"Fallback {fallback.rung.value} in use for {name}: {fallback.reason}.", fallback.bug
+            )
+    for name, state in jobs.items():
+        if state.last.bug or (state.last.error and not name.startswith("ingest")):
+            yield problem(f"The {name} job failed: {state.last.error}", state.last.bug)
+
+
+def _setpoint_problems(known: StoreView, setpoints: Setpoints | None) -> Iterator[str]:
     if setpoints and known.now >= setpoints.expires_at:
         yield f"The set-points expired at {local_text(setpoints.expires_at)}."
     if setpoints and (shortfall := setpoints.reserve_shortfall()):
@@ -212,11 +289,19 @@ def _notes(known: StoreView, settings: Settings, charge: Charge) -> Iterator[str
             yield f"The position for {clearing.day} is provisional: it was cleared at forecast prices."
         elif clearing.inferred:
             yield f"No day-ahead result has been reported for {clearing.day}, so it is inferred from the curve."
-    coming = range(quarter_of(known.now), day_span(today + ONE_DAY).stop)
-    venue = venue_for(settings)
-    if venue.AWAITS_REPORTS and (count := len({each.quarter for each in venue.open_orders(known, coming)})):
-        yield f"Intraday orders for {count} quarters await their reports. Report 0 MW for one that did not fill."
+
     for each in read_overrides(known, settings):
         if each.start < known.now + 2 * ONE_DAY and each.end > known.now:
             what = each.override if each.value is None else f"{each.override} {each.value:g}"
             yield f"Override {what} from {local_text(each.start)} to {local_text(each.end)}. {each.note}".strip()
+
+
+def _trading_notes(
+    known: StoreView, venue: Venue, orders: list[OpenOrder], cold_start: str | None
+) -> Iterator[str]:
+    if cold_start:
+        yield f"Cold start: the bid's forecasts had only {cold_start}. Import history to improve them."
+    if count := len({each.quarter for each in orders}):
+        yield f"Intraday orders for {count} quarters await their reports. Report 0 MW for one that did not fill."
+    for day in sorted(venue.closed_days(known)):
+        yield f"{day} has real trades, so nothing is traded on paper for it."

@@ -34,11 +34,11 @@ def capacity_auctions(settings: Settings) -> list[Auction]:
 
 
 def reserve_feeds(settings: Settings) -> list[str]:
-    """The prices that the enabled products need. A capacity award obliges energy bids."""
+    """The prices that the enabled products need."""
     markets = settings.markets
     wanted = {
         "fcr": markets.fcr.enabled,
         "mfrr_capacity": markets.mfrr_capacity.enabled,
-        "mfrr_energy": markets.mfrr_energy.enabled or markets.mfrr_capacity.enabled,
+        "mfrr_energy": markets.bids_mfrr_energy,
     }
     return [feed for feed, on in wanted.items() if on]

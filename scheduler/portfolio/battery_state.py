@@ -54,6 +54,8 @@ def measured_soc(known: StoreView, capacity_mwh: float) -> tuple[datetime, float
 def battery_at(known: StoreView, park: Park, moment: datetime) -> tuple[BatteryState, datetime | None]:
     """The state at `moment`, and when the charge that it builds on was measured."""
     battery = park.battery
+    if not battery.power_mw:
+        return BatteryState(0.0, 0.0, 0.0), None
     capacity_mwh, price = condition(battery, ageing_of(known))
     since, soc_mwh, measured_at = _anchor(known, park, capacity_mwh)
     span = range(quarter_of(since), first_quarter_from(moment))

@@ -15,6 +15,11 @@ class OpenOrder(NamedTuple):
     quarter: int
     sell_mw: float
     uses_battery: bool
+    is_answered_in_part: bool = False
+
+    @property
+    def limit_eur_mwh(self) -> float:
+        return float(self.batch.orders.limit_eur_mwh[self.quarter - self.batch.orders.start])
 
 
 def orders_since(known: StoreView, since: datetime, span: range, markets: Markets) -> Iterator[OpenOrder]:

@@ -1,6 +1,7 @@
 """Reads the park's own records: bids, positions, reserves, overrides and set-points."""
 
-from datetime import date, timedelta
+from dataclasses import replace
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from models.markets.reserve_products import BACKING_ROWS, ENERGY_PRODUCTS, PRODU
 from models.planning.setpoints import Setpoints, Targets
 from models.plant.limits import Limits
 from models.plant.overrides import Override, StoredOverride, ordered
+from models.plant.park import Park
 from scheduler.config.settings import Settings
 from scheduler.store.base import LAST_KEY, StoreView
 
@@ -46,22 +48,28 @@ def read_position(known: StoreView, span: range) -> Position:
     return Position(table[0], table[1], table[2], table[3], table[4], table[len(TRADED) :])
 
 
+def position_to_deliver(known: StoreView, park: Park, span: range) -> Position:
+    """As plans see it: the site's own consumption is one more sale."""
+    position = read_position(known, span)
+    return replace(position, day_ahead_mw=position.day_ahead_mw + park.own_consumption_mw)
+
+
 def open_offers(known: StoreView, since: date) -> list[CapacityOffer]:
     """Capacity offers whose result is not in yet."""
-    return [offer for offer in known.all(CapacityOffer, str(since)) if offer.status == "published"]
+    return [offer for offer in known.all(CapacityOffer, str(since)) if offer.is_open(known.now)]
 
 
 def read_capacity(known: StoreView, span: range) -> Floats:
     """What has been awarded, and what is on offer and so may be."""
     committed_mw = known.amounts(AWARDED, span)
     for offer in open_offers(known, day_of(start_of(span.start))):
-        committed_mw += [window(mw, day_span(offer.day).start, span, 0) for mw in offer.offered_mw]
+        committed_mw += [window(mw, day_span(offer.day).start, span, 0) for mw in offer.awaited_mw]
     return committed_mw
 
 
-def read_committed(known: StoreView, span: range) -> Floats:
+def read_committed(known: StoreView, span: range, capacity_mw: Floats) -> Floats:
     """All reserves that may still be called: the capacity, and energy bids for quarters yet to start."""
-    committed_mw, table = read_capacity(known, span), known.amounts(BID + ACTIVATED, span)
+    committed_mw, table = capacity_mw.copy(), known.amounts(BID + ACTIVATED, span)
     bid_mw = table[: len(BID)] * (indices(span) * QUARTER_S > known.now_s)
     committed_mw[BACKING_ROWS] = np.maximum(
         np.maximum(committed_mw[BACKING_ROWS], bid_mw) - table[len(BID) :], 0
@@ -76,24 +84,35 @@ def read_overrides(known: StoreView, settings: Settings) -> list[Override]:
 
 def plant_limits(overrides: list[Override], settings: Settings, span: range, capacity_mwh: float) -> Limits:
     """The rated limits, narrowed by the operator's orders."""
-    park = settings.park
+    park, rated = settings.park, Limits.rated(settings.park)
     if not overrides:
-        return Limits.rated(park)
+        return rated
     battery_mw = ordered(overrides, "battery_mw", span, park.battery.power_mw)
-    export_mw = ordered(overrides, "export_mw", span, park.grid.export_mw)
+    export_mw = ordered(overrides, "export_mw", span, park.grid.export_mw) + park.own_consumption_mw
     hold = np.clip(
         ordered(overrides, "hold_soc_pct", span, np.nan) / 100, park.battery.soc_min, park.battery.soc_max
     )
     low_mwh, high_mwh = np.fmax(hold * capacity_mwh, 0), np.fmin(hold * capacity_mwh, np.inf)
-    return Limits(battery_mw, battery_mw, export_mw, park.grid.import_mw, 0.0, low_mwh, high_mwh)
+    return Limits(battery_mw, battery_mw, export_mw, rated.import_mw, 0.0, low_mwh, high_mwh)
 
 
 def targets_in_force(known: StoreView, span: range) -> Targets:
-    """For each quarter, the last set-points that were made for it; NaN where there were none."""
+    """For each quarter, the last set-points that were made for it; NaN where there were none.
+
+    Once they have expired, the battery has rested.
+    """
     parts, stop = [], span.stop
     while stop > span.start:
         setpoints = known.last(Setpoints, last=utc_text(start_of(stop) - timedelta(seconds=1)))
         start = max(setpoints.start, span.start) if setpoints else span.start
-        parts.append(setpoints.over(range(start, stop)) if setpoints else Targets.missing(stop - start))
+        parts.append(
+            setpoints.followed(range(start, stop), known.now) if setpoints else Targets.missing(stop - start)
+        )
         stop = start
     return parts[0] if len(parts) == 1 else Targets.joined(parts[::-1] or [Targets.missing(0)])
+
+
+def setpoints_since(known: StoreView, moment: datetime) -> list[Setpoints]:
+    """Those that stood at that moment, and all later ones."""
+    before = known.last(Setpoints, last=utc_text(moment - timedelta(seconds=1)))
+    return [*filter(None, [before]), *known.all(Setpoints, utc_text(moment))]

@@ -1,6 +1,6 @@
 """Measurements that are finer than a quarter."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import ClassVar
@@ -27,6 +27,11 @@ class Reading:
     @property
     def key(self) -> str:
         return f"{utc_text(self.end)}/{utc_text(self.start)}"
+
+    def without(self, names: Collection[str]) -> "Reading":
+        return Reading(
+            self.start, self.end, {name: value for name, value in self.values.items() if name not in names}
+        )
 
     @property
     def quarter(self) -> int:

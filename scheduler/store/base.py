@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import ClassVar, Protocol, TypeVar
 
 import numpy as np
@@ -67,6 +67,9 @@ class StoreView:
     _store: Store
     now: datetime
     now_s: int
+
+    def earlier(self, by: timedelta) -> "StoreView":
+        return self._store.as_of(self.now - by)
 
     def series(self, name: str, span: range, known_by_s: Ints | None = None) -> Floats:
         """`known_by_s` moves the cut-off back for each quarter, to read a forecast as it once stood."""

@@ -17,6 +17,7 @@ class JobRun:
     started_at: datetime
     duration_s: float
     error: str | None = None
+    bug: bool = False
 
     @property
     def key(self) -> str:

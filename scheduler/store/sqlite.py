@@ -1,7 +1,7 @@
 """The store on SQLite, for live operation."""
 
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from datetime import datetime
 from functools import cache
@@ -22,26 +22,14 @@ from scheduler.store.base import R, Record, Store, latest_values
 STORE_FILE = "medvind.sqlite"
 
 _facts, _records = schema.facts.c, schema.records.c
-_VERSIONS = (
-    sa.select(_facts.quarter, _facts.value, _facts.known_at)
-    .where(_facts.series == sa.bindparam("name"))
-    .where(_facts.quarter >= sa.bindparam("start"), _facts.quarter < sa.bindparam("stop"))
-    .order_by(_facts.quarter, _facts.known_at)
-)
+# Reads go straight to the driver: a plan makes a hundred, and SQLAlchemy would take most of their time.
+_IN_SPAN = "FROM facts WHERE series = ? AND quarter >= ? AND quarter < ?"
+_VERSIONS = f"SELECT quarter, value, known_at {_IN_SPAN} ORDER BY quarter, known_at"
 # With max(), SQLite takes the other columns from the row that has the maximum.
-_LATEST = (
-    sa.select(_facts.quarter, _facts.value, sa.func.max(_facts.known_at))
-    .where(_facts.series == sa.bindparam("name"), _facts.known_at <= sa.bindparam("known_by"))
-    .where(_facts.quarter >= sa.bindparam("start"), _facts.quarter < sa.bindparam("stop"))
-    .group_by(_facts.quarter)
-)
+_LATEST = f"SELECT quarter, value, max(known_at) {_IN_SPAN} AND known_at <= ? GROUP BY quarter"
 _RECORDS = (
-    sa.select(_records.body, sa.func.max(_records.known_at))
-    .where(_records.kind == sa.bindparam("kind"), _records.known_at <= sa.bindparam("known_by"))
-    .where(_records.key.between(sa.bindparam("first"), sa.bindparam("last")))
-    .group_by(_records.key)
-    .order_by(_records.key.desc())
-    .limit(sa.bindparam("limit"))
+    'SELECT body, max(known_at) FROM records WHERE kind = ? AND "key" BETWEEN ? AND ? AND known_at <= ? '
+    'GROUP BY "key" ORDER BY "key" DESC LIMIT ?'
 )
 _ADD_FACTS = "INSERT OR REPLACE INTO facts (series, quarter, known_at, value) VALUES "
 _ROWS_AT_ONCE = 240
@@ -131,8 +119,7 @@ class SqliteStore(Store):
             with self._engine.connect() as connection:
                 yield connection
         except sa.exc.DBAPIError as error:
-            self._engine.dispose()  # a connection opened on a read-only disk would stay read-only
-            raise StoreError(f"The store {self.path} cannot be used: {error.orig}.") from None
+            raise self._unusable(error.orig) from None
 
     @contextmanager
     def _transaction(self) -> Iterator[sa.Connection]:
@@ -153,23 +140,34 @@ class SqliteStore(Store):
     def values(self, name: str, span: range, known_by_s: int | Ints) -> Floats:
         if isinstance(known_by_s, np.ndarray):
             return latest_values(self.versions(name, span), span, known_by_s)
-        latest, result = self._read(_LATEST, name, span, known_by=int(known_by_s)), np.full(len(span), np.nan)
+        latest, result = self._read(_LATEST, name, span, int(known_by_s)), np.full(len(span), np.nan)
         result[latest.quarters - span.start] = latest.values
         return result
 
     def versions(self, name: str, span: range) -> Facts:
         return self._read(_VERSIONS, name, span)
 
-    def _read(self, query: sa.Executable, name: str, span: range, **more: int) -> Facts:
-        with self._connect() as connection:
-            rows = connection.execute(query, {"name": name, "start": span.start, "stop": span.stop, **more})
-            table = np.fromiter(chain.from_iterable(rows), dtype=np.float64).reshape(-1, 3)
+    def _read(self, query: str, name: str, span: range, *more: int) -> Facts:
+        rows = self._fetch(query, name, int(span.start), int(span.stop), *more)
+        table = np.fromiter(chain.from_iterable(rows), dtype=np.float64).reshape(-1, 3)
         return Facts(name, table[:, 0].astype(np.int64), table[:, 1], table[:, 2].astype(np.int64))
 
+    def _fetch(self, query: str, *parameters: str | int) -> Sequence[Any]:
+        try:
+            with closing(self._engine.raw_connection()) as connection, closing(connection.cursor()) as cursor:
+                cursor.execute(query, parameters)
+                return cursor.fetchall()
+        except sqlite3.Error as error:
+            raise self._unusable(error) from None
+
+    def _unusable(self, cause: BaseException | None) -> StoreError:
+        self._engine.dispose()  # a connection opened on a read-only disk would stay read-only
+        return StoreError(f"The store {self.path} cannot be used: {cause}.")
+
     def records(self, kind: type[R], first: str, last: str, known_by_s: int, limit: int | None) -> list[R]:
-        query = {"kind": kind.KIND, "first": first, "last": last, "known_by": known_by_s}
-        with self._connect() as connection:
-            bodies = connection.execute(_RECORDS, query | {"limit": limit or -1}).scalars().all()
+        bodies = [body for body, _ in self._fetch(_RECORDS, kind.KIND, first, last, known_by_s, limit or -1)]
+        if not bodies:
+            return []
         stored: type = kind
         try:
             found: list[R] = _codec(stored).validate_json(f"[{','.join(reversed(bodies))}]")

@@ -48,6 +48,14 @@ class StateDir:
             fcntl.flock(descriptor, fcntl.LOCK_EX)
             yield
 
+    @contextmanager
+    def measuring(self) -> Iterator[None]:
+        """Wait for any other thread or process that is merging measurements into the store."""
+        self.create()
+        with _opened(self.inbox) as descriptor:
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+            yield
+
     def create(self) -> None:
         try:
             self.inbox.mkdir(parents=True, exist_ok=True)

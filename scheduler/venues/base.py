@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from typing import ClassVar
 
 from connectors.outbox import Outbox
@@ -42,8 +42,12 @@ class Venue(ABC):
         """The intraday orders for `span` that are still in the market, or whose outcome is unknown."""
 
     @abstractmethod
-    def refuses_reports(self, market: str) -> str | None:
+    def refuses_reports(self, known: StoreView, market: str, day: date) -> str | None:
         """Why reported trades of this market cannot be accepted, if they cannot."""
+
+    @abstractmethod
+    def closed_days(self, known: StoreView) -> set[date]:
+        """The days from today on in which it must not trade."""
 
     def has_unconfirmed_battery_orders(self, known: StoreView, span: range) -> bool:
         """Whether the battery may have traded more than the position shows."""

@@ -1,7 +1,7 @@
 """Paper trading: Medvind clears its own bids against the market's prices."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from models.markets.reserve_products import rows_of
 from scheduler.forecasting.prices.capacity import real_capacity
 from scheduler.portfolio.open_orders import OpenOrder, orders_since
 from scheduler.portfolio.positions import ACTIVATED, AWARDED, BID, BID_PRICE, open_offers
+from scheduler.portfolio.trades import really_traded_days
 from scheduler.store.base import Store, StoreView
 from scheduler.venues.base import Venue
 
@@ -36,10 +37,11 @@ class PaperVenue(Venue):
 
     def collect_fills(self, store: Store, now: datetime) -> None:
         known = store.as_of(now)
-        if (batch := known.last(OrderBatch)) and batch.status == "published":
+        batch, closed = known.last(OrderBatch), self.closed_days(known)
+        if batch and batch.status == "published" and closed.isdisjoint(batch.days):
             store.write(now, self._fills(known, batch), [replace(batch, status="cleared")])
         for offer in open_offers(known, day_of(now) - ONE_DAY):
-            if (awards := self._awards(known, offer)) is not None:
+            if offer.day not in closed and (awards := self._awards(known, offer)) is not None:
                 store.write(now, awards, [replace(offer, status="cleared")])
 
     def collect_activations(self, store: Store, now: datetime) -> bool:
@@ -65,8 +67,11 @@ class PaperVenue(Venue):
             each for each in orders_since(known, since, span, markets) if each.batch.expires_at > known.now
         ]
 
-    def refuses_reports(self, market: str) -> str | None:
-        if market == "mfrr-energy":
+    def closed_days(self, known: StoreView) -> set[date]:
+        return really_traded_days(known)
+
+    def refuses_reports(self, known: StoreView, market: str, day: date) -> str | None:
+        if market == "mfrr-energy" or day in self.closed_days(known):
             return None
         return "markets.fills is paper, so this trade would count twice. Set it to confirmed."
 

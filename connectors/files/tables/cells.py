@@ -96,10 +96,11 @@ def _find_header(head: list[Line]) -> tuple[tuple[bool, bool, int], int]:
     values = [sum(map(_is_value, cells)) for _, cells in rows]
     best = (False, False, 0), -1
     for index, (at, cells) in enumerate(rows):
+        if len(cells) < 2 or (values[index] and any(map(looks_like_time, cells))):
+            continue  # a heading may be a number, such as a turbine's, but never a time
         names = [normalise(cell[:200]) for cell in cells]
         timed = any(is_start(name) or is_end(name) for name in names)
-        # A heading may be a number, such as a turbine's, but never a time.
-        if len(cells) > 1 and (not values[index] or (timed and not any(map(looks_like_time, cells)))):
+        if timed or not values[index]:
             score = timed, any(values[index + 1 : index + 3]), len(cells)
             best = max(best, (score, at), key=lambda entry: entry[0])
     return best

@@ -23,6 +23,8 @@ from models.core.errors import InputError
 
 _EVIDENCE_ROWS = 500
 
+_YES, _NO = ("yes", "true", "1", "x"), ("", "no", "false", "0")
+
 
 @dataclass
 class Table:
@@ -61,6 +63,14 @@ class Table:
 
     def text(self, column: str) -> list[str]:
         return [cell.strip() for cell in self.column(column).tolist()]
+
+    def flags(self, column: str) -> list[bool]:
+        """An empty cell, or no such column, is no."""
+        words = [text.lower() for text in self.text(column)] if column in self else [""] * len(self)
+        for at, word in enumerate(words):
+            if word not in _YES + _NO:
+                raise self.error(at, f"{column} must be yes, no or empty.")
+        return [word in _YES for word in words]
 
     def numbers(self, column: str, *, required: bool = False) -> Floats:
         """In the unit that ends the column's name. An empty cell is NaN, or an error if `required`."""

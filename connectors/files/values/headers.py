@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import get_args
 
 from models.plant.park import Zone
@@ -22,6 +23,7 @@ _START = re.compile(
 _END = re.compile(r"(delivery_|interval_|period_|hour_|time_)?(end|ending|to|until)(_?time|_?date)?")
 
 
+@lru_cache(maxsize=1024)
 def normalise(heading: str) -> str:
     """`Day ahead [€/MWh]` becomes `day_ahead_eur_mwh`."""
     text = heading.replace("€", " eur ").replace("%", " pct ").casefold().replace("ø", "o")

@@ -1,6 +1,6 @@
 """The day-ahead decision."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 
@@ -49,7 +49,12 @@ def _as_cleared(inputs: PlanningInputs, curves: Curves) -> PlanningInputs:
     cleared = curves.clear(inputs.forecasts.prices.day_ahead_eur_mwh[: len(curves)], inputs.markets)
     sold_mw, battery_mw = (window(mw, 0, range(inputs.size), 0) for mw in cleared)
     return replace(
-        inputs, position=replace(inputs.position, day_ahead_mw=sold_mw, day_ahead_battery_mw=battery_mw)
+        inputs,
+        position=replace(
+            inputs.position,
+            day_ahead_mw=sold_mw + inputs.park.own_consumption_mw,
+            day_ahead_battery_mw=battery_mw,
+        ),
     )
 
 
@@ -68,8 +73,12 @@ def one_step_curves(inputs: PlanningInputs, battery_mw: Floats) -> Curves:
 def checked_curves(
     inputs: PlanningInputs, from_eur_mwh: Floats, sell_mw: Floats, battery_mw: Floats
 ) -> Curves:
-    markets, bounds = inputs.markets, envelope(inputs)
-    curves = build_curves(from_eur_mwh, sell_mw, battery_mw, inputs.curtail_below_eur_mwh, bounds, markets)
+    """From what the plant is to deliver. The curves sell that less the site's own consumption."""
+    markets, own_mw = inputs.markets, inputs.park.own_consumption_mw
+    bounds = Envelope(*(mw - own_mw for mw in astuple(envelope(inputs))))
+    curves = build_curves(
+        from_eur_mwh, sell_mw - own_mw, battery_mw, inputs.curtail_below_eur_mwh, bounds, markets
+    )
     check_curves(curves, bounds, markets)
     return curves
 

@@ -82,6 +82,9 @@ def _limit_eur_mwh(
         np.where(selling, np.minimum(limit, sell), np.maximum(limit, buy))
         + np.sign(sell_mw) * rules.fee_eur_mwh
     )
+    collar = inputs.markets.limits.collar_eur_mwh - inputs.markets.price_tick_eur_mwh
+    spot = problem.price_eur_mwh[decided]
+    limit = np.where(selling, np.maximum(limit, spot - collar), np.minimum(limit, spot + collar))
     bound = rules.price_limit_eur_mwh
     return to_tick(limit.clip(-bound, bound), inputs.markets.price_tick_eur_mwh)
 

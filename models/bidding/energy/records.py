@@ -9,7 +9,7 @@ import numpy as np
 from models.bidding.energy.curves import Curves
 from models.bidding.submission import Submission
 from models.core.arrays import Floats, Ints
-from models.core.calendar import utc_text
+from models.core.calendar import day_of, start_of, utc_text
 from models.forecast.forecasts import GenerationForecast
 
 
@@ -29,7 +29,10 @@ class Expectation:
 
 @dataclass(frozen=True, kw_only=True)
 class DayAheadBid(Submission):
-    """`constraints_digest` is a digest of the overrides and the reserves that the bid was made under."""
+    """`constraints_digest` stands for the settings, overrides and reserves that the bid was made under.
+
+    `cold_start` says what history it lacked, if any.
+    """
 
     KIND: ClassVar[str] = "day_ahead_bid"
     day: date
@@ -38,6 +41,7 @@ class DayAheadBid(Submission):
     curves: Curves
     expected: Expectation
     constraints_digest: str = ""
+    cold_start: str | None = None
 
     @property
     def key(self) -> str:
@@ -84,6 +88,14 @@ class OrderBatch(Submission):
     KIND: ClassVar[str] = "intraday_orders"
     orders: Orders
     expires_at: datetime
+
+    @property
+    def is_empty(self) -> bool:
+        return not len(self.orders.placed)
+
+    @property
+    def days(self) -> set[date]:
+        return {day_of(start_of(self.orders.start + at)) for at in self.orders.placed.tolist()}
 
     @property
     def key(self) -> str:

@@ -1,7 +1,7 @@
 """Capacity offers, mFRR energy bids and activations, as they are stored."""
 
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import ClassVar
 
 from models.bidding.submission import Submission
@@ -9,10 +9,16 @@ from models.core.arrays import Floats
 from models.core.calendar import utc_text
 from models.markets.reserve_rules import CapacityMarket
 
+# A result may come in several reports. What they leave out is free once none has come for this long.
+_FURTHER_PARTS = timedelta(minutes=30)
+
 
 @dataclass(frozen=True, kw_only=True)
 class CapacityOffer(Submission):
-    """One auction's offers: a row for each of `PRODUCTS` and a column a quarter, equal within each hour."""
+    """One auction's offers: a row for each of `PRODUCTS` and a column a quarter, equal within each hour.
+
+    Once a part of its result has been reported, at `answered_at`, `unreported_mw` is what that left out.
+    """
 
     KIND: ClassVar[str] = "capacity_offer"
     market: CapacityMarket
@@ -20,6 +26,18 @@ class CapacityOffer(Submission):
     day: date
     offered_mw: Floats
     price_eur_mw_h: Floats
+    unreported_mw: Floats | None = None
+    answered_at: datetime | None = None
+
+    @property
+    def awaited_mw(self) -> Floats:
+        return self.offered_mw if self.unreported_mw is None else self.unreported_mw
+
+    def is_open(self, now: datetime) -> bool:
+        """Whether more of it may yet turn out to be awarded."""
+        return self.status == "published" and not (
+            self.answered_at and now >= self.answered_at + _FURTHER_PARTS
+        )
 
     @property
     def key(self) -> str:
@@ -43,6 +61,10 @@ class EnergyBids(Submission):
     @property
     def key(self) -> str:
         return utc_text(self.issued_at)
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.changed.any()
 
     @property
     def span(self) -> range:

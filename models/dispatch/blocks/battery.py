@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from models.core.arrays import Floats
+from models.core.arrays import Floats, Values
 from models.core.calendar import QUARTERS_PER_DAY, on_local_clock
 from models.dispatch.problem import Periods, Problem
 from models.dispatch.program import Program
@@ -15,6 +15,8 @@ from models.dispatch.shape import Shape
 LEAKED_OUT_EUR_MWH = 50_000.0
 # Free cycling would leave the solver indifferent between resting and running both ways.
 LEAST_WEAR_EUR_MWH = 1e-3
+# Above 1, so that small differences between negative prices do not bring the turning back.
+_BURNING_MARGIN = 1.1
 
 
 def level(m: Any, shape: Shape, s: int, t: int) -> Any:
@@ -53,12 +55,25 @@ def declare(m: Any, shape: Shape) -> None:
 def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> None:
     wear = max(problem.battery.wear_eur_mwh, LEAST_WEAR_EUR_MWH)
     program.variable("charge", high=periods.least(problem.limits.charge_mw) * periods.hours, gain=-wear)
-    program.variable("discharge", high=periods.least(problem.limits.discharge_mw) * periods.hours, gain=-wear)
+    out_mwh = periods.least(problem.limits.discharge_mw) * periods.hours
+    program.variable("discharge", high=out_mwh, gain=-wear - _burning_gain_eur_mwh(problem, periods, wear))
     _load_window(program, shape, problem, periods)
     program.begin_at("storage", shape.retention * problem.battery.soc_mwh)
     program.settles("storage", "stored")
     if shape.cycle_limit:
         _load_cycle_limit(program, problem, periods)
+
+
+def _burning_gain_eur_mwh(problem: Problem, periods: Periods, wear_eur_mwh: float) -> Values:
+    """What a discharged MWh earns at a very negative price by making room for its own losses.
+
+    Plans give that up: they would turn the battery round every quarter, and need binaries to do so.
+    """
+    battery = problem.park.battery
+    charged_mwh = 1 / (battery.charge_efficiency * battery.discharge_efficiency)
+    price = problem.terms.surplus_eur_mwh + (problem.price_eur_mwh if problem.auction else 0)
+    gain = -periods.mean(price) * (charged_mwh - 1) - wear_eur_mwh * (charged_mwh + 1)
+    return 0.0 if problem.may_burn_energy else np.maximum(_BURNING_MARGIN * gain, 0)
 
 
 def soc_bounds_mwh(problem: Problem, periods: Periods) -> tuple[Floats, Floats]:

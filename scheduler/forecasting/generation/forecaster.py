@@ -25,12 +25,13 @@ _MOST_GUESSED = 0.25
 
 @dataclass(frozen=True)
 class _Part:
-    """The forecast of wind or of solar, and which of its quarters rest on weather or on climatology."""
+    """The forecast of wind or of solar, and which of its quarters rest on what."""
 
     point_mw: Floats
     quantiles_mw: Floats
     by_weather: Bools
     guessed: Bools
+    by_old_vendor: Bools
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,8 @@ class _Ask:
 
 class GenerationForecaster:
     def __init__(self, settings: Settings) -> None:
-        park, self._stale_after_hours = settings.park, settings.forecast.stale_after_hours
-        kinds = (Meter(park, "wind"), wind_sources), (Meter(park, "solar"), solar_sources)
+        self._rules = settings.forecast
+        kinds = (Meter(settings, "wind"), wind_sources), (Meter(settings, "solar"), solar_sources)
         self._kinds = {
             meter.kind: _Technology(settings, meter, sources(settings))
             for meter, sources in kinds
@@ -83,6 +84,11 @@ class GenerationForecaster:
         inside = slice(needed.start - span.start, needed.stop - span.start)
         by_weather = any(part.by_weather[inside].any() for part in parts.values())
         fallback = self._weather_fallback(known, needed) if by_weather else FallbackStatus()
+        if any(part.by_old_vendor[inside].any() for part in parts.values()):
+            reason = (
+                f"the vendor's forecast has not changed for {self._rules.vendor_stale_after_hours:g} hours"
+            )
+            fallback &= FallbackStatus(FallbackLevel.OLDER_DATA, reason)
         if any(
             np.count_nonzero(part.guessed[inside]) > _MOST_GUESSED * len(needed) for part in parts.values()
         ):
@@ -96,7 +102,7 @@ class GenerationForecaster:
         if np.isnan(issued_s):
             return FallbackStatus()
         issued, age_h = datetime.fromtimestamp(issued_s, UTC), (known.now_s - issued_s) / 3600
-        if age_h > self._stale_after_hours:
+        if age_h > self._rules.stale_after_hours:
             return FallbackStatus(
                 FallbackLevel.OLDER_DATA,
                 f"the weather forecast is {age_h:.0f} hours old",
@@ -153,22 +159,25 @@ class _Technology:
         ask = _Ask(now, span, inputs.span, self._meter.share(known, range(now - QUARTERS_PER_DAY, now)))
         rows = np.empty((1 + len(LEVELS), len(span)))  # the point forecast, then the quantiles
         by_weather, missing = np.zeros(len(span), dtype=bool), np.ones(len(span), dtype=bool)
+        by_old_vendor = by_weather.copy()
         for source, learned in self._learned.items():
-            if (values := source.read(inputs)) is None or source.is_overtaken(
-                inputs, self._settings.forecast.stale_after_hours
-            ):
+            if (values := source.read(inputs)) is None:
+                continue
+            stopped = source.has_stopped(inputs, self._settings.forecast)
+            if stopped and source.has_fresh_rival(inputs, self._settings.forecast):
                 continue
             estimate = self._estimate(source, learned, inputs.span, values.tobytes())
             if (taken := missing & ~np.isnan(estimate.mean[ask.ahead])).any():
                 np.copyto(rows, ask.corrected(estimate, learned.correction or self._fading), where=taken)
                 by_weather |= taken & source.is_weather
+                by_old_vendor |= taken & (stopped and not source.is_weather)
                 missing ^= taken
                 if not missing.any():
                     break
         else:
             np.copyto(rows, self._climatology(known, ask, missing), where=missing)
         rows *= self._meter.in_service_mw(known, span)
-        return _Part(rows[0], rows[1:], by_weather, missing)
+        return _Part(rows[0], rows[1:], by_weather, missing, by_old_vendor)
 
     def _climatology(self, known: StoreView, ask: _Ask, wanted: Bools) -> Floats:
         """Corrected for the first day only: most calls want it just to pad the end of their span."""

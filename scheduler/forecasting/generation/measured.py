@@ -8,31 +8,43 @@ import numpy as np
 from models.core.arrays import Floats, fill
 from models.core.calendar import QUARTERS_PER_DAY, quarter_of
 from models.forecast.generation.wind import expected_availability
-from models.plant.park import Park
+from models.markets.reserve_products import MFRR_DOWN_GENERATION
+from models.plant.overrides import ordered
+from scheduler.config.settings import Settings
+from scheduler.portfolio.positions import ACTIVATED, read_overrides
 from scheduler.store.base import StoreView
 
 _LEAST_AVAILABILITY = 0.7
 # Near or below zero, the park may have been curtailed.
 _SURELY_GENERATING_EUR_MWH = 5
 _USUAL_DAYS = 28
+_CURTAILED = ("generation_curtailed", ACTIVATED[MFRR_DOWN_GENERATION])
 
 
 @dataclass(frozen=True)
 class Meter:
-    park: Park
+    settings: Settings
     kind: Literal["wind", "solar"]
 
     @property
     def capacity_mw(self) -> float:
-        return (self.park.wind if self.kind == "wind" else self.park.solar).capacity_mw
+        park = self.settings.park
+        return (park.wind if self.kind == "wind" else park.solar).capacity_mw
 
     def power_mw(self, known: StoreView, span: range) -> Floats:
-        """Available power. Where it is not measured, a park of one kind uses what it produced uncurtailed."""
-        power_mw = known.series(f"{self.kind}_actual_mw", span)
-        if self.capacity_mw < self.park.generation_capacity_mw or not np.isnan(power_mw).any():
-            return power_mw
-        paid = known.series("day_ahead_eur_mwh", span) > _SURELY_GENERATING_EUR_MWH
-        return fill(power_mw, np.where(paid, known.series("generation_mw", span), np.nan))
+        """Available power, outside outages. Unmeasured, a park of one kind uses what it produced uncurtailed."""
+        power_mw, overrides = (
+            known.series(f"{self.kind}_actual_mw", span),
+            read_overrides(known, self.settings),
+        )
+        if self.capacity_mw == self.settings.park.generation_capacity_mw and np.isnan(power_mw).any():
+            free = known.series("day_ahead_eur_mwh", span) > _SURELY_GENERATING_EUR_MWH
+            free &= ~known.amounts(_CURTAILED, span).any(axis=0) & np.isinf(
+                ordered(overrides, "export_mw", span, np.inf)
+            )
+            power_mw = fill(power_mw, np.where(free, known.series("generation_mw", span), np.nan))
+        in_service_pct = ordered(overrides, "wind_pct" if self.kind == "wind" else "solar_pct", span, 100)
+        return np.where(in_service_pct < 100, np.nan, power_mw)
 
     def share(self, known: StoreView, span: range) -> Floats:
         """Of the capacity in service. Periods in which much of it was out are left out."""

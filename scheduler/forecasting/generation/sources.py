@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from models.core.calendar import QUARTERS_PER_DAY, quarter_of
 from models.forecast.generation import solar
 from models.forecast.generation.features import Features
 from models.forecast.generation.wind import PowerCurve, generic_curve, wind_features
+from models.forecast.settings import Forecast
 from scheduler.config.settings import Settings
 from scheduler.forecasting.generation.measured import Meter
 from scheduler.store.base import StoreView
@@ -29,6 +31,10 @@ class SeriesCache:
             self._held[name] = self.known.series(name, self.span, self._known_by_s)
         return self._held[name]
 
+    def stands_still(self, name: str, hours: float) -> bool:
+        then = self.known.earlier(timedelta(hours=hours))
+        return np.array_equal(self[name], then.series(name, self.span), equal_nan=True)
+
 
 # Gives a row for each input, or None if there is nothing.
 Reader = Callable[[SeriesCache], Floats | None]
@@ -36,25 +42,20 @@ Reader = Callable[[SeriesCache], Floats | None]
 
 @dataclass(frozen=True, eq=False)
 class ForecastSource:
-    """`rivals` are its own series and that of the service which replaces it once its own has stopped."""
+    """`series` is its main input. Once that has stopped, the source gives way to any `rivals` that have not."""
 
     read: Reader
     interpret: Callable[[range, Floats], Features]
     is_weather: bool = False
-    rivals: tuple[str, str] | None = None
+    series: str | None = None
+    rivals: tuple[str, ...] = ()
 
-    def is_overtaken(self, inputs: SeriesCache, stale_after_hours: float) -> bool:
-        if not self.rivals:
-            return False
-        then_s = np.full(len(inputs.span), inputs.known.now_s - int(stale_after_hours * 3600))
+    def has_stopped(self, inputs: SeriesCache, rules: Forecast) -> bool:
+        hours = rules.stale_after_hours if self.is_weather else rules.vendor_stale_after_hours
+        return self.series is not None and inputs.stands_still(self.series, hours)
 
-        def stands_still(name: str) -> bool:
-            return np.array_equal(
-                inputs[name], inputs.known.series(name, inputs.span, then_s), equal_nan=True
-            )
-
-        own, other = self.rivals
-        return stands_still(own) and not stands_still(other)
+    def has_fresh_rival(self, inputs: SeriesCache, rules: Forecast) -> bool:
+        return not all(inputs.stands_still(name, rules.stale_after_hours) for name in self.rivals)
 
 
 def _series(*names: str) -> Reader:
@@ -78,12 +79,18 @@ def wind_sources(settings: Settings) -> list[ForecastSource]:
         return Features(inputs[0] / park.wind.capacity_mw, np.ones(len(span)))
 
     return [
-        ForecastSource(_series("wind_forecast_mw"), vendor),
+        ForecastSource(
+            _series("wind_forecast_mw"),
+            vendor,
+            series="wind_forecast_mw",
+            rivals=("hub_wind_speed_ms", "wind_speed_ms"),
+        ),
         ForecastSource(
             _series("hub_wind_speed_ms", *air),
             partial(physics, at_hub=True),
             is_weather=True,
-            rivals=("hub_wind_speed_ms", "wind_speed_ms"),
+            series="hub_wind_speed_ms",
+            rivals=("wind_speed_ms",),
         ),
         ForecastSource(_series("wind_speed_ms", *air), partial(physics, at_hub=False), is_weather=True),
     ]
@@ -100,7 +107,7 @@ def solar_sources(settings: Settings) -> list[ForecastSource]:
         """A row for each of the days before, from two days back: a bid is made before its eve is over."""
         known, span, reach = inputs.known, inputs.span, solar.RATIO_AGES[-1] * QUARTERS_PER_DAY
         # Without today, the rows hold all day. The correction takes today in.
-        share = Meter(park, "solar").share(
+        share = Meter(settings, "solar").share(
             known, range(span.start - reach, quarter_of(known.now) // QUARTERS_PER_DAY * QUARTERS_PER_DAY)
         )
         return np.array(
@@ -109,12 +116,18 @@ def solar_sources(settings: Settings) -> list[ForecastSource]:
 
     light, cloud = (partial(method, park) for method in (solar.irradiance_features, solar.cloud_features))
     return [
-        ForecastSource(_series("solar_forecast_mw"), vendor),
+        ForecastSource(
+            _series("solar_forecast_mw"),
+            vendor,
+            series="solar_forecast_mw",
+            rivals=("irradiance_w_m2", "cloud_cover_pct"),
+        ),
         ForecastSource(
             _series("irradiance_w_m2", "temperature_c"),
             light,
             is_weather=True,
-            rivals=("irradiance_w_m2", "cloud_cover_pct"),
+            series="irradiance_w_m2",
+            rivals=("cloud_cover_pct",),
         ),
         ForecastSource(_series("cloud_cover_pct", "temperature_c"), cloud, is_weather=True),
         ForecastSource(last_days, partial(solar.ratio_features, park)),

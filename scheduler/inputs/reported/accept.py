@@ -1,23 +1,28 @@
 """Finds out what a report is, and takes it."""
 
+from contextlib import suppress
+from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 
 import structlog
 
-from connectors.files import Table, read_history, read_table
 from connectors.files.overrides import read_overrides
+from connectors.files.series.history import read_history
+from connectors.files.tables.table import Table, read_table
 from connectors.files.trades import is_trade_report
-from connectors.tso.activation import is_activation, read_activation
+from connectors.tso.activation_order import is_activation, read_activation
 from models.core.calendar import utc_text
 from models.core.errors import InputError
 from scheduler.context import JobContext
 from scheduler.inputs.reported.activations import take_activation
 from scheduler.inputs.reported.measurements import take_history
-from scheduler.inputs.reported.trades import take_trades
-from scheduler.jobs.intraday import trade_intraday
-from scheduler.jobs.redispatch import redispatch
+from scheduler.inputs.reported.trades import confirm_trades, take_trades
+from scheduler.jobs.react import react
+from scheduler.store.incidents import Incident, ProblemKind
+from scheduler.store.sqlite import StoreError
 from scheduler.store.state_dir import StateDir
+from scheduler.support.fallbacks import cause_of, failed, is_bug
 
 log = structlog.get_logger()
 
@@ -26,6 +31,7 @@ Receipt = dict[str, Any]
 
 # Only history comes in larger files, and it is read without being looked at twice.
 MAX_REPORT_BYTES = 4 * 1024 * 1024
+_LONGEST_NOTE = 400
 
 
 def accept_file(context: JobContext, path: Path) -> Receipt:
@@ -68,13 +74,35 @@ def accept_table(context: JobContext, kind: Kind, table: Table) -> Receipt:
 
 
 def _trades(context: JobContext, table: Table) -> Receipt:
-    now = context.clock()
-    markets = {row.market for row in take_trades(now, context, table)}
-    if "day-ahead" in markets:
-        trade_intraday(now, context)
-    elif "mfrr-energy" in markets:
-        redispatch(now, context)
+    markets = {row.market for row in take_trades(context.clock(), context, table)}
     return {"rows": len(table), "markets": sorted(markets)}
+
+
+def act_on(context: JobContext, receipts: list[Receipt]) -> None:
+    """Re-plan if the reports call for it. They are stored by now, so a failure here does not refuse them."""
+    traded = any(receipt.get("markets") or receipt.get("activated") for receipt in receipts)
+    try:
+        with StateDir(context.settings.state_dir).deciding():
+            react(context.clock(), context, traded=traded)
+    except Exception as error:
+        text = f"After a report, {failed('the re-plan', error).reason}."
+        _note(context, ProblemKind.BUG if is_bug(error) else ProblemKind.OTHER, text)
+
+
+def note_refusal(context: JobContext, what: str, error: Exception) -> None:
+    kind = ProblemKind.BUG if is_bug(error) else ProblemKind.REFUSED_REPORT
+    _note(context, kind, f"{what} was refused: {cause_of(error)}")
+
+
+def _note(context: JobContext, kind: ProblemKind, text: str) -> None:
+    now, printable = context.clock(), text[:_LONGEST_NOTE].encode(errors="replace").decode()
+    with suppress(StoreError):  # it is in the log, and a failing store is reported by itself
+        context.store.write(now, records=[Incident(now, kind, printable)])
+
+
+def confirm(context: JobContext, market: str, day: date) -> Receipt:
+    with StateDir(context.settings.state_dir).deciding():
+        return {"quarters": confirm_trades(context.clock(), context, market, day), "markets": [market]}
 
 
 def _overrides(context: JobContext, table: Table) -> Receipt:

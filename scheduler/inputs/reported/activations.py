@@ -7,7 +7,9 @@ from datetime import datetime
 import numpy as np
 import structlog
 
-from connectors.tso.activation import ActivationOrder, energy_bid_id, response_files
+from connectors.tso.activation import response_files
+from connectors.tso.activation_order import ActivationOrder
+from connectors.tso.bid_files import energy_bid_id
 from models.bidding.reserves.records import Activation
 from models.core.arrays import Floats, fill
 from models.core.calendar import (
@@ -15,11 +17,13 @@ from models.core.calendar import (
     QUARTER_S,
     QUARTERS_PER_HOUR,
     first_quarter_from,
+    local_text,
     quarter_of,
     start_of,
 )
 from models.markets.reserve_products import (
     ACTIVATABLE,
+    BACKING_ROWS,
     ENERGY_DOWN,
     ENERGY_DOWN_H,
     ENERGY_UP_H,
@@ -27,13 +31,14 @@ from models.markets.reserve_products import (
     POWER_UP,
 )
 from models.planning.inputs import PlanningInputs
+from models.planning.setpoints import FCR_SWAY
 from scheduler.context import JobContext
-from scheduler.inputs.reported.trades import activated_battery_mw, position_with
+from scheduler.inputs.reported.trades import activated_battery_mw
 from scheduler.jobs.planning_inputs import gather_inputs
-from scheduler.jobs.redispatch import redispatch
-from scheduler.portfolio.positions import BID, targets_in_force
-from scheduler.portfolio.trades import Trade, trades_in
+from scheduler.portfolio.positions import AWARDED, BID, targets_in_force
+from scheduler.portfolio.trades import Trade, position_with, trades_in
 from scheduler.store.base import StoreView
+from scheduler.store.incidents import Incident, ProblemKind
 
 log = structlog.get_logger()
 
@@ -44,24 +49,36 @@ _TOLERANCE_MW = _TOLERANCE_MWH = 0.05
 
 def take_activation(now: datetime, context: JobContext, order: ActivationOrder) -> list[str]:
     """Returns the bids that are activated. The others are answered as unavailable."""
-    known, accepted = context.store.as_of(now), []
+    known, accepted, refusals = context.store.as_of(now), [], []
     trades: list[Trade] = []
     for activation in order.activations:
         own = list(_trades_of(known, context, order, activation, trades))
         if fault := _fault(known, context, activation, own, trades):
             log.error("activation cannot be delivered", order=order.id, bid=activation.bid_id, reason=fault)
+            text = f"An activation from {local_text(activation.start)} was answered as unavailable: {fault}."
+            refusals.append(
+                Incident(now, ProblemKind.REFUSED_ACTIVATION, text, _is_serious(known, activation))
+            )
         else:
             accepted.append(activation.bid_id)
             trades += own
-    context.store.write(now, position_with(known, trades), trades)
+    context.store.write(now, position_with(known, trades), [*trades, *refusals])
     if context.outbox:
         context.outbox.write(
             response_files(order, accepted, now, context.settings.park, context.settings.markets)
         )
-    if trades:
-        redispatch(now, context)
     log.info("activation answered", order=order.id, activated=len(accepted), ordered=len(order.activations))
     return accepted
+
+
+def _is_serious(known: StoreView, activation: Activation) -> bool:
+    """A voluntary bid may lapse. One that backs sold capacity may not, and an order beyond the bids is an error."""
+    span, way = (
+        range(quarter_of(activation.start), quarter_of(activation.start) + 1),
+        (activation.power_mw > 0) != ENERGY_DOWN,
+    )
+    owed = known.amounts(AWARDED, span)[BACKING_ROWS][way].any()
+    return bool(owed or abs(activation.power_mw) > known.amounts(BID, span)[way].sum() + _TOLERANCE_MW)
 
 
 def _trades_of(
@@ -89,7 +106,14 @@ def _trades_of(
         overlap = min(activation.end, start_of(quarter + 1)) - max(activation.start, start_of(quarter))
         share = overlap.total_seconds() / QUARTER_S
         yield Trade(
-            _MARKET, quarter, trade_id, activation.power_mw * share, None, battery_mw * share, known.now
+            _MARKET,
+            quarter,
+            trade_id,
+            activation.power_mw * share,
+            None,
+            battery_mw * share,
+            known.now,
+            confirmed=True,
         )
     for before in trades_in(known, range(span.start - QUARTERS_PER_HOUR, span.stop + QUARTERS_PER_HOUR)):
         if before.id == trade_id and before.quarter not in span:
@@ -130,6 +154,8 @@ def _plant_fault(known: StoreView, inputs: PlanningInputs, up: bool, trades: lis
     generation_mw = inputs.forecasts.generation.total_mw[: len(span)]
     if (activated_mw - battery_mw > generation_mw + _TOLERANCE_MW).any():
         return f"the park generates only {generation_mw.min():.1f} MW"
+    if (activated_mw > (room_mw := _grid_room_mw(inputs, up)) + _TOLERANCE_MW).any():
+        return f"the grid connection has only {max(room_mw.min(), 0):.1f} MW free that way"
     if not battery_mw.any():
         return None
     free_mw, free_mwh = _battery_room(known, inputs, up)
@@ -140,6 +166,21 @@ def _plant_fault(known: StoreView, inputs: PlanningInputs, up: bool, trades: lis
     return None
 
 
+def _grid_room_mw(inputs: PlanningInputs, up: bool) -> Floats:
+    """How far the flow can move from what has been traded, beside the FCR."""
+    part = slice(len(inputs.decided))
+    plant, position, fcr_mw = (
+        inputs.plant[part],
+        inputs.position,
+        inputs.committed_mw[:, part] * ~ACTIVATABLE[:, None],
+    )
+    possible_mw = (inputs.forecasts.generation.total_mw + position.traded_battery_mw)[part]
+    if up:
+        traded_mw = (position.total_mw - position.activated_mw)[part]
+        return np.asarray(plant.export_mw - np.minimum(traded_mw, possible_mw) - POWER_UP @ fcr_mw)
+    return np.asarray(plant.import_mw + np.minimum(possible_mw, plant.export_mw) - POWER_DOWN @ fcr_mw)
+
+
 def _battery_room(known: StoreView, inputs: PlanningInputs, up: bool) -> tuple[Floats, float]:
     """The power in each decided quarter, and the energy, that FCR, the plan and the cycle limit leave."""
     span, battery, state = inputs.decided, inputs.park.battery, inputs.battery
@@ -148,11 +189,19 @@ def _battery_room(known: StoreView, inputs: PlanningInputs, up: bool) -> tuple[F
         targets_in_force(known, span).battery_mw - inputs.position.activated_battery_mw[: len(span)], 0
     )
     floor_mwh, ceiling_mwh = inputs.window_mwh
+    # A trade the other way makes room while the activation runs.
+    opposite_mwh = (inputs.position.traded_battery_mw[: len(span)] * (-1 if up else 1)).clip(
+        0
+    ).sum() * QUARTER_H
     if up:
         free_mw = plant.discharge_mw - POWER_UP @ fcr_mw - planned_mw.clip(0)
-        free_mwh = (state.soc_mwh - floor_mwh) * battery.discharge_efficiency - (ENERGY_UP_H @ fcr_mw).max()
+        free_mwh = (state.soc_mwh - floor_mwh) * battery.discharge_efficiency - (1 - FCR_SWAY) * (
+            ENERGY_UP_H @ fcr_mw
+        ).max()
     else:
         free_mw = plant.charge_mw - POWER_DOWN @ fcr_mw - (-planned_mw).clip(0)
-        free_mwh = (ceiling_mwh - state.soc_mwh) / battery.charge_efficiency - (ENERGY_DOWN_H @ fcr_mw).max()
+        free_mwh = (ceiling_mwh - state.soc_mwh) / battery.charge_efficiency - (1 - FCR_SWAY) * (
+            ENERGY_DOWN_H @ fcr_mw
+        ).max()
     left_mwh = state.cycle_budget_mwh(inputs.park) - state.cycled_today_mwh
-    return np.maximum(free_mw, 0), max(min(float(free_mwh), left_mwh), 0)
+    return np.maximum(free_mw, 0), max(min(float(free_mwh + opposite_mwh), left_mwh), 0)

@@ -1,32 +1,39 @@
 """Turns reported trades into the position."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, datetime
 
 import numpy as np
+import structlog
 
 from connectors.exchange.intraday import order_id
-from connectors.files import Table
+from connectors.files.tables.table import Table
 from connectors.files.trades import PRODUCT_NAMES, TradeRow, read_trades
-from models.bidding.energy.records import Clearing, OrderBatch
-from models.core.arrays import indices
+from models.bidding.energy.records import OrderBatch
+from models.core.arrays import fill
 from models.core.calendar import ONE_DAY, day_of, day_span, local_text, start_of, utc_text
 from models.core.errors import InputError
-from models.data.series import PRICE_LIMIT_EUR, Facts
-from models.markets.reserve_products import MFRR_DOWN, PRODUCTS, by_energy_product
+from models.data.series import PRICE_LIMIT_EUR
+from models.markets.reserve_products import MFRR_DOWN
 from scheduler.context import JobContext
 from scheduler.execution.clearing import day_ahead_position
-from scheduler.portfolio.positions import ACTIVATED, BID, open_offers
-from scheduler.portfolio.trades import Trade, trades_in
+from scheduler.execution.reconciling import reconcile
+from scheduler.inputs.reported.awards import answered_offers
+from scheduler.portfolio.mismatches import Reconciliation, mismatches_of
+from scheduler.portfolio.positions import BID
+from scheduler.portfolio.trades import Trade, position_with, trades_in
 from scheduler.store.base import Record, StoreView
+
+log = structlog.get_logger()
 
 # Times the park's power. A trade can turn a full purchase into a full sale, and no more.
 _LARGEST_TRADE = 2
 
 
 def take_trades(now: datetime, context: JobContext, table: Table) -> list[TradeRow]:
+    """Only a report that cannot be true is refused. Any other is booked, and then reconciled."""
+    context.venue.collect_fills(context.store, now)
     known, rows = context.store.as_of(now), read_trades(table)
     for row in rows:
         if fault := _fault(known, context, row):
@@ -35,19 +42,47 @@ def take_trades(now: datetime, context: JobContext, table: Table) -> list[TradeR
         raise InputError(f"{table.name} has no rows.")
     trades: list[Trade] = []
     for row in rows:
-        if row.market != "day-ahead":
-            trades += list(_trades_of(known, context, row, trades))
-    facts, clearings = _day_ahead(known, context, [row for row in rows if row.market == "day-ahead"])
-    context.store.write(
-        now, facts + position_with(known, trades), [*trades, *clearings, *_answered_offers(known, trades)]
-    )
+        trades += list(_trades_of(known, context, row, trades))
+    _book(known, context, trades)
     return rows
+
+
+def confirm_trades(now: datetime, context: JobContext, market: str, day: date) -> int:
+    """Vouch for one market's reports that do not fit. Returns how many quarters they cover."""
+    known = context.store.as_of(now)
+    quarters = {each.quarter for each in mismatches_of(known, day) if each.market == market}
+    if not quarters:
+        raise InputError(
+            f"No {market} report for {day} awaits confirmation. `medvind status` lists those that do."
+        )
+    trades = [t for t in trades_in(known, day_span(day)) if t.market == market and t.quarter in quarters]
+    _book(known, context, [replace(trade, confirmed=True) for trade in trades])
+    log.warning("reports confirmed", market=market, day=str(day), quarters=len(quarters))
+    return len(quarters)
+
+
+def _book(known: StoreView, context: JobContext, trades: list[Trade]) -> None:
+    facts, days = position_with(known, trades), sorted({day_of(start_of(trade.quarter)) for trade in trades})
+    reported = {int(f.quarters[0]): float(f.values[0]) for f in facts if f.name == "day_ahead_reported_mw"}
+    records: list[Record] = [*trades, *answered_offers(known, context.settings.park, trades)]
+    for day in days:
+        span = day_span(day)
+        records.append(Reconciliation(day, mismatches_of(known, day)))  # due again, also after a crash
+        if any(quarter in span for quarter in reported):
+            fresh_mw = np.array([reported.get(quarter, np.nan) for quarter in span])
+            reported_mw = fill(fresh_mw, known.series("day_ahead_reported_mw", span))
+            position, clearing = day_ahead_position(known, context, day, reported_mw)
+            facts += position
+            records.append(clearing)
+    context.store.write(known.now, facts, records)
+    for day in days:
+        reconcile(known.now, context, day)
 
 
 def _fault(known: StoreView, context: JobContext, row: TradeRow) -> str | None:
     park, markets, day = context.settings.park, context.settings.markets, day_of(start_of(row.span.start))
     most_mw = _LARGEST_TRADE * (park.generation_capacity_mw + park.battery.power_mw)
-    if reason := context.venue.refuses_reports(row.market):
+    if reason := context.venue.refuses_reports(known, row.market, day):
         return reason
     if day_of(start_of(row.span.stop - 1)) > day_of(known.now) + ONE_DAY:
         return f"no market is open yet for {day}. Check the date."
@@ -70,13 +105,28 @@ def _trades_of(known: StoreView, context: JobContext, row: TradeRow, earlier: li
         elif row.market == "mfrr-energy":
             battery_mw = activated_battery_mw(known, quarter, row.sell_mw, row.id, earlier)
         trade = Trade(
-            row.market, quarter, row.id, row.sell_mw, row.price_eur, battery_mw, known.now, row.order_id
+            row.market,
+            quarter,
+            row.id,
+            row.sell_mw,
+            row.price_eur,
+            battery_mw,
+            known.now,
+            row.order_id,
+            row.confirmed,
         )
         before = known.get(Trade, trade.key)
-        # The same report again must not pass for an answer to a newer order.
-        yield (
-            before if before and (before.sell_mw, before.price_eur) == (row.sell_mw, row.price_eur) else trade
-        )
+        if before and (before.sell_mw, before.price_eur, before.order_id) == (
+            row.sell_mw,
+            row.price_eur,
+            row.order_id,
+        ):
+            trade = replace(trade, confirmed=before.confirmed or row.confirmed)
+            if (
+                row.market != "day-ahead"
+            ):  # the same report again must not pass for an answer to a newer order
+                trade = replace(before, confirmed=trade.confirmed)
+        yield trade
 
 
 def _battery_share(known: StoreView, context: JobContext, row: TradeRow, quarter: int) -> float:
@@ -107,74 +157,3 @@ def activated_battery_mw(
     }
     left_mw = max(float(known.amounts(BID, span)[MFRR_DOWN, 0]) + sum(charging_mw.values()), 0)
     return max(power_mw, -left_mw)
-
-
-def position_with(known: StoreView, fresh: list[Trade]) -> list[Facts]:
-    """The position series of each quarter that `fresh` touches, added up again from all its trades."""
-    groups: dict[tuple[str, int], dict[str, Trade]] = defaultdict(dict)
-    for trade in fresh:
-        group = groups[trade.market, trade.quarter]
-        if not group:
-            held = trades_in(known, range(trade.quarter, trade.quarter + 1))
-            group |= {each.id: each for each in held if each.market == trade.market}
-        group[trade.id] = trade
-    return [
-        Facts.known_at(known.now, name, np.array([quarter]), np.array([value], dtype=np.float64))
-        for (market, quarter), group in groups.items()
-        for name, value in _totals(market, list(group.values())).items()
-    ]
-
-
-def _totals(market: str, trades: list[Trade]) -> dict[str, float]:
-    sold = sum(max(trade.sell_mw, 0) for trade in trades)
-    bought = sum(max(-trade.sell_mw, 0) for trade in trades)
-    paid = sum(trade.sell_mw * (trade.price_eur or 0) for trade in trades)
-    if market == "intraday":
-        battery = sum(trade.battery_mw for trade in trades)
-        return {
-            "intraday_sold_mw": sold,
-            "intraday_bought_mw": bought,
-            "intraday_battery_mw": battery,
-            "intraday_paid_eur_h": paid,
-        }
-    if market == "mfrr-energy":
-        charged = sum(max(-trade.battery_mw, 0) for trade in trades)
-        return dict(zip(ACTIVATED, by_energy_product(sold, charged, bought - charged).tolist(), strict=True))
-    return {f"{PRODUCT_NAMES[market]}_mw": sold, f"{PRODUCT_NAMES[market]}_paid_eur_h": paid}
-
-
-def _day_ahead(
-    known: StoreView, context: JobContext, rows: list[TradeRow]
-) -> tuple[list[Facts], list[Clearing]]:
-    by_day: dict[date, dict[int, float]] = defaultdict(dict)
-    for row in rows:
-        for quarter in row.span:
-            by_day[day_of(start_of(quarter))][quarter] = row.sell_mw
-    facts, clearings = [], []
-    for day, results in by_day.items():
-        span = day_span(day)
-        reported_mw = known.series("day_ahead_reported_mw", span)
-        reported_mw[np.array(list(results)) - span.start] = list(results.values())
-        position, clearing = day_ahead_position(known, context, day, reported_mw)
-        facts += [Facts.known_at(known.now, "day_ahead_reported_mw", indices(span), reported_mw), *position]
-        clearings.append(clearing)
-    return facts, clearings
-
-
-def _answered_offers(known: StoreView, trades: list[Trade]) -> Iterator[Record]:
-    """A report with new rows for a market and day is the whole result of the oldest offer that awaits one."""
-    fresh = {
-        (PRODUCT_NAMES[trade.market], day_of(start_of(trade.quarter)))
-        for trade in trades
-        if trade.market in PRODUCT_NAMES and not known.get(Trade, trade.key)
-    }
-    answered = set()
-    for offer in open_offers(known, min(day for _, day in fresh)) if fresh else ():
-        named = any(
-            (name, offer.day) in fresh
-            for name in [each.name for each in PRODUCTS if each.market == offer.market]
-        )
-        awaits = offer.gate <= known.now and offer.offered_mw.any()
-        if named and awaits and (offer.market, offer.day) not in answered:
-            answered.add((offer.market, offer.day))
-            yield replace(offer, status="cleared")

@@ -14,31 +14,35 @@ from scheduler.context import JobContext
 from scheduler.execution.publishing import finish_interrupted, publish
 from scheduler.forecasting.prices.capacity import forecast_capacity
 from scheduler.jobs.horizon import auctioned
-from scheduler.jobs.planning_inputs import gather_inputs
+from scheduler.jobs.planning_inputs import gather_inputs, resting_until_managed
 from scheduler.portfolio.auctions import Auction, capacity_auctions
+from scheduler.portfolio.mismatches import disputed
 from scheduler.store.base import StoreView
 from scheduler.support.fallbacks import warn_of_fallback
 
 log = structlog.get_logger()
 
 
-def offer_capacity(auction: Auction, now: datetime, context: JobContext) -> None:
+def offer_capacity(auction: Auction, now: datetime, context: JobContext, *, early: bool = False) -> None:
     """Capacity is a promise, so none is offered without a checked plan, nor beside an unknown position.
 
-    An offer stands for good, unless it is a fallback that offers nothing.
+    An offer stands for good, unless it is a fallback that offers nothing. Only on demand is it made `early`.
     """
     finish_interrupted(now, context)
     context.venue.collect_fills(context.store, now)
     known, day = context.store.as_of(now), day_of(now) + ONE_DAY
     gate, own = at_local(day - ONE_DAY, auction.gate), (auction.market, auction.number)
     made = [o for o in known.under(CapacityOffer, f"{day}/") if o.is_out and (o.market, o.auction) == own]
-    if now >= gate or any(o.offered_mw.any() or o.fallback.battery_runs for o in made):
+    due = now >= at_local(day - ONE_DAY, auction.due)
+    if now >= gate or not (due or early) or any(o.offered_mw.any() or o.fallback.battery_runs for o in made):
         return
     clearing = known.get(Clearing, str(day))
     doubt = _doubt(known, context, day, clearing)
-    if doubt and (made or now < at_local(day - ONE_DAY, auction.due)):
+    if doubt and (made or not due):
         return
     inputs = gather_inputs(known, context, auctioned(known) if clearing else day_span(day))
+    if clearing:
+        inputs = resting_until_managed(known, inputs)
     fallback = inputs.forecasts.fallback
     offered_mw = price = no_reserves(len(day_span(day)))
     if doubt:
@@ -79,4 +83,6 @@ def _doubt(known: StoreView, context: JobContext, day: date, clearing: Clearing 
         return "the day-ahead result is not known"
     if context.venue.has_unconfirmed_battery_orders(known, range(quarter_of(known.now), day_span(day).stop)):
         return "the battery's intraday orders are unanswered"
+    if disputed(known, range(quarter_of(known.now), day_span(day).stop)).any():
+        return "a report does not fit"
     return None

@@ -22,7 +22,7 @@ from models.core.calendar import (
     start_of,
     utc_text,
 )
-from models.forecast.forecasts import FallbackLevel
+from models.forecast.forecasts import FallbackLevel, FallbackStatus
 from models.markets.headroom import Trajectory
 from models.markets.reserve_products import BACKING_ROWS, ENERGY_SIGN
 from models.planning.setpoints import Setpoints, Targets
@@ -36,6 +36,7 @@ from scheduler.jobs.horizon import managed_until
 from scheduler.jobs.planning_inputs import in_service
 from scheduler.jobs.redispatch import replan_coming_quarters
 from scheduler.portfolio.battery_state import battery_at
+from scheduler.portfolio.mismatches import disputed
 from scheduler.portfolio.positions import (
     BID,
     BID_PRICE,
@@ -45,6 +46,7 @@ from scheduler.portfolio.positions import (
     read_overrides,
 )
 from scheduler.store.base import StoreView
+from scheduler.store.incidents import note_attempt
 from scheduler.support.fallbacks import failed, warn_of_fallback
 
 log = structlog.get_logger()
@@ -60,10 +62,10 @@ def bid_mfrr_energy(now: datetime, context: JobContext) -> None:
     context.venue.collect_fills(context.store, now)
     if context.venue.collect_activations(context.store, now):
         replan_coming_quarters(now, context)
-    _bid(now, context)
+    revise_mfrr_energy(now, context)
 
 
-def _bid(now: datetime, context: JobContext) -> None:
+def revise_mfrr_energy(now: datetime, context: JobContext) -> None:
     known, lead = (
         context.store.as_of(now),
         timedelta(minutes=context.settings.markets.mfrr_energy.gate_minutes),
@@ -73,7 +75,8 @@ def _bid(now: datetime, context: JobContext) -> None:
     if known.get(EnergyBids, utc_text(now)):
         return
     before_mw, before_price = np.split(known.amounts(BID + BID_PRICE, span), 2)
-    offered_mw, price = _decide(known, context, span)
+    offered_mw, price, fallback = _decide(known, context, span)
+    note_attempt(context.store, "mfrr-energy", fallback)
     changed = (offered_mw != before_mw) | (
         (offered_mw > 0) & (np.abs(price - before_price) >= _WORTH_AN_UPDATE_EUR_MWH)
     )
@@ -82,6 +85,7 @@ def _bid(now: datetime, context: JobContext) -> None:
         bids = EnergyBids(
             issued_at=now,
             gate=first_gate,
+            fallback=fallback,
             start=start,
             offered_mw=offered_mw,
             price_eur_mwh=np.where(changed, price, before_price),
@@ -90,18 +94,18 @@ def _bid(now: datetime, context: JobContext) -> None:
         publish(now, context, bids)
 
 
-def _decide(known: StoreView, context: JobContext, bid: range) -> tuple[Floats, Floats]:
+def _decide(known: StoreView, context: JobContext, bid: range) -> tuple[Floats, Floats, FallbackStatus]:
     """With no plan to stand on, only what an award obliges is bid, at the price least likely to be called."""
     setpoints, first = known.last(Setpoints), first_quarter_from(known.now)
     rules, stop = context.settings.markets.mfrr_energy, _restorable_at(context, bid)
     owed_mw = read_capacity(known, bid)[BACKING_ROWS]
     price = rules.price_limit_eur_mwh * ENERGY_SIGN[:, None] * np.ones(len(bid))
     if not setpoints or known.now >= setpoints.expires_at or not setpoints.fallback.battery_runs:
-        return owed_mw, price
+        return owed_mw, price, FallbackStatus()
     span = range(first, min(stop or setpoints.span.stop, setpoints.span.stop, managed_until(known)))
     planned = range(bid.start - first, min(bid.stop, span.stop) - first)
     if not planned:
-        return owed_mw, price
+        return owed_mw, price, FallbackStatus()
     try:
         targets = setpoints.over(span)
         state, free = _bidding_state(known, context, span, targets, bid, owed_mw)
@@ -113,8 +117,9 @@ def _decide(known: StoreView, context: JobContext, bid: range) -> tuple[Floats, 
             energy_prices_eur_mwh(state, part.price_eur_mwh, part.stored_value_eur_mwh),
         )
     except Exception as error:
-        warn_of_fallback("mfrr-energy", failed("the bids", error))
-    return owed_mw, price
+        warn_of_fallback("mfrr-energy", failure := failed("the bids", error))
+        return owed_mw, price, failure
+    return owed_mw, price, FallbackStatus()
 
 
 def _restorable_at(context: JobContext, bid: range) -> int | None:
@@ -132,7 +137,8 @@ def _bidding_state(
     """The plan, moved to the charge that the battery really has. Also whether trading is free to go on."""
     settings, overrides = context.settings, read_overrides(known, context.settings)
     battery = battery_at(known, settings.park, start_of(span.start))[0]
-    committed_mw = read_committed(known, range(span.start, max(span.stop, bid.stop)))
+    owing = range(span.start, max(span.stop, bid.stop))
+    committed_mw = read_committed(known, owing, read_capacity(known, owing))
     committed_mw[BACKING_ROWS, bid.start - span.start : bid.stop - span.start] = (
         owed_mw  # these bids are made afresh
     )
@@ -148,12 +154,16 @@ def _bidding_state(
         settings.markets,
         battery,
         plant_limits(overrides, settings, span, battery.capacity_mwh),
-        Trajectory(targets.battery_mw, targets.export_mw - targets.battery_mw, soc_mwh),
+        Trajectory(
+            targets.battery_mw,
+            targets.export_mw + settings.park.own_consumption_mw - targets.battery_mw,
+            soc_mwh,
+        ),
         committed_mw[:, : len(span)],
         generation.quantile_mw(settings.markets.mfrr_energy.generation_quantile),
         _cycles_left_mwh(battery, settings.park, span, targets),
     )
-    in_doubt = context.venue.has_unconfirmed_battery_orders(known, span)
+    in_doubt = context.venue.has_unconfirmed_battery_orders(known, span) or disputed(known, span).any()
     return state, not in_doubt and not paused(overrides, known.now, bid).any()
 
 

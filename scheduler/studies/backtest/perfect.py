@@ -74,6 +74,7 @@ def perfect_problem(truth: StoreView, settings: Settings, span: range, *, hourly
         inputs.problem(),
         fine=0 if hourly else len(span),
         end_value_eur_mwh=0.0,
+        may_burn_energy=True,
         end_floor_mwh=inputs.battery.soc_mwh,
         offering=_true_offering(truth, inputs),
     )
@@ -152,7 +153,9 @@ def run_perfect(context: JobContext, truth: StoreView, first: date, last: date) 
     meters = {
         "generation_mw": trajectory.generation_mw,
         "battery_mw": trajectory.battery_mw,
-        "export_mw": trajectory.generation_mw + trajectory.battery_mw,
+        "export_mw": trajectory.generation_mw
+        + trajectory.battery_mw
+        - context.settings.park.own_consumption_mw,
         "soc_mwh": trajectory.soc_mwh[1:],
         **dict(zip(AWARDED + BID, [*committed_mw, *committed_mw[BACKING_ROWS]], strict=True)),
     }
@@ -166,12 +169,15 @@ def run_perfect(context: JobContext, truth: StoreView, first: date, last: date) 
         sold = {"day_ahead_mw": bid.expected.sell_mw, "day_ahead_battery_mw": bid.expected.battery_mw}
         facts = [Facts.known_at(bid.gate, name, indices(day_span(day)), mw) for name, mw in sold.items()]
         context.store.write(bid.gate, facts, [bid])
-        context.store.write(FOREVER, records=[settle_day(truth, context, day)])
+        context.store.write(FOREVER, records=[settle_day(truth, context.settings, day)])
 
 
 def _bid(inputs: PlanningInputs, day: date, meters: dict[str, Floats], stored_value: Floats) -> DayAheadBid:
     """A flat curve, since the price is known."""
-    export_mw, gate = meters["export_mw"][:, None], inputs.markets.day_ahead.gate_for(day)
+    export_mw, gate = (
+        (meters["generation_mw"] + meters["battery_mw"])[:, None],
+        inputs.markets.day_ahead.gate_for(day),
+    )
     curves = checked_curves(inputs, np.zeros_like(export_mw), export_mw, export_mw)
     curves = replace(curves, battery_mw=np.broadcast_to(meters["battery_mw"][:, None], curves.sell_mw.shape))
     return DayAheadBid(

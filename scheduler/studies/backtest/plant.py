@@ -30,7 +30,8 @@ class SimulatedPlant:
         known = self._store.as_of(now)
         t, last = targets_in_force(known, span), known.last(Setpoints)
         available_mw = np.fmin(self._available_mw(span), t.generation_limit_mw)
-        target_mw = t.export_mw - available_mw if last and last.tracks_export else t.battery_mw
+        own_mw = self._park.own_consumption_mw
+        target_mw = t.export_mw + own_mw - available_mw if last and last.tracks_export else t.battery_mw
         room = (
             t.most_discharge_mw,
             t.most_charge_mw,
@@ -44,7 +45,7 @@ class SimulatedPlant:
         meters = {
             "generation_mw": generation,
             "battery_mw": battery,
-            "export_mw": generation + battery,
+            "export_mw": generation + battery - own_mw,
             "soc_mwh": soc,
         }
         quarters = indices(span)
@@ -57,7 +58,10 @@ class SimulatedPlant:
             cycles = battery.max_cycles_per_day
             self._throughput_left_mwh = 2 * battery.window_mwh * cycles if cycles else np.inf
         if np.isnan(target_mw):  # without set-points the battery rests
-            target_mw, limits = 0.0, (0, 0, self._park.grid.export_mw, 0, 0, np.inf)
+            target_mw, limits = (
+                0.0,
+                (0, 0, self._park.grid.export_mw + self._park.own_consumption_mw, 0, 0, np.inf),
+            )
         room = StepLimits(*limits[:6])._replace(throughput_mwh=self._throughput_left_mwh)
         flow = follow(battery, room, self._soc_mwh, available_mw, target_mw)
         self._throughput_left_mwh = max(self._throughput_left_mwh - abs(flow.battery_mw) * QUARTER_H, 0)

@@ -21,6 +21,7 @@ from scheduler.forecasting.forecaster import Forecaster
 from scheduler.jobs.settle import settle_days
 from scheduler.jobs.timetable import decisions
 from scheduler.portfolio.positions import standing_bid
+from scheduler.store.incidents import Incident, ProblemKind
 from scheduler.studies.backtest.clock import SimulatedClock, walk
 from scheduler.studies.backtest.data import available_mw, require, require_reserve_prices, store_of
 from scheduler.studies.backtest.perfect import run_perfect
@@ -36,6 +37,7 @@ class Backtest:
     days: list[SettledDay]
     missed_gates: int
     fallbacks: int
+    limit_breaches: int = 0
 
     @property
     def ledger(self) -> Ledger:
@@ -51,6 +53,7 @@ class Backtest:
             **key_figures(self.ledger, self.settings.park),
             "missed_gates": self.missed_gates,
             "fallbacks": self.fallbacks,
+            "limit_breaches": self.limit_breaches,
             "filled_gaps": sum(day.filled_gaps for day in self.days),
             "market_impact": "none: the park is taken to be a price taker",
         }
@@ -87,6 +90,7 @@ def run_backtest(
         truth.all(SettledDay, str(first), str(last)),
         missed_gates=sum(bid is None for bid in bids),
         fallbacks=sum(bid.fallback.rung is not FallbackLevel.FULL for bid in bids if bid),
+        limit_breaches=sum(each.kind is ProblemKind.LIMIT_BREACH for each in truth.all(Incident)),
     )
 
 

@@ -21,6 +21,7 @@ from starlette.routing import Route
 from models.core.calendar import day_of
 from models.core.errors import InputError, MedvindError
 from scheduler.monitoring.status import Status
+from scheduler.reports.live_ledger import ledger_rows
 from scheduler.reports.theme import ASSETS, COLOURS, plotly_file, plotly_style_ids
 from scheduler.store.state_dir import StateDir
 from scheduler.web.routes.downloads import download, files_of
@@ -65,6 +66,11 @@ def page_routes(daemon: Watched) -> list[Route]:
         view = day_view(context.store.as_of(context.clock()), context.settings, chosen)
         return view | {"files": files_of(StateDir(context.settings.state_dir).outbox, chosen)}
 
+    def ledger(request: Request) -> Any:
+        context, chosen = daemon.context(), _date(request.path_params["day"], "", "day such as 2026-03-11")
+        rows = ledger_rows(context.store.as_of(context.clock()), context.settings, chosen)
+        return {"day": str(chosen), "quarters": rows}
+
     def month(request: Request) -> Any:
         context = daemon.context()
         known = context.store.as_of(context.clock())
@@ -82,6 +88,7 @@ def page_routes(daemon: Watched) -> list[Route]:
         Route("/outbox/{path:path}", outbox),
         Route("/api/v1/status", _as_json(status)),
         Route("/api/v1/days/{day}", _as_json(day)),
+        Route("/api/v1/ledger/{day}", _as_json(ledger)),
         Route("/api/v1/kpis", _as_json(month)),
     ]
 

@@ -3,7 +3,7 @@
 import hmac
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from functools import partial
 from typing import Any, get_args
 
@@ -16,33 +16,47 @@ from starlette.routing import Route
 
 from connectors.common.safe_input import parse_json, size_text
 from connectors.common.serialise import csv_bytes
-from connectors.files import ReadOptions, read_table
-from models.core.errors import InputError, MedvindError
+from connectors.files.options import ReadOptions
+from connectors.files.tables.table import read_table
+from models.core.errors import InputError
 from models.data.series import names_of
 from scheduler.config.secrets import api_token
 from scheduler.context import JobContext
-from scheduler.inputs.reported.accept import MAX_REPORT_BYTES, Kind, Receipt, accept, accept_table
+from scheduler.inputs.reported.accept import (
+    MAX_REPORT_BYTES,
+    Kind,
+    Receipt,
+    accept,
+    accept_table,
+    act_on,
+    confirm,
+    note_refusal,
+)
 from scheduler.inputs.reported.measurements import take_readings
 from scheduler.portfolio.readings import Reading
+from scheduler.support.fallbacks import cause_of, is_bug
 
 log = structlog.get_logger()
 
 # A plant's clock may run this far ahead of ours.
 _CLOCK_SLACK = timedelta(minutes=1)
+Taker = Callable[[JobContext, bytes], Receipt]
 
 
 def writing_routes(current_context: Callable[[], JobContext]) -> list[Route]:
     token = api_token()
     if not token:
         return []
+    takers: dict[str, Taker] = {kind: partial(_take, kind) for kind in get_args(Kind)}
+    takers["confirmations"] = _confirm
     return [
-        Route(f"/api/v1/{kind}", partial(_post, token, current_context, kind), methods=["POST"])
-        for kind in get_args(Kind)
+        Route(f"/api/v1/{name}", partial(_post, token, current_context, take), methods=["POST"])
+        for name, take in takers.items()
     ]
 
 
 async def _post(
-    token: str, current_context: Callable[[], JobContext], kind: Kind, request: Request
+    token: str, current_context: Callable[[], JobContext], take: Taker, request: Request
 ) -> Response:
     scheme, _, given = request.headers.get("authorization", "").partition(" ")
     if not hmac.compare_digest(given.strip().encode(), token.encode()) or scheme.lower() != "bearer":
@@ -52,11 +66,29 @@ async def _post(
         return JSONResponse(
             {"error": f"The request is cut off, or larger than {size_text(MAX_REPORT_BYTES)}."}, 413
         )
+    return await run_in_threadpool(_answer, current_context(), take, request.url.path, body)
+
+
+def _answer(context: JobContext, take: Taker, route: str, body: bytes) -> Response:
     try:
-        return JSONResponse(await run_in_threadpool(_take, current_context(), kind, body))
-    except (MedvindError, OSError) as error:
-        log.error("request refused", route=kind, reason=str(error))
-        return JSONResponse({"error": str(error)}, 422 if isinstance(error, InputError) else 503)
+        receipt = take(context, body)
+    except Exception as error:
+        log.error("request refused", route=route, reason=cause_of(error), exc_info=is_bug(error))
+        note_refusal(context, f"A request to {route}", error)
+        code = 422 if isinstance(error, InputError) else 500 if is_bug(error) else 503
+        return JSONResponse({"error": cause_of(error)}, code)
+    if "readings" not in receipt:  # those may come every second
+        act_on(context, [receipt])
+    return JSONResponse(receipt)
+
+
+def _confirm(context: JobContext, body: bytes) -> Receipt:
+    content = parse_json(body)
+    try:
+        market, day = str(content["market"]), date.fromisoformat(content["day"])
+    except (KeyError, TypeError, ValueError):
+        raise InputError('The JSON must be such as {"market": "day-ahead", "day": "2026-03-11"}.') from None
+    return confirm(context, market, day)
 
 
 async def _body(request: Request) -> bytes | None:
@@ -71,7 +103,7 @@ async def _body(request: Request) -> bytes | None:
     return bytes(body)
 
 
-def _take(context: JobContext, kind: Kind, body: bytes) -> Receipt:
+def _take(kind: Kind, context: JobContext, body: bytes) -> Receipt:
     """JSON is an object or a list of them. Anything else is read as a file in the inbox would be."""
     if kind == "activations" or not body.lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"{", b"[")):
         return accept(context, kind, body, "request")

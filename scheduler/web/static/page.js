@@ -49,6 +49,7 @@
     byId("today").ariaPressed = day === today;
     byId("tomorrow").ariaPressed = day === Show.addDays(today, 1);
     byId("day-json").href = `api/v1/days/${day}`;
+    byId("ledger-json").href = `api/v1/ledger/${day}`;
     byId("kpis-json").href = `api/v1/kpis?month=${day.slice(0, 7)}`;
     document.body.classList.toggle("loading", view?.day !== day);
   }

@@ -50,11 +50,34 @@ const showStatus = (() => {
     return rows.length ? [el("h2", {}, "Inputs"), Show.table(null, rows)] : [];
   }
 
+  function orders({ open_orders: open, time }) {
+    const rows = open.map((order) => [
+      Show.moment(order.time),
+      `${order.sell_mw > 0 ? "Sell" : "Buy"} ${Show.number(Math.abs(order.sell_mw), 1, "MW")}`,
+      Show.number(order.limit_eur_mwh, 2),
+      Show.seconds(time, order.expires_at) > 0
+        ? `Expires in ${Show.duration(Show.seconds(time, order.expires_at))}`
+        : el("span", { className: "bad-text" }, `Expired ${Show.duration(Show.seconds(order.expires_at, time))} ago`),
+      order.order_id,
+    ]);
+    const title = `${open.length} intraday ${open.length > 1 ? "orders await their reports" : "order awaits its report"}`;
+    return [el("h2", {}, title), Show.table(["Quarter", "Order", "Limit, EUR/MWh", "State", "order_id"], rows)];
+  }
+
+  function showOrders(status) {
+    const card = document.getElementById("orders");
+    const scrolled = card.querySelector(".scroll")?.scrollTop ?? 0;
+    card.hidden = status.open_orders.length === 0;
+    Show.fill("orders", orders(status));
+    card.querySelector(".scroll").scrollTop = scrolled;
+  }
+
   return (status) => {
     document.getElementById("now").classList.toggle("bad", !status.ready);
     Show.fill("clock", `${status.zone} · as of ${Show.moment(status.time)}`);
     Show.fill("health", health(status));
     Show.fill("gates", gates(status));
     Show.fill("inputs", inputs(status));
+    showOrders(status);
   };
 })();

@@ -55,7 +55,10 @@ class DayPlan:
 
 
 def explanations(known: StoreView, settings: Settings, plan: DayPlan) -> list[str]:
-    battery, columns = settings.park.battery, _energy(known, plan) | _limits(known, settings, plan)
+    battery, columns = (
+        settings.park.battery,
+        _energy(known, plan, settings.park.own_consumption_mw) | _limits(known, settings, plan),
+    )
     table = {name: np.broadcast_to(values, len(plan.span)).tolist() for name, values in columns.items()}
     strategy = plan.bid.strategy if plan.bid else settings.strategy.name
     quarters = (
@@ -71,13 +74,13 @@ def explanations(known: StoreView, settings: Settings, plan: DayPlan) -> list[st
     return [explain(quarter, battery) for quarter in quarters]
 
 
-def _energy(known: StoreView, plan: DayPlan) -> dict[str, ArrayLike]:
+def _energy(known: StoreView, plan: DayPlan, own_mw: float) -> dict[str, ArrayLike]:
     """A bid's plan knew nothing of later trades, and takes its curves to clear at the forecast price."""
     targets, position = plan.targets, plan.position or Position.empty(len(plan.span))
     available_mw = plan.either(
         targets.wind_mw + targets.solar_mw, plan.bid.expected.generation.total_mw if plan.bid else 0
     )
-    sold_mw = position.total_mw - position.battery_mw + position.activated_generation_mw
+    sold_mw = position.total_mw + own_mw - position.battery_mw + position.activated_generation_mw
     cleared = np.isclose(plan.price_eur_mwh, known.series("day_ahead_eur_mwh", plan.span), atol=0.005)
     return {
         "battery_mw": plan.battery_mw,
@@ -100,7 +103,7 @@ def _limits(known: StoreView, settings: Settings, plan: DayPlan) -> dict[str, Ar
     left = plant_limits(overrides, settings, span, plan.capacity_mwh)
     if committed_mw.any():
         left = ReserveHeadroom.of(committed_mw, battery).narrow(left, window_mwh)
-    owed_mw = np.maximum(committed_mw, read_committed(known, span))
+    owed_mw = np.maximum(committed_mw, read_committed(known, span, read_capacity(known, span)))
     return {
         "reserves_mw": owed_mw[FROM_BATTERY].sum(axis=0),
         "most_discharge_mw": plan.either(targets.most_discharge_mw, left.discharge_mw),

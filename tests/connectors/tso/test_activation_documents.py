@@ -3,7 +3,8 @@ from datetime import datetime
 
 import pytest
 
-from connectors.tso.activation import is_activation, read_activation, response_files
+from connectors.tso.activation import response_files
+from connectors.tso.activation_order import is_activation, read_activation
 from models.bidding.reserves.records import Activation
 from models.core.errors import InputError
 from tests.connectors.tso.reserve_samples import PROVIDER, files_of, only, run, series_ids, texts, validate

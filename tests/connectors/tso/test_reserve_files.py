@@ -5,7 +5,7 @@ from typing import get_args
 import pytest
 
 from connectors.outbox import Outbox
-from connectors.tso.activation import energy_bid_id
+from connectors.tso.bid_files import energy_bid_id
 from models.core.calendar import quarter_of
 from models.core.errors import InputError
 from models.plant.park import Zone
@@ -171,7 +171,7 @@ def test_each_zone_bids_to_its_own_tso(zone, codes):
     tags = "receiver_MarketParticipant.mRID", "domain.mRID", "connecting_Domain.mRID"
     assert [texts(only(files, ".xml"), tag)[0] for tag in tags] == codes
     assert texts(only(files, ".xml"), "mktPSRType.psrType") == (
-        ["B25", "B25", "B19"] if zone == "DK1" else []
+        ["B20", "B20", "B19"] if zone == "DK1" else []
     )
     assert ("Energinet" in notes(files)) == (zone == "DK1") and "markets.provider" in notes(files)
 

@@ -42,7 +42,7 @@ def test_a_backup_of_a_running_daemon_restores_and_later_trades_are_pointed_out(
     daemon.until(lambda: daemon.runs("settle"))
     assert "Wrote" in site.command("backup", backup).stdout
     bid = site.query("SELECT * FROM records WHERE kind = 'day_ahead_bid'")
-    site.move_to("2026-03-10 13:10")
+    site.move_to("2026-03-10 15:00")
     daemon.until_logged("intraday orders written")
     daemon.stop(signal.SIGKILL)
     for file in site.state.glob("medvind.sqlite*"):
@@ -157,7 +157,7 @@ def test_retention_keeps_each_kind_for_its_days(store):
     assert [len(known.all(kind)) for kind in (Clearing, Trade, StoredOverride, Reading, JobRun)] == [
         4,
         4,
-        4,
+        6,
         2,
         2,
     ]

@@ -5,10 +5,10 @@ from types import SimpleNamespace
 import pytest
 from numpy.testing import assert_allclose
 
-from connectors.tso.activation import energy_bid_id
+from connectors.tso.bid_files import energy_bid_id
 from models.bidding.reserves.records import Activation
 from models.core.calendar import start_of, utc_text
-from scheduler.inputs.reported.accept import accept
+from scheduler.inputs.reported.accept import accept, act_on
 from scheduler.inputs.reported.activations import take_activation
 from scheduler.portfolio.positions import BID
 from tests.scheduler.jobs.rig import hours, quarter, ready
@@ -30,7 +30,9 @@ def order(rig, *bids, start="10:00", end="10:15", name="order"):
     period, park = (cet(f"{DAY} {start}"), cet(f"{DAY} {end}")), rig.settings.park
     wanted = [Activation(energy_bid_id(park, quarter(start), product), *period, mw) for product, mw in bids]
     context = rig.using(outbox=None).context
-    return len(take_activation(rig.clock.now, context, SimpleNamespace(id=name, activations=wanted)))
+    accepted = take_activation(rig.clock.now, context, SimpleNamespace(id=name, activations=wanted))
+    act_on(context, [{"activated": accepted}])
+    return len(accepted)
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ from scheduler.studies.backtest.clock import SimulatedClock
 from tests.support import DAY, cet, make_settings
 
 EVE = DAY - ONE_DAY
+OPENS_EARLY = 'markets.intraday.opens="13:00"'
 
 
 def daily_prices(span):
@@ -40,7 +41,11 @@ def hours(first, last):
 
 class LiveRig:
     def __init__(self, folder, *overrides, day=DAY):
-        off = "sources.met.enabled=false", "sources.entsoe.enabled=false"
+        off = (
+            "sources.met.enabled=false",
+            "sources.entsoe.enabled=false",
+            "forecast.vendor_stale_after_hours=200",
+        )
         self.settings = make_settings(f"state_dir={folder}", *off, "park.battery.soc_initial=0", *overrides)
         self.state, self.day = StateDir(self.settings.state_dir), day
         self.store, self.clock = self.state.open_store(), SimulatedClock(cet(f"{day - ONE_DAY} 00:00"))
@@ -87,6 +92,13 @@ class LiveRig:
 
     def cleared(self):
         return self.at("11:00", -1).run("day-ahead").at("13:10", -1).run("intraday")
+
+    def through_the_day(self, until=24):
+        """The three-hourly runs, which keep the set-points from expiring."""
+        self.at("22:10", -1).run("intraday")
+        for hour in range(1, until, 3):
+            self.at(f"{hour:02}:10").run("intraday")
+        return self
 
     @property
     def known(self):

@@ -74,7 +74,6 @@ def test_a_failing_solver_gives_generation_only_and_says_so_everywhere(tmp_path,
     ]
     assert {line["output"] for line in logged if line["event"] == "fallback used"} == {
         "day-ahead",
-        "intraday",
         "setpoints",
     }
 

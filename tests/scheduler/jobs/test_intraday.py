@@ -8,7 +8,7 @@ from models.accounting.settlement import SettledDay
 from models.core.calendar import day_span
 from models.planning.setpoints import Setpoints
 from scheduler.inputs.reported.measurements import take_reading
-from tests.scheduler.jobs.rig import hours, quarter, ready
+from tests.scheduler.jobs.rig import OPENS_EARLY, hours, quarter, ready
 from tests.support import DAY, LOSSLESS, cet
 
 NO_TRADING = "markets.intraday.enabled=false"
@@ -32,7 +32,7 @@ def test_a_new_forecast_is_traded_from_the_first_open_quarter_and_only_once(tmp_
 
 
 def test_tomorrow_is_re_planned_on_its_real_prices_as_soon_as_it_has_cleared(tmp_path):
-    rig = ready(tmp_path, *LOSSLESS).at("11:00", -1).run("day-ahead")
+    rig = ready(tmp_path, *LOSSLESS, OPENS_EARLY).at("11:00", -1).run("day-ahead")
     rig.at("13:30", -1).learns("day_ahead_eur_mwh", hours("08:00", "10:00"), 300).at("13:40", -1).run("clear")
     assert_allclose(rig.position(hours("08:00", "10:00")).intraday_mw, 10)
     assert_allclose(rig.targets(hours("08:00", "10:00")).battery_mw, 10)
@@ -117,7 +117,7 @@ def test_an_impossible_charge_is_set_aside_and_not_planned_on(tmp_path):
 
 
 def test_without_meters_a_day_is_settled_on_the_plan_and_again_when_they_come(tmp_path):
-    rig = ready(tmp_path, *LOSSLESS).cleared().at("03:20", 1).run("settle")
+    rig = ready(tmp_path, *LOSSLESS).cleared().through_the_day().at("03:20", 1).run("settle")
     settled = rig.known.get(SettledDay, str(DAY))
     # 40 MW at a mean price of 41 2/3, and one cycle of 20 MWh from 10 to 90 less the wear.
     assert (settled.ledger["profit_eur"].sum(), settled.estimated) == pytest.approx((40_000 + 20 * 78, 96))
@@ -130,7 +130,9 @@ def test_without_meters_a_day_is_settled_on_the_plan_and_again_when_they_come(tm
 
 def test_health_survives_a_restart_and_shrinks_the_capacity(tmp_path):
     rainflow = "park.battery.wear.model=rainflow", "park.battery.wear.replacement_eur_mwh=1000"
-    ready(tmp_path, *LOSSLESS, *rainflow).cleared().at("03:20", 1).run("settle").store.close()
+    ready(tmp_path, *LOSSLESS, *rainflow).cleared().through_the_day().at("03:20", 1).run(
+        "settle"
+    ).store.close()
     rig = ready(tmp_path, *LOSSLESS, *rainflow).at("04:10", 1).run("intraday")
     ledger = rig.known.get(SettledDay, str(DAY)).ledger
     stress = 5.882353e-5 + 4.14e-10 * 86_400 * np.exp(1.04 * (ledger["soc_mwh"].mean() / 20 - 0.5))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from models.core.calendar import day_span, start_of, utc_text
-from scheduler.inputs.reported.accept import accept
+from scheduler.inputs.reported.accept import accept, act_on
 from scheduler.portfolio.positions import BID, read_capacity, standing_bid
 from tests.scheduler.jobs.rig import EVE, LiveRig, daily_prices, hours, quarter, ready
 from tests.scheduler.jobs.test_day_ahead import broken
@@ -16,13 +16,16 @@ FILLS = "market,time,sell_mw,price_eur_mwh,order_id\n"
 
 
 def report(rig, text, kind="trades"):
-    accept(rig.context, kind, text.encode(), "report.csv")
+    act_on(rig.context, [accept(rig.context, kind, text.encode(), "report.csv")])
     return rig
 
 
 def answer(rig, share):
     rows = rig.rows("intraday-*.csv")
-    lines = (f"intraday,{r['time']},{share * float(r['sell_mw'])},50,{r['order_id']}\n" for r in rows)
+    lines = (
+        f"intraday,{r['time']},{share * float(r['sell_mw'])},{r['limit_eur_mwh']},{r['order_id']}\n"
+        for r in rows
+    )
     return report(rig, FILLS + "".join(lines))
 
 
@@ -36,7 +39,7 @@ def fcr_mw(rig):
 
 def test_capacity_waits_for_the_batterys_orders_and_is_then_offered(tmp_path):
     rig = selling_fcr(tmp_path, CONFIRMED).at("11:00", -1).run("day-ahead").at("13:05", -1)
-    rig.learns("day_ahead_eur_mwh", hours("12:00", "13:00"), 300).at("13:10", -1).run("intraday")
+    rig.learns("day_ahead_eur_mwh", hours("12:00", "13:00"), 300).at("15:00", -1).run("intraday")
     assert fcr_mw(rig.at("17:40", -1).run("fcr-2")) == 0
     assert any("await their reports" in note for note in rig.status.notes)
     assert fcr_mw(answer(rig.at("17:45", -1), 0).at("17:50", -1).run("fcr-2")) == 10

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from connectors.tso.activation import energy_bid_id
+from connectors.tso.bid_files import energy_bid_id
 from models.accounting.settlement import SettledDay
 from models.bidding.reserves.mfrr_energy import Regulation, paper_activation_mw
 from models.core.calendar import FOREVER, ONE_DAY, day_span, days_span
@@ -135,7 +135,7 @@ def test_an_activation_on_paper_changes_the_position_and_the_set_points_at_once(
 
 def test_a_bid_that_no_longer_holds_is_cancelled_before_its_gate(tmp_path):
     rig = bidding(tmp_path).at("19:23").run("mfrr-energy")
-    measure(rig, "19:37", soc_mwh=3.8).at("19:38").run("mfrr-energy")
+    rig.at("19:37").learns("soc_mwh", hours("19:15", "19:30"), 4).at("19:38").run("mfrr-energy")
     bid_id = energy_bid_id(rig.settings.park, hours("20:30", "20:45").start, "mfrr_up")
     assert [row["volume_mw"] for row in rig.rows("mfrr-energy/*.csv") if row["bid_id"] == bid_id] == [
         "10",

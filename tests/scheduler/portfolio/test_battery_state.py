@@ -17,7 +17,7 @@ def test_a_measured_charge_is_carried_through_the_set_points_with_their_losses(t
     assert state(measure(rig, "02:00", soc_mwh=4), "02:30").soc_mwh == pytest.approx(
         (4 * 0.999 + 2.25) * 0.999 + 2.25
     )
-    assert state(measure(rig, "02:09", soc_pct=50), "02:15").soc_mwh == pytest.approx(10 * 0.9996 + 0.9)
+    assert state(measure(rig, "02:09", soc_pct=30), "02:15").soc_mwh == pytest.approx(6 * 0.9996 + 0.9)
     rig.at("16:10").learns("soc_mwh", hours("15:45", "16:00"), 20).run(
         "intraday"
     )  # and sells 10 MW from 18:00

@@ -38,7 +38,13 @@ def test_before_the_gate_a_day_has_the_bid_and_no_position(tmp_path):
 
 
 def test_a_cleared_day_has_the_position_the_set_points_and_the_measurements(tmp_path):
-    rig = ready(tmp_path, *LOSSLESS).cleared().at("05:00").learns("soc_pct", hours("03:45", "04:00"), 95)
+    rig = (
+        ready(tmp_path, *LOSSLESS)
+        .cleared()
+        .through_the_day(5)
+        .at("05:00")
+        .learns("soc_pct", hours("03:45", "04:00"), 95)
+    )
     view = day_of(rig.learns("wind_actual_mw", hours("03:45", "04:00"), 37))
     night = at(view, 15)
     assert view["result"] == "cleared"

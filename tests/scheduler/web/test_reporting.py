@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from starlette.applications import Starlette
 
-from connectors.tso.activation import energy_bid_id
+from connectors.tso.bid_files import energy_bid_id
 from models.accounting.settlement import SettledDay
 from models.bidding.energy.records import Clearing
 from models.core.calendar import day_span, start_of, utc_text
@@ -158,10 +158,10 @@ def test_an_override_applies_from_the_next_plan_is_logged_and_can_be_cancelled(t
 
 def test_a_measurement_file_is_read_as_a_spreadsheet_saved_it_and_a_bad_one_is_moved_aside(tmp_path):
     rig = ready(tmp_path).at("10:07")
-    saved = f"Time;SOC_pct;export_mw\r\n{DAY} 09:55;40,5;30\r\n{DAY} 10:00;50,5;31\r\n".encode("utf-16")
+    saved = f"Time;SOC_pct;export_mw\r\n{DAY} 09:55;40,5;30\r\n{DAY} 10:00;45,5;31\r\n".encode("utf-16")
     assert not drop(rig, saved)
     assert (rig.status.charge.soc_mwh, utc_text(rig.status.charge.measured_at)) == (
-        pytest.approx(10.1),
+        pytest.approx(9.1),
         f"{DAY}T09:05:00Z",
     )
     assert "line 2" in drop(rig, f"time,soc_pct\n{DAY} 09:45,half\n")
@@ -186,7 +186,7 @@ def test_an_unconfirmed_order_is_no_position_and_is_not_stacked(tmp_path):
 
 def test_energy_that_an_unconfirmed_order_may_have_sold_is_not_offered_in_other_quarters(tmp_path):
     rig = ready(tmp_path, CONFIRMED).at("11:00", -1).run("day-ahead").at("13:05", -1)
-    rig.learns("day_ahead_eur_mwh", hours("08:00", "12:00"), np.repeat([300, 299], 8)).at("13:10", -1).run(
+    rig.learns("day_ahead_eur_mwh", hours("08:00", "12:00"), np.repeat([300, 299], 8)).at("15:00", -1).run(
         "intraday"
     )
     first = rig.rows("intraday-*.csv")
@@ -196,16 +196,16 @@ def test_energy_that_an_unconfirmed_order_may_have_sold_is_not_offered_in_other_
 
 def test_partial_fills_add_up_once_each_and_the_rest_is_ordered_again(tmp_path):
     rig, report = ordering(tmp_path)
-    for fill in ((-4, 50, "a"), (-4, 50, "a"), (-5, 60, "b")):
+    for fill in ((-4, 40, "a"), (-4, 40, "a"), (-5, 42, "b")):
         assert not drop(rig.later(minutes=1), report.format(*fill))
     assert rig.position(hours("12:00", "12:15")).intraday_mw == -9
     assert [row["sell_mw"] for row in rig.at("10:55").run("intraday").rows("intraday-*.csv")] == [
         "-15",
         "-6",
     ]
-    assert not drop(rig.later(minutes=1), report.format(-5, 60, "b"))
+    assert not drop(rig.later(minutes=1), report.format(-5, 42, "b"))
     assert (
-        rig.at("03:20", 1).run("settle").known.get(SettledDay, str(DAY)).ledger["intraday_eur"].sum() == -125
+        rig.at("03:20", 1).run("settle").known.get(SettledDay, str(DAY)).ledger["intraday_eur"].sum() == -92.5
     )
 
 
@@ -255,7 +255,12 @@ def test_offered_capacity_is_held_until_its_result_is_reported(tmp_path):
     )
     assert read_capacity(rig.known, day_span(DAY))[1].min() == 10
     assert not drop(rig, f"product,time,sell_mw,price_eur_mw_h\nFCR-D up,{DAY} 06:00,4,21\n")
-    assert_allclose(read_capacity(rig.known, hours("05:45", "07:15"))[1], [0, 4, 4, 4, 4, 0])
+    assert_allclose(
+        read_capacity(rig.known, hours("05:45", "07:15"))[1], [10, 4, 4, 4, 4, 10]
+    )  # more may come
+    assert_allclose(
+        read_capacity(rig.later(minutes=30).known, hours("05:45", "07:15"))[1], [0, 4, 4, 4, 4, 0]
+    )
     assert rig.at("03:20", 1).run("settle").known.get(SettledDay, str(DAY)).ledger["fcr_d_up_eur"].sum() == 84
 
 

@@ -7,8 +7,10 @@ from structlog.testing import capture_logs
 
 from connectors.sources.entsoe.areas import ZONES
 from models.core.calendar import day_span, days_span, quarter_of
-from scheduler.demo.fake_services import FAULTS, TOKEN, Fault
-from scheduler.inputs.fetched.ingest import SourceError, missing_for_live
+from scheduler.demo.fake_services.faults import FAULTS, Fault
+from scheduler.demo.fake_services.server import TOKEN
+from scheduler.inputs.fetched.ingest import missing_for_live
+from scheduler.inputs.fetched.status import SourceError
 from scheduler.inputs.validation import SetAside
 from scheduler.monitoring.status import read_status
 from tests.support import cet, make_settings

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from structlog.testing import capture_logs
 
 from models.core.calendar import quarter_of
-from scheduler.demo.fake_services import FAULTS, Fault
-from scheduler.inputs.fetched.ingest import SourceError
+from scheduler.demo.fake_services.faults import FAULTS, Fault
+from scheduler.inputs.fetched.status import SourceError
 from scheduler.inputs.validation import SetAside
 from tests.support import cet
 

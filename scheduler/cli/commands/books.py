@@ -1,0 +1,74 @@
+"""The commands that show the live books and vouch for what is in them."""
+
+import sys
+from contextlib import closing, suppress
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from models.core.errors import InputError
+from scheduler.cli.options import DEFAULT_CONFIG, Config, Overrides, load
+
+
+def ledger(
+    config: Config = DEFAULT_CONFIG,
+    overrides: Overrides = None,
+    first: Annotated[
+        str | None, typer.Option("--from", metavar="DAY", help="The first delivery day; by default today.")
+    ] = None,
+    last: Annotated[
+        str | None,
+        typer.Option(
+            "--to",
+            metavar="DAY",
+            help="The last delivery day; by default today, or the first if that is later.",
+        ),
+    ] = None,
+) -> None:
+    """Print the money of live days as CSV, a row a quarter."""
+    from connectors.common.serialise import csv_bytes
+    from models.core.calendar import ONE_DAY, day_of, days_from
+    from scheduler.reports.live_ledger import ledger_rows
+    from scheduler.store.state_dir import StateDir
+    from scheduler.support.clock import wall_clock
+
+    settings, today = load(config, overrides), day_of(wall_clock())
+    start = _day("--from", first) if first else min(_day("--to", last), today) if last else today
+    end = _day("--to", last) if last else max(start, today)
+    with closing(StateDir(settings.state_dir).open_store(create=False)) as store:
+        known = store.as_of(wall_clock())
+        rows = [
+            row
+            for day in days_from(start, min(end, today + ONE_DAY))
+            for row in ledger_rows(known, settings, day)
+        ]
+    if not rows:
+        raise InputError(f"Medvind has no position from {start} to {end}, so there is no ledger.")
+    header = list(rows[-1])
+    sys.stdout.buffer.write(csv_bytes(header, ([row.get(name, 0.0) for name in header] for row in rows)))
+
+
+def confirm(
+    market: Annotated[str, typer.Argument(help="As the problem in `medvind status` names it.")],
+    day: Annotated[str, typer.Argument(help="The delivery day.")],
+    config: Config = DEFAULT_CONFIG,
+    overrides: Overrides = None,
+) -> None:
+    """Vouch for reports that do not fit Medvind's bids, so that trading goes on from them."""
+    from scheduler.daemon.one_job import confirm_reports
+
+    quarters = confirm_reports(load(config, overrides), market, _day("DAY", day))
+    print(f"Confirmed the {market} reports in {quarters} quarters of {day}.")
+
+
+def _day(name: str, text: str) -> date:
+    with suppress(ValueError):
+        if 2000 <= (day := date.fromisoformat(text)).year < 9000:
+            return day
+    raise InputError(f"{name} is {text}, but it must be a day such as 2026-03-11.")
+
+
+def register(app: typer.Typer) -> None:
+    for command in (ledger, confirm):
+        app.command()(command)

@@ -1,0 +1,180 @@
+"""The limits that every bid passes before it leaves. They are checked apart from the plan that made it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from models.bidding.energy.records import DayAheadBid, OrderBatch
+from models.bidding.reserves.records import CapacityOffer, EnergyBids
+from models.bidding.submission import Submission
+from models.core.arrays import Bools, Floats, down_to_tick
+from models.core.calendar import QUARTER_H, QUARTERS_PER_HOUR, day_span, days_in, local_text, start_of
+from models.markets.reserve_products import (
+    BACKING_ROWS,
+    FROM_GENERATION,
+    POWER_DOWN,
+    POWER_UP,
+    PRODUCTS,
+    no_reserves,
+)
+from models.plant.overrides import in_service_mw, ordered
+from scheduler.config.settings import Settings
+from scheduler.context import JobContext
+from scheduler.portfolio.positions import BID, read_capacity, read_overrides, read_position
+from scheduler.store.base import StoreView
+
+_ROUNDING = 1e-3
+_HOURS_A_DAY = 24
+
+
+def within_limits(
+    known: StoreView, context: JobContext, submission: Submission
+) -> tuple[Submission, list[str]]:
+    """What may leave, and a sentence for each limit that held something back."""
+    match submission:
+        case DayAheadBid():
+            return _cut_curves(known, context.settings, submission)
+        case OrderBatch():
+            return _allowed_orders(known, context, submission)
+        case CapacityOffer():
+            return _allowed_capacity(known, context.settings, submission)
+        case EnergyBids():
+            return _allowed_energy_bids(known, context.settings, submission)
+    raise TypeError(f"no limits for {submission.KIND}")
+
+
+def largest_order_mw(settings: Settings) -> float:
+    grid = settings.park.grid
+    return settings.markets.limits.order_mw or grid.export_mw + grid.import_mw
+
+
+class _Ability(NamedTuple):
+    """What the plant in service could do at best in each quarter, whatever the weather."""
+
+    battery_mw: Floats
+    generation_mw: Floats
+    least_mw: Floats
+    most_mw: Floats
+
+
+def _ability(known: StoreView, settings: Settings, span: range) -> _Ability:
+    park, overrides, nothing = settings.park, read_overrides(known, settings), np.zeros(len(span))
+    own_mw, margin_mw = park.own_consumption_mw, settings.markets.limits.position_margin_mw
+    battery_mw = nothing + ordered(overrides, "battery_mw", span, park.battery.power_mw)
+    generation_mw = in_service_mw(overrides, park, span)
+    export_mw = ordered(overrides, "export_mw", span, park.grid.export_mw)
+    return _Ability(
+        battery_mw + margin_mw,
+        generation_mw + margin_mw,
+        -np.minimum(battery_mw + own_mw, park.grid.import_mw) - margin_mw,
+        np.minimum(generation_mw + battery_mw - own_mw, export_mw) + margin_mw,
+    )
+
+
+def _breaches(what: str, span: range, broken: dict[str, Bools]) -> list[str]:
+    found = {limit: np.flatnonzero(np.atleast_2d(where).any(axis=0)) for limit, where in broken.items()}
+    return [
+        f"{what} in {len(at)} of its quarters, from {local_text(start_of(span.start + at[0]))}, for {limit}."
+        for limit, at in found.items()
+        if len(at)
+    ]
+
+
+def _cut_curves(known: StoreView, settings: Settings, bid: DayAheadBid) -> tuple[DayAheadBid, list[str]]:
+    """A curve is cut to the limit rather than held back, so that no limit costs the gate."""
+    span, curves, tick = day_span(bid.day), bid.curves, settings.markets.volume_tick_mw
+    can, size_mw = _ability(known, settings, span), down_to_tick(np.array(largest_order_mw(settings)), tick)
+    least_mw, most_mw = can.least_mw[:, None], can.most_mw[:, None]
+    beyond = (curves.sell_mw > most_mw + tick) | (curves.sell_mw < least_mw - tick)
+    sell_mw = np.where(beyond, down_to_tick(curves.sell_mw.clip(least_mw, most_mw), tick), curves.sell_mw)
+    sell_mw = np.maximum.accumulate(sell_mw.clip(-size_mw, size_mw), axis=1)
+    broken = {
+        "markets.limits.order_mw": (np.abs(curves.sell_mw) > size_mw).T,
+        "what the plant can do": beyond.T,
+    }
+    if not (breaches := _breaches("The day-ahead bid was cut", span, broken)):
+        return bid, []
+    battery_mw = curves.battery_mw + sell_mw - curves.sell_mw  # the battery gives way first
+    battery_mw = battery_mw.clip(np.minimum(curves.battery_mw, 0), np.maximum(curves.battery_mw, 0))
+    cut = replace(curves, sell_mw=sell_mw, battery_mw=battery_mw)
+    sold_mw, battery_mw = cut.clear(bid.expected.price_eur_mwh, settings.markets)
+    return replace(
+        bid, curves=cut, expected=replace(bid.expected, sell_mw=sold_mw, battery_mw=battery_mw)
+    ), breaches
+
+
+def _allowed_orders(known: StoreView, context: JobContext, batch: OrderBatch) -> tuple[OrderBatch, list[str]]:
+    settings, orders, span = context.settings, batch.orders, batch.orders.span
+    side, can = np.sign(orders.sell_mw), _ability(known, settings, span)
+    after_mw = read_position(known, span).total_mw + orders.sell_mw
+    worse_eur_mwh = side * (known.series("day_ahead_eur_mwh", span) - orders.limit_eur_mwh)
+    beyond_mw = np.where(side > 0, after_mw - can.most_mw, can.least_mw - after_mw) * (side != 0)
+    broken = {
+        "markets.limits.order_mw": np.abs(orders.sell_mw) > largest_order_mw(settings) + _ROUNDING,
+        "markets.limits.collar_eur_mwh": worse_eur_mwh > settings.markets.limits.collar_eur_mwh + _ROUNDING,
+        "what the plant can do": beyond_mw > _ROUNDING,
+    }
+    held = np.any(list(broken.values()), axis=0)
+    too_much = _past_the_days_volume(known, context, span, np.abs(orders.sell_mw) * ~held)
+    broken["markets.limits.intraday_day_mwh"], held = too_much, held | too_much
+    kept = replace(
+        orders, sell_mw=np.where(held, 0, orders.sell_mw), battery_mw=np.where(held, 0, orders.battery_mw)
+    )
+    return replace(batch, orders=kept), _breaches("An intraday batch was held back", span, broken)
+
+
+def _past_the_days_volume(known: StoreView, context: JobContext, span: range, size_mw: Floats) -> Bools:
+    """Unanswered orders count as traded. The nearest quarters get what is left."""
+    settings, past = context.settings, np.zeros(len(span), dtype=bool)
+    most_mwh = settings.markets.limits.intraday_day_mwh or _HOURS_A_DAY * largest_order_mw(settings)
+    for whole in map(day_span, days_in(span)):
+        used_mw = known.amounts(("intraday_sold_mw", "intraday_bought_mw"), whole).sum()
+        if context.venue.AWAITS_REPORTS:
+            used_mw += sum(abs(order.sell_mw) for order in context.venue.open_orders(known, whole))
+        part = slice(max(whole.start - span.start, 0), whole.stop - span.start)
+        past[part] = (used_mw + np.cumsum(size_mw[part])) * QUARTER_H > most_mwh + _ROUNDING
+    return past & (size_mw > 0)
+
+
+def _reserve_faults(
+    known: StoreView, settings: Settings, span: range, new_mw: Floats, all_mw: Floats
+) -> dict[str, Bools]:
+    """Both have a row for each of `PRODUCTS`; `all_mw` includes `new_mw`."""
+    can, beyond = _ability(known, settings, span), np.zeros(new_mw.shape, dtype=bool)
+    for per_mw, there_mw in (
+        (POWER_UP, can.battery_mw),
+        (POWER_DOWN, can.battery_mw),
+        (FROM_GENERATION, can.generation_mw),
+    ):
+        beyond |= np.outer(per_mw > 0, per_mw @ all_mw > there_mw + 10 * _ROUNDING)
+    return {
+        "markets.limits.order_mw": new_mw > largest_order_mw(settings) + _ROUNDING,
+        "what the plant can do": beyond & (new_mw > 0),
+    }
+
+
+def _allowed_capacity(
+    known: StoreView, settings: Settings, offer: CapacityOffer
+) -> tuple[CapacityOffer, list[str]]:
+    span = day_span(offer.day)
+    broken = _reserve_faults(
+        known, settings, span, offer.offered_mw, offer.offered_mw + read_capacity(known, span)
+    )
+    hours = np.any(list(broken.values()), axis=0).reshape(len(PRODUCTS), -1, QUARTERS_PER_HOUR).any(axis=2)
+    kept = ~np.repeat(hours, QUARTERS_PER_HOUR, axis=1)
+    allowed = replace(offer, offered_mw=offer.offered_mw * kept, price_eur_mw_h=offer.price_eur_mw_h * kept)
+    return allowed, _breaches(f"The {offer.market} offer was held back", span, broken)
+
+
+def _allowed_energy_bids(
+    known: StoreView, settings: Settings, bids: EnergyBids
+) -> tuple[EnergyBids, list[str]]:
+    """A bid that is held back is cancelled if an earlier version of it has left."""
+    bid_mw = no_reserves(len(bids.span))
+    bid_mw[BACKING_ROWS] = bids.offered_mw
+    broken = _reserve_faults(known, settings, bids.span, bid_mw, bid_mw)
+    held = np.any(list(broken.values()), axis=0)[BACKING_ROWS]
+    changed = np.where(held, known.amounts(BID, bids.span) > 0, bids.changed)
+    allowed = replace(bids, offered_mw=bids.offered_mw * ~held, changed=changed)
+    return allowed, _breaches("An mFRR energy bid was held back", bids.span, broken)

@@ -1,0 +1,1 @@
+"""Checks measurements against each other, against physics and against the set-points."""

@@ -1,0 +1,107 @@
+"""Runs the checks over readings as they arrive, and says what is to be stored because of them."""
+
+from collections.abc import Iterable, Iterator
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+import structlog
+
+from models.core.calendar import quarter_of, start_of
+from models.data.series import Facts
+from models.plant.ageing import condition
+from models.plant.overrides import GENERATION_KINDS, Override, StoredOverride, in_service_mw
+from models.plant.park import Park
+from scheduler.config.settings import Settings
+from scheduler.inputs.meters.generation import Facility, is_curtailed
+from scheduler.inputs.meters.orders import ordered_during
+from scheduler.inputs.meters.watch import MeterWatch
+from scheduler.portfolio.battery_state import ageing_of
+from scheduler.portfolio.positions import read_overrides, setpoints_since
+from scheduler.portfolio.readings import Reading
+from scheduler.store.base import StoreView
+
+log = structlog.get_logger()
+
+# Older measurements are history: no plan starts from them, and they are only checked for their range.
+CHECKED_FOR = timedelta(hours=6)
+_REMEMBERED = 400
+_TRIP_NOTE = "Entered by Medvind, since the park has stopped generating."
+# How long a trip is taken to last. The override moves on while it does.
+_TRIP_LASTS, _TRIP_RENEWED = timedelta(hours=3), timedelta(hours=2)
+
+
+class Review(NamedTuple):
+    """`rejected` has the values that failed, as readings of their own."""
+
+    watch: MeterWatch
+    rejected: list[Reading]
+    facts: list[Facts]
+    overrides: list[StoredOverride]
+
+
+def review(known: StoreView, settings: Settings, readings: Iterable[Reading]) -> Review:
+    watch, rejected, curtailed = known.last(MeterWatch) or MeterWatch(), [], set()
+    recent = sorted(
+        (each for each in readings if known.now - each.end <= CHECKED_FOR), key=lambda each: each.key
+    )
+    if not recent:
+        return Review(watch, [], [], [])
+    park, issued = (
+        settings.park,
+        setpoints_since(known, min(each.start for each in recent) - timedelta(minutes=5)),
+    )
+    planned = [each for each in read_overrides(known, settings) if each.note != _TRIP_NOTE]
+    capacity_mwh, before = condition(park.battery, ageing_of(known))[0], set(watch.findings)
+    for reading in recent:
+        span = range(reading.quarter, reading.quarter + 1)
+        facility = Facility(
+            park, capacity_mwh, float(in_service_mw(planned, park, span)[0]), ordered_during(issued, reading)
+        )
+        if bad := _failing(watch, reading, facility, known.now):
+            rejected.append(reading.without(reading.values.keys() - bad))
+        if is_curtailed(reading, facility):
+            curtailed.add(reading.quarter)
+    for name in sorted(watch.findings.keys() - before):
+        log.warning("a measurement is not as it should be", finding=watch.findings[name].text)
+    quarters = np.array(sorted(curtailed), dtype=np.int64)
+    facts = known.news(Facts.known_at(known.now, "generation_curtailed", quarters, np.ones(len(quarters))))
+    return Review(watch, rejected, [facts], list(_trip_overrides(known, park, watch.tripped_since)))
+
+
+def _failing(watch: MeterWatch, reading: Reading, facility: Facility, now: datetime) -> set[str]:
+    """A value that comes late or again is not checked out of turn, but one that has failed fails again."""
+    late = {name for name in reading.values if name in watch.seen and reading.end <= watch.seen[name] <= now}
+    fresh = reading.without(late)
+    watch.seen |= dict.fromkeys(fresh.values, reading.end)
+    bad = watch.check(fresh, facility) if fresh.values else set()
+    watch.rejected = [*watch.rejected, *((name, reading.end, reading.values[name]) for name in sorted(bad))][
+        -_REMEMBERED:
+    ]
+    watch.rejected = [each for each in watch.rejected if now - each[1] <= CHECKED_FOR]
+    return bad | {name for name in late if (name, reading.end, reading.values[name]) in watch.rejected}
+
+
+def _trip_overrides(known: StoreView, park: Park, since: datetime | None) -> Iterator[StoredOverride]:
+    """A trip is entered as an operator would enter an outage, so that plans and training treat both alike."""
+    running = [
+        each.order
+        for each in known.all(StoredOverride)
+        if each.order.note == _TRIP_NOTE and each.order.end > known.now and not each.cancelled
+    ]
+    if not since:
+        end = start_of(quarter_of(known.now))
+        for order in running:
+            yield StoredOverride(
+                order.model_copy(update={"end": max(end, order.start + timedelta(seconds=1))})
+            )
+    elif not any(order.end > known.now + _TRIP_RENEWED for order in running):
+        for kind, rated_mw in zip(
+            GENERATION_KINDS, (park.wind.capacity_mw, park.solar.capacity_mw), strict=True
+        ):
+            order = Override(
+                override=kind, start=since, end=known.now + _TRIP_LASTS, value=0, note=_TRIP_NOTE
+            )
+            before = known.get(StoredOverride, StoredOverride(order).key)
+            if rated_mw and not (before and (before.cancelled or before.order.note != _TRIP_NOTE)):
+                yield StoredOverride(order)

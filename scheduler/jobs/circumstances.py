@@ -1,0 +1,51 @@
+"""What a plan was made under, so that a change can be noticed. Forecasts are no part of it: they always change."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import ClassVar
+
+from models.core.calendar import day_span, days_in, start_of
+from scheduler.config.settings import Settings
+from scheduler.jobs.horizon import auctioned
+from scheduler.portfolio.mismatches import mismatches_of
+from scheduler.portfolio.positions import read_capacity, read_overrides
+from scheduler.store.base import StoreView
+from scheduler.support.digests import digest_of
+
+
+@dataclass(frozen=True)
+class Planned:
+    """A digest for each day of the last re-plan, and the order batches that kept it from trading freely."""
+
+    KIND: ClassVar[str] = "planned"
+
+    digests: dict[str, str]
+    held_up_by: tuple[str, ...] = ()
+    key: str = "intraday"
+
+
+def constraints_digest(known: StoreView, settings: Settings, day: date) -> str:
+    """For a bid: the settings, and the day's overrides and reserves."""
+    return digest_of(_orders(known, settings, day), read_capacity(known, day_span(day)).round(3).tobytes())
+
+
+def plan_digests(known: StoreView, settings: Settings) -> dict[str, str]:
+    """For a re-plan: the settings, and each auctioned day's overrides, day-ahead result and mismatches."""
+    return {
+        str(day): digest_of(
+            _orders(known, settings, day),
+            repr(mismatches_of(known, day)),
+            *(known.series(name, day_span(day)).tobytes() for name in ("day_ahead_mw", "day_ahead_eur_mwh")),
+        )
+        for day in days_in(auctioned(known))
+    }
+
+
+def _orders(known: StoreView, settings: Settings, day: date) -> str:
+    span = day_span(day)
+    overrides = sorted(
+        each.model_dump_json(exclude={"note"})
+        for each in read_overrides(known, settings)
+        if each.start < start_of(span.stop) and each.end > start_of(span.start)
+    )
+    return settings.model_dump_json(include={"park", "markets", "strategy"}) + repr(overrides)
