@@ -1,0 +1,98 @@
+"""Live operation under faults. Run `python -m tests.benchmarks.simulation faults|clean|guards [SEED...]`.
+
+Each seed from 0 to 11 of `faults` is one month of 2025, so that any month can be replayed alone.
+"""
+
+import calendar
+import sys
+import tempfile
+from collections import Counter
+from datetime import date
+from functools import partial
+from pathlib import Path
+
+import pytest
+import structlog
+
+from tests.simulation.faults import Faults
+from tests.simulation.guards import GUARDS
+from tests.simulation.world import Broken, World
+
+
+def simulate(seed, first, days, faults, then=lambda world: world, until=None):
+    memory = Path("/dev/shm")
+    with tempfile.TemporaryDirectory(dir=memory if memory.is_dir() else None) as folder:
+        world = World(folder, seed, first, days, faults)
+        try:
+            return then(world.run(until))
+        finally:
+            world.store.close()
+
+
+def with_faults(seeds):
+    injected, tally, delays, broken = Counter(), Counter(), [], 0
+    for seed in seeds or range(12):
+        month = seed % 12 + 1
+        days = calendar.monthrange(2025, month)[1]
+        try:
+            world = simulate(seed, date(2025, month, 1), days, Faults)
+        except Broken as error:
+            broken += 1
+            print(error, flush=True)
+            continue
+        injected += world.faults.injected
+        tally += world.tally + Counter(days=days)
+        delays += world.delays
+        print(
+            f"Seed {seed}: {days} days, {world.faults.injected.total()} faults, every promise held.",
+            flush=True,
+        )
+    print(f"{injected.total()} faults: {dict(sorted(injected.items()))}\n{dict(tally)}")
+    print(
+        f"{len(delays)} had to show, and did within {max(delays, default=0):.0f} minutes. Broken seeds: {broken}."
+    )
+    return not broken
+
+
+def clean(seeds):
+    def compare(world):
+        live, backtest, alone = (
+            world.profit_eur(),
+            world.backtest_eur(),
+            world.backtest_eur("park.battery.power_mw=0"),
+        )
+        print(
+            f"Seed {world.seed}: {live:,.0f} EUR live, {backtest:,.0f} in the backtest ({live / backtest - 1:+.2%}),"
+        )
+        print(f"{alone:,.0f} without the battery. Alerts: {dict(world.alerts)}. {dict(world.tally)}")
+        return not world.alerts and abs(live / backtest - 1) < 0.01
+
+    return all(
+        simulate(seed, date(2025, 3, 10), 30, partial(Faults, chosen=()), compare) for seed in seeds or [100]
+    )
+
+
+def without_guards(seeds):
+    """The same run with the guard must get past the moment at which it broke without, or this raises."""
+    unnoticed = []
+    for name, (owner, attribute, nothing, fault) in GUARDS.items():
+        run = partial(
+            simulate, (seeds or [0])[0], date(2025, 1, 1), 20, partial(Faults, chosen=[fault], rate=5)
+        )
+        try:
+            with pytest.MonkeyPatch.context() as patch:
+                patch.setattr(owner, attribute, nothing)
+                run()
+        except Broken as error:
+            run(until=error.at)
+            print(f"Without {name}: {str(error)[:130]}", flush=True)
+        else:
+            unnoticed.append(name)
+    print(f"Guards whose absence broke nothing: {', '.join(unnoticed) or 'none'}.")
+    return not unnoticed
+
+
+if __name__ == "__main__":
+    structlog.configure(wrapper_class=structlog.make_filtering_bound_logger("critical"))
+    run = {"faults": with_faults, "clean": clean, "guards": without_guards}[sys.argv[1]]
+    sys.exit(not run([*map(int, sys.argv[2:])]))

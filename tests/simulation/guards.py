@@ -1,0 +1,59 @@
+"""How to switch each guard off, and the faults that should then break a promise."""
+
+import numpy as np
+
+from scheduler.execution import publishing, reconciling
+from scheduler.inputs.meters.watch import MeterWatch
+from scheduler.inputs.reported import accept, activations
+from scheduler.jobs import planning_inputs, react
+from scheduler.monitoring import problems
+from scheduler.support import fallbacks
+from scheduler.venues.confirmed import ConfirmedVenue
+
+
+def _giving(value):
+    return lambda *_, **__: value
+
+
+_NO_CHECK = _giving(_giving(None))
+GUARDS = {
+    "results against curves": (reconciling, "_against_curves", _NO_CHECK, "result: wrong sign"),
+    "fills against orders": (reconciling, "_against_orders", _NO_CHECK, "fill: too large"),
+    "awards against offers": (reconciling, "_against_offers", _NO_CHECK, "award: too large"),
+    "reported activations against bids": (reconciling, "_against_bids", _NO_CHECK, "activation: misreported"),
+    "activation orders against bids and plant": (
+        activations,
+        "_fault",
+        _giving(None),
+        "activation: too large",
+    ),
+    "no trading on disputed quarters": (
+        planning_inputs,
+        "disputed",
+        lambda _, span: np.zeros(len(span), bool),
+        "result: wrong sign",
+    ),
+    "no trading on unanswered orders": (ConfirmedVenue, "open_orders", _giving([]), "fill: late"),
+    "charge against flow": (MeterWatch, "_check_charge", lambda *_: set(), "meter: fraction"),
+    "frozen values": (MeterWatch, "_check_frozen", lambda *_: set(), "meter: frozen wind"),
+    "export against its parts": (MeterWatch, "_check_sum", lambda *_: set(), "meter: export offset"),
+    "battery against set-points": (
+        MeterWatch,
+        "_check_following",
+        _giving(None),
+        "plant: ignores set-points",
+    ),
+    "trips": (MeterWatch, "_check_trip", _giving(None), "plant: trip"),
+    "imbalance": (problems, "_imbalance", _giving(()), "plant: most turbines stop"),
+    "missing results": (problems, "_missing_results", _giving(()), "result: late"),
+    "unanswered orders": (problems, "_unanswered", _giving(()), "fill: late"),
+    "refusals": (accept, "_note", _giving(None), "fill: garbled"),
+    "bugs": (fallbacks, "is_bug", _giving(False), "medvind: bug"),
+    "limits": (
+        publishing,
+        "within_limits",
+        lambda _, __, submission: (submission, []),
+        "medvind: wild orders",
+    ),
+    "reacting to events": (react, "_has_changed", _giving(False), "operator: battery out"),
+}

@@ -1,0 +1,106 @@
+"""The exchange and the TSO. They know Medvind only by the files in its outbox."""
+
+import csv
+import math
+from collections import defaultdict
+from datetime import UTC, datetime
+
+import numpy as np
+
+
+def read_rows(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
+def quarter(text):
+    return int(datetime.fromisoformat(text).timestamp()) // 900
+
+
+def time_of(at):
+    return f"{datetime.fromtimestamp(at * 900, UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
+def lots(mw, step):
+    return round(math.floor(mw / step + 1e-6) * step, 6)
+
+
+class Market:
+    """`books` has the net MW of each market and quarter, and `series(name, quarter)` the true prices."""
+
+    def __init__(self, bids_folder, series, settings):
+        self.folder, self.series, self.rules = bids_folder, series, settings.markets
+        self.books = defaultdict(lambda: defaultdict(float))
+        self.turnover_mw, self.energy_bids, self.read = defaultdict(float), defaultdict(dict), set()
+
+    def position_mw(self, at):
+        return sum(self.books[market][at] for market in ("day-ahead", "intraday", "mfrr-energy"))
+
+    def new_files(self, days, pattern):
+        paths = sorted({path for day in days for path in (self.folder / str(day)).glob(pattern)} - self.read)
+        self.read.update(paths)
+        return paths
+
+    def clear_day_ahead(self, day):
+        curves = defaultdict(list)
+        for row in read_rows(self.folder / str(day) / "day-ahead.csv"):
+            curves[quarter(row["time"])].append((float(row["price_eur_mwh"]), float(row["sell_mw"])))
+        for at, points in curves.items():
+            self.books["day-ahead"][at] = round(
+                float(np.interp(self.series("day_ahead_eur_mwh", at), *zip(*points, strict=True))), 3
+            )
+        return [
+            {"market": "day-ahead", "time": time_of(at), "sell_mw": self.books["day-ahead"][at]}
+            for at in curves
+        ]
+
+    def fill(self, order):
+        at, wanted_mw, rules = quarter(order["time"]), float(order["sell_mw"]), self.rules.intraday
+        side = math.copysign(1, wanted_mw)
+        price = round(self.series("intraday_eur_mwh", at) - side * rules.half_spread_eur_mwh, 2)
+        room_mw = max(
+            rules.max_volume_share * self.series("intraday_volume_mw", at) - self.turnover_mw[at], 0
+        )
+        filled_mw = (
+            side
+            * lots(min(abs(wanted_mw), room_mw), 0.1)
+            * (side * (price - float(order["limit_eur_mwh"])) >= 0)
+        )
+        return self.trade(at, filled_mw, price) | {
+            "order_id": order["order_id"],
+            "trade_id": f"T-{order['order_id']}",
+        }
+
+    def trade(self, at, sell_mw, price):
+        self.books["intraday"][at] += sell_mw
+        self.turnover_mw[at] += abs(sell_mw)
+        return {"market": "intraday", "time": time_of(at), "sell_mw": sell_mw + 0.0, "price_eur_mwh": price}
+
+    def award(self, bid):
+        at, product = quarter(bid["time"]), bid["product"]
+        price = self.series(f"{product.removesuffix('-generation').replace('-', '_')}_eur_mw_h", at)
+        taken_mw = float(bid["sell_mw"]) * (price >= float(bid["price_eur_mw_h"]))
+        for part in range(4):
+            self.books[product][at + part] += taken_mw
+        return {
+            "market": product,
+            "time": bid["time"],
+            "sell_mw": taken_mw,
+            "price_eur_mw_h": price,
+            "trade_id": bid["bid_id"],
+        }
+
+    def take_energy_bids(self, days):
+        for path in sorted(self.new_files(days, "mfrr-energy/*.csv"), key=lambda path: path.name):
+            for bid in read_rows(path):
+                self.energy_bids[quarter(bid["time"])][bid["product"]] = bid
+
+    def activations(self, at):
+        """The bids that the zone's regulation reaches, each with its signed MW."""
+        for way, side in (("up", 1), ("down", -1)):
+            left_mw = self.rules.mfrr_energy.max_volume_share * self.series(f"mfrr_{way}_activated_mw", at)
+            for product, bid in sorted(self.energy_bids[at].items()):
+                reached = side * (self.series(f"mfrr_{way}_eur_mwh", at) - float(bid["price_eur_mwh"])) >= 0
+                if way in product and reached and (mw := lots(min(float(bid["volume_mw"]), left_mw), 1)):
+                    left_mw -= mw
+                    yield bid, side * mw

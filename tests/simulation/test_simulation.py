@@ -1,0 +1,27 @@
+"""Short runs. The long ones are in tests/benchmarks/simulation.py."""
+
+from datetime import date
+from functools import partial
+
+import pytest
+
+from tests.simulation.faults import Faults
+from tests.simulation.guards import GUARDS
+from tests.simulation.world import Broken, World
+
+
+def test_every_promise_holds_through_a_night_of_changing_clocks_and_many_faults(tmp_path):
+    world = World(tmp_path, 1, date(2025, 3, 29), 2, partial(Faults, rate=1.5)).run()
+    assert world.faults.injected.total() >= 20 and len(world.delays) >= 10
+    assert world.tally["looks without a problem"] >= 30
+
+
+def test_without_a_guard_a_seed_fails_and_replays_exactly(tmp_path, monkeypatch):
+    owner, name, nothing, fault = GUARDS["no trading on disputed quarters"]
+    monkeypatch.setattr(owner, name, nothing)
+    failures = []
+    for folder in ("first", "second"):
+        with pytest.raises(Broken, match="an order rests on") as caught:
+            World(tmp_path / folder, 1, date(2025, 3, 29), 3, partial(Faults, chosen=[fault], rate=5)).run()
+        failures.append((str(caught.value), (tmp_path / folder / "outbox/setpoints.csv").read_text()))
+    assert failures[0] == failures[1]
