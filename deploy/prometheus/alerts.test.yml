@@ -145,3 +145,159 @@ tests:
             exp_annotations:
               summary: The charge is 5.0 MWh from its target.
               runbook: docs/runbook.md#medvindchargeofftarget
+
+  - interval: 1m
+    input_series:
+      - {series: 'medvind_problems{kind="bug"}', values: 0 0 1x9}
+    alert_rule_test:
+      - {alertname: MedvindBug, eval_time: 1m}
+      - alertname: MedvindBug
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {kind: bug, severity: critical}
+            exp_annotations:
+              summary: Medvind has met a fault in its own code.
+              runbook: docs/runbook.md#medvindbug
+
+  - interval: 1m
+    input_series:
+      - {series: 'medvind_problems{kind="mismatch"}', values: 0 0 1x9}
+    alert_rule_test:
+      - {alertname: MedvindReportMismatch, eval_time: 6m}
+      - alertname: MedvindReportMismatch
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {kind: mismatch, severity: critical}
+            exp_annotations:
+              summary: A reported trade does not fit what Medvind asked for, and trading has stopped there.
+              runbook: docs/runbook.md#medvindreportmismatch
+
+  - interval: 1m
+    input_series:
+      - {series: 'medvind_problems{kind="missing_result"}', values: 0 0 1x9}
+    alert_rule_test:
+      - {alertname: MedvindResultMissing, eval_time: 1m}
+      - alertname: MedvindResultMissing
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {kind: missing_result, severity: critical}
+            exp_annotations:
+              summary: An auction's result has not been reported.
+              runbook: docs/runbook.md#medvindresultmissing
+
+  - interval: 1m
+    input_series:
+      - {series: 'medvind_problems{kind="not_following"}', values: 0 0 1x9}
+    alert_rule_test:
+      - {alertname: MedvindPlantNotFollowing, eval_time: 1m}
+      - alertname: MedvindPlantNotFollowing
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {kind: not_following, severity: critical}
+            exp_annotations:
+              summary: The plant has tripped, or does not follow its set-points.
+              runbook: docs/runbook.md#medvindplantnotfollowing
+
+  - interval: 1m
+    input_series:
+      - {series: 'medvind_problems{kind="limit_breach"}', values: 0 0 1x9}
+    alert_rule_test:
+      - {alertname: MedvindLimitBreach, eval_time: 1m}
+      - alertname: MedvindLimitBreach
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {kind: limit_breach, severity: critical}
+            exp_annotations:
+              summary: A trading limit has held back or cut a bid.
+              runbook: docs/runbook.md#medvindlimitbreach
+
+  - interval: 1m
+    input_series:
+      - {series: 'medvind_problems{kind="refused_activation"}', values: 0 0 1x9}
+    alert_rule_test:
+      - {alertname: MedvindActivationRefused, eval_time: 1m}
+      - alertname: MedvindActivationRefused
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {kind: refused_activation, severity: critical}
+            exp_annotations:
+              summary: An mFRR order was answered as unavailable.
+              runbook: docs/runbook.md#medvindactivationrefused
+
+  - interval: 1m
+    input_series:
+      - {series: 'medvind_problems{kind="refused_report"}', values: 0 0 1x9}
+    alert_rule_test:
+      - {alertname: MedvindReportRefused, eval_time: 1m}
+      - alertname: MedvindReportRefused
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {kind: refused_report, severity: warning}
+            exp_annotations:
+              summary: A file or a request was refused.
+              runbook: docs/runbook.md#medvindreportrefused
+
+  - interval: 1m
+    input_series:
+      - {series: 'medvind_problems{kind="unanswered_orders"}', values: 0 0 1x9}
+    alert_rule_test:
+      - {alertname: MedvindOrdersUnanswered, eval_time: 1m}
+      - alertname: MedvindOrdersUnanswered
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {kind: unanswered_orders, severity: warning}
+            exp_annotations:
+              summary: Intraday orders have expired without a report.
+              runbook: docs/runbook.md#medvindordersunanswered
+
+  - interval: 1m
+    input_series:
+      - {series: 'medvind_problems{kind="imbalance"}', values: 0 0 1x9}
+    alert_rule_test:
+      - {alertname: MedvindLargeImbalance, eval_time: 1m}
+      - alertname: MedvindLargeImbalance
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {kind: imbalance, severity: warning}
+            exp_annotations:
+              summary: The export is far from what has been sold.
+              runbook: docs/runbook.md#medvindlargeimbalance
+
+  - interval: 1m
+    input_series:
+      - {series: 'medvind_problems{kind="bad_meter"}', values: 0 0 1x9}
+    alert_rule_test:
+      - {alertname: MedvindBadMeter, eval_time: 1m}
+      - alertname: MedvindBadMeter
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {kind: bad_meter, severity: warning}
+            exp_annotations:
+              summary: A measurement fails its checks, and an estimate is used.
+              runbook: docs/runbook.md#medvindbadmeter
+
+  - interval: 1m
+    input_series:
+      - {series: 'medvind_problems{kind="price_range"}', values: 0 0 1x9}
+    alert_rule_test:
+      - {alertname: MedvindPriceOutOfRange, eval_time: 1m}
+      - alertname: MedvindPriceOutOfRange
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {kind: price_range, severity: warning}
+            exp_annotations:
+              summary: A day-ahead price lies outside the floor and cap in the settings.
+              runbook: docs/runbook.md#medvindpriceoutofrange
+
+  - interval: 1m
+    input_series:
+      - {series: 'medvind_cold_start', values: 0 0 1x9}
+    alert_rule_test:
+      - {alertname: MedvindColdStart, eval_time: 6m}
+      - alertname: MedvindColdStart
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: info}
+            exp_annotations:
+              summary: The bid's forecasts have too little history.
+              runbook: docs/runbook.md#medvindcoldstart

@@ -77,3 +77,89 @@ groups:
         annotations:
           summary: The charge is {{ printf "%.1f" $value }} MWh from its target.
           runbook: docs/runbook.md#medvindchargeofftarget
+
+      - alert: MedvindBug
+        expr: medvind_problems{kind="bug"} > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Medvind has met a fault in its own code.
+          runbook: docs/runbook.md#medvindbug
+
+      - alert: MedvindReportMismatch
+        expr: medvind_problems{kind="mismatch"} > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: A reported trade does not fit what Medvind asked for, and trading has stopped there.
+          runbook: docs/runbook.md#medvindreportmismatch
+
+      - alert: MedvindResultMissing
+        expr: medvind_problems{kind="missing_result"} > 0
+        labels: {severity: critical}
+        annotations:
+          summary: An auction's result has not been reported.
+          runbook: docs/runbook.md#medvindresultmissing
+
+      - alert: MedvindPlantNotFollowing
+        expr: medvind_problems{kind="not_following"} > 0
+        labels: {severity: critical}
+        annotations:
+          summary: The plant has tripped, or does not follow its set-points.
+          runbook: docs/runbook.md#medvindplantnotfollowing
+
+      - alert: MedvindLimitBreach
+        expr: medvind_problems{kind="limit_breach"} > 0
+        labels: {severity: critical}
+        annotations:
+          summary: A trading limit has held back or cut a bid.
+          runbook: docs/runbook.md#medvindlimitbreach
+
+      - alert: MedvindActivationRefused
+        expr: medvind_problems{kind="refused_activation"} > 0
+        labels: {severity: critical}
+        annotations:
+          summary: An mFRR order was answered as unavailable.
+          runbook: docs/runbook.md#medvindactivationrefused
+
+      - alert: MedvindReportRefused
+        expr: medvind_problems{kind="refused_report"} > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A file or a request was refused.
+          runbook: docs/runbook.md#medvindreportrefused
+
+      - alert: MedvindOrdersUnanswered
+        expr: medvind_problems{kind="unanswered_orders"} > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Intraday orders have expired without a report.
+          runbook: docs/runbook.md#medvindordersunanswered
+
+      - alert: MedvindLargeImbalance
+        expr: medvind_problems{kind="imbalance"} > 0
+        labels: {severity: warning}
+        annotations:
+          summary: The export is far from what has been sold.
+          runbook: docs/runbook.md#medvindlargeimbalance
+
+      - alert: MedvindBadMeter
+        expr: medvind_problems{kind="bad_meter"} > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A measurement fails its checks, and an estimate is used.
+          runbook: docs/runbook.md#medvindbadmeter
+
+      - alert: MedvindPriceOutOfRange
+        expr: medvind_problems{kind="price_range"} > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A day-ahead price lies outside the floor and cap in the settings.
+          runbook: docs/runbook.md#medvindpriceoutofrange
+
+      - alert: MedvindColdStart
+        expr: medvind_cold_start > 0
+        for: 5m
+        labels: {severity: info}
+        annotations:
+          summary: The bid's forecasts have too little history.
+          runbook: docs/runbook.md#medvindcoldstart
