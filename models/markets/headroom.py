@@ -40,21 +40,29 @@ class ReserveHeadroom:
         """Enough for every mFRR quarter to be activated.
 
         An activated battery does nothing else but what it has traded. So where `traded_mw` is known, a
-        quarter's energy must be there at its start, less what that trade brings.
+        quarter's energy should be there at its start, less what that trade brings, if the window has room.
         """
 
         def energy_mwh(hours: Floats, mfrr_mw: Floats, bought_mw: Values) -> Floats:
             standing = hours @ committed_mw
             standing[:-1] = np.maximum(standing[:-1], standing[1:])  # a quarter's end is the next one's start
-            ahead_mw = fill(np.clip(mfrr_mw - bought_mw, 0, mfrr_mw), 0)
-            return np.asarray(standing + (np.cumsum(mfrr_mw) + np.append(ahead_mw[1:], 0)) * QUARTER_H)
+            ahead_mw = np.append(fill(np.clip(mfrr_mw - bought_mw, 0, mfrr_mw), 0)[1:], 0)
+            return np.array([standing + np.cumsum(mfrr_mw) * QUARTER_H, ahead_mw * QUARTER_H])
 
+        up_mwh = (
+            energy_mwh(ENERGY_UP_H, DRAINS_BATTERY @ committed_mw, -traded_mw) / battery.discharge_efficiency
+        )
+        down_mwh = (
+            energy_mwh(ENERGY_DOWN_H, FILLS_BATTERY @ committed_mw, traded_mw) * battery.charge_efficiency
+        )
+        spare_mwh = battery.window_mwh - up_mwh[0] - down_mwh[0]
+        share = (spare_mwh / np.maximum(up_mwh[1] + down_mwh[1], 1e-9)).clip(0, 1)
         return cls(
             POWER_UP @ committed_mw,
             POWER_DOWN @ committed_mw,
             FROM_GENERATION @ committed_mw,
-            energy_mwh(ENERGY_UP_H, DRAINS_BATTERY @ committed_mw, -traded_mw) / battery.discharge_efficiency,
-            energy_mwh(ENERGY_DOWN_H, FILLS_BATTERY @ committed_mw, traded_mw) * battery.charge_efficiency,
+            up_mwh[0] + share * up_mwh[1],
+            down_mwh[0] + share * down_mwh[1],
             (DRAINS_BATTERY | FILLS_BATTERY) @ committed_mw,
         )
 
