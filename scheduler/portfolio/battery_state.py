@@ -23,7 +23,7 @@ from models.plant.controller import carry_mwh
 from models.plant.limits import BatteryState
 from models.plant.park import Park
 from scheduler.portfolio.positions import targets_in_force
-from scheduler.portfolio.readings import STATES, Reading
+from scheduler.portfolio.readings import NEAR_THE_END, STATES, Reading
 from scheduler.store.base import StoreView
 
 _MEASUREMENT_LASTS = 2 * QUARTERS_PER_DAY
@@ -43,12 +43,16 @@ def measured_soc(known: StoreView, capacity_mwh: float) -> tuple[datetime, float
     if not any(name in reading.values for reading in readings for name in STATES):
         readings = known.all(Reading, utc_text(start_of(now - _READING_LASTS)))
     for name, scale in (("soc_mwh", 1.0), ("soc_pct", capacity_mwh / 100)):
-        if newest := known.newest(name, span):
-            found.append((start_of(newest[0] + 1), newest[1] * scale))
-        found += [
-            (reading.end, reading.values[name] * scale) for reading in readings if name in reading.values
-        ][-1:]
+        read = [(reading.end, reading.values[name]) for reading in readings if name in reading.values][-1:]
+        # A quarter's charge may be no more than the last reading, whose own time is then the true one.
+        if (newest := known.newest(name, span)) and not (read and _stands_for(*read[0], *newest)):
+            read.append((start_of(newest[0] + 1), newest[1]))
+        found += [(at, value * scale) for at, value in read]
     return max(found, key=lambda reading: reading[0], default=None)
+
+
+def _stands_for(read_at: datetime, value: float, quarter: int, quarter_value: float) -> bool:
+    return value == quarter_value and abs(start_of(quarter + 1) - read_at) <= NEAR_THE_END
 
 
 def battery_at(known: StoreView, park: Park, moment: datetime) -> tuple[BatteryState, datetime | None]:

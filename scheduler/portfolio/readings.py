@@ -12,7 +12,7 @@ from scheduler.store.base import LAST_KEY, StoreView
 
 STATES = ("soc_mwh", "soc_pct")
 # A charge that was read this close to a quarter's end stands for the end.
-_NEAR_THE_END = timedelta(minutes=5)
+NEAR_THE_END = timedelta(minutes=5)
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def mean_of(readings: Iterable[Reading], name: str) -> float | None:
 def quarter_values(quarter: int, readings: Iterable[Reading]) -> dict[str, float]:
     """What readings say of a quarter: its mean powers, and the charge that was read nearest to its end."""
     end, readings = start_of(quarter + 1), list(readings)
-    near = sorted((r for r in readings if abs(end - r.end) <= _NEAR_THE_END), key=lambda r: -abs(end - r.end))
+    near = sorted((r for r in readings if abs(end - r.end) <= NEAR_THE_END), key=lambda r: -abs(end - r.end))
     inside = [reading for reading in readings if reading.quarter == quarter]
     powers = {name for reading in inside for name in reading.values if name not in STATES}
     charges = {name: value for reading in near for name, value in reading.values.items() if name in STATES}
@@ -63,5 +63,5 @@ def quarter_values(quarter: int, readings: Iterable[Reading]) -> dict[str, float
 
 def quarters_told(reading: Reading) -> range:
     """Its own quarter, and the one before if it was read just after that one's end."""
-    early = reading.end - start_of(reading.quarter) <= _NEAR_THE_END
+    early = reading.end - start_of(reading.quarter) <= NEAR_THE_END
     return range(reading.quarter - early, reading.quarter + 1)
