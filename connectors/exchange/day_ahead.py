@@ -3,6 +3,7 @@
 from typing import Any
 
 from connectors.common.serialise import Files, csv_bytes, fallback_fields, json_bytes, number, times_of
+from connectors.exchange.auction_api import AuctionIds, listed_blocks
 from connectors.exchange.sheet import Points, sheet_form
 from models.bidding.energy.records import DayAheadBid
 from models.core.calendar import ONE_DAY, day_span, utc_text
@@ -13,14 +14,23 @@ from models.plant.park import Park
 def day_ahead_files(bid: DayAheadBid, park: Park, markets: Markets, *, sheet: bool = True) -> Files:
     """The current files, and a copy under revisions/ that no later bid replaces."""
     points = [bid.curves.points(quarter, markets) for quarter in range(len(bid.curves))]
-    forms = {
-        "csv": _table(bid, points),
-        "nordpool.json": json_bytes(_curve_order(bid, points, park, markets)),
-        "meta.json": json_bytes(_metadata(bid, park)),
-        **(sheet_form(bid, points, park) if sheet else {}),
+    ids = AuctionIds(markets.day_ahead.auction_prefix, bid.day - ONE_DAY, bid.day)
+    order = ids.order(park, markets, f"{park.name}, revision {bid.revision}")
+    files = {
+        "day-ahead.csv": _table(bid, points),
+        "day-ahead.nordpool.json": json_bytes(
+            order | ids.curves(zip(day_span(bid.day), points, strict=True))
+        ),
     }
-    kept = {f"{bid.day}/revisions/day-ahead.{bid.revision:03}.{form}": body for form, body in forms.items()}
-    return {f"{bid.day}/day-ahead.{form}": body for form, body in forms.items()} | kept
+    if bid.groups is not None:
+        files["day-ahead-blocks.csv"] = _block_table(bid)
+        files["day-ahead-blocks.nordpool.json"] = json_bytes(order | ids.blocks(listed_blocks(bid)))
+    files["day-ahead.meta.json"] = json_bytes(_metadata(bid, park))
+    files |= (
+        {f"day-ahead.{form}": body for form, body in sheet_form(bid, points, park).items()} if sheet else {}
+    )
+    kept = {f"revisions/{name.replace('.', f'.{bid.revision:03}.', 1)}": body for name, body in files.items()}
+    return {f"{bid.day}/{name}": body for name, body in (files | kept).items()}
 
 
 def _table(bid: DayAheadBid, points: Points) -> bytes:
@@ -32,22 +42,13 @@ def _table(bid: DayAheadBid, points: Points) -> bytes:
     return csv_bytes(("time", "local_time", "price_eur_mwh", "sell_mw"), rows)
 
 
-def _curve_order(bid: DayAheadBid, points: Points, park: Park, markets: Markets) -> dict[str, Any]:
-    """Nord Pool's auction API: selling is negative, and the auction is named for the bidding day."""
-    prefix = markets.day_ahead.auction_prefix
-    return {
-        "auctionId": f"{prefix}-{bid.day - ONE_DAY:%Y%m%d}",
-        "portfolio": markets.portfolio,
-        "areaCode": park.zone,
-        "comment": f"{park.name}, revision {bid.revision}",
-        "curves": [
-            {
-                "contractId": f"{prefix}-{bid.day:%Y%m%d}-{sequence:02}",
-                "curvePoints": [{"price": price, "volume": -volume + 0.0} for price, volume in curve],
-            }
-            for sequence, curve in enumerate(points, 1)
-        ],
-    }
+def _block_table(bid: DayAheadBid) -> bytes:
+    rows = (
+        (*times_of(quarter), block.group, block.name, number(mw), number(block.price_eur_mwh))
+        for block in listed_blocks(bid)
+        for quarter, mw in block.sell_mw.items()
+    )
+    return csv_bytes(("time", "local_time", "group", "block", "sell_mw", "price_eur_mwh"), rows)
 
 
 def _metadata(bid: DayAheadBid, park: Park) -> dict[str, Any]:
@@ -61,5 +62,8 @@ def _metadata(bid: DayAheadBid, park: Park) -> dict[str, Any]:
         "strategy": bid.strategy,
         **fallback_fields(bid.fallback, bid.issued_at),
         "cold_start": bid.cold_start,
+        "block_groups": len(bid.groups or ()),
+        "battery_buys_below_eur_mwh": bid.guards.buy_below_eur_mwh if bid.guards else None,
+        "battery_sells_from_eur_mwh": bid.guards.sell_from_eur_mwh if bid.guards else None,
         "expected_profit_eur": round(bid.expected.profit_eur, 2),
     }

@@ -1,12 +1,13 @@
 """Intraday orders as files, a set for each delivery day that they concern."""
 
 import uuid
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import lru_cache
 from itertools import groupby
 from typing import Any, NamedTuple
 
 from connectors.common.serialise import Files, csv_bytes, fallback_fields, json_bytes, number, times_of
+from connectors.exchange.auction_api import AuctionIds
 from models.bidding.energy.records import OrderBatch
 from models.core.calendar import day_of, stamp, start_of, utc_text
 from models.markets.rules import Markets
@@ -57,11 +58,37 @@ def intraday_files(batch: OrderBatch, park: Park, markets: Markets) -> Files:
             for o in orders
         )
         files[f"{stem}.csv"] = csv_bytes(_HEADER, rows)
-        files[f"{stem}.nordpool.json"] = json_bytes(_order_entry(stable_id(park.name, stem), orders, markets))
+        body = (
+            _auction_order(batch, day, orders, park, markets)
+            if batch.auction
+            else _order_entry(stable_id(park.name, stem), orders, markets)
+        )
+        files[f"{stem}.nordpool.json"] = json_bytes(body)
         files[f"{stem}.meta.json"] = json_bytes(
-            {"park": park.name, **fallback_fields(batch.fallback, batch.issued_at)}
+            {"park": park.name, "market": batch.market, **fallback_fields(batch.fallback, batch.issued_at)}
         )
     return files
+
+
+def _auction_order(
+    batch: OrderBatch, day: date, orders: list[Order], park: Park, markets: Markets
+) -> dict[str, Any]:
+    ids = AuctionIds(f"{markets.intraday.auction_prefix}_{batch.auction}", day_of(batch.gate), day)
+    curves = ids.curves((order.quarter, _as_curve(order, markets)) for order in orders)
+    return ids.order(park, markets, f"{park.name}, {batch.key}") | curves
+
+
+def _as_curve(order: Order, markets: Markets) -> list[tuple[float, float]]:
+    """The whole volume at the limit or better, and nothing from a tick beyond it."""
+    bound, side = markets.intraday.price_limit_eur_mwh, 1 if order.sell_mw > 0 else -1
+    beyond = round(order.limit_eur_mwh - side * markets.price_tick_eur_mwh, 6)
+    points = {
+        -side * bound: 0.0,
+        beyond: 0.0,
+        order.limit_eur_mwh: order.sell_mw,
+        side * bound: order.sell_mw,
+    }
+    return sorted((price, mw) for price, mw in points.items() if abs(price) <= bound)
 
 
 def _order_entry(request_id: str, orders: list[Order], markets: Markets) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import numpy as np
 import structlog
 
 from connectors.common.serialise import times_of
+from connectors.exchange.auction_api import Block, listed_blocks
 from models.bidding.energy.records import DayAheadBid
 from models.core.calendar import QUARTER_H, day_span, local_text
 from models.plant.park import Park
@@ -33,17 +34,33 @@ def sheet_form(bid: DayAheadBid, points: Points, park: Park) -> dict[str, bytes]
 def bid_sheet(bid: DayAheadBid, points: Points, park: Park) -> bytes:
     from openpyxl import Workbook  # slow to import
 
-    terms = Workbook(write_only=True)
+    workbook = Workbook(write_only=True)
     times = [times_of(quarter)[1] for quarter in day_span(bid.day)]
-    _add(terms, "Summary", ("Day-ahead bid", str(bid.day)), _summary(bid, park), (38, 60), left=True)
+    _add(workbook, "Summary", ("Day-ahead bid", str(bid.day)), _summary(bid, park), (38, 60), left=True)
     columns = _schedule(bid, park)
     cells = np.round(np.column_stack(list(columns.values())), 2) + 0.0
     rows = [(time, *row) for time, row in zip(times, cells.tolist(), strict=True)]
-    _add(terms, "Schedule", ("Quarter from (local time)", *columns), rows, (26, *[14] * len(columns)))
+    _add(workbook, "Schedule", ("Quarter from (local time)", *columns), rows, (26, *[14] * len(columns)))
     prices = sorted({price for curve in points for price, _ in curve})
     rows = [(time, *_volumes_mw(curve, prices)) for time, curve in zip(times, points, strict=True)]
-    _add(terms, "Curves", ("MW sold at a price in EUR/MWh", *prices), rows, (30,))
-    return _saved(terms, bid.issued_at)
+    _add(workbook, "Curves", ("MW sold at a price in EUR/MWh", *prices), rows, (30,))
+    if bid.groups:
+        header = "Group", "Block", "From (local time)", "To", "Most MW", "MWh", "Limit, EUR/MWh"
+        _add(workbook, "Blocks", header, map(_block_row, listed_blocks(bid)), (10, 12, 26, 26, 12, 12, 16))
+    return _saved(workbook, bid.issued_at)
+
+
+def _block_row(block: Block) -> Row:
+    period = (times_of(quarter)[1] for quarter in (min(block.sell_mw), max(block.sell_mw) + 1))
+    volumes_mw = block.sell_mw.values()
+    return (
+        block.group,
+        block.name,
+        *period,
+        max(volumes_mw, key=abs),
+        round(sum(volumes_mw) * QUARTER_H, 3),
+        block.price_eur_mwh,
+    )
 
 
 def _volumes_mw(curve: list[tuple[float, float]], prices: list[float]) -> list[float]:
@@ -75,8 +92,9 @@ def _summary(bid: DayAheadBid, park: Park) -> list[Row]:
             (f"Input: {name.replace('_', ' ')}", local_text(at))
             for name, at in sorted(bid.fallback.inputs.items())
         ),
+        *([("Blocks", "Submit the block file too: the curves leave the battery out.")] if bid.groups else []),
         ("Signs", "Selling and discharging are positive. Buying is negative."),
-        ("Schedule", "What the curves give if the forecasts come true."),
+        ("Schedule", "What the bid gives if the forecasts come true."),
     ]
 
 
@@ -98,13 +116,13 @@ def _schedule(bid: DayAheadBid, park: Park) -> dict[str, Any]:
 
 
 def _add(
-    terms: Any, title: str, header: Row, rows: Iterable[Row], widths: Sequence[int], *, left: bool = False
+    workbook: Any, title: str, header: Row, rows: Iterable[Row], widths: Sequence[int], *, left: bool = False
 ) -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.styles import Alignment, Font, PatternFill
 
-    sheet = terms.create_sheet(title)
+    sheet = workbook.create_sheet(title)
     for letter, width in zip("ABCDEFGHIJ", widths, strict=False):
         sheet.column_dimensions[letter].width = width
     sheet.freeze_panes = "B2"
@@ -132,14 +150,16 @@ def _add(
             sheet.append([None if isinstance(value, float) and math.isnan(value) else value for value in row])
 
 
-def _saved(terms: Any, issued_at: datetime) -> bytes:
+def _saved(workbook: Any, issued_at: datetime) -> bytes:
     """`Workbook.save` and `zipfile` would both stamp the file with the present time."""
     from openpyxl.writer.excel import ExcelWriter
 
-    terms.properties.creator = "Medvind"
-    terms.properties.created = terms.properties.modified = issued_at.astimezone(UTC).replace(tzinfo=None)
+    workbook.properties.creator = "Medvind"
+    workbook.properties.created = workbook.properties.modified = issued_at.astimezone(UTC).replace(
+        tzinfo=None
+    )
     stamped, packed = io.BytesIO(), io.BytesIO()
-    ExcelWriter(terms, zipfile.ZipFile(stamped, "w")).save()
+    ExcelWriter(workbook, zipfile.ZipFile(stamped, "w")).save()
     with zipfile.ZipFile(stamped) as source, zipfile.ZipFile(packed, "w") as target:
         for name in source.namelist():
             target.writestr(zipfile.ZipInfo(name), source.read(name), zipfile.ZIP_DEFLATED)

@@ -70,6 +70,8 @@ def read_trades(table: Table) -> list[TradeRow]:
 
 def _market(table: Table, at: int, name: str) -> str:
     market = "-".join(name.lower().replace("_", " ").split())
+    if market in ("ida1", "ida2", "ida3"):
+        return "intraday"
     if market not in MARKETS:
         raise table.error(at, f"market is '{name[:40]}', but it must be one of {', '.join(MARKETS)}.")
     return market

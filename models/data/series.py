@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from models.core.arrays import Bools, Floats, Ints
-from models.core.calendar import QUARTER_S, QUARTERS_PER_HOUR, day_before_at_s
+from models.core.calendar import DAY_S, QUARTER_S, QUARTERS_PER_HOUR, day_before_at_s
 from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS
 from models.plant.park import Park
 
@@ -63,12 +63,22 @@ def _capacity(product: str, label: str, published: Publication) -> dict[str, Ser
     }
 
 
+def _auction(number: int, published: Publication) -> dict[str, Series]:
+    return {
+        f"ida{number}_eur_mwh": _price(f"Price of intraday auction {number}", published, 9_999),
+        f"ida{number}_volume_mw": _volume(f"Volume of intraday auction {number}", published),
+    }
+
+
 _ANY_MW = 100_000
 
 SERIES: dict[str, Series] = {
     "day_ahead_eur_mwh": _price("Day-ahead price", _day_before(13)),
     "intraday_eur_mwh": _price("Intraday average price", _at_end_of_hour, 9_999),
     "intraday_volume_mw": _volume("Intraday traded volume", _at_end_of_hour),
+    **_auction(1, _day_before(15, 20)),
+    **_auction(2, _day_before(22, 20)),
+    **_auction(3, lambda quarters, _ends: day_before_at_s(quarters, time(10, 20)) + DAY_S),
     "imbalance_eur_mwh": _price("Imbalance price", _an_hour_later),
     "mfrr_up_eur_mwh": _price("mFRR energy price, up", _an_hour_later),
     "mfrr_down_eur_mwh": _price("mFRR energy price, down", _an_hour_later),
@@ -118,7 +128,9 @@ SERIES: dict[str, Series] = {
     "intraday_bought_mw": Series("position", "Bought intraday", 0, _ANY_MW),
     "intraday_battery_mw": Series("position", "The battery's part of the net", -_ANY_MW, _ANY_MW),
     "day_ahead_reported_mw": Series("position", "The day-ahead result as it was reported", -_ANY_MW, _ANY_MW),
-    "intraday_paid_eur_h": Series("position", "Reported intraday trades times their prices", -1e12, 1e12),
+    "intraday_paid_eur_h": Series(
+        "position", "Intraday trades times their prices", -1e12, 1e12, _at_end_of_hour
+    ),
     **{
         name: Series("position", meaning, 0, 1e12)
         for product in PRODUCTS

@@ -40,14 +40,16 @@ class ReserveHeadroom:
         """Enough for every mFRR quarter to be activated.
 
         An activated battery does nothing else but what it has traded. So where `traded_mw` is known, a
-        quarter's energy should be there at its start, less what that trade brings, if the window has room.
+        quarter's energy should be there at its start, less what that trade brings. Where the window
+        cannot hold all of it, FCR and the quarter's own mFRR come first.
         """
 
         def energy_mwh(hours: Floats, mfrr_mw: Floats, bought_mw: Values) -> Floats:
             standing = hours @ committed_mw
             standing[:-1] = np.maximum(standing[:-1], standing[1:])  # a quarter's end is the next one's start
             ahead_mw = np.append(fill(np.clip(mfrr_mw - bought_mw, 0, mfrr_mw), 0)[1:], 0)
-            return np.array([standing + np.cumsum(mfrr_mw) * QUARTER_H, ahead_mw * QUARTER_H])
+            earlier_mw = np.cumsum(mfrr_mw) - mfrr_mw
+            return np.array([standing + mfrr_mw * QUARTER_H, (earlier_mw + ahead_mw) * QUARTER_H])
 
         up_mwh = (
             energy_mwh(ENERGY_UP_H, DRAINS_BATTERY @ committed_mw, -traded_mw) / battery.discharge_efficiency

@@ -1,13 +1,29 @@
 """The markets' rules and the strategy, as settings."""
 
 from datetime import date, datetime, time, timedelta
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from models.core.calendar import ONE_DAY, at_local, day_of, day_span, quarter_of
+from models.core.arrays import Bools, indices
+from models.core.calendar import ONE_DAY, QUARTER_S, at_local, day_of, day_span, quarter_of
 from models.core.settings import Amount, Clock, Fraction, Group, Lower, Positive
 from models.markets.reserve_rules import CapacityMarket, Fcr, MfrrCapacity, MfrrEnergy, Provider
+
+# The auctions' prices are out this long after their gates.
+AUCTION_RESULT_DELAY = timedelta(minutes=20)
+# An hour's average intraday price is mostly made this close to delivery. Before that, the day-ahead price stands.
+LATE_TRADING = timedelta(hours=4)
+
+
+def is_late_trading(now: datetime, span: range) -> Bools:
+    return indices(span) * QUARTER_S <= (now + LATE_TRADING).timestamp()
+
+
+class IntradayAuction(NamedTuple):
+    number: int
+    gate: datetime
+    period: range
 
 
 class DayAhead(Group):
@@ -21,6 +37,12 @@ class DayAhead(Group):
     """Most points in one curve."""
     fee_eur_mwh: Amount = 0
     """Exchange fee on the traded volume."""
+    blocks: bool = False
+    """Offer the battery as exclusive groups of blocks on days when that pays. They are a second file to submit."""
+    max_groups: Annotated[int, Field(ge=2, le=8)] = 4
+    """Most exclusive groups a day. A cycle takes two. Check this and the next against the exchange's terms."""
+    max_blocks_per_group: Annotated[int, Field(ge=1, le=96)] = 15
+    """Most blocks in one group."""
     auction_prefix: str = "NOR_QH_DA_1"
     """First part of Nord Pool's auction and contract ids."""
 
@@ -47,6 +69,8 @@ class Intraday(Group):
     """The first two are for all of tomorrow, and the third for today from noon."""
     auction_lead_minutes: Annotated[int, Field(ge=2, le=90)] = 20
     """How long before an auction's gate its orders are written."""
+    auction_prefix: str = "NOR_IDA"
+    """First part of the intraday auctions' ids, before their number."""
     opens: Clock = time(15)
     """When continuous trading for the next day opens. Trading within a zone may open earlier: ask the exchange."""
     gate_minutes: Annotated[int, Field(ge=0, le=240)] = 60
@@ -71,13 +95,15 @@ class Intraday(Group):
     def first_open_quarter(self, now: datetime) -> int:
         return quarter_of(now + timedelta(minutes=self.gate_minutes)) + 1
 
-    def open_auction(self, now: datetime) -> tuple[datetime, range] | None:
-        """The gate and the delivery period of the auction whose orders are due."""
+    def open_auction(self, now: datetime) -> IntradayAuction | None:
+        """The auction whose orders are due, if the park trades in auctions."""
         today, lead = day_of(now), timedelta(minutes=self.auction_lead_minutes)
         afternoon = range(quarter_of(at_local(today, time(12))), day_span(today).stop)
         periods = day_span(today + ONE_DAY), day_span(today + ONE_DAY), afternoon
-        auctions = zip((at_local(today, gate) for gate in self.auction_gates), periods, strict=True)
-        return next(((gate, period) for gate, period in auctions if gate - lead <= now < gate), None)
+        for number, (clock, period) in enumerate(zip(self.auction_gates, periods, strict=True), 1):
+            if self.timing == "auctions" and (gate := at_local(today, clock)) - lead <= now < gate:
+                return IntradayAuction(number, gate, period)
+        return None
 
     def open_part(self, day: date, now: datetime) -> range:
         """The quarters of a delivery day that orders written `now` can trade."""
@@ -86,7 +112,7 @@ class Intraday(Group):
             if now < at_local(day - ONE_DAY, self.opens):
                 return range(0)
             return range(max(span.start, self.first_open_quarter(now)), span.stop)
-        _, period = self.open_auction(now) or (now, range(0))
+        period = auction.period if (auction := self.open_auction(now)) else range(0)
         return range(max(span.start, period.start), min(span.stop, period.stop))
 
 
@@ -157,5 +183,7 @@ class Strategy(Group):
     """Least by which plans take imbalance to be worse than the market, whatever the forecast."""
     undelivered_penalty_eur_mwh: Positive = 25
     """What `stochastic` charges a scenario, on top of imbalance, for battery energy that it cannot deliver."""
-    off_position_penalty_eur_mwh: Positive = 60
-    """Extra planning cost of battery energy that was not traded and covers no forecast error."""
+    off_position_penalty_eur_mwh: Positive = 5000
+    """Planning cost of battery energy that was not traded and covers no forecast error. Low, it plans imbalance."""
+    guard_margin_eur_mwh: Amount = 50
+    """What a missed battery trade is taken to cost beyond the day's dearest or cheapest expected price."""

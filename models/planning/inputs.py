@@ -140,7 +140,8 @@ class PlanningInputs:
         prices, rules = self.forecasts.prices, self.markets.intraday
         cleared = np.arange(self.size) < len(self.decided)
         market = np.where(trading, prices.intraday_eur_mwh, prices.day_ahead_eur_mwh)
-        cost = np.where(trading, rules.half_spread_eur_mwh + rules.fee_eur_mwh, 0.0)
+        spread = rules.half_spread_eur_mwh * (rules.timing == "continuous")
+        cost = np.where(trading, spread + rules.fee_eur_mwh, 0.0)
         volume_mw = prices.intraday_volume_mw
         liquid_mw = np.inf if np.isnan(volume_mw) else rules.max_volume_share * volume_mw
         limit_mw = np.where(trading, liquid_mw, np.where(cleared, 0.0, np.inf))

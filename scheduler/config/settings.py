@@ -10,7 +10,7 @@ from connectors.files.options import ReadOptions
 from models.accounting.finance_settings import Finance
 from models.core.settings import Clock, Group, Lower, Positive
 from models.forecast.settings import Forecast
-from models.markets.rules import Markets, Strategy
+from models.markets.rules import AUCTION_RESULT_DELAY, Markets, Strategy
 from models.plant.overrides import Override
 from models.plant.park import Park
 from scheduler.config.cron import Cron, daily_at
@@ -104,11 +104,14 @@ class Settings(Group):
 
     @property
     def intraday_lines(self) -> tuple[str, ...]:
-        """The cron lines of the re-plans: the schedule's, and one as the market opens or ahead of each auction."""
+        """The cron lines of the re-plans: the schedule's, and one as the market opens or around each auction."""
         rules = self.markets.intraday
-        minutes = [gate.hour * 60 + gate.minute - rules.auction_lead_minutes for gate in rules.auction_gates]
-        ahead = [daily_at(time(*divmod(max(minute, 0), 60))) for minute in minutes]
-        extra = ahead if rules.timing == "auctions" else [daily_at(rules.opens)] * rules.enabled
+        minutes = [gate.hour * 60 + gate.minute for gate in rules.auction_gates]
+        shifts = -rules.auction_lead_minutes, AUCTION_RESULT_DELAY.seconds // 60
+        around = [
+            daily_at(time(*divmod(max(minute + by, 0) % 1440, 60))) for minute in minutes for by in shifts
+        ]
+        extra = around if rules.timing == "auctions" else [daily_at(rules.opens)] * rules.enabled
         return self.schedule.intraday, *extra
 
     @property

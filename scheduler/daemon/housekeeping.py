@@ -13,7 +13,7 @@ import numpy as np
 from connectors.common.disk import PARTIAL_SUFFIX
 from connectors.plant.inbox import Inbox
 from models.accounting.settlement import SettledDay
-from models.bidding.energy.records import Clearing
+from models.bidding.energy.records import Clearing, PaperFills
 from models.core.calendar import FOREVER, ONE_DAY, day_before_at_s, day_of, day_span, start_of
 from models.data.series import SERIES, names_of
 from models.planning.setpoints import Setpoints
@@ -59,7 +59,7 @@ def apply_retention(store: SqliteStore, now: datetime, context: JobContext) -> N
     _clear_folders(StateDir(context.settings.state_dir), bids)  # first, since that needs no free space
     store.forget_facts(SERIES, day_span(history).start)
     _forget(store, SettledDay, history)
-    for kind in (*KINDS, Clearing, Trade, Incident, Reconciliation):
+    for kind in (*KINDS, Clearing, Trade, Incident, Reconciliation, PaperFills):
         _forget(store, kind, bids)
     for kind in (Setpoints, Reading):
         _forget(store, kind, detail)

@@ -12,6 +12,7 @@ from models.core.calendar import FOREVER
 from models.core.errors import MedvindError
 from scheduler.context import JobContext
 from scheduler.jobs.timetable import DECISIONS, Entry
+from scheduler.store.incidents import Incident, ProblemKind
 from scheduler.store.job_runs import JobRun, JobState, run_key
 from scheduler.store.state_dir import StateDir
 from scheduler.support.fallbacks import cause_of, is_bug, raising_bugs
@@ -79,6 +80,11 @@ class Runner:
         state = JobState(run, last_success if run.error else run.started_at)
         try:
             self.context.store.overwrite(run, state)
+            if run.bug and not (before and before.last.error == run.error):  # the next try may hide it
+                incident = Incident(
+                    run.started_at, ProblemKind.BUG, f"The {run.job} job met a fault in Medvind: {run.error}"
+                )
+                self.context.store.write(run.started_at, records=[incident])
         except MedvindError as failure:
             run = replace(run, error=run.error or self._report(run.job, failure))
             state = JobState(run, last_success)

@@ -5,6 +5,7 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import structlog
 
+from models.bidding.energy.blocks import accepted_mw
 from models.bidding.energy.records import Clearing, DayAheadBid
 from models.core.arrays import Floats, fill, indices, interpolate
 from models.core.calendar import ONE_DAY, QUARTERS_PER_DAY, day_of, day_span, days_from
@@ -28,16 +29,19 @@ def catch_up(now: datetime, context: JobContext, days_back: int = 0) -> None:
     finish_interrupted(now, context)
     context.venue.collect_fills(context.store, now)
     for day in days_from(day_of(now) - days_back * ONE_DAY, day_of(now) + ONE_DAY):
-        _clear_day(now, context, day)
-        reconcile(now, context, day)
+        _clear_day(now, context, day, repriced=reconcile(now, context, day))
 
 
-def _clear_day(now: datetime, context: JobContext, day: date) -> None:
+def _clear_day(now: datetime, context: JobContext, day: date, *, repriced: bool) -> None:
     known, gate = context.store.as_of(now), context.settings.markets.day_ahead.gate_for(day)
     before = known.get(Clearing, str(day))
     reported_mw = known.series("day_ahead_reported_mw", day_span(day))
     awaited = context.venue.AWAITS_REPORTS and day >= day_of(now) and np.isnan(reported_mw).any()
-    if now < gate or (before and not before.provisional and not awaited) or not is_managed(known, day):
+    if (
+        now < gate
+        or (before and not before.provisional and not awaited and not repriced)
+        or not is_managed(known, day)
+    ):
         return
     facts, clearing = day_ahead_position(known, context, day, reported_mw)
     if (clearing.provisional and now < gate + PRICES_OVERDUE) or (clearing == before and not any(facts)):
@@ -56,14 +60,17 @@ def _clear_day(now: datetime, context: JobContext, day: date) -> None:
 def day_ahead_position(
     known: StoreView, context: JobContext, day: date, reported_mw: Floats
 ) -> tuple[list[Facts], Clearing]:
-    """What was reported, and for the other quarters what the curve gives at the price."""
+    """What was reported, and for the other quarters what the bid gives at the price."""
     span, bid, markets = day_span(day), standing_bid(known, day), context.settings.markets
     sold_mw = battery_mw = np.zeros(len(span))
     unreported = np.isnan(reported_mw)
     if bid:
-        sold_mw, battery_mw = bid.curves.clear(clearing_price(known, span, bid), markets)
-        differs = np.abs(reported_mw - sold_mw) > markets.volume_tick_mw
-        battery_mw = np.where(differs, bid.curves.battery_part_mw(fill(reported_mw, sold_mw)), battery_mw)
+        price = clearing_price(known, span, bid)
+        blocks_mw = accepted_mw(bid.curves, bid.groups or (), price, reported_mw, markets)
+        (sold_mw, battery_mw), by_curve_mw = bid.curves.clear(price, markets), reported_mw - blocks_mw
+        differs = np.abs(by_curve_mw - sold_mw) > markets.volume_tick_mw
+        battery_mw = np.where(differs, bid.curves.battery_part_mw(fill(by_curve_mw, sold_mw)), battery_mw)
+        sold_mw, battery_mw = (sold_mw + blocks_mw).round(6), (battery_mw + blocks_mw).round(6)
     guessed = bool(bid and (unreported & np.isnan(known.series("day_ahead_eur_mwh", span))).any())
     position = {"day_ahead_mw": fill(reported_mw, sold_mw), "day_ahead_battery_mw": battery_mw}
     facts = [known.news(Facts.known_at(known.now, name, indices(span), mw)) for name, mw in position.items()]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from models.bidding.energy.blocks import cleared_mw
 from models.bidding.energy.records import DayAheadBid, OrderBatch
 from models.bidding.reserves.records import CapacityOffer, EnergyBids
 from models.bidding.submission import Submission
@@ -34,7 +35,7 @@ def within_limits(
     """What may leave, and a sentence for each limit that held something back."""
     match submission:
         case DayAheadBid():
-            return _cut_curves(known, context.settings, submission)
+            return _allowed_bid(known, context.settings, submission)
         case OrderBatch():
             return _allowed_orders(known, context, submission)
         case CapacityOffer():
@@ -81,6 +82,29 @@ def _breaches(what: str, span: range, broken: dict[str, Bools]) -> list[str]:
     ]
 
 
+def _allowed_bid(known: StoreView, settings: Settings, bid: DayAheadBid) -> tuple[DayAheadBid, list[str]]:
+    """The groups rest on each other, so one block beyond a limit holds them all back."""
+    span, (bid, breaches) = day_span(bid.day), _cut_curves(known, settings, bid)
+    if bid.groups:
+        can, tick = _ability(known, settings, span), settings.markets.volume_tick_mw
+        blocks_mw, curve_mw = np.vstack([group.sell_mw for group in bid.groups]), bid.curves.sell_mw
+        beyond = (blocks_mw + curve_mw.max(axis=1) > can.most_mw + tick) | (
+            blocks_mw + curve_mw.min(axis=1) < can.least_mw - tick
+        )
+        broken = {
+            "markets.limits.order_mw": np.abs(blocks_mw) > largest_order_mw(settings),
+            "what the plant can do": beyond & (blocks_mw != 0),
+        }
+        if held := _breaches("The block file was held back", span, broken):
+            bid, breaches = replace(bid, groups=()), breaches + held
+    if not breaches:
+        return bid, []
+    sold_mw, battery_mw = cleared_mw(
+        bid.curves, bid.groups or (), bid.expected.price_eur_mwh, settings.markets
+    )
+    return replace(bid, expected=replace(bid.expected, sell_mw=sold_mw, battery_mw=battery_mw)), breaches
+
+
 def _cut_curves(known: StoreView, settings: Settings, bid: DayAheadBid) -> tuple[DayAheadBid, list[str]]:
     """A curve is cut to the limit rather than held back, so that no limit costs the gate."""
     span, curves, tick = day_span(bid.day), bid.curves, settings.markets.volume_tick_mw
@@ -97,11 +121,7 @@ def _cut_curves(known: StoreView, settings: Settings, bid: DayAheadBid) -> tuple
         return bid, []
     battery_mw = curves.battery_mw + sell_mw - curves.sell_mw  # the battery gives way first
     battery_mw = battery_mw.clip(np.minimum(curves.battery_mw, 0), np.maximum(curves.battery_mw, 0))
-    cut = replace(curves, sell_mw=sell_mw, battery_mw=battery_mw)
-    sold_mw, battery_mw = cut.clear(bid.expected.price_eur_mwh, settings.markets)
-    return replace(
-        bid, curves=cut, expected=replace(bid.expected, sell_mw=sold_mw, battery_mw=battery_mw)
-    ), breaches
+    return replace(bid, curves=replace(curves, sell_mw=sell_mw, battery_mw=battery_mw)), breaches
 
 
 def _allowed_orders(known: StoreView, context: JobContext, batch: OrderBatch) -> tuple[OrderBatch, list[str]]:

@@ -9,7 +9,9 @@ import structlog
 
 from connectors.exchange.intraday import order_id
 from connectors.files.trades import PRODUCT_NAMES
+from models.bidding.energy.blocks import accepted_mw
 from models.bidding.reserves.records import CapacityOffer
+from models.core.arrays import fill
 from models.core.calendar import ONE_DAY, day_span, start_of
 from models.markets.reserve_products import ENERGY_SIGN, row_of
 from models.markets.rules import Markets
@@ -30,12 +32,12 @@ _ROUNDING = 1e-6
 Check = Callable[[int, list[Trade]], str | None]
 
 
-def reconcile(now: datetime, context: JobContext, day: date) -> None:
-    """Does nothing unless the day has had new reports or new prices."""
+def reconcile(now: datetime, context: JobContext, day: date) -> bool:
+    """Does nothing, and returns False, unless the day has had new reports or new prices."""
     known = context.store.as_of(now)
     before = known.get(Reconciliation, str(day))
     if not before:
-        return
+        return False
     digest = digest_of(known.series("day_ahead_eur_mwh", day_span(day)).tobytes())
     if digest != before.prices_digest:
         found = tuple(_mismatches(known, context.settings, day))
@@ -48,6 +50,7 @@ def reconcile(now: datetime, context: JobContext, day: date) -> None:
                 quarters=len(new),
                 first=new[0].reason,
             )
+    return digest != before.prices_digest
 
 
 def _mismatches(known: StoreView, settings: Settings, day: date) -> Iterator[Mismatch]:
@@ -74,8 +77,12 @@ def _against_curves(known: StoreView, settings: Settings, day: date) -> Check:
     reported_mw, price = (known.series(name, span) for name in ("day_ahead_reported_mw", "day_ahead_eur_mwh"))
     if not bid:
         return lambda quarter, _: "Medvind wrote no bid" if reported_mw[quarter - span.start] else None
+    blocks_mw = accepted_mw(
+        bid.curves, bid.groups or (), fill(price, bid.expected.price_eur_mwh), reported_mw, markets
+    )
     low_mw, high_mw = (
-        bid.curves.clear(price + side * markets.price_tick_eur_mwh, markets)[0] for side in (-1, 1)
+        bid.curves.clear(price + side * markets.price_tick_eur_mwh, markets)[0] + blocks_mw
+        for side in (-1, 1)
     )
     slack_mw = markets.volume_tick_mw + _ROUNDING
 
@@ -83,12 +90,14 @@ def _against_curves(known: StoreView, settings: Settings, day: date) -> Check:
         at = quarter - span.start
         sold_mw = reported_mw[at]
         if np.isnan(price[at]):
-            on_a_step = np.abs(bid.curves.sell_mw[at] - sold_mw).min() <= slack_mw
+            on_a_step = np.abs(bid.curves.sell_mw[at] + blocks_mw[at] - sold_mw).min() <= slack_mw
             return None if on_a_step else f"{sold_mw:g} MW is on no step of the curve"
         if low_mw[at] - slack_mw <= sold_mw <= high_mw[at] + slack_mw:
             return None
         hint = ". Is the sign reversed? A sale is positive" if abs(sold_mw + high_mw[at]) <= slack_mw else ""
-        return f"{sold_mw:g} MW is reported, but the curve gives {high_mw[at]:g} MW at {price[at]:g} EUR/MWh{hint}"
+        return (
+            f"{sold_mw:g} MW is reported, but the bid gives {high_mw[at]:g} MW at {price[at]:g} EUR/MWh{hint}"
+        )
 
     return check
 

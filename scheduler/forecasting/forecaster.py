@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 from datetime import date
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +21,14 @@ from scheduler.support.fallbacks import failed
 # With fewer past days to draw errors from, one forecast is better than scenarios.
 _LEAST_DAYS = 10
 _RECENT_DAYS = 90
+
+
+class Uncertainty(NamedTuple):
+    """A day's price quantiles. If wanted and the history allows, scenarios to bid on and trials for blocks."""
+
+    quantiles_eur_mwh: Floats
+    scenarios: Scenarios | None = None
+    trials: Scenarios | None = None
 
 
 class Forecaster:
@@ -68,19 +78,20 @@ class Forecaster:
         ]
         return " and ".join(lacking) or None
 
-    def uncertainty(
-        self, known: StoreView, forecasts: Forecasts, day: date
-    ) -> tuple[Floats, Scenarios | None]:
-        """The price's quantiles for `day`, and scenarios if the strategy wants them and the history allows."""
+    def uncertainty(self, known: StoreView, forecasts: Forecasts, day: date) -> Uncertainty:
         span, price, past = (
             day_span(day),
             forecasts.prices.day_ahead_eur_mwh,
             self.prices.past_days(known, day),
         )
         quantiles = price_quantiles(price[: len(span)], past, span)
-        if self._strategy.name != "stochastic" or not past or len(past.price_errors_eur_mwh) < _LEAST_DAYS:
-            return quantiles, None
+        if not past or len(past.price_errors_eur_mwh) < _LEAST_DAYS:
+            return Uncertainty(quantiles)
         slots = on_local_clock(indices(span)) % QUARTERS_PER_DAY
-        return quantiles, make_scenarios(
-            forecasts.generation, price, past, slots, self._strategy.scenarios, span.start
+        draw = partial(make_scenarios, forecasts.generation, price, past, slots, seed=span.start)
+        wants_blocks = self._settings.markets.day_ahead.blocks and self._settings.park.battery.power_mw
+        return Uncertainty(
+            quantiles,
+            draw(self._strategy.scenarios) if self._strategy.name == "stochastic" else None,
+            draw(len(past.price_errors_eur_mwh)) if wants_blocks else None,
         )

@@ -5,9 +5,8 @@ from datetime import date, datetime, timedelta
 
 import structlog
 
-from models.bidding.energy.curves import Curves
-from models.bidding.energy.day_ahead import bid_generation_only, plan_day_ahead
-from models.bidding.energy.records import DayAheadBid, Expectation
+from models.bidding.energy.day_ahead import DayAheadPlan, bid_generation_only, plan_day_ahead
+from models.bidding.energy.records import DayAheadBid
 from models.core.calendar import FOREVER, ONE_DAY, at_local, day_of, day_span
 from models.dispatch.highs import Solver
 from models.forecast.forecasts import FallbackLevel, FallbackStatus
@@ -48,7 +47,7 @@ def bid_day_ahead(now: datetime, context: JobContext, *, afresh: bool = False) -
         standing = None
     if standing and standing.fallback.rung is FallbackLevel.FULL and not early:
         return
-    curves, expected, fallback = _decide(known, context, day, context.solver(gate))
+    plan, fallback = _decide(known, context, day, context.solver(gate))
     if standing and fallback.rung.rank >= standing.fallback.rung.rank + early:
         return
     bid = DayAheadBid(
@@ -58,8 +57,10 @@ def bid_day_ahead(now: datetime, context: JobContext, *, afresh: bool = False) -
         day=day,
         revision=_next_revision(context, day),
         strategy=context.settings.strategy.name,
-        curves=curves,
-        expected=expected,
+        curves=plan.curves,
+        expected=plan.expected,
+        guards=plan.guards,
+        groups=plan.groups if _has_block_file(context, day) else None,
         constraints_digest=digest,
         cold_start=context.forecaster.lacking_history(known),
     )
@@ -69,7 +70,7 @@ def bid_day_ahead(now: datetime, context: JobContext, *, afresh: bool = False) -
             "day-ahead bid written",
             day=str(day),
             revision=bid.revision,
-            profit_eur=round(expected.profit_eur),
+            profit_eur=round(plan.expected.profit_eur),
         )
 
 
@@ -83,17 +84,23 @@ def revise_bid(now: datetime, context: JobContext) -> None:
 
 def _decide(
     known: StoreView, context: JobContext, day: date, solver: Solver
-) -> tuple[Curves, Expectation, FallbackStatus]:
+) -> tuple[DayAheadPlan, FallbackStatus]:
     inputs = gather_inputs(known, context, day_span(day))
     fallback = inputs.forecasts.fallback
     if fallback.battery_runs:
         try:
-            quantiles, scenarios = context.forecaster.uncertainty(known, inputs.forecasts, day)
-            curves, expected = plan_day_ahead(inputs, scenarios, solver)
-            return curves, replace(expected, price_quantiles_eur_mwh=quantiles), fallback
+            quantiles, scenarios, trials = context.forecaster.uncertainty(known, inputs.forecasts, day)
+            plan = plan_day_ahead(inputs, scenarios, solver, trials)
+            return plan._replace(expected=replace(plan.expected, price_quantiles_eur_mwh=quantiles)), fallback
         except Exception as error:
             fallback &= failed("the plan", error)
-    return *bid_generation_only(inputs), fallback
+    return bid_generation_only(inputs), fallback
+
+
+def _has_block_file(context: JobContext, day: date) -> bool:
+    """Once a revision has had one, the later ones must replace it, if only by an empty one."""
+    earlier = context.store.as_of(FOREVER).under(DayAheadBid, f"{day}/")
+    return context.settings.markets.day_ahead.blocks or any(bid.groups is not None for bid in earlier)
 
 
 def _next_revision(context: JobContext, day: date) -> int:

@@ -36,6 +36,8 @@ def trade_intraday(now: datetime, context: JobContext) -> None:
     # Placed just now, or before the clock was set back: the position does not show them yet.
     just_placed = context.store.as_of(FOREVER).last(OrderBatch, utc_text(now))
     waiting, outcome = context.venue.open_orders(known, span), FallbackStatus()
+    if auction := settings.markets.intraday.open_auction(now):  # it takes one order from a portfolio
+        trading &= not any(order.batch.gate == auction.gate for order in waiting)
     if inputs.forecasts.fallback.battery_runs and trading.any() and not just_placed:
         busy = np.isin(indices(span), [order.quarter for order in waiting])
         wary = resting_until_managed(known, inputs)
@@ -75,14 +77,15 @@ def _place_orders(
         return FallbackStatus()
     expires_at = now + timedelta(minutes=rules.valid_minutes)
     first_gate = start_of(orders.start + orders.placed[0]) - timedelta(minutes=rules.gate_minutes)
-    if rules.timing == "auctions" and (auction := rules.open_auction(now)):
-        first_gate = expires_at = auction[0]
+    if auction := rules.open_auction(now):
+        first_gate = expires_at = auction.gate
     batch = OrderBatch(
         issued_at=now,
         gate=min(first_gate, expires_at),
         fallback=fallback,
         orders=orders,
         expires_at=expires_at,
+        auction=auction.number if auction else None,
     )
     if publish(now, context, batch):
         log.info("intraday orders written", orders=len(orders.placed))

@@ -109,7 +109,7 @@ def _missing_results(known: StoreView, settings: Settings) -> Iterator[StatusPro
 
 def _unanswered(now: datetime, orders: list[OpenOrder]) -> Iterator[StatusProblem]:
     if late := [
-        each for each in orders if not each.is_answered_in_part and now >= each.batch.expires_at + _ANSWER_DUE
+        each for each in orders if not each.is_answered_in_part and now >= each.batch.decided_at + _ANSWER_DUE
     ]:
         yield StatusProblem(
             ProblemKind.UNANSWERED_ORDERS,

@@ -160,6 +160,7 @@ def _attempts(known: StoreView, settings: Settings) -> dict[str, FallbackStatus]
     enabled = {
         "intraday": settings.markets.intraday.enabled,
         "mfrr-energy": settings.markets.bids_mfrr_energy,
+        "capacity": bool(capacity_auctions(settings)),
     }
     return {each.output: each.fallback for each in known.all(LastAttempt) if enabled[each.output]}
 

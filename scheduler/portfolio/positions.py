@@ -32,6 +32,10 @@ ACTIVATED, BID, BID_PRICE = (
 )
 
 
+# Per MWh and hour: an order to hold a charge comes before the position, and after sold reserves.
+_HOLD_EUR = 30_000.0
+
+
 def standing_bid(known: StoreView, day: date) -> DayAheadBid | None:
     """The last revision that reached the outbox."""
     return next((bid for bid in reversed(known.under(DayAheadBid, f"{day}/")) if bid.is_out), None)
@@ -93,7 +97,16 @@ def plant_limits(overrides: list[Override], settings: Settings, span: range, cap
         ordered(overrides, "hold_soc_pct", span, np.nan) / 100, park.battery.soc_min, park.battery.soc_max
     )
     low_mwh, high_mwh = np.fmax(hold * capacity_mwh, 0), np.fmin(hold * capacity_mwh, np.inf)
-    return Limits(battery_mw, battery_mw, export_mw, rated.import_mw, 0.0, low_mwh, high_mwh)
+    return Limits(
+        battery_mw,
+        battery_mw,
+        export_mw,
+        rated.import_mw,
+        0.0,
+        low_mwh,
+        high_mwh,
+        rated.soc_penalty_eur if np.isnan(hold).all() else _HOLD_EUR,
+    )
 
 
 def targets_in_force(known: StoreView, span: range) -> Targets:

@@ -1,16 +1,20 @@
 """Trades, awards and activations that have been reported, and the position that they add up to."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from connectors.exchange.intraday import order_id
 from connectors.files.trades import PRODUCT_NAMES, WHOLE_RESULT
+from models.bidding.energy.records import OrderBatch, PaperFills
 from models.core.calendar import day_of, day_span, start_of, utc_text
 from models.data.series import Facts
 from models.markets.reserve_products import by_energy_product
+from models.plant.park import Park
 from scheduler.portfolio.positions import ACTIVATED
 from scheduler.store.base import LAST_KEY, StoreView
 
@@ -90,3 +94,24 @@ def really_traded_days(known: StoreView) -> set[date]:
     """Those from today on that have reported trades, which paper trading must keep out of."""
     trades = known.all(Trade, utc_text(start_of(day_span(day_of(known.now)).start)))
     return {day_of(start_of(trade.quarter)) for trade in trades if trade.market != "mfrr-energy"}
+
+
+class Fill(NamedTuple):
+    """One order's trade on paper."""
+
+    quarter: int
+    market: str
+    sell_mw: float
+    price_eur_mwh: float
+    placed_at: datetime
+    order_id: str
+
+
+def paper_trades(known: StoreView, park: Park, span: range) -> Iterator[Fill]:
+    batches = {batch.key: batch for batch in known.all(OrderBatch)}
+    for fills in known.all(PaperFills):
+        batch = batches[fills.key]
+        for at in np.flatnonzero(fills.sell_mw).tolist():
+            if (quarter := batch.orders.start + at) in span:
+                terms = float(fills.sell_mw[at]), float(fills.price_eur_mwh[at])
+                yield Fill(quarter, batch.market, *terms, batch.issued_at, order_id(park, batch, quarter))

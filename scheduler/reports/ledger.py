@@ -1,7 +1,7 @@
-"""A backtest's ledger and summary as files."""
+"""A backtest's ledger, trades and summary as files."""
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +10,9 @@ from connectors.common.disk import write_atomically
 from connectors.common.serialise import csv_bytes, json_bytes
 from models.accounting.settlement import Ledger
 from models.core.arrays import indices
-from models.core.calendar import QUARTER_S
+from models.core.calendar import QUARTER_S, start_of, utc_text
 from models.core.errors import InputError
+from scheduler.portfolio.trades import Fill
 
 _BACKTEST_MARK = ".medvind-backtest"
 
@@ -25,6 +26,22 @@ def write_ledger(folder: Path, span: range, ledger: Ledger, summary: Mapping[str
         name: round(value, 4) if isinstance(value, float) else value for name, value in summary.items()
     }
     write_atomically(folder / "summary.json", json_bytes(rounded), durable=False)
+
+
+def write_trades(folder: Path, trades: Iterable[Fill]) -> None:
+    rows = (
+        (
+            utc_text(start_of(each.quarter)),
+            each.market,
+            each.sell_mw,
+            round(each.price_eur_mwh, 6),
+            utc_text(each.placed_at),
+            each.order_id,
+        )
+        for each in sorted(trades, key=lambda each: (each.quarter, each.placed_at))
+    )
+    header = "time", "market", "sell_mw", "price_eur_mwh", "placed_at", "order_id"
+    write_atomically(folder / "trades.csv", csv_bytes(header, rows), durable=False)
 
 
 def clear_kept_bids(folder: Path) -> None:

@@ -51,4 +51,7 @@ class Venue(ABC):
 
     def has_unconfirmed_battery_orders(self, known: StoreView, span: range) -> bool:
         """Whether the battery may have traded more than the position shows."""
-        return self.AWAITS_REPORTS and any(order.uses_battery for order in self.open_orders(known, span))
+        return any(
+            order.uses_battery and order.batch.status == "published"
+            for order in self.open_orders(known, span)
+        )

@@ -23,7 +23,13 @@ from scheduler.venues.base import Venue
 
 log = structlog.get_logger()
 
-_FILLED_ON_PAPER = ("intraday_sold_mw", "intraday_bought_mw", "intraday_battery_mw", *AWARDED)
+_FILLED_ON_PAPER = (
+    "intraday_sold_mw",
+    "intraday_bought_mw",
+    "intraday_battery_mw",
+    "intraday_paid_eur_h",
+    *AWARDED,
+)
 # No order is for a quarter further ahead than this.
 _LONGEST_LEAD = 2 * ONE_DAY
 # A fill may be reported in parts, so what one part leaves open is not ordered again at once.

@@ -2,18 +2,20 @@
 
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
+from functools import cached_property
 
 import numpy as np
 
-from models.bidding.energy.intraday import paper_fills_mw
-from models.bidding.energy.records import OrderBatch
+from models.bidding.energy.intraday import paper_fills_mw, standing_price_eur_mwh
+from models.bidding.energy.records import OrderBatch, PaperFills
 from models.bidding.reserves.capacity import in_lots, paper_awards_mw
 from models.bidding.reserves.mfrr_energy import Regulation, paper_activation_mw
 from models.bidding.reserves.records import CapacityOffer
-from models.core.arrays import indices
+from models.core.arrays import Floats, fill, indices
 from models.core.calendar import ONE_DAY, day_of, day_span, first_quarter_from, start_of
-from models.data.series import Facts
+from models.data.series import SERIES, Facts
 from models.markets.reserve_products import rows_of
+from models.markets.rules import AUCTION_RESULT_DELAY
 from scheduler.forecasting.prices.capacity import real_capacity
 from scheduler.portfolio.open_orders import OpenOrder, orders_since
 from scheduler.portfolio.positions import ACTIVATED, AWARDED, BID, BID_PRICE, open_offers
@@ -38,8 +40,13 @@ class PaperVenue(Venue):
     def collect_fills(self, store: Store, now: datetime) -> None:
         known = store.as_of(now)
         batch, closed = known.last(OrderBatch), self.closed_days(known)
-        if batch and batch.status == "published" and closed.isdisjoint(batch.days):
-            store.write(now, self._fills(known, batch), [replace(batch, status="cleared")])
+        if (
+            batch
+            and batch.status == "published"
+            and closed.isdisjoint(batch.days)
+            and (not batch.auction or now >= batch.decided_at)
+        ):
+            self._fill(store, known, batch)
         for offer in open_offers(known, day_of(now) - ONE_DAY):
             if offer.day not in closed and (awards := self._awards(known, offer)) is not None:
                 store.write(now, awards, [replace(offer, status="cleared")])
@@ -62,9 +69,13 @@ class PaperVenue(Venue):
 
     def open_orders(self, known: StoreView, span: range) -> list[OpenOrder]:
         markets = self.settings.markets
-        since = known.now - timedelta(minutes=markets.intraday.valid_minutes)
+        since = (
+            known.now
+            - timedelta(minutes=max(markets.intraday.valid_minutes, markets.intraday.auction_lead_minutes))
+            - AUCTION_RESULT_DELAY
+        )
         return [
-            each for each in orders_since(known, since, span, markets) if each.batch.expires_at > known.now
+            each for each in orders_since(known, since, span, markets) if each.batch.decided_at > known.now
         ]
 
     def closed_days(self, known: StoreView) -> set[date]:
@@ -75,23 +86,61 @@ class PaperVenue(Venue):
             return None
         return "markets.fills is paper, so this trade would count twice. Set it to confirmed."
 
-    def _fills(self, known: StoreView, batch: OrderBatch) -> list[Facts]:
-        """Live, with no intraday prices to go by, the day-ahead price stands in."""
-        orders, span, market = batch.orders, batch.orders.span, self.actual_prices or known
-        price = market.series("intraday_eur_mwh" if self.actual_prices else "day_ahead_eur_mwh", span)
+    def _fill(self, store: Store, known: StoreView, batch: OrderBatch) -> None:
+        """Later jobs may use the volume at once. In a backtest the price is known only after delivery."""
+        orders, span, truth = batch.orders, batch.orders.span, self.actual_prices or known
         sold_mw, bought_mw, battery_mw = known.amounts(
             ("intraday_sold_mw", "intraday_bought_mw", "intraday_battery_mw"), span
         )
-        volume_mw = market.series("intraday_volume_mw", span)
-        filled_mw = paper_fills_mw(orders, price, volume_mw, sold_mw + bought_mw, self.settings.markets)
-        at = np.flatnonzero(filled_mw)
+        price, room_mw = self._market(known, batch, sold_mw + bought_mw)
+        filled_mw, spot = (
+            paper_fills_mw(orders, price, room_mw, self.settings.markets),
+            truth.series("day_ahead_eur_mwh", span),
+        )
+        at, price = np.flatnonzero(filled_mw), fill(price, 0)
         totals = {
-            "intraday_sold_mw": sold_mw[at] + np.maximum(filled_mw[at], 0),
-            "intraday_bought_mw": bought_mw[at] - np.minimum(filled_mw[at], 0),
-            "intraday_battery_mw": battery_mw[at]
-            + orders.battery_mw[at] * filled_mw[at] / orders.sell_mw[at],
+            "intraday_sold_mw": sold_mw + np.maximum(filled_mw, 0),
+            "intraday_bought_mw": bought_mw - np.minimum(filled_mw, 0),
+            "intraday_battery_mw": battery_mw
+            + orders.battery_mw * filled_mw / np.where(filled_mw, orders.sell_mw, 1),
         }
-        return [Facts.known_at(known.now, name, span.start + at, values) for name, values in totals.items()]
+        facts = [
+            Facts.known_at(known.now, name, span.start + at, values[at]) for name, values in totals.items()
+        ]
+        paid_eur_h = (
+            fill(truth.series("intraday_paid_eur_h", span), (sold_mw - bought_mw) * fill(spot, 0))
+            + filled_mw * price
+        )
+        paid = Facts.as_published("intraday_paid_eur_h", span.start + at, paid_eur_h[at])
+        facts.append(
+            paid if self.actual_prices else Facts.known_at(known.now, paid.name, paid.quarters, paid.values)
+        )
+        store.write(
+            known.now, facts, [replace(batch, status="cleared"), PaperFills(batch.key, filled_mw, price)]
+        )
+
+    def _market(self, known: StoreView, batch: OrderBatch, traded_mw: Floats) -> tuple[Floats, Floats]:
+        """The price that each order meets, and the MW left for it. Live, the day-ahead price stands in."""
+        span, markets, truth = batch.orders.span, self.settings.markets, self.actual_prices or known
+        spot, price, volume_mw = (
+            truth.series(name, span)
+            for name in ("day_ahead_eur_mwh", f"{batch.market}_eur_mwh", f"{batch.market}_volume_mw")
+        )
+        if not self.actual_prices:
+            price = fill(price, spot) if batch.auction else spot
+        room_mw = fill(
+            markets.intraday.max_volume_share * volume_mw,
+            0 if f"{batch.market}_volume_mw" in self._in_history else np.inf,
+        )
+        if batch.auction:
+            return price, room_mw
+        return standing_price_eur_mwh(batch, spot, price, markets), room_mw - traded_mw
+
+    @cached_property
+    def _in_history(self) -> set[str]:
+        """The intraday series that a backtest has at all. A gap in one of them means that nothing traded."""
+        names = (name for name in SERIES if name.startswith(("intraday_", "ida")))
+        return {name for name in names if self.actual_prices and self.actual_prices.extent(name)}
 
     def _awards(self, known: StoreView, offer: CapacityOffer) -> list[Facts] | None:
         """None until the offer's prices are there. If delivery comes first, it lapses."""

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from connectors.files import read_history
 from scheduler.config.loading.load import load_settings
-from scheduler.reports.ledger import write_ledger
+from scheduler.reports.ledger import write_ledger, write_trades
 from scheduler.studies.backtest.run import run_backtest
 from scheduler.support.logs import configure_logging
 
@@ -21,6 +21,9 @@ WINDOWS = {
         "no2-site": ("2025-01-01", "2025-11-30"),
         "se3": ("2025-01-01", "2025-12-31"),
         "dk1": ("2021-03-01", "2021-12-31"),
+        "se2": ("2025-01-01", "2025-09-29"),
+        "dk1-battery": ("2025-04-01", "2025-12-31"),
+        "fi-battery": ("2025-08-23", "2026-08-22"),
     },
     # Settings are chosen on these days alone.
     "training": {
@@ -28,6 +31,8 @@ WINDOWS = {
         "no2-site": ("2024-09-01", "2024-12-31"),
         "se3": ("2024-03-01", "2024-12-31"),
         "dk1": ("2021-01-15", "2021-02-28"),
+        "se2": ("2024-03-01", "2024-12-31"),
+        "dk1-battery": ("2025-03-12", "2025-03-31"),
     },
 }
 DAY_AHEAD_ONLY = "markets.intraday.enabled=false"
@@ -44,7 +49,8 @@ def folder(case):
 
 @cache
 def history(case):
-    return [facts for path in sorted(folder(case).glob("*.csv.gz")) for facts in read_history(path).facts]
+    paths = [*sorted(folder(case).glob("*.csv.gz")), *folder("auctions").glob(f"{case}.csv.gz")]
+    return [facts for path in paths for facts in read_history(path).facts]
 
 
 def backtest(case, *overrides, window="test", out=None):
@@ -59,6 +65,7 @@ def audited(case, *overrides, window="test"):
     with tempfile.TemporaryDirectory() as name:
         result = backtest(case, *overrides, window=window, out=Path(name))
         write_ledger(Path(name), result.span, result.ledger, result.summary)
+        write_trades(Path(name), result.trades)
         files = folder(case) / "park.yaml", folder(case) / "history.csv.gz", name
         command = [sys.executable, REFERENCE / "tools" / "audit.py", *files, *overrides]
         verdict = subprocess.run(command, capture_output=True, text=True)

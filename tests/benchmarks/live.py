@@ -31,7 +31,7 @@ from tests.support import DAY, ROOT, cet
 def lived_in(folder, days):
     """The starter park with `days` of history. The two days from its clock on become known as they pass."""
     configure_logging(Log(level="error"))
-    settings = load_settings(ROOT / "config.yaml", [f"state_dir={folder}"])
+    settings = load_settings(ROOT / "config.yaml", [f"state_dir={folder}", "markets.day_ahead.blocks=true"])
     store, synthetic, clock = (
         StateDir(folder).open_store(),
         SyntheticData(settings.park),

@@ -22,7 +22,7 @@ REDISPATCH, RAINFLOW = "redispatch.enabled=true", "park.battery.wear.model=rainf
 FCR, CAPACITY, ENERGY = (
     f"markets.{market}.enabled=true" for market in ("fcr", "mfrr_capacity", "mfrr_energy")
 )
-STRICT = "strategy.off_position_penalty_eur_mwh=5000"
+BLOCKS, UNGUARDED = "markets.day_ahead.blocks=true", "strategy.guard_margin_eur_mwh=5000"
 PRODUCTS = (
     "fcr_n",
     "fcr_d_up",
@@ -37,7 +37,9 @@ PRODUCTS = (
 
 def pairs(case, *overrides):
     """With the battery and without. What concerns only the battery is left out of the second."""
-    alone = [DETERMINISTIC if each == FIRMING else each for each in overrides if each != STRICT]
+    alone = [
+        DETERMINISTIC if each == FIRMING else each for each in overrides if each not in (BLOCKS, UNGUARDED)
+    ]
     return (case, *overrides), (case, *alone, NO_BATTERY)
 
 
@@ -47,7 +49,7 @@ def alone(case, *overrides):
 
 def every_case(*strategy):
     """The cases with intraday prices run without that market and with it."""
-    markets = {case: [(DAY_AHEAD_ONLY,), ()] if case.startswith("no2") else [()] for case in WINDOWS["test"]}
+    markets = {case: [(DAY_AHEAD_ONLY,), ()] if case.startswith("no2") else [()] for case in KNOWN_EUR}
     return [pairs(case, *each, *strategy) for case in markets for each in markets[case]]
 
 
@@ -70,7 +72,16 @@ TABLES = {
     "deterministic": every_case(DETERMINISTIC),
     "firming": every_case(FIRMING),
     "hourly": [alone("no2-site", DETERMINISTIC, "schedule.intraday=10 * * * *")],
-    "strict": [pairs("no2", DAY_AHEAD_ONLY, STRICT), pairs("se3", STRICT)],
+    "blocks": [pairs("no2", DAY_AHEAD_ONLY, BLOCKS), pairs("se3", BLOCKS)],
+    "unguarded": [pairs("no2", DAY_AHEAD_ONLY, UNGUARDED), pairs("se3", UNGUARDED)],
+    "auctions": [pairs("no2", "markets.intraday.timing=auctions")],
+    "other-cases": [
+        alone(case, f"markets.intraday.enabled={trading}", *strategy)
+        for case in WINDOWS["test"]
+        for trading in ("false", "true")
+        for strategy in ((), (DETERMINISTIC,))
+        if not case.startswith("no2") and (trading == "true" or case not in KNOWN_EUR)
+    ],
 }
 
 
@@ -84,7 +95,7 @@ def line(run, own, base):
     text = f"{' '.join(run)}\n    profit {own['profit_eur']:,.0f}  imbalance {own['imbalance_mwh']:,.0f} MWh"
     text += f"  curtailed {own['curtailed_mwh']:,.0f} MWh  cycles {own['cycles']:.0f}  wear {own['wear_eur']:,.0f}"
     text += f"  worst 5% of days {own['worst_eur']:,.0f}  off set-point {own['setpoint_error_mwh']:,.0f} MWh"
-    text += f"  missed gates {own['missed_gates']}  fallbacks {own['fallbacks']}  {own['audit']}"
+    text += f"  missed gates {own['missed_gates']}  fallbacks {own['fallbacks']}  breaches {own['limit_breaches']}  {own['audit']}"
     if base:
         uplift_eur, (known, known_alone) = own["profit_eur"] - base["profit_eur"], KNOWN_EUR[run[0]]
         text += f"\n    without battery {base['profit_eur']:,.0f}, {base['imbalance_mwh']:,.0f} MWh, {base['audit']}"

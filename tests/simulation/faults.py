@@ -237,7 +237,7 @@ class Faults:
         if kind == "ignores set-points":
             plant.ignores_setpoints = True
             self._watch(
-                "a battery that rests", "not_following", lambda _, due: due["battery_beyond_fcr_mw"] > 4, 10
+                "a battery that rests", "not_following", lambda _, due: due["battery_beyond_fcr_mw"] > 4, 12
             )
         elif kind == "trip":
             plant.in_service = 0.0

@@ -1,5 +1,6 @@
 """Day-ahead curves: how they are built, checked and cleared."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,6 +65,17 @@ class Envelope:
     kept_mw: Floats
 
 
+def with_steps_at(
+    from_eur_mwh: Floats, prices: Sequence[float], *volumes_mw: Floats
+) -> tuple[Floats, list[Floats]]:
+    """The same curves, with further steps that start at these prices. The first starts at minus infinity."""
+    quarters = len(from_eur_mwh)
+    starts = np.sort(np.column_stack((from_eur_mwh[:, 1:], np.tile(prices, (quarters, 1)))), axis=1)
+    starts = np.column_stack((np.full(quarters, -np.inf), starts))
+    step = (starts[:, :, None] >= from_eur_mwh[:, None, 1:]).sum(axis=2)
+    return starts, [np.take_along_axis(mw, step, axis=1) for mw in volumes_mw]
+
+
 def build_curves(
     from_eur_mwh: Floats,
     sell_mw: Floats,
@@ -77,11 +89,7 @@ def build_curves(
     tick, quarters = markets.price_tick_eur_mwh, len(sell_mw)
     # A tick above, so that a price of exactly that sells nothing.
     sells_from = np.floor(curtail_below_eur_mwh / tick + 1e-6) * tick + tick
-    starts = np.sort(np.column_stack((from_eur_mwh[:, 1:], np.full(quarters, sells_from))), axis=1)
-    starts = np.column_stack((np.full(quarters, -np.inf), starts))
-    step = (starts[:, :, None] >= from_eur_mwh[:, None, 1:]).sum(axis=2)
-    battery = np.take_along_axis(battery_mw, step, axis=1)
-    total = np.take_along_axis(sell_mw, step, axis=1)
+    starts, (total, battery) = with_steps_at(from_eur_mwh, [sells_from], sell_mw, battery_mw)
     total = np.maximum.accumulate(
         np.where(starts >= sells_from, total, np.minimum(battery + envelope.kept_mw[:, None], total)), axis=1
     )
@@ -110,7 +118,8 @@ def check_curves(curves: Curves, envelope: Envelope, markets: Markets) -> None:
         <= prices.min()
         <= prices.max()
         <= rules.price_cap_eur_mwh,
-        "has too many points": 2 * prices.shape[1] <= rules.max_points,
+        "has too many points": 2 + 2 * (np.diff(volumes, axis=1) != 0).sum(axis=1).max(initial=0)
+        <= rules.max_points,
         "sells more than the park can deliver": (volumes <= high + slack_mw).all(),
         "buys more than the park can take": (volumes >= low - slack_mw).all(),
     }

@@ -1,12 +1,18 @@
 """The day-ahead decision."""
 
 from dataclasses import astuple, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from models.bidding.energy.block_choice import best_groups, check_groups
+from models.bidding.energy.blocks import BlockGroup, cleared_mw
 from models.bidding.energy.curves import Curves, Envelope, build_curves, check_curves
+from models.bidding.energy.guards import Guards, check_guards, guarded_steps, guards_for
 from models.bidding.energy.records import Expectation
-from models.bidding.energy.stochastic import curve_steps
+from models.bidding.energy.stochastic import curve_steps, sale_range_mw
+from models.bidding.energy.trials import closing_value, tried_profit_eur
 from models.core.arrays import Floats, window
 from models.core.calendar import QUARTER_H
 from models.dispatch.highs import Solver
@@ -22,64 +28,103 @@ _LIKE_A_SHORTFALL = row_of("fcr_d_up")
 _CHANCE_OF_USE = 0.375
 
 
+class DayAheadPlan(NamedTuple):
+    curves: Curves
+    expected: Expectation
+    guards: Guards
+    groups: tuple[BlockGroup, ...] = ()
+
+
 def plan_day_ahead(
-    inputs: PlanningInputs, scenarios: Scenarios | None, solver: Solver
-) -> tuple[Curves, Expectation]:
-    """With scenarios the curves may depend on the price. `firming` keeps the battery out of the market."""
+    inputs: PlanningInputs, scenarios: Scenarios | None, solver: Solver, trials: Scenarios | None = None
+) -> DayAheadPlan:
+    """With `scenarios` the curves may depend on the price. With `trials`, blocks are tried against them.
+
+    `firming` keeps the battery out of the market.
+    """
     if inputs.strategy.name == "firming":
         return bid_generation_only(inputs)
-    day, inputs = (
-        slice(len(inputs.decided)),
-        replace(inputs, plant=inputs.plant.resting(inputs.paused)),
-    )
-    if scenarios:
-        curves = checked_curves(inputs, *curve_steps(inputs, scenarios, envelope(inputs), solver))
-        plan = make_plan(_as_cleared(inputs, curves).problem(np.zeros(inputs.size, dtype=bool)), solver)
+    inputs = replace(inputs, plant=inputs.plant.resting(inputs.paused))
+    outlook = scenarios or trials
+    guards, plan = guards_for(inputs, outlook.price_eur_mwh if outlook else None), None
+    if scenarios and (inputs.park.battery.power_mw or not np.array_equal(*sale_range_mw(inputs))):
+        curves = checked_curves(inputs, *curve_steps(inputs, scenarios, envelope(inputs), solver), guards)
     else:
         problem = inputs.problem()
         plan = make_plan(
             _holding_back(inputs, problem) if inputs.strategy.imbalance_reserve else problem, solver
         )
-        curves = one_step_curves(inputs, plan.battery_mw[day])
-    return curves, expect(inputs, curves, plan.soc_mwh[day], plan.stored_value_eur_mwh[day])
-
-
-def _as_cleared(inputs: PlanningInputs, curves: Curves) -> PlanningInputs:
-    """The inputs after the curves have cleared at the forecast price."""
-    cleared = curves.clear(inputs.forecasts.prices.day_ahead_eur_mwh[: len(curves)], inputs.markets)
-    sold_mw, battery_mw = (window(mw, 0, range(inputs.size), 0) for mw in cleared)
-    return replace(
-        inputs,
-        position=replace(
-            inputs.position,
-            day_ahead_mw=sold_mw + inputs.park.own_consumption_mw,
-            day_ahead_battery_mw=battery_mw,
-        ),
+        curves = one_step_curves(inputs, plan.battery_mw[: len(inputs.decided)], guards)
+    curves, groups = _or_blocks(inputs, curves, guards, trials, solver) if trials else (curves, ())
+    sold = cleared_mw(
+        curves, groups, inputs.forecasts.prices.day_ahead_eur_mwh[: len(curves)], inputs.markets
+    )
+    if groups or not plan:
+        plan = make_plan(_as_cleared(inputs, *sold).problem(np.zeros(inputs.size, dtype=bool)), solver)
+    day = slice(len(curves))
+    return DayAheadPlan(
+        curves, expect(inputs, *sold, plan.soc_mwh[day], plan.stored_value_eur_mwh[day]), guards, groups
     )
 
 
-def bid_generation_only(inputs: PlanningInputs) -> tuple[Curves, Expectation]:
+def _or_blocks(
+    inputs: PlanningInputs, curves: Curves, guards: Guards, trials: Scenarios, solver: Solver
+) -> tuple[Curves, tuple[BlockGroup, ...]]:
+    """Groups beside a curve for the generation, if they are expected to earn more than `curves`."""
+    generation, end_value = (
+        one_step_curves(inputs, np.zeros(len(curves)), guards),
+        closing_value(inputs, solver),
+    )
+    groups = best_groups(inputs, generation, guards, trials.price_eur_mwh[:, : len(curves)], end_value)
+    check_groups(groups, generation, inputs)
+    tried_eur = partial(tried_profit_eur, inputs, trials=trials, end_value=end_value)
+    return (
+        (generation, groups)
+        if groups and tried_eur(generation, groups) > tried_eur(curves, ())
+        else (curves, ())
+    )
+
+
+def _as_cleared(inputs: PlanningInputs, *volumes_mw: Floats) -> PlanningInputs:
+    """The inputs once this much is sold, and the second of it is the battery's."""
+    sold_mw, battery_mw = (window(mw, 0, range(inputs.size), 0) for mw in volumes_mw)
+    position = replace(
+        inputs.position,
+        day_ahead_mw=sold_mw + inputs.park.own_consumption_mw,
+        day_ahead_battery_mw=battery_mw,
+    )
+    # At the default penalty, one step that cannot be delivered would set the value of stored energy all day.
+    strategy = inputs.strategy.model_copy(
+        update={"off_position_penalty_eur_mwh": inputs.strategy.undelivered_penalty_eur_mwh}
+    )
+    return replace(inputs, position=position, strategy=strategy)
+
+
+def bid_generation_only(inputs: PlanningInputs) -> DayAheadPlan:
     """Needs no solver."""
-    idle = np.zeros(len(inputs.decided))
-    curves = one_step_curves(inputs, idle)
-    return curves, expect(inputs, curves, idle + inputs.battery.soc_mwh, idle + np.nan)
+    idle, guards = np.zeros(len(inputs.decided)), guards_for(inputs)
+    curves = one_step_curves(inputs, idle, guards)
+    sold = curves.clear(inputs.forecasts.prices.day_ahead_eur_mwh[: len(idle)], inputs.markets)
+    return DayAheadPlan(curves, expect(inputs, *sold, idle + inputs.battery.soc_mwh, idle + np.nan), guards)
 
 
-def one_step_curves(inputs: PlanningInputs, battery_mw: Floats) -> Curves:
+def one_step_curves(inputs: PlanningInputs, battery_mw: Floats, guards: Guards) -> Curves:
     sell_mw = inputs.forecasts.generation.total_mw[: len(battery_mw)] + battery_mw
-    return checked_curves(inputs, np.zeros((len(sell_mw), 1)), sell_mw[:, None], battery_mw[:, None])
+    return checked_curves(inputs, np.zeros((len(sell_mw), 1)), sell_mw[:, None], battery_mw[:, None], guards)
 
 
 def checked_curves(
-    inputs: PlanningInputs, from_eur_mwh: Floats, sell_mw: Floats, battery_mw: Floats
+    inputs: PlanningInputs, from_eur_mwh: Floats, sell_mw: Floats, battery_mw: Floats, guards: Guards
 ) -> Curves:
     """From what the plant is to deliver. The curves sell that less the site's own consumption."""
     markets, own_mw = inputs.markets, inputs.park.own_consumption_mw
     bounds = Envelope(*(mw - own_mw for mw in astuple(envelope(inputs))))
-    curves = build_curves(
-        from_eur_mwh, sell_mw - own_mw, battery_mw, inputs.curtail_below_eur_mwh, bounds, markets
+    starts, sell_mw, battery_mw = guarded_steps(
+        from_eur_mwh, sell_mw, battery_mw, guards, sale_range_mw(inputs)
     )
+    curves = build_curves(starts, sell_mw - own_mw, battery_mw, inputs.curtail_below_eur_mwh, bounds, markets)
     check_curves(curves, bounds, markets)
+    check_guards(curves, guards, markets.volume_tick_mw)
     return curves
 
 
@@ -106,10 +151,11 @@ def _holding_back(inputs: PlanningInputs, problem: Problem) -> Problem:
     return replace(problem, offering=Offering(value, most_mw, len(inputs.decided), hourly=False))
 
 
-def expect(inputs: PlanningInputs, curves: Curves, soc_mwh: Floats, stored_value: Floats) -> Expectation:
-    day, park, generation = slice(len(curves)), inputs.park, inputs.forecasts.generation
+def expect(
+    inputs: PlanningInputs, sell_mw: Floats, battery_mw: Floats, soc_mwh: Floats, stored_value: Floats
+) -> Expectation:
+    day, park, generation = slice(len(sell_mw)), inputs.park, inputs.forecasts.generation
     price = inputs.forecasts.prices.day_ahead_eur_mwh[day]
-    sell_mw, battery_mw = curves.clear(price, inputs.markets)
     on_export, on_import = tariff_rates_eur_mwh(park.grid, price)
     costs = (np.where(sell_mw > 0, on_export, on_import) + inputs.sale_fees_eur_mwh) * np.abs(sell_mw)
     costs += inputs.battery.wear_eur_mwh * np.abs(battery_mw)

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.bidding.energy.records import Orders
-from models.core.arrays import Bools, Floats, down_to_tick, fill, to_tick
+from models.bidding.energy.records import OrderBatch, Orders
+from models.core.arrays import Bools, Floats, down_to_tick, to_tick
 from models.core.errors import PlanError
 from models.dispatch.highs import Solver
 from models.dispatch.problem import Plan, Problem
 from models.dispatch.solve import make_plan
-from models.markets.rules import Markets
+from models.markets.rules import Markets, is_late_trading
 from models.planning.inputs import PlanningInputs
 
 
@@ -106,15 +106,19 @@ def check_orders(orders: Orders, inputs: PlanningInputs, trading: Bools) -> None
             raise PlanError(f"an order {fault}")
 
 
-def paper_fills_mw(
-    orders: Orders, average_eur_mwh: Floats, volume_mw: Floats, traded_mw: Floats, markets: Markets
+def standing_price_eur_mwh(
+    batch: OrderBatch, day_ahead_eur_mwh: Floats, average_eur_mwh: Floats, markets: Markets
 ) -> Floats:
-    """An order fills at the hour's average, worsened by the half spread, if that meets its limit.
+    """What a continuous order would have met when it was placed, after the half spread. NaN if nothing traded."""
+    late = is_late_trading(batch.issued_at, batch.orders.span)
+    price = np.where(late | np.isnan(average_eur_mwh), average_eur_mwh, day_ahead_eur_mwh)
+    return price - np.sign(batch.orders.sell_mw) * markets.intraday.half_spread_eur_mwh
 
-    All fills in a quarter, `traded_mw` so far, stay within a share of the market's volume.
-    """
-    rules, side = markets.intraday, np.sign(orders.sell_mw)
-    meets = side * (average_eur_mwh - side * rules.half_spread_eur_mwh - orders.limit_eur_mwh) >= -1e-9
-    room_mw = np.maximum(fill(rules.max_volume_share * volume_mw, np.inf) - traded_mw, 0)
-    size_mw = np.where(meets, np.minimum(np.abs(orders.sell_mw), room_mw), 0)
-    return down_to_tick(side * size_mw, markets.volume_tick_mw)
+
+def paper_fills_mw(orders: Orders, price_eur_mwh: Floats, room_mw: Floats, markets: Markets) -> Floats:
+    """An order fills if the price meets its limit, as far as the market has room."""
+    side = np.sign(orders.sell_mw)
+    meets = side * (price_eur_mwh - orders.limit_eur_mwh) >= -1e-9
+    return down_to_tick(
+        side * np.where(meets, np.minimum(np.abs(orders.sell_mw), room_mw.clip(0)), 0), markets.volume_tick_mw
+    )

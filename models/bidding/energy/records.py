@@ -6,11 +6,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from models.bidding.energy.blocks import BlockGroup
 from models.bidding.energy.curves import Curves
+from models.bidding.energy.guards import Guards
 from models.bidding.submission import Submission
 from models.core.arrays import Floats, Ints
 from models.core.calendar import day_of, start_of, utc_text
 from models.forecast.forecasts import GenerationForecast
+from models.markets.rules import AUCTION_RESULT_DELAY
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,8 @@ class Expectation:
 class DayAheadBid(Submission):
     """`constraints_digest` stands for the settings, overrides and reserves that the bid was made under.
 
-    `cold_start` says what history it lacked, if any.
+    `cold_start` says what history it lacked, if any. With blocks, the curves leave out what those
+    trade. `groups` is None if the bid has no block file.
     """
 
     KIND: ClassVar[str] = "day_ahead_bid"
@@ -42,6 +46,8 @@ class DayAheadBid(Submission):
     expected: Expectation
     constraints_digest: str = ""
     cold_start: str | None = None
+    guards: Guards | None = None
+    groups: tuple[BlockGroup, ...] | None = None
 
     @property
     def key(self) -> str:
@@ -85,9 +91,21 @@ class Orders:
 
 @dataclass(frozen=True, kw_only=True)
 class OrderBatch(Submission):
+    """`auction` is the number of the intraday auction that it is for, unless it is for continuous trading."""
+
     KIND: ClassVar[str] = "intraday_orders"
     orders: Orders
     expires_at: datetime
+    auction: int | None = None
+
+    @property
+    def market(self) -> str:
+        return f"ida{self.auction}" if self.auction else "intraday"
+
+    @property
+    def decided_at(self) -> datetime:
+        """From then on, its outcome can be known."""
+        return self.expires_at + AUCTION_RESULT_DELAY if self.auction else self.expires_at
 
     @property
     def is_empty(self) -> bool:
@@ -100,3 +118,14 @@ class OrderBatch(Submission):
     @property
     def key(self) -> str:
         return utc_text(self.issued_at)
+
+
+@dataclass(frozen=True)
+class PaperFills:
+    """What a batch traded on paper, with a value for each of its quarters. Jobs do not read it."""
+
+    KIND: ClassVar[str] = "paper_fills"
+
+    key: str
+    sell_mw: Floats
+    price_eur_mwh: Floats

@@ -40,15 +40,14 @@ def curve_steps(
 def scenario_problem(inputs: PlanningInputs, scenarios: Scenarios, envelope: Envelope) -> Problem:
     strategy, generation, price = inputs.strategy, inputs.forecasts.generation, scenarios.price_eur_mwh
     surplus, deficit = _imbalance_premiums(inputs, scenarios)
-    low_mw = generation.quantile_mw(_LOWEST_SALE * (1 - strategy.risk_weight))
-    high_mw = generation.quantile_mw(_HIGHEST_SALE)
+    low_mw, high_mw = sale_range_mw(inputs)
     later = np.zeros(inputs.size - len(inputs.decided))
     auction = Auction(
         step_from_eur_mwh=_step_starts(inputs, scenarios),
         low_mw=np.concatenate((envelope.low_mw, later)),
         high_mw=np.concatenate((envelope.high_mw, later)),
-        generation_low_mw=np.minimum(low_mw, generation.total_mw),
-        generation_high_mw=np.maximum(high_mw, generation.total_mw),
+        generation_low_mw=low_mw,
+        generation_high_mw=high_mw,
     )
     bid = np.arange(inputs.size) < len(inputs.decided)
     withheld = price < inputs.curtail_below_eur_mwh  # the written curve sells no generation there
@@ -77,6 +76,22 @@ def scenario_problem(inputs: PlanningInputs, scenarios: Scenarios, envelope: Env
     )
 
 
+def _errors_cost_alike(inputs: PlanningInputs) -> bool:
+    """An error that is traded costs the same both ways. Under one price, leaning either way is a bet on that price."""
+    return inputs.markets.intraday.enabled or inputs.markets.imbalance.pricing == "single"
+
+
+def sale_range_mw(inputs: PlanningInputs) -> tuple[Floats, Floats]:
+    """Where errors cost alike, the point forecast is sold. Left free, the sale would go to the median of a
+    skewed band, and the park would be long in calms and short in gales.
+    """
+    generation, caution = inputs.forecasts.generation, inputs.strategy.risk_weight
+    low_mw = np.minimum(generation.quantile_mw(_LOWEST_SALE * (1 - caution)), generation.total_mw)
+    if _errors_cost_alike(inputs):
+        return low_mw if caution else generation.total_mw, generation.total_mw
+    return low_mw, np.maximum(generation.quantile_mw(_HIGHEST_SALE), generation.total_mw)
+
+
 def _imbalance_premiums(inputs: PlanningInputs, scenarios: Scenarios) -> tuple[Floats, Floats]:
     """What a surplus gets and a deficit pays, relative to the scenario's price.
 
@@ -85,8 +100,7 @@ def _imbalance_premiums(inputs: PlanningInputs, scenarios: Scenarios) -> tuple[F
     """
     nothing = np.zeros(inputs.size)
     surplus, deficit = inputs.imbalance_prices_eur_mwh(nothing, nothing)
-    # An error that is traded costs the same both ways. Under one price, leaning either way is a bet on that price.
-    if inputs.markets.intraday.enabled or inputs.markets.imbalance.pricing == "single":
+    if _errors_cost_alike(inputs):
         deficit = (deficit - surplus) / 2
         surplus = -deficit
     rank = scenarios.generation_mw[:, : len(inputs.decided)].sum(axis=1).argsort().argsort()

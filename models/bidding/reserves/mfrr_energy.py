@@ -30,6 +30,7 @@ class BiddingState:
     """The plan from the coming quarter to where trades could restore the battery, and what it already owes.
 
     `cycles_left_mwh` is, for each quarter, the throughput that the plan leaves of its day's limit.
+    `traded_mw` is what the battery has sold.
     """
 
     park: Park
@@ -40,6 +41,7 @@ class BiddingState:
     committed_mw: Floats
     calm_generation_mw: Floats
     cycles_left_mwh: Floats
+    traded_mw: Floats
 
 
 def free_mw(state: BiddingState, committed_mw: Floats, at: int) -> Floats:
@@ -48,6 +50,8 @@ def free_mw(state: BiddingState, committed_mw: Floats, at: int) -> Floats:
     headroom = ReserveHeadroom.of(committed_mw, park.battery)
     floor_mwh, ceiling_mwh = state.battery.window_mwh(park)
     later_mwh, battery_mw = trajectory.soc_mwh[at + 1 :], trajectory.battery_mw[at]
+    # Once activated, the battery drops whatever the plan had it do in this quarter beside its trades.
+    untraded_mwh = (battery_mw - state.traded_mw[at]) * QUARTER_H
     export_mw = trajectory.generation_mw[at] + battery_mw
     spare_mwh = (
         later_mwh - floor_mwh - headroom.above_floor_mwh[at:]
@@ -60,7 +64,10 @@ def free_mw(state: BiddingState, committed_mw: Floats, at: int) -> Floats:
         for limit in (plant.discharge_mw, plant.charge_mw, plant.export_mw, plant.import_mw)
     )
     left_mwh = state.cycles_left_mwh[at] - headroom.activatable_mw.sum() * QUARTER_H
-    spare_mwh, room_mwh = min(spare_mwh, left_mwh), min(room_mwh, left_mwh)
+    spare_mwh, room_mwh = (
+        min(spare_mwh + min(untraded_mwh, 0), left_mwh),
+        min(room_mwh - max(untraded_mwh, 0), left_mwh),
+    )
     up_mw = min(out_mw - max(battery_mw, 0), export_limit_mw - max(export_mw, 0)) - headroom.up_mw[at]
     calm_mw = min(state.calm_generation_mw[at], trajectory.generation_mw[at])
     grid_mw = import_limit_mw + calm_mw + battery_mw - headroom.down_mw[at] - headroom.generation_mw[at]

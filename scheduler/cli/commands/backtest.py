@@ -72,11 +72,11 @@ def backtest(
     *,
     flags: Flags,
 ) -> None:
-    """Replay history through the live jobs, and write ledger.csv, summary.json and report.html."""
+    """Replay history through the live jobs, and write ledger.csv, trades.csv, summary.json and report.html."""
     settings = load(config, quiet(overrides))
     from scheduler.cli.summary_text import summary_text
     from scheduler.reports.backtest.report import write_report
-    from scheduler.reports.ledger import clear_kept_bids, write_ledger
+    from scheduler.reports.ledger import clear_kept_bids, write_ledger, write_trades
     from scheduler.studies.backtest.run import run_backtest
     from scheduler.studies.compare import comparing
 
@@ -92,6 +92,7 @@ def backtest(
         )
         summary = result.summary | (comparison(result) if comparison else {})
     write_ledger(out, result.span, result.ledger, summary)
+    write_trades(out, result.trades)
     write_report(
         out / "report.html",
         result.days,
@@ -101,7 +102,11 @@ def backtest(
         settings.strategy,
         redispatch=settings.redispatch.enabled,
     )
-    print(summary_text(summary), f"Written to {out}: report.html, ledger.csv and summary.json", sep="\n")
+    print(
+        summary_text(summary),
+        f"Written to {out}: report.html, ledger.csv, trades.csv and summary.json",
+        sep="\n",
+    )
 
 
 def register(app: typer.Typer) -> None:

@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from models.core.arrays import Floats, fill, indices, interpolate, window
+from models.core.arrays import Floats, fill, indices, interpolate, mean_or, window
 from models.core.calendar import (
     ONE_DAY,
     QUARTERS_PER_DAY,
@@ -31,6 +31,7 @@ from models.forecast.prices.days import as_days, day_number, days_before, from_d
 from models.forecast.prices.imbalance import ImbalanceModel, fit_imbalance
 from models.forecast.prices.intraday import IntradayModel, fit_intraday
 from models.forecast.scenarios import PastDays
+from models.markets.rules import is_late_trading
 from scheduler.config.settings import Settings
 from scheduler.forecasting.prices.price_days import read_drivers, read_price_days
 from scheduler.store.base import StoreView
@@ -65,15 +66,18 @@ class PriceForecaster:
         self.learned = _Learned(
             model,
             fit_imbalance(spot, imbalance, self._settings.markets.imbalance),
-            fit_intraday(indices(recent), spot, intraday, volume),
+            fit_intraday(indices(recent), spot, intraday, volume)
+            if self._settings.markets.intraday.timing == "continuous"
+            else _auction_model(known, recent),
         )
 
     def forecast(self, known: StoreView, span: range, needed: range) -> tuple[PriceForecast, FallbackStatus]:
         learned = self.learned
         price, fallback = self.day_ahead(known, span, needed)
+        late = learned.intraday.price_eur_mwh(indices(span), price, _last_surprise(known, learned.intraday))
         return PriceForecast(
             price,
-            learned.intraday.price_eur_mwh(indices(span), price, _last_surprise(known, learned.intraday)),
+            np.where(is_late_trading(known.now, span), late, price),
             *learned.imbalance.premiums_eur_mwh(price),
             learned.imbalance.surplus_tail_eur_mwh,
             learned.imbalance.deficit_tail_eur_mwh,
@@ -164,6 +168,12 @@ def _first_unpriced(past: Floats, history: range, today: date) -> date | None:
     present = np.flatnonzero(~np.isnan(past))
     day = day_of(start_of(history.start + present[-1])) + ONE_DAY if len(present) else None
     return day if day and day >= today else None
+
+
+def _auction_model(known: StoreView, recent: range) -> IntradayModel:
+    """The auctions are expected to clear at the day-ahead price, with their usual volume."""
+    volumes_mw = np.concatenate([known.series(f"ida{number}_volume_mw", recent) for number in (1, 2, 3)])
+    return IntradayModel(volume_mw=mean_or(volumes_mw, np.nan))
 
 
 def _last_surprise(known: StoreView, model: IntradayModel) -> tuple[int, float] | None:

@@ -22,7 +22,7 @@ from scheduler.jobs.react import react
 from scheduler.store.incidents import Incident, ProblemKind
 from scheduler.store.sqlite import StoreError
 from scheduler.store.state_dir import StateDir
-from scheduler.support.fallbacks import cause_of, failed, is_bug
+from scheduler.support.fallbacks import cause_of, failed, is_bug, raising_bugs
 
 log = structlog.get_logger()
 
@@ -82,7 +82,7 @@ def act_on(context: JobContext, receipts: list[Receipt]) -> None:
     """Re-plan if the reports call for it. They are stored by now, so a failure here does not refuse them."""
     traded = any(receipt.get("markets") or receipt.get("activated") for receipt in receipts)
     try:
-        with StateDir(context.settings.state_dir).deciding():
+        with StateDir(context.settings.state_dir).deciding(), raising_bugs():
             react(context.clock(), context, traded=traded)
     except Exception as error:
         text = f"After a report, {failed('the re-plan', error).reason}."

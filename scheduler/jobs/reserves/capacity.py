@@ -7,9 +7,11 @@ import structlog
 from models.bidding.energy.records import Clearing
 from models.bidding.reserves.capacity import plan_capacity
 from models.bidding.reserves.records import CapacityOffer
+from models.core.arrays import Floats
 from models.core.calendar import ONE_DAY, at_local, day_of, day_span, quarter_of
 from models.forecast.forecasts import FallbackLevel, FallbackStatus
 from models.markets.reserve_products import no_reserves
+from models.planning.inputs import PlanningInputs
 from scheduler.context import JobContext
 from scheduler.execution.publishing import finish_interrupted, publish
 from scheduler.forecasting.prices.capacity import forecast_capacity
@@ -18,7 +20,8 @@ from scheduler.jobs.planning_inputs import gather_inputs, resting_until_managed
 from scheduler.portfolio.auctions import Auction, capacity_auctions
 from scheduler.portfolio.mismatches import disputed
 from scheduler.store.base import StoreView
-from scheduler.support.fallbacks import warn_of_fallback
+from scheduler.store.incidents import note_attempt
+from scheduler.support.fallbacks import failed, warn_of_fallback
 
 log = structlog.get_logger()
 
@@ -49,17 +52,14 @@ def offer_capacity(auction: Auction, now: datetime, context: JobContext, *, earl
         fallback &= FallbackStatus(FallbackLevel.GENERATION_ONLY, doubt)
         warn_of_fallback(auction.name, fallback, day=str(day))
     else:
-        later = [each.market for each in capacity_auctions(context.settings) if each.gate > auction.gate]
-        forecast = forecast_capacity(known, inputs.forecasts.span)
-        offered_mw, price = plan_capacity(
-            inputs,
-            forecast,
-            auction.market,
-            [market for market in later if market != auction.market],
-            day_span(day),
-            bool(clearing),
-            context.solver(gate),
-        )
+        try:
+            offered_mw, price = _planned(known, context, inputs, auction, cleared=bool(clearing))
+        except Exception as error:
+            fallback &= failed("the offer", error)
+            warn_of_fallback(auction.name, fallback, day=str(day))
+    note_attempt(
+        context.store, "capacity", fallback if not doubt and not fallback.battery_runs else FallbackStatus()
+    )
     if made and not offered_mw.any() and not fallback.battery_runs:
         return
     offer = CapacityOffer(
@@ -74,6 +74,22 @@ def offer_capacity(auction: Auction, now: datetime, context: JobContext, *, earl
     )
     if publish(now, context, offer):
         log.info("capacity offered", market=auction.market, day=str(day), mw_h=float(offered_mw.sum() / 4))
+
+
+def _planned(
+    known: StoreView, context: JobContext, inputs: PlanningInputs, auction: Auction, *, cleared: bool
+) -> tuple[Floats, Floats]:
+    today = day_of(known.now)
+    later = [
+        each.market
+        for each in capacity_auctions(context.settings)
+        if each.gate > auction.gate and each.market != auction.market
+    ]
+    forecast, solver = (
+        forecast_capacity(known, inputs.forecasts.span),
+        context.solver(at_local(today, auction.gate)),
+    )
+    return plan_capacity(inputs, forecast, auction.market, later, day_span(today + ONE_DAY), cleared, solver)
 
 
 def _doubt(known: StoreView, context: JobContext, day: date, clearing: Clearing | None) -> str | None:

@@ -44,6 +44,7 @@ from scheduler.portfolio.positions import (
     read_capacity,
     read_committed,
     read_overrides,
+    read_position,
 )
 from scheduler.store.base import StoreView
 from scheduler.store.incidents import note_attempt
@@ -162,6 +163,7 @@ def _bidding_state(
         committed_mw[:, : len(span)],
         generation.quantile_mw(settings.markets.mfrr_energy.generation_quantile),
         _cycles_left_mwh(battery, settings.park, span, targets),
+        read_position(known, span).battery_mw,
     )
     in_doubt = context.venue.has_unconfirmed_battery_orders(known, span) or disputed(known, span).any()
     return state, not in_doubt and not paused(overrides, known.now, bid).any()

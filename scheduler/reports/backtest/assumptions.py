@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from models.markets.rules import Markets, Strategy
+from models.markets.rules import Intraday, Markets, Strategy
 from models.plant.park import Park
 
 
@@ -64,6 +64,15 @@ def _strategy(strategy: Strategy, *, redispatch: bool) -> str:
     return f"{how}. Each decision sees only what was known at its time. Set-points are made anew {again}."
 
 
+def _fill_price(rules: Intraday) -> str:
+    if rules.timing == "auctions":
+        return "its auction's price"
+    return (
+        "the hour's average price within four hours of delivery, and at the day-ahead price before that, "
+        f"worsened by {rules.half_spread_eur_mwh:g} EUR/MWh"
+    )
+
+
 def _energy_markets(markets: Markets, *, trades_intraday: bool) -> Iterator[str]:
     intraday, imbalance = markets.intraday, markets.imbalance
     yield (
@@ -71,9 +80,9 @@ def _energy_markets(markets: Markets, *, trades_intraday: bool) -> Iterator[str]
         f"{markets.day_ahead.fee_eur_mwh:g} EUR/MWh."
     )
     yield (
-        f"An intraday order fills at the hour's average price, worsened by {intraday.half_spread_eur_mwh:g} EUR/MWh, "
-        f"if that meets its limit, up to {intraday.max_volume_share:.0%} of the traded volume. The fee is "
-        f"{intraday.fee_eur_mwh:g} EUR/MWh. Where the data has no intraday price, nothing fills."
+        f"An intraday order fills at {_fill_price(intraday)}, if that meets its limit, up to "
+        f"{intraday.max_volume_share:.0%} of the traded volume. The fee is {intraday.fee_eur_mwh:g} EUR/MWh. "
+        "Where the data has no intraday price, nothing fills."
         if trades_intraday
         else "Nothing is traded intraday."
     )

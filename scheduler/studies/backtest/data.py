@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from datetime import date
 
 import numpy as np
+import structlog
 
 from models.core.arrays import Floats, longest_gap
 from models.core.calendar import FOREVER, QUARTERS_PER_DAY, day_of, days_span, start_of
@@ -15,6 +16,8 @@ from scheduler.execution.clearing import bridged
 from scheduler.inputs.validation import split_and_report
 from scheduler.store.base import StoreView
 from scheduler.store.memory import MemoryStore
+
+log = structlog.get_logger()
 
 # A replay's own plant makes these, so measurements of the real one are left out.
 _SIMULATED = ("generation_mw", "battery_mw", "export_mw", "soc_mwh", "soc_pct")
@@ -75,3 +78,10 @@ def require_reserve_prices(truth: StoreView, settings: Settings, span: range) ->
     ]
     if faults:
         raise InputError("\n".join(faults))
+
+
+def warn_of_missing_auctions(truth: StoreView, settings: Settings, span: range) -> None:
+    rules, names = settings.markets.intraday, [f"ida{number}_eur_mwh" for number in (1, 2, 3)]
+    missing = [name for name in names if np.isnan(truth.series(name, span)).all()]
+    if rules.enabled and rules.timing == "auctions" and missing:
+        log.warning("the data lacks these auctions' prices, so nothing fills in them", series=missing)

@@ -7,6 +7,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from models.bidding.energy.day_ahead import checked_curves, expect
+from models.bidding.energy.guards import guards_for
 from models.bidding.energy.records import DayAheadBid
 from models.bidding.reserves.capacity import in_lots, open_offering
 from models.core.arrays import Floats, indices
@@ -178,7 +179,7 @@ def _bid(inputs: PlanningInputs, day: date, meters: dict[str, Floats], stored_va
         (meters["generation_mw"] + meters["battery_mw"])[:, None],
         inputs.markets.day_ahead.gate_for(day),
     )
-    curves = checked_curves(inputs, np.zeros_like(export_mw), export_mw, export_mw)
+    curves = checked_curves(inputs, np.zeros_like(export_mw), export_mw, export_mw, guards_for(inputs))
     curves = replace(curves, battery_mw=np.broadcast_to(meters["battery_mw"][:, None], curves.sell_mw.shape))
     return DayAheadBid(
         issued_at=gate - timedelta(hours=1),
@@ -188,5 +189,10 @@ def _bid(inputs: PlanningInputs, day: date, meters: dict[str, Floats], stored_va
         revision=1,
         strategy="perfect",
         curves=curves,
-        expected=expect(inputs, curves, meters["soc_mwh"], stored_value),
+        expected=expect(
+            inputs,
+            *curves.clear(inputs.forecasts.prices.day_ahead_eur_mwh, inputs.markets),
+            meters["soc_mwh"],
+            stored_value,
+        ),
     )

@@ -1,7 +1,7 @@
 """Runs the live jobs over history."""
 
 import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
@@ -21,9 +21,16 @@ from scheduler.forecasting.forecaster import Forecaster
 from scheduler.jobs.settle import settle_days
 from scheduler.jobs.timetable import decisions
 from scheduler.portfolio.positions import standing_bid
+from scheduler.portfolio.trades import Fill, paper_trades
 from scheduler.store.incidents import Incident, ProblemKind
 from scheduler.studies.backtest.clock import SimulatedClock, walk
-from scheduler.studies.backtest.data import available_mw, require, require_reserve_prices, store_of
+from scheduler.studies.backtest.data import (
+    available_mw,
+    require,
+    require_reserve_prices,
+    store_of,
+    warn_of_missing_auctions,
+)
 from scheduler.studies.backtest.perfect import run_perfect
 from scheduler.studies.backtest.plant import SimulatedPlant
 
@@ -38,6 +45,7 @@ class Backtest:
     missed_gates: int
     fallbacks: int
     limit_breaches: int = 0
+    trades: Sequence[Fill] = ()
 
     @property
     def ledger(self) -> Ledger:
@@ -74,6 +82,7 @@ def run_backtest(
     truth = store.as_of(FOREVER)
     require(truth, ["day_ahead_eur_mwh", *settings.park.production_series], first, last)
     require_reserve_prices(truth, settings, days_span(first, last))
+    warn_of_missing_auctions(truth, settings, days_span(first, last))
     clock = SimulatedClock(replay_start(first))
     outbox = Outbox(bids_under, settings.park, settings.markets, live=False) if bids_under else None
     context = JobContext(
@@ -88,6 +97,7 @@ def run_backtest(
         settings,
         days_span(first, last),
         truth.all(SettledDay, str(first), str(last)),
+        trades=list(paper_trades(truth, settings.park, days_span(first, last))),
         missed_gates=sum(bid is None for bid in bids),
         fallbacks=sum(bid.fallback.rung is not FallbackLevel.FULL for bid in bids if bid),
         limit_breaches=sum(each.kind is ProblemKind.LIMIT_BREACH for each in truth.all(Incident)),

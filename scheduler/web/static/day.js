@@ -9,6 +9,7 @@ const DayView = (() => {
   const RESULTS = { cleared: "Cleared", provisional: "Provisional", inferred: "Inferred" };
   const RESULT_NOTES = { provisional: "cleared at forecast prices", inferred: "no result has been reported" };
   const BID_FILES = { "day-ahead.xlsx": "Excel", "day-ahead.csv": "CSV", "day-ahead.nordpool.json": "Nord Pool JSON" };
+  const BLOCK_FILES = { "day-ahead-blocks.csv": "Blocks, CSV", "day-ahead-blocks.nordpool.json": "Blocks, Nord Pool JSON" };
   const RESERVES = [
     ["FCR-N", "fcr_n", 1],
     ["FCR-D up", "fcr_d_up", 1],
@@ -35,12 +36,27 @@ const DayView = (() => {
         ? tile(`${RESULTS[result]} sale`, sold, RESULT_NOTES[result] ?? (prices.length ? `mean price ${number(mean(prices), 1, "EUR/MWh")}` : ""))
         : tile("Result", "Not in yet", `gate ${Show.moment(gate)}`),
     ];
-    const buttons = Object.entries(BID_FILES).flatMap(([name, text]) =>
+    const buttons = Object.entries({ ...BID_FILES, ...BLOCK_FILES }).flatMap(([name, text]) =>
       files.filter((file) => file.name === name).map((file) => link(file, `↓ ${text}`, "button")));
     return [
       el("div", { className: "tiles" }, ...tiles),
       el("div", { className: "controls" }, ...buttons),
       bid.rung !== "full" && el("p", { className: "notice warn" }, `This is a fallback bid (${Show.words(bid.rung)}): ${bid.fallback}.`),
+    ];
+  }
+
+  function blockGroups({ blocks, result }) {
+    const period = (first, last) => `${Show.clock(first.start).slice(0, 5)} to ${Show.clock(last.end).slice(0, 5)}`;
+    const rows = [...new Set(blocks.map((block) => block.group))].map((name) => {
+      const own = blocks.filter((block) => block.group === name);
+      const taken = own.find((block) => block.accepted);
+      const outcome = taken ? `${taken.block}, ${period(taken, taken)}` : result ? "None" : "Not in yet";
+      return [name, String(own.length), period(own[0], own.at(-1)), number(own[0].sell_mwh, 1), number(own[0].price_eur_mwh, 2), outcome];
+    });
+    return [
+      el("h2", {}, "The battery's block orders"),
+      Show.muted("Submit these beside the curves, which leave the battery out. The auction accepts at most one block in each group."),
+      Show.table(["Group", "Blocks", "Within", "MWh", "Limit, EUR/MWh", "Accepted"], rows),
     ];
   }
 
@@ -196,6 +212,8 @@ const DayView = (() => {
   return {
     show(view) {
       Show.fill("bid", bidSummary(view));
+      byId("blocks").hidden = !view.blocks.length;
+      Show.fill("blocks", blockGroups(view));
       Show.fill("revisions", revisions(view));
       Show.fill("files", fileList(view));
       const { labels } = Charts.day(view.quarters.local_time);

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from connectors.common.serialise import fallback_fields, times_of
+from connectors.exchange.auction_api import Block, listed_blocks
 from models.accounting.settlement import ACTIVATION_PRODUCTS, SettledDay
 from models.bidding.energy.records import Clearing, DayAheadBid
 from models.core.arrays import Floats, fill
-from models.core.calendar import ONE_DAY, QUARTER_H, day_span, utc_text
+from models.core.calendar import ONE_DAY, QUARTER_H, day_span, start_of, utc_text
 from models.forecast.forecasts import LEVELS
 from models.markets.position import Position
 from models.markets.reserve_products import PRODUCTS, energy_rows_of
@@ -50,6 +51,12 @@ def day_view(known: StoreView, settings: Settings, day: date) -> dict[str, Any]:
         "result": _result(clearing),
         "battery_capacity_mwh": round(capacity_mwh, 3),
         "revisions": [_revision(*pair, markets) for pair in zip(bids, [None, *bids], strict=False)],
+        "blocks": [
+            _block(each, span, position.day_ahead_battery_mw if clearing else None)
+            for each in listed_blocks(bid)
+        ]
+        if bid
+        else [],
         "quarters": {
             "time": [times_of(quarter)[0] for quarter in span],
             "local_time": [times_of(quarter)[1] for quarter in span],
@@ -57,6 +64,20 @@ def day_view(known: StoreView, settings: Settings, day: date) -> dict[str, Any]:
             "curve": [bid.curves.points(at, markets) if bid else None for at in range(len(span))],
             "explanation": explanations(known, settings, plan),
         },
+    }
+
+
+def _block(block: Block, span: range, battery_mw: Floats | None) -> dict[str, Any]:
+    """`accepted` is None until the day has cleared."""
+    quarters, sell_mw = np.array(list(block.sell_mw)), np.array(list(block.sell_mw.values()))
+    return {
+        "group": block.group,
+        "block": block.name,
+        "start": utc_text(start_of(quarters[0])),
+        "end": utc_text(start_of(quarters[-1] + 1)),
+        "sell_mwh": round(float(sell_mw.sum()) * QUARTER_H, 3),
+        "price_eur_mwh": block.price_eur_mwh,
+        "accepted": None if battery_mw is None else np.allclose(battery_mw[quarters - span.start], sell_mw),
     }
 
 
@@ -115,13 +136,20 @@ def _reserves(known: StoreView, span: range) -> Columns:
     }
 
 
+def _offered(bid: DayAheadBid, at: int, markets: Markets) -> object:
+    blocks = [
+        (group.price_eur_mwh, group.sell_mw[:, at].tolist())
+        for group in bid.groups or ()
+        if group.quarters[at]
+    ]
+    return bid.curves.points(at, markets), blocks
+
+
 def _revision(bid: DayAheadBid, before: DayAheadBid | None, markets: Markets) -> dict[str, Any]:
     expected, changed = bid.expected, None
     if before:
         quarters = range(len(bid.curves))
-        changed = [
-            at for at in quarters if bid.curves.points(at, markets) != before.curves.points(at, markets)
-        ]
+        changed = [at for at in quarters if _offered(bid, at, markets) != _offered(before, at, markets)]
     return {
         "revision": bid.revision,
         "strategy": bid.strategy,

@@ -25,7 +25,7 @@ NO_BATTERY = "park.battery.power_mw=0"
 
 
 def points(made, scenarios=None):
-    curves, _ = plan_day_ahead(made, scenarios, solve_arrays)
+    curves, *_ = plan_day_ahead(made, scenarios, solve_arrays)
     return [curves.points(quarter, made.markets) for quarter in range(len(curves))]
 
 
@@ -38,10 +38,11 @@ def scenarios(made, prices, wind=None):
     return Scenarios(wind, prices, np.zeros(len(prices)))
 
 
-def test_a_curve_buys_for_the_battery_at_any_price_and_sells_generation_only_above_zero():
+def test_a_curve_trades_the_battery_within_its_guards_and_sells_generation_only_above_zero():
     cheap, dear, _ = points(inputs([10, 90, 20], *LOSSLESS, wind=42.26, band=10, soc=0))
-    assert cheap == [(-600, -10), (0, -10), (0.01, 32.3), (4000, 32.3)]
-    assert dear == [(-600, 10), (0, 10), (0.01, 52.3), (4000, 52.3)]
+    # The guards lie 50 beyond the dearest and the cheapest price.
+    assert cheap == [(-600, -10), (0, -10), (0.01, 32.3), (140, 32.3), (140.01, 42.3), (4000, 42.3)]
+    assert dear == [(-600, 0), (-40.02, 0), (-40.01, 10), (0, 10), (0.01, 52.3), (4000, 52.3)]
 
 
 def test_generation_is_still_offered_when_the_forecast_price_is_negative():
@@ -91,9 +92,10 @@ def test_scenarios_sell_less_generation_when_a_deficit_is_dearer_than_a_surplus(
     assert points(made, scenarios(made, [[50]] * 20))[0][-1][1] == 30  # the 30% quantile, and no lower
 
 
-def test_with_intraday_trading_scenarios_sell_the_median():
+def test_where_errors_cost_alike_scenarios_sell_the_point_forecast_and_not_the_median():
     made = inputs([50], NO_BATTERY, wind=50, band=50, premium=(2, 30))
-    assert points(made, scenarios(made, [[50]] * 21))[0][-1][1] == 50
+    made.forecasts.generation.wind_mw[:] = 53
+    assert points(made, scenarios(made, [[50]] * 21))[0][-1][1] == 53
 
 
 def test_risk_weight_gives_up_mean_profit_for_the_worst_scenario():
@@ -148,7 +150,7 @@ def test_clearing_equals_interpolating_the_written_points():
 
 def test_the_nord_pool_order_has_its_signs_and_ids_and_keeps_the_users_text():
     made = inputs([30] * 96, *LOSSLESS, NO_BATTERY, 'park.name=Öst "=1+1"', wind=40)
-    curves, expected = plan_day_ahead(made, None, solve_arrays)
+    curves, expected, *_ = plan_day_ahead(made, None, solve_arrays)
     times = {"issued_at": cet("2026-03-10 11:00"), "gate": cet("2026-03-10 12:00")}
     bid = DayAheadBid(
         **times, day=DAY, revision=2, strategy="deterministic", curves=curves, expected=expected
@@ -195,8 +197,8 @@ def test_paper_fills_need_a_price_that_meets_the_limit_and_room_in_the_market():
     orders = Orders(
         0, np.array([10, 10, -10, -10, 10, 10.0]), np.array([49, 49.01, 51, 50.99, 0, 0]), np.zeros(6)
     )
-    price, volume = np.array([50, 50, 50, 50, np.nan, 50]), np.array([100, 100, 100, 100, 100, 15.0])
-    assert_allclose(paper_fills_mw(orders, price, volume, np.full(6, 2.0), MARKETS), [10, 0, -10, 0, 0, 5.5])
+    price, room_mw = np.array([49, 49, 51, 51, np.nan, 49]), np.array([48, 48, 48, 48, 48, 5.55])
+    assert_allclose(paper_fills_mw(orders, price, room_mw, MARKETS), [10, 0, -10, 0, 0, 5.5])
 
 
 def test_orders_are_filed_by_delivery_day_in_cents_and_kilowatts():

@@ -159,5 +159,5 @@ def test_a_bid_leans_away_from_a_dear_surplus_only_under_two_prices(pricing, sol
     made = inputs([40.0] * 4, "park.battery.power_mw=0", *rules, wind=50, band=20, premium=(20, 0))
     prices = np.full((21, made.size), 40.0)
     scenarios = Scenarios(generation_paths_mw(made.forecasts.generation, 21, 1), prices, np.zeros(21))
-    curves, _ = plan_day_ahead(made, scenarios, solve_arrays)
+    curves, *_ = plan_day_ahead(made, scenarios, solve_arrays)
     assert curves.clear(prices[0, :4], made.markets)[0] == pytest.approx(sold_mw, abs=0.11)

@@ -52,7 +52,7 @@ def test_every_stage_gives_a_feasible_checked_plan(made, random, way):
     changes = {"risk_weight": 0.7 * (way == "risk"), "imbalance_reserve": way == "reserve"}
     made = replace(made, strategy=made.strategy.model_copy(update=changes))
     scenarios = scenarios_for(made, random) if way in ("scenarios", "risk") else None
-    curves, _ = bid_generation_only(made) if way == "idle" else plan_day_ahead(made, scenarios, solve_arrays)
+    curves, *_ = bid_generation_only(made) if way == "idle" else plan_day_ahead(made, scenarios, solve_arrays)
     grid = made.park.grid
     assert -grid.import_mw - 1e-9 <= curves.sell_mw.min() <= curves.sell_mw.max() <= grid.export_mw + 1e-9
     sold = having_sold(made, *curves.clear(random.uniform(-600, 300, len(curves)), made.markets))
@@ -75,7 +75,7 @@ def test_no_imbalance_forecast_moves_the_position_beyond_what_the_park_can_deliv
     surplus, deficit = (np.full(made.size, premium, dtype=float) for premium in premiums)
     prices = replace(made.forecasts.prices, surplus_premium_eur_mwh=surplus, deficit_premium_eur_mwh=deficit)
     made = replace(made, forecasts=replace(made.forecasts, prices=prices))
-    curves, _ = plan_day_ahead(made, scenarios_for(made, random) if stochastic else None, solve_arrays)
+    curves, *_ = plan_day_ahead(made, scenarios_for(made, random) if stochastic else None, solve_arrays)
     generation, battery_mw = made.forecasts.generation[: len(curves)], made.park.battery.power_mw
     most_mw = np.maximum(generation.quantile_mw(0.7), generation.total_mw) + battery_mw
     least_mw = np.minimum(
@@ -109,7 +109,7 @@ def test_all_that_is_sold_can_be_activated_at_once_at_any_clearing_price(made, r
         made = holding(
             made, offered_mw * np.repeat(random.random((len(PRODUCTS), quarters // 4)) < 0.8, 4, axis=1)
         )
-    curves, _ = plan_day_ahead(made, scenarios_for(made, random) if stochastic else None, solve_arrays)
+    curves, *_ = plan_day_ahead(made, scenarios_for(made, random) if stochastic else None, solve_arrays)
     made = having_sold(made, *curves.clear(random.choice([-600.0, -1, 30, 4000], quarters), made.markets))
     targets = plan_targets(made, closed(made), solve_arrays)
     soc = np.concatenate(([made.battery.soc_mwh], targets.soc_mwh))
@@ -119,7 +119,15 @@ def test_all_that_is_sold_can_be_activated_at_once_at_any_clearing_price(made, r
         made.forecasts.generation.quantile_mw(0.25),
     )
     standing = BiddingState(
-        park, made.markets, made.battery, made.plant, trajectory, committed_mw, calm_mw, calm_mw + np.inf
+        park,
+        made.markets,
+        made.battery,
+        made.plant,
+        trajectory,
+        committed_mw,
+        calm_mw,
+        calm_mw + np.inf,
+        targets.battery_mw,
     )
     committed_mw[BACKING_ROWS, 4:8] = energy_volumes_mw(standing, range(4, 8), voluntary=True)
 

@@ -207,7 +207,7 @@ def test_a_bug_fails_its_run_and_is_told_apart_from_an_outage(
         False,
     )
     Runner(rig.later(minutes=1).context).run(entry)
-    assert rig.status.ready
+    assert len(rig.status.problems) == is_bug  # a bug stays in view for an hour
 
 
 def test_an_unexpected_error_refuses_one_file_and_the_next_is_read(tmp_path, monkeypatch):

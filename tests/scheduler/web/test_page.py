@@ -6,6 +6,7 @@ from playwright.sync_api import expect
 
 from scheduler.jobs.day_ahead import bid_day_ahead
 from tests.scheduler.jobs.rig import LiveRig, hours, ready
+from tests.scheduler.jobs.test_blocks import by_block, report, with_blocks
 from tests.scheduler.web.browser import PHONE, chromium, overflows, traces, visiting
 from tests.scheduler.web.served import served
 
@@ -91,3 +92,15 @@ def test_an_overdue_bid_comes_first_and_the_autumn_hour_shows_twice(browser, tmp
         labels = page.locator("#quarter option").all_inner_texts()
         assert (len(labels), labels[8], labels[12]) == (100, "02:00 (UTC+02:00)", "02:00 (UTC+01:00)")
         expect(page.locator("#quarter")).to_have_value("49")
+
+
+def test_block_groups_and_open_orders_are_shown(browser, tmp_path):
+    rig = with_blocks(tmp_path, "markets.fills=confirmed").at("15:05", -1)
+    report(rig, by_block(rig)["sell-2-03"])
+    with served(rig.context) as client, visiting(browser, str(client.base_url)) as page:
+        page.get_by_role("button", name="Tomorrow").click()
+        expect(page.locator("#blocks tbody tr")).to_contain_text(["None", "sell-2-03"])
+        expect(page.locator("#orders tbody tr")).to_have_count(len(rig.rows("intraday-*.csv")))
+        page.set_viewport_size(PHONE)
+        page.wait_for_function("() => document.querySelector('#price svg').clientWidth < 375")
+        assert not overflows(page)
