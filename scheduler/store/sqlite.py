@@ -4,7 +4,7 @@ import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from datetime import datetime
-from functools import cache
+from functools import cache, lru_cache
 from itertools import chain, groupby, repeat
 from pathlib import Path
 from typing import Any
@@ -55,6 +55,12 @@ def _codec(kind: type) -> TypeAdapter[Any]:
 
 def _encode(record: Record) -> str:
     return _codec(type(record)).dump_json([record])[1:-1].decode()
+
+
+@lru_cache(maxsize=512)
+def _decode(kind: type, body: str) -> Any:
+    """Jobs read the same few records again and again. Nobody changes one, so they can be shared."""
+    return _codec(kind).validate_json(f"[{body}]")[0]
 
 
 def _add_facts(connection: sa.Connection, facts: Facts) -> None:
@@ -166,15 +172,12 @@ class SqliteStore(Store):
 
     def records(self, kind: type[R], first: str, last: str, known_by_s: int, limit: int | None) -> list[R]:
         bodies = [body for body, _ in self._fetch(_RECORDS, kind.KIND, first, last, known_by_s, limit or -1)]
-        if not bodies:
-            return []
         stored: type = kind
         try:
-            found: list[R] = _codec(stored).validate_json(f"[{','.join(reversed(bodies))}]")
+            return [_decode(stored, body) for body in reversed(bodies)]
         except ValidationError as error:
             cause = error.errors()[0]["msg"]
             raise StoreError(f"The store {self.path} holds a damaged {kind.KIND} record: {cause}.") from None
-        return found
 
     def forget_records(self, kind: type[Record], first: str, last: str) -> None:
         with self._transaction() as connection:

@@ -95,7 +95,8 @@ def line(run, own, base):
     text = f"{' '.join(run)}\n    profit {own['profit_eur']:,.0f}  imbalance {own['imbalance_mwh']:,.0f} MWh"
     text += f"  curtailed {own['curtailed_mwh']:,.0f} MWh  cycles {own['cycles']:.0f}  wear {own['wear_eur']:,.0f}"
     text += f"  worst 5% of days {own['worst_eur']:,.0f}  off set-point {own['setpoint_error_mwh']:,.0f} MWh"
-    text += f"  missed gates {own['missed_gates']}  fallbacks {own['fallbacks']}  breaches {own['limit_breaches']}  {own['audit']}"
+    text += f"  missed gates {own['missed_gates']}  fallbacks {own['fallbacks']}"
+    text += f"  limit breaches {own['limit_breaches']}  {own['audit']}"
     if base:
         uplift_eur, (known, known_alone) = own["profit_eur"] - base["profit_eur"], KNOWN_EUR[run[0]]
         text += f"\n    without battery {base['profit_eur']:,.0f}, {base['imbalance_mwh']:,.0f} MWh, {base['audit']}"

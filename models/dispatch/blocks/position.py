@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from models.core.arrays import Floats
 from models.dispatch.blocks.auction import cleared
+from models.dispatch.blocks.battery import inflow
 from models.dispatch.blocks.grid import net_export
 from models.dispatch.problem import Periods, Problem
 from models.dispatch.program import Program
@@ -20,7 +22,9 @@ def declare(m: Any, shape: Shape) -> None:
         return net_export(m, s, t) - traded - m.surplus[s, t] + m.deficit[s, t] == 0
 
     def held(m: Any, s: int, t: int) -> Any:
-        flow = m.discharge[s, t] - m.charge[s, t]
+        # Counted at the cells, so that the plan cannot keep its position by wasting energy in losses.
+        # A curve is sold at the meter, and its scenarios are never run.
+        flow = m.discharge[s, t] - m.charge[s, t] if shape.curve_steps else -inflow(m, shape, s, t)
         return flow - cleared(m, shape, "battery_curve", t) - m.over[s, t] + m.under[s, t] == 0
 
     m.delivery = pyo.Constraint(m.S, m.T, rule=delivery)
@@ -52,6 +56,15 @@ def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> 
         program.variable("over", gain=penalty)
         program.variable("under", gain=penalty)
         low_mwh, high_mwh = periods.energy(terms.battery_low_mw), periods.energy(terms.battery_high_mw)
+        if not shape.curve_steps:
+            low_mwh, high_mwh = _drawn_mwh(low_mwh, shape), _drawn_mwh(high_mwh, shape)
         program.constraint("held", low_mwh, high_mwh)
         program.settles("held", "discharge", low_mwh > 0)
         program.settles("held", "charge", high_mwh < 0)
+
+
+def _drawn_mwh(delivered_mwh: Floats, shape: Shape) -> Floats:
+    """What a flow at the meter takes from the cells. Charging is negative."""
+    return delivered_mwh * np.where(
+        delivered_mwh > 0, 1 / shape.discharge_efficiency, shape.charge_efficiency
+    )
