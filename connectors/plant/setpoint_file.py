@@ -26,6 +26,7 @@ def setpoint_rows(setpoints: Setpoints) -> list[dict[str, str | float]]:
             "fcr_n_mw": float(targets.fcr_n_mw[at]),
             "fcr_d_up_mw": float(targets.fcr_d_up_mw[at]),
             "fcr_d_down_mw": float(targets.fcr_d_down_mw[at]),
+            "fcr_dk1_mw": float(targets.fcr_dk1_mw[at]),
         }
         for at, quarter in enumerate(setpoints.span)
     ]

@@ -1,17 +1,21 @@
 """Capacity offers and mFRR energy bids as files. Each name carries the time of issue, so none is replaced."""
 
 import math
+from collections.abc import Iterator
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 
 from connectors.common.serialise import Files, csv_bytes, fallback_fields, json_bytes, number, times_of
 from connectors.exchange.intraday import stable_id
 from connectors.tso.bid_documents import Batch, Bid, energy_document, finnish_fcr_document
-from models.bidding.reserves.records import CapacityOffer, EnergyBids
+from models.bidding.reserves.records import CapacityOffer, EnergyBids, Steps
 from models.bidding.submission import Submission
-from models.core.calendar import QUARTERS_PER_HOUR, day_of, day_span, stamp, start_of, utc_text
-from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS, energy_row_of
+from models.core.arrays import indices
+from models.core.calendar import day_of, day_span, stamp, start_of, utc_text
+from models.markets.lots import starts_block
+from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS, energy_row_of, row_of
 from models.markets.rules import Markets
 from models.plant.park import Park
 
@@ -31,28 +35,41 @@ def energy_bid_id(park: Park, quarter: int, product: str) -> str:
 
 
 def capacity_files(offer: CapacityOffer, park: Park, markets: Markets) -> Files:
-    auction = f"fcr-{offer.auction}" if offer.market == "fcr" else offer.market
-    stem, bids = f"{offer.day}/{auction}-{stamp(offer.issued_at)}", capacity_bids(offer, park)
+    stem, bids = f"{offer.day}/{offer.name}-{stamp(offer.issued_at)}", capacity_bids(offer, park)
     files, notes = {f"{stem}.csv": _table(bids, "sell_mw", "price_eur_mw_h")}, list[str]()
+    if offer.replaces:
+        notes.append("This replaces the earlier offers in this auction. A bid of 0 MW is cancelled.")
     if (offer.market, park.zone) != ("fcr", "FI"):
         notes.append(_NO_LAYOUT)
     elif bids:
         batch = Batch(stable_id(park.name, park.zone, stem), offer.issued_at, bids)
         files[f"{stem}.xml"] = finnish_fcr_document(batch, park, markets)
         notes += [] if markets.provider.has_party else [_NO_PROVIDER]
-    return files | {f"{stem}.meta.json": _metadata(offer, auction, offer.day, park, notes)}
+    return files | {f"{stem}.meta.json": _metadata(offer, offer.name, offer.day, park, notes)}
 
 
 def capacity_bids(offer: CapacityOffer, park: Park) -> list[Bid]:
-    bids, first = [], day_span(offer.day).start
-    for hour, row in np.argwhere(offer.offered_mw[:, ::QUARTERS_PER_HOUR].T > 0).tolist():
-        product, at = PRODUCTS[row].name, hour * QUARTERS_PER_HOUR
-        span, price = range(first + at, first + at + QUARTERS_PER_HOUR), float(offer.price_eur_mw_h[row, at])
+    """A bid of an earlier revision that this one does not update is cancelled with 0 MW."""
+    cancelled = (
+        bid._replace(volume_mw=0) for steps in offer.replaces for bid in _bids_of(steps, offer, park)
+    )
+    by_id = {bid.id: bid for bid in (*cancelled, *_bids_of(offer.priced_steps, offer, park))}
+    return sorted(by_id.values(), key=lambda bid: (bid.span.start, row_of(bid.product)))
+
+
+def _bids_of(steps: Steps, offer: CapacityOffer, park: Park) -> Iterator[Bid]:
+    day = day_span(offer.day)
+    for row, starts in enumerate(starts_block(indices(day))):
+        product = PRODUCTS[row].name
         most_mw = _FINNISH_MOST_MW.get(product, math.inf) if park.zone == "FI" else math.inf
-        for part, volume_mw in enumerate(_split(float(offer.offered_mw[row, at]), most_mw)):
-            bid_id = stable_id(park.name, park.zone, product, span.start, offer.auction, part)
-            bids.append(Bid(bid_id, product, span, volume_mw, price))
-    return bids
+        for at, stop in pairwise([*np.flatnonzero(starts).tolist(), len(day)]):
+            terms = zip(
+                steps.power_mw[:, row, at].tolist(), steps.price_eur_mw_h[:, row, at].tolist(), strict=True
+            )
+            parts = ((mw, price) for step_mw, price in terms if step_mw for mw in _split(step_mw, most_mw))
+            for part, (volume_mw, price) in enumerate(parts):
+                bid_id = stable_id(park.name, park.zone, product, day[at], offer.auction, part)
+                yield Bid(bid_id, product, day[at:stop], volume_mw, price)
 
 
 def _split(volume_mw: float, most_mw: float) -> list[float]:
@@ -91,10 +108,17 @@ def _energy_bids(run: EnergyBids, park: Park) -> dict[date, list[Bid]]:
 
 def _table(bids: list[Bid], volume: str, price: str) -> bytes:
     rows = (
-        (*times_of(b.span.start), b.product.replace("_", "-"), number(b.volume_mw), number(b.price, 2), b.id)
-        for b in bids
+        (
+            *times_of(bid.span.start),
+            bid.product.replace("_", "-"),
+            number(bid.volume_mw),
+            number(bid.price, 2),
+            bid.id,
+            times_of(bid.span.stop)[0],
+        )
+        for bid in bids
     )
-    return csv_bytes(("time", "local_time", "product", volume, price, "bid_id"), rows)
+    return csv_bytes(("time", "local_time", "product", volume, price, "bid_id", "end"), rows)
 
 
 def _metadata(submission: Submission, market: str, day: date, park: Park, notes: list[str]) -> bytes:

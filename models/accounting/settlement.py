@@ -98,6 +98,12 @@ class SettledDay:
     estimated: int
     digest: str
 
+    def __post_init__(self) -> None:
+        """A day that was settled before a product existed sold none of it."""
+        for column in (f"{name}_{unit}" for name in RESERVE_PRODUCTS for unit in ("mw", "eur")):
+            if column not in self.ledger:
+                self.ledger[column] = np.zeros_like(self.ledger["profit_eur"])
+
     @property
     def key(self) -> str:
         return str(self.day)

@@ -74,6 +74,6 @@ def to_tick(values: Floats, tick: float) -> Floats:
     return np.round(np.round(values / tick) * tick, 6) + 0.0
 
 
-def down_to_tick(values: Floats, tick: float) -> Floats:
+def down_to_tick(values: Floats, tick: Values) -> Floats:
     """Round towards zero, forgiving the solver's last digits."""
     return np.round(np.trunc(values / tick + np.sign(values) * 1e-4) * tick, 6) + 0.0

@@ -90,6 +90,7 @@ SERIES: dict[str, Series] = {
     **_capacity("fcr_n", "FCR-N", _day_before(19)),
     **_capacity("fcr_d_up", "FCR-D up", _day_before(19)),
     **_capacity("fcr_d_down", "FCR-D down", _day_before(19)),
+    **_capacity("fcr_dk1", "DK1's FCR", _day_before(9)),
     "zone_load_forecast_mw": _volume("The TSO's load forecast for the zone", _day_before(10)),
     "zone_wind_forecast_mw": _volume("The TSO's wind forecast for the zone", _day_before(18)),
     "day_ahead_forecast_eur_mwh": Series(

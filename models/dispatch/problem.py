@@ -54,7 +54,8 @@ class Offering:
     """The reserves that may still be offered, a row a product. Their energy is kept for `until` quarters.
 
     `pooled_mw` has a row for each of `POOLS`: the most that its products may offer together.
-    With `refilled_daily`, the mFRR energy that may have been activated counts from each midnight.
+    The mFRR energy that may have been activated counts for `endurance` quarters, after which power is kept
+    to restore it. Without that it counts for good, or from each midnight if it is `refilled_daily`.
     """
 
     value_eur_mw_h: Floats
@@ -64,6 +65,8 @@ class Offering:
     pooled_mw: Values = np.inf
     hourly: bool = True
     refilled_daily: bool = False
+    endurance: int | None = None
+    least_mw: Values = 0.0
 
 
 @dataclass(frozen=True)

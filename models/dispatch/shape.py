@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from models.core.calendar import QUARTER_H
 from models.dispatch.problem import Periods, Problem
 
 
@@ -23,10 +24,11 @@ class Shape:
     offers: bool
     risk: bool
     design: tuple[float, ...] = ()
+    endurance_h: float | None = None
 
     @classmethod
     def of(cls, problem: Problem, periods: Periods) -> "Shape":
-        battery, terms = problem.park.battery, problem.terms
+        battery, terms, offering = problem.park.battery, problem.terms, problem.offering
         step_h = 0.25 if problem.fine else 1.0
         low, high = problem.window_mwh
         narrowed = np.any(problem.limits.soc_low_mwh > low) or np.any(problem.limits.soc_high_mwh < high)
@@ -46,6 +48,7 @@ class Shape:
             offers=problem.offering is not None,
             risk=problem.risk_weight > 0 and problem.scenarios > 1,
             design=_proportions(problem) if problem.design else (),
+            endurance_h=offering.endurance * QUARTER_H if offering and offering.endurance else None,
         )
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.core.arrays import Floats, Values, fill
+from models.core.arrays import Floats, Values, fill, window
 from models.core.calendar import QUARTER_H
 from models.markets.reserve_products import (
     DRAINS_BATTERY,
@@ -24,9 +24,17 @@ _ROUNDING_MW = _ROUNDING_MWH = 2e-3
 _RESERVES_FIRST_EUR = 60_000.0
 
 
+def _delayed(values: Floats, quarters: int | None) -> Floats:
+    """Each value that much later, after zeros. With None, it never comes."""
+    return window(values, len(values) if quarters is None else quarters, range(len(values)), 0)
+
+
 @dataclass(frozen=True)
 class ReserveHeadroom:
-    """What must stay free in each quarter. The energies are stored MWh, at the quarter's end."""
+    """What must stay free in each quarter. The energies are stored MWh, at the quarter's end.
+
+    The restoring power is for the trades that make up for earlier quarters' activations.
+    """
 
     up_mw: Floats
     down_mw: Floats
@@ -34,31 +42,49 @@ class ReserveHeadroom:
     above_floor_mwh: Floats
     below_ceiling_mwh: Floats
     activatable_mw: Floats
+    restoring_in_mw: Floats
+    restoring_out_mw: Floats
 
     @classmethod
-    def of(cls, committed_mw: Floats, battery: Battery, traded_mw: Values = np.nan) -> "ReserveHeadroom":
-        """Enough for every mFRR quarter to be activated.
+    def of(
+        cls, committed_mw: Floats, battery: Battery, traded_mw: Values = np.nan, endurance: int | None = None
+    ) -> "ReserveHeadroom":
+        """Enough for `endurance` quarters of mFRR in a row to be activated, or else for all of them.
 
         An activated battery does nothing else but what it has traded. So where `traded_mw` is known, a
         quarter's energy should be there at its start, less what that trade brings. Where the window
         cannot hold all of it, FCR and the quarter's own mFRR come first.
         """
+        lag, into, out_of = (
+            endurance - 1 if endurance else None,
+            battery.charge_efficiency,
+            1 / battery.discharge_efficiency,
+        )
 
-        def energy_mwh(hours: Floats, mfrr_mw: Floats, bought_mw: Values) -> Floats:
-            standing = hours @ committed_mw
+        def energy_mwh(
+            hours: Floats, mfrr_mw: Floats, against_mw: Values, rate: float, offset_rate: float
+        ) -> Floats:
+            """As far as an activation only cancels a trade `against` it, it has that trade's losses."""
+            standing = rate * hours @ committed_mw
             standing[:-1] = np.maximum(standing[:-1], standing[1:])  # a quarter's end is the next one's start
-            ahead_mw = np.append(fill(np.clip(mfrr_mw - bought_mw, 0, mfrr_mw), 0)[1:], 0)
-            earlier_mw = np.cumsum(mfrr_mw) - mfrr_mw
-            return np.array([standing + mfrr_mw * QUARTER_H, (earlier_mw + ahead_mw) * QUARTER_H])
+            # A restoring trade may yet be made in any quarter whose trades are not known.
+            unknown_mw = mfrr_mw * bool(endurance and offset_rate > rate)
+            offset_mw = fill(np.clip(against_mw, 0, mfrr_mw), unknown_mw)
+            stored_mw = rate * (mfrr_mw - offset_mw) + offset_rate * offset_mw
+            ahead_mw = np.append(rate * fill(np.clip(mfrr_mw - against_mw, 0, mfrr_mw), 0)[1:], 0)
+            so_far_mw = np.cumsum(stored_mw)
+            beside_own_mw = np.maximum(-_delayed(so_far_mw, endurance), ahead_mw - _delayed(so_far_mw, lag))
+            return np.array(
+                [standing + stored_mw * QUARTER_H, (so_far_mw - stored_mw + beside_own_mw) * QUARTER_H]
+            )
 
-        up_mwh = (
-            energy_mwh(ENERGY_UP_H, DRAINS_BATTERY @ committed_mw, -traded_mw) / battery.discharge_efficiency
-        )
-        down_mwh = (
-            energy_mwh(ENERGY_DOWN_H, FILLS_BATTERY @ committed_mw, traded_mw) * battery.charge_efficiency
-        )
+        up_mwh = energy_mwh(ENERGY_UP_H, DRAINS_BATTERY @ committed_mw, -traded_mw, out_of, into)
+        down_mwh = energy_mwh(ENERGY_DOWN_H, FILLS_BATTERY @ committed_mw, traded_mw, into, out_of)
         spare_mwh = battery.window_mwh - up_mwh[0] - down_mwh[0]
         share = (spare_mwh / np.maximum(up_mwh[1] + down_mwh[1], 1e-9)).clip(0, 1)
+        # What a further activation does not cancel goes through the cells, and must make up for the losses too.
+        bought_mw = _delayed(DRAINS_BATTERY @ committed_mw, lag)
+        bought_mw += (out_of / into - 1) * np.maximum(bought_mw - DRAINS_BATTERY @ committed_mw, 0)
         return cls(
             POWER_UP @ committed_mw,
             POWER_DOWN @ committed_mw,
@@ -66,7 +92,19 @@ class ReserveHeadroom:
             up_mwh[0] + share * up_mwh[1],
             down_mwh[0] + share * down_mwh[1],
             (DRAINS_BATTERY | FILLS_BATTERY) @ committed_mw,
+            bought_mw,
+            _delayed(FILLS_BATTERY @ committed_mw, lag),
         )
+
+    def released(self, quarters: int) -> "ReserveHeadroom":
+        """Without restoring power in the first quarters: what they had to make up for is known by now."""
+        kept = np.arange(len(self.up_mw)) >= quarters
+        return replace(
+            self, restoring_in_mw=self.restoring_in_mw * kept, restoring_out_mw=self.restoring_out_mw * kept
+        )
+
+    def __add__(self, other: "ReserveHeadroom") -> "ReserveHeadroom":
+        return ReserveHeadroom(*map(np.add, vars(self).values(), vars(other).values()))
 
     def __getitem__(self, part: slice) -> "ReserveHeadroom":
         return ReserveHeadroom(*(values[part] for values in vars(self).values()))
@@ -79,12 +117,17 @@ class ReserveHeadroom:
         middle = (low + high) / 2  # if both cannot be held
         low, high = np.minimum(low, middle), np.maximum(high, middle)
         export_mw = np.maximum(limits.export_mw - self.up_mw, 0)
+        # A restoring sale may curtail the generation, so it needs no room in the grid beside that.
+        out_mw = np.where(
+            self.restoring_out_mw, np.minimum(limits.discharge_mw, limits.export_mw), limits.discharge_mw
+        )
+        in_mw = self.down_mw + self.restoring_in_mw
         return replace(
             limits,
-            discharge_mw=np.maximum(limits.discharge_mw - self.up_mw, 0),
-            charge_mw=np.maximum(limits.charge_mw - self.down_mw, 0),
+            discharge_mw=np.maximum(out_mw - self.up_mw - self.restoring_out_mw, 0),
+            charge_mw=np.maximum(limits.charge_mw - in_mw, 0),
             export_mw=export_mw,
-            import_mw=np.maximum(limits.import_mw - self.down_mw - self.generation_mw, -export_mw),
+            import_mw=np.maximum(limits.import_mw - in_mw - self.generation_mw, -export_mw),
             soc_penalty_eur=_RESERVES_FIRST_EUR,
             activatable_mw=self.activatable_mw,
             generation_floor_mw=self.generation_mw,

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from models.core.arrays import Bools, Floats, Values
+from models.markets.countries import country_of
 from models.markets.reserve_rules import CapacityMarket
 from models.markets.rules import Markets
 
@@ -21,7 +22,7 @@ class Product(NamedTuple):
     """A capacity product. Products with one `priced_as` share a price, a market volume and a prequalification.
 
     The two settings are keys among its market's. The numbers are per MW sold: the battery power to keep
-    free each way, and the hours of energy.
+    free each way, and the hours of energy. It is sold in blocks of `block_h` hours, in multiples of `lot_mw`.
     """
 
     name: str
@@ -36,6 +37,8 @@ class Product(NamedTuple):
     power_down: float = 0
     energy_up_h: float = 0
     energy_down_h: float = 0
+    block_h: int = 1
+    lot_mw: float = 1
 
 
 class EnergyProduct(NamedTuple):
@@ -52,19 +55,22 @@ class EnergyProduct(NamedTuple):
 # summarises them. The extra power is for restoring the charge while the reserve is delivered.
 _FCR_N_POWER, _FCR_N_ENERGY_H = 1.34, 1
 _FCR_D_OPPOSITE_POWER, _FCR_D_ENERGY_H = 0.2, 20 / 60
+# What is commonly asked of batteries in the continental FCR Cooperation. Energinet's own terms were not at hand.
+_FCR_DK1_POWER, _FCR_DK1_ENERGY_H = 1.25, 24 / 60
 
 PRODUCTS = (
     Product(
         "fcr_n", "FCR-N", "fcr", "both", "battery", "fcr_n", "n_mw", "n_throughput_mwh",
         power_up=_FCR_N_POWER, power_down=_FCR_N_POWER, energy_up_h=_FCR_N_ENERGY_H, energy_down_h=_FCR_N_ENERGY_H,
+        lot_mw=0.1,
     ),
     Product(
         "fcr_d_up", "FCR-D up", "fcr", "up", "battery", "fcr_d_up", "d_up_mw", "d_throughput_mwh",
-        power_up=1, power_down=_FCR_D_OPPOSITE_POWER, energy_up_h=_FCR_D_ENERGY_H,
+        power_up=1, power_down=_FCR_D_OPPOSITE_POWER, energy_up_h=_FCR_D_ENERGY_H, lot_mw=0.1,
     ),
     Product(
         "fcr_d_down", "FCR-D down", "fcr", "down", "battery", "fcr_d_down", "d_down_mw", "d_throughput_mwh",
-        power_up=_FCR_D_OPPOSITE_POWER, power_down=1, energy_down_h=_FCR_D_ENERGY_H,
+        power_up=_FCR_D_OPPOSITE_POWER, power_down=1, energy_down_h=_FCR_D_ENERGY_H, lot_mw=0.1,
     ),
     Product("mfrr_cap_up", "mFRR capacity up", "mfrr-capacity", "up", "battery", "mfrr_cap_up", "up_mw", power_up=1),
     Product(
@@ -74,6 +80,11 @@ PRODUCTS = (
     Product(
         "mfrr_cap_down_generation", "mFRR capacity down, from generation", "mfrr-capacity", "down", "generation",
         "mfrr_cap_down", "down_mw",
+    ),
+    Product(
+        "fcr_dk1", "FCR in DK1", "fcr", "both", "battery", "fcr_dk1", "dk1_mw", "dk1_throughput_mwh",
+        power_up=_FCR_DK1_POWER, power_down=_FCR_DK1_POWER, energy_up_h=_FCR_DK1_ENERGY_H,
+        energy_down_h=_FCR_DK1_ENERGY_H, block_h=4,
     ),
 )  # fmt: skip
 ENERGY_PRODUCTS = (
@@ -147,14 +158,26 @@ def no_reserves(quarters: int) -> Floats:
     return np.zeros((len(PRODUCTS), quarters))
 
 
-def prequalified_mw(markets: Markets) -> Floats:
-    """For each product; 0 where it is switched off."""
+def with_every_product(rows: Floats) -> Floats:
+    """A table that was stored when there were fewer products."""
+    missing = len(PRODUCTS) - rows.shape[-2]
+    return (
+        np.concatenate((rows, np.zeros((*rows.shape[:-2], missing, rows.shape[-1]))), axis=-2)
+        if missing
+        else rows
+    )
+
+
+def prequalified_mw(markets: Markets, zone: str) -> Floats:
+    """For each product; 0 where it is switched off, or the zone does not have it."""
 
     def limit_mw(product: Product) -> float:
         rules = markets.capacity(product.market)
         if not rules.enabled or (
             product.resource == "generation" and not markets.mfrr_capacity.generation_quantile
         ):
+            return 0.0
+        if product.name in country_of(zone).lacks:
             return 0.0
         given_mw: float | None = getattr(rules, product.limit_setting)
         return np.inf if given_mw is None else given_mw

@@ -1,11 +1,13 @@
 """The reserve markets' rules, as settings."""
 
+from collections.abc import Mapping
 from datetime import time
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from models.core.settings import Amount, Clock, Fraction, Group, Positive
+from models.markets.countries import country_of
 
 # Each has its settings under `markets`, by the same name with an underscore.
 CapacityMarket = Literal["fcr", "mfrr-capacity"]
@@ -32,19 +34,24 @@ class Fcr(_CapacityMarket):
     """The same for FCR-D up."""
     d_down_mw: Amount | None = None
     """The same for FCR-D down."""
+    dk1_mw: Amount | None = None
+    """The same for DK1's own FCR, which takes the place of those three there."""
     gates: Annotated[tuple[Clock, ...], Field(min_length=1, max_length=2)] | None = None
-    """The auctions on the day before delivery: 00:30 and 18:00, or 17:30 in Finland."""
-    min_mw: Positive = 0.1
-    """The smallest offer. In Finland FCR-D needs at least 1 MW whatever this says."""
-    step_mw: Positive = 0.1
-    """The step of an offer."""
+    """The auctions on the day before delivery. By default the zone's own."""
+    min_mw: Positive | None = None
+    """The smallest offer. By default the zone's own, for each product."""
+    step_mw: Positive | None = None
+    """The step of an offer. By default 0.1, and 1 in DK1."""
     n_throughput_mwh: Amount = 0.1
     """Energy moved per MW of FCR-N and hour, which is booked as wear."""
     d_throughput_mwh: Amount = 0.002
     """The same for FCR-D."""
+    dk1_throughput_mwh: Amount = 0.05
+    """The same for DK1's FCR, whose band of frequency is twice as wide as FCR-N's."""
 
-    def gates_in(self, zone: str) -> tuple[time, ...]:
-        return tuple(sorted(self.gates or ((time(17, 30),) if zone == "FI" else (time(0, 30), time(18)))))
+    def gates_in(self, zone: str) -> Mapping[int, time]:
+        """By the auction's number."""
+        return dict(enumerate(sorted(self.gates), 1)) if self.gates else country_of(zone).fcr_gates
 
 
 class _Mfrr(Group):
@@ -54,8 +61,8 @@ class _Mfrr(Group):
     """The same for down-regulation, battery and generation together."""
     generation_quantile: Annotated[float, Field(ge=0, le=0.5)] = 0.25
     """Generation is offered down to this quantile of its forecast. 0 offers none."""
-    min_mw: Positive = 1
-    """The smallest bid."""
+    min_mw: Positive | None = None
+    """The smallest bid. By default 1, and 10 in Norway."""
     step_mw: Positive = 1
     """The step of a bid."""
 
@@ -76,6 +83,15 @@ class MfrrEnergy(_Mfrr, _ReserveMarket):
     """What an activation must earn above its opportunity cost."""
     schema_version: Literal["7.2", "7.4"] = "7.4"
     """Version of the ReserveBid_MarketDocument. In Denmark it is always 7.4."""
+
+
+class Endurance(Group):
+    """How long the battery must be able to deliver mFRR. No TSO's rule on this could be confirmed: ask yours."""
+
+    restoring: bool = True
+    """Restore the charge with continuous intraday trades. Without them, energy is held for every quarter sold."""
+    minutes: Annotated[int, Field(ge=15, le=720)] | None = None
+    """Full activation that it must bear without a trade. By default, and at least, the intraday gate plus 15."""
 
 
 _UNSET = "NOT-SET"

@@ -1,5 +1,6 @@
 """The markets' rules and the strategy, as settings."""
 
+import math
 from datetime import date, datetime, time, timedelta
 from typing import Annotated, Literal, NamedTuple, Self
 
@@ -8,7 +9,7 @@ from pydantic import Field, model_validator
 from models.core.arrays import Bools, indices
 from models.core.calendar import ONE_DAY, QUARTER_S, at_local, day_of, day_span, quarter_of
 from models.core.settings import Amount, Clock, Fraction, Group, Lower, Positive
-from models.markets.reserve_rules import CapacityMarket, Fcr, MfrrCapacity, MfrrEnergy, Provider
+from models.markets.reserve_rules import CapacityMarket, Endurance, Fcr, MfrrCapacity, MfrrEnergy, Provider
 
 # The auctions' prices are out this long after their gates.
 AUCTION_RESULT_DELAY = timedelta(minutes=20)
@@ -153,6 +154,7 @@ class Markets(Group):
     fcr: Fcr = Fcr()
     mfrr_capacity: MfrrCapacity = MfrrCapacity()
     mfrr_energy: MfrrEnergy = MfrrEnergy()
+    endurance: Endurance = Endurance()
     provider: Provider = Provider()
     limits: TradingLimits = TradingLimits()
 
@@ -160,6 +162,16 @@ class Markets(Group):
     def bids_mfrr_energy(self) -> bool:
         """A capacity award obliges energy bids."""
         return self.mfrr_energy.enabled or self.mfrr_capacity.enabled
+
+    @property
+    def endurance_quarters(self) -> int | None:
+        """For how many quarters mFRR's energy is held. None where no trade may restore it, so for all that are sold."""
+        intraday, asked = self.intraday, self.endurance
+        if not (
+            asked.restoring and intraday.enabled and intraday.timing == "continuous" and self.bids_mfrr_energy
+        ):
+            return None
+        return max(math.ceil(max(asked.minutes or 0, intraday.gate_minutes + 15) / 15), 2)
 
     def capacity(self, market: CapacityMarket) -> Fcr | MfrrCapacity:
         rules: Fcr | MfrrCapacity = getattr(self, market.replace("-", "_"))

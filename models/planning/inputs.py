@@ -41,6 +41,7 @@ class PlanningInputs:
     """Arrays run over `forecasts.span`: first the quarters of `decided`, then the look-ahead.
 
     `plant` is what the plant can do, `committed_mw` the reserves that it owes, and `headroom` what they take.
+    Where trades restore the charge, `least_headroom` is what they take while such a trade is on its way.
     """
 
     park: Park
@@ -59,6 +60,7 @@ class PlanningInputs:
     battery_trades: bool = True
     # The part of `committed_mw` that is energy bids beyond any sold capacity. Those may be withdrawn.
     voluntary_mw: Values = 0.0
+    least_headroom: ReserveHeadroom | None = None
 
     @property
     def size(self) -> int:
@@ -105,6 +107,32 @@ class PlanningInputs:
             total_mw[0] = (total_mw[0] * QUARTER_H - done.export_mwh) / (QUARTER_H - done.elapsed_h)
             battery_mw[0] = (battery_mw[0] * QUARTER_H - done.battery_mwh) / (QUARTER_H - done.elapsed_h)
         return total_mw, battery_mw
+
+    @cached_property
+    def traded_soc_mwh(self) -> Floats:
+        """At each quarter's end, if the battery does just what it has traded, whatever its limits."""
+        battery, hours = self.park.battery, np.full(self.size, QUARTER_H)
+        hours[0] -= self.delivered.elapsed_h
+        flow_mwh = self.still_due_mw()[1] * hours
+        drawn_mwh = np.where(
+            flow_mwh > 0, flow_mwh / battery.discharge_efficiency, flow_mwh * battery.charge_efficiency
+        )
+        kept = np.cumprod(1 - battery.self_discharge_per_hour * hours)
+        return np.asarray(kept * (self.battery.soc_mwh - np.cumsum(drawn_mwh / kept)))
+
+    def for_operation(self) -> "PlanningInputs":
+        """Set-points wait for a restoring trade rather than make an imbalance, but use up no more margin."""
+        full, least, (floor_mwh, ceiling_mwh) = self.headroom, self.least_headroom, self.window_mwh
+        if not full or not least:
+            return self
+        above_mwh = np.minimum(self.traded_soc_mwh - floor_mwh, full.above_floor_mwh)
+        below_mwh = np.minimum(ceiling_mwh - self.traded_soc_mwh, full.below_ceiling_mwh)
+        held = replace(
+            least,
+            above_floor_mwh=np.maximum(above_mwh, least.above_floor_mwh),
+            below_ceiling_mwh=np.maximum(below_mwh, least.below_ceiling_mwh),
+        )
+        return replace(self, headroom=held)
 
     def problem(self, intraday: Bools | None = None) -> Problem:
         """The decided quarters trade day-ahead; or, given a mask, intraday where it is true."""

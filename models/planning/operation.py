@@ -6,10 +6,10 @@ from models.core.arrays import Bools, Floats
 from models.core.calendar import QUARTER_H
 from models.dispatch.highs import Solver
 from models.dispatch.solve import make_plan
-from models.markets.headroom import Trajectory, missing_mw
-from models.markets.reserve_products import PRODUCTS
+from models.markets.headroom import ReserveHeadroom, Trajectory, missing_mw
+from models.markets.reserve_products import ACTIVATABLE, PRODUCTS
 from models.planning.inputs import PlanningInputs
-from models.planning.setpoints import Targets
+from models.planning.setpoints import FCR_SWAY, Targets
 from models.plant.controller import StepLimits, follow
 from models.plant.limits import Limits
 from models.plant.tariff import tariff_rates_eur_mwh
@@ -74,7 +74,6 @@ def _targets(
     )
     activated = inputs.position.activated_generation_mw[decided] > 0
     limit_mw = np.where(activated, trajectory.generation_mw, np.minimum(limit_mw, tighter_mw))
-    plant, window_mwh = inputs.plant[decided], inputs.window_mwh
     return Targets.of(
         quarters,
         export_mw=trajectory.generation_mw + trajectory.battery_mw - park.own_consumption_mw,
@@ -82,15 +81,7 @@ def _targets(
         generation_limit_mw=limit_mw.clip(0, park.generation_capacity_mw),
         soc_mwh=trajectory.soc_mwh[1:],
         **{f"{each.name}_mw": mw for each, mw in zip(PRODUCTS, committed_mw, strict=True)},
-        missing_mw=missing_mw(
-            (inputs.committed_mw - inputs.voluntary_mw)[:, decided],
-            trajectory,
-            plant,
-            park.battery,
-            window_mwh,
-        ).sum(axis=0)
-        if headroom
-        else 0.0,
+        missing_mw=_shortfall_mw(inputs, trajectory) if headroom else 0.0,
         most_discharge_mw=limits.discharge_mw,
         most_charge_mw=limits.charge_mw,
         most_export_mw=limits.export_mw,
@@ -109,3 +100,26 @@ def _targets(
         price_eur_mwh=inputs.forecasts.prices.day_ahead_eur_mwh,
         stored_value_eur_mwh=stored_value,
     )
+
+
+def _shortfall_mw(inputs: PlanningInputs, trajectory: Trajectory) -> Floats:
+    """Of the sold capacity: what the plan cannot hold, or what would run out before a new order could deliver."""
+    decided = slice(len(trajectory.battery_mw))
+    sold_mw = (inputs.committed_mw - inputs.voluntary_mw)[:, decided]
+    short_mw: Floats = missing_mw(
+        sold_mw, trajectory, inputs.plant[decided], inputs.park.battery, inputs.window_mwh
+    ).sum(axis=0)
+    if endurance := inputs.markets.endurance_quarters:
+        soon, (floor_mwh, ceiling_mwh) = slice(min(endurance, len(short_mw))), inputs.window_mwh
+        counted_mw = sold_mw[:, soon] * np.where(ACTIVATABLE, 1, 1 - FCR_SWAY)[:, None]
+        needed = ReserveHeadroom.of(
+            counted_mw, inputs.park.battery, inputs.position.traded_battery_mw[soon], endurance - 1
+        )
+        soc_mwh = inputs.traded_soc_mwh[soon]
+        lacking_mwh = np.maximum(
+            floor_mwh + needed.above_floor_mwh - soc_mwh, soc_mwh - ceiling_mwh + needed.below_ceiling_mwh
+        )
+        short_mw[soon] = np.maximum(
+            short_mw[soon], np.minimum(lacking_mwh / QUARTER_H, needed.activatable_mw)
+        )
+    return short_mw

@@ -15,6 +15,7 @@ _ROWS = (
     *("fcr_n_mw", "fcr_d_up_mw", "fcr_d_down_mw", "missing_mw"),
     *("most_discharge_mw", "most_charge_mw", "most_export_mw", "most_import_mw", "floor_mwh", "ceiling_mwh"),
     *("wind_mw", "solar_mw", "price_eur_mwh", "stored_value_eur_mwh"),
+    "fcr_dk1_mw",
 )
 # Half of the smallest step in which reserves are sold.
 _LEAST_SHORTFALL_MW = 0.05
@@ -33,28 +34,33 @@ class _Row:
 
 @dataclass(frozen=True)
 class Targets:
-    """A column a quarter. Rows are stored by position, so a new one goes last and needs a migration."""
+    """A column a quarter. Rows are stored by position, so a new one goes last, and is 0 in older tables."""
 
     table: Floats
 
     # What to do. `soc_mwh` is for the quarter's end.
     export_mw, battery_mw, generation_limit_mw, soc_mwh = _Row(), _Row(), _Row(), _Row()
     # The FCR to run, and how much of all reserves the plan cannot hold.
-    fcr_n_mw, fcr_d_up_mw, fcr_d_down_mw, missing_mw = _Row(), _Row(), _Row(), _Row()
+    fcr_n_mw, fcr_d_up_mw, fcr_d_down_mw, fcr_dk1_mw = _Row(), _Row(), _Row(), _Row()
+    missing_mw = _Row()
     # The room that is left beside the reserves.
     most_discharge_mw, most_charge_mw, most_export_mw, most_import_mw = _Row(), _Row(), _Row(), _Row()
     floor_mwh, ceiling_mwh = _Row(), _Row()
     # What the plan assumed.
     wind_mw, solar_mw, price_eur_mwh, stored_value_eur_mwh = _Row(), _Row(), _Row(), _Row()
 
+    def __post_init__(self) -> None:
+        if lacking := len(_ROWS) - len(self.table):
+            object.__setattr__(self, "table", np.pad(self.table, ((0, lacking), (0, 0))))
+
     @property
     def response_up_mw(self) -> Floats:
         """The most that the frequency may add to the battery's power."""
-        return self.fcr_n_mw + self.fcr_d_up_mw
+        return self.fcr_n_mw + self.fcr_dk1_mw + self.fcr_d_up_mw
 
     @property
     def response_down_mw(self) -> Floats:
-        return self.fcr_n_mw + self.fcr_d_down_mw
+        return self.fcr_n_mw + self.fcr_dk1_mw + self.fcr_d_down_mw
 
     @classmethod
     def of(cls, quarters: int, **rows: Floats | float) -> "Targets":

@@ -20,6 +20,7 @@ _FIGURES = {
 _COMPARED = {
     "profit_without_battery_eur": ("Profit without battery", 0, "EUR"),
     "battery_uplift_eur": ("Battery uplift", 0, "EUR"),
+    "fcr_n_alone_uplift_eur": ("Uplift of FCR-N alone", 0, "EUR"),
     "perfect_profit_eur": ("Perfect day-ahead profit", 0, "EUR"),
     "perfect_battery_uplift_eur": ("Perfect day-ahead uplift", 0, "EUR"),
     "capture": ("Capture of that uplift", 3, ""),

@@ -31,6 +31,7 @@ class Setpoint(Register):
         "fcr_n_mw",
         "fcr_d_up_mw",
         "fcr_d_down_mw",
+        "fcr_dk1_mw",
         "expires_in_s",
         "heartbeat",
     ]

@@ -10,6 +10,8 @@ from connectors.files.options import ReadOptions
 from models.accounting.finance_settings import Finance
 from models.core.settings import Clock, Group, Lower, Positive
 from models.forecast.settings import Forecast
+from models.markets.countries import country_of
+from models.markets.reserve_products import PRODUCTS
 from models.markets.rules import AUCTION_RESULT_DELAY, Markets, Strategy
 from models.plant.overrides import Override
 from models.plant.park import Park
@@ -117,6 +119,18 @@ class Settings(Group):
     @property
     def read_options(self) -> ReadOptions:
         return self.files if self.files.zone else self.files.model_copy(update={"zone": self.park.zone})
+
+    @model_validator(mode="after")
+    def _products_exist(self) -> Self:
+        zone, fcr = self.park.zone, self.markets.fcr
+        lacking = [each for each in PRODUCTS if each.name in country_of(zone).lacks and fcr.enabled]
+        if asked := [each for each in lacking if getattr(fcr, each.limit_setting)]:
+            instead = "markets.fcr.dk1_mw" if zone == "DK1" else "FCR-N and FCR-D"
+            raise ValueError(
+                f"{zone} has no {' or '.join(each.label for each in asked)}. Remove "
+                f"{' and '.join(f'markets.fcr.{each.limit_setting}' for each in asked)}, and use {instead} instead"
+            )
+        return self
 
     @model_validator(mode="after")
     def _bid_before_gate(self) -> Self:

@@ -10,19 +10,19 @@ from models.bidding.energy.records import DayAheadBid, OrderBatch
 from models.bidding.reserves.records import CapacityOffer, EnergyBids
 from models.bidding.submission import Submission
 from models.core.arrays import Bools, Floats, down_to_tick
-from models.core.calendar import QUARTER_H, QUARTERS_PER_HOUR, day_span, days_in, local_text, start_of
+from models.core.calendar import QUARTER_H, day_span, days_in, local_text, start_of
+from models.markets.lots import by_block
 from models.markets.reserve_products import (
     BACKING_ROWS,
     FROM_GENERATION,
     POWER_DOWN,
     POWER_UP,
-    PRODUCTS,
     no_reserves,
 )
 from models.plant.overrides import in_service_mw, ordered
 from scheduler.config.settings import Settings
 from scheduler.context import JobContext
-from scheduler.portfolio.positions import BID, read_capacity, read_overrides, read_position
+from scheduler.portfolio.positions import BID, read_capacity, read_overrides, read_position, standing_offer
 from scheduler.store.base import StoreView
 
 _ROUNDING = 1e-3
@@ -178,11 +178,9 @@ def _allowed_capacity(
     known: StoreView, settings: Settings, offer: CapacityOffer
 ) -> tuple[CapacityOffer, list[str]]:
     span = day_span(offer.day)
-    broken = _reserve_faults(
-        known, settings, span, offer.offered_mw, offer.offered_mw + read_capacity(known, span)
-    )
-    hours = np.any(list(broken.values()), axis=0).reshape(len(PRODUCTS), -1, QUARTERS_PER_HOUR).any(axis=2)
-    kept = ~np.repeat(hours, QUARTERS_PER_HOUR, axis=1)
+    held_mw = read_capacity(known, span, standing_offer(known, offer.day, offer.market, offer.auction))
+    broken = _reserve_faults(known, settings, span, offer.offered_mw, offer.offered_mw + held_mw)
+    kept = by_block(1.0 * np.any(list(broken.values()), axis=0), span, np.maximum) == 0
     allowed = replace(offer, offered_mw=offer.offered_mw * kept, price_eur_mw_h=offer.price_eur_mw_h * kept)
     return allowed, _breaches(f"The {offer.market} offer was held back", span, broken)
 

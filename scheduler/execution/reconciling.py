@@ -10,7 +10,6 @@ import structlog
 from connectors.exchange.intraday import order_id
 from connectors.files.trades import PRODUCT_NAMES
 from models.bidding.energy.blocks import accepted_mw
-from models.bidding.reserves.records import CapacityOffer
 from models.core.arrays import fill
 from models.core.calendar import ONE_DAY, day_span, start_of
 from models.markets.reserve_products import ENERGY_SIGN, row_of
@@ -20,7 +19,7 @@ from scheduler.config.settings import Settings
 from scheduler.context import JobContext
 from scheduler.portfolio.mismatches import Mismatch, Reconciliation
 from scheduler.portfolio.open_orders import OpenOrder, orders_since
-from scheduler.portfolio.positions import BID, read_overrides, read_position, standing_bid
+from scheduler.portfolio.positions import BID, read_overrides, read_position, standing_bid, standing_offers
 from scheduler.portfolio.trades import Trade, trades_in
 from scheduler.store.base import StoreView
 from scheduler.support.digests import digest_of
@@ -141,7 +140,7 @@ def _fill_fault(trade: Trade, together: list[Trade], orders: list[OpenOrder], ma
 
 
 def _against_offers(known: StoreView, markets: Markets, day: date, row: int) -> Check:
-    closed = [each for each in known.under(CapacityOffer, f"{day}/") if each.is_out]
+    closed = [each for each in standing_offers(known, day) if each.day == day]
 
     def check(quarter: int, trades: list[Trade]) -> str | None:
         at, reported_at = quarter - day_span(day).start, max(trade.reported_at for trade in trades)
@@ -153,6 +152,10 @@ def _against_offers(known: StoreView, markets: Markets, day: date, row: int) -> 
         paid = min((trade.price_eur or 0 for trade in trades if trade.sell_mw), default=asked)
         if paid < asked - markets.price_tick_eur_mwh:
             return f"it pays {paid:g} EUR/MW/h, but the offer asked {asked:g}"
+        best = max(trade.price_eur or 0 for trade in trades)
+        met_mw = sum(o.priced_steps.taken_mw(best + markets.price_tick_eur_mwh)[row, at] for o in offers)
+        if awarded_mw > met_mw + _ROUNDING:
+            return f"{awarded_mw:g} MW is awarded at {best:g} EUR/MW/h, where {met_mw:g} MW was offered"
         return None
 
     return check

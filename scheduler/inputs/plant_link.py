@@ -11,6 +11,7 @@ import structlog
 from connectors.plant.setpoint_file import setpoint_rows
 from models.core.calendar import quarter_of
 from models.core.errors import InputError, MedvindError
+from models.markets.reserve_products import PRODUCTS
 from models.planning.setpoints import Setpoints
 from models.plant.park import Park
 from scheduler.config.cron import WallClockTrigger
@@ -27,7 +28,7 @@ log = structlog.get_logger()
 
 _TIMEOUT_S = 3
 _BEATS = 2**15  # fits every type of register
-_FCR = ("fcr_n_mw", "fcr_d_up_mw", "fcr_d_down_mw")
+_FCR = tuple(f"{product.name}_mw" for product in PRODUCTS if product.market == "fcr")
 
 
 class EverySeconds(WallClockTrigger):

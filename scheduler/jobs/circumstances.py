@@ -26,14 +26,19 @@ class Planned:
 
 def constraints_digest(known: StoreView, settings: Settings, day: date) -> str:
     """For a bid: the settings, and the day's overrides and reserves."""
-    return digest_of(_orders(known, settings, day), read_capacity(known, day_span(day)).round(3).tobytes())
+    return digest_of(_given(known, settings, day), read_capacity(known, day_span(day)).round(3).tobytes())
+
+
+def offer_digest(known: StoreView, settings: Settings, day: date) -> str:
+    """For a capacity offer: the settings, and the day's overrides."""
+    return digest_of(_given(known, settings, day))
 
 
 def plan_digests(known: StoreView, settings: Settings) -> dict[str, str]:
     """For a re-plan: the settings, and each auctioned day's overrides, day-ahead result and mismatches."""
     return {
         str(day): digest_of(
-            _orders(known, settings, day),
+            _given(known, settings, day),
             repr(mismatches_of(known, day)),
             *(known.series(name, day_span(day)).tobytes() for name in ("day_ahead_mw", "day_ahead_eur_mwh")),
         )
@@ -41,7 +46,7 @@ def plan_digests(known: StoreView, settings: Settings) -> dict[str, str]:
     }
 
 
-def _orders(known: StoreView, settings: Settings, day: date) -> str:
+def _given(known: StoreView, settings: Settings, day: date) -> str:
     span = day_span(day)
     overrides = sorted(
         each.model_dump_json(exclude={"note"})

@@ -7,13 +7,17 @@ import structlog
 
 from models.bidding.energy.day_ahead import DayAheadPlan, bid_generation_only, plan_day_ahead
 from models.bidding.energy.records import DayAheadBid
+from models.bidding.reserves.offering import keeping_room
 from models.core.calendar import FOREVER, ONE_DAY, at_local, day_of, day_span
 from models.dispatch.highs import Solver
 from models.forecast.forecasts import FallbackLevel, FallbackStatus
+from models.planning.inputs import PlanningInputs
 from scheduler.context import JobContext
 from scheduler.execution.publishing import finish_interrupted, publish
+from scheduler.forecasting.prices.capacity import forecast_capacity
 from scheduler.jobs.circumstances import constraints_digest
 from scheduler.jobs.planning_inputs import gather_inputs
+from scheduler.portfolio.auctions import markets_after
 from scheduler.portfolio.positions import standing_bid
 from scheduler.store.base import StoreView
 from scheduler.support.fallbacks import failed, warn_of_fallback
@@ -90,11 +94,24 @@ def _decide(
     if fallback.battery_runs:
         try:
             quantiles, scenarios, trials = context.forecaster.uncertainty(known, inputs.forecasts, day)
-            plan = plan_day_ahead(inputs, scenarios, solver, trials)
+            plan = plan_day_ahead(
+                _before_later_auctions(known, context, inputs, solver), scenarios, solver, trials
+            )
             return plan._replace(expected=replace(plan.expected, price_quantiles_eur_mwh=quantiles)), fallback
         except Exception as error:
             fallback &= failed("the plan", error)
     return bid_generation_only(inputs), fallback
+
+
+def _before_later_auctions(
+    known: StoreView, context: JobContext, inputs: PlanningInputs, solver: Solver
+) -> PlanningInputs:
+    later = markets_after(context.settings, context.settings.markets.day_ahead.gate)
+    return (
+        keeping_room(inputs, forecast_capacity(known, inputs.forecasts.span), later, solver)
+        if later
+        else inputs
+    )
 
 
 def _has_block_file(context: JobContext, day: date) -> bool:

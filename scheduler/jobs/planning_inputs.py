@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import partial
 
 import numpy as np
 
 from models.bidding.energy.records import Clearing
+from models.bidding.reserves.records import CapacityOffer
 from models.core.arrays import Floats
 from models.core.calendar import (
     QUARTERS_PER_HOUR,
@@ -37,8 +39,10 @@ from scheduler.portfolio.positions import (
 from scheduler.store.base import StoreView
 
 
-def gather_inputs(known: StoreView, context: JobContext, decided: range) -> PlanningInputs:
-    """If `decided` has begun, its first quarter is planned from now on."""
+def gather_inputs(
+    known: StoreView, context: JobContext, decided: range, replacing: CapacityOffer | None = None
+) -> PlanningInputs:
+    """If `decided` has begun, its first quarter is planned from now on. An offer that it is `replacing` is left out."""
     settings, span = context.settings, range(decided.start, decided.stop + LOOK_AHEAD)
     forecasts, overrides = context.forecaster.forecasts(known, span, decided), read_overrides(known, settings)
     battery, measured_at = battery_at(known, settings.park, max(start_of(span.start), known.now))
@@ -48,9 +52,10 @@ def gather_inputs(known: StoreView, context: JobContext, decided: range) -> Plan
     # Reserves that are owed before the span may be activated, and leave the battery changed.
     before = max(span.start - first_quarter_from(known.now), 0)
     owing = range(span.start - before, span.stop)
-    capacity_mw = read_capacity(known, owing)
+    capacity_mw = read_capacity(known, owing, replacing)
     committed_mw = read_committed(known, owing, capacity_mw)
     position, doubted = position_to_deliver(known, settings.park, span), disputed(known, span)
+    headroom, least = _headroom(known, settings, committed_mw, position, owing)
     inputs = PlanningInputs(
         park=settings.park,
         markets=settings.markets,
@@ -67,7 +72,8 @@ def gather_inputs(known: StoreView, context: JobContext, decided: range) -> Plan
         | within(span, map(day_span, context.venue.closed_days(known))),
         committed_mw=committed_mw[:, before:],
         voluntary_mw=np.maximum(committed_mw - capacity_mw, 0)[:, before:],
-        headroom=_headroom(known, settings, committed_mw, position, owing) if committed_mw.any() else None,
+        headroom=headroom,
+        least_headroom=least,
         delivered=delivered_so_far(known, settings, overrides, span.start),
         covers_errors=not doubted.any(),
         battery_trades=not doubted.any(),
@@ -77,12 +83,27 @@ def gather_inputs(known: StoreView, context: JobContext, decided: range) -> Plan
 
 def _headroom(
     known: StoreView, settings: Settings, committed_mw: Floats, position: Position, owing: range
-) -> ReserveHeadroom:
-    """`committed_mw` covers `owing`, which may start before the position does."""
-    before = len(owing) - len(position.day_ahead_mw)
+) -> tuple[ReserveHeadroom | None, ReserveHeadroom | None]:
+    """In full, and while a restoring trade is on its way. `owing` may start before the position does."""
+    if not committed_mw.any():
+        return None, None
+    before, endurance = len(owing) - len(position.day_ahead_mw), settings.markets.endurance_quarters
     traded_mw = np.append(np.full(before, np.nan), position.traded_battery_mw)
     traded_mw[max(managed_until(known) - owing.start, 0) :] = np.nan
-    return ReserveHeadroom.of(committed_mw, settings.park.battery, traded_mw)[before:]
+    held = partial(ReserveHeadroom.of, committed_mw, settings.park.battery)
+    if not endurance:
+        return held(traded_mw)[before:], None
+    first_open = settings.markets.intraday.first_open_quarter(known.now) - owing.start
+    closed = np.arange(len(owing)) < first_open
+    least = held(traded_mw, endurance - 1).released(len(owing))
+    full = held(np.where(closed, traded_mw, np.nan), endurance)
+    # A margin in quarters that cannot be traded would have plans count on imbalance, and order too little.
+    full = replace(
+        full.released(first_open + 1),
+        above_floor_mwh=full.above_floor_mwh * ~closed,
+        below_ceiling_mwh=full.below_ceiling_mwh * ~closed,
+    )
+    return full[before:], least[before:]
 
 
 def _wary_if_stale(now: datetime, settings: Settings, inputs: PlanningInputs) -> PlanningInputs:

@@ -11,7 +11,8 @@ from scheduler.jobs.day_ahead import revise_bid
 from scheduler.jobs.horizon import auctioned
 from scheduler.jobs.intraday import trade_intraday
 from scheduler.jobs.redispatch import redispatch
-from scheduler.jobs.reserves.mfrr_energy import revise_mfrr_energy
+from scheduler.jobs.reserves.capacity import revise_offers
+from scheduler.jobs.reserves.mfrr_energy import follow_activations, revise_mfrr_energy
 from scheduler.store.base import StoreView
 
 log = structlog.get_logger()
@@ -20,12 +21,14 @@ log = structlog.get_logger()
 def react(now: datetime, context: JobContext, *, traded: bool = False) -> None:
     """Cheap while nothing has changed. `traded` says that a trade or an activation has just been reported."""
     catch_up(now, context)
+    revise_offers(now, context)
     revise_bid(now, context)
     changed = _has_changed(context.store.as_of(now), context)
     if changed:
         log.info("re-planning, since the circumstances have changed")
         trade_intraday(now, context)
     if changed or traded:
+        follow_activations(now, context)
         redispatch(now, context)
         if context.settings.markets.bids_mfrr_energy:
             revise_mfrr_energy(now, context)

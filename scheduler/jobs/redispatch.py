@@ -33,14 +33,9 @@ def redispatch(now: datetime, context: JobContext) -> None:
     refresh_setpoints(now, context, gather_inputs(known, context, decided))
 
 
-def replan_coming_quarters(now: datetime, context: JobContext) -> None:
-    known = context.store.as_of(now)
-    refresh_setpoints(now, context, gather_inputs(known, context, auctioned(known)))
-
-
 def refresh_setpoints(now: datetime, context: JobContext, inputs: PlanningInputs) -> None:
     known, settings = context.store.as_of(now), context.settings
-    inputs = resting_until_managed(known, inputs)
+    inputs = resting_until_managed(known, inputs).for_operation()
     targets, fallback = _decide(known, context, inputs)
     soc_mwh = inputs.battery.soc_mwh
     if now < start_of(inputs.decided.start):
@@ -68,7 +63,9 @@ def _decide(known: StoreView, context: JobContext, inputs: PlanningInputs) -> tu
     settings, fallback = context.settings, inputs.forecasts.fallback
     if settings.strategy.name == "firming":
         return firming_targets(inputs), fallback
-    trading_later = tradable_next(known, settings, inputs) & fallback.battery_runs
+    trading_later = (
+        tradable_next(known, settings, inputs) & fallback.battery_runs & context.venue.trades_freely
+    )
     try:
         return plan_targets(inputs, trading_later, context.solver()), fallback
     except Exception as error:
@@ -99,5 +96,10 @@ def _report(setpoints: Setpoints, before: Setpoints | None) -> None:
         log.info("no state of charge has been measured, so the set-points rest on an estimate")
     shortfall = setpoints.reserve_shortfall()
     if shortfall and not (before and before.reserve_shortfall()):
-        log.warning("reserves cannot be held", first=utc_text(shortfall[0]), most_mw=shortfall[1])
+        log.warning(
+            "reserves cannot be held",
+            seen=utc_text(setpoints.issued_at),
+            first=utc_text(shortfall[0]),
+            most_mw=shortfall[1],
+        )
     log.debug("set-points written", quarters=len(setpoints.targets))

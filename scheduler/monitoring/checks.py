@@ -80,3 +80,16 @@ def advice(settings: Settings) -> Iterator[str]:
         yield "park.battery.soc_initial is outside the operating window."
     if park.battery.power_mw and not park.grid.import_mw and not park.generation_capacity_mw:
         yield "The battery cannot charge: the park has no generation and park.grid.import_mw is 0."
+    yield from _reserve_advice(settings)
+
+
+def _reserve_advice(settings: Settings) -> Iterator[str]:
+    markets = settings.markets
+    if markets.fcr.enabled and settings.park.zone == "DK1":
+        yield "DK1 has no FCR-N or FCR-D. Its own symmetric FCR is offered instead, in blocks of four hours."
+    if (quarters := markets.endurance_quarters) and settings.park.battery.power_mw:
+        yield (
+            f"The battery holds mFRR's energy for {quarters * 15} minutes, and then relies on intraday orders to "
+            "restore its charge. Ask your TSO whether it allows that, and set markets.endurance to its answer. "
+            "Those orders must reach the exchange within minutes, at any hour."
+        )

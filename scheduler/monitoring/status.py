@@ -6,7 +6,6 @@ from datetime import date, datetime, timedelta
 
 from connectors.exchange.intraday import order_id
 from models.bidding.energy.records import Clearing, DayAheadBid
-from models.bidding.reserves.records import CapacityOffer
 from models.core.calendar import (
     ONE_DAY,
     QUARTER_H,
@@ -27,7 +26,13 @@ from scheduler.monitoring.problems import StatusProblem, live_problems, past_inc
 from scheduler.portfolio.auctions import Auction, capacity_auctions
 from scheduler.portfolio.battery_state import measured_soc
 from scheduler.portfolio.open_orders import OpenOrder
-from scheduler.portfolio.positions import is_managed, read_overrides, read_position, standing_bid
+from scheduler.portfolio.positions import (
+    is_managed,
+    read_overrides,
+    read_position,
+    standing_bid,
+    standing_offer,
+)
 from scheduler.store.base import StoreView
 from scheduler.store.incidents import LastAttempt, ProblemKind
 from scheduler.store.job_runs import JobState
@@ -159,6 +164,7 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
 def _attempts(known: StoreView, settings: Settings) -> dict[str, FallbackStatus]:
     enabled = {
         "intraday": settings.markets.intraday.enabled,
+        "restoring": settings.markets.intraday.enabled,
         "mfrr-energy": settings.markets.bids_mfrr_energy,
         "capacity": bool(capacity_auctions(settings)),
     }
@@ -189,9 +195,8 @@ def _day_ahead_gate(known: StoreView, settings: Settings) -> Gate:
 
 def _capacity_gate(known: StoreView, auction: Auction) -> Gate:
     eve = day_of(known.now) + ONE_DAY * (known.now >= at_local(day_of(known.now), auction.gate))
-    offers = known.under(CapacityOffer, f"{eve + ONE_DAY}/")
-    made = [o for o in offers if o.is_out and (o.market, o.auction) == (auction.market, auction.number)]
-    due_at, rung = at_local(eve, auction.due), made[-1].fallback.rung if made else None
+    made = standing_offer(known, eve + ONE_DAY, auction.market, auction.number)
+    due_at, rung = at_local(eve, auction.due), made.fallback.rung if made else None
     at_risk = not made and known.now >= due_at + _BID_GRACE
     return Gate(auction.name, eve + ONE_DAY, at_local(eve, auction.gate), due_at, rung, at_risk)
 

@@ -26,11 +26,16 @@ def capacity_auctions(settings: Settings) -> list[Auction]:
             name, market, number, gate, max(datetime.combine(midnight, gate) - lead, midnight).time()
         )
 
-    gates = markets.fcr.gates_in(settings.park.zone) if markets.fcr.enabled else ()
-    found = [auction(f"fcr-{number}", "fcr", number, gate) for number, gate in enumerate(gates, 1)]
+    gates = markets.fcr.gates_in(settings.park.zone) if markets.fcr.enabled else {}
+    found = [auction(f"fcr-{number}", "fcr", number, gate) for number, gate in gates.items()]
     if markets.mfrr_capacity.enabled:
         found.append(auction("mfrr-capacity", "mfrr-capacity", 1, markets.mfrr_capacity.gate))
     return sorted(found, key=lambda each: each.gate)
+
+
+def markets_after(settings: Settings, gate: time) -> list[CapacityMarket]:
+    """Those with an auction that closes later on the day before delivery."""
+    return list(dict.fromkeys(each.market for each in capacity_auctions(settings) if each.gate > gate))
 
 
 def reserve_feeds(settings: Settings) -> list[str]:

@@ -11,6 +11,7 @@ from models.core.arrays import Floats, indices, window
 from models.core.calendar import QUARTER_S, day_of, day_span, start_of, utc_text
 from models.markets.position import Position
 from models.markets.reserve_products import BACKING_ROWS, ENERGY_PRODUCTS, PRODUCTS
+from models.markets.reserve_rules import CapacityMarket
 from models.planning.setpoints import Setpoints, Targets
 from models.plant.limits import Limits
 from models.plant.overrides import Override, StoredOverride, ordered
@@ -58,16 +59,29 @@ def position_to_deliver(known: StoreView, park: Park, span: range) -> Position:
     return replace(position, day_ahead_mw=position.day_ahead_mw + park.own_consumption_mw)
 
 
+def standing_offers(known: StoreView, since: date) -> list[CapacityOffer]:
+    """For each auction of the days from `since` on, the last revision that reached the outbox."""
+    offers = (each for each in known.all(CapacityOffer, str(since)) if each.is_out)
+    by_time = sorted(offers, key=lambda each: each.issued_at)
+    return list({(each.day, each.market, each.auction): each for each in by_time}.values())
+
+
+def standing_offer(known: StoreView, day: date, market: CapacityMarket, auction: int) -> CapacityOffer | None:
+    offers = standing_offers(known, day)
+    return next((o for o in offers if (o.day, o.market, o.auction) == (day, market, auction)), None)
+
+
 def open_offers(known: StoreView, since: date) -> list[CapacityOffer]:
     """Capacity offers whose result is not in yet."""
-    return [offer for offer in known.all(CapacityOffer, str(since)) if offer.is_open(known.now)]
+    return [offer for offer in standing_offers(known, since) if offer.is_open(known.now)]
 
 
-def read_capacity(known: StoreView, span: range) -> Floats:
+def read_capacity(known: StoreView, span: range, without: CapacityOffer | None = None) -> Floats:
     """What has been awarded, and what is on offer and so may be."""
     committed_mw = known.amounts(AWARDED, span)
     for offer in open_offers(known, day_of(start_of(span.start))):
-        committed_mw += [window(mw, day_span(offer.day).start, span, 0) for mw in offer.awaited_mw]
+        if not without or offer.key != without.key:
+            committed_mw += [window(mw, day_span(offer.day).start, span, 0) for mw in offer.awaited_mw]
     return committed_mw
 
 

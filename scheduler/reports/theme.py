@@ -27,6 +27,7 @@ COLOURS = {
     "gain": "#1b9072",
     "loss": "#c4475b",
     "fcr_n": "#a8741a",
+    "fcr_dk1": "#a8741a",
     "fcr_d_up": "#e0a526",
     "fcr_d_down": "#efd28d",
     "mfrr_cap_up": "#5d3f8c",

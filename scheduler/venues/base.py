@@ -21,6 +21,11 @@ class Venue(ABC):
     settings: Settings
     outbox: Outbox | None
 
+    @property
+    def trades_freely(self) -> bool:
+        """Whether any intraday order may fill, and not only one that restores the charge."""
+        return True
+
     def submit(self, submission: Submission) -> None:
         """Safe to repeat."""
         if self.outbox:

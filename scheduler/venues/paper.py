@@ -8,12 +8,14 @@ import numpy as np
 
 from models.bidding.energy.intraday import paper_fills_mw, standing_price_eur_mwh
 from models.bidding.energy.records import OrderBatch, PaperFills
-from models.bidding.reserves.capacity import in_lots, paper_awards_mw
 from models.bidding.reserves.mfrr_energy import Regulation, paper_activation_mw
+from models.bidding.reserves.offering import paper_awards_mw
 from models.bidding.reserves.records import CapacityOffer
+from models.bidding.reserves.restoring import paper_price_eur_mwh
 from models.core.arrays import Floats, fill, indices
 from models.core.calendar import ONE_DAY, day_of, day_span, first_quarter_from, start_of
 from models.data.series import SERIES, Facts
+from models.markets.lots import in_lots
 from models.markets.reserve_products import rows_of
 from models.markets.rules import AUCTION_RESULT_DELAY
 from scheduler.forecasting.prices.capacity import real_capacity
@@ -36,6 +38,11 @@ class PaperVenue(Venue):
 
     AWAITS_REPORTS = False
     actual_prices: StoreView | None = None
+
+    @property
+    def trades_freely(self) -> bool:
+        continuous = self.settings.markets.intraday.timing == "continuous"
+        return not (continuous and self.actual_prices and "intraday_eur_mwh" not in self._in_history)
 
     def collect_fills(self, store: Store, now: datetime) -> None:
         known = store.as_of(now)
@@ -134,6 +141,9 @@ class PaperVenue(Venue):
         )
         if batch.auction:
             return price, room_mw
+        if not self.trades_freely:
+            imbalance = truth.series("imbalance_eur_mwh", span)
+            return paper_price_eur_mwh(batch.orders, spot, imbalance, markets), room_mw - traded_mw
         return standing_price_eur_mwh(batch, spot, price, markets), room_mw - traded_mw
 
     @cached_property
@@ -152,8 +162,8 @@ class PaperVenue(Venue):
         if unpriced and known.now < start_of(span.start):
             return None
         before_mw, share = known.amounts(AWARDED, span), markets.capacity(offer.market).max_volume_share
-        taken_mw = paper_awards_mw(offer.offered_mw, offer.price_eur_mw_h, real, before_mw, share)
-        total_mw = before_mw + in_lots(taken_mw, offer.market, markets, self.settings.park.zone)
+        taken_mw = paper_awards_mw(offer.priced_steps, span, real, before_mw, share)
+        total_mw = before_mw + in_lots(taken_mw, span, markets, self.settings.park.zone)
         return [
             Facts.known_at(known.now, AWARDED[row], indices(span), total_mw[row])
             for row in np.flatnonzero(rows_of(market=offer.market))

@@ -299,12 +299,12 @@ class Faults:
         """The one fault that cannot come from outside. It strikes the next intraday run."""
         real = intraday.plan_orders
 
-        def faulty(inputs, trading, *arguments):
+        def faulty(inputs, trading, *arguments, **named):
             self.world.patch.setattr(intraday, "plan_orders", real)
             self.world.expect(f"the planner's fault '{kind}'", "bug" if kind == "bug" else "limit_breach")
             if kind == "bug":
                 raise TypeError("planted")
-            orders = real(inputs, trading, *arguments)
+            orders = real(inputs, trading, *arguments, **named)
             orders.sell_mw[np.flatnonzero(trading)[0]] = 250
             return orders
 

@@ -9,7 +9,7 @@ import numpy as np
 from connectors.sources.entsoe.areas import CONTROL_AREAS, ZONES, area_name
 from connectors.sources.entsoe.parser import MAX_QUARTERS, Document, DocumentError, Key, Period, parse
 from models.core.arrays import Floats, Ints, fill, indices
-from models.data.series import Facts
+from models.data.series import SERIES, Facts
 
 _PRICE, _QUANTITY = attrgetter("prices"), attrgetter("quantities")
 _UP, _DOWN, _SYMMETRIC = "A01", "A02", "A03"
@@ -51,7 +51,8 @@ def facts_of(documents: Iterable[Document], areas: Collection[str] = ()) -> list
     groups = defaultdict(list)
     for name, _, period in sorted(found, key=lambda entry: _authority(*entry[1:])):
         if period.area in (area, ""):
-            groups[name].append(period)
+            # Both symmetric products have the same codes.
+            groups["fcr_dk1" if (name, area) == ("fcr_n", ZONES["DK1"]) else name].append(period)
     every = [facts for name, periods in groups.items() for facts in _combine(name, _in_euros(periods))]
     return [facts for facts in every if len(facts)]
 
@@ -97,7 +98,7 @@ def _in_euros(periods: list[Period]) -> list[Period]:
 def _combine(name: str, periods: list[Period]) -> list[Facts]:
     span = range(min(p.starts[0] for p in periods), max(p.starts[-1] + p.step for p in periods))
     ends = _lay(periods, span, lambda period: (period.starts + period.step).astype(np.float64))
-    if name in _CAPACITY.values():
+    if f"{name}_eur_mw_h" in SERIES:
         columns = _capacity(name, _apart(periods, span), span)
     elif name == "zone_wind_forecast_mw":  # onshore without offshore is a gap, not a total
         columns = {name: np.sum([_lay(part, span, _QUANTITY) for part in _apart(periods, span)], axis=0)}

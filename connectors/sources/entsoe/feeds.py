@@ -63,5 +63,5 @@ OPTIONAL_FEEDS = (
         sparse=True,
     ),
     _capacity("mfrr_capacity", "A47", ("mfrr_cap_up", "mfrr_cap_down"), time(7, 30)),
-    _capacity("fcr", "A52", ("fcr_n", "fcr_d_up", "fcr_d_down"), time(18)),
+    _capacity("fcr", "A52", ("fcr_n", "fcr_d_up", "fcr_d_down", "fcr_dk1"), time(18)),
 )

@@ -30,14 +30,14 @@ def plan_orders(
     trade_mw = np.where(trading[decided], plan.trade_mw[decided], 0)
     if not inputs.battery_trades:  # where the plan cannot keep the battery's position, that stays untraded
         trade_mw -= (plan.battery_mw[decided] - inputs.position.battery_mw[decided]) * (trade_mw != 0)
-        trade_mw = _within_grid_mw(inputs, trade_mw)
+        trade_mw = within_grid_mw(inputs, trade_mw)
     wanted_mw = trade_mw + plan.imbalance_mw[decided]
     share = np.divide(trade_mw, wanted_mw, out=np.ones(problem.fine), where=trade_mw * wanted_mw > 1e-9)
     battery_mw = plan.battery_mw[decided] - inputs.position.battery_mw[decided]
     battery_mw = battery_mw * share.clip(0, 1) * trading[decided] * inputs.battery_trades
     later = np.broadcast_to(can_wait, inputs.size)[decided]
     sell_mw = down_to_tick(
-        np.where(later, _within_grid_mw(inputs, battery_mw), trade_mw), markets.volume_tick_mw
+        np.where(later, within_grid_mw(inputs, battery_mw), trade_mw), markets.volume_tick_mw
     )
     sell_mw[np.abs(sell_mw) < markets.intraday.min_order_mw] = 0
     battery_mw = np.where(later, sell_mw, battery_mw) * (sell_mw != 0)
@@ -48,7 +48,7 @@ def plan_orders(
     return orders
 
 
-def _within_grid_mw(inputs: PlanningInputs, sell_mw: Floats) -> Floats:
+def within_grid_mw(inputs: PlanningInputs, sell_mw: Floats) -> Floats:
     limits, position_mw = inputs.limits[: len(sell_mw)], inputs.position.total_mw[: len(sell_mw)]
     return sell_mw.clip(
         np.minimum(-limits.import_mw - position_mw, 0), np.maximum(limits.export_mw - position_mw, 0)
@@ -82,11 +82,17 @@ def _limit_eur_mwh(
         np.where(selling, np.minimum(limit, sell), np.maximum(limit, buy))
         + np.sign(sell_mw) * rules.fee_eur_mwh
     )
-    collar = inputs.markets.limits.collar_eur_mwh - inputs.markets.price_tick_eur_mwh
-    spot = problem.price_eur_mwh[decided]
-    limit = np.where(selling, np.maximum(limit, spot - collar), np.minimum(limit, spot + collar))
-    bound = rules.price_limit_eur_mwh
-    return to_tick(limit.clip(-bound, bound), inputs.markets.price_tick_eur_mwh)
+    return within_collar(inputs, limit, sell_mw)
+
+
+def within_collar(inputs: PlanningInputs, limit: Floats, sell_mw: Floats) -> Floats:
+    markets, spot = inputs.markets, inputs.forecasts.prices.day_ahead_eur_mwh[: len(sell_mw)]
+    collar, bound = (
+        markets.limits.collar_eur_mwh - markets.price_tick_eur_mwh,
+        markets.intraday.price_limit_eur_mwh,
+    )
+    limit = np.where(sell_mw > 0, np.maximum(limit, spot - collar), np.minimum(limit, spot + collar))
+    return to_tick(limit.clip(-bound, bound), markets.price_tick_eur_mwh)
 
 
 def check_orders(orders: Orders, inputs: PlanningInputs, trading: Bools) -> None:

@@ -91,12 +91,16 @@ class Orders:
 
 @dataclass(frozen=True, kw_only=True)
 class OrderBatch(Submission):
-    """`auction` is the number of the intraday auction that it is for, unless it is for continuous trading."""
+    """`auction` is the number of the intraday auction that it is for, unless it is for continuous trading.
+
+    A `restoring` batch only brings the charge back for the reserves.
+    """
 
     KIND: ClassVar[str] = "intraday_orders"
     orders: Orders
     expires_at: datetime
     auction: int | None = None
+    restoring: bool = False
 
     @property
     def market(self) -> str:

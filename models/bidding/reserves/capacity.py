@@ -1,41 +1,84 @@
-"""Reserve capacity: what to offer, at what price, and what is awarded on paper."""
+"""One auction's capacity offer: steps of volume, each priced at what it gives up.
 
-from collections.abc import Callable
+The plan is solved without this market, and then at a low, the expected and a high price in it. What each
+solve adds to the one before is a step, and what it loses in the other markets is that step's cost.
+"""
+
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from models.core.arrays import Floats, down_to_tick, fill, to_tick
-from models.core.calendar import QUARTER_H, QUARTERS_PER_HOUR
+from models.bidding.reserves.offering import CapacityForecast, open_offering, unsold_mw, wear_eur_mw_h
+from models.bidding.reserves.records import Reason, Steps
+from models.core.arrays import Bools, Floats, Values, fill, to_tick
+from models.core.calendar import QUARTER_H
 from models.dispatch.highs import Solver
-from models.dispatch.problem import Offering, Plan, Problem
+from models.dispatch.problem import Plan, Problem
 from models.dispatch.solve import make_plan
 from models.markets.headroom import Trajectory, missing_mw
-from models.markets.reserve_products import (
-    FROM_BATTERY,
-    FROM_GENERATION,
-    POOLS,
-    PRODUCTS,
-    prequalified_mw,
-    row_of,
-    rows_of,
-    throughput_mwh,
-)
+from models.markets.lots import by_block, in_lots, smallest_offer_mw
+from models.markets.reserve_products import prequalified_mw, rows_of
 from models.markets.reserve_rules import CapacityMarket
-from models.markets.rules import Markets
 from models.planning.inputs import PlanningInputs
 
 # An offer may not rest on leaving energy undelivered that has been sold already.
 _SOLD_TWICE_EUR_MWH = 400_000.0
-_FINNISH_FCR_D_MIN_MW = 1.0
+# Lets a solve keep the volumes of the one before, despite the solver's last digits.
+_SLACK_MW = 1e-6
+
+
+class CapacityPlan(NamedTuple):
+    steps: Steps
+    expected_eur_mw_h: Floats
+    reasons: Floats
+
+
+class _Outcome(NamedTuple):
+    """One solve, at `price_eur_mw_h` in the market. `energy_eur` is all that it earns outside the capacity markets."""
+
+    plan: Plan
+    price_eur_mw_h: Floats
+    own_mw: Floats
+    later_eur: Floats
+    energy_eur: float
 
 
 @dataclass(frozen=True)
-class CapacityForecast:
-    """A row a product, over the planned span. NaN where nothing is known."""
+class _Auction:
+    """`part` is where the delivery day lies in the planned span."""
 
-    price_eur_mw_h: Floats
-    procured_mw: Floats
+    inputs: PlanningInputs
+    problem: Problem
+    forecast: CapacityForecast
+    market: CapacityMarket
+    later: list[CapacityMarket]
+    part: slice
+    solver: Solver
+
+    @cached_property
+    def own(self) -> Bools:
+        return rows_of(market=self.market)[:, None]
+
+    @property
+    def day(self) -> range:
+        return self.inputs.decided[self.part]
+
+    def solve(self, factor: Values, least_mw: Values = 0.0, most_mw: Values = np.inf) -> _Outcome:
+        part, own = self.part, self.own
+        price = fill(self.forecast.price_eur_mw_h, 0) * np.where(own, factor, 1)
+        offering = open_offering(self.inputs, price, [self.market, *self.later], part)
+        low_mw, high_mw = np.zeros_like(price), offering.most_mw.copy()
+        low_mw[:, part] = own * np.maximum(least_mw - _SLACK_MW, 0)
+        high_mw[:, part] = np.minimum(high_mw[:, part], np.where(own, most_mw, np.inf))
+        plan = make_plan(
+            replace(self.problem, offering=replace(offering, least_mw=low_mw, most_mw=high_mw)), self.solver
+        )
+        offered_mw = plan.decisions["offer"][:, part]
+        income_eur = offered_mw * offering.value_eur_mw_h[:, part] * QUARTER_H
+        energy_eur = plan.objective_eur - income_eur.sum()
+        return _Outcome(plan, price[:, part], offered_mw * own, (income_eur * ~own).sum(axis=0), energy_eur)
 
 
 def plan_capacity(
@@ -46,28 +89,23 @@ def plan_capacity(
     day: range,
     cleared: bool,
     solver: Solver,
-) -> tuple[Floats, Floats]:
-    """One market's volumes and prices for `day`, weighed against energy and the `later` markets.
-
-    The offers' prices add up to what the plan gives up elsewhere, shared out by their forecast value.
-    """
-    problem, rules, own = (
-        _base_problem(inputs, cleared),
-        inputs.markets.capacity(market),
-        rows_of(market=market),
-    )
+) -> CapacityPlan:
+    """Weighed against energy and the `later` markets. Once the day has `cleared`, its position is fixed."""
     part = slice(day.start - inputs.decided.start, day.stop - inputs.decided.start)
-    offering = open_offering(inputs, forecast, [market, *later], part)
-    plan = make_plan(replace(problem, offering=offering), solver)
-    without = make_plan(replace(problem, offering=open_offering(inputs, forecast, later, part)), solver)
-    wanted_mw = np.zeros((len(PRODUCTS), part.stop))
-    wanted_mw[own] = plan.decisions["offer"][own, : part.stop]
-    income_eur = float((wanted_mw * offering.value_eur_mw_h[:, : part.stop]).sum() * QUARTER_H)
-    given_up = np.clip(1 - (plan.objective_eur - without.objective_eur) / max(income_eur, 1e-9), 0, 1)
-    price = given_up * offering.value_eur_mw_h[:, part] + _wear_eur_mw_h(inputs)
-    price = _hourly(np.maximum(price, rules.price_floor_eur_mw_h), np.max)
-    offered_mw = _only_what_holds(inputs, plan, in_lots(wanted_mw, market, inputs.markets, inputs.park.zone))
-    return offered_mw[:, part], to_tick(price, inputs.markets.price_tick_eur_mwh) * (offered_mw[:, part] > 0)
+    auction = _Auction(inputs, _base_problem(inputs, cleared), forecast, market, later, part, solver)
+    expected = auction.solve(1.0)
+    dear = auction.solve(forecast.high, least_mw=expected.own_mw)
+    cheap = without = expected
+    if expected.own_mw.any():
+        cheap = without = auction.solve(forecast.low, most_mw=expected.own_mw)
+    if cheap.own_mw.any():
+        without = auction.solve(1.0, most_mw=0.0)
+    outcomes = [cheap._replace(price_eur_mw_h=expected.price_eur_mw_h * forecast.low), expected, dear]
+    lots_mw = np.array([in_lots(each.own_mw, day, inputs.markets, inputs.park.zone) for each in outcomes])
+    holds = _holds(auction, dear.plan, lots_mw[-1])
+    steps = _as_steps(auction, lots_mw * holds, _prices_eur_mw_h(auction, without, outcomes))
+    reasons = _reasons(auction, dear.own_mw, holds, steps.power_mw.sum(axis=0))
+    return CapacityPlan(steps, (expected.price_eur_mw_h * auction.own).round(2), reasons)
 
 
 def _base_problem(inputs: PlanningInputs, cleared: bool) -> Problem:
@@ -77,66 +115,64 @@ def _base_problem(inputs: PlanningInputs, cleared: bool) -> Problem:
     return replace(problem, terms=replace(problem.terms, off_position_eur_mwh=_SOLD_TWICE_EUR_MWH))
 
 
-def _wear_eur_mw_h(inputs: PlanningInputs) -> Floats:
-    return throughput_mwh(inputs.markets)[:, None] * inputs.battery.wear_eur_mwh
+def _prices_eur_mw_h(auction: _Auction, without: _Outcome, outcomes: list[_Outcome]) -> Floats:
+    """A step costs no more than the price that brought it out, and no less than the one that did not."""
+    markets, wear = auction.inputs.markets, wear_eur_mw_h(auction.inputs)
+    prices, before = [], without._replace(price_eur_mw_h=0 * without.price_eur_mw_h)
+    for outcome in outcomes:
+        value = np.maximum(outcome.price_eur_mw_h - wear, 0)
+        price = (_share_given_up(before, outcome, value) * value + wear).clip(
+            before.price_eur_mw_h, outcome.price_eur_mw_h
+        )
+        prices.append(by_block(price, auction.day, np.add))
+        before = outcome
+    floor = markets.capacity(auction.market).price_floor_eur_mw_h
+    return to_tick(np.maximum(prices, floor), markets.price_tick_eur_mwh)
 
 
-def open_offering(
-    inputs: PlanningInputs, forecast: CapacityForecast, open_markets: list[CapacityMarket], part: slice
-) -> Offering:
-    markets, committed_mw = inputs.markets, inputs.committed_mw
-    most_mw = np.zeros_like(committed_mw)
-    for market in open_markets:
-        rows, rules = rows_of(market=market), markets.capacity(market)
-        share_mw = fill(rules.max_volume_share * forecast.procured_mw[rows, part], np.inf)
-        most_mw[rows, part] = np.minimum(prequalified_mw(markets)[rows, None], share_mw)
-    pooled_mw = np.array([most_mw[pool].max(axis=0) - pool @ committed_mw for pool in POOLS]).clip(0)
-    calm_mw = inputs.forecasts.generation.quantile_mw(markets.mfrr_capacity.generation_quantile)
-    most_mw[FROM_GENERATION] = np.minimum(most_mw[FROM_GENERATION], calm_mw)
-    most_mw[FROM_BATTERY] = np.minimum(most_mw[FROM_BATTERY], inputs.park.battery.power_mw)
-    value = fill(forecast.price_eur_mw_h, 0) - _wear_eur_mw_h(inputs)
-    most_mw = np.maximum(most_mw - committed_mw, 0) * (value > 0) * ~inputs.paused
-    return Offering(value, most_mw, len(inputs.decided), calm_mw, pooled_mw)
+def _share_given_up(before: _Outcome, after: _Outcome, value_eur_mw_h: Floats) -> Floats:
+    """Of each quarter's added income. Later markets lose in that quarter; energy's loss is shared over the day."""
+    income_eur = ((after.own_mw - before.own_mw).clip(0) * value_eur_mw_h).sum(axis=0) * QUARTER_H
+    lost_eur = before.later_eur - after.later_eur
+    here_eur = lost_eur.clip(0, income_eur)
+    elsewhere_eur = max(before.energy_eur - after.energy_eur + (lost_eur - here_eur).sum(), 0)
+    return np.asarray(here_eur / np.maximum(income_eur, 1e-9) + elsewhere_eur / max(income_eur.sum(), 1e-9))
 
 
-def _hourly(values: Floats, how: Callable[..., Floats]) -> Floats:
-    """Whole hours counted from the end, which is a midnight. A broken first hour is left as it is."""
-    result, first = values.copy(), values.shape[1] % QUARTERS_PER_HOUR
-    result[:, first:] = np.repeat(
-        how(values[:, first:].reshape(len(values), -1, QUARTERS_PER_HOUR), axis=2), QUARTERS_PER_HOUR, axis=1
-    )
-    return result
-
-
-def in_lots(power_mw: Floats, market: CapacityMarket, markets: Markets, zone: str) -> Floats:
-    """Rounded down to the market's hours, steps and smallest size."""
-    rules = markets.capacity(market)
-    least_mw = np.full((len(PRODUCTS), 1), rules.min_mw)
-    if zone == "FI":
-        least_mw[[row_of("fcr_d_up"), row_of("fcr_d_down")]] = max(rules.min_mw, _FINNISH_FCR_D_MIN_MW)
-    lots_mw = down_to_tick(_hourly(power_mw, np.min), rules.step_mw)
-    return np.where(lots_mw >= least_mw - 1e-9, lots_mw, 0)
-
-
-def _only_what_holds(inputs: PlanningInputs, plan: Plan, offered_mw: Floats) -> Floats:
-    """Check the offers apart from the model, and drop each hour in which anything would be missing."""
-    part = slice(offered_mw.shape[1])
-    soc_mwh = np.concatenate(([inputs.battery.soc_mwh], plan.soc_mwh[part]))
+def _holds(auction: _Auction, plan: Plan, offered_mw: Floats) -> Bools:
+    """Checks all the steps together apart from the model. False in each block in which anything would be missing."""
+    inputs, part = auction.inputs, auction.part
+    soc_mwh = np.concatenate(([inputs.battery.soc_mwh], plan.soc_mwh))[part.start : part.stop + 1]
     trajectory = Trajectory(plan.battery_mw[part], plan.generation_mw[part], soc_mwh)
     total_mw = inputs.committed_mw[:, part] + offered_mw
     missing = missing_mw(total_mw, trajectory, inputs.plant[part], inputs.park.battery, inputs.window_mwh)
-    fine = ~missing.any(axis=0)
-    return _hourly(offered_mw * fine, np.min)
+    return np.logical_not(by_block(np.ones_like(missing) * missing.any(axis=0), auction.day, np.maximum))
 
 
-def paper_awards_mw(
-    offered_mw: Floats, limit: Floats, real: CapacityForecast, awarded_mw: Floats, share: float
-) -> Floats:
-    """An offer is taken if the price meets it, as far as the park's share of the volume is not yet used."""
-    met = _hourly(real.price_eur_mw_h, np.mean) >= limit - 1e-9
-    taken_mw = np.zeros_like(offered_mw)
-    for row, product in enumerate(PRODUCTS):
-        used_mw = rows_of(priced_as=product.priced_as) @ (awarded_mw + taken_mw)
-        room_mw = fill(share * real.procured_mw[row], np.inf) - used_mw
-        taken_mw[row] = np.minimum(offered_mw[row] * met[row], np.maximum(room_mw, 0))
-    return taken_mw
+def _as_steps(auction: _Auction, totals_mw: Floats, price_eur_mw_h: Floats) -> Steps:
+    """From the volume up to each price. A step too small to bid, or no cheaper than the next, joins that one."""
+    least_mw = smallest_offer_mw(auction.inputs.markets, auction.inputs.park.zone) - 1e-9
+    power_mw = np.zeros_like(totals_mw)
+    cheaper = np.diff(price_eur_mw_h, axis=0, append=np.inf) > 0
+    for step, total_mw in enumerate(np.minimum(totals_mw, totals_mw[-1])):
+        added_mw = (total_mw - power_mw.sum(axis=0)).round(6)
+        power_mw[step] = np.where(cheaper[step] & (added_mw >= least_mw), added_mw, 0)
+    return Steps(power_mw, price_eur_mw_h * (power_mw > 0))
+
+
+def _reasons(auction: _Auction, wanted_mw: Floats, holds: Bools, offered_mw: Floats) -> Floats:
+    inputs, part, forecast = auction.inputs, auction.part, auction.forecast
+    price = forecast.price_eur_mw_h[:, part]
+    first_that_applies = {
+        Reason.OFFERED: offered_mw > 0,
+        Reason.SWITCHED_OFF: prequalified_mw(inputs.markets, inputs.park.zone)[:, None] == 0,
+        Reason.PAUSED: inputs.paused[part],
+        Reason.NO_PRICE: np.isnan(price),
+        Reason.BELOW_COST: price * forecast.high <= wear_eur_mw_h(inputs),
+        Reason.NONE_LEFT: unsold_mw(inputs, [auction.market], part)[0][:, part] <= 0,
+        Reason.BETTER_USE: wanted_mw <= _SLACK_MW,
+        Reason.NOT_HELD: ~holds,
+    }
+    conditions = np.broadcast_arrays(*first_that_applies.values())
+    reasons = np.select(conditions, list(map(float, first_that_applies)), float(Reason.TOO_SMALL))
+    return np.where(auction.own, reasons, Reason.NOT_RECORDED)

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.core.arrays import Floats, down_to_tick, fill, to_tick
+from models.core.arrays import Floats, Ints, down_to_tick, fill, indices, to_tick
 from models.core.calendar import QUARTER_H
 from models.markets.headroom import ReserveHeadroom, Trajectory
+from models.markets.lots import smallest_energy_bid_mw
 from models.markets.reserve_products import (
     BACKING_ROWS,
     ENERGY_DOWN,
@@ -23,6 +24,9 @@ from models.markets.rules import Markets
 from models.plant.limits import BatteryState, Limits
 from models.plant.park import Park
 from models.plant.tariff import curtailment_price_eur_mwh
+
+# What a bid adds with the charge at its margin, where the restoring trade must be made at once and at any price.
+_AT_THE_MARGIN_EUR_MWH = 25.0
 
 
 @dataclass(frozen=True)
@@ -43,50 +47,70 @@ class BiddingState:
     cycles_left_mwh: Floats
     traded_mw: Floats
 
+    def headroom(self, committed_mw: Floats) -> ReserveHeadroom:
+        endurance = self.markets.endurance_quarters
+        return ReserveHeadroom.of(committed_mw, self.park.battery, endurance=endurance).released(
+            endurance or 0
+        )
+
 
 def free_mw(state: BiddingState, committed_mw: Floats, at: int) -> Floats:
     """What more could be delivered in one quarter, even if all that is held were activated too."""
     park, trajectory, plant = state.park, state.trajectory, state.plant[at : at + 1]
-    headroom = ReserveHeadroom.of(committed_mw, park.battery)
+    headroom, endurance = state.headroom(committed_mw), state.markets.endurance_quarters
     floor_mwh, ceiling_mwh = state.battery.window_mwh(park)
     later_mwh, battery_mw = trajectory.soc_mwh[at + 1 :], trajectory.battery_mw[at]
-    # Once activated, the battery drops whatever the plan had it do in this quarter beside its trades.
-    untraded_mwh = (battery_mw - state.traded_mw[at]) * QUARTER_H
+    # Once activated, the battery drops whatever the plan had it do beside its trades.
+    dropped = np.arange(len(later_mwh)) < (endurance or 1)
+    untraded_mwh = np.cumsum((trajectory.battery_mw - state.traded_mw)[at:] * dropped) * QUARTER_H
     export_mw = trajectory.generation_mw[at] + battery_mw
-    spare_mwh = (
-        later_mwh - floor_mwh - headroom.above_floor_mwh[at:]
-    ).min() * park.battery.discharge_efficiency
-    room_mwh = (
-        ceiling_mwh - headroom.below_ceiling_mwh[at:] - later_mwh
-    ).min() / park.battery.charge_efficiency
+    spare_mwh = (later_mwh - floor_mwh - headroom.above_floor_mwh[at:]) * park.battery.discharge_efficiency
+    stored = 1 / park.battery.discharge_efficiency if endurance else park.battery.charge_efficiency
+    room_mwh = (ceiling_mwh - headroom.below_ceiling_mwh[at:] - later_mwh) / stored
     out_mw, in_mw, export_limit_mw, import_limit_mw = (
         float(np.ravel(limit)[0])
         for limit in (plant.discharge_mw, plant.charge_mw, plant.export_mw, plant.import_mw)
     )
     left_mwh = state.cycles_left_mwh[at] - headroom.activatable_mw.sum() * QUARTER_H
-    spare_mwh, room_mwh = (
-        min(spare_mwh + min(untraded_mwh, 0), left_mwh),
-        min(room_mwh - max(untraded_mwh, 0), left_mwh),
-    )
+    refill_mw, drain_mw = _restorable_mw(state, headroom, at)
+    most_up_mw = min(min((spare_mwh + untraded_mwh.clip(max=0)).min(), left_mwh) / QUARTER_H, refill_mw)
+    most_down_mw = min(min((room_mwh - untraded_mwh.clip(min=0)).min(), left_mwh) / QUARTER_H, drain_mw)
+    out_mw, in_mw = out_mw - headroom.restoring_out_mw[at], in_mw - headroom.restoring_in_mw[at]
     up_mw = min(out_mw - max(battery_mw, 0), export_limit_mw - max(export_mw, 0)) - headroom.up_mw[at]
     calm_mw = min(state.calm_generation_mw[at], trajectory.generation_mw[at])
     grid_mw = import_limit_mw + calm_mw + battery_mw - headroom.down_mw[at] - headroom.generation_mw[at]
-    down_mw = max(min(in_mw - max(-battery_mw, 0) - headroom.down_mw[at], room_mwh / QUARTER_H, grid_mw), 0)
+    down_mw = max(min(in_mw - max(-battery_mw, 0) - headroom.down_mw[at], most_down_mw, grid_mw), 0)
     generation_mw = min(calm_mw - headroom.generation_mw[at], grid_mw - down_mw)
-    return by_energy_product(min(up_mw, spare_mwh / QUARTER_H), down_mw, generation_mw).clip(0)
+    return by_energy_product(min(up_mw, most_up_mw), down_mw, generation_mw).clip(0)
+
+
+def _restorable_mw(state: BiddingState, headroom: ReserveHeadroom, at: int) -> tuple[float, float]:
+    """The power that is free to charge and to discharge, in the quarter that would make up for an activation."""
+    endurance = state.markets.endurance_quarters
+    if not endurance or (then := at + endurance - 1) >= len(state.traded_mw):
+        return np.inf, np.inf
+    part = slice(then, then + 1)
+    left = headroom[part].narrow(state.plant[part], state.battery.window_mwh(state.park))
+    traded_mw, generation_mw = state.traded_mw[then], state.trajectory.generation_mw[then]
+    in_mw = np.minimum(left.charge_mw, left.import_mw + generation_mw) + traded_mw
+    round_trip = state.park.battery.charge_efficiency * state.park.battery.discharge_efficiency
+    return round_trip * float(np.min(in_mw)), float(
+        np.min(np.minimum(left.discharge_mw, left.export_mw) - traded_mw)
+    )
 
 
 def energy_volumes_mw(state: BiddingState, part: range, voluntary: bool) -> Floats:
     """The capacity that was awarded, and beyond it all that is free. Earlier quarters are served first."""
     rules, committed_mw = state.markets.mfrr_energy, state.committed_mw.copy()
     up_mw, down_mw = (np.inf if mw is None else mw for mw in (rules.up_mw, rules.down_mw))
+    least_mw = smallest_energy_bid_mw(state.markets, state.park.zone)
     for at in part if voluntary and rules.enabled else ():
         owed_mw = committed_mw[BACKING_ROWS, at].copy()
         offered = ENERGY_FROM_BATTERY | (rules.generation_quantile > 0)
         bid_mw = owed_mw + free_mw(state, committed_mw, at) * offered
         bid_mw[MFRR_DOWN] = min(bid_mw[MFRR_DOWN], down_mw - owed_mw[MFRR_DOWN_GENERATION])
         bid_mw = _within(bid_mw, up_mw, down_mw, rules.step_mw)
-        committed_mw[BACKING_ROWS, at] = np.maximum(np.where(bid_mw >= rules.min_mw, bid_mw, 0), owed_mw)
+        committed_mw[BACKING_ROWS, at] = np.maximum(np.where(bid_mw >= least_mw, bid_mw, 0), owed_mw)
     return committed_mw[BACKING_ROWS, part.start : part.stop]
 
 
@@ -97,18 +121,50 @@ def _within(wanted_mw: Floats, up_mw: float, down_mw: float, step_mw: float) -> 
     return down_to_tick(np.minimum(power_mw, by_energy_product(up_mw, down_mw, left_mw)), step_mw)
 
 
-def energy_prices_eur_mwh(state: BiddingState, day_ahead: Floats, stored_value: Floats) -> Floats:
-    """What the energy is worth otherwise, with a margin. Up is never bid below, nor down above, the day-ahead price."""
-    rules, battery, wear = state.markets.mfrr_energy, state.park.battery, state.battery.wear_eur_mwh
-    value = fill(stored_value, day_ahead)
+def energy_prices_eur_mwh(
+    state: BiddingState, part: range, day_ahead: Floats, stored_value: Floats
+) -> Floats:
+    """What the energy costs, with a margin. Up is never bid below, nor down above, the day-ahead price."""
+    rules, at = state.markets.mfrr_energy, indices(part)
     curtailed = curtailment_price_eur_mwh(state.park, state.markets.imbalance.production_fee_eur_mwh)
-    up = np.maximum(value / battery.discharge_efficiency + wear, day_ahead)
-    curtailing = np.minimum(curtailed, day_ahead)
-    # At least that, so that the battery is charged before anything is curtailed.
-    charging = np.maximum(np.minimum(value * battery.charge_efficiency - wear, day_ahead), curtailing)
-    prices = by_energy_product(up, charging, curtailing) + rules.margin_eur_mwh * ENERGY_SIGN[:, None]
+    curtailing = np.minimum(curtailed, day_ahead[at])
+    if endurance := state.markets.endurance_quarters:
+        up, down = _replacement_eur_mwh(state, at, day_ahead.take(at + endurance - 1, mode="clip"))
+    else:
+        battery, wear, value = (
+            state.park.battery,
+            state.battery.wear_eur_mwh,
+            fill(stored_value, day_ahead)[at],
+        )
+        up = value / battery.discharge_efficiency + wear
+        down = np.maximum(value * battery.charge_efficiency - wear, curtailing)  # charge before curtailing
+    prices = by_energy_product(np.maximum(up, day_ahead[at]), np.minimum(down, day_ahead[at]), curtailing)
+    prices += rules.margin_eur_mwh * ENERGY_SIGN[:, None]
     limit = rules.price_limit_eur_mwh
     return to_tick(prices.clip(-limit, limit), state.markets.price_tick_eur_mwh)
+
+
+def _replacement_eur_mwh(state: BiddingState, at: Ints, then_eur_mwh: Floats) -> tuple[Floats, Floats]:
+    """The prices at which an activation up and one down just pay for the trade that restores the charge."""
+    battery, wear, rules = state.park.battery, state.battery.wear_eur_mwh, state.markets.intraday
+    round_trip, costs = (
+        battery.charge_efficiency * battery.discharge_efficiency,
+        rules.half_spread_eur_mwh + rules.fee_eur_mwh,
+    )
+    headroom, soc_mwh = state.headroom(state.committed_mw), state.trajectory.soc_mwh[at + 1]
+    floor_mwh, ceiling_mwh = state.battery.window_mwh(state.park)
+    spare_mwh = np.array(
+        [
+            soc_mwh - floor_mwh - headroom.above_floor_mwh[at],
+            ceiling_mwh - headroom.below_ceiling_mwh[at] - soc_mwh,
+        ]
+    )
+    nearness = (1 - 2 * spare_mwh / max(ceiling_mwh - floor_mwh, 1e-9)).clip(0, 1)
+    risk_up, risk_down = _AT_THE_MARGIN_EUR_MWH * nearness**2
+    return (
+        (then_eur_mwh + costs + wear) / round_trip + wear + risk_up,
+        (then_eur_mwh - costs - wear) * round_trip - wear - risk_down,
+    )
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ _FLOW_TOLERANCE = 0.15
 # Of the rated power: what the frequency may do unseen between two samples.
 _UNSEEN = 0.25
 _SAMPLE_LASTS, _STEADY, _OLDEST_START = timedelta(minutes=15), timedelta(minutes=30), timedelta(hours=6)
+REVERSED = "runs against the charge. Is its sign reversed? Discharge is positive"
 
 
 @dataclass
@@ -132,7 +133,7 @@ def _allowed_mwh(battery: Battery, capacity_mwh: float, track: Track, fresh: Tra
 def _power_fault(track: Track, moved_mwh: float, allowed_mwh: float) -> str | None:
     """The charge is right after all if it has moved as the reversed power says, or as the set-points asked."""
     if abs(moved_mwh - track.reversed_mwh) <= allowed_mwh / 2 < abs(track.reversed_mwh):
-        return "runs against the charge. Is its sign reversed? Discharge is positive"
+        return REVERSED
     if abs(moved_mwh - track.ordered_mwh) <= allowed_mwh / 2 < abs(track.ordered_mwh):
         return "does not explain the charge, which follows the set-points"
     return None

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from scheduler.inputs.meters.charge import ChargeWatch
+from scheduler.inputs.meters.charge import REVERSED, ChargeWatch
 from scheduler.inputs.meters.generation import (
     METER_TOLERANCE,
     Facility,
@@ -69,7 +69,8 @@ class MeterWatch:
         }
         bad = self._check_charge(reading, facility) | self._check_frozen(reading, facility)
         bad |= self._check_sum(reading.without(bad), facility)
-        self._check_following(reading.without(bad), facility)
+        sized = self.charge.power_fault == REVERSED  # its size still shows whether the battery follows
+        self._check_following(reading.without(bad - {"battery_mw"} if sized else bad), facility)
         self._check_trip(reading.without(bad), facility)
         return bad
 
@@ -172,8 +173,9 @@ class MeterWatch:
         if not ordered:
             return
         if (power_mw := values.get("battery_mw")) is not None and park.battery.power_mw:
-            off = not ordered.tracks_export and self._strays(
-                power_mw, values.get("export_mw"), facility, ordered
+            signs = (1, -1) if self.charge.power_fault else (1,)
+            off = not ordered.tracks_export and all(
+                self._strays(sign * power_mw, values.get("export_mw"), facility, ordered) for sign in signs
             )
             if self._lasts("battery", off, reading):
                 text = f"The battery runs at {power_mw:.1f} MW, but its set-point is {ordered.battery_mw:.1f} MW."

@@ -96,11 +96,11 @@ def _trades_of(
     by_turbines = activation.bid_id == energy_bid_id(
         context.settings.park, span.start, "mfrr_down_generation"
     )
-    battery_mw = activated_battery_mw(known, span.start, activation.power_mw, trade_id, earlier)
-    if by_turbines and any(
-        other.bid_id == energy_bid_id(context.settings.park, span.start, "mfrr_down")
-        for other in order.activations
-    ):
+    battery_bid = energy_bid_id(context.settings.park, span.start, "mfrr_down")
+    battery_mw = activated_battery_mw(
+        known, span.start, activation.power_mw, trade_id, earlier, own_bid=activation.bid_id == battery_bid
+    )
+    if by_turbines and any(other.bid_id == battery_bid for other in order.activations):
         battery_mw = 0.0  # the battery's own bid has it
     for quarter in span:
         overlap = min(activation.end, start_of(quarter + 1)) - max(activation.start, start_of(quarter))

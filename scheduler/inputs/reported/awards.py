@@ -1,11 +1,12 @@
 """Finds the capacity offer that a report answers. FCR has two auctions for the same hours."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, datetime
 
 from connectors.files.trades import PRODUCT_NAMES
+from connectors.tso.bid_documents import Bid
 from connectors.tso.bid_files import capacity_bids
 from models.bidding.reserves.records import CapacityOffer
 from models.core.calendar import day_of, day_span, start_of
@@ -31,12 +32,14 @@ def answered_offers(known: StoreView, park: Park, trades: list[Trade]) -> Iterat
             and offer.offered_mw.any()
         ]
         for offer in waiting:
-            ids = {bid.id for bid in capacity_bids(offer, park)}
+            bids = capacity_bids(offer, park)
+            ids = {bid.id for bid in bids}
             if named := [award for award in awards if award.order_id in ids]:
                 awards = [award for award in awards if award.order_id not in ids]
-                yield _answered(known.now, offer, named)
+                yield _answered(known.now, offer, named, bids)
         if waiting and awards:
-            yield _answered(known.now, _likeliest(waiting, awards), awards)
+            offer = _likeliest(waiting, awards)
+            yield _answered(known.now, offer, awards, capacity_bids(offer, park))
 
 
 def _row(award: Trade) -> int:
@@ -57,8 +60,14 @@ def _likeliest(waiting: list[CapacityOffer], awards: list[Trade]) -> CapacityOff
     return next(filter(fits, waiting), waiting[0])
 
 
-def _answered(now: datetime, offer: CapacityOffer, awards: list[Trade]) -> CapacityOffer:
+def _answered(now: datetime, offer: CapacityOffer, awards: list[Trade], bids: list[Bid]) -> CapacityOffer:
+    """Where an hour has several bids, the others may still come, so only what was awarded is no longer awaited."""
     unreported_mw = offer.awaited_mw.copy()
+    counts = Counter((row_of(bid.product), quarter) for bid in bids if bid.volume_mw for quarter in bid.span)
     for award in awards:
-        unreported_mw[_row(award), award.quarter - day_span(offer.day).start] = 0
+        cell, several = (
+            (_row(award), award.quarter - day_span(offer.day).start),
+            counts[_row(award), award.quarter] > 1,
+        )
+        unreported_mw[cell] = max(unreported_mw[cell] - award.sell_mw, 0) if several else 0
     return replace(offer, unreported_mw=unreported_mw, answered_at=now)

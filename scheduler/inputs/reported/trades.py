@@ -15,13 +15,13 @@ from models.core.arrays import fill
 from models.core.calendar import ONE_DAY, day_of, day_span, local_text, start_of, utc_text
 from models.core.errors import InputError
 from models.data.series import PRICE_LIMIT_EUR
-from models.markets.reserve_products import MFRR_DOWN
+from models.markets.reserve_products import MFRR_DOWN, MFRR_DOWN_GENERATION
 from scheduler.context import JobContext
 from scheduler.execution.clearing import day_ahead_position
 from scheduler.execution.reconciling import reconcile
 from scheduler.inputs.reported.awards import answered_offers
 from scheduler.portfolio.mismatches import Reconciliation, mismatches_of
-from scheduler.portfolio.positions import BID
+from scheduler.portfolio.positions import BID, BID_PRICE
 from scheduler.portfolio.trades import Trade, position_with, trades_in
 from scheduler.store.base import Record, StoreView
 
@@ -144,16 +144,29 @@ def _battery_share(known: StoreView, context: JobContext, row: TradeRow, quarter
 
 
 def activated_battery_mw(
-    known: StoreView, quarter: int, power_mw: float, own_id: str, earlier: list[Trade]
+    known: StoreView,
+    quarter: int,
+    power_mw: float,
+    own_id: str,
+    earlier: list[Trade],
+    *,
+    own_bid: bool = False,
 ) -> float:
-    """Up-regulation is the battery's. Down-regulation charges it, as far as it was bid, before it curtails."""
+    """Up-regulation is the battery's. Down-regulation goes first to the bid that pays more, as far as that was bid.
+
+    `own_bid` says that the order names the battery's bid.
+    """
     if power_mw > 0:
         return power_mw
     span = range(quarter, quarter + 1)
-    charging_mw = {
-        trade.id: min(trade.battery_mw, 0)
+    others = {
+        trade.id: trade
         for trade in (*trades_in(known, span), *earlier)
         if (trade.market, trade.quarter) == ("mfrr-energy", quarter) and trade.id != own_id
     }
-    left_mw = max(float(known.amounts(BID, span)[MFRR_DOWN, 0]) + sum(charging_mw.values()), 0)
-    return max(power_mw, -left_mw)
+    charged_mw = sum(max(-trade.battery_mw, 0) for trade in others.values())
+    curtailed_mw = sum(max(-trade.sell_mw, 0) for trade in others.values()) - charged_mw
+    bid_mw, price = np.split(known.amounts(BID + BID_PRICE, span)[:, 0], 2)
+    if price[MFRR_DOWN] < price[MFRR_DOWN_GENERATION] and not own_bid:
+        power_mw = min(power_mw + max(bid_mw[MFRR_DOWN_GENERATION] - curtailed_mw, 0), 0)
+    return float(max(power_mw, -max(bid_mw[MFRR_DOWN] - charged_mw, 0)))

@@ -32,9 +32,10 @@ from models.plant.park import Park
 from scheduler.config.cron import trigger_for
 from scheduler.context import JobContext
 from scheduler.execution.publishing import finish_interrupted, publish
-from scheduler.jobs.horizon import managed_until
-from scheduler.jobs.planning_inputs import in_service
-from scheduler.jobs.redispatch import replan_coming_quarters
+from scheduler.jobs.horizon import auctioned, managed_until
+from scheduler.jobs.planning_inputs import gather_inputs, in_service
+from scheduler.jobs.redispatch import refresh_setpoints
+from scheduler.jobs.reserves.restoring import restore_charge, was_activated_lately
 from scheduler.portfolio.battery_state import battery_at
 from scheduler.portfolio.mismatches import disputed
 from scheduler.portfolio.positions import (
@@ -61,9 +62,21 @@ def bid_mfrr_energy(now: datetime, context: JobContext) -> None:
     """Runs just after the TSO's scheduled orders for the next quarter."""
     finish_interrupted(now, context)
     context.venue.collect_fills(context.store, now)
-    if context.venue.collect_activations(context.store, now):
-        replan_coming_quarters(now, context)
+    activated = context.venue.collect_activations(context.store, now)
+    follow_activations(now, context, replan=activated)
     revise_mfrr_energy(now, context)
+
+
+def follow_activations(now: datetime, context: JobContext, *, replan: bool = False) -> None:
+    """Restore the charge if that is due. The set-points follow a trade that fills at once, or if told to `replan`."""
+    known = context.store.as_of(now)
+    restoring = was_activated_lately(known, context.settings.markets)
+    if not restoring and not replan:
+        return
+    before = gather_inputs(known, context, auctioned(known))
+    after = restore_charge(now, context, before) if restoring else before
+    if replan or not np.array_equal(after.position.battery_mw, before.position.battery_mw):
+        refresh_setpoints(now, context, after)
 
 
 def revise_mfrr_energy(now: datetime, context: JobContext) -> None:
@@ -110,12 +123,11 @@ def _decide(known: StoreView, context: JobContext, bid: range) -> tuple[Floats, 
     try:
         targets = setpoints.over(span)
         state, free = _bidding_state(known, context, span, targets, bid, owed_mw)
-        part = targets[planned.start : planned.stop]
         owed_mw[:, : len(planned)], price[:, : len(planned)] = (
             energy_volumes_mw(
                 state, planned, voluntary=free and setpoints.fallback.rung is FallbackLevel.FULL
             ),
-            energy_prices_eur_mwh(state, part.price_eur_mwh, part.stored_value_eur_mwh),
+            energy_prices_eur_mwh(state, planned, targets.price_eur_mwh, targets.stored_value_eur_mwh),
         )
     except Exception as error:
         warn_of_fallback("mfrr-energy", failure := failed("the bids", error))
@@ -125,9 +137,16 @@ def _decide(known: StoreView, context: JobContext, bid: range) -> tuple[Floats, 
 
 def _restorable_at(context: JobContext, bid: range) -> int | None:
     """The quarter from which intraday trades could have made up for an activation, if they can."""
+    if endurance := context.settings.markets.endurance_quarters:
+        return bid.stop + endurance
     rules = context.settings.markets.intraday
     next_run = trigger_for(context.settings.schedule.intraday).next_after(start_of(bid.stop))
-    if not next_run or not rules.enabled or rules.timing == "auctions":
+    if (
+        not next_run
+        or not rules.enabled
+        or rules.timing == "auctions"
+        or not context.settings.markets.endurance.restoring
+    ):
         return None
     return rules.first_open_quarter(next_run) + QUARTERS_PER_HOUR
 

@@ -82,7 +82,8 @@ def _energy_markets(markets: Markets, *, trades_intraday: bool) -> Iterator[str]
     yield (
         f"An intraday order fills at {_fill_price(intraday)}, if that meets its limit, up to "
         f"{intraday.max_volume_share:.0%} of the traded volume. The fee is {intraday.fee_eur_mwh:g} EUR/MWh. "
-        "Where the data has no intraday price, nothing fills."
+        "In an hour without an intraday price, nothing fills. If the data has none at all, only orders that restore "
+        "the charge for a reserve fill: at the day-ahead price, moved halfway to the imbalance price if that is worse."
         if trades_intraday
         else "Nothing is traded intraday."
     )
@@ -112,6 +113,12 @@ def _reserves(markets: Markets, *, activated: bool) -> Iterator[str]:
             f"to {energy.max_volume_share:.0%} of the activated volume where that is known."
             if activated
             else "mFRR is never activated."
+        )
+        yield (
+            f"The battery holds mFRR's energy for {quarters * 15} minutes, and keeps the power to restore it by "
+            "intraday trades. The TSO is taken to allow that."
+            if (quarters := markets.endurance_quarters)
+            else "The battery holds the energy for every quarter of mFRR that it has sold."
         )
     elif not fcr.enabled:
         yield "No reserves are sold."

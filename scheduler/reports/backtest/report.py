@@ -40,9 +40,7 @@ def write_report(
     money = Table(("", "EUR"), [(label, figure(eur)) for label, eur in money_rows(summary)], total=True)
     sections = [
         Section("", [_headline(days, summary, park), *_warnings(summary)]),
-        Section(
-            "Against the alternatives", _comparison(summary, park) if "perfect_profit_eur" in summary else []
-        ),
+        Section("Against the alternatives", [*_comparison(summary, park), *_simple_rule(days, summary)]),
         Section("Income by market", [*income_charts(days), money, *_reserves(summary)]),
         Section("Month by month", [capture_chart(figures), _CAPTURE_RATE, _months(months, figures)]),
         Section("When the battery works", [charging_map(months)] if park.battery.power_mw else []),
@@ -69,6 +67,11 @@ def money_rows(summary: Summary) -> list[tuple[str, float]]:
     return [*rows, ("Profit", summary["profit_eur"])]
 
 
+def _uplift_eur(days: Sequence[SettledDay], summary: Summary) -> float:
+    estimate_eur = summary["profit_eur"] - sum(day.estimate_without_battery_eur for day in days)
+    return float(summary.get("battery_uplift_eur", estimate_eur))
+
+
 def _headline(days: Sequence[SettledDay], summary: Summary, park: Park) -> Tiles:
     tiles = [
         Tile(
@@ -76,14 +79,13 @@ def _headline(days: Sequence[SettledDay], summary: Summary, park: Park) -> Tiles
         )
     ]
     if park.battery.power_mw:
-        estimate_eur = summary["profit_eur"] - sum(day.estimate_without_battery_eur for day in days)
         note = (
             "against a run without it"
             if "battery_uplift_eur" in summary
             else "an estimate; --compare measures it"
         )
         tiles += [
-            Tile("The battery adds", figure(summary.get("battery_uplift_eur", estimate_eur), 0, "EUR"), note),
+            Tile("The battery adds", figure(_uplift_eur(days, summary), 0, "EUR"), note),
             Tile("Cycles", figure(summary["cycles"], 1), f"{figure(summary['cycles'] / len(days), 2)} a day"),
         ]
     tiles += [
@@ -110,6 +112,8 @@ def _warnings(summary: Summary) -> list[Notice]:
 
 
 def _comparison(summary: Summary, park: Park) -> list[Block]:
+    if "perfect_profit_eur" not in summary:
+        return []
     names = ("profit_eur", "profit_without_battery_eur", "battery_uplift_eur")[
         : 3 if park.battery.power_mw else 1
     ]
@@ -124,6 +128,18 @@ def _comparison(summary: Summary, park: Park) -> list[Block]:
         "market can give; intraday trades, imbalance and reserves can take a backtest beyond it."
     )
     return [Table(header, rows), capture * (summary["capture"] is not None) + bound]
+
+
+def _simple_rule(days: Sequence[SettledDay], summary: Summary) -> list[Block]:
+    if (rule_eur := summary.get("fcr_n_alone_uplift_eur")) is None:
+        return []
+    own = "In this backtest" + ("" if "battery_uplift_eur" in summary else ", estimated")
+    rows = [(own, figure(_uplift_eur(days, summary))), ("Selling FCR-N alone", figure(rule_eur))]
+    return [
+        Table(("The battery adds", "EUR"), rows),
+        "That rule needs no forecast: the battery rests, and sells all the FCR-N that it can in every hour, at any "
+        "price. It pays for wear, and for the generation that must leave it room in the grid.",
+    ]
 
 
 def _reserves(summary: Summary) -> list[Block]:

@@ -48,7 +48,7 @@ def npv_map(npv_eur: dict[tuple[float, float], float]) -> Figure:
     return Figure("NPV in the screen, by battery power and duration", [heatmap], layout, 380)
 
 
-def parallel_coordinates(rows: list[Row], keys: list[str], best: Row) -> Figure:
+def parallel_coordinates(rows: list[Row], keys: list[str], best: Row, title: str) -> Figure:
     """Drawn as plain lines, since Plotly's own kind needs WebGL and a page that lets scripts be made."""
     rows = [*sorted(rows, key=lambda row: amount(row, "screen_npv_eur")), best]
     axes = {chart_text(short(key)): _listed([str(row[key]) for row in rows]) for key in keys}
@@ -85,7 +85,7 @@ def parallel_coordinates(rows: list[Row], keys: list[str], best: Row) -> Figure:
             for text, y in ticks.items()
         ],
     }
-    winner = lines("Best design", heights[-1:], COLOURS["profit"], 2.5)
+    winner = lines(title.capitalize(), heights[-1:], COLOURS["profit"], 2.5)
     return Figure("Each line is a design, coloured by its NPV in the screen", [*traces, winner], layout, 440)
 
 

@@ -18,7 +18,7 @@ _TILES = {
 
 def write_report(path: Path, findings: Findings, overview: Overview) -> None:
     years, flows = findings.best.years, charts.cash_flows(findings.flows, findings.finance.discount_rate)
-    of_best = f"Of the best design, from the {findings.best.row['stage']}."
+    of_best = f"Of the {findings.best_title}, from the {findings.best.row['stage']}."
     each_year = "Each year of data is valued as if all years were like it. Money is in MEUR."
     sensitivities = charts.tornado(findings.sensitivities), Table(*sensitivity_table(findings), 3)
     sections = [
@@ -41,7 +41,7 @@ def _headline(findings: Findings) -> list[Block]:
 
 
 def _ranking(findings: Findings, overview: Overview) -> list[Block]:
-    text = f"The best {len(overview.leaders)}; designs.csv has them all. Money is in MEUR."
+    text = f"The first {len(overview.leaders)} by NPV; designs.csv has them all. Money is in MEUR."
     more: tuple[str, ...] = ("lcos_eur_mwh", "annual_cycles")
     if findings.best.row["stage"] == "backtest":
         text += " Backtested designs come first. Compare them with the others by their NPV in the screen."
@@ -52,8 +52,13 @@ def _ranking(findings: Findings, overview: Overview) -> list[Block]:
 def _landscape(findings: Findings, overview: Overview) -> list[Block]:
     blocks: list[Block] = []
     if overview.npv_eur:
-        blocks += [charts.npv_map(overview.npv_eur), "Each cell shows the best design that has that battery."]
-    blocks.append(charts.parallel_coordinates(overview.sample, findings.keys, findings.best.row))
+        blocks += [
+            charts.npv_map(overview.npv_eur),
+            "Each cell shows the highest NPV of the designs with that battery.",
+        ]
+    blocks.append(
+        charts.parallel_coordinates(overview.sample, findings.keys, findings.best.row, findings.best_title)
+    )
     if len(overview.sample) + overview.failed < findings.count:
         blocks.append(f"{len(overview.sample):,} of the designs are drawn, from all over the ranking.")
     return blocks

@@ -51,7 +51,10 @@ class DesignRows(NamedTuple):
 
 @dataclass(frozen=True)
 class Findings:
-    """`designs` comes best first, and only once. `flows` and `sensitivities` are those of `best`."""
+    """`designs` comes best first, and only once. `flows` and `sensitivities` are those of `best`.
+
+    `bearable_fall` is the share by which reserve prices may fall before it stops paying, if it pays and sells any.
+    """
 
     park: str
     keys: list[str]
@@ -63,6 +66,15 @@ class Findings:
     sensitivities: list[Row]
     notes: list[str]
     warnings: list[str]
+    bearable_fall: float | None = None
+
+    @property
+    def pays(self) -> bool:
+        return amount(self.best.row, "npv_eur") > 0
+
+    @property
+    def best_title(self) -> str:
+        return "best design" if self.pays else "design that loses least"
 
 
 class Overview:

@@ -56,20 +56,38 @@ def described(row: Row, keys: list[str]) -> str:
     return ", ".join(f"{short(key)} {row[key]}" for key in keys if key in row) or "the park in the settings"
 
 
-def verdict(findings: Findings) -> list[str]:
-    row = findings.best.row
-    payback, npv_eur = row["payback_years"], amount(row, "npv_eur")
+def _of_a_paying_design(findings: Findings) -> list[str]:
+    row, fall = findings.best.row, findings.bearable_fall
+    payback = row["payback_years"]
     pays = "never pays back" if payback else "has nothing to pay back"
     if isinstance(payback, float):
         pays = f"pays back in {payback:.1f} years"
     lines = [
-        f"Best design: {described(row, findings.keys)}. In the {row['stage']} its NPV is {meur(npv_eur)} MEUR, "
-        f"and it {pays}."
+        f"Best design: {described(row, findings.keys)}. In the {row['stage']} its NPV is "
+        f"{meur(amount(row, 'npv_eur'))} MEUR, and it {pays}."
     ]
-    if npv_eur <= 0:
+    if fall == 1:
+        lines.append("It would pay even if reserve capacity earned nothing.")
+    elif fall is not None:
         lines.append(
-            f"At a discount rate of {findings.finance.discount_rate:.1%}, it is no better than the base case."
+            f"It stops paying if reserve capacity prices are {fall:.0%} lower in every year, run as it is now."
         )
+    return lines
+
+
+def _of_no_paying_design(findings: Findings) -> list[str]:
+    row = findings.best.row
+    which = "backtested design" if row["stage"] == "backtest" else "design"
+    return [
+        f"No {which} pays: at a discount rate of {findings.finance.discount_rate:.1%}, none is better than the base "
+        f"case. The one that loses least is {described(row, findings.keys)}, with an NPV of "
+        f"{meur(amount(row, 'npv_eur'))} MEUR in the {row['stage']}."
+    ]
+
+
+def verdict(findings: Findings) -> list[str]:
+    row = findings.best.row
+    lines = _of_a_paying_design(findings) if findings.pays else _of_no_paying_design(findings)
     bound_eur = amount(row, "screen_annual_uplift_eur")
     if row["stage"] == "backtest" and bound_eur > 0:
         lines.append(
@@ -88,7 +106,7 @@ def terminal_text(findings: Findings, overview: Overview) -> str:
     leaders = overview.leaders[:_TERMINAL_ROWS]
     bound = ("screen_npv_eur",) * (findings.best.row["stage"] == "backtest")
     parts = [
-        f"{findings.park}: the best {len(leaders)} of {findings.count:,} designs, in MEUR",
+        f"{findings.park}: the first {len(leaders)} of {findings.count:,} designs by NPV, in MEUR",
         _aligned(table(leaders, "rank", *findings.keys, *WORTH, *bound)),
         _wrapped(verdict(findings)),
         *(

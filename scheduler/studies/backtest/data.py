@@ -60,7 +60,7 @@ def require(truth: StoreView, names: Iterable[str], first: date, last: date) -> 
 
 def require_reserve_prices(truth: StoreView, settings: Settings, span: range) -> None:
     """Refuse a product whose prices are missing for the whole window, and say which setting switches it off."""
-    energy, limits_mw = settings.markets.mfrr_energy, prequalified_mw(settings.markets)
+    energy, limits_mw = settings.markets.mfrr_energy, prequalified_mw(settings.markets, settings.park.zone)
     wanted = [
         (each.label, f"{each.priced_as}_eur_mw_h", f"{each.market.replace('-', '_')}.{each.limit_setting}")
         for each, mw in zip(PRODUCTS, limits_mw, strict=True)

@@ -9,8 +9,8 @@ import numpy as np
 from models.bidding.energy.day_ahead import checked_curves, expect
 from models.bidding.energy.guards import guards_for
 from models.bidding.energy.records import DayAheadBid
-from models.bidding.reserves.capacity import in_lots, open_offering
-from models.core.arrays import Floats, indices
+from models.bidding.reserves.offering import open_offering
+from models.core.arrays import Floats, fill, indices
 from models.core.calendar import (
     FOREVER,
     QUARTER_H,
@@ -26,6 +26,7 @@ from models.dispatch.problem import Offering, Plan, Problem
 from models.dispatch.solve import make_plan
 from models.forecast.forecasts import FallbackStatus, Forecasts, GenerationForecast, PriceForecast
 from models.markets.headroom import Trajectory
+from models.markets.lots import in_lots
 from models.markets.position import Position
 from models.markets.reserve_products import (
     BACKING_ROWS,
@@ -33,7 +34,6 @@ from models.markets.reserve_products import (
     PRODUCTS,
     no_reserves,
     prequalified_mw,
-    rows_of,
 )
 from models.planning.inputs import PlanningInputs
 from models.plant.ageing import Ageing, condition, swing_mwh
@@ -82,11 +82,13 @@ def perfect_problem(truth: StoreView, settings: Settings, span: range, *, hourly
 
 
 def _true_offering(truth: StoreView, inputs: PlanningInputs) -> Offering | None:
-    """Capacity at the real prices, where they reach the floor. mFRR is never activated."""
+    """Capacity at the real prices that reach the floor, up to the share that paper awards. mFRR is never activated."""
     markets, real = inputs.markets, real_capacity(truth, inputs.forecasts.span)
-    if not prequalified_mw(markets).any():
+    if not prequalified_mw(markets, inputs.park.zone).any():
         return None
-    offering = open_offering(inputs, real, list(CAPACITY_MARKETS), slice(None))
+    shares = np.array([[markets.capacity(product.market).max_volume_share] for product in PRODUCTS])
+    share_mw = fill(shares * real.procured_mw, np.inf)
+    offering = open_offering(inputs, real.price_eur_mw_h, CAPACITY_MARKETS, slice(None), share_mw)
     floors = np.array([markets.capacity(product.market).price_floor_eur_mw_h for product in PRODUCTS])
     offering.most_mw[...] *= real.price_eur_mw_h >= floors[:, None]
     return replace(offering, refilled_daily=True)
@@ -101,7 +103,7 @@ def perfect_trajectory(
     planned a fortnight at a time, each time looking further ahead than the battery can reach.
     """
     battery, markets, zone = settings.park.battery, settings.markets, settings.park.zone
-    piece = _PIECE if hourly or prequalified_mw(markets).any() else len(span)
+    piece = _PIECE if hourly or prequalified_mw(markets, zone).any() else len(span)
     ahead = QUARTERS_PER_DAY * max(
         _DAYS_AHEAD, math.ceil(battery.energy_mwh / (battery.power_mw or math.inf) / 3)
     )
@@ -115,10 +117,7 @@ def perfect_trajectory(
         start, state = start + kept, _carried(state, tables[-1][0])
     table = np.hstack(tables)
     soc_mwh, battery_mw, generation_mw, stored_value = table[:4]
-    committed_mw = table[4:]
-    for market in CAPACITY_MARKETS:
-        rows = rows_of(market=market)
-        committed_mw[rows] = in_lots(committed_mw, market, markets, zone)[rows]
+    committed_mw = in_lots(table[4:], span, markets, zone)
     start_mwh = battery.soc_initial * problem.battery.capacity_mwh
     return (
         Trajectory(battery_mw, generation_mw, np.concatenate(([start_mwh], soc_mwh))),

@@ -33,6 +33,7 @@ from scheduler.studies.backtest.data import (
 )
 from scheduler.studies.backtest.perfect import run_perfect
 from scheduler.studies.backtest.plant import SimulatedPlant
+from scheduler.studies.backtest.yardstick import fcr_n_alone_eur
 
 Progress = Callable[[date], None]
 
@@ -46,6 +47,7 @@ class Backtest:
     fallbacks: int
     limit_breaches: int = 0
     trades: Sequence[Fill] = ()
+    fcr_n_alone_uplift_eur: float | None = None
 
     @property
     def ledger(self) -> Ledger:
@@ -63,6 +65,7 @@ class Backtest:
             "fallbacks": self.fallbacks,
             "limit_breaches": self.limit_breaches,
             "filled_gaps": sum(day.filled_gaps for day in self.days),
+            "fcr_n_alone_uplift_eur": self.fcr_n_alone_uplift_eur,
             "market_impact": "none: the park is taken to be a price taker",
         }
 
@@ -98,6 +101,7 @@ def run_backtest(
         days_span(first, last),
         truth.all(SettledDay, str(first), str(last)),
         trades=list(paper_trades(truth, settings.park, days_span(first, last))),
+        fcr_n_alone_uplift_eur=fcr_n_alone_eur(truth, settings, days_span(first, last)),
         missed_gates=sum(bid is None for bid in bids),
         fallbacks=sum(bid.fallback.rung is not FallbackLevel.FULL for bid in bids if bid),
         limit_breaches=sum(each.kind is ProblemKind.LIMIT_BREACH for each in truth.all(Incident)),

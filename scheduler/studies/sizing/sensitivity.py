@@ -2,6 +2,9 @@
 
 from collections.abc import Callable, Iterator
 
+from scipy.optimize import brentq
+
+from models.accounting.finance_record import together
 from models.core.errors import MedvindError
 from scheduler.config.settings import Settings
 from scheduler.reports.sizing.tables import Row
@@ -69,3 +72,16 @@ def sensitivities(best: Valuation, runner: TaskRunner) -> list[Row]:
         except MedvindError as error:
             rows.append(row | {"error": str(error)})
     return rows
+
+
+def bearable_reserve_fall(best: Valuation, runner: TaskRunner) -> float | None:
+    """The share by which capacity prices may fall before the NPV is 0, with the dispatch kept. 1 if it never is."""
+
+    def npv_eur(fall: float) -> float:
+        lower = _money("reserve_price_path")
+        both = (changed(each, lower(each, 1 - fall)) for each in (best.case.design, best.case.base))
+        return Case(*both).valued(best.stage, runner).appraisal.npv_eur
+
+    if best.appraisal.npv_eur <= 0 or not together(best.records).reserve_eur:
+        return None
+    return 1.0 if npv_eur(1) >= 0 else float(brentq(npv_eur, 0, 1, xtol=1e-4))

@@ -10,7 +10,7 @@ from scheduler.reports.sizing.tables import DesignRows, Findings, Row
 from scheduler.studies.sizing.designs import DURATION, ENERGY, IMPORT, POWER, Sweep, base_case, changed
 from scheduler.studies.sizing.notes import base_text, caveats, stage_notes
 from scheduler.studies.sizing.runner import TaskRunner
-from scheduler.studies.sizing.sensitivity import sensitivities
+from scheduler.studies.sizing.sensitivity import bearable_reserve_fall, sensitivities
 from scheduler.studies.sizing.valuation import Case, Valuation
 from scheduler.studies.sizing.work import Task
 
@@ -51,6 +51,7 @@ class Study:
             flows=best.appraisal.flows,
             finance=best.case.design.finance,
             sensitivities=sensitivities(best, self.runner),
+            bearable_fall=bearable_reserve_fall(best, self.runner),
             notes=[base_text(best.case.base.park), *stage_notes(best)],
             warnings=caveats(self.runner.site, adds_solar, best),
         )

@@ -21,8 +21,8 @@ from models.forecast.generation.features import hourly
 from models.markets.headroom import Trajectory
 from models.markets.position import Position
 from models.markets.reserve_products import BACKING_ROWS, by_energy_product
-from models.markets.reserve_rules import MfrrEnergy
-from models.markets.rules import Intraday
+from models.markets.reserve_rules import Endurance, MfrrEnergy
+from models.markets.rules import Intraday, Markets
 from models.plant.ageing import ageing_model
 from models.plant.limits import Limits
 from scheduler.config.settings import Log, Settings
@@ -54,7 +54,7 @@ class Task:
     def of(cls, stage: Stage, settings: Settings) -> "Task":
         markets = settings.markets
         if stage != "backtest":
-            markets = markets.model_copy(update={"intraday": Intraday(), "mfrr_energy": MfrrEnergy()})
+            markets = _for_perfect_plans(markets)
         names = {"choose": ("finance",), "screen": (), "backtest": _OPERATION}[stage]
         groups = {name: getattr(settings, name) for name in names}
         return cls(stage, Settings(park=settings.park, markets=markets, **groups))
@@ -62,6 +62,15 @@ class Task:
     @property
     def forecasts(self) -> bool:
         return self.stage == "backtest" and self.settings.strategy.name != "perfect"
+
+
+def _for_perfect_plans(markets: Markets) -> Markets:
+    """Of intraday trading and mFRR energy, only the endurance that they lead to matters."""
+    quarters = markets.endurance_quarters if markets.mfrr_capacity.enabled else None
+    endurance = Endurance(minutes=quarters * 15) if quarters else Endurance(restoring=False)
+    return markets.model_copy(
+        update={"intraday": Intraday(gate_minutes=0), "mfrr_energy": MfrrEnergy(), "endurance": endurance}
+    )
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ const DayView = (() => {
     ["FCR-N", "fcr_n", 1],
     ["FCR-D up", "fcr_d_up", 1],
     ["FCR-D down", "fcr_d_down", -1],
+    ["FCR", "fcr_dk1", 1],
     ["mFRR up", "mfrr_cap_up", 1],
     ["mFRR down", "mfrr_cap_down", -1],
     ["mFRR down, gen.", "mfrr_cap_down_generation", -1],
@@ -172,6 +173,14 @@ const DayView = (() => {
     ]);
   }
 
+  function offerReasons({ offers, quarters: q }, at) {
+    const hour = Math.floor(at / 4);
+    return [
+      el("h2", {}, `Reserve offers for the hour from ${Show.clock(q.time[hour * 4]).slice(0, 5)}`),
+      Show.table(null, offers.map(({ auction, label, hours }) => [`${label} (${auction})`, hours[hour]])),
+    ];
+  }
+
   function revisions({ revisions: all, quarters: q }) {
     if (!all.length) return [Show.muted("There is no bid for this day.")];
     const [bid, before] = [all.at(-1), all.at(-2)];
@@ -228,6 +237,8 @@ const DayView = (() => {
       Show.fill("why", view.quarters.explanation[at]);
       drawCurve(view, at);
       Show.fill("facts", facts(view, at));
+      byId("offers").hidden = !view.offers.length;
+      Show.fill("offers", offerReasons(view, at));
     },
   };
 })();

@@ -21,6 +21,7 @@ from scheduler.config.settings import Settings
 from scheduler.portfolio.positions import AWARDED, BID, read_capacity, read_position, targets_in_force
 from scheduler.reports.formats import plain
 from scheduler.store.base import StoreView
+from scheduler.web.views.offers import offers_view
 from scheduler.web.views.reasons import DayPlan, explanations
 
 Columns = dict[str, Floats]
@@ -57,6 +58,7 @@ def day_view(known: StoreView, settings: Settings, day: date) -> dict[str, Any]:
         ]
         if bid
         else [],
+        "offers": offers_view(known, park.zone, day),
         "quarters": {
             "time": [times_of(quarter)[0] for quarter in span],
             "local_time": [times_of(quarter)[1] for quarter in span],

@@ -102,7 +102,9 @@ def _limits(known: StoreView, settings: Settings, plan: DayPlan) -> dict[str, Ar
     window_mwh = battery.soc_min * plan.capacity_mwh, battery.soc_max * plan.capacity_mwh
     left = plant_limits(overrides, settings, span, plan.capacity_mwh)
     if committed_mw.any():
-        left = ReserveHeadroom.of(committed_mw, battery).narrow(left, window_mwh)
+        left = ReserveHeadroom.of(
+            committed_mw, battery, endurance=settings.markets.endurance_quarters
+        ).narrow(left, window_mwh)
     owed_mw = np.maximum(committed_mw, read_committed(known, span, read_capacity(known, span)))
     return {
         "reserves_mw": owed_mw[FROM_BATTERY].sum(axis=0),

@@ -34,13 +34,20 @@ def notes(files):
 def test_a_capacity_offer_has_a_row_for_each_hour_and_product():
     files = files_of(offer(*ALL_FCR))
     assert list(files) == [f"2026-03-11/fcr-1-20260309T231000Z.{form}" for form in ("csv", "meta.json")]
-    assert [line.rpartition(",")[0] for line in only(files, ".csv").decode().splitlines()] == [
+    assert [line.rsplit(",", 2)[0] for line in only(files, ".csv").decode().splitlines()] == [
         "time,local_time,product,sell_mw,price_eur_mw_h",
         "2026-03-10T23:00:00Z,2026-03-11T00:00:00+01:00,fcr-n,2.5,23.49",
         "2026-03-10T23:00:00Z,2026-03-11T00:00:00+01:00,fcr-d-up,4,7",
         "2026-03-11T22:00:00Z,2026-03-11T23:00:00+01:00,fcr-d-down,1.2,1",
     ]
     assert "No official layout" in notes(files)
+
+
+def test_dk1s_blocks_follow_the_local_clock_through_a_clock_change():
+    day = date(2026, 10, 25)
+    found = rows(files_of(offer(*(("fcr_dk1", hour, 2, 9) for hour in range(25)), day=day), "park.zone=DK1"))
+    assert [row["local_time"][11:13] for row in found] == ["00", "04", "08", "12", "16", "20"]
+    assert (found[0]["time"], found[0]["end"]) == ("2026-10-24T22:00:00Z", "2026-10-25T03:00:00Z")
 
 
 def test_mfrr_capacity_is_only_a_csv_even_in_finland():

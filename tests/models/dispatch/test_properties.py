@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 from models.bidding.energy.day_ahead import bid_generation_only, plan_day_ahead
 from models.bidding.energy.intraday import plan_orders
-from models.bidding.reserves.capacity import CapacityForecast, plan_capacity
+from models.bidding.reserves.capacity import plan_capacity
 from models.bidding.reserves.mfrr_energy import BiddingState, energy_volumes_mw
+from models.bidding.reserves.offering import CapacityForecast
 from models.dispatch.highs import solve_arrays
 from models.forecast.scenarios import Scenarios, generation_paths_mw
 from models.markets.headroom import Trajectory
@@ -96,16 +97,18 @@ def test_no_imbalance_forecast_moves_the_position_beyond_what_the_park_can_deliv
 
 
 ALL_RESERVES = [f"markets.{market}.enabled=true" for market in ("fcr", "mfrr_capacity", "mfrr_energy")]
+NO_RESTORING = "markets.endurance.restoring=false"
 
 
 @settings(max_examples=100)
-@given(random_inputs(*ALL_RESERVES, hard=False), seeds, st.booleans())
+@given(random_inputs(*ALL_RESERVES, NO_RESTORING, hard=False), seeds, st.booleans())
 def test_all_that_is_sold_can_be_activated_at_once_at_any_clearing_price(made, random, stochastic):
     quarters, park, battery = len(made.decided), made.park, made.park.battery
     prices = np.repeat(random.uniform(0, 400, (len(PRODUCTS), made.size // 4)), 4, axis=1)
-    forecast = CapacityForecast(prices, np.full_like(prices, np.nan))
+    forecast = CapacityForecast(prices, 0.5, 2.0)
     for market, later in (("fcr", ["mfrr-capacity"]), ("mfrr-capacity", [])):
-        offered_mw, _ = plan_capacity(made, forecast, market, later, made.decided, False, solve_arrays)
+        steps = plan_capacity(made, forecast, market, later, made.decided, False, solve_arrays).steps
+        offered_mw = steps.power_mw.sum(axis=0)
         made = holding(
             made, offered_mw * np.repeat(random.random((len(PRODUCTS), quarters // 4)) < 0.8, 4, axis=1)
         )
@@ -131,7 +134,7 @@ def test_all_that_is_sold_can_be_activated_at_once_at_any_clearing_price(made, r
     )
     committed_mw[BACKING_ROWS, 4:8] = energy_volumes_mw(standing, range(4, 8), voluntary=True)
 
-    n, d_up, d_down, up, down, wind_down = committed_mw
+    n, d_up, d_down, up, down, wind_down, _ = committed_mw
     up_mw, down_mw = 1.34 * n + d_up + 0.2 * d_down + up, 1.34 * n + d_down + 0.2 * d_up + down
     assert (targets.battery_mw + up_mw <= battery.power_mw + SLACK).all()
     assert (-targets.battery_mw + down_mw <= battery.power_mw + SLACK).all()

@@ -36,6 +36,19 @@ def test_mfrr_energy_adds_up_and_fcr_energy_is_there_before_its_quarter_starts()
     )
 
 
+def test_a_rolling_endurance_holds_the_last_quarters_energy_and_the_power_to_restore_it():
+    committed_mw = sold(6, mfrr_cap_up=[4, 4, 4, 4, 0, 0], mfrr_cap_down=[0, 2, 0, 0, 0, 0])
+    headroom = ReserveHeadroom.of(committed_mw, PARK.battery, endurance=3)
+    assert_allclose(headroom.above_floor_mwh, np.array([1, 2, 3, 3, 2, 1]) / 0.8)
+    assert_allclose(
+        headroom.below_ceiling_mwh, [0, 0.625, 0.625, 0.625, 0, 0], atol=1e-9
+    )  # it may cancel a sale
+    left = headroom.narrow(Limits.rated(PARK), WINDOW_MWH)
+    in_mw = np.array([0, 2, 4, 4, 4 / 0.72, 4 / 0.72])
+    assert_allclose([left.charge_mw, left.import_mw], [10 - in_mw, 8 - in_mw])
+    assert_allclose([left.discharge_mw, left.export_mw], [[6, 6, 6, 4, 10, 10], [96, 96, 96, 96, 100, 100]])
+
+
 @pytest.mark.parametrize(
     ("product", "mw", "battery_mw", "generation_mw", "soc_mwh", "missing"),
     [

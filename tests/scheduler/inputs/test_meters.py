@@ -92,6 +92,12 @@ def test_wrong_battery_power_is_blamed_rather_than_the_charge(tmp_path, battery_
     assert rig.status.charge.soc_mwh == falling(45)
 
 
+def test_a_battery_that_stops_shows_even_while_its_meter_is_reversed(tmp_path):
+    rig = send(evening(tmp_path), "18:00", 30, soc_mwh=falling, battery_mw=-10)
+    assert found(rig, "bad_meter") and not found(rig, "not_following")
+    assert found(send(rig, "18:30", 12, soc_mwh=falling(30), battery_mw=0), "not_following")
+
+
 def test_a_recalibrated_charge_is_believed_once_it_is_steady(tmp_path):
     rig = send(ready(tmp_path), "10:00", 20, battery_mw=0, soc_mwh=lambda minutes: 10 if minutes < 10 else 12)
     assert rig.status.charge.soc_mwh == 10

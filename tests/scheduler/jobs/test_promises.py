@@ -68,10 +68,13 @@ def test_the_first_auctions_result_does_not_free_the_seconds_offer(tmp_path, lat
     start, end = (utc_text(start_of(each)) for each in (WHOLE_DAY.start, WHOLE_DAY.stop))
     result = f"market,time,end,sell_mw,price_eur_mw_h,trade_id\nfcr-d-up,{start},{end},2,500,first\n"
     rig = selling_fcr(tmp_path, CONFIRMED, "markets.intraday.enabled=false")
-    rig.publishes("fcr_d_up_procured_mw", WEEK, 40 if late else 100).at("00:10", -1).run("fcr-1")
-    if late:  # the market's volume grows, so that the second auction has something to offer
-        rig.learns("fcr_d_up_procured_mw", range(WEEK.start, WHOLE_DAY.start), 100)
-    else:
+    limit = rig.settings.markets.fcr.model_copy(update={"d_up_mw": 4 if late else 10})
+    markets = rig.settings.markets.model_copy(update={"fcr": limit})
+    rig.using(settings=rig.settings.model_copy(update={"markets": markets})).at("00:10", -1).run("fcr-1")
+    rig.using(
+        settings=rig.settings
+    )  # more is prequalified, so that the second auction has something to offer
+    if not late:
         report(rig.at("01:30", -1), result)
     rig.cleared().at("17:40", -1).run("fcr-2")
     assert fcr_mw(rig) == 10

@@ -10,16 +10,19 @@ import pandas as pd
 import pytest
 
 from connectors.outbox import Outbox
+from models.core.arrays import indices
 from models.core.calendar import FOREVER, day_span, days_span
 from models.core.errors import InputError
-from models.data.series import SERIES
+from models.data.series import SERIES, Facts
 from scheduler.context import JobContext
 from scheduler.demo.synthetic import SyntheticData
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.jobs.timetable import decisions
 from scheduler.store.memory import MemoryStore
 from scheduler.studies.backtest import run as backtest
+from scheduler.studies.backtest.data import store_of
 from scheduler.studies.backtest.run import run_backtest
+from scheduler.studies.backtest.yardstick import fcr_n_alone_eur
 from tests.support import cet, make_settings, medvind
 
 FIRST, LAST = date(2025, 10, 25), date(2025, 10, 27)  # the clocks go back on the 26th
@@ -217,3 +220,13 @@ def test_the_independent_audit_finds_no_fault(reference, tmp_path, case, first, 
     assert audit.stdout == "0 faults\n"
     assert json.loads((tmp_path / "summary.json").read_text())["missed_gates"] == 0
     assert sorted(day.name for day in (tmp_path / "bids").iterdir())[::-1][0] == last
+
+
+def test_the_simple_rule_sells_what_the_power_allows_and_pays_for_wear_and_curtailment():
+    span = day_span(FIRST)
+    series = {"day_ahead_eur_mwh": 30, "fcr_n_eur_mw_h": 20, "wind_actual_mw": np.repeat([0, 50, 100], 32)}
+    facts = [Facts.as_published(name, indices(span), np.zeros(96) + value) for name, value in series.items()]
+    settings = make_settings()
+    # In a calm, 8 MW of import allow 5.9 MW. Otherwise 10 MW allow 7.4, which at full wind push out 9.916 MW.
+    by_hand = 8 * (5.9 + 2 * 7.4) * (20 - 0.1) - 8 * 7.4 * 1.34 * 30
+    assert fcr_n_alone_eur(store_of(facts, settings).as_of(FOREVER), settings, span) == pytest.approx(by_hand)

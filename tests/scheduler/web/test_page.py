@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 from scheduler.jobs.day_ahead import bid_day_ahead
 from tests.scheduler.jobs.rig import LiveRig, hours, ready
 from tests.scheduler.jobs.test_blocks import by_block, report, with_blocks
+from tests.scheduler.jobs.test_offers import FCR, calm, outage
 from tests.scheduler.web.browser import PHONE, chromium, overflows, traces, visiting
 from tests.scheduler.web.served import served
 
@@ -101,6 +102,22 @@ def test_block_groups_and_open_orders_are_shown(browser, tmp_path):
         page.get_by_role("button", name="Tomorrow").click()
         expect(page.locator("#blocks tbody tr")).to_contain_text(["None", "sell-2-03"])
         expect(page.locator("#orders tbody tr")).to_have_count(len(rig.rows("intraday-*.csv")))
+        page.set_viewport_size(PHONE)
+        page.wait_for_function("() => document.querySelector('#price svg').clientWidth < 375")
+        assert not overflows(page)
+
+
+def test_the_chosen_hour_says_why_each_reserve_was_offered_or_not(browser, tmp_path):
+    rig = calm(tmp_path, FCR, fcr_d_up_eur_mw_h=50)
+    outage(rig.at("00:05", -1), 0).at("00:10", -1).run("fcr-1").cleared()
+    with served(rig.context) as client, visiting(browser, str(client.base_url)) as page:
+        page.get_by_role("button", name="Tomorrow").click()
+        expect(page.locator("#offers tbody tr")).to_contain_text(
+            ["none of its prices", "Offered 10 MW", "none of"]
+        )
+        page.locator("#quarter").select_option("49")
+        expect(page.locator("#offers h2")).to_contain_text("12:00")
+        expect(page.locator("#offers tbody tr").nth(1)).to_contain_text("Not offered")
         page.set_viewport_size(PHONE)
         page.wait_for_function("() => document.querySelector('#price svg').clientWidth < 375")
         assert not overflows(page)

@@ -7,6 +7,7 @@ from models.core.calendar import days_span
 from models.core.errors import InputError
 from models.data.series import Facts
 from scheduler.demo.synthetic import SyntheticData
+from scheduler.reports.sizing.text import verdict
 from scheduler.studies.backtest.run import run_backtest
 from scheduler.studies.sizing.designs import DURATION, ENERGY, POWER, Sweep
 from scheduler.studies.sizing.site import years_of
@@ -196,3 +197,22 @@ def test_more_panels_on_the_same_inverters_cost_more(tmp_path):
     sunny, ratio = history(solar_actual_mw=5), "park.solar.dc_ac_ratio"
     rows = study(tmp_path, f"{POWER}=0", f"{SOLAR}=10", f"{ratio}=1,2", facts=sunny)[0]
     assert column(rows, "capex_eur", ratio) == {"1": 5e6, "2": 10e6}
+
+
+def test_a_study_in_which_nothing_pays_names_no_best_design(tmp_path):
+    _, findings, _ = study(tmp_path, f"{DURATION}=1,2", facts=history(day_ahead_eur_mwh=30))
+    assert verdict(findings)[0].startswith("No design pays") and "Best" not in " ".join(verdict(findings))
+    assert findings.bearable_fall is None
+
+
+def test_reserve_prices_may_fall_until_the_uplift_just_repays_the_capex(tmp_path):
+    fcr = (
+        "markets.fcr={enabled: true, n_mw: 0, d_down_mw: 0, d_throughput_mwh: 0}",
+        "park.battery.soc_initial=0.5",
+    )
+    facts = history(day_ahead_eur_mwh=30, fcr_d_up_eur_mw_h=20)
+    (row,), findings, _ = study(tmp_path, f"{DURATION}=2", settings=fcr, facts=facts)
+    # Without discounting, tax or other income, the NPV falls in a straight line to minus the CAPEX.
+    npv_eur, capex_eur = float(row["npv_eur"]), float(row["capex_eur"])
+    assert findings.bearable_fall == pytest.approx(npv_eur / (npv_eur + capex_eur), abs=1e-3)
+    assert f"{findings.bearable_fall:.0%} lower" in verdict(findings)[1]

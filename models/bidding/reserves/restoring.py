@@ -1,0 +1,50 @@
+"""The intraday orders that bring the charge back to where the reserves need it, and no further."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from models.bidding.energy.intraday import check_orders, within_collar, within_grid_mw
+from models.bidding.energy.records import Orders
+from models.core.arrays import Bools, Floats, down_to_tick, fill
+from models.core.calendar import QUARTER_H
+from models.dispatch.highs import Solver
+from models.dispatch.solve import make_plan
+from models.markets.rules import Markets
+from models.planning.inputs import PlanningInputs
+
+# Per MWh. Dearer than any price spread, so that nothing else is traded, and cheaper than leaving a reserve unheld.
+_RESTORING_EUR = 2_500.0
+
+
+def needs_restoring(inputs: PlanningInputs, trading: Bools) -> bool:
+    """Whether the position takes the charge beyond its margins, by enough for an order."""
+    (floor_mwh, ceiling_mwh), soc_mwh = inputs.window_mwh, inputs.traded_soc_mwh
+    beyond_mwh = np.maximum(
+        np.maximum(inputs.limits.soc_low_mwh, floor_mwh) - soc_mwh,
+        soc_mwh - np.minimum(inputs.limits.soc_high_mwh, ceiling_mwh),
+    )
+    return bool((beyond_mwh[trading] > inputs.markets.intraday.min_order_mw * QUARTER_H).any())
+
+
+def plan_restoring(inputs: PlanningInputs, trading: Bools, solver: Solver) -> Orders:
+    """The least energy, in the cheapest quarters that come in time. It must fill, so limits are at the collar."""
+    inputs = replace(inputs, covers_errors=False, battery_trades=False)
+    problem, markets = inputs.problem(trading), inputs.markets
+    untraded_eur = np.maximum(problem.terms.off_position_eur_mwh, 2 * _RESTORING_EUR)
+    terms = replace(problem.terms, off_position_eur_mwh=np.where(trading, _RESTORING_EUR, untraded_eur))
+    plan, decided = make_plan(replace(problem, terms=terms), solver), slice(problem.fine)
+    wanted_mw = (plan.battery_mw[decided] - inputs.position.battery_mw[decided]) * trading[decided]
+    sell_mw = down_to_tick(within_grid_mw(inputs, wanted_mw), markets.volume_tick_mw)
+    sell_mw[np.abs(sell_mw) < markets.intraday.min_order_mw] = 0
+    any_price = np.where(sell_mw > 0, -np.inf, np.inf)
+    orders = Orders(problem.span.start, sell_mw, within_collar(inputs, any_price, sell_mw), sell_mw)
+    check_orders(orders, inputs, trading)
+    return orders
+
+
+def paper_price_eur_mwh(orders: Orders, day_ahead: Floats, imbalance: Floats, markets: Markets) -> Floats:
+    """Without intraday prices: the day-ahead price, moved halfway to the imbalance price if that is worse."""
+    side = np.sign(orders.sell_mw)
+    against = np.maximum(side * (day_ahead - fill(imbalance, day_ahead)), 0)
+    return np.asarray(day_ahead - side * (against / 2 + markets.intraday.half_spread_eur_mwh))

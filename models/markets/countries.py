@@ -1,0 +1,33 @@
+"""What differs between the TSOs' reserve markets. Settings override the gates and the sizes."""
+
+from collections.abc import Mapping
+from datetime import time
+from typing import NamedTuple
+
+
+class Country(NamedTuple):
+    """`fcr_gates` are on the day before delivery, by the auction's number. Sizes go by a product's `priced_as`."""
+
+    fcr_gates: Mapping[int, time]
+    lacks: tuple[str, ...] = ("fcr_dk1",)
+    least_mw: Mapping[str, float] = {}
+
+
+_SWEDEN = Country({1: time(0, 30), 2: time(18)})
+_COUNTRIES = {
+    "SE": _SWEDEN,
+    "DK2": _SWEDEN,
+    # Part of the continental grid, and of its FCR auction.
+    "DK1": Country({1: time(8)}, lacks=("fcr_n", "fcr_d_up", "fcr_d_down")),
+    "FI": Country({1: time(17, 30)}, least_mw={"fcr_d_up": 1, "fcr_d_down": 1}),
+    # Statnett's first FCR auction is two days before delivery, which is too early to plan for.
+    "NO": Country(
+        {2: time(18)},
+        least_mw=dict.fromkeys(("fcr_n", "fcr_d_up", "fcr_d_down"), 1)
+        | dict.fromkeys(("mfrr_cap_up", "mfrr_cap_down", "mfrr_up", "mfrr_down"), 10),
+    ),
+}
+
+
+def country_of(zone: str) -> Country:
+    return _COUNTRIES.get(zone) or _COUNTRIES[zone[:2]]

@@ -1,0 +1,62 @@
+"""Turns a plan's intraday orders into a batch, and publishes it."""
+
+from collections.abc import Callable
+from datetime import datetime, timedelta
+
+import structlog
+
+from models.bidding.energy.records import OrderBatch, Orders
+from models.core.calendar import FOREVER, start_of, utc_text
+from models.dispatch.highs import Solver
+from models.forecast.forecasts import FallbackStatus
+from models.planning.inputs import PlanningInputs
+from scheduler.context import JobContext
+from scheduler.execution.publishing import publish
+from scheduler.support.fallbacks import failed, warn_of_fallback
+
+log = structlog.get_logger()
+# The next quarter's run orders again what has not filled.
+_RESTORING_VALID = timedelta(minutes=14)
+
+
+def may_order(now: datetime, context: JobContext, inputs: PlanningInputs) -> bool:
+    """Not after a batch of this moment, or from before the clock was set back, which the position does not show."""
+    just_placed = context.store.as_of(FOREVER).last(OrderBatch, utc_text(now))
+    return inputs.forecasts.fallback.battery_runs and not just_placed
+
+
+def place_orders(
+    now: datetime,
+    context: JobContext,
+    inputs: PlanningInputs,
+    plan: Callable[[Solver], Orders],
+    *,
+    restoring: bool = False,
+) -> FallbackStatus:
+    """Returns the fallback, if the orders could not be planned."""
+    rules = context.settings.markets.intraday
+    try:
+        orders = plan(context.solver())
+    except Exception as error:
+        warn_of_fallback("intraday", failure := failed("the orders", error))
+        return failure
+    if not len(orders.placed):
+        return FallbackStatus()
+    valid = timedelta(minutes=rules.valid_minutes)
+    expires_at = now + (min(valid, _RESTORING_VALID) if restoring else valid)
+    first_gate = start_of(orders.start + orders.placed[0]) - timedelta(minutes=rules.gate_minutes)
+    if auction := rules.open_auction(now):
+        first_gate = expires_at = auction.gate
+    batch = OrderBatch(
+        issued_at=now,
+        gate=min(first_gate, expires_at),
+        fallback=inputs.forecasts.fallback,
+        orders=orders,
+        expires_at=expires_at,
+        auction=auction.number if auction else None,
+        restoring=restoring,
+    )
+    if publish(now, context, batch):
+        log.info("intraday orders written", orders=len(orders.placed), restoring=restoring)
+        context.venue.collect_fills(context.store, now)
+    return FallbackStatus()

@@ -1,0 +1,67 @@
+"""Orders the trades that restore the battery's charge for its reserves."""
+
+from dataclasses import replace
+from datetime import datetime
+from functools import partial
+
+import numpy as np
+
+from models.bidding.reserves.restoring import needs_restoring, plan_restoring
+from models.core.arrays import indices
+from models.core.calendar import quarter_of
+from models.markets.reserve_products import ENERGY_FROM_BATTERY
+from models.markets.rules import Markets
+from models.planning.inputs import PlanningInputs
+from scheduler.context import JobContext
+from scheduler.jobs.horizon import tradable
+from scheduler.jobs.orders import may_order, place_orders
+from scheduler.jobs.planning_inputs import resting_until_managed
+from scheduler.portfolio.open_orders import OpenOrder
+from scheduler.portfolio.positions import ACTIVATED, position_to_deliver
+from scheduler.store.base import StoreView
+from scheduler.store.incidents import note_attempt
+
+
+def was_activated_lately(known: StoreView, markets: Markets) -> bool:
+    """Orders may fill in part, or lack the power, so an activation is looked after for twice the endurance."""
+    if not (endurance := markets.endurance_quarters):
+        return False
+    now = quarter_of(known.now)
+    return bool(
+        known.amounts(ACTIVATED, range(now - 2 * endurance, now + endurance))[ENERGY_FROM_BATTERY].any()
+    )
+
+
+def restore_charge(now: datetime, context: JobContext, inputs: PlanningInputs) -> PlanningInputs:
+    """Returns the inputs with whatever has filled at once."""
+    known, span = context.store.as_of(now), inputs.forecasts.span
+    if not inputs.headroom and not inputs.position.activated_battery_mw.any():
+        return inputs
+    waiting = [order for order in context.venue.open_orders(known, span) if order.batch.status == "published"]
+    trading = tradable(known, inputs, now) & ~np.isin(indices(span), [order.quarter for order in waiting])
+    assumed = _as_if_filled(resting_until_managed(known, inputs), waiting)
+    if not (inputs.battery_trades and needs_restoring(assumed, trading) and may_order(now, context, inputs)):
+        return inputs
+    outcome = place_orders(now, context, inputs, partial(plan_restoring, assumed, trading), restoring=True)
+    note_attempt(context.store, "restoring", outcome)
+    return replace(inputs, position=position_to_deliver(known, inputs.park, span))
+
+
+def _as_if_filled(inputs: PlanningInputs, waiting: list[OpenOrder]) -> PlanningInputs:
+    """So that the same energy is not ordered twice. An order with a report counts as far as that goes."""
+    battery_mw, position = np.zeros(inputs.size), inputs.position
+    for order in waiting:
+        if not order.is_answered_in_part:
+            orders = order.batch.orders
+            battery_mw[order.quarter - inputs.decided.start] += orders.battery_mw[
+                order.quarter - orders.start
+            ]
+    if not battery_mw.any():
+        return inputs
+    filled = replace(
+        position,
+        intraday_sold_mw=position.intraday_sold_mw + battery_mw.clip(min=0),
+        intraday_bought_mw=position.intraday_bought_mw - battery_mw.clip(max=0),
+        intraday_battery_mw=position.intraday_battery_mw + battery_mw,
+    )
+    return replace(inputs, position=filled)
