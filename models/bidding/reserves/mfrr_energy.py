@@ -79,6 +79,7 @@ def free_mw(state: BiddingState, committed_mw: Floats, at: int) -> Floats:
     up_mw = min(out_mw - max(battery_mw, 0), export_limit_mw - max(export_mw, 0)) - headroom.up_mw[at]
     calm_mw = min(state.calm_generation_mw[at], trajectory.generation_mw[at])
     grid_mw = import_limit_mw + calm_mw + battery_mw - headroom.down_mw[at] - headroom.generation_mw[at]
+    grid_mw -= headroom.restoring_in_mw[at]
     down_mw = max(min(in_mw - max(-battery_mw, 0) - headroom.down_mw[at], most_down_mw, grid_mw), 0)
     generation_mw = min(calm_mw - headroom.generation_mw[at], grid_mw - down_mw)
     return by_energy_product(min(up_mw, most_up_mw), down_mw, generation_mw).clip(0)

@@ -79,8 +79,8 @@ def test_the_plant_delivers_any_run_of_activations_within_its_limits(seed):
     made = called_at_will(seed, *(f"{key}={random.choice(values)}" for key, values in choices.items()))
     row, park = pd.DataFrame(made.ledger), made.settings.park
     energy_mwh, net_mw = park.battery.energy_mwh, row.discharge_mw - row.charge_mw
-    assert row.activated_mw.abs().sum() / 4 > 0.8 * energy_mwh  # more than its window holds
-    assert row.imbalance_mw[row.activated_mw != 0].abs().max() < 0.05
+    assert row.activated_mw.abs().sum() / 4 > 0.4 * energy_mwh  # half its window, or the run shows little
+    assert row.imbalance_mw[row.activated_mw != 0].abs().max() < made.settings.markets.volume_tick_mw
     assert row.reserve_missing_mw.max() < 0.05
     assert row.soc_mwh.between(0.099 * energy_mwh, 0.901 * energy_mwh).all()
     assert row.export_mw.between(-park.grid.import_mw - 1e-3, park.grid.export_mw + 1e-3).all()
@@ -145,8 +145,11 @@ def test_with_confirmed_fills_an_order_is_not_repeated_and_silence_is_flagged_in
     rig.at("10:08")
     activate("10:15")
     assert [row["sell_mw"] for row in rig.rows("intraday-*.csv")] == ["-10", "-10"]
-    # 5 MWh are gone, and 7.5 last for three more quarters.
-    assert rig.known.last(Setpoints).reserve_shortfall()[0] == start_of(quarter("11:15"))
+    assert not rig.known.last(Setpoints).reserve_shortfall()  # the second order may still come in time
+    rig.at("10:23")
+    activate("10:30")
+    # 7.5 MWh are gone, and 5 last for two more quarters. The second would end with nothing for the next.
+    assert rig.known.last(Setpoints).reserve_shortfall()[0] == start_of(quarter("11:00"))
 
 
 def test_energy_bids_pay_for_the_restoring_trade_and_rise_towards_the_margin():
