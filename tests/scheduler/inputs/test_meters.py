@@ -169,3 +169,9 @@ def test_two_writers_of_the_same_second_lose_nothing(tmp_path):
             now = rig.later(seconds=10).clock.now
             list(pool.map(partial(take_reading, now, rig.context), [{"soc_mwh": 5}, {"export_mw": 40}]))
     assert [each.values for each in rig.known.all(Reading)] == [{"soc_mwh": 5, "export_mw": 40}] * 15
+
+
+def test_a_check_that_is_not_stored_leaves_no_trace(tmp_path):
+    rig = evening(tmp_path)
+    rig.known.last(MeterWatch).charge.power_fault = "left by a check that failed halfway"
+    assert rig.known.last(MeterWatch).charge.power_fault is None
