@@ -4,10 +4,13 @@ python -m tests.benchmarks.results [TABLE ...], with the names in TABLES
 """
 
 import sys
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from itertools import combinations
 
 import numpy as np
 
+from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS
 from tests.benchmarks.cases import DAY_AHEAD_ONLY, NO_BATTERY, PERFECT, WINDOWS, audited
 
 # From a separate linear programme: the profit with the battery, and without.
@@ -23,16 +26,8 @@ FCR, CAPACITY, ENERGY = (
     f"markets.{market}.enabled=true" for market in ("fcr", "mfrr_capacity", "mfrr_energy")
 )
 BLOCKS, UNGUARDED = "markets.day_ahead.blocks=true", "strategy.guard_margin_eur_mwh=5000"
-PRODUCTS = (
-    "fcr_n",
-    "fcr_d_up",
-    "fcr_d_down",
-    "mfrr_cap_up",
-    "mfrr_cap_down",
-    "mfrr_up",
-    "mfrr_down",
-    "penalty",
-)
+INTRADAY = "markets.intraday.enabled=true"
+INCOMES = (*dict.fromkeys(each.priced_as for each in (*PRODUCTS, *ENERGY_PRODUCTS)), "penalty")
 
 
 def pairs(case, *overrides):
@@ -68,7 +63,16 @@ TABLES = {
             (RAINFLOW, "park.battery.wear.planning_factor=0"),
         )
     ],
-    "reserves": [pairs("se3", DETERMINISTIC), pairs("se3", DETERMINISTIC, FCR, CAPACITY, ENERGY)],
+    "reserves": [
+        pairs("se3", INTRADAY, FCR, CAPACITY, ENERGY),
+        pairs("se2", INTRADAY, FCR, CAPACITY, ENERGY),
+        pairs("dk1-battery", INTRADAY, CAPACITY, ENERGY),
+    ],
+    "markets": [
+        alone("se3", INTRADAY, *markets)
+        for count in range(4)
+        for markets in combinations((FCR, CAPACITY, ENERGY), count)
+    ],
     "deterministic": every_case(DETERMINISTIC),
     "firming": every_case(FIRMING),
     "hourly": [alone("no2-site", DETERMINISTIC, "schedule.intraday=10 * * * *")],
@@ -88,7 +92,11 @@ TABLES = {
 def figures(run):
     result, verdict = audited(*run)
     days_eur = np.sort([day.ledger["profit_eur"].sum() for day in result.days])
-    return result.summary | {"worst_eur": days_eur[: round(len(days_eur) * 0.05)].mean(), "audit": verdict}
+    months_eur = Counter()
+    for day in result.days:
+        months_eur[f"{day.day:%Y-%m}"] += day.ledger["profit_eur"].sum()
+    worst_eur = days_eur[: round(len(days_eur) * 0.05)].mean()
+    return result.summary | {"worst_eur": worst_eur, "months_eur": months_eur, "audit": verdict}
 
 
 def line(run, own, base):
@@ -98,12 +106,15 @@ def line(run, own, base):
     text += f"  missed gates {own['missed_gates']}  fallbacks {own['fallbacks']}"
     text += f"  limit breaches {own['limit_breaches']}  {own['audit']}"
     if base:
-        uplift_eur, (known, known_alone) = own["profit_eur"] - base["profit_eur"], KNOWN_EUR[run[0]]
+        uplift_eur = own["profit_eur"] - base["profit_eur"]
         text += f"\n    without battery {base['profit_eur']:,.0f}, {base['imbalance_mwh']:,.0f} MWh, {base['audit']}"
-        text += f"  uplift {uplift_eur:,.0f}  capture {uplift_eur / (known - known_alone):.3f}"
+        text += f"  uplift {uplift_eur:,.0f}"
+        if known_eur := KNOWN_EUR.get(run[0]):
+            text += f"  capture {uplift_eur / (known_eur[0] - known_eur[1]):.3f}"
+    text += f"\n    by month, kEUR: {' '.join(f'{eur / 1000:.0f}' for eur in own['months_eur'].values())}"
     for each in filter(None, (own, base)):
         if each["capacity_eur"] or each["activation_eur"]:
-            by_product = "  ".join(f"{name} {each[f'{name}_eur']:,.0f}" for name in PRODUCTS)
+            by_product = "  ".join(f"{name} {each[f'{name}_eur']:,.0f}" for name in INCOMES)
             text += f"\n    {by_product}  available {each['reserve_availability']}"
     return text
 
