@@ -36,6 +36,12 @@ def no_real_secrets(monkeypatch):
         monkeypatch.delenv(f"{name}_FILE", raising=False)
 
 
+@pytest.fixture(autouse=True)
+def default_logging():
+    """A command that ran in an earlier test has set the log's level for the whole process."""
+    structlog.reset_defaults()
+
+
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory):
     """One running demo, on an afternoon, for all tests that only look at it."""
@@ -49,6 +55,5 @@ def demo(tmp_path_factory):
 @pytest.fixture
 def logged():
     """The log's events, as dictionaries."""
-    structlog.reset_defaults()
     with structlog.testing.capture_logs() as events:
         yield events

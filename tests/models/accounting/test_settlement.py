@@ -6,7 +6,7 @@ import pytest
 from models.accounting.kpi import key_figures
 from models.accounting.settlement import Delivery, Period, Prices, settle, without_battery
 from models.markets.position import Position
-from models.markets.reserve_products import PRODUCTS
+from models.markets.reserve_products import PRODUCTS, with_every_product
 from models.plant.ageing import Ageing, condition
 from models.plant.limits import Limits
 from tests.support import make_settings
@@ -31,7 +31,7 @@ def period(*overrides, export=60, battery=10, soc=7.5, imbalance=80, awarded=(0,
         np.array([[100], [-20], [-20]]),
         np.full((len(PRODUCTS), 1), 12.0),
     )
-    awarded_mw = np.array(awarded, dtype=float)[:, None]
+    awarded_mw = with_every_product(np.array(awarded, dtype=float)[:, None])
     return Period(
         settings.park,
         settings.markets,

@@ -50,7 +50,7 @@ def test_a_backup_of_a_running_daemon_restores_and_later_trades_are_pointed_out(
     assert "cannot be used" in site.command("run", expect=1).stderr
 
     report = site.command("restore", backup).stdout
-    assert "intraday-20260310T12" in report and "day-ahead.meta.json" not in report
+    assert "intraday-20260310T14" in report and "day-ahead.meta.json" not in report
     assert list(site.state.glob("bids.before-*/2026-03-11/intraday-*.csv"))
     assert next(site.state.glob("medvind.sqlite.before-*Z")).read_bytes().startswith(b"a broken disk")
     assert site.query("SELECT * FROM records WHERE kind = 'day_ahead_bid'") == bid != []

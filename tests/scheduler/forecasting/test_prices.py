@@ -72,11 +72,8 @@ def test_a_vendors_forecast_serves_where_there_is_no_history(tmp_path):
         .publishes("day_ahead_forecast_eur_mwh", days_span(DAY, DAY), daily_prices(day_span(DAY)))
     )
     assert rig.at("11:00", -1).run("day-ahead").meta["rung"] == "full"
-    assert {row["sell_mw"] for row in rig.rows("day-ahead.csv") if row["price_eur_mwh"] == "4000"} == {
-        "30",
-        "40",
-        "50",
-    }
+    above_zero = {row["sell_mw"] for row in rig.rows("day-ahead.csv") if row["price_eur_mwh"] == "0.01"}
+    assert above_zero == {"30", "40", "50"}
 
 
 def test_the_cleared_price_replaces_the_forecast_once_it_is_out(tmp_path):

@@ -18,7 +18,7 @@ TEN = hours("10:00", "10:15")
 
 
 def bidding(tmp_path, *overrides, wind_mw=40, soc_mwh=10, before=lambda rig: rig):
-    """At 09:52, with bids standing for 10:00 and 10:15."""
+    """At 09:52, with bids for 10:00 and 10:15. Up is at most 7 MW: charging at 10 MW restores 10 x 0.9 x 0.8."""
     live = "markets.mfrr_energy.enabled=true", "redispatch.enabled=true", "plant.stale_after_minutes=180"
     rig = ready(tmp_path, "park.battery.soc_initial=0.5", *live, *overrides).with_wind(wind_mw)
     rig.cleared().at("07:10").run("intraday").at("09:00").learns("soc_mwh", hours("08:45", "09:00"), soc_mwh)
@@ -55,9 +55,9 @@ def test_generation_that_is_ordered_down_in_mid_quarter_gives_the_whole_power(tm
 
 def test_redispatch_keeps_an_activation_from_mid_quarter_running(tmp_path):
     rig = bidding(tmp_path, soc_mwh=15).at("10:00").run("redispatch").at("10:05")
-    assert order(rig, ("mfrr_up", 8), start="10:05", end="10:30") == 1
+    assert order(rig, ("mfrr_up", 7), start="10:05", end="10:30") == 1
     assert_allclose(
-        rig.at("10:10").run("redispatch").targets(hours("10:00", "10:30")).battery_mw, 8, atol=1e-3
+        rig.at("10:10").run("redispatch").targets(hours("10:00", "10:30")).battery_mw, 7, atol=1e-3
     )
 
 
@@ -75,7 +75,7 @@ def test_two_down_orders_share_the_battery(tmp_path):
     assert rig.position(TEN).activations_mw[:, 0].tolist() == [0, 10, 15]
 
 
-@pytest.mark.parametrize(("cycles", "bid_mw"), [(1, 0), (3, 10)])
+@pytest.mark.parametrize(("cycles", "bid_mw"), [(1, 0), (3, 7)])
 def test_the_battery_is_not_bid_beyond_the_days_cycles(tmp_path, cycles, bid_mw):
     def cycled(rig):
         return rig.learns("battery_mw", hours("00:00", "04:00"), [10] * 8 + [-10] * 8)
@@ -86,16 +86,16 @@ def test_the_battery_is_not_bid_beyond_the_days_cycles(tmp_path, cycles, bid_mw)
 
 def test_a_battery_that_rests_for_want_of_measurements_is_not_activated(tmp_path):
     rig = bidding(tmp_path, "plant.when_stale=rest", "plant.stale_after_minutes=45", soc_mwh=15)
-    assert rig.known.amounts(BID, TEN)[0, 0] == 10
+    assert rig.known.amounts(BID, TEN)[0, 0] == 7
     assert order(rig, ("mfrr_up", 5)) == 0
 
 
 def test_an_order_may_not_run_into_power_that_fcr_holds_even_as_a_revision(tmp_path):
     rig = bidding(tmp_path, soc_mwh=15).learns("fcr_d_up_mw", hours("10:15", "11:00"), 10)
-    assert order(rig, ("mfrr_up", 8), end="10:30") == 0
-    assert order(rig, ("mfrr_up", 8)) == 1
-    assert order(rig, ("mfrr_up", 8), end="10:30") == 0
-    assert rig.position(hours("10:00", "10:30")).activations_mw[0].tolist() == [8, 0]
+    assert order(rig, ("mfrr_up", 7), end="10:30") == 0
+    assert order(rig, ("mfrr_up", 7)) == 1
+    assert order(rig, ("mfrr_up", 7), end="10:30") == 0
+    assert rig.position(hours("10:00", "10:30")).activations_mw[0].tolist() == [7, 0]
 
 
 def test_wind_that_has_died_is_not_ordered_down(tmp_path):
@@ -106,7 +106,8 @@ def test_wind_that_has_died_is_not_ordered_down(tmp_path):
 
 @pytest.mark.parametrize(
     ("product", "soc_mwh", "fits_mw", "too_much_mw"),
-    [("mfrr_up", 2.5, 8, 9), ("mfrr_down", 18.2, -8, -9)],  # 2.5 x 0.8 and 1.8 / 0.9 are 2 MWh at the grid
+    # At the grid, 1.875 x 0.8 is 1.5 MWh, and 1.8 / 0.9 is 2 MWh.
+    [("mfrr_up", 1.875, 6, 7), ("mfrr_down", 18.2, -8, -9)],
 )
 def test_an_activation_is_limited_by_the_energy_after_losses(
     tmp_path, product, soc_mwh, fits_mw, too_much_mw

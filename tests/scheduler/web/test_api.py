@@ -32,7 +32,8 @@ def test_before_the_gate_a_day_has_the_bid_and_no_position(tmp_path):
         10,
     ]
     assert evening["generation_p10_mw"] < 40 < evening["generation_p90_mw"]
-    assert evening["curve"] == [[-600, 10], [0, 10], [0.01, 50], [4000, 50]]
+    # The battery's guard is the day's lowest price of 10 EUR/MWh, less the margin of 50 and a tick.
+    assert evening["curve"] == [[-600, 0], [-40.02, 0], [-40.01, 10], [0, 10], [0.01, 50], [4000, 50]]
     assert evening["day_ahead_mw"] is evening["day_ahead_eur_mwh"] is evening["soc_mwh"] is None
     assert evening["explanation"].startswith("The battery discharges 10 MW: the forecast price of 90 EUR/MWh")
 

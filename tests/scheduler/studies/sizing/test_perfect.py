@@ -35,10 +35,12 @@ def test_perfect_offers_nothing_below_the_price_floor():
     assert perfect(FCR, fcr_n_eur_mw_h=0.5).summary["capacity_eur"] == 0
 
 
-def test_mfrr_energy_is_owed_afresh_each_day():
+@pytest.mark.parametrize(("restoring", "sold_mw_h"), [("false", 20), ("true", 40)])
+def test_mfrr_takes_the_battery_s_energy_each_day_or_with_restoring_its_power(restoring, sold_mw_h):
     at_noon = lambda hour: 100.0 * ((hour >= 10) & (hour < 14))  # noqa: E731
-    result = perfect(MFRR_UP, "markets.mfrr_capacity.step_mw=0.1", mfrr_cap_up_eur_mw_h=at_noon)
-    assert [day.ledger["mfrr_cap_up_mw"].sum() / 4 for day in result.days] == pytest.approx([20, 20])
+    rules = "markets.mfrr_capacity.step_mw=0.1", f"markets.endurance.restoring={restoring}"
+    result = perfect(MFRR_UP, *rules, mfrr_cap_up_eur_mw_h=at_noon)
+    assert [day.ledger["mfrr_cap_up_mw"].sum() / 4 for day in result.days] == pytest.approx([sold_mw_h] * 2)
     assert result.summary["penalty_eur"] == 0
 
 

@@ -205,14 +205,15 @@ def test_a_study_in_which_nothing_pays_names_no_best_design(tmp_path):
     assert findings.bearable_fall is None
 
 
-def test_reserve_prices_may_fall_until_the_uplift_just_repays_the_capex(tmp_path):
+def test_reserve_prices_may_fall_until_the_uplift_just_repays_the_costs(tmp_path):
     fcr = (
         "markets.fcr={enabled: true, n_mw: 0, d_down_mw: 0, d_throughput_mwh: 0}",
         "park.battery.soc_initial=0.5",
     )
     facts = history(day_ahead_eur_mwh=30, fcr_d_up_eur_mw_h=20)
     (row,), findings, _ = study(tmp_path, f"{DURATION}=2", settings=fcr, facts=facts)
-    # Without discounting, tax or other income, the NPV falls in a straight line to minus the CAPEX.
-    npv_eur, capex_eur = float(row["npv_eur"]), float(row["capex_eur"])
-    assert findings.bearable_fall == pytest.approx(npv_eur / (npv_eur + capex_eur), abs=1e-3)
+    # Without discounting, tax or other income, the NPV falls in a straight line to minus the costs:
+    # the CAPEX, and 20 years of the import connection.
+    npv_eur, costs_eur = float(row["npv_eur"]), 5.5e6 + 20 * 100_000
+    assert findings.bearable_fall == pytest.approx(npv_eur / (npv_eur + costs_eur), abs=1e-3)
     assert f"{findings.bearable_fall:.0%} lower" in verdict(findings)[1]
