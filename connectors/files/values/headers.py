@@ -53,9 +53,14 @@ def is_end(name: str) -> bool:
 
 def zone_in(name: str) -> str | None:
     """Svenska kraftnät calls the Swedish zones SN1 to SN4."""
-    words = re.sub(r"(?<![a-z])(se|sn|no|dk)_(?=\d)", r"\1", name).upper().replace("SN", "SE").split("_")
-    return next((word for word in words if word in ZONES), None)
+    joined = re.sub(r"(?<![a-z])(se|sn|no|dk)_(?=\d)", r"\1", name).upper().replace("SN", "SE")
+    return next((word for word in _words(joined) if word in ZONES), None)
 
 
 def without_zone(name: str) -> str:
-    return "_".join(word for word in name.split("_") if word != "bzn" and not zone_in(word))
+    return "_".join(word for word in _words(name) if word != "bzn" and not zone_in(word))
+
+
+def _words(name: str) -> list[str]:
+    """`fcr_dk1` is a product's name, and says nothing of the file's zone."""
+    return re.split(r"(?<!^fcr)_|_(?!dk1)", name, flags=re.IGNORECASE)

@@ -6,6 +6,7 @@ import pytest
 
 from connectors.files import ReadOptions, merge, read_history
 from models.core.errors import InputError
+from models.data.series import names_of
 from tests.connectors.files.support import read, refusal, series, values
 from tests.support import cet
 
@@ -204,3 +205,10 @@ def test_one_zone_is_taken_and_another_zones_file_is_refused(content):
     assert values(content, zone="SE4") == [4]
     assert "covers SE3, SE4. Choose one with --zone" in refusal(content)
     assert "not for NO2" in refusal(content, zone="NO2")
+
+
+@pytest.mark.parametrize("zone", ["SE2", "DK1"])
+def test_each_series_is_read_by_its_own_name_in_any_zone(zone):
+    names = names_of("market")
+    content = f"time,{','.join(names)}\n2025-01-15 00:00{',1' * len(names)}\n"
+    assert {facts.name for facts in read(content, zone=zone).facts} == set(names)
