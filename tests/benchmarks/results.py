@@ -4,13 +4,13 @@ python -m tests.benchmarks.results [TABLE ...], with the names in TABLES
 """
 
 import sys
-from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from itertools import combinations
 
 import numpy as np
 
 from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS
+from scheduler.reports.backtest.charts import by_month
 from tests.benchmarks.cases import DAY_AHEAD_ONLY, NO_BATTERY, PERFECT, WINDOWS, audited
 
 # From a separate linear programme: the profit with the battery, and without.
@@ -80,11 +80,11 @@ TABLES = {
     "unguarded": [pairs("no2", DAY_AHEAD_ONLY, UNGUARDED), pairs("se3", UNGUARDED)],
     "auctions": [pairs("no2", "markets.intraday.timing=auctions")],
     "other-cases": [
-        alone(case, f"markets.intraday.enabled={trading}", *strategy)
+        alone(case, trading, *strategy)
         for case in WINDOWS["test"]
-        for trading in ("false", "true")
+        for trading in (DAY_AHEAD_ONLY, INTRADAY)
         for strategy in ((), (DETERMINISTIC,))
-        if not case.startswith("no2") and (trading == "true" or case not in KNOWN_EUR)
+        if not case.startswith("no2") and (trading == INTRADAY or case not in KNOWN_EUR)
     ],
 }
 
@@ -92,9 +92,9 @@ TABLES = {
 def figures(run):
     result, verdict = audited(*run)
     days_eur = np.sort([day.ledger["profit_eur"].sum() for day in result.days])
-    months_eur = Counter()
-    for day in result.days:
-        months_eur[f"{day.day:%Y-%m}"] += day.ledger["profit_eur"].sum()
+    months_eur = [
+        sum(day.ledger["profit_eur"].sum() for day in days) for days in by_month(result.days).values()
+    ]
     worst_eur = days_eur[: round(len(days_eur) * 0.05)].mean()
     return result.summary | {"worst_eur": worst_eur, "months_eur": months_eur, "audit": verdict}
 
@@ -111,7 +111,7 @@ def line(run, own, base):
         text += f"  uplift {uplift_eur:,.0f}"
         if known_eur := KNOWN_EUR.get(run[0]):
             text += f"  capture {uplift_eur / (known_eur[0] - known_eur[1]):.3f}"
-    text += f"\n    by month, kEUR: {' '.join(f'{eur / 1000:.0f}' for eur in own['months_eur'].values())}"
+    text += f"\n    by month, kEUR: {' '.join(f'{eur / 1000:.0f}' for eur in own['months_eur'])}"
     for each in filter(None, (own, base)):
         if each["capacity_eur"] or each["activation_eur"]:
             by_product = "  ".join(f"{name} {each[f'{name}_eur']:,.0f}" for name in INCOMES)
