@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from typing import ClassVar
 
 from models.core.calendar import day_span, days_in, start_of
@@ -53,4 +54,9 @@ def _given(known: StoreView, settings: Settings, day: date) -> str:
         for each in read_overrides(known, settings)
         if each.start < start_of(span.stop) and each.end > start_of(span.start)
     )
-    return settings.model_dump_json(include={"park", "markets", "strategy"}) + repr(overrides)
+    return _settings_text(settings) + repr(overrides)
+
+
+@lru_cache(maxsize=2)
+def _settings_text(settings: Settings) -> str:
+    return settings.model_dump_json(include={"park", "markets", "strategy"})

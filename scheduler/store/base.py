@@ -8,7 +8,7 @@ from typing import ClassVar, Protocol, TypeVar
 
 import numpy as np
 
-from models.core.arrays import Floats, Ints, is_last_of_run
+from models.core.arrays import Floats, Ints, fill, is_last_of_run
 from models.data.series import Facts
 
 LAST_KEY = "\U0010ffff"
@@ -38,6 +38,10 @@ class Store(ABC):
     def overwrite(self, *records: Record) -> None:
         """Keep records without their history, for bookkeeping that no decision depends on."""
         self.write(datetime.fromtimestamp(0, UTC), records=records)
+
+    def amounts(self, names: Sequence[str], span: range, known_by_s: int) -> Floats:
+        """`values` of several series in rows, with zero for no value."""
+        return fill(np.array([self.values(name, span, known_by_s) for name in names]), 0)
 
     @abstractmethod
     def write(self, now: datetime, facts: Iterable[Facts] = (), records: Iterable[Record] = ()) -> None:
@@ -78,9 +82,7 @@ class StoreView:
 
     def amounts(self, names: Sequence[str], span: range) -> Floats:
         """A row for each of several series in which no value means zero."""
-        table = np.array([self._store.values(name, span, self.now_s) for name in names])
-        table[np.isnan(table)] = 0
-        return table
+        return self._store.amounts(names, span, self.now_s)
 
     def newest(self, name: str, span: range) -> tuple[int, float] | None:
         """The last quarter of `span` that has a value, and that value."""

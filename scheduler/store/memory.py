@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -23,6 +23,7 @@ class _Layers:
         self.start = start
         self.values = np.full((1, 0), np.nan)
         self.known_s = np.full((1, 0), _EMPTY)
+        self.newest_s = _EMPTY
 
     def _grow(self, layers: int, before: int, after: int) -> None:
         padding = ((0, layers), (before, after))
@@ -39,11 +40,15 @@ class _Layers:
     def insert(self, quarters: Ints, values: Floats, known_s: Ints) -> None:
         """Sink each value to its layer, pushing older ones down. The quarters must differ."""
         at, layer = quarters - self.start, 0
+        self.newest_s = max(self.newest_s, int(known_s.max(initial=_EMPTY)))
         while len(at):
             if layer == len(self.values):
                 self._grow(1, 0, 0)
             row_values, row_known_s = self.values[layer], self.known_s[layer]
             held, held_s = row_values[at], row_known_s[at]
+            if held_s.max() == _EMPTY:
+                row_values[at], row_known_s[at] = values, known_s
+                return
             newer = known_s >= held_s
             row_values[at] = np.where(newer, values, held)
             row_known_s[at] = np.maximum(known_s, held_s)
@@ -55,9 +60,11 @@ class _Layers:
         self.cover(span)
         part = slice(span.start - self.start, span.stop - self.start)
         result: Floats = self.values[0, part].copy()
+        if isinstance(known_by_s, int) and known_by_s >= self.newest_s:
+            return result
         hidden = self.known_s[0, part] > known_by_s
         for layer in range(1, len(self.values)):
-            if not hidden.any():
+            if not np.count_nonzero(hidden):
                 return result
             result[hidden] = self.values[layer, part][hidden]
             hidden &= self.known_s[layer, part] > known_by_s
@@ -100,6 +107,14 @@ class MemoryStore(Store):
         layers = self._series.get(name)
         return layers.read(span, known_by_s) if layers and span else np.full(len(span), np.nan)
 
+    def amounts(self, names: Sequence[str], span: range, known_by_s: int) -> Floats:
+        table = np.zeros((len(names), len(span)))
+        for row, name in enumerate(names):
+            if name in self._series:  # most of the reserves' series are never written
+                table[row] = self.values(name, span, known_by_s)
+        table[np.isnan(table)] = 0
+        return table
+
     def versions(self, name: str, span: range) -> Facts:
         layers = self._series.get(name) or _Layers(span.start)
         first = max(span.start - layers.start, 0)
@@ -111,6 +126,8 @@ class MemoryStore(Store):
     def records(self, kind: type[R], first: str, last: str, known_by_s: int, limit: int | None) -> list[R]:
         keys, by_key = self._keys[kind.KIND], self._records[kind.KIND]
         found: list[R] = []
+        if not keys:
+            return found
         for index in range(bisect_right(keys, last) - 1, bisect_left(keys, first) - 1, -1):
             versions = by_key[keys[index]]
             if times := [known_s for known_s in versions if known_s <= known_by_s]:
