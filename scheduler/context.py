@@ -6,12 +6,12 @@ from datetime import datetime
 from functools import cached_property
 
 from connectors.outbox import Outbox
+from models.core.calendar import Clock
 from models.dispatch.highs import Solver, solve_arrays
 from models.dispatch.program import Arrays, Solution
 from scheduler.config.settings import Settings
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.store.base import Store, StoreView
-from scheduler.support.clock import Clock
 from scheduler.venues import Venue, venue_for
 
 

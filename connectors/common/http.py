@@ -16,13 +16,13 @@ import httpx
 import stamina
 
 from connectors.common.safe_input import MIB, UnsafeInput, gunzip, size_text
+from models.core.calendar import Clock
 from models.core.errors import InputError, MedvindError
 
 MAX_REPLY_BYTES = 16 * MIB
 MAX_REDIRECTS = 5
 LONGEST_PAUSE = timedelta(hours=6)
 
-Clock = Callable[[], datetime]
 T = TypeVar("T")
 
 

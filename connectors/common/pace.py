@@ -4,7 +4,8 @@ from collections import deque
 from datetime import datetime
 from typing import NamedTuple
 
-from connectors.common.http import Clock, OutOfTime, Patience
+from connectors.common.http import OutOfTime, Patience
+from models.core.calendar import Clock
 
 _CLOCK_TICK_S = 1  # the clock shows whole seconds
 

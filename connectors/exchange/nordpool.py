@@ -10,18 +10,10 @@ from functools import partial
 from typing import Any, TypeVar
 from urllib.parse import quote, quote_plus, urlencode
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 
-from connectors.common.http import (
-    Clock,
-    Fetcher,
-    Patience,
-    Refused,
-    Reply,
-    ServiceError,
-    Transient,
-    fit_to_show,
-)
+from connectors.common.http import Fetcher, Patience, Refused, Reply, ServiceError, Transient, fit_to_show
+from connectors.common.json_replies import in_shape
 from connectors.common.safe_input import UnsafeInput, parse_json
 from connectors.exchange.nordpool_replies import (
     Auction,
@@ -32,7 +24,7 @@ from connectors.exchange.nordpool_replies import (
     Reasonability,
     Token,
 )
-from models.core.calendar import utc_text
+from models.core.calendar import Clock, utc_text
 
 T = TypeVar("T")
 
@@ -184,13 +176,7 @@ class NordPool:
 
     def _read(self, shape: TypeAdapter[T], reply: Reply) -> T:
         self._check(reply)
-        try:
-            return shape.validate_python(parse_json(reply.body))
-        except UnsafeInput:
-            raise Transient("Nord Pool's reply is damaged or cut short.") from None
-        except ValidationError as error:
-            where = ".".join(map(str, error.errors()[0]["loc"])) or "the top level"
-            raise ServiceError(f"Nord Pool's reply is not what this release knows: see {where}.") from None
+        return in_shape(reply.body, shape, "Nord Pool's")
 
     def _without_secrets(self, text: str) -> str:
         return fit_to_show(text, self._private)

@@ -1,14 +1,13 @@
 """What Nord Pool's Auction API answers. Only the fields that Medvind uses are read."""
 
-from datetime import UTC, datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 from pydantic.alias_generators import to_camel
 
+from connectors.common.json_replies import UtcTime
 from models.core.calendar import first_quarter_from, quarter_of
 
-Time = Annotated[datetime, AfterValidator(lambda moment: moment.replace(tzinfo=moment.tzinfo or UTC))]
 FINAL, CANCELLED = "Final", "Cancelled"
 
 
@@ -26,8 +25,8 @@ class _Reply(BaseModel):
 
 
 class _Delivered(_Reply):
-    delivery_start: Time
-    delivery_end: Time
+    delivery_start: UtcTime
+    delivery_end: UtcTime
 
     @property
     def span(self) -> range:
@@ -42,7 +41,7 @@ class Token(BaseModel):
 class ListedAuction(_Delivered):
     id: str
     state: Literal["Open", "Closed", "ResultsPublished", "Cancelled"]
-    close_for_bidding: Time
+    close_for_bidding: UtcTime
 
 
 class Contract(_Delivered):

@@ -9,12 +9,13 @@ from typing import Any
 import httpx
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from connectors.common.http import Clock, Fetcher, Patience, ServiceError
+from connectors.common.http import Fetcher, Patience, ServiceError
+from connectors.common.json_replies import UtcTime
 from connectors.common.pace import Pace, Rate
 from connectors.sources.entsoe.areas import ZONES
 from connectors.sources.feeds import Feed
-from connectors.sources.json_rows import Row, UtcTime, body_of, laid_out
-from models.core.calendar import FOREVER, QUARTERS_PER_DAY, QUARTERS_PER_HOUR, quarter_of, start_of
+from connectors.sources.json_rows import Row, body_of, laid_out
+from models.core.calendar import FOREVER, QUARTERS_PER_DAY, QUARTERS_PER_HOUR, Clock, quarter_of, start_of
 from models.data.series import Facts
 
 _DENMARK = ("DK1", "DK2")

@@ -7,12 +7,13 @@ from typing import Annotated
 import httpx
 from pydantic import AfterValidator, BaseModel, Field, TypeAdapter
 
-from connectors.common.http import Clock, Fetcher, Patience, Reply
+from connectors.common.http import Fetcher, Patience, Reply
+from connectors.common.json_replies import UtcTime
 from connectors.common.pace import Pace, Rate
 from connectors.sources.entsoe.areas import ZONES
 from connectors.sources.feeds import Feed
-from connectors.sources.json_rows import Row, UtcTime, body_of, laid_out
-from models.core.calendar import QUARTERS_PER_DAY, QUARTERS_PER_HOUR, start_of
+from connectors.sources.json_rows import Row, body_of, laid_out
+from models.core.calendar import QUARTERS_PER_DAY, QUARTERS_PER_HOUR, Clock, start_of
 from models.data.series import Facts
 
 _HOURLY_UNTIL = datetime(2023, 5, 23, tzinfo=UTC)

@@ -6,11 +6,12 @@ from datetime import datetime, time
 import httpx
 from pydantic import BaseModel, Field, TypeAdapter
 
-from connectors.common.http import Clock, Fetcher, Patience, Refused, Reply, ServiceError
+from connectors.common.http import Fetcher, Patience, Refused, Reply, ServiceError
+from connectors.common.json_replies import UtcTime
 from connectors.common.pace import Pace, Rate
 from connectors.sources.feeds import Feed
-from connectors.sources.json_rows import Row, UtcTime, body_of, laid_out
-from models.core.calendar import QUARTER_S, QUARTERS_PER_DAY, QUARTERS_PER_HOUR, start_of, utc_text
+from connectors.sources.json_rows import Row, body_of, laid_out
+from models.core.calendar import QUARTER_S, QUARTERS_PER_DAY, QUARTERS_PER_HOUR, Clock, start_of, utc_text
 from models.data.series import Facts
 
 HOW_TO_GET_A_KEY = (

@@ -1,19 +1,18 @@
 """What the services that answer with rows of JSON have in common."""
 
 from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta
-from typing import Annotated, NamedTuple, TypeVar
+from datetime import datetime, timedelta
+from typing import NamedTuple, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 
-from connectors.common.http import Refused, Reply, ServiceError, Transient
-from connectors.common.safe_input import UnsafeInput, parse_json
+from connectors.common.http import Refused, Reply
+from connectors.common.json_replies import in_shape
 from models.core.calendar import QUARTER_S
 from models.data.series import Facts
 
 T = TypeVar("T")
-UtcTime = Annotated[datetime, AfterValidator(lambda moment: moment.replace(tzinfo=moment.tzinfo or UTC))]
 
 _LEAST_PAUSE = timedelta(minutes=1)
 
@@ -33,15 +32,7 @@ def body_of(reply: Reply, shape: TypeAdapter[T], now: datetime) -> T:
         raise Refused(f"The service refused the request (HTTP {reply.status}).")
     if reply.status != 200:
         raise reply.failure()
-    try:
-        return shape.validate_python(parse_json(reply.body))
-    except UnsafeInput as error:
-        raise Transient(str(error)) from None
-    except ValidationError as error:
-        where = ".".join(map(str, error.errors()[0]["loc"])) or "the top level"
-        raise ServiceError(
-            f"The reply is not what this release knows: {where} is missing or wrong."
-        ) from None
+    return in_shape(reply.body, shape)
 
 
 def laid_out(name: str, rows: Iterable[Row], span: range) -> Facts:

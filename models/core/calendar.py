@@ -4,6 +4,7 @@ A quarter is an integer: seconds since 1970 in UTC, divided by 900. A span is a 
 """
 
 import math
+from collections.abc import Callable
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
@@ -20,6 +21,8 @@ QUARTERS_PER_DAY = 96
 DAY_S = 86_400
 ONE_DAY = timedelta(days=1)
 FOREVER = datetime(9000, 1, 1, tzinfo=UTC)
+
+Clock = Callable[[], datetime]
 
 
 def quarter_of(moment: datetime) -> int:

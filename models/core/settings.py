@@ -34,7 +34,7 @@ def _upper(value: Any) -> Any:
 
 Lower = BeforeValidator(_lower)
 Upper = BeforeValidator(_upper)
-Clock = Annotated[time, BeforeValidator(parse_clock)]
+TimeOfDay = Annotated[time, BeforeValidator(parse_clock)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 Amount = Annotated[float, Field(ge=0)]

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from models.core.settings import Amount, Clock, Fraction, Group, Positive
+from models.core.settings import Amount, Fraction, Group, Positive, TimeOfDay
 from models.markets.countries import country_of
 
 # Each has its settings under `markets`, by the same name with an underscore.
@@ -37,7 +37,7 @@ class Fcr(_CapacityMarket):
     """The same for FCR-D down."""
     dk1_mw: Amount | None = None
     """The same for DK1's own FCR, which takes the place of those three there."""
-    gates: Annotated[tuple[Clock, ...], Field(min_length=1, max_length=2)] | None = None
+    gates: Annotated[tuple[TimeOfDay, ...], Field(min_length=1, max_length=2)] | None = None
     """The auctions on the day before delivery. By default the zone's own."""
     min_mw: Positive | None = None
     """The smallest offer. By default the zone's own, for each product."""
@@ -69,12 +69,12 @@ class _BothWays(Group):
 class MfrrCapacity(_BothWays, _CapacityMarket):
     generation_quantile: Annotated[float, Field(ge=0, le=0.5)] = 0.025
     """Generation is offered down to this quantile of its forecast, and falls short about as often. 0 offers none."""
-    gate: Clock = time(7, 30)
+    gate: TimeOfDay = time(7, 30)
     """Gate closure on the day before delivery."""
 
 
 class AfrrCapacity(_BothWays, _CapacityMarket):
-    gate: Clock = time(7, 30)
+    gate: TimeOfDay = time(7, 30)
     """Gate closure on the day before delivery."""
     throughput_mwh: Amount = 0.1
     """Energy moved to and fro within quarters, per MW and hour, which is booked as wear."""

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from models.core.arrays import Bools, indices
 from models.core.calendar import ONE_DAY, QUARTER_S, at_local, day_of, day_span, quarter_of
-from models.core.settings import Amount, Clock, Fraction, Group, Lower, Positive
+from models.core.settings import Amount, Fraction, Group, Lower, Positive, TimeOfDay
 from models.markets.reserve_rules import (
     AfrrCapacity,
     AfrrEnergy,
@@ -38,7 +38,7 @@ class IntradayAuction(NamedTuple):
 
 
 class DayAhead(Group):
-    gate: Clock = time(12)
+    gate: TimeOfDay = time(12)
     """Gate closure on the day before delivery."""
     price_floor_eur_mwh: float = -600
     """The exchange's lowest price, where every curve starts."""
@@ -76,13 +76,13 @@ class Intraday(Group):
     """Write intraday orders. Set-points are re-planned either way."""
     timing: Annotated[Literal["continuous", "auctions"], Lower] = "continuous"
     """`auctions` writes the orders for the three intraday auctions instead of for continuous trading."""
-    auction_gates: tuple[Clock, Clock, Clock] = (time(15), time(22), time(10))
+    auction_gates: tuple[TimeOfDay, TimeOfDay, TimeOfDay] = (time(15), time(22), time(10))
     """The first two are for all of tomorrow, and the third for today from noon."""
     auction_lead_minutes: Annotated[int, Field(ge=2, le=90)] = 20
     """How long before an auction's gate its orders are written."""
     auction_prefix: str = "NOR_IDA"
     """First part of the intraday auctions' ids, before their number."""
-    opens: Clock = time(15)
+    opens: TimeOfDay = time(15)
     """When continuous trading for the next day opens. Trading within a zone may open earlier: ask the exchange."""
     gate_minutes: Annotated[int, Field(ge=0, le=240)] = 60
     """How long before a quarter starts its trading closes."""
@@ -193,6 +193,11 @@ class Markets(Group):
         ):
             return None
         return max(math.ceil(max(asked.minutes or 0, intraday.gate_minutes + 15) / 15), 2)
+
+    @property
+    def restoring_quarters(self) -> int:
+        """How long restoring may take. Orders may fill in part, or lack the power, so it is twice the endurance."""
+        return 2 * (self.endurance_quarters or 0)
 
     def capacity(self, market: CapacityMarket) -> Fcr | MfrrCapacity | AfrrCapacity:
         rules: Fcr | MfrrCapacity | AfrrCapacity = getattr(self, market.replace("-", "_"))

@@ -178,7 +178,7 @@ class PlanningInputs:
     @property
     def _before_rolling_reserves(self) -> Bools:
         """Where energy that covers a forecast error could not be bought back before sold reserves need it."""
-        ahead = 2 * (self.markets.endurance_quarters or 0)
+        ahead = self.markets.restoring_quarters
         sold = np.cumsum(np.append(0, (self.committed_mw - self.voluntary_mw)[FROM_BATTERY].any(axis=0)))
         return np.asarray(sold[np.minimum(np.arange(self.size) + ahead, self.size)] > sold[:-1])
 

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from connectors.files.options import ReadOptions
 from models.accounting.finance_settings import Finance
-from models.core.settings import Clock, Group, Lower, Positive
+from models.core.settings import Group, Lower, Positive, TimeOfDay
 from models.forecast.settings import Forecast
 from models.markets.countries import country_of
 from models.markets.reserve_products import PRODUCTS
@@ -30,7 +30,7 @@ class Schedule(Group):
     """When to look for an event that needs a new plan, such as an outage or late prices."""
     submit: Cron = "* * * * *"
     """When the gateway sends what is due to the exchange, and fetches its results."""
-    day_ahead: Clock = time(11)
+    day_ahead: TimeOfDay = time(11)
     """When to write tomorrow's day-ahead bid."""
     retry_minutes: Annotated[int, Field(ge=1, le=60)] = 10
     """How often a missing or fallback bid is tried again."""

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from functools import partial
 
 from connectors.outbox import Outbox
+from models.core.calendar import Clock
 from models.dispatch.program import Arrays, Solution
 from scheduler.config.cron import daily_at, trigger_for
 from scheduler.config.settings import Settings
@@ -22,7 +23,6 @@ from scheduler.jobs.react import react
 from scheduler.jobs.timetable import Entry, decisions
 from scheduler.store.sqlite import SqliteStore
 from scheduler.store.state_dir import StateDir
-from scheduler.support.clock import Clock
 
 # A fetch gives up by then, so that the next one starts afresh.
 _FETCH_TIME = timedelta(minutes=10)

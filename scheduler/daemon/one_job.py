@@ -8,7 +8,7 @@ from datetime import date, datetime, timedelta
 from functools import partial
 from pathlib import Path
 
-from models.core.calendar import FOREVER, ONE_DAY, day_of, local_text, stamp
+from models.core.calendar import FOREVER, ONE_DAY, Clock, day_of, local_text, stamp
 from models.core.errors import InputError, MedvindError
 from models.dispatch.highs import solve_arrays
 from scheduler.config.settings import Settings
@@ -24,7 +24,7 @@ from scheduler.jobs.timetable import DECISIONS, Entry
 from scheduler.portfolio.auctions import capacity_auctions
 from scheduler.store.job_runs import JobRun, JobState
 from scheduler.store.state_dir import StateDir
-from scheduler.support.clock import Clock, wall_clock
+from scheduler.support.clock import wall_clock
 
 
 def run_one_job(settings: Settings, name: str, at: datetime | None) -> tuple[list[JobRun], list[Path]]:

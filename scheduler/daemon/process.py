@@ -8,6 +8,7 @@ from contextlib import ExitStack, closing
 import structlog
 
 from connectors.common.systemd import notify
+from models.core.calendar import Clock
 from models.core.errors import InputError, MedvindError
 from scheduler.config.settings import Settings
 from scheduler.context import JobContext
@@ -20,7 +21,7 @@ from scheduler.monitoring.metrics import Metrics
 from scheduler.monitoring.status import Status, read_status
 from scheduler.store.base import StoreView
 from scheduler.store.state_dir import StateDir
-from scheduler.support.clock import Clock, wall_clock
+from scheduler.support.clock import wall_clock
 from scheduler.support.logs import configure_logging
 from scheduler.web.app import build_app
 from scheduler.web.server import listen, serving

@@ -11,10 +11,9 @@ from apscheduler.executors.pool import ThreadPoolExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
 from apscheduler.triggers.base import BaseTrigger
 
-from models.core.calendar import ONE_DAY, day_of
+from models.core.calendar import ONE_DAY, Clock, day_of
 from scheduler.daemon.runner import Runner
 from scheduler.jobs.timetable import DECISIONS, Entry
-from scheduler.support.clock import Clock
 
 log = structlog.get_logger()
 

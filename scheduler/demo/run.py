@@ -8,7 +8,7 @@ from dataclasses import replace
 from datetime import datetime, time
 from pathlib import Path
 
-from models.core.calendar import ONE_DAY, at_local, day_of
+from models.core.calendar import ONE_DAY, Clock, at_local, day_of
 from models.core.errors import InputError
 from models.dispatch.highs import solve_arrays
 from scheduler.config.loading.load import load_settings
@@ -26,7 +26,7 @@ from scheduler.jobs.timetable import Entry
 from scheduler.store.sqlite import SqliteStore
 from scheduler.store.state_dir import StateDir
 from scheduler.studies.backtest.clock import SimulatedClock
-from scheduler.support.clock import Clock, wall_clock
+from scheduler.support.clock import wall_clock
 from scheduler.support.logs import configure_logging
 from scheduler.web.server import listen
 

@@ -3,9 +3,8 @@
 from contextlib import closing
 from dataclasses import replace
 
-from connectors.common.http import Clock
 from connectors.exchange.nordpool import Credentials, NordPool
-from models.core.calendar import ONE_DAY, day_of, day_span, local_text
+from models.core.calendar import ONE_DAY, Clock, day_of, day_span, local_text
 from models.core.errors import InputError
 from scheduler.config.secrets import read_secret
 from scheduler.config.settings import Settings

@@ -9,10 +9,10 @@ from typing import ClassVar
 
 import structlog
 
-from connectors.common.http import Clock, Refused, ServiceError, Transient
+from connectors.common.http import Refused, ServiceError, Transient
 from connectors.exchange.nordpool import NordPool
 from connectors.exchange.nordpool_replies import CANCELLED, Auction
-from models.core.calendar import local_text, start_of
+from models.core.calendar import Clock, local_text, start_of
 from models.core.errors import InputError, MedvindError
 from scheduler.config.secrets import redact
 from scheduler.config.settings import Settings

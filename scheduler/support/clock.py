@@ -1,9 +1,6 @@
 """The one place that reads the time of day."""
 
-from collections.abc import Callable
 from datetime import UTC, datetime
-
-Clock = Callable[[], datetime]
 
 
 def wall_clock() -> datetime:

@@ -5,15 +5,7 @@ from datetime import datetime, timedelta
 
 import httpx
 
-from connectors.common.http import (
-    Clock,
-    Fetcher,
-    Patience,
-    Refused,
-    Reply,
-    ServiceError,
-    Transient,
-)
+from connectors.common.http import Fetcher, Patience, Refused, Reply, ServiceError, Transient
 from connectors.common.pace import Pace, Rate
 from connectors.sources.entsoe.areas import CONTROL_AREAS, ZONES
 from connectors.sources.entsoe.documents import facts_of
@@ -27,7 +19,7 @@ from connectors.sources.entsoe.parser import (
     parse,
 )
 from connectors.sources.feeds import TOPICS
-from models.core.calendar import QUARTERS_PER_DAY, start_of
+from models.core.calendar import QUARTERS_PER_DAY, Clock, start_of
 from models.data.series import Facts
 
 PAGE = 100

@@ -7,10 +7,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import AwareDatetime, BaseModel, Field, ValidationError
 
-from connectors.common.http import LONGEST_PAUSE, Clock, Fetcher, Patience, Reply, ServiceError, Transient
+from connectors.common.http import LONGEST_PAUSE, Fetcher, Patience, Reply, ServiceError, Transient
 from connectors.common.safe_input import UnsafeInput, parse_json
 from connectors.sources.met.terms import raise_if_refused, user_agent
-from models.core.calendar import QUARTER_S
+from models.core.calendar import QUARTER_S, Clock
 from models.core.errors import InputError
 from models.data.series import Facts
 from models.plant.park import Park

@@ -10,12 +10,12 @@ from urllib.parse import quote
 
 import numpy as np
 
-from connectors.common.http import Clock, Fetcher, Patience, Refused, Reply, ServiceError, Transient
+from connectors.common.http import Fetcher, Patience, Refused, Reply, ServiceError, Transient
 from connectors.sources.met.locationforecast import Forecast
 from connectors.sources.met.opendap import MEPS_GRID, NORDIC_GRID, Grid, OpendapError, arrays, dimensions
 from connectors.sources.met.terms import raise_if_refused, user_agent
 from models.core.arrays import Floats
-from models.core.calendar import QUARTER_S
+from models.core.calendar import QUARTER_S, Clock
 from models.data.series import Facts
 from models.plant.park import Park
 

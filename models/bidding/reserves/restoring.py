@@ -54,7 +54,7 @@ def plan_restoring(inputs: PlanningInputs, trading: Bools, solver: Solver) -> Or
     problem = inputs.problem(trading)
     untraded_eur = np.maximum(problem.terms.off_position_eur_mwh, 2 * _RESTORING_EUR)
     terms = replace(problem.terms, off_position_eur_mwh=np.where(trading, _RESTORING_EUR, untraded_eur))
-    soon = np.arange(inputs.size) < 2 * (inputs.markets.endurance_quarters or 0)
+    soon = np.arange(inputs.size) < inputs.markets.restoring_quarters
     limits = replace(
         problem.limits, soc_penalty_eur=problem.limits.soc_penalty_eur * np.where(soon, _SOON_FIRST, 1)
     )

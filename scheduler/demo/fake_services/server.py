@@ -11,7 +11,8 @@ from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Self
 
-from connectors.common.http import MAX_REPLY_BYTES, Clock
+from connectors.common.http import MAX_REPLY_BYTES
+from models.core.calendar import Clock
 from scheduler.demo.fake_services import locationforecast, thredds
 from scheduler.demo.fake_services.entsoe import Platform
 from scheduler.demo.fake_services.faults import FAULTS, Fault

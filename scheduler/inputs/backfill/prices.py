@@ -6,13 +6,13 @@ from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 
-from connectors.common.http import Clock, Patience
+from connectors.common.http import Patience
 from connectors.sources.feeds import Feed, PriceService
-from models.core.calendar import QUARTERS_PER_DAY
+from models.core.calendar import QUARTERS_PER_DAY, Clock
 from scheduler.config.settings import Settings
 from scheduler.inputs.backfill.steps import Outcome, Step, Task
 from scheduler.inputs.fetched.catalogue import SERVICES, feeds_of, order_of
-from scheduler.inputs.fetched.prices import fetch_in_chunks
+from scheduler.inputs.fetched.prices import chunks_of, fetch_in_chunks
 from scheduler.inputs.fetched.ranking import Ranking
 from scheduler.store.base import Store
 
@@ -36,10 +36,7 @@ def price_tasks(
 
 
 def _task(ranking: Ranking, client: PriceService, feed: Feed, span: range, clock: Clock) -> Task:
-    chunks = [
-        range(max(stop - client.chunk, span.start), stop)
-        for stop in range(span.stop, span.start, -client.chunk)
-    ]
+    chunks = chunks_of(span, client)
     holes = (
         ranking.missing(clock(), feed, chunk, QUARTERS_PER_DAY if feed.sparse else 1) for chunk in chunks
     )

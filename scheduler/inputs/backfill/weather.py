@@ -7,10 +7,9 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import ClassVar
 
-from connectors.common.http import Clock
 from connectors.sources.met.locationforecast import Forecast
 from connectors.sources.met.thredds import Thredds
-from models.core.calendar import QUARTERS_PER_DAY, quarter_of, start_of, utc_text
+from models.core.calendar import QUARTERS_PER_DAY, Clock, quarter_of, start_of, utc_text
 from scheduler.config.settings import Settings
 from scheduler.inputs.backfill.steps import Outcome, Step, Task
 from scheduler.inputs.fetched.weather import at_forecast_height, meps_series, thredds_for

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from connectors.common.http import Clock, Patience
+from connectors.common.http import Patience
 from connectors.sources import energinet, esett, fingrid
 from connectors.sources.entsoe import feeds as entsoe
 from connectors.sources.entsoe.client import HOW_TO_GET_A_TOKEN, Entsoe
 from connectors.sources.feeds import TOPIC_OF, TOPICS, Feed, PriceService
+from models.core.calendar import Clock
 from models.core.errors import InputError
 from models.markets.countries import country_of
 from scheduler.config.secrets import read_secret

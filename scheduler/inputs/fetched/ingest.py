@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
 
-from connectors.common.http import Clock, Patience, Refused, ServiceError
-from models.core.calendar import utc_text
+from connectors.common.http import Patience, Refused, ServiceError
+from models.core.calendar import Clock, utc_text
 from models.core.errors import InputError
 from scheduler.config.secrets import redact
 from scheduler.config.settings import Settings

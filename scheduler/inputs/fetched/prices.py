@@ -6,12 +6,13 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 
-from connectors.common.http import Clock, OutOfTime, Patience, Refused, Transient
+from connectors.common.http import OutOfTime, Patience, Refused, Transient
 from connectors.sources.feeds import Feed, PriceService
 from models.core.calendar import (
     ONE_DAY,
     QUARTERS_PER_DAY,
     QUARTERS_PER_HOUR,
+    Clock,
     at_local,
     day_of,
     day_span,
@@ -148,7 +149,14 @@ class _FeedRun:
 def fetch_in_chunks(
     client: PriceService, feed: Feed, span: range, deadline: datetime
 ) -> Iterator[list[Facts]]:
-    """Newest first."""
-    for stop in range(span.stop, span.start, -client.chunk):
-        for arrivals in client.fetch(feed.name, range(max(span.start, stop - client.chunk), stop), deadline):
+    for chunk in chunks_of(span, client):
+        for arrivals in client.fetch(feed.name, chunk, deadline):
             yield [facts for facts in arrivals if facts.name in feed.series]
+
+
+def chunks_of(span: range, client: PriceService) -> list[range]:
+    """Each is as much as one request may ask for. The newest comes first."""
+    return [
+        range(max(stop - client.chunk, span.start), stop)
+        for stop in range(span.stop, span.start, -client.chunk)
+    ]

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Protocol
 
-from connectors.common.http import Clock, Patience, Refused, ServiceError
+from connectors.common.http import Patience, Refused, ServiceError
+from models.core.calendar import Clock
 from scheduler.config.settings import Settings
 from scheduler.inputs.fetched.status import SourceStatus
 from scheduler.store.base import Store

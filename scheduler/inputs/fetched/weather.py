@@ -8,11 +8,11 @@ from datetime import timedelta
 import numpy as np
 import structlog
 
-from connectors.common.http import Clock, ServiceError
+from connectors.common.http import ServiceError
 from connectors.sources.met.locationforecast import WIND_HEIGHT_M, Forecast, Locationforecast
 from connectors.sources.met.terms import contact_problem
 from connectors.sources.met.thredds import Thredds, speed_at
-from models.core.calendar import utc_text
+from models.core.calendar import Clock, utc_text
 from models.core.errors import InputError
 from models.data.series import Facts
 from models.plant.park import Wind

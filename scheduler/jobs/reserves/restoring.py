@@ -25,15 +25,15 @@ from scheduler.store.incidents import note_attempt
 def restoring_until(known: StoreView, markets: Markets) -> int | None:
     """The quarter before which a breach of the reserves' margins is mended now. None if there can be none.
 
-    Orders may fill in part, or lack the power, so an activation is looked after for twice the endurance.
-    Any other breach, such as from an order that did not fill, waits for an intraday run until it is that near.
+    After an activation, every breach is. Any other, such as from an order that did not fill, waits for an
+    intraday run until it is near.
     """
     if not (endurance := markets.endurance_quarters):
         return None
-    now = quarter_of(known.now)
-    if read_activations(known, range(now - 2 * endurance, now + endurance))[ENERGY_FROM_BATTERY].any():
+    now, taking = quarter_of(known.now), markets.restoring_quarters
+    if read_activations(known, range(now - taking, now + endurance))[ENERGY_FROM_BATTERY].any():
         return auctioned(known).stop + LOOK_AHEAD
-    soon = range(now, now + 2 * endurance)
+    soon = range(now, now + taking)
     return soon.stop if read_capacity(known, soon)[FROM_BATTERY].any() else None
 
 

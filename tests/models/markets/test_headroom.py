@@ -1,10 +1,12 @@
 """The test park's battery stores 0.9 of a MWh and delivers 0.8. It may export 100 MW and import 8."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from models.markets.headroom import ReserveHeadroom, Trajectory, missing_mw
+from models.markets.headroom import ReserveHeadroom, Trajectory, missing_mw, within_reach
 from models.markets.reserve_products import no_reserves, row_of
 from models.plant.limits import Limits
 from tests.support import make_settings
@@ -47,6 +49,29 @@ def test_a_rolling_endurance_holds_the_last_quarters_energy_and_the_power_to_res
     in_mw = np.array([0, 2, 4, 4, 4 / 0.72, 4 / 0.72])
     assert_allclose([left.charge_mw, left.import_mw], [10 - in_mw, 8 - in_mw])
     assert_allclose([left.discharge_mw, left.export_mw], [[6, 6, 6, 4, 10, 10], [96, 96, 96, 96, 100, 100]])
+
+
+def test_the_buffer_is_2_percent_of_the_window_and_leaves_half_of_a_narrow_gap():
+    held = replace(
+        ReserveHeadroom.of(sold(3), PARK.battery),
+        above_floor_mwh=np.array([4, 0, 8.0]),
+        below_ceiling_mwh=np.array([0, 0, 7.6]),
+    ).with_buffer(16)
+    assert_allclose([held.above_floor_mwh, held.below_ceiling_mwh], [[4.32, 0, 8.1], [0, 0, 7.7]])
+
+
+@pytest.mark.parametrize(
+    ("asked", "kept"),
+    [
+        ([[2, 12, 12], [5, 18, 18]], [[2, 6.8, 8.6], [5, 18, 18]]),  # 8 MW of import store 1.8 MWh a quarter
+        ([[16, 2, 2], [18, 6, 6]], [[16, 2, 2], [18, 12.875, 9.75]]),  # 10 MW out draw 3.125
+    ],
+)
+def test_a_later_margin_gives_way_to_an_earlier_one(asked, kept):
+    low_mwh, high_mwh = np.array(asked, dtype=float)
+    limits = replace(Limits.rated(PARK), soc_low_mwh=low_mwh, soc_high_mwh=high_mwh)
+    left = within_reach(limits, np.zeros(3), PARK.battery)
+    assert_allclose([left.soc_low_mwh, left.soc_high_mwh], kept)
 
 
 @pytest.mark.parametrize(

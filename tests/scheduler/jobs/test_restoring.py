@@ -19,6 +19,7 @@ from models.markets.reserve_products import no_reserves
 from models.planning.setpoints import Setpoints
 from models.plant.limits import BatteryState, Limits
 from scheduler.cli.check_text import advice
+from scheduler.portfolio.positions import ACTIVATED
 from scheduler.portfolio.trades import paper_trades
 from scheduler.studies.backtest.run import run_backtest
 from tests.scheduler.jobs.rig import hours, quarter
@@ -140,6 +141,19 @@ def test_an_activation_is_bought_back_in_the_first_quarter_that_can_be_traded(tm
     (fill,) = paper_trades(rig.known, rig.settings.park, day_span(DAY))
     assert fill.price_eur_mwh == 40 + (60 - 40) / 2 + 1
     assert not rig.known.last(Setpoints).reserve_shortfall()
+
+
+@pytest.mark.parametrize(("lost_mwh", "bought_mw"), [(0, 0), (0.1, 1), (1, 4)])
+def test_charge_that_the_plant_has_lost_is_bought_back_without_any_activation(tmp_path, lost_mwh, bought_mw):
+    """0.1 MWh would be 0.4 MW for a quarter, which is less than the smallest order."""
+    rig = sold_up(tmp_path, "markets.intraday.min_order_mw=1", imbalance_eur_mwh=60)
+    rig.publishes("mfrr_up_eur_mwh", hours("10:00", "12:00"), 40)
+    rig.at("09:46").learns("soc_mwh", hours("09:30", "09:45"), 13.3 - lost_mwh)
+    orders = rig.at("09:53").run("mfrr-energy").rows("intraday-*.csv")
+    assert not rig.known.amounts(ACTIVATED, day_span(DAY)).any()
+    assert [(row["local_time"][11:16], float(row["sell_mw"])) for row in orders] == [
+        ("11:00", -bought_mw)
+    ] * bool(bought_mw)
 
 
 def test_with_confirmed_fills_an_order_is_not_repeated_and_silence_is_flagged_in_time(tmp_path):
