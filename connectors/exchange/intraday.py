@@ -56,9 +56,8 @@ def intraday_files(batch: OrderBatch, park: Park, markets: Markets) -> Files:
             else _order_entry(stable_id(park.name, stem), orders, markets)
         )
         files[f"{stem}.nordpool.json"] = json_bytes(body)
-        files[f"{stem}.meta.json"] = json_bytes(
-            {"park": park.name, "market": batch.market, **fallback_fields(batch.fallback, batch.issued_at)}
-        )
+        meta = {"park": park.name, "market": batch.market, "restoring": batch.restoring}
+        files[f"{stem}.meta.json"] = json_bytes(meta | fallback_fields(batch.fallback, batch.issued_at))
     return files
 
 

@@ -18,7 +18,7 @@ class ReserveMarket(Group):
     enabled: bool = False
     """Offer in this market."""
     max_volume_share: Fraction = 0.1
-    """On paper, the most of the market's volume that the park is given, and in aFRR offers."""
+    """On paper, the park's largest share of the market's volume. In aFRR capacity it also caps the offer."""
 
 
 class _CapacityMarket(ReserveMarket):
@@ -109,7 +109,7 @@ class Endurance(Group):
     restoring: bool = True
     """Restore the charge with continuous intraday trades. Without them, energy is held for every quarter sold."""
     minutes: Annotated[int, Field(ge=15, le=720)] | None = None
-    """Full activation that it must bear without a trade. By default, and at least, the intraday gate plus 15."""
+    """How long the battery must bear full activation. By default, and at least, the intraday gate plus 15."""
 
 
 _UNSET = "NOT-SET"

@@ -158,7 +158,7 @@ class Markets(Group):
     portfolio: Annotated[str, Field(min_length=1, max_length=100)] = "MEDVIND"
     """Your portfolio's name at the exchange."""
     fills: Annotated[Literal["paper", "confirmed"], Lower] = "paper"
-    """`paper`: Medvind clears its own bids. `confirmed`: only trades that are reported to it count."""
+    """`paper`: Medvind clears its own bids. `confirmed`: trades come from your reports or the gateway."""
     price_tick_eur_mwh: Annotated[float, Field(ge=0.01)] = 0.01
     """Price step of curves and orders."""
     volume_tick_mw: Annotated[float, Field(ge=0.001)] = 0.1

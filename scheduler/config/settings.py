@@ -23,7 +23,7 @@ from scheduler.config.sources import Sources
 
 class Schedule(Group):
     ingest: Cron = "3,33 * * * *"
-    """When to ask the services: a time of day or a cron line. If not set, each installation has its own minutes."""
+    """When to ask the services. Unless you set it, Medvind picks two minutes of its own in place of these."""
     inbox: Cron = "* * * * *"
     """When to read the inbox."""
     react: Cron = "* * * * *"
@@ -49,7 +49,7 @@ class Schedule(Group):
     settle: Cron = "20 3 * * *"
     """When to settle the finished days."""
     train: Cron = "0 0 * * *"
-    """When to refit the forecasts. They are also fitted at every start."""
+    """When to refit the forecast models that are due. All are fitted at every start."""
     housekeeping: Cron = "40 3 * * *"
     """When to apply the retention."""
 

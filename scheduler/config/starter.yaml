@@ -30,13 +30,13 @@ park:
 
 markets:
   portfolio: MEDVIND        # your portfolio's name at the exchange
-  fills: paper              # Medvind clears its own bids; with `confirmed` only reported trades count
+  fills: paper              # Medvind clears its own bids; `confirmed` is for real trades
   imbalance:
     pricing: single
     fee_eur_mwh: 1.15
   intraday:
     enabled: true
-  fcr:                      # reserves need prequalification by the TSO
+  fcr:                      # reserves need prequalification: set its volumes too
     enabled: false
   mfrr_capacity:
     enabled: false

@@ -18,8 +18,9 @@ Settings come from a YAML file (`--config`, default `config.yaml`; `medvind init
 can be changed with `--set key.path=value`. Times of day are Central European. Fractions run from 0 to 1, and
 every other number has the unit that ends its name. An unknown or wrong setting is refused with its line.
 
-Two secrets come from the environment, directly or from the file that `NAME_FILE` names: `ENTSOE_TOKEN`, and
-`MEDVIND_API_TOKEN`, which switches on the [writing routes](reporting.md).
+Secrets come from the environment, directly or from the file that `NAME_FILE` names. They are `ENTSOE_TOKEN` and
+`FINGRID_API_KEY` for [prices](sources.md), `MEDVIND_API_TOKEN` for the [writing routes](reporting.md), and the
+[login to Nord Pool](exchange.md).
 """
 
 

@@ -1,5 +1,6 @@
 """mFRR whose energy is held only until an intraday trade can restore it."""
 
+import json
 from dataclasses import replace
 from datetime import timedelta
 
@@ -138,6 +139,8 @@ def test_an_activation_is_bought_back_in_the_first_quarter_that_can_be_traded(tm
     rig.at("09:53").run("mfrr-energy")
     (order,) = rig.rows("intraday-*.csv")
     assert order["local_time"][11:16] in ("11:00", "11:15") and float(order["sell_mw"]) == -10
+    (meta,) = rig.folder.glob("intraday-*.meta.json")
+    assert json.loads(meta.read_text())["restoring"] is True
     (fill,) = paper_trades(rig.known, rig.settings.park, day_span(DAY))
     assert fill.price_eur_mwh == 40 + (60 - 40) / 2 + 1
     assert not rig.known.last(Setpoints).reserve_shortfall()

@@ -2,6 +2,7 @@
 
 import os
 from contextlib import contextmanager
+from pathlib import Path
 
 import httpx
 import numpy as np
@@ -207,6 +208,18 @@ def test_partial_fills_add_up_once_each_and_the_rest_is_ordered_again(tmp_path):
     assert (
         rig.at("03:20", 1).run("settle").known.get(SettledDay, str(DAY)).ledger["intraday_eur"].sum() == -92.5
     )
+
+
+def test_the_manuals_report_of_missed_gates_frees_the_day_and_the_capacity(tmp_path):
+    page = (Path(__file__).parents[3] / "docs" / "trading-day.md").read_text()
+    rig = with_market(
+        tmp_path, CONFIRMED, "markets.fcr.enabled=true", fcr_n_eur_mw_h=200, fcr_d_up_eur_mw_h=200
+    )
+    rig.at("00:10", -1).run("fcr-1").at("11:00", -1).run("day-ahead").at("13:00", -1)
+    assert read_capacity(rig.known, day_span(DAY)).any(axis=0).all()
+    assert not drop(rig, page.split("```csv\n")[1].split("```")[0])
+    assert not read_capacity(rig.later(minutes=31).known, day_span(DAY)).any()
+    assert not rig.run("clear").position().day_ahead_mw.any()
 
 
 @pytest.mark.parametrize(
