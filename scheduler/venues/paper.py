@@ -8,7 +8,7 @@ import numpy as np
 
 from models.bidding.energy.intraday import paper_fills_mw, standing_price_eur_mwh
 from models.bidding.energy.records import OrderBatch, PaperFills
-from models.bidding.reserves.activation import Regulation, SignalledZone, paper_activation_mw, paper_signal_mw
+from models.bidding.reserves.activation import SignalledZone, paper_activation_mw, paper_signal_mw
 from models.bidding.reserves.offering import paper_awards_mw
 from models.bidding.reserves.records import CapacityOffer
 from models.bidding.reserves.restoring import paper_price_eur_mwh
@@ -26,7 +26,7 @@ from models.markets.reserve_products import (
 )
 from models.markets.rules import AUCTION_RESULT_DELAY
 from scheduler.config.settings import Settings
-from scheduler.forecasting.prices.capacity import real_capacity
+from scheduler.forecasting.prices.capacity import real_capacity, real_regulation
 from scheduler.portfolio.open_orders import OpenOrder, orders_since
 from scheduler.portfolio.positions import ACTIVATED, AWARDED, BID, BID_PRICE, open_offers
 from scheduler.portfolio.trades import really_traded_days
@@ -34,10 +34,6 @@ from scheduler.store.base import Store, StoreView
 from scheduler.venues.base import Venue
 
 _RESULT_DELAY = timedelta(hours=1)
-_REGULATION = (
-    *("day_ahead_eur_mwh", "mfrr_up_eur_mwh", "mfrr_down_eur_mwh"),
-    *("mfrr_up_activated_mw", "mfrr_down_activated_mw", "regulation_direction"),
-)
 
 
 def paper_signal(truth: StoreView, settings: Settings, known: StoreView, span: range) -> Floats:
@@ -87,7 +83,7 @@ class PaperVenue(Venue):
         bid_mw, price = np.split(store.as_of(now).amounts(BID + BID_PRICE, span)[:, 0], 2)
         if not bid_mw.any():
             return False
-        zone = Regulation(*(float(self.actual_prices.series(name, span)[0]) for name in _REGULATION))
+        zone = real_regulation(self.actual_prices, span)
         activated_mw = paper_activation_mw(bid_mw, price, zone, self.settings.markets)
         named = zip(ACTIVATED, activated_mw, strict=True)
         store.write(

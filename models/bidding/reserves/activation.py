@@ -5,37 +5,34 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.bidding.reserves.energy_bids import within_mw
-from models.core.arrays import Floats, fill
+from models.core.arrays import Bools, Floats, fill
 from models.markets.reserve_products import ENERGY_DOWN, ENERGY_SIGN, energy_rows_of
 from models.markets.rules import Markets
 
 
 @dataclass(frozen=True)
 class Regulation:
-    """One quarter of the zone's balancing. NaN where it is not known."""
+    """The zone's balancing, with a value a quarter. NaN where it is not known."""
 
-    day_ahead_eur_mwh: float
-    up_eur_mwh: float
-    down_eur_mwh: float
-    up_mw: float
-    down_mw: float
-    direction: float
+    day_ahead_eur_mwh: Floats
+    up_eur_mwh: Floats
+    down_eur_mwh: Floats
+    up_mw: Floats
+    down_mw: Floats
+    direction: Floats
 
-    def ran(self, side: int) -> bool:
+    def ran(self, side: int) -> Bools:
+        """By the activated volume, or else the dominating direction, or else the price."""
         volume_mw, price = (self.up_mw, self.up_eur_mwh) if side > 0 else (self.down_mw, self.down_eur_mwh)
-        if not np.isnan(volume_mw):
-            return volume_mw > 0
-        if not np.isnan(self.direction):
-            return self.direction * side > 0
-        return (price - self.day_ahead_eur_mwh) * side > 0
+        return fill(volume_mw, fill(self.direction, price - self.day_ahead_eur_mwh) * side) > 0
 
 
 def paper_activation_mw(bid_mw: Floats, bid_eur_mwh: Floats, zone: Regulation, markets: Markets) -> Floats:
     """One quarter's mFRR bids are activated if the zone regulated their way and the price meets them."""
     rules = markets.mfrr_energy
-    up, down = fill(np.array([zone.up_eur_mwh, zone.down_eur_mwh]), zone.day_ahead_eur_mwh)
+    up, down = fill(np.hstack([zone.up_eur_mwh, zone.down_eur_mwh]), zone.day_ahead_eur_mwh)
     met = np.where(ENERGY_DOWN, zone.ran(-1) & (down <= bid_eur_mwh), zone.ran(1) & (up >= bid_eur_mwh))
-    up_mw, down_mw = fill(rules.max_volume_share * np.array([zone.up_mw, zone.down_mw]), np.inf)
+    up_mw, down_mw = fill(rules.max_volume_share * np.hstack([zone.up_mw, zone.down_mw]), np.inf)
     return within_mw(bid_mw * met * energy_rows_of(market="mfrr-energy"), up_mw, down_mw, rules.step_mw)
 
 

@@ -11,7 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.bidding.reserves.offering import CapacityForecast, open_offering, unsold_mw, wear_eur_mw_h
+from models.bidding.reserves.offering import (
+    CapacityForecast,
+    activation_eur_mw_h,
+    open_offering,
+    unsold_mw,
+    wear_eur_mw_h,
+)
 from models.bidding.reserves.records import Reason, Steps
 from models.core.arrays import Bools, Floats, Values, fill, to_tick
 from models.core.calendar import QUARTER_H
@@ -73,7 +79,12 @@ class _Auction:
 
     def solve(self, factor: Values, least_mw: Values = 0.0, most_mw: Values = np.inf) -> _Outcome:
         part, own = self.part, self.own
-        price = fill(self.forecast.price_eur_mw_h, 0) * np.where(own, factor, 1)
+        # A megawatt that is sold now also gives up the activations that a later award would have brought.
+        expected, activation = (
+            self.forecast.price_eur_mw_h,
+            activation_eur_mw_h(self.inputs, self.forecast.regulation),
+        )
+        price = fill(np.where(own, expected * factor, expected + activation), 0)
         offering = open_offering(
             self.inputs, price, [*self.markets, *self.later], part, self.forecast.room_mw
         )

@@ -160,12 +160,8 @@ def energy_prices_eur_mwh(
 
 
 def _replacement_eur_mwh(state: BiddingState, at: Ints, then_eur_mwh: Floats) -> tuple[Floats, Floats]:
-    """The prices at which an activation up and one down just pay for the trade that restores the charge."""
-    battery, wear, rules = state.park.battery, state.battery.wear_eur_mwh, state.markets.intraday
-    round_trip, costs = (
-        battery.charge_efficiency * battery.discharge_efficiency,
-        rules.half_spread_eur_mwh + rules.fee_eur_mwh,
-    )
+    """The break-even prices, moved apart as the charge nears its margins."""
+    up, down = break_even_eur_mwh(state.park, state.markets, state.battery.wear_eur_mwh, then_eur_mwh)
     headroom, soc_mwh = state.headroom(state.committed_mw), state.trajectory.soc_mwh[at + 1]
     floor_mwh, ceiling_mwh = state.battery.window_mwh(state.park)
     spare_mwh = np.array(
@@ -176,7 +172,15 @@ def _replacement_eur_mwh(state: BiddingState, at: Ints, then_eur_mwh: Floats) ->
     )
     nearness = (1 - 2 * spare_mwh / max(ceiling_mwh - floor_mwh, 1e-9)).clip(0, 1)
     risk_up, risk_down = _AT_THE_MARGIN_EUR_MWH * nearness**2
-    return (
-        (then_eur_mwh + costs + wear) / round_trip + wear + risk_up,
-        (then_eur_mwh - costs - wear) * round_trip - wear - risk_down,
-    )
+    return up + risk_up, down - risk_down
+
+
+def break_even_eur_mwh(
+    park: Park, markets: Markets, wear: float, then_eur_mwh: Floats
+) -> tuple[Floats, Floats]:
+    """The prices at which an activation up and one down just pay for the trade that restores the charge."""
+    round_trip = park.battery.charge_efficiency * park.battery.discharge_efficiency
+    costs = markets.intraday.half_spread_eur_mwh + markets.intraday.fee_eur_mwh
+    return (then_eur_mwh + costs + wear) / round_trip + wear, (
+        then_eur_mwh - costs - wear
+    ) * round_trip - wear

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from models.bidding.reserves.activation import Regulation
 from models.bidding.reserves.offering import CapacityForecast, CapacityResults
 from models.core.arrays import Floats, fill
 from models.core.calendar import ONE_DAY, day_of, days_in
@@ -12,6 +13,10 @@ from scheduler.config.settings import Settings
 from scheduler.store.base import StoreView
 
 PAST_DAYS = 28
+_REGULATION = (
+    *("day_ahead_eur_mwh", "mfrr_up_eur_mwh", "mfrr_down_eur_mwh"),
+    *("mfrr_up_activated_mw", "mfrr_down_activated_mw", "regulation_direction"),
+)
 # The shares of past hours that were cheaper than a cheap hour and than a dear one, against the profile.
 _CHEAP_AND_DEAR = (0.25, 0.95)
 # However steady or wild the past has been, the steps of an offer lie this far from the expected price.
@@ -24,6 +29,10 @@ def real_capacity(known: StoreView, span: range) -> CapacityResults:
         for unit in ("eur_mw_h", "procured_mw")
     )
     return CapacityResults(price, volume)
+
+
+def real_regulation(known: StoreView, span: range) -> Regulation:
+    return Regulation(*(known.series(name, span) for name in _REGULATION))
 
 
 def _spread(past_days: Floats, profile: Floats) -> tuple[float, float]:
@@ -53,4 +62,4 @@ def forecast_capacity(known: StoreView, span: range, settings: Settings) -> Capa
             usual_mw = from_days(past_and_profile(f"{product.priced_as}_procured_mw")[1], span)
             room_mw[row] = fill(np.round(share * usual_mw / rules.step_mw) * rules.step_mw, np.inf)
     low, high = np.array(spreads).T[:, :, None]
-    return CapacityForecast(np.array(prices), low, high, room_mw)
+    return CapacityForecast(np.array(prices), low, high, room_mw, real_regulation(known, history))

@@ -36,6 +36,26 @@ def bids_at(rig, pattern, clock="12:00"):
     return [(row["product"], float(row["sell_mw"]), float(row["price_eur_mw_h"])) for row in rows]
 
 
+def test_fcr_also_asks_for_the_activations_that_mfrr_would_have_brought(tmp_path):
+    # Up-regulation runs one quarter in four, at 40 above the bid: 40 for the energy, 1.25 to trade it, a margin of 5.
+    free = (
+        "markets.fcr.d_throughput_mwh=0",
+        "park.battery.wear.cost_eur_mwh=0",
+        "markets.mfrr_capacity.up_mw=4",
+    )
+    prices = {"fcr_d_up_eur_mw_h": 28, "mfrr_cap_up_eur_mw_h": 22, "mfrr_up_eur_mwh": 86.25}
+    rig = calm(
+        tmp_path,
+        *FCR_D_UP,
+        *MFRR_UP,
+        *free,
+        regulation_direction=np.resize([1, 0, -1, 0], len(WEEK)),
+        **prices,
+    )
+    *_, dearest = bids_at(rig.at("00:10", -1).run("fcr-1"), "fcr-1-*.csv")
+    assert dearest[2] == pytest.approx(22 + 40 / 4, abs=0.2)
+
+
 def test_each_step_asks_what_its_megawatts_would_earn_in_the_later_market(tmp_path):
     # mFRR can take 6 of the 10 MW, at 22. FCR-D gets 4 MW for nothing, and the rest if it pays more than that.
     limits = "markets.mfrr_capacity.up_mw=6", "markets.fcr.d_throughput_mwh=0"
