@@ -14,6 +14,8 @@ from models.plant.controller import StepLimits, follow
 from models.plant.limits import Limits
 from models.plant.tariff import tariff_rates_eur_mwh
 
+_ROUNDING = 1e-4
+
 
 def plan_targets(inputs: PlanningInputs, trading_later: Bools, solver: Solver) -> Targets:
     """The best way to run the plant, with the position fixed wherever no later run can trade."""
@@ -27,27 +29,42 @@ def plan_targets(inputs: PlanningInputs, trading_later: Bools, solver: Solver) -
     sold_mw = inputs.still_due_mw()[0][decided] + plan.trade_mw[decided] - plan.battery_mw[decided]
     soc_mwh = np.concatenate(([inputs.battery.soc_mwh], plan.soc_mwh[decided]))
     trajectory = Trajectory(plan.battery_mw[decided], plan.generation_mw[decided], soc_mwh)
+    if _leaves_window(inputs, trajectory):
+        trajectory = _as_followed(inputs, trajectory.generation_mw, trajectory.battery_mw)
     return _targets(inputs, trajectory, np.where(unwanted, sold_mw, np.inf), plan.stored_value_eur_mwh)
 
 
-def idle_targets(inputs: PlanningInputs) -> Targets:
-    """The park generates, and the battery rests unless it has been activated. Needs no solver."""
-    quarters, limits = len(inputs.decided), inputs.limits
-    unwanted = inputs.forecasts.prices.day_ahead_eur_mwh < inputs.curtail_below_eur_mwh
-    activated_mw = inputs.position.activated_battery_mw
-    limit_mw = np.where(unwanted, inputs.position.total_mw - activated_mw, np.inf)
-    least_mw = np.maximum(limits.generation_floor_mw, -limits.import_mw - activated_mw)
-    wanted_mw = np.minimum(inputs.generation_mw, np.maximum(limit_mw, least_mw))
+def _leaves_window(inputs: PlanningInputs, trajectory: Trajectory) -> bool:
+    """A plan that starts outside the window may count on going back there, but the plant will not."""
+    (floor_mwh, ceiling_mwh), soc_mwh = inputs.window_mwh, trajectory.soc_mwh[1:]
+    beyond_mwh = np.where(trajectory.battery_mw > 0, floor_mwh - soc_mwh, soc_mwh - ceiling_mwh)
+    return bool((np.minimum(beyond_mwh, np.abs(trajectory.battery_mw)) > _ROUNDING).any())
+
+
+def _as_followed(inputs: PlanningInputs, generation_mw: Floats, battery_mw: Floats) -> Trajectory:
+    """What the plant makes of these targets. A battery that is to rest stores no surplus."""
+    limits = inputs.limits[: len(battery_mw)]
     bounds = limits.discharge_mw, limits.charge_mw, limits.export_mw, limits.import_mw
-    columns = np.array(np.broadcast_arrays(wanted_mw, activated_mw, *bounds))[:, :quarters].T.tolist()
+    columns = np.array(np.broadcast_arrays(generation_mw, battery_mw, *bounds)).T.tolist()
     flows, soc_mwh, hours = [], inputs.battery.soc_mwh, QUARTER_H - inputs.delivered.elapsed_h
     for available_mw, target_mw, out_mw, in_mw, export_mw, import_mw in columns:
         room = StepLimits(out_mw, in_mw if target_mw else 0, export_mw, import_mw, *inputs.window_mwh)
         flows.append(follow(inputs.park.battery, room, soc_mwh, available_mw, target_mw, hours))
         soc_mwh, hours = flows[-1].soc_mwh, QUARTER_H
-    generation_mw, battery_mw, ends_mwh = np.array(flows).T
-    trajectory = Trajectory(battery_mw, generation_mw, np.concatenate(([inputs.battery.soc_mwh], ends_mwh)))
-    return _targets(inputs, trajectory, limit_mw[:quarters], np.nan)
+    generated_mw, followed_mw, ends_mwh = np.array(flows).T
+    return Trajectory(followed_mw, generated_mw, np.concatenate(([inputs.battery.soc_mwh], ends_mwh)))
+
+
+def idle_targets(inputs: PlanningInputs) -> Targets:
+    """The park generates, and the battery rests unless it has been activated. Needs no solver."""
+    decided, limits = slice(len(inputs.decided)), inputs.limits
+    unwanted = inputs.forecasts.prices.day_ahead_eur_mwh < inputs.curtail_below_eur_mwh
+    activated_mw = inputs.position.activated_battery_mw
+    limit_mw = np.where(unwanted, inputs.position.total_mw - activated_mw, np.inf)
+    least_mw = np.maximum(limits.generation_floor_mw, -limits.import_mw - activated_mw)
+    wanted_mw = np.minimum(inputs.generation_mw, np.maximum(limit_mw, least_mw))
+    trajectory = _as_followed(inputs, wanted_mw[decided], activated_mw[decided])
+    return _targets(inputs, trajectory, limit_mw[decided], np.nan)
 
 
 def firming_targets(inputs: PlanningInputs) -> Targets:

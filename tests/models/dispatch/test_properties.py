@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -16,7 +17,8 @@ from models.forecast.scenarios import Scenarios, generation_paths_mw
 from models.markets.headroom import Trajectory
 from models.markets.reserve_products import BACKING_ROWS, PRODUCTS
 from models.planning.operation import idle_targets, plan_targets
-from tests.models.dispatch.planning_inputs import closed, having_sold, holding, random_inputs
+from tests.models.dispatch.planning_inputs import closed, having_sold, holding, inputs, random_inputs
+from tests.support import LOSSLESS
 
 SLACK = 2e-3
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
@@ -34,8 +36,7 @@ def scenarios_for(made, random, count=6):
 def assert_plant_can_follow(made, targets):
     """Written from the plant's equations, with none of the product's checks."""
     battery, grid, soc = made.park.battery, made.park.grid, made.battery.soc_mwh
-    highest = max(battery.soc_max * battery.energy_mwh, soc)
-    lowest = min(battery.soc_min * battery.energy_mwh, soc)
+    lowest, highest = battery.soc_min * battery.energy_mwh, battery.soc_max * battery.energy_mwh
     for at, (power, export) in enumerate(zip(targets.battery_mw, targets.export_mw, strict=True)):
         soc *= 1 - battery.self_discharge_per_hour / 4
         soc -= power / 4 * (1 / battery.discharge_efficiency if power > 0 else battery.charge_efficiency)
@@ -43,7 +44,7 @@ def assert_plant_can_follow(made, targets):
         assert -grid.import_mw - SLACK <= export <= grid.export_mw + SLACK
         assert -SLACK <= export - power <= made.forecasts.generation.total_mw[at] + SLACK
         assert abs(soc - targets.soc_mwh[at]) < SLACK
-        assert soc <= highest + SLACK
+        assert soc <= highest + SLACK or power >= -SLACK
         assert soc >= lowest - SLACK or power <= SLACK
 
 
@@ -66,6 +67,17 @@ def test_every_stage_gives_a_feasible_checked_plan(made, random, way):
         idle_targets(sold),
     ):
         assert_plant_can_follow(sold, targets)
+
+
+def test_a_battery_that_starts_below_its_floor_is_not_sent_back_there():
+    # It is filled from 2 MWh to its ceiling of 20, and then owes 18 MWh. Above the floor of 4 there are 16.
+    battery = "park.battery={power_mw: 40, energy_mwh: 40, soc_min: 0.1, soc_max: 0.5}"
+    park = battery, *LOSSLESS, "park.grid.import_mw=40"
+    sold_mw = [-36, -36, 36, 36]
+    sold = having_sold(inputs([40] * 4, *park, soc=2), sold_mw, sold_mw)
+    targets = plan_targets(sold, closed(sold), solve_arrays)
+    assert targets.battery_mw == pytest.approx([-36, -36, 36, 28])
+    assert targets.soc_mwh[-1] == pytest.approx(4)
 
 
 @settings(max_examples=30)
