@@ -304,8 +304,10 @@ class Faults:
             world.start_medvind()
         elif kind == "solver fails":
             world.solver_works = False
-            world.expect("a failing solver", "other", world.now + (-world.now.minute % 15) * MINUTE)
-            world.later(self.rng.randint(20, 90), setattr, world, "solver_works", True)
+            replanned = world.next_run("redispatch")
+            world.expect("a failing solver", "other", replanned)
+            minutes = max(self.rng.randint(20, 90), (replanned - world.now) // MINUTE + 5)
+            world.later(minutes, setattr, world, "solver_works", True)
         else:
             self._plant_in_the_planner(kind)
 

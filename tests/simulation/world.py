@@ -133,6 +133,9 @@ class World:
         self.runner.owe(entry.name for entry in self._entries if entry.at_every_start)
         self._next = dict.fromkeys((entry.name for entry in self._entries), self.now)
 
+    def next_run(self, job):
+        return self._next[job]
+
     def later(self, minutes, action, *arguments):
         heapq.heappush(self._events, (self.now + minutes * MINUTE, next(self._order), action, arguments))
 
