@@ -22,6 +22,7 @@ from models.dispatch.shape import Shape
 from models.dispatch.solve import make_plan, plan_with
 from tests.benchmarks import live
 from tests.benchmarks.cases import REFERENCE, WINDOWS
+from tests.benchmarks.results import INTRADAY
 from tests.models.dispatch.problems import problem
 from tests.support import MEDVIND, environment, write_config
 
@@ -127,6 +128,7 @@ def years(out, pypsa_day_s):
         ("no2 year, deterministic", "no2", ["strategy.name=deterministic"]),
         ("no2 year, stochastic", "no2", []),
         ("se3 year, all reserves", "se3", ["strategy.name=deterministic", *reserves]),
+        ("the same, with restoring trades", "se3", ["strategy.name=deterministic", *reserves, INTRADAY]),
     ):
         took_s, mib = backtest(out, case, WINDOWS["test"][case], *overrides)
         in_days = f"{took_s / pypsa_day_s:5.0f} PyPSA days" if pypsa_day_s else ""
