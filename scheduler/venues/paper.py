@@ -8,7 +8,7 @@ import numpy as np
 
 from models.bidding.energy.intraday import paper_fills_mw, standing_price_eur_mwh
 from models.bidding.energy.records import OrderBatch, PaperFills
-from models.bidding.reserves.activation import SignalledZone, paper_activation_mw, paper_signal_mw
+from models.bidding.reserves.activation import paper_activation_mw, paper_signal_mw
 from models.bidding.reserves.offering import paper_awards_mw
 from models.bidding.reserves.records import CapacityOffer
 from models.bidding.reserves.restoring import paper_price_eur_mwh
@@ -19,14 +19,13 @@ from models.markets.lots import in_lots
 from models.markets.reserve_products import (
     BACKING_ROWS,
     ENERGY_MARKETS,
-    ENERGY_PRODUCTS,
     SIGNALLED,
     needs_bids,
     rows_of,
 )
 from models.markets.rules import AUCTION_RESULT_DELAY
 from scheduler.config.settings import Settings
-from scheduler.forecasting.prices.capacity import real_capacity, real_regulation
+from scheduler.forecasting.prices.capacity import real_capacity, real_regulation, real_signals
 from scheduler.portfolio.open_orders import OpenOrder, orders_since
 from scheduler.portfolio.positions import ACTIVATED, AWARDED, BID, BID_PRICE, open_offers
 from scheduler.portfolio.trades import really_traded_days
@@ -42,9 +41,7 @@ def paper_signal(truth: StoreView, settings: Settings, known: StoreView, span: r
     held_mw = np.where(bids, known.amounts(BID, span), known.amounts(AWARDED, span)[BACKING_ROWS])
     if not held_mw[SIGNALLED].any():
         return np.asarray(held_mw[SIGNALLED])
-    names = ([f"{each.priced_as}_{what}" for each in ENERGY_PRODUCTS] for what in ("eur_mwh", "activated_mw"))
-    price, activated_mw = (np.array([truth.series(name, span) for name in part]) for part in names)
-    zone = SignalledZone(price, activated_mw, real_capacity(truth, span).procured_mw[BACKING_ROWS])
+    zone = real_signals(truth, span)
     bid_eur_mwh = np.where(bids, known.amounts(BID_PRICE, span), np.nan)
     return np.asarray(paper_signal_mw(held_mw, bid_eur_mwh, zone, settings.markets)[SIGNALLED])
 

@@ -44,10 +44,15 @@ class SignalledZone:
     activated_mw: Floats
     procured_mw: Floats
 
+    @property
+    def activated_share(self) -> Floats:
+        return fill(self.activated_mw / np.where(self.procured_mw > 0, self.procured_mw, np.nan), 0).clip(
+            0, 1
+        )
+
 
 def paper_signal_mw(held_mw: Floats, bid_eur_mwh: Floats, zone: SignalledZone, markets: Markets) -> Floats:
     """The same share of what the park holds as of all that the zone has procured. Without a bid the price is NaN."""
-    share = fill(zone.activated_mw / np.where(zone.procured_mw > 0, zone.procured_mw, np.nan), 0).clip(0, 1)
     met = np.isnan(bid_eur_mwh) | (ENERGY_SIGN[:, None] * (zone.price_eur_mwh - bid_eur_mwh) >= 0)
     most_mw = markets.afrr_energy.max_volume_share * fill(zone.activated_mw, 0)
-    return np.asarray(np.minimum(held_mw * share * met, most_mw).round(3))
+    return np.asarray(np.minimum(held_mw * zone.activated_share * met, most_mw).round(3))

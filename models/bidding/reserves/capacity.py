@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from models.bidding.reserves.activation_value import activation_eur_mw_h
 from models.bidding.reserves.offering import (
     CapacityForecast,
-    activation_eur_mw_h,
     open_offering,
     unsold_mw,
     wear_eur_mw_h,
@@ -73,21 +73,30 @@ class _Auction:
     def own(self) -> Bools:
         return np.asarray(np.any([rows_of(market=each) for each in self.markets], axis=0))[:, None]
 
+    @cached_property
+    def activation_eur_mw_h(self) -> Floats:
+        return activation_eur_mw_h(self.inputs, self.forecast.balancing)
+
+    @property
+    def cost_eur_mw_h(self) -> Floats:
+        """Of holding a megawatt. It is negative where activations pay."""
+        return wear_eur_mw_h(self.inputs) - self.activation_eur_mw_h
+
     @property
     def day(self) -> range:
         return self.inputs.decided[self.part]
 
     def solve(self, factor: Values, least_mw: Values = 0.0, most_mw: Values = np.inf) -> _Outcome:
         part, own = self.part, self.own
-        # A megawatt that is sold now also gives up the activations that a later award would have brought.
-        expected, activation = (
-            self.forecast.price_eur_mw_h,
-            activation_eur_mw_h(self.inputs, self.forecast.regulation),
-        )
-        price = fill(np.where(own, expected * factor, expected + activation), 0)
+        price = self.forecast.price_eur_mw_h * np.where(own, factor, 1)
         offering = open_offering(
-            self.inputs, price, [*self.markets, *self.later], part, self.forecast.room_mw
+            self.inputs,
+            price + self.activation_eur_mw_h,
+            [*self.markets, *self.later],
+            part,
+            self.forecast.room_mw,
         )
+        price = fill(price, 0)
         low_mw, high_mw = np.zeros_like(price), offering.most_mw.copy()
         low_mw[:, part] = own * np.maximum(least_mw - _SLACK_MW, 0)
         high_mw[:, part] = np.minimum(high_mw[:, part], np.where(own, most_mw, np.inf))
@@ -136,11 +145,11 @@ def _base_problem(inputs: PlanningInputs, cleared: bool) -> Problem:
 
 def _prices_eur_mw_h(auction: _Auction, without: _Outcome, outcomes: list[_Outcome]) -> Floats:
     """A step costs no more than the price that brought it out, and no less than the one that did not."""
-    markets, wear = auction.inputs.markets, wear_eur_mw_h(auction.inputs)
+    markets, cost = auction.inputs.markets, auction.cost_eur_mw_h
     prices, before = [], without._replace(price_eur_mw_h=0 * without.price_eur_mw_h)
     for outcome in outcomes:
-        value = np.maximum(outcome.price_eur_mw_h - wear, 0)
-        price = (_share_given_up(before, outcome, value) * value + wear).clip(
+        value = np.maximum(outcome.price_eur_mw_h - cost, 0)
+        price = (_share_given_up(before, outcome, value) * value + cost).clip(
             before.price_eur_mw_h, outcome.price_eur_mw_h
         )
         prices.append(by_block(price, auction.day, np.add))
@@ -187,7 +196,7 @@ def _reasons(auction: _Auction, wanted_mw: Floats, holds: Bools, offered_mw: Flo
         Reason.SWITCHED_OFF: prequalified_mw(inputs.markets, inputs.park.zone)[:, None] == 0,
         Reason.PAUSED: inputs.paused[part],
         Reason.NO_PRICE: np.isnan(price),
-        Reason.BELOW_COST: price * forecast.high <= wear_eur_mw_h(inputs),
+        Reason.BELOW_COST: price * forecast.high <= auction.cost_eur_mw_h,
         Reason.NONE_LEFT: unsold_mw(inputs, auction.markets, part, forecast.room_mw)[0][:, part] <= 0,
         Reason.BETTER_USE: wanted_mw <= _SLACK_MW,
         Reason.NOT_HELD: ~holds,

@@ -5,21 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.bidding.reserves.activation import Regulation
-from models.bidding.reserves.energy_bids import break_even_eur_mwh
+from models.bidding.reserves.activation_value import Balancing
 from models.bidding.reserves.records import Steps
-from models.core.arrays import Floats, Values, fill, mean_or
+from models.core.arrays import Floats, Values, fill
 from models.dispatch.highs import Solver
 from models.dispatch.problem import Offering
 from models.dispatch.solve import make_plan
 from models.markets.headroom import ReserveHeadroom
 from models.markets.lots import by_block, in_lots
 from models.markets.reserve_products import (
-    DRAINS_BATTERY,
-    FILLS_BATTERY,
     FROM_BATTERY,
     FROM_GENERATION,
-    ORDERED,
     POOLS,
     PRODUCTS,
     no_reserves,
@@ -36,14 +32,14 @@ class CapacityForecast:
     """A row a product, over the planned span. NaN where nothing is known.
 
     A cheap hour's price is `low` times the expected one, and a dear hour's `high` times.
-    `room_mw` is as much as the park can expect to sell in a small market. `regulation` is that of the past weeks.
+    `room_mw` is as much as the park can expect to sell in a small market. `balancing` is that of the past weeks.
     """
 
     price_eur_mw_h: Floats
     low: Values = 1.0
     high: Values = 1.0
     room_mw: Values = np.inf
-    regulation: Regulation | None = None
+    balancing: Balancing | None = None
 
 
 @dataclass(frozen=True)
@@ -56,19 +52,6 @@ class CapacityResults:
 
 def wear_eur_mw_h(inputs: PlanningInputs) -> Floats:
     return throughput_mwh(inputs.markets)[:, None] * inputs.battery.wear_eur_mwh
-
-
-def activation_eur_mw_h(inputs: PlanningInputs, past: Regulation | None) -> Floats:
-    """What a megawatt of the battery's mFRR would have earned from activations, beyond its bid."""
-    gain, markets = np.zeros((len(PRODUCTS), 1)), inputs.markets
-    if not past or not markets.endurance_quarters:
-        return gain
-    break_even = break_even_eur_mwh(inputs.park, markets, inputs.battery.wear_eur_mwh, past.day_ahead_eur_mwh)
-    sides = (DRAINS_BATTERY, 1, past.up_eur_mwh), (FILLS_BATTERY, -1, past.down_eur_mwh)
-    for (rows, side, price), cost in zip(sides, break_even, strict=True):
-        beyond = np.maximum(side * (price - cost) - markets.mfrr_energy.margin_eur_mwh, 0)
-        gain[rows & ORDERED] = mean_or(beyond * past.ran(side), 0)
-    return gain
 
 
 def unsold_mw(

@@ -67,8 +67,12 @@ def plan_restoring(inputs: PlanningInputs, trading: Bools, solver: Solver) -> Or
     return orders
 
 
+def pressed_price_eur_mwh(side: Floats, day_ahead: Floats, imbalance: Floats) -> Floats:
+    """The day-ahead price, moved halfway to the imbalance price if that is worse. `side` is 1 for a sale."""
+    return np.asarray(day_ahead - side * np.maximum(side * (day_ahead - fill(imbalance, day_ahead)), 0) / 2)
+
+
 def paper_price_eur_mwh(orders: Orders, day_ahead: Floats, imbalance: Floats, markets: Markets) -> Floats:
-    """Without intraday prices: the day-ahead price, moved halfway to the imbalance price if that is worse."""
+    """What a restoring order meets without intraday prices."""
     side = np.sign(orders.sell_mw)
-    against = np.maximum(side * (day_ahead - fill(imbalance, day_ahead)), 0)
-    return np.asarray(day_ahead - side * (against / 2 + markets.intraday.half_spread_eur_mwh))
+    return pressed_price_eur_mwh(side, day_ahead, imbalance) - side * markets.intraday.half_spread_eur_mwh

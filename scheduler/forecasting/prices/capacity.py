@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from models.bidding.reserves.activation import Regulation
+from models.bidding.reserves.activation import Regulation, SignalledZone
+from models.bidding.reserves.activation_value import Balancing
 from models.bidding.reserves.offering import CapacityForecast, CapacityResults
 from models.core.arrays import Floats, fill
 from models.core.calendar import ONE_DAY, day_of, days_in
 from models.forecast.prices.day_ahead import price_profile
 from models.forecast.prices.days import as_days, day_number, days_before, from_days
-from models.markets.reserve_products import PRODUCTS
+from models.markets.reserve_products import BACKING_ROWS, ENERGY_PRODUCTS, PRODUCTS
 from scheduler.config.settings import Settings
 from scheduler.store.base import StoreView
 
@@ -33,6 +34,12 @@ def real_capacity(known: StoreView, span: range) -> CapacityResults:
 
 def real_regulation(known: StoreView, span: range) -> Regulation:
     return Regulation(*(known.series(name, span) for name in _REGULATION))
+
+
+def real_signals(known: StoreView, span: range) -> SignalledZone:
+    names = ([f"{each.priced_as}_{what}" for each in ENERGY_PRODUCTS] for what in ("eur_mwh", "activated_mw"))
+    price, activated_mw = (np.array([known.series(name, span) for name in part]) for part in names)
+    return SignalledZone(price, activated_mw, real_capacity(known, span).procured_mw[BACKING_ROWS])
 
 
 def _spread(past_days: Floats, profile: Floats) -> tuple[float, float]:
@@ -62,4 +69,9 @@ def forecast_capacity(known: StoreView, span: range, settings: Settings) -> Capa
             usual_mw = from_days(past_and_profile(f"{product.priced_as}_procured_mw")[1], span)
             room_mw[row] = fill(np.round(share * usual_mw / rules.step_mw) * rules.step_mw, np.inf)
     low, high = np.array(spreads).T[:, :, None]
-    return CapacityForecast(np.array(prices), low, high, room_mw, real_regulation(known, history))
+    balancing = Balancing(
+        real_regulation(known, history),
+        real_signals(known, history),
+        known.series("imbalance_eur_mwh", history),
+    )
+    return CapacityForecast(np.array(prices), low, high, room_mw, balancing)

@@ -36,8 +36,14 @@ def bids_at(rig, pattern, clock="12:00"):
     return [(row["product"], float(row["sell_mw"]), float(row["price_eur_mw_h"])) for row in rows]
 
 
-def test_fcr_also_asks_for_the_activations_that_mfrr_would_have_brought(tmp_path):
-    # Up-regulation runs one quarter in four, at 40 above the bid: 40 for the energy, 1.25 to trade it, a margin of 5.
+@pytest.mark.parametrize(
+    ("job", "clock", "asked_eur_mw_h"),
+    [("fcr-1", "00:10", 22 + 45 / 4), ("mfrr-capacity", "07:10", 28 - 45 / 4)],
+)
+def test_fcr_asks_more_and_mfrr_less_for_the_activations_that_mfrr_brings(
+    tmp_path, job, clock, asked_eur_mw_h
+):
+    # Up-regulation runs one quarter in four, at 45 above its cost: 40 for the energy and 1.25 to trade it.
     free = (
         "markets.fcr.d_throughput_mwh=0",
         "park.battery.wear.cost_eur_mwh=0",
@@ -52,8 +58,8 @@ def test_fcr_also_asks_for_the_activations_that_mfrr_would_have_brought(tmp_path
         regulation_direction=np.resize([1, 0, -1, 0], len(WEEK)),
         **prices,
     )
-    *_, dearest = bids_at(rig.at("00:10", -1).run("fcr-1"), "fcr-1-*.csv")
-    assert dearest[2] == pytest.approx(22 + 40 / 4, abs=0.2)
+    *_, dearest = bids_at(rig.at(clock, -1).run(job), f"{job}-*.csv")
+    assert dearest[2] == pytest.approx(asked_eur_mw_h, abs=0.2)
 
 
 def test_each_step_asks_what_its_megawatts_would_earn_in_the_later_market(tmp_path):
