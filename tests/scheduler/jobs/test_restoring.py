@@ -49,6 +49,8 @@ def called_at_will(seed, *overrides, **series):
     ]
 
     signal = np.roll(runs, 96 * (seed % 2))  # with the orders, or on its own
+    # The days before are quiet. Offers that foresaw such activations would sell one product alone.
+    runs, signal = (each * (indices(span) >= day_span(DAY).start) for each in (runs, signal))
 
     def hourly(low, high):
         return np.resize(np.repeat(random.uniform(low, high, 24), 4), len(span))
