@@ -24,9 +24,10 @@ from tests.benchmarks import live
 from tests.benchmarks.cases import REFERENCE, WINDOWS
 from tests.benchmarks.results import INTRADAY
 from tests.models.dispatch.problems import problem
-from tests.support import MEDVIND, environment, write_config
+from tests.support import LOSSLESS, MEDVIND, environment, write_config
 
-PARK = [
+# The peers' park has no leakage, tariff or fee.
+PARK = [*LOSSLESS] + [
     f"park.{key}={value}"
     for key, value in {
         "wind.capacity_mw": 164,
