@@ -10,7 +10,7 @@ from pathlib import Path
 from connectors.outbox import Outbox
 from models.accounting.kpi import joined_ledger, key_figures
 from models.accounting.settlement import Ledger, SettledDay
-from models.bidding.reserves.records import EnergyBids
+from models.bidding.reserves.records import CapacityOffer, EnergyBids
 from models.core.arrays import window
 from models.core.calendar import FOREVER, ONE_DAY, at_local, day_of, days_from, days_span, start_of, utc_text
 from models.data.series import Facts
@@ -137,7 +137,7 @@ def _replay(context: JobContext, clock: SimulatedClock, first: date, last: date,
         now = clock.now
         store.write(now, plant.run_until(now))
         if today != (today := day_of(now)):
-            for kind in (Setpoints, EnergyBids):  # keeps the memory flat
+            for kind in (Setpoints, EnergyBids, CapacityOffer):  # keeps the memory flat
                 store.forget_records(kind, "", utc_text(now - 3 * ONE_DAY))
             progress(today)
         entry.job(now, context)
