@@ -71,7 +71,8 @@ class World:
     """`faults` decides what goes wrong. All chance comes from `seed`, so a run repeats exactly."""
 
     def __init__(self, folder, seed, first, days, faults, *overrides):
-        self.settings = make_settings(f"state_dir={folder}", *PARK, *overrides)
+        self._overrides = *PARK, *overrides
+        self.settings = make_settings(f"state_dir={folder}", *self._overrides)
         self.first, self.last, self.seed = first, first + (days - 1) * ONE_DAY, seed
         self.state, self.clock = StateDir(self.settings.state_dir), SimulatedClock(replay_start(first))
         self.store, self.rng = self.state.open_store(), random.Random(seed)
@@ -362,5 +363,5 @@ class World:
         return sum(day.ledger["profit_eur"].sum() for day in days)
 
     def backtest_eur(self, *overrides):
-        settings = make_settings(*PARK, "plant.stale_after_minutes=45", *overrides)
+        settings = make_settings(*self._overrides, "plant.stale_after_minutes=45", *overrides)
         return run_backtest(settings, self.history, self.first, self.last).ledger["profit_eur"].sum()
