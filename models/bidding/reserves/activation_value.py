@@ -7,7 +7,7 @@ import numpy as np
 from models.bidding.reserves.activation import Regulation, SignalledZone
 from models.bidding.reserves.energy_bids import break_even_eur_mwh
 from models.bidding.reserves.restoring import pressed_price_eur_mwh
-from models.core.arrays import Floats, fill, mean_or
+from models.core.arrays import Floats, fill, mean_or, window
 from models.markets.reserve_products import (
     BACKING_ROWS,
     ENERGY_DOWN,
@@ -35,8 +35,9 @@ def activation_eur_mw_h(inputs: PlanningInputs, past: Balancing | None) -> Float
     gain, endurance = np.zeros((len(PRODUCTS), 1)), inputs.markets.endurance_quarters
     if not past or not endurance:
         return gain
+    # The prices of the first quarter in which a restoring trade can deliver.
     day_ahead, imbalance = (
-        np.append(price[endurance - 1 :], np.full(endurance - 1, np.nan))
+        window(price, 1 - endurance, range(len(price)))
         for price in (past.regulation.day_ahead_eur_mwh, past.imbalance_eur_mwh)
     )
     restored_at = pressed_price_eur_mwh(-ENERGY_SIGN[:, None], day_ahead, imbalance)

@@ -181,6 +181,6 @@ def break_even_eur_mwh(
     """The prices at which an activation up and one down just pay for the trade that restores the charge."""
     round_trip = park.battery.charge_efficiency * park.battery.discharge_efficiency
     costs = markets.intraday.half_spread_eur_mwh + markets.intraday.fee_eur_mwh
-    return (then_eur_mwh + costs + wear) / round_trip + wear, (
-        then_eur_mwh - costs - wear
-    ) * round_trip - wear
+    up = (then_eur_mwh + costs + wear) / round_trip + wear
+    down = (then_eur_mwh - costs - wear) * round_trip - wear
+    return up, down

@@ -44,6 +44,7 @@ def assert_plant_can_follow(made, targets):
         assert -grid.import_mw - SLACK <= export <= grid.export_mw + SLACK
         assert -SLACK <= export - power <= made.forecasts.generation.total_mw[at] + SLACK
         assert abs(soc - targets.soc_mwh[at]) < SLACK
+        assert soc <= max(highest, made.battery.soc_mwh) + SLACK
         assert soc <= highest + SLACK or power >= -SLACK
         assert soc >= lowest - SLACK or power <= SLACK
 
