@@ -22,6 +22,8 @@ from models.plant.tariff import curtailment_price_eur_mwh
 LOOK_AHEAD = QUARTERS_PER_DAY
 # The TSO has ordered an activation, so leaving it undone is no economic choice.
 _IGNORED_ACTIVATION_EUR_MWH = 100_000.0
+# Less, so that an order is never left undone for the sake of a later quarter, which a trade may yet mend.
+_UNDONE_SIGNAL_EUR_MWH = 80_000.0
 
 
 class Delivered(NamedTuple):
@@ -209,7 +211,9 @@ class PlanningInputs:
             battery_low_mw=traded_mw + np.minimum(offset_mw, 0) - leeway_mw,
             battery_high_mw=traded_mw + np.maximum(offset_mw, 0) + leeway_mw,
             off_position_eur_mwh=np.where(
-                activated | signalled, _IGNORED_ACTIVATION_EUR_MWH, self.strategy.off_position_penalty_eur_mwh
+                activated,
+                _IGNORED_ACTIVATION_EUR_MWH,
+                np.where(signalled, _UNDONE_SIGNAL_EUR_MWH, self.strategy.off_position_penalty_eur_mwh),
             ),
             likely_imbalance_mw=-short_mw,
         )

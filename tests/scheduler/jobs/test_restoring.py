@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from datetime import timedelta
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -76,8 +77,8 @@ def called_at_will(seed, *overrides, **series):
     return run_backtest(make_settings(*LONE_BATTERY, *overrides), history, DAY, DAY)
 
 
-@pytest.mark.parametrize("with_afrr", [False, True])
-@pytest.mark.parametrize("seed", range(8))
+# In seeds 12 and 13, an mFRR order competes with a later quarter of aFRR for the same energy.
+@pytest.mark.parametrize(("seed", "with_afrr"), [*product(range(8), (False, True)), (12, True), (13, True)])
 def test_the_plant_delivers_any_run_of_activations_within_its_limits(seed, with_afrr):
     random = np.random.default_rng(seed)
     choices = {
