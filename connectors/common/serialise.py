@@ -6,6 +6,7 @@ import json
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 from models.core.calendar import local_text, start_of, utc_text
@@ -26,9 +27,10 @@ def number(value: float, decimals: int = 3) -> str:
 
 
 def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([header, *rows])
-    return text.getvalue().encode(errors="replace")
+    with io.TextIOWrapper(content := io.BytesIO(), "utf-8", errors="replace", newline="") as text:
+        csv.writer(text, lineterminator="\n").writerows(chain([header], rows))
+        text.flush()
+        return content.getvalue()
 
 
 def json_bytes(content: Any) -> bytes:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +19,7 @@ class Family:
     by_period: bool
     by_scenario: bool
 
-    @property
+    @cached_property
     def stop(self) -> int:
         return self.start + math.prod(self.shape)
 

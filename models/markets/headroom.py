@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.core.arrays import Bools, Floats, Values, fill, window
+from models.core.arrays import Bools, Floats, Values, fill
 from models.core.calendar import QUARTER_H
 from models.markets.reserve_products import (
     DRAINS_BATTERY,
@@ -24,17 +24,17 @@ _ROUNDING_MW = _ROUNDING_MWH = 2e-3
 # Per MWh and hour: in one quarter it outweighs any price, so sold reserves come before any trade.
 _RESERVES_FIRST_EUR = 60_000.0
 _BUFFER_SHARE = 0.02
-_BY_LATENESS = {int(late): late == LATE_QUARTERS for late in np.unique(LATE_QUARTERS)}
+_BY_LATENESS = {int(late): 1.0 * (late == LATE_QUARTERS) for late in np.unique(LATE_QUARTERS)}
 
 
 def _delayed(rows: Floats, quarters: int | None) -> Floats:
     """The sum of the products' rows, each that much later, and later still if it is signalled. With None, zeros."""
-    span = range(rows.shape[1])
-    if quarters is None:
-        return np.zeros(len(span))
-    return np.asarray(
-        sum(window(group @ rows, quarters + late, span, 0) for late, group in _BY_LATENESS.items())
-    )
+    total = np.zeros(rows.shape[1])
+    if quarters is not None:
+        for late, group in _BY_LATENESS.items():
+            later = total[quarters + late :]
+            later += (group @ rows)[: len(later)]
+    return total
 
 
 @dataclass(frozen=True)
@@ -77,11 +77,12 @@ class ReserveHeadroom:
             standing[:-1] = np.maximum(standing[:-1], standing[1:])  # a quarter's end is the next one's start
             # A restoring trade may yet be made in any quarter whose trades are not known.
             unknown_mw = called_mw * bool(endurance and offset_rate > rate)
-            offset_mw = fill(np.clip(against_mw, 0, called_mw), unknown_mw)
+            offset_mw = fill(np.minimum(np.maximum(against_mw, 0), called_mw), unknown_mw)
             stored_mw = rate * (called_mw - offset_mw) + offset_rate * offset_mw
-            ahead_mw = np.append(rate * fill(np.clip(called_mw - against_mw, 0, called_mw), 0)[1:], 0)
+            ahead_mw = np.zeros(len(called_mw))
+            ahead_mw[:-1] = rate * np.minimum(np.fmax(called_mw - against_mw, 0), called_mw)[1:]
             shares = products[:, None] * committed_mw / np.maximum(called_mw, 1e-9)
-            so_far_mw, each_so_far_mw = np.cumsum(stored_mw), np.cumsum(shares * stored_mw, axis=1)
+            so_far_mw, each_so_far_mw = stored_mw.cumsum(), (shares * stored_mw).cumsum(axis=1)
             beside_own_mw = np.maximum(
                 -_delayed(each_so_far_mw, endurance), ahead_mw - _delayed(each_so_far_mw, lag)
             )

@@ -13,6 +13,8 @@ from pydantic import AfterValidator
 from models.core.calendar import ONE_DAY, QUARTERS_PER_HOUR, at_local, day_of, day_span, start_of
 from models.core.settings import parse_clock
 
+_ANY_DAY = date(2024, 1, 1)
+
 
 def daily_at(clock: time) -> str:
     return f"{clock.minute} {clock.hour} * * *"
@@ -38,12 +40,17 @@ def _for_cronsim(line: str) -> str:
     return f"{minute} {hour} {day.replace('last', 'L')} {month} {weekdays.replace('-sun', '-7')}"
 
 
-def _fires_on(line: str, day: date) -> list[datetime]:
+@lru_cache(maxsize=256)
+def _clock_times(line: str, day: date) -> list[time]:
     """cronsim reads the line on a clock without a zone, since its rules for clock changes differ."""
     cron = CronSim(line, datetime.combine(day, time()) - timedelta(seconds=1))
-    named = list(takewhile(lambda fire: fire.date() == day, cron))
+    return [fire.time() for fire in takewhile(lambda fire: fire.date() == day, cron)]
+
+
+def _fires_on(line: str, day: date) -> list[datetime]:
+    named = _clock_times(line, _ANY_DAY if line.endswith(" * * *") else day)
     if len({fire.hour for fire in named}) < 24:
-        return [at_local(day, fire.time()) for fire in named]
+        return [at_local(day, fire) for fire in named]
     minutes = [timedelta(minutes=fire.minute) for fire in named if fire.hour == 0]
     return [start_of(hour) + minute for hour in day_span(day)[::QUARTERS_PER_HOUR] for minute in minutes]
 

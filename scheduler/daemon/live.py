@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import partial
 
+import models.dispatch.compiler  # noqa: F401 - loads Pyomo now, so that no job waits for it before a gate
 from connectors.outbox import Outbox
 from models.core.calendar import Clock
 from models.dispatch.program import Arrays, Solution

@@ -19,7 +19,8 @@ _BACKTEST_MARK = ".medvind-backtest"
 
 def write_ledger(folder: Path, span: range, ledger: Ledger, summary: Mapping[str, object]) -> None:
     times = np.datetime_as_string((indices(span) * QUARTER_S).astype("datetime64[s]"), timezone="UTC")
-    columns = [(np.round(values, 6) + 0.0).tolist() for values in ledger.values()]
+    # Row by row, since a year's numbers as Python objects would take 60 MB.
+    columns = [map(float, np.round(values, 6) + 0.0) for values in ledger.values()]
     table = csv_bytes(["time", *ledger], zip(times.tolist(), *columns, strict=True))
     write_atomically(folder / "ledger.csv", table, durable=False)
     rounded = {

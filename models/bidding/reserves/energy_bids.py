@@ -4,6 +4,7 @@ Arrays of bids have a row for each of `ENERGY_PRODUCTS` and a column a quarter.
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -58,7 +59,16 @@ class BiddingState:
         quarters = self.markets.endurance_quarters
         return quarters and quarters + late_quarters(self.market)
 
+    @cached_property
+    def owed_headroom(self) -> ReserveHeadroom:
+        return self._headroom(self.committed_mw)
+
     def headroom(self, committed_mw: Floats) -> ReserveHeadroom:
+        return (
+            self.owed_headroom if (committed_mw == self.committed_mw).all() else self._headroom(committed_mw)
+        )
+
+    def _headroom(self, committed_mw: Floats) -> ReserveHeadroom:
         endurance = self.markets.endurance_quarters
         since_now_mw = np.hstack((self.running_mw, committed_mw))
         return ReserveHeadroom.of(since_now_mw, self.park.battery, endurance=endurance)[1:].released(
@@ -162,7 +172,7 @@ def energy_prices_eur_mwh(
 def _replacement_eur_mwh(state: BiddingState, at: Ints, then_eur_mwh: Floats) -> tuple[Floats, Floats]:
     """The break-even prices, moved apart as the charge nears its margins."""
     up, down = break_even_eur_mwh(state.park, state.markets, state.battery.wear_eur_mwh, then_eur_mwh)
-    headroom, soc_mwh = state.headroom(state.committed_mw), state.trajectory.soc_mwh[at + 1]
+    headroom, soc_mwh = state.owed_headroom, state.trajectory.soc_mwh[at + 1]
     floor_mwh, ceiling_mwh = state.battery.window_mwh(state.park)
     spare_mwh = np.array(
         [

@@ -35,6 +35,7 @@ from scheduler.studies.backtest.data import (
 from scheduler.studies.backtest.perfect import run_perfect
 from scheduler.studies.backtest.plant import SimulatedPlant
 from scheduler.studies.backtest.yardstick import fcr_n_alone_eur
+from scheduler.support.malloc_trim import release_freed_memory
 from scheduler.venues.paper import paper_signal
 
 Progress = Callable[[date], None]
@@ -139,6 +140,7 @@ def _replay(context: JobContext, clock: SimulatedClock, first: date, last: date,
         if today != (today := day_of(now)):
             for kind in (Setpoints, EnergyBids, CapacityOffer):  # keeps the memory flat
                 store.forget_records(kind, "", utc_text(now - 3 * ONE_DAY))
+            release_freed_memory()
             progress(today)
         entry.job(now, context)
     store.write(clock.now, plant.run_until(clock.now))
