@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint bench docs pins
+.PHONY: install bytecode demo test lint bench docs pins
 
 install: $(VENV)/.installed
 
@@ -12,11 +12,15 @@ $(VENV)/.installed: requirements.txt pyproject.toml
 	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps -e .
 	touch $@
 
+# An installed package has it. Without it, each process that a test or a benchmark starts compiles the source.
+bytecode: install
+	$(BIN)/python -m compileall -q connectors models scheduler
+
 demo: install
 	$(BIN)/medvind demo
 
-test: install
-	$(BIN)/pytest -n 2
+test: bytecode
+	$(BIN)/pytest -n 2 --dist loadgroup
 
 lint: install
 	$(BIN)/ruff check .
@@ -24,7 +28,7 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: install $(VENV)-pypsa/.installed $(VENV)-energypylinear/.installed
+bench: bytecode $(VENV)-pypsa/.installed $(VENV)-energypylinear/.installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -u -m tests.benchmarks.speed $(VENV)-pypsa/bin/python $(VENV)-energypylinear/bin/python
 
 $(VENV)-%/.installed:

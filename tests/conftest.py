@@ -42,6 +42,8 @@ def no_real_secrets(monkeypatch):
 def default_logging():
     """A command that ran in an earlier test has set the log's level for the whole process."""
     structlog.reset_defaults()
+    # The default renderer would print every local variable of a traceback, which takes seconds.
+    structlog.configure([structlog.processors.format_exc_info, structlog.processors.KeyValueRenderer()])
 
 
 @pytest.fixture(scope="session")
@@ -61,6 +63,10 @@ def logged():
         yield events
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The longest tests go first, or one core would run them alone at the end."""
+    """The longest tests go first, or one core would run them alone at the end. One worker starts the demo."""
+    for item in items:
+        if "demo" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("demo"))
     items.sort(key=lambda item: item.path.name not in ("test_simulation.py", "test_tutorial.py"))

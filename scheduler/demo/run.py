@@ -37,6 +37,7 @@ _REPLAYED_DAYS = 3
 _BRISK = [
     "schedule.ingest=3 1,4,7,10,13,16,19,22 * * *",
     "schedule.inbox=00:00",
+    "schedule.react=4 * * * *",
     "schedule.submit=1,21,41 9-11,13-15,21,22 * * *",
     "schedule.train=0 0 1 1 *",
     "redispatch.enabled=false",

@@ -23,9 +23,14 @@ from scheduler.daemon.process import Daemon
 from scheduler.demo.run import run_demo
 
 PROCESSES = multiprocessing.get_context("forkserver")
-PROCESSES.set_forkserver_preload(
-    [__name__, "scheduler.cli.app", "scheduler.daemon.one_job", "alembic.command"]
+_LOADED_LATE = (
+    "scheduler.cli.app",
+    "scheduler.daemon.one_job",
+    "alembic.command",
+    "openpyxl",
+    "sklearn.linear_model",
 )
+PROCESSES.set_forkserver_preload([__name__, *_LOADED_LATE])
 
 # Only a failing test waits this long.
 PATIENCE_S = 180
