@@ -91,23 +91,25 @@ def read_studied(
     data: list[Path] | None, more_data: list[Path] | None, settings: "Settings", flags: Flags
 ) -> "list[Facts]":
     """The history that a study runs on: the files after --data, or else the store's."""
+    from scheduler.studies.backtest.data import with_available_power
+
+    if more_data and not data:
+        raise InputError(f"Write --data before {more_data[0]}.")
+    history = read_data([*data, *(more_data or ())], settings, flags) if data else _read_store(settings)
+    return with_available_power(history, settings.park)
+
+
+def _read_store(settings: "Settings") -> "list[Facts]":
     from contextlib import closing
 
     from scheduler.inputs.history import stored_history
     from scheduler.store.state_dir import StateDir
-    from scheduler.studies.backtest.data import with_available_power
 
     state = StateDir(settings.state_dir)
-    if data:
-        history = read_data([*data, *(more_data or ())], settings, flags)
-    elif more_data:
-        raise InputError(f"Write --data before {more_data[0]}.")
-    elif not state.store_file.exists():
+    if not state.store_file.exists():
         raise InputError(
             f"There is no --data, and no store in {state.root}. Name history files with --data, "
             "or fill the store with `medvind backfill` and `medvind import`."
         )
-    else:
-        with closing(state.open_store()) as store:
-            history = stored_history(store)
-    return with_available_power(history, settings.park)
+    with closing(state.open_store()) as store:
+        return stored_history(store)

@@ -89,11 +89,13 @@ def backtest(
     prepare_out(out)
     clear_kept_bids(out)
     with (
-        comparing(settings, history, first, last) if compare else nullcontext() as comparison,
+        comparing(settings, list(history), first, last) if compare else nullcontext() as comparison,
         day_progress("Backtest", first, last) as progress,
     ):
+        # Handed over series by series, so that they are not kept beside the backtest's own copy.
+        series = (history.pop(0) for _ in range(len(history)))
         result = run_backtest(
-            settings, history, first, last, bids_under=out if keep_bids else None, progress=progress
+            settings, series, first, last, bids_under=out if keep_bids else None, progress=progress
         )
         summary = result.summary | (comparison(result) if comparison else {})
     write_ledger(out, result.span, result.ledger, summary)
