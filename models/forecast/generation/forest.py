@@ -71,7 +71,7 @@ class WeatherModel:
         if wanted.any() and self.coefficients is not None:
             columns = hours[wanted].columns(self.coefficients)
             each = [
-                forest.predict(columns, list(LEVELS)) + share * columns[:, -1:]
+                forest.quantiles(columns, LEVELS) + share * columns[:, -1:]
                 for forest, share in zip(self.forests, _CURVE_SHARES, strict=True)
             ]
             quantiles[wanted] = np.mean(np.clip(each, 0, None), axis=0)
@@ -135,11 +135,13 @@ def _fit(mixes: list[_Hours], target: Floats, weights: Floats, trees: int) -> We
 
     forests = []
     for seed, (hours, share) in enumerate(zip(mixes, _CURVE_SHARES, strict=True)):
-        forest = Forest(
-            trees, min_samples_leaf=12, max_features=0.4, max_samples_leaf=None, random_state=seed
-        )
         columns = hours.columns(coefficients)
-        forests.append(forest.fit(columns, target - share * columns[:, -1]))
+        rest = target - share * columns[:, -1]
+        forests.append(
+            Forest(
+                columns, rest, n_estimators=trees, min_samples_leaf=12, max_features=0.4, random_state=seed
+            )
+        )
     return WeatherModel(coefficients, tuple(forests))
 
 
