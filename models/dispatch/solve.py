@@ -1,4 +1,4 @@
-"""From a problem to a rechecked plan."""
+"""From a problem to a rechecked plan. The model is imported late, since Pyomo takes a second to load."""
 
 import numpy as np
 
@@ -13,27 +13,18 @@ from models.dispatch.shape import Shape
 
 def make_plan(problem: Problem, solver: Solver = solve_arrays) -> Plan:
     """Raises PlanError if the solver fails or its answer breaks a limit."""
-    return plan_with(*_model_of(problem), solver)
-
-
-def _model_of(problem: Problem) -> tuple[Matrix, Shape, Problem, Periods]:
-    from models.dispatch.compiler import matrix_for  # Pyomo takes a second to import
+    from models.dispatch.compiler import matrix_for
 
     periods = Periods.of(problem)
     shape = Shape.of(problem, periods)
-    return matrix_for(shape), shape, problem, periods
+    return plan_with(matrix_for(shape), shape, problem, periods, solver)
 
 
-def _program(matrix: Matrix, shape: Shape, problem: Problem, periods: Periods) -> Program:
+def plan_with(matrix: Matrix, shape: Shape, problem: Problem, periods: Periods, solver: Solver) -> Plan:
     from models.dispatch.blocks import load_numbers
 
     program = Program(matrix)
     load_numbers(program, shape, problem, periods)
-    return program
-
-
-def plan_with(matrix: Matrix, shape: Shape, problem: Problem, periods: Periods, solver: Solver) -> Plan:
-    program = _program(matrix, shape, problem, periods)
     # A scenario's dispatch only values the curve and is never run, so it does without binaries.
     lp = program.arrays()
     solution = (
@@ -48,7 +39,13 @@ def plan_with(matrix: Matrix, shape: Shape, problem: Problem, periods: Periods, 
 
 def best_size(problem: Problem) -> tuple[float, float]:
     """The power in MW and the capacity in MWh that a problem with a design chooses. It gives no plan to run."""
-    program = _program(*_model_of(problem))
+    from models.dispatch.blocks import load_numbers
+    from models.dispatch.compiler import matrix_for
+
+    periods = Periods.of(problem)
+    shape = Shape.of(problem, periods)
+    program = Program(matrix_for(shape))
+    load_numbers(program, shape, problem, periods)
     values = solve_arrays(program.arrays()).values
     mw, mwh = (float(program.matrix.columns[name].of(values)) for name in ("unbuilt_mw", "unbuilt_mwh"))
     return problem.park.battery.power_mw - mw, problem.battery.capacity_mwh - mwh

@@ -22,7 +22,7 @@ from models.plant.tariff import curtailment_price_eur_mwh
 LOOK_AHEAD = QUARTERS_PER_DAY
 # The TSO has ordered an activation, so leaving it undone is no economic choice.
 _IGNORED_ACTIVATION_EUR_MWH = 100_000.0
-# Less, so that an order is never left undone for the sake of a later quarter, which a trade may yet mend.
+# Less, so that an order comes before a later quarter of aFRR, which a trade may yet mend.
 _UNDONE_SIGNAL_EUR_MWH = 80_000.0
 
 

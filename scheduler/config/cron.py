@@ -13,6 +13,7 @@ from pydantic import AfterValidator
 from models.core.calendar import ONE_DAY, QUARTERS_PER_HOUR, at_local, day_of, day_span, start_of
 from models.core.settings import parse_clock
 
+# A line for every day names the same times on each, so one day stands for all.
 _ANY_DAY = date(2024, 1, 1)
 
 

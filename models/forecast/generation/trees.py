@@ -41,4 +41,12 @@ class Forest:
         # In this forest, leaf n of every tree is the one that row n has reached.
         forest = QuantileForest(self._sorted_target, reached.toarray().reshape(trees, len(rows), 1, -1))
         own = np.repeat(np.arange(len(rows))[:, None], trees, axis=1)
-        return np.asarray(forest.predict(list(levels), own, None, b"linear", True, False, True))[:, 0]
+        found = forest.predict(
+            list(levels),
+            own,
+            interpolation=b"linear",
+            weighted_quantile=True,
+            weighted_leaves=False,
+            aggregate_leaves_first=True,
+        )
+        return np.asarray(found)[:, 0]
