@@ -60,6 +60,8 @@ class PlanningInputs:
     delivered: Delivered = _NOTHING_YET
     covers_errors: bool = True
     battery_trades: bool = True
+    # Without a recent measurement the battery takes on nothing new, in any market.
+    charge_is_stale: bool = False
     # The part of `committed_mw` that is energy bids beyond any sold capacity. Those may be withdrawn.
     voluntary_mw: Values = 0.0
     least_headroom: ReserveHeadroom | None = None

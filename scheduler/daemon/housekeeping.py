@@ -25,6 +25,7 @@ from scheduler.execution.publishing import KINDS
 from scheduler.inputs.backfill.weather import MissingRun
 from scheduler.inputs.fetched.status import SourceStatus
 from scheduler.inputs.validation import ORIGIN, SetAside
+from scheduler.jobs.circumstances import Planned
 from scheduler.portfolio.handovers import Approval, Handover
 from scheduler.portfolio.mismatches import Reconciliation
 from scheduler.portfolio.readings import Reading
@@ -73,7 +74,7 @@ def apply_retention(store: SqliteStore, now: datetime, context: JobContext) -> N
             store.forget_records(StoredOverride, stored.key, stored.key)
     for job in everything.all(JobState):
         store.forget_records(JobRun, f"{job.key}/", f"{job.key}/{detail}")
-    for kind in (SourceStatus, SetAside, SettledDay):
+    for kind in (SourceStatus, SetAside, SettledDay, Planned):
         store.forget_superseded(kind, start_of(day_span(detail).start))
     _thin_weather(store, context, day_span(detail).start)
     swept = everything.last(Swept)

@@ -49,7 +49,9 @@ def trade_intraday(now: datetime, context: JobContext) -> None:
         inputs = replace(inputs, position=position_to_deliver(known, settings.park, span))
     note_attempt(context.store, "intraday", outcome)
     refresh_setpoints(now, context, inputs)
-    context.store.overwrite(_planned(known, settings, {order.batch.key for order in waiting}))
+    planned = _planned(known, settings, {order.batch.key for order in waiting})
+    if planned != known.last(Planned):
+        context.store.write(now, records=[planned])
 
 
 def _planned(known: StoreView, settings: Settings, open_batches: set[str]) -> Planned:

@@ -125,6 +125,8 @@ def _wary_if_stale(now: datetime, settings: Settings, inputs: PlanningInputs) ->
         ),
         plant=inputs.plant.resting(np.full(inputs.size, rules.when_stale == "rest")),
         covers_errors=False,
+        battery_trades=False,
+        charge_is_stale=True,
     )
 
 

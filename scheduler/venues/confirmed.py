@@ -43,8 +43,7 @@ class ConfirmedVenue(Venue):
         """They come as reports instead. Any that were made on paper, for today or later, go."""
         known = store.as_of(now)
         span = days_span(day_of(now), day_of(now) + ONE_DAY)
-        since, last = utc_text(now - _LONGEST_LEAD), known.last(OrderBatch)
-        batches = known.all(OrderBatch, since) if last and last.status == "cleared" else []
+        batches = known.all(OrderBatch, utc_text(now - _LONGEST_LEAD))
         on_paper: list[Record] = [
             replace(each, status="abandoned") for each in batches if each.status == "cleared"
         ]

@@ -44,7 +44,7 @@ def plan_day_ahead(
     """
     if inputs.strategy.name == "firming":
         return bid_generation_only(inputs)
-    inputs = replace(inputs, plant=inputs.plant.resting(inputs.paused))
+    inputs = replace(inputs, plant=inputs.plant.resting(inputs.paused | inputs.charge_is_stale))
     outlook = scenarios or trials
     guards, plan = guards_for(inputs, outlook.price_eur_mwh if outlook else None), None
     if scenarios and (inputs.park.battery.power_mw or not np.array_equal(*sale_range_mw(inputs))):

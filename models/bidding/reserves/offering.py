@@ -65,7 +65,8 @@ def unsold_mw(
     most_mw = np.minimum(most_mw, ceiling_mw)
     pooled_mw = np.array([most_mw[pool].max(axis=0) - pool @ committed_mw for pool in POOLS]).clip(0)
     most_mw[FROM_GENERATION] = np.minimum(most_mw[FROM_GENERATION], _calm_mw(inputs))
-    most_mw[FROM_BATTERY] = np.minimum(most_mw[FROM_BATTERY], inputs.park.battery.power_mw)
+    battery_mw = 0 if inputs.charge_is_stale else inputs.park.battery.power_mw
+    most_mw[FROM_BATTERY] = np.minimum(most_mw[FROM_BATTERY], battery_mw)
     return np.maximum(most_mw - committed_mw, 0), pooled_mw
 
 

@@ -65,11 +65,11 @@ def take_activation(now: datetime, context: JobContext, order: ActivationOrder) 
         else:
             accepted.append(activation.bid_id)
             trades += own
-    context.store.write(now, position_with(known, trades), [*trades, *refusals])
     if context.outbox:
         context.outbox.write(
             response_files(order, accepted, now, context.settings.park, context.settings.markets)
         )
+    context.store.write(now, position_with(known, trades), [*trades, *refusals])
     log.info("activation answered", order=order.id, activated=len(accepted), ordered=len(order.activations))
     return accepted
 

@@ -16,6 +16,7 @@ from scheduler.context import JobContext
 from scheduler.jobs.horizon import auctioned, tradable
 from scheduler.jobs.orders import may_order, place_orders
 from scheduler.jobs.planning_inputs import resting_until_managed
+from scheduler.portfolio.mismatches import disputed
 from scheduler.portfolio.open_orders import OpenOrder
 from scheduler.portfolio.positions import position_to_deliver, read_activations, read_capacity
 from scheduler.store.base import StoreView
@@ -45,7 +46,8 @@ def restore_charge(now: datetime, context: JobContext, inputs: PlanningInputs, u
     waiting = [order for order in context.venue.open_orders(known, span) if order.batch.status == "published"]
     trading = tradable(known, inputs, now) & ~np.isin(indices(span), [order.quarter for order in waiting])
     assumed = _as_if_filled(resting_until_managed(known, inputs), waiting)
-    due = inputs.battery_trades and needs_restoring(assumed, trading & (indices(span) < until))
+    # A stale charge is no reason to stop: the reserves are sold, and the estimate follows their activations.
+    due = not disputed(known, span).any() and needs_restoring(assumed, trading & (indices(span) < until))
     if not (due and may_order(now, context, inputs)):
         return inputs
     outcome = place_orders(now, context, inputs, partial(plan_restoring, assumed, trading), restoring=True)

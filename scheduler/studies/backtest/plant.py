@@ -83,14 +83,13 @@ class SimulatedPlant:
             )
         room = StepLimits(*limits[:6])._replace(throughput_mwh=self._throughput_left_mwh)
         # The set-points did not know the last quarter's signal, which has rightly used some of their margins.
-        used_mwh, self._last_signal_mw = (
-            self._last_signal_mw * QUARTER_H / battery.discharge_efficiency,
-            signal_mw,
-        )
-        if used_mwh > 0:
-            room = room._replace(floor_mwh=max(room.floor_mwh - used_mwh, self._rated.floor_mwh))
-        elif used_mwh < 0:
-            room = room._replace(ceiling_mwh=min(room.ceiling_mwh - used_mwh, self._rated.ceiling_mwh))
+        if self._last_signal_mw > 0:
+            drawn_mwh = self._last_signal_mw * QUARTER_H / battery.discharge_efficiency
+            room = room._replace(floor_mwh=max(room.floor_mwh - drawn_mwh, self._rated.floor_mwh))
+        elif self._last_signal_mw < 0:
+            stored_mwh = -self._last_signal_mw * QUARTER_H * battery.charge_efficiency
+            room = room._replace(ceiling_mwh=min(room.ceiling_mwh + stored_mwh, self._rated.ceiling_mwh))
+        self._last_signal_mw = signal_mw
         flow = follow(battery, room, self._soc_mwh, available_mw, target_mw)
         if signal_mw:  # it may use the room that the set-points keep free
             whole = self._rated._replace(throughput_mwh=self._throughput_left_mwh)

@@ -141,3 +141,17 @@ def test_a_day_with_real_trades_is_not_traded_on_paper(tmp_path):
     paper = LiveRig(tmp_path, WIND_ONLY).at("22:00", -1).with_wind(20).at("22:10", -1).run("intraday")
     assert not paper.rows("intraday-*.csv")
     assert not drop(paper, result(40))
+
+
+@pytest.mark.parametrize("switched", ["21:30", "21:50"])
+def test_paper_trades_are_dropped_also_while_a_later_auction_is_still_open(tmp_path, switched):
+    auctions = WIND_ONLY, "markets.intraday.timing=auctions", "schedule.intraday=0 5 * * *"
+    paper = ready(tmp_path, *auctions).cleared().at("14:00", -1).with_wind(20)
+    paper.at("14:40", -1).run("intraday").at("15:20", -1).run("intraday")
+    assert paper.position().intraday_mw.sum() / 4 < -200
+    if switched > "21:40":
+        paper.at("21:00", -1).with_wind(10).at("21:40", -1).run("intraday")
+        assert len(list(paper.folder.glob("intraday-*.csv"))) == 2
+    assert (
+        not LiveRig(tmp_path, CONFIRMED, *auctions).at(switched, -1).run("clear").position().intraday_mw.any()
+    )

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 from models.core.calendar import day_span, start_of, utc_text
+from models.planning.setpoints import Setpoints
 from scheduler.inputs.reported.accept import accept, act_on
 from scheduler.portfolio.positions import BID, read_capacity, standing_bid
 from tests.scheduler.jobs.rig import EVE, LiveRig, daily_prices, hours, quarter, ready
 from tests.scheduler.jobs.test_day_ahead import broken
 from tests.scheduler.jobs.test_reserves import ENERGY, FCR_D_UP, HALF_FULL, WEEK
-from tests.support import DAY
+from tests.support import DAY, cet
 
 CONFIRMED, WHOLE_DAY = "markets.fills=confirmed", day_span(DAY)
 FILLS = "market,time,sell_mw,price_eur_mwh,order_id\n"
@@ -135,3 +136,36 @@ def test_a_missing_price_stops_trading_in_its_own_quarter_only(tmp_path):
     rig.at("16:10", -1).run("intraday").at("07:00").with_wind(5).at("07:10").run("intraday")
     ordered = [row["local_time"][11:16] for row in rig.rows("intraday-*.csv")]
     assert {"09:00", "09:30"} < set(ordered) and "09:15" not in ordered
+
+
+def last_measured(rig, time):
+    """The charge is read once, on the day before delivery."""
+    return rig.learns("soc_mwh", range(quarter(time) - 97, quarter(time) - 96), 10)
+
+
+@pytest.mark.parametrize(("measured", "trades"), [("16:00", True), ("12:00", False)])
+def test_the_battery_trades_intraday_only_on_a_fresh_charge(tmp_path, measured, trades):
+    rig = last_measured(ready(tmp_path, HALF_FULL).cleared().at("16:05", -1), measured)
+    rig.learns("day_ahead_eur_mwh", hours("08:00", "09:00"), 300).at("16:10", -1).run("intraday")
+    assert rig.position().intraday_battery_mw.any() == bool(rig.rows("intraday-*.csv")) == trades
+
+
+def test_the_day_ahead_bid_leaves_the_battery_out_until_its_charge_is_measured_again(tmp_path):
+    rig = last_measured(ready(tmp_path).at("06:00", -1), "06:00").at("11:00", -1).run("day-ahead")
+    assert not standing_bid(rig.known, DAY).curves.battery_mw.any()
+    last_measured(rig.at("11:15", -1), "11:15").at("11:20", -1).run("day-ahead")
+    assert standing_bid(rig.known, DAY).expected.battery_mw.max() == 10
+
+
+@pytest.mark.parametrize(("measured", "offered_mw"), [("17:30", 10), ("14:00", 0)])
+def test_the_batterys_capacity_is_offered_only_on_a_fresh_charge(tmp_path, measured, offered_mw):
+    rig = last_measured(selling_fcr(tmp_path).cleared().at("17:35", -1), measured)
+    assert fcr_mw(rig.at("17:40", -1).run("fcr-2")) == offered_mw
+
+
+def test_a_replay_does_not_see_a_later_plan(tmp_path):
+    """The prices came at 13:00, and the first plan on them at 13:10."""
+    rig = ready(tmp_path).at("10:10", -1).run("intraday").cleared()
+    rig.store.forget_later_than(cet(f"{EVE} 13:09"))
+    rig.at("13:10", -1).run("clear")
+    assert rig.known.last(Setpoints).issued_at == rig.clock.now

@@ -355,3 +355,16 @@ def test_an_activation_that_cannot_be_delivered_is_answered_as_unavailable(tmp_p
     )
     assert answers(rig) == ["A11", "A11"]
     assert not np.any(rig.position().activated_mw)
+
+
+def test_an_activation_whose_answer_cannot_be_written_is_not_delivered(tmp_path):
+    rig, span = with_bids(tmp_path), hours("20:15", "20:30")
+    order, in_the_way = activation(rig, "mfrr_up", "20:15", "20:30", 8), rig.folder / "activations"
+    in_the_way.touch()
+    with client_of(rig) as client:
+        assert client.post("/activations", content=order).status_code == 503
+        in_the_way.unlink()
+        rig.later(seconds=30).run("clear").run("redispatch")
+        assert (rig.targets(span).battery_mw, rig.position(span).activated_mw, answers(rig)) == (0, 0, [])
+        assert client.post("/activations", content=order).status_code == 200
+    assert (rig.targets(span).battery_mw, answers(rig)) == (8, ["A07"])
