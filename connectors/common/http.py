@@ -47,7 +47,7 @@ class Refused(ServiceError):
 
 
 @dataclass(frozen=True)
-class Patience:
+class RetryPolicy:
     attempts: int
     retry_wait_s: float
     jitter_s: float
@@ -124,8 +124,8 @@ def _tls() -> ssl.SSLContext:
 class Fetcher:
     """Makes one request at a time."""
 
-    def __init__(self, name: str, patience: Patience, clock: Clock) -> None:
-        self._name, self._patience, self._clock = name, patience, clock
+    def __init__(self, name: str, retries: RetryPolicy, clock: Clock) -> None:
+        self._name, self._retries, self._clock = name, retries, clock
         try:
             self._client = httpx.Client(
                 verify=_tls(),
@@ -155,14 +155,14 @@ class Fetcher:
         `secrets` are headers that go only to the URL's own origin, and are struck from error messages.
         `take_turn` is called before each attempt, and may wait or raise OutOfTime.
         """
-        patience, failure = self._patience, None
+        retries, failure = self._retries, None
         for attempt in stamina.retry_context(
             on=Transient,
-            attempts=patience.attempts,
+            attempts=retries.attempts,
             timeout=self._left_s(deadline),
-            wait_initial=patience.retry_wait_s,
-            wait_max=8 * patience.retry_wait_s + patience.jitter_s,
-            wait_jitter=patience.jitter_s,
+            wait_initial=retries.retry_wait_s,
+            wait_max=8 * retries.retry_wait_s + retries.jitter_s,
+            wait_jitter=retries.jitter_s,
             name=self._name,
         ):
             with attempt:
@@ -181,7 +181,7 @@ class Fetcher:
 
     def send(self, method: str, url: str, body: bytes, headers: Mapping[str, str]) -> Reply:
         """Once, and to that address alone. After Transient it may or may not have arrived."""
-        return self._exchange(httpx.URL(url), self._patience.timeout_s, headers, {}, method, body)
+        return self._exchange(httpx.URL(url), self._retries.timeout_s, headers, {}, method, body)
 
     def _left_s(self, deadline: datetime) -> float:
         left_s = (deadline - self._clock()).total_seconds()
@@ -198,7 +198,7 @@ class Fetcher:
         method: str = "GET",
         body: bytes | None = None,
     ) -> Reply:
-        limit_s = min(self._patience.timeout_s, left_s)
+        limit_s = min(self._retries.timeout_s, left_s)
         with _Cutoff(limit_s) as cutoff:
             try:
                 extensions = {"trace": cutoff.trace}
@@ -211,7 +211,7 @@ class Fetcher:
             except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
                 if not (cutoff.reached or isinstance(error, httpx.TimeoutException)):
                     raise Transient(f"The request to {url.host} failed: {str(error).rstrip('.')}.") from None
-        kind = Transient if limit_s == self._patience.timeout_s else OutOfTime
+        kind = Transient if limit_s == self._retries.timeout_s else OutOfTime
         raise kind(f"No whole reply came within {limit_s:.3g} s.")
 
     def _follow(

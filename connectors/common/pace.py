@@ -4,7 +4,7 @@ from collections import deque
 from datetime import datetime
 from typing import NamedTuple
 
-from connectors.common.http import OutOfTime, Patience
+from connectors.common.http import OutOfTime, RetryPolicy
 from models.core.calendar import Clock
 
 _CLOCK_TICK_S = 1  # the clock shows whole seconds
@@ -16,8 +16,8 @@ class Rate(NamedTuple):
 
 
 class Pace:
-    def __init__(self, patience: Patience, clock: Clock, *rates: Rate) -> None:
-        self._patience, self._clock, self._rates = patience, clock, rates
+    def __init__(self, retries: RetryPolicy, clock: Clock, *rates: Rate) -> None:
+        self._retries, self._clock, self._rates = retries, clock, rates
         self._asked: deque[datetime] = deque(maxlen=max(rate.requests for rate in rates))
 
     def take_turn(self, deadline: datetime) -> None:
@@ -25,9 +25,9 @@ class Pace:
         now = self._clock()
         wait_s = max(self._wait_s(rate, now) for rate in self._rates)
         if wait_s > 0:
-            if wait_s > min(self._patience.longest_wait_s, (deadline - now).total_seconds()):
+            if wait_s > min(self._retries.longest_wait_s, (deadline - now).total_seconds()):
                 raise OutOfTime(f"The service's rate limit allows no request for {wait_s:.0f} s.")
-            self._patience.sleep(wait_s)
+            self._retries.sleep(wait_s)
         self._asked.append(self._clock())
 
     def _wait_s(self, rate: Rate, now: datetime) -> float:

@@ -12,11 +12,11 @@ from urllib.parse import quote, quote_plus, urlencode
 
 from pydantic import TypeAdapter
 
-from connectors.common.http import Fetcher, Patience, Refused, Reply, ServiceError, Transient, fit_to_show
+from connectors.common.http import Fetcher, Refused, Reply, RetryPolicy, ServiceError, Transient, fit_to_show
 from connectors.common.json_replies import in_shape
 from connectors.common.safe_input import UnsafeInput, parse_json
 from connectors.exchange.nordpool_replies import (
-    Auction,
+    AuctionReply,
     ListedAuction,
     Orders,
     OrderTrades,
@@ -32,7 +32,7 @@ _TOKEN_MARGIN = timedelta(minutes=1)
 _LEAST_PAUSE = timedelta(seconds=5)
 # Trying a wrong password every minute could lock the account.
 _AFTER_A_REFUSED_LOGIN = timedelta(minutes=10)
-_TOKEN, _AUCTIONS, _AUCTION = TypeAdapter(Token), TypeAdapter(list[ListedAuction]), TypeAdapter(Auction)
+_TOKEN, _AUCTIONS, _AUCTION = TypeAdapter(Token), TypeAdapter(list[ListedAuction]), TypeAdapter(AuctionReply)
 _ORDERS, _TRADES, _VERDICT = TypeAdapter(Orders), TypeAdapter(list[OrderTrades]), TypeAdapter(Reasonability)
 _PRICES = TypeAdapter[Prices | list[Prices]](Prices | list[Prices])
 
@@ -61,7 +61,7 @@ class NordPool:
         url: str,
         token_url: str,
         credentials: Callable[[], Credentials],
-        patience: Patience,
+        retries: RetryPolicy,
         clock: Clock,
     ) -> None:
         self._url, self._token_url, self._credentials, self._clock = (
@@ -71,8 +71,8 @@ class NordPool:
             clock,
         )
         self._fetcher, self._limit = (
-            Fetcher("nordpool", patience, clock),
-            timedelta(seconds=patience.timeout_s),
+            Fetcher("nordpool", retries, clock),
+            timedelta(seconds=retries.timeout_s),
         )
         self._token, self._token_ends, self._private = "", clock(), set[str]()
         self._refused: tuple[Credentials, datetime, str] | None = None
@@ -86,7 +86,7 @@ class NordPool:
         )
         return self._get(f"auctions?{query}", _AUCTIONS)
 
-    def auction(self, auction_id: str) -> Auction:
+    def auction(self, auction_id: str) -> AuctionReply:
         return self._get(_path("auctions", auction_id), _AUCTION)
 
     def orders(self, auction_id: str, portfolio: str) -> Orders:

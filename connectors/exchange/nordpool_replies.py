@@ -73,7 +73,7 @@ class Portfolio(_Reply):
     areas: list[PortfolioArea] = []
 
 
-class Auction(ListedAuction):
+class AuctionReply(ListedAuction):
     currencies: list[Currency] = []
     portfolios: list[Portfolio] = []
     contracts: list[_AreaContracts] = []

@@ -9,7 +9,7 @@ from typing import Any
 import httpx
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from connectors.common.http import Fetcher, Patience, ServiceError
+from connectors.common.http import Fetcher, RetryPolicy, ServiceError
 from connectors.common.json_replies import UtcTime
 from connectors.common.pace import Pace, Rate
 from connectors.sources.entsoe.areas import ZONES
@@ -139,13 +139,11 @@ _BODY, _TIME, _NUMBER = (
 class Energinet:
     chunk = 183 * QUARTERS_PER_DAY  # long, since the limits count requests
 
-    def __init__(self, url: str, zone: str, patience: Patience, clock: Clock) -> None:
+    def __init__(self, url: str, zone: str, retries: RetryPolicy, clock: Clock) -> None:
         self._url, self._zone, self._clock = url.rstrip("/"), zone, clock
-        self._fetcher = Fetcher("energinet", patience, clock)
+        self._fetcher = Fetcher("energinet", retries, clock)
         self._paces = {
-            each.name: Pace(patience, clock, each.rate)
-            for datasets in _DATASETS.values()
-            for each in datasets
+            each.name: Pace(retries, clock, each.rate) for datasets in _DATASETS.values() for each in datasets
         }
 
     def close(self) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated
 import httpx
 from pydantic import AfterValidator, BaseModel, Field, TypeAdapter
 
-from connectors.common.http import Fetcher, Patience, Reply
+from connectors.common.http import Fetcher, Reply, RetryPolicy
 from connectors.common.json_replies import UtcTime
 from connectors.common.pace import Pace, Rate
 from connectors.sources.entsoe.areas import ZONES
@@ -57,9 +57,9 @@ def area_code(zone: str) -> str:
 class Esett:
     chunk = 92 * QUARTERS_PER_DAY
 
-    def __init__(self, url: str, zone: str, patience: Patience, clock: Clock) -> None:
+    def __init__(self, url: str, zone: str, retries: RetryPolicy, clock: Clock) -> None:
         self._url, self._zone, self._clock = f"{url.rstrip('/')}/EXP14/Prices", zone, clock
-        self._fetcher, self._pace = Fetcher("esett", patience, clock), Pace(patience, clock, _RATE)
+        self._fetcher, self._pace = Fetcher("esett", retries, clock), Pace(retries, clock, _RATE)
 
     def close(self) -> None:
         self._fetcher.close()

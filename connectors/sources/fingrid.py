@@ -6,7 +6,7 @@ from datetime import datetime, time
 import httpx
 from pydantic import BaseModel, Field, TypeAdapter
 
-from connectors.common.http import Fetcher, Patience, Refused, Reply, ServiceError
+from connectors.common.http import Fetcher, Refused, Reply, RetryPolicy, ServiceError
 from connectors.common.json_replies import UtcTime
 from connectors.common.pace import Pace, Rate
 from connectors.sources.feeds import Feed
@@ -72,9 +72,9 @@ def feeds(zone: str) -> list[Feed]:
 class Fingrid:
     chunk = 183 * QUARTERS_PER_DAY
 
-    def __init__(self, url: str, key: Callable[[], str], patience: Patience, clock: Clock) -> None:
+    def __init__(self, url: str, key: Callable[[], str], retries: RetryPolicy, clock: Clock) -> None:
         self._url, self._key, self._clock = url.rstrip("/"), key, clock
-        self._fetcher, self._pace = Fetcher("fingrid", patience, clock), Pace(patience, clock, *_RATES)
+        self._fetcher, self._pace = Fetcher("fingrid", retries, clock), Pace(retries, clock, *_RATES)
 
     def close(self) -> None:
         self._fetcher.close()

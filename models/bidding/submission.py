@@ -25,7 +25,7 @@ class Submission(ABC):
         """Starts with a date, so that keys sort by time."""
 
     @property
-    def is_out(self) -> bool:
+    def was_published(self) -> bool:
         return self.status in ("published", "cleared")
 
     @property

@@ -36,7 +36,7 @@ class TradingTerms:
 
 
 @dataclass(frozen=True)
-class Auction:
+class CurveTerms:
     """Makes the day-ahead sale one rising curve a quarter, which every scenario clears at its own price.
 
     `step_from_eur_mwh` has a row a step. The trading terms' prices are then relative to the scenario's price.
@@ -79,11 +79,11 @@ class Design:
 
 @dataclass(frozen=True)
 class Problem:
-    """The first `fine` quarters are planned one by one and the rest by the hour."""
+    """The first `quarterly_periods` quarters are planned one by one and the rest by the hour."""
 
     park: Park
     span: range
-    fine: int
+    quarterly_periods: int
     generation_mw: Floats
     price_eur_mwh: Floats
     terms: TradingTerms
@@ -93,7 +93,7 @@ class Problem:
     end_floor_mwh: float = 0.0
     elapsed_h: float = 0.0
     metered_fee_eur_mwh: float = 0.0
-    auction: Auction | None = None
+    auction: CurveTerms | None = None
     offering: Offering | None = None
     design: Design | None = None
     risk_weight: float = 0.0
@@ -143,7 +143,7 @@ class Periods:
 
     @classmethod
     def of(cls, problem: Problem) -> "Periods":
-        size, fine = len(problem.span), problem.fine
+        size, fine = len(problem.span), problem.quarterly_periods
         edges = np.concatenate((np.arange(fine), np.arange(fine, size, 4), [size])).astype(np.int64)
         quarters = edges[1:] - edges[:-1]
         hours = quarters * 0.25

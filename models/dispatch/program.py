@@ -136,7 +136,7 @@ class Program:
             columns, values = matrix.indices[entries], matrix.data[entries]
             values[columns == columns[values > 0] - 1] = 0
 
-    def settles(self, constraint: str, variable: str, where: Bools | bool = True) -> None:
+    def start_in_basis(self, constraint: str, variable: str, where: Bools | bool = True) -> None:
         """Start the simplex method with this variable taking up whatever the constraint leaves."""
         self.matrix.rows[constraint].of(self.row_basic)[...] &= np.logical_not(where)
         self.matrix.columns[variable].of(self.basic)[...] = where

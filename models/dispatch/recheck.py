@@ -47,7 +47,7 @@ def _energy(plan: Plan, problem: Problem, periods: Periods) -> Iterator[tuple[st
     battery, start_mwh, soc = problem.park.battery, problem.battery.soc_mwh, plan.soc_mwh
     low, high = problem.window_mwh
     before = np.concatenate((np.full((*soc.shape[:-1], 1), start_mwh), soc[..., :-1]), axis=-1)
-    kept = before * (1 - battery.self_discharge_per_hour * (0.25 if problem.fine else 1))
+    kept = before * (1 - battery.self_discharge_per_hour * (0.25 if problem.quarterly_periods else 1))
     stored = plan.charge_mw * battery.charge_efficiency - plan.discharge_mw / battery.discharge_efficiency
     yield "loses track of the stored energy", np.abs(kept + stored * plan.hours - soc)
     yield "overfills the battery", soc - max(high, start_mwh)

@@ -29,7 +29,7 @@ class Shape:
     @classmethod
     def of(cls, problem: Problem, periods: Periods) -> "Shape":
         battery, terms, offering = problem.park.battery, problem.terms, problem.offering
-        step_h = 0.25 if problem.fine else 1.0
+        step_h = 0.25 if problem.quarterly_periods else 1.0
         low, high = problem.window_mwh
         narrowed = np.any(problem.limits.soc_low_mwh > low) or np.any(problem.limits.soc_high_mwh < high)
         outside = not low - 1e-9 <= problem.battery.soc_mwh <= high + 1e-9

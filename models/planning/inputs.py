@@ -58,7 +58,7 @@ class PlanningInputs:
     committed_mw: Floats
     headroom: ReserveHeadroom | None = None
     delivered: Delivered = _NOTHING_YET
-    covers_errors: bool = True
+    battery_offsets_forecast_error: bool = True
     battery_trades: bool = True
     # Without a recent measurement the battery takes on nothing new, in any market.
     charge_is_stale: bool = False
@@ -154,7 +154,7 @@ class PlanningInputs:
         return Problem(
             park=self.park,
             span=self.forecasts.span,
-            fine=len(self.decided),
+            quarterly_periods=len(self.decided),
             generation_mw=self.generation_mw,
             price_eur_mwh=self.forecasts.prices.day_ahead_eur_mwh,
             terms=self._day_ahead_terms() if intraday is None else self._intraday_terms(intraday),
@@ -202,7 +202,9 @@ class PlanningInputs:
         signalled = self.committed_mw[BACKING_ROWS[SIGNALLED]].any(axis=0)
         short_mw = position_mw - traded_mw - self.generation_mw
         leeway_mw = limit_mw if self.battery_trades else np.where(cleared, 0.0, np.inf)
-        offset_mw = short_mw * (~activated & ~self._before_rolling_reserves & self.covers_errors)
+        offset_mw = short_mw * (
+            ~activated & ~self._before_rolling_reserves & self.battery_offsets_forecast_error
+        )
         return TradingTerms(
             market - cost,
             market + cost,

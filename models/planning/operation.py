@@ -21,7 +21,7 @@ def plan_targets(inputs: PlanningInputs, trading_later: Bools, solver: Solver) -
     """The best way to run the plant, with the position fixed wherever no later run can trade."""
     problem = inputs.problem(trading_later)
     plan = make_plan(problem, solver)
-    decided, park = slice(problem.fine), inputs.park
+    decided, park = slice(problem.quarterly_periods), inputs.park
     on_export, _ = tariff_rates_eur_mwh(park.grid, problem.price_eur_mwh[decided])
     surplus = np.asarray(problem.terms.surplus_eur_mwh)[decided]
     unwanted = surplus - on_export - problem.metered_fee_eur_mwh + park.bonus_eur_mwh < 0

@@ -25,8 +25,8 @@ from scheduler.execution.publishing import KINDS
 from scheduler.inputs.backfill.weather import MissingRun
 from scheduler.inputs.fetched.status import SourceStatus
 from scheduler.inputs.validation import ORIGIN, SetAside
-from scheduler.jobs.circumstances import Planned
-from scheduler.portfolio.handovers import Approval, Handover
+from scheduler.jobs.circumstances import LastReplan
+from scheduler.portfolio.handovers import Approval, ExchangeBidState
 from scheduler.portfolio.mismatches import Reconciliation
 from scheduler.portfolio.readings import Reading
 from scheduler.portfolio.trades import Trade
@@ -64,7 +64,7 @@ def apply_retention(store: SqliteStore, now: datetime, context: JobContext) -> N
     store.forget_facts([*SERIES, *ORIGIN.values()], day_span(history).start)
     _forget(store, SettledDay, history)
     _forget(store, MissingRun, history)
-    for kind in (*KINDS, Clearing, Trade, Incident, Reconciliation, PaperFills, Handover, Approval):
+    for kind in (*KINDS, Clearing, Trade, Incident, Reconciliation, PaperFills, ExchangeBidState, Approval):
         _forget(store, kind, bids)
     for kind in (Setpoints, Reading):
         _forget(store, kind, detail)
@@ -74,7 +74,7 @@ def apply_retention(store: SqliteStore, now: datetime, context: JobContext) -> N
             store.forget_records(StoredOverride, stored.key, stored.key)
     for job in everything.all(JobState):
         store.forget_records(JobRun, f"{job.key}/", f"{job.key}/{detail}")
-    for kind in (SourceStatus, SetAside, SettledDay, Planned):
+    for kind in (SourceStatus, SetAside, SettledDay, LastReplan):
         store.forget_superseded(kind, start_of(day_span(detail).start))
     _thin_weather(store, context, day_span(detail).start)
     swept = everything.last(Swept)

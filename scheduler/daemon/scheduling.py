@@ -119,7 +119,7 @@ class Scheduling:
         for lane, entries in self._lanes.items():
             trigger = _OnClock(entries, self._runner.context.clock)
             self._scheduler.add_job(self._run_lane, trigger, [lane], name=lane, executor=lane)
-            self._scheduler.add_job(self._catch_up, args=[lane, arrivals], executor=lane)
+            self._scheduler.add_job(self._run_owed, args=[lane, arrivals], executor=lane)
 
     def _lead_s(self) -> float:
         return self._runner.context.clock().timestamp() - time.monotonic()
@@ -132,7 +132,7 @@ class Scheduling:
             if not self._stopping.is_set():
                 self._runner.run_if_due(entry)
 
-    def _catch_up(self, lane: str, arrivals: dict[str, threading.Event]) -> None:
+    def _run_owed(self, lane: str, arrivals: dict[str, threading.Event]) -> None:
         if lane == DECISIONS:
             self._wait_for(list(arrivals.values()))
         self._run_lane(lane)

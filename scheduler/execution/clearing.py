@@ -14,7 +14,7 @@ from scheduler.context import JobContext
 from scheduler.execution.publishing import finish_interrupted
 from scheduler.execution.reconciling import reconcile
 from scheduler.portfolio.gaps import bridged
-from scheduler.portfolio.positions import is_managed, standing_bid
+from scheduler.portfolio.positions import has_known_position, standing_bid
 from scheduler.store.base import StoreView
 
 log = structlog.get_logger()
@@ -25,7 +25,7 @@ REVISIT_DAYS = 14
 PRICES_OVERDUE = timedelta(hours=3)
 
 
-def catch_up(now: datetime, context: JobContext, days_back: int = 0) -> None:
+def update_positions(now: datetime, context: JobContext, days_back: int = 0) -> None:
     """Bring the positions up to date."""
     finish_interrupted(now, context)
     context.venue.collect_fills(context.store, now)
@@ -41,7 +41,7 @@ def _clear_day(now: datetime, context: JobContext, day: date, *, repriced: bool)
     if (
         now < gate
         or (before and not before.provisional and not awaited and not repriced)
-        or not is_managed(known, day)
+        or not has_known_position(known, day)
     ):
         return
     facts, clearing = day_ahead_position(known, context, day, reported_mw)

@@ -150,7 +150,7 @@ def _past_the_days_volume(known: StoreView, context: JobContext, span: range, si
     settings, past = context.settings, np.zeros(len(span), dtype=bool)
     most_mwh = settings.markets.limits.intraday_day_mwh or _HOURS_A_DAY * largest_order_mw(settings)
     for whole in map(day_span, days_in(span)):
-        used_mw = known.amounts(("intraday_sold_mw", "intraday_bought_mw"), whole).sum()
+        used_mw = known.series_or_zero(("intraday_sold_mw", "intraday_bought_mw"), whole).sum()
         if context.venue.AWAITS_REPORTS:
             used_mw += sum(abs(order.sell_mw) for order in context.venue.open_orders(known, whole))
         part = slice(max(whole.start - span.start, 0), whole.stop - span.start)
@@ -200,9 +200,11 @@ def _allowed_energy_bids(
     bid_mw = no_reserves(len(bids.span))
     bid_mw[BACKING_ROWS] = bids.offered_mw
     all_mw = bid_mw.copy()
-    all_mw[BACKING_ROWS] += known.amounts(BID, bids.span) * ~energy_rows_of(market=bids.market)[:, None]
+    all_mw[BACKING_ROWS] += (
+        known.series_or_zero(BID, bids.span) * ~energy_rows_of(market=bids.market)[:, None]
+    )
     broken = _reserve_faults(known, settings, bids.span, bid_mw, all_mw)
     held = np.any(list(broken.values()), axis=0)[BACKING_ROWS]
-    changed = np.where(held, known.amounts(BID, bids.span) > 0, bids.changed)
+    changed = np.where(held, known.series_or_zero(BID, bids.span) > 0, bids.changed)
     allowed = replace(bids, offered_mw=bids.offered_mw * ~held, changed=changed)
     return allowed, _breaches(f"An {bids.market} bid was held back", bids.span, broken)

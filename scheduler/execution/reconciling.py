@@ -175,7 +175,7 @@ def _against_offers(known: StoreView, markets: Markets, day: date, row: int) -> 
 
 def _against_bids(known: StoreView, settings: Settings, day: date) -> Check:
     span, grid = day_span(day), settings.park.grid
-    bids_mw = known.amounts(BID, range(span.start - 1, span.stop))
+    bids_mw = known.series_or_zero(BID, range(span.start - 1, span.stop))
     position_mw = read_position(known, span).total_mw
     export_mw = np.zeros(len(span)) + ordered(
         read_overrides(known, settings), "export_mw", span, grid.export_mw

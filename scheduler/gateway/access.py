@@ -1,15 +1,14 @@
 """The way in to Nord Pool, and a trial of it that sends no order."""
 
 from contextlib import closing
-from dataclasses import replace
 
+from connectors.common.http import RetryPolicy
 from connectors.exchange.nordpool import Credentials, NordPool
 from models.core.calendar import ONE_DAY, Clock, day_of, day_span, local_text
 from models.core.errors import InputError
 from scheduler.config.secrets import read_secret
 from scheduler.config.settings import Settings
 from scheduler.gateway.lookup import find_auction, terms_of
-from scheduler.inputs.fetched.run import patience_of
 
 _VARIABLES = ("NORDPOOL_USERNAME", "NORDPOOL_PASSWORD", "NORDPOOL_CLIENT_ID", "NORDPOOL_CLIENT_SECRET")
 # Short, so that a request that hangs leaves time for others before the gate.
@@ -26,9 +25,10 @@ def require_credentials() -> Credentials:
 
 
 def connect(settings: Settings, clock: Clock) -> NordPool:
-    patience, exchange = patience_of(settings), settings.exchange
-    patience = replace(patience, timeout_s=min(patience.timeout_s, _LONGEST_REPLY_S))
-    return NordPool(exchange.url, exchange.token_url, require_credentials, patience, clock)
+    sources = settings.sources
+    timeout_s = min(sources.timeout_s, _LONGEST_REPLY_S)
+    retries = RetryPolicy(sources.attempts, sources.retry_wait_s, sources.jitter_s, timeout_s)
+    return NordPool(settings.exchange.url, settings.exchange.token_url, require_credentials, retries, clock)
 
 
 def try_exchange(settings: Settings, clock: Clock) -> list[str]:

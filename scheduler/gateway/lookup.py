@@ -5,7 +5,7 @@ from datetime import date, datetime
 
 from connectors.common.http import ServiceError
 from connectors.exchange.nordpool import NordPool
-from connectors.exchange.nordpool_replies import CANCELLED, Auction, ListedAuction, PortfolioArea
+from connectors.exchange.nordpool_replies import CANCELLED, AuctionReply, ListedAuction, PortfolioArea
 from models.core.calendar import ONE_DAY, at_local, local_text, start_of
 from scheduler.config.settings import Settings
 
@@ -27,7 +27,7 @@ def _gates_and_prefixes(settings: Settings, day: date) -> dict[str, tuple[dateti
     }
 
 
-def find_auction(client: NordPool, settings: Settings, market: str, day: date, span: range) -> Auction:
+def find_auction(client: NordPool, settings: Settings, market: str, day: date, span: range) -> AuctionReply:
     """Three auctions deliver the same day. A known product tells them apart, or else their gates do."""
     markets, zone = _gates_and_prefixes(settings, day), settings.park.zone
 
@@ -52,7 +52,7 @@ def find_auction(client: NordPool, settings: Settings, market: str, day: date, s
     raise ServiceError(f"Nord Pool lists no auctions {what}.")
 
 
-def terms_of(auction: Auction, settings: Settings) -> Terms:
+def terms_of(auction: AuctionReply, settings: Settings) -> Terms:
     zone, name = settings.park.zone, settings.markets.portfolio
     portfolio = next((each for each in auction.portfolios if each.name == name), None)
     if not portfolio:

@@ -7,7 +7,7 @@ import numpy as np
 
 from connectors.exchange.intraday import listed_orders
 from connectors.exchange.nordpool import NordPool
-from connectors.exchange.nordpool_replies import FINAL, Auction, Trade
+from connectors.exchange.nordpool_replies import FINAL, AuctionReply, Trade
 from connectors.files.trades import WHOLE_RESULT, TradeRow
 from models.bidding.energy.records import OrderBatch
 from models.data.series import Facts
@@ -35,7 +35,7 @@ class Result(NamedTuple):
 NO_RESULT = Result([], {}, is_certain=True)
 
 
-def fetch_result(client: NordPool, settings: Settings, auction: Auction) -> Result | None:
+def fetch_result(client: NordPool, settings: Settings, auction: AuctionReply) -> Result | None:
     """None until it is final. No trades at all are believed only once the prices are there."""
     portfolio, zone = settings.markets.portfolio, settings.park.zone
     by_contract = {

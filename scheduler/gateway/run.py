@@ -11,7 +11,7 @@ import structlog
 
 from connectors.common.http import Refused, ServiceError, Transient
 from connectors.exchange.nordpool import NordPool
-from connectors.exchange.nordpool_replies import CANCELLED, Auction
+from connectors.exchange.nordpool_replies import CANCELLED, AuctionReply
 from models.core.calendar import Clock, local_text, start_of
 from models.core.errors import InputError, MedvindError
 from scheduler.config.secrets import redact
@@ -22,7 +22,7 @@ from scheduler.gateway.book import Book, Held, content_of
 from scheduler.gateway.lookup import find_auction, terms_of
 from scheduler.gateway.results import NO_RESULT, Result, book_result, fetch_result
 from scheduler.inputs.reported.accept import act_on
-from scheduler.portfolio.handovers import AuctionBid, Handover, handover_of, may_send
+from scheduler.portfolio.handovers import AuctionBid, ExchangeBidState, handover_of, may_send
 from scheduler.store.incidents import Incident, ProblemKind
 from scheduler.store.state_dir import StateDir
 
@@ -84,7 +84,7 @@ def _pause(state: GatewayState, now: datetime) -> MedvindError | None:
     return None
 
 
-def _is_due(now: datetime, bid: AuctionBid, handover: Handover) -> bool:
+def _is_due(now: datetime, bid: AuctionBid, handover: ExchangeBidState) -> bool:
     delivering = now >= start_of(bid.span.start)
     if not handover.result:
         # A bid from before the gateway was switched on has had its result by other ways.
@@ -102,7 +102,7 @@ class _Look:
     context: JobContext
     mark: str
     bid: AuctionBid
-    handover: Handover
+    handover: ExchangeBidState
 
     def attempt(self) -> MedvindError | None:
         try:
@@ -118,7 +118,7 @@ class _Look:
             return error
         return None
 
-    def _auction(self) -> Auction:
+    def _auction(self) -> AuctionReply:
         """Another may take the place of one that is cancelled."""
         held, bid = self.handover, self.bid
         if held.auction_id and held.auction_state != CANCELLED:
@@ -126,7 +126,7 @@ class _Look:
         else:
             auction = find_auction(self.client, self.context.settings, bid.market, bid.day, bid.span)
         if auction.id != held.auction_id:
-            held = Handover(held.day, held.market, held.account)
+            held = ExchangeBidState(held.day, held.market, held.account)
         self.handover = replace(
             held,
             auction_id=auction.id,
@@ -136,7 +136,7 @@ class _Look:
         )
         return auction
 
-    def _bid(self, auction: Auction, book: Book) -> None:
+    def _bid(self, auction: AuctionReply, book: Book) -> None:
         settings, now, revision = self.context.settings, self.context.clock(), self.bid.revision
         is_open = auction.state == "Open" and now < auction.close_for_bidding
         sending = is_open and may_send(self.context.store.as_of(now), settings, self.bid)
@@ -178,7 +178,7 @@ class _Look:
                 verdict = self.client.reasonability(book.auction_id, curves[0].order_id)
                 self.handover = replace(self.handover, reasonability=verdict)
 
-    def _published(self, auction: Auction, book: Book) -> None:
+    def _published(self, auction: AuctionReply, book: Book) -> None:
         result = fetch_result(self.client, self.context.settings, auction)
         if result and result.digest != self.handover.result:
             self._book(result._replace(is_certain=not result.trades and not book.read().standing))

@@ -92,7 +92,7 @@ def _origins(now: datetime, store: Store, facts: Facts, origin: int) -> list[Fac
     if facts.name not in ORIGIN or not len(facts):
         return []
     name, span = ORIGIN[facts.name], facts.span
-    held = store.as_of(now).amounts([name], span)[0, facts.quarters - span.start]
+    held = store.as_of(now).series_or_zero([name], span)[0, facts.quarters - span.start]
     return [
         Facts.known_at(now, name, facts.quarters, np.full(len(facts), float(origin))).where(held != origin)
     ]

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from models.core.calendar import day_span, days_in, start_of
 from scheduler.config.settings import Settings
-from scheduler.jobs.horizon import auctioned
+from scheduler.jobs.horizon import replan_span
 from scheduler.portfolio.mismatches import mismatches_of
 from scheduler.portfolio.positions import read_capacity, read_overrides
 from scheduler.store.base import StoreView
@@ -15,7 +15,7 @@ from scheduler.support.digests import digest_of
 
 
 @dataclass(frozen=True)
-class Planned:
+class LastReplan:
     """A digest for each day of the last re-plan, and the order batches that kept it from trading freely."""
 
     KIND: ClassVar[str] = "planned"
@@ -43,7 +43,7 @@ def plan_digests(known: StoreView, settings: Settings) -> dict[str, str]:
             repr(mismatches_of(known, day)),
             *(known.series(name, day_span(day)).tobytes() for name in ("day_ahead_mw", "day_ahead_eur_mwh")),
         )
-        for day in days_in(auctioned(known))
+        for day in days_in(replan_span(known))
     }
 
 

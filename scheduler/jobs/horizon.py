@@ -15,7 +15,7 @@ from scheduler.execution.clearing import PRICES_OVERDUE
 from scheduler.store.base import StoreView
 
 
-def auctioned(known: StoreView) -> range:
+def replan_span(known: StoreView) -> range:
     """From the next quarter to the end of the last day that has cleared, or of that quarter's own day."""
     start, tomorrow = first_quarter_from(known.now), day_of(known.now) + ONE_DAY
     last = tomorrow if known.get(Clearing, str(tomorrow)) else day_of(start_of(start))

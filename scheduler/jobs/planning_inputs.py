@@ -78,10 +78,10 @@ def gather_inputs(
         headroom=headroom,
         least_headroom=least,
         delivered=delivered_so_far(known, settings, overrides, span.start),
-        covers_errors=not doubted.any(),
+        battery_offsets_forecast_error=not doubted.any(),
         battery_trades=not doubted.any(),
     )
-    return _wary_if_stale(known.now, settings, inputs)
+    return _restrict_if_charge_stale(known.now, settings, inputs)
 
 
 def _headroom(
@@ -111,7 +111,7 @@ def _headroom(
     return full[before:], least[before:]
 
 
-def _wary_if_stale(now: datetime, settings: Settings, inputs: PlanningInputs) -> PlanningInputs:
+def _restrict_if_charge_stale(now: datetime, settings: Settings, inputs: PlanningInputs) -> PlanningInputs:
     forecasts, rules = inputs.forecasts, settings.plant
     measured_at = forecasts.fallback.inputs.get("state_of_charge")
     if not measured_at or now - measured_at <= timedelta(minutes=rules.stale_after_minutes):
@@ -124,7 +124,7 @@ def _wary_if_stale(now: datetime, settings: Settings, inputs: PlanningInputs) ->
             forecasts, fallback=forecasts.fallback & FallbackStatus(FallbackLevel.OLDER_DATA, reason)
         ),
         plant=inputs.plant.resting(np.full(inputs.size, rules.when_stale == "rest")),
-        covers_errors=False,
+        battery_offsets_forecast_error=False,
         battery_trades=False,
         charge_is_stale=True,
     )

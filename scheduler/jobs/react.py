@@ -5,10 +5,10 @@ from datetime import datetime
 import structlog
 
 from scheduler.context import JobContext
-from scheduler.execution.clearing import catch_up
-from scheduler.jobs.circumstances import Planned, plan_digests
+from scheduler.execution.clearing import update_positions
+from scheduler.jobs.circumstances import LastReplan, plan_digests
 from scheduler.jobs.day_ahead import revise_bid
-from scheduler.jobs.horizon import auctioned
+from scheduler.jobs.horizon import replan_span
 from scheduler.jobs.intraday import trade_intraday
 from scheduler.jobs.redispatch import redispatch
 from scheduler.jobs.reserves.capacity import revise_offers
@@ -20,7 +20,7 @@ log = structlog.get_logger()
 
 def react(now: datetime, context: JobContext, *, traded: bool = False) -> None:
     """Cheap while nothing has changed. `traded` says that a trade or an activation has just been reported."""
-    catch_up(now, context)
+    update_positions(now, context)
     revise_offers(now, context)
     revise_bid(now, context)
     changed = _has_changed(context.store.as_of(now), context)
@@ -35,12 +35,12 @@ def react(now: datetime, context: JobContext, *, traded: bool = False) -> None:
 
 
 def _has_changed(known: StoreView, context: JobContext) -> bool:
-    planned = known.last(Planned)
+    planned = known.last(LastReplan)
     if not planned or not plan_digests(known, context.settings).items() <= planned.digests.items():
         return True
     if not planned.held_up_by:
         return False
     return all(
         order.batch.key not in planned.held_up_by
-        for order in context.venue.open_orders(known, auctioned(known))
+        for order in context.venue.open_orders(known, replan_span(known))
     )

@@ -13,7 +13,7 @@ from models.planning.setpoints import Setpoints, Targets
 from scheduler.config.cron import trigger_for
 from scheduler.config.settings import Settings
 from scheduler.context import JobContext
-from scheduler.jobs.horizon import auctioned, tradable_next
+from scheduler.jobs.horizon import replan_span, tradable_next
 from scheduler.jobs.planning_inputs import gather_inputs, resting_until_managed
 from scheduler.portfolio.battery_state import battery_at
 from scheduler.portfolio.positions import targets_in_force
@@ -29,7 +29,7 @@ _LAST_MOMENTS = timedelta(seconds=45)
 def redispatch(now: datetime, context: JobContext) -> None:
     """Re-solve from the measured state, the running quarter included, with the position fixed."""
     known = context.store.as_of(now)
-    decided = range(quarter_of(now + _LAST_MOMENTS), auctioned(known).stop)
+    decided = range(quarter_of(now + _LAST_MOMENTS), replan_span(known).stop)
     refresh_setpoints(now, context, gather_inputs(known, context, decided))
 
 
@@ -49,7 +49,7 @@ def refresh_setpoints(now: datetime, context: JobContext, inputs: PlanningInputs
         capacity_mwh=inputs.battery.capacity_mwh,
         measured_at=fallback.inputs.get("state_of_charge"),
         fallback=fallback,
-        tracks_export=settings.strategy.name == "firming" and inputs.covers_errors,
+        tracks_export=settings.strategy.name == "firming" and inputs.battery_offsets_forecast_error,
     )
     before = known.last(Setpoints)
     context.store.write(now, records=[setpoints])
@@ -64,7 +64,7 @@ def _decide(known: StoreView, context: JobContext, inputs: PlanningInputs) -> tu
     if settings.strategy.name == "firming":
         return firming_targets(inputs), fallback
     trading_later = (
-        tradable_next(known, settings, inputs) & fallback.battery_runs & context.venue.trades_freely
+        tradable_next(known, settings, inputs) & fallback.battery_runs & context.venue.can_fill_any_order
     )
     try:
         return plan_targets(inputs, trading_later, context.solver()), fallback

@@ -23,13 +23,13 @@ from models.plant.limits import Limits
 from models.plant.park import Park
 from scheduler.config.settings import Settings
 from scheduler.context import JobContext
-from scheduler.execution.clearing import REVISIT_DAYS, catch_up, clearing_price
+from scheduler.execution.clearing import REVISIT_DAYS, clearing_price, update_positions
 from scheduler.forecasting.prices.capacity import real_capacity
 from scheduler.portfolio.gaps import bridged
 from scheduler.portfolio.positions import (
     AWARDED,
     BID,
-    is_managed,
+    has_known_position,
     plant_limits,
     read_overrides,
     read_position,
@@ -51,7 +51,7 @@ def settle_days(now: datetime, context: JobContext) -> None:
     # No further back than the set-points are kept, since they stand in for missing meters.
     revisit_days = min(REVISIT_DAYS, context.settings.retention.detail_days - 1)
     first = min(yesterday - (revisit_days - 1) * ONE_DAY, last.day + ONE_DAY if last else yesterday)
-    catch_up(now, context, (yesterday - first).days + 1)
+    update_positions(now, context, (yesterday - first).days + 1)
     # With the next quarter, which closes a gap at the day's end.
     span = range(day_span(first).start, days_span(first, yesterday).stop + 1)
     inputs = np.column_stack([known.series(name, span) for name in _INPUTS])
@@ -61,7 +61,7 @@ def settle_days(now: datetime, context: JobContext) -> None:
             digest_of(rows.tobytes(), repr(_ageing_before(known, day))),
             known.get(SettledDay, str(day)),
         )
-        if (before.digest != digest) if before else is_managed(known, day):
+        if (before.digest != digest) if before else has_known_position(known, day):
             settled = settle_day(known, context.settings, day, digest)
             context.store.write(now, records=[settled])
             profit_eur = round(float(settled.ledger["profit_eur"].sum()))
@@ -72,13 +72,13 @@ def settle_day(known: StoreView, settings: Settings, day: date, digest: str = ""
     span, ageing = day_span(day), _ageing_before(known, day)
     park, capacity_mwh = settings.park, condition(settings.park.battery, ageing)[0]
     delivery, estimated = _delivery(known, park, span, capacity_mwh)
-    awarded_mw = known.amounts(AWARDED, span)
+    awarded_mw = known.series_or_zero(AWARDED, span)
     period = Period(
         park=park,
         markets=settings.markets,
         position=read_position(known, span),
         awarded_mw=awarded_mw,
-        unbid_mw=np.maximum(awarded_mw[BACKING_ROWS] - known.amounts(BID, span), 0)
+        unbid_mw=np.maximum(awarded_mw[BACKING_ROWS] - known.series_or_zero(BID, span), 0)
         * needs_bids(park.zone)[:, None],
         delivery=delivery,
         prices=_prices(known, day, awarded_mw),

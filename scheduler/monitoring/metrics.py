@@ -222,7 +222,7 @@ def _ageing(known: StoreView, settings: Settings) -> Iterator[Metric]:
 def _reserves(known: StoreView) -> Iterator[Metric]:
     now, setpoints = quarter_of(known.now), known.last(Setpoints)
     committed_mw = dict.fromkeys(CAPACITY_PRODUCTS, 0.0)
-    for product, mw in zip(PRODUCTS, known.amounts(AWARDED, range(now, now + 1))[:, 0], strict=True):
+    for product, mw in zip(PRODUCTS, known.series_or_zero(AWARDED, range(now, now + 1))[:, 0], strict=True):
         committed_mw[product.priced_as] += mw
     yield by("product", "reserve_mw", "Capacity sold for the running quarter", committed_mw)
     shortfall = setpoints.reserve_shortfall() if setpoints else None

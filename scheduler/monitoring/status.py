@@ -27,11 +27,11 @@ from scheduler.inputs.fetched.ingest import sources_in_use
 from scheduler.inputs.fetched.status import SourceStatus
 from scheduler.monitoring.problems import StatusProblem, live_problems, past_incidents
 from scheduler.monitoring.submissions import ListedBid, listed_bids, submission_notes, submission_problems
-from scheduler.portfolio.auctions import Auction, capacity_auctions
+from scheduler.portfolio.auctions import CapacityAuction, capacity_auctions
 from scheduler.portfolio.battery_state import measured_soc
 from scheduler.portfolio.open_orders import OpenOrder
 from scheduler.portfolio.positions import (
-    is_managed,
+    has_known_position,
     read_overrides,
     read_position,
     standing_bid,
@@ -205,7 +205,7 @@ def _day_ahead_gate(known: StoreView, settings: Settings) -> Gate:
     return Gate("day-ahead", day, rules.gate_for(day), due_at, bid.fallback.rung if bid else None, at_risk)
 
 
-def _capacity_gate(known: StoreView, auction: Auction) -> Gate:
+def _capacity_gate(known: StoreView, auction: CapacityAuction) -> Gate:
     eve = day_of(known.now) + ONE_DAY * (known.now >= at_local(day_of(known.now), auction.gate))
     made = standing_offer(known, eve + ONE_DAY, auction.market, auction.number)
     due_at, rung = at_local(eve, auction.due), made.fallback.rung if made else None
@@ -216,7 +216,7 @@ def _capacity_gate(known: StoreView, auction: Auction) -> Gate:
 def _missed_gates(known: StoreView, settings: Settings) -> Iterator[date]:
     for day in (day_of(known.now), day_of(known.now) + ONE_DAY):
         closed = known.now >= settings.markets.day_ahead.gate_for(day)
-        if closed and is_managed(known, day) and not standing_bid(known, day):
+        if closed and has_known_position(known, day) and not standing_bid(known, day):
             yield day
 
 
@@ -309,7 +309,7 @@ def _notes(known: StoreView, settings: Settings, charge: Charge) -> Iterator[str
     if settings.park.battery.power_mw and (charge.stale or not charge.measured_at):
         yield "The state of charge is Medvind's own estimate, since there is no recent measurement."
     today = day_of(known.now)
-    if not is_managed(known, today):
+    if not has_known_position(known, today):
         yield "Medvind did not bid for today, so the battery rests and nothing is traded."
     for clearing in known.all(Clearing, str(today)):
         if clearing.provisional:

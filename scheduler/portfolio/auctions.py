@@ -9,7 +9,7 @@ from models.markets.reserve_rules import AfrrCapacity, CapacityMarket, MfrrCapac
 from scheduler.config.settings import Settings
 
 
-class Auction(NamedTuple):
+class CapacityAuction(NamedTuple):
     """It closes at `gate` on the day before delivery, and its offer is written at `due`."""
 
     name: str
@@ -19,12 +19,12 @@ class Auction(NamedTuple):
     due: time
 
 
-def capacity_auctions(settings: Settings) -> list[Auction]:
+def capacity_auctions(settings: Settings) -> list[CapacityAuction]:
     markets, lead = settings.markets, timedelta(minutes=settings.schedule.capacity_lead_minutes)
 
-    def auction(name: str, market: CapacityMarket, number: int, gate: time) -> Auction:
+    def auction(name: str, market: CapacityMarket, number: int, gate: time) -> CapacityAuction:
         midnight = datetime.combine(date(2000, 1, 1), time())
-        return Auction(
+        return CapacityAuction(
             name, market, number, gate, max(datetime.combine(midnight, gate) - lead, midnight).time()
         )
 

@@ -25,7 +25,7 @@ class AuctionBid:
 
 
 @dataclass(frozen=True)
-class Handover:
+class ExchangeBidState:
     """What the exchange showed at the last look. `account` tells a test system's from the real one's.
 
     `in_book` is the revision that it holds, as read back and compared. `result` stands for the trades that are booked.
@@ -67,9 +67,9 @@ def account_of(settings: Settings) -> str:
     return f"{settings.exchange.url} {settings.markets.portfolio} {settings.park.zone}"
 
 
-def handover_of(known: StoreView, settings: Settings, bid: AuctionBid) -> Handover:
-    fresh = Handover(bid.day, bid.market, account_of(settings))
-    held = known.get(Handover, fresh.key)
+def handover_of(known: StoreView, settings: Settings, bid: AuctionBid) -> ExchangeBidState:
+    fresh = ExchangeBidState(bid.day, bid.market, account_of(settings))
+    held = known.get(ExchangeBidState, fresh.key)
     return held if held and held.account == fresh.account else fresh
 
 
@@ -82,6 +82,6 @@ def may_send(known: StoreView, settings: Settings, bid: AuctionBid) -> bool:
     return settings.exchange.submit == "automatic" or known.get(Approval, needed.key) == needed
 
 
-def closing_time(bid: AuctionBid, handover: Handover) -> datetime:
+def closing_time(bid: AuctionBid, handover: ExchangeBidState) -> datetime:
     """The exchange's own, once that is known, since it may move its gate."""
     return handover.closes_at or bid.submission.gate

@@ -25,7 +25,7 @@ class OpenOrder(NamedTuple):
 def orders_since(known: StoreView, since: datetime, span: range, markets: Markets) -> Iterator[OpenOrder]:
     for batch in known.all(OrderBatch, utc_text(since)):
         orders = batch.orders
-        for at in orders.placed.tolist() if batch.is_out else ():
+        for at in orders.placed.tolist() if batch.was_published else ():
             if orders.start + at in span:
                 uses_battery = bool(abs(orders.battery_mw[at]) >= markets.volume_tick_mw)
                 yield OpenOrder(batch, orders.start + at, float(orders.sell_mw[at]), uses_battery)

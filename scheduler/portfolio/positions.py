@@ -40,24 +40,26 @@ _HOLD_EUR = 30_000.0
 
 def standing_bid(known: StoreView, day: date) -> DayAheadBid | None:
     """The last revision that reached the outbox."""
-    return next((bid for bid in reversed(known.under(DayAheadBid, f"{day}/")) if bid.is_out), None)
+    return next((bid for bid in reversed(known.under(DayAheadBid, f"{day}/")) if bid.was_published), None)
 
 
-def is_managed(known: StoreView, day: date) -> bool:
+def has_known_position(known: StoreView, day: date) -> bool:
     """Before its first bid Medvind does not know the park's position, so it neither trades nor settles."""
     bid = known.last(DayAheadBid, last=f"{day}/{LAST_KEY}")
-    return bid is not None and (bid.is_out or any(b.is_out for b in known.all(DayAheadBid, last=bid.key)))
+    return bid is not None and (
+        bid.was_published or any(b.was_published for b in known.all(DayAheadBid, last=bid.key))
+    )
 
 
 def read_position(known: StoreView, span: range) -> Position:
-    table = known.amounts(TRADED, span)
+    table = known.series_or_zero(TRADED, span)
     return Position(table[0], table[1], table[2], table[3], table[4], read_activations(known, span))
 
 
 def read_activations(known: StoreView, span: range) -> Floats:
     """As the TSO has ordered or reported them. Until then, a signal's energy is as the plant has measured it."""
-    activated_mw = known.amounts(ACTIVATED, span)
-    if start_of(span.start) < known.now and (measured_mw := known.amounts(DELIVERED, span)).any():
+    activated_mw = known.series_or_zero(ACTIVATED, span)
+    if start_of(span.start) < known.now and (measured_mw := known.series_or_zero(DELIVERED, span)).any():
         reported_mw = np.array([known.series(ACTIVATED[row], span) for row in np.flatnonzero(SIGNALLED)])
         over = (indices(span) + 1) * QUARTER_S <= known.now_s
         activated_mw[SIGNALLED] = fill(
@@ -68,7 +70,7 @@ def read_activations(known: StoreView, span: range) -> Floats:
 
 def held_for_signal_mw(known: StoreView, span: range) -> Floats:
     """The most that the TSO's signal may ask for, with a row for each signalled product."""
-    held_mw = np.maximum(known.amounts(AWARDED, span)[BACKING_ROWS], known.amounts(BID, span))
+    held_mw = np.maximum(known.series_or_zero(AWARDED, span)[BACKING_ROWS], known.series_or_zero(BID, span))
     return np.asarray(held_mw[SIGNALLED])
 
 
@@ -88,7 +90,7 @@ def position_to_deliver(known: StoreView, park: Park, span: range) -> Position:
 
 def standing_offers(known: StoreView, since: date) -> list[CapacityOffer]:
     """For each auction of the days from `since` on, the last revision that reached the outbox."""
-    offers = (each for each in known.all(CapacityOffer, str(since)) if each.is_out)
+    offers = (each for each in known.all(CapacityOffer, str(since)) if each.was_published)
     by_time = sorted(offers, key=lambda each: each.issued_at)
     return list({(each.day, each.market, each.auction): each for each in by_time}.values())
 
@@ -105,7 +107,7 @@ def open_offers(known: StoreView, since: date) -> list[CapacityOffer]:
 
 def read_capacity(known: StoreView, span: range, without: Collection[CapacityOffer] = ()) -> Floats:
     """What has been awarded, and what is on offer and so may be."""
-    committed_mw = known.amounts(AWARDED, span)
+    committed_mw = known.series_or_zero(AWARDED, span)
     for offer in open_offers(known, day_of(start_of(span.start))):
         if all(offer.key != each.key for each in without):
             committed_mw += [window(mw, day_span(offer.day).start, span, 0) for mw in offer.awaited_mw]
@@ -114,7 +116,7 @@ def read_capacity(known: StoreView, span: range, without: Collection[CapacityOff
 
 def read_committed(known: StoreView, span: range, capacity_mw: Floats) -> Floats:
     """All reserves that may still be called: the capacity, and the energy bids. A signal may come to the very end."""
-    committed_mw, table = capacity_mw.copy(), known.amounts(BID + ACTIVATED, span)
+    committed_mw, table = capacity_mw.copy(), known.series_or_zero(BID + ACTIVATED, span)
     bid_mw = table[: len(BID)] * ((indices(span) + SIGNALLED[:, None]) * QUARTER_S > known.now_s)
     committed_mw[BACKING_ROWS] = np.maximum(
         np.maximum(committed_mw[BACKING_ROWS], bid_mw) - table[len(BID) :], 0

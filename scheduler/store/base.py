@@ -39,7 +39,7 @@ class Store(ABC):
         """Keep records without their history, for bookkeeping that no decision depends on."""
         self.write(datetime.fromtimestamp(0, UTC), records=records)
 
-    def amounts(self, names: Sequence[str], span: range, known_by_s: int) -> Floats:
+    def series_or_zero(self, names: Sequence[str], span: range, known_by_s: int) -> Floats:
         """`values` of several series in rows, with zero for no value."""
         return fill(np.array([self.values(name, span, known_by_s) for name in names]), 0)
 
@@ -80,9 +80,9 @@ class StoreView:
         cut_off = self.now_s if known_by_s is None else np.minimum(known_by_s, self.now_s)
         return self._store.values(name, span, cut_off)
 
-    def amounts(self, names: Sequence[str], span: range) -> Floats:
+    def series_or_zero(self, names: Sequence[str], span: range) -> Floats:
         """A row for each of several series in which no value means zero."""
-        return self._store.amounts(names, span, self.now_s)
+        return self._store.series_or_zero(names, span, self.now_s)
 
     def newest(self, name: str, span: range) -> tuple[int, float] | None:
         """The last quarter of `span` that has a value, and that value."""

@@ -107,7 +107,7 @@ class MemoryStore(Store):
         layers = self._series.get(name)
         return layers.read(span, known_by_s) if layers and span else np.full(len(span), np.nan)
 
-    def amounts(self, names: Sequence[str], span: range, known_by_s: int) -> Floats:
+    def series_or_zero(self, names: Sequence[str], span: range, known_by_s: int) -> Floats:
         table = np.zeros((len(names), len(span)))
         for row, name in enumerate(names):
             if name in self._series:  # most of the reserves' series are never written

@@ -23,7 +23,7 @@ class Venue(ABC):
     outbox: Outbox | None
 
     @property
-    def trades_freely(self) -> bool:
+    def can_fill_any_order(self) -> bool:
         """Whether any intraday order may fill, and not only one that restores the charge."""
         return True
 

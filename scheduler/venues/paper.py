@@ -38,11 +38,13 @@ _RESULT_DELAY = timedelta(hours=1)
 def paper_signal(truth: StoreView, settings: Settings, known: StoreView, span: range) -> Floats:
     """What the TSO asks of the plant's controller, with a row for each signalled product."""
     bids = needs_bids(settings.park.zone)[:, None]
-    held_mw = np.where(bids, known.amounts(BID, span), known.amounts(AWARDED, span)[BACKING_ROWS])
+    held_mw = np.where(
+        bids, known.series_or_zero(BID, span), known.series_or_zero(AWARDED, span)[BACKING_ROWS]
+    )
     if not held_mw[SIGNALLED].any():
         return np.asarray(held_mw[SIGNALLED])
     zone = real_signals(truth, span)
-    bid_eur_mwh = np.where(bids, known.amounts(BID_PRICE, span), np.nan)
+    bid_eur_mwh = np.where(bids, known.series_or_zero(BID_PRICE, span), np.nan)
     return np.asarray(paper_signal_mw(held_mw, bid_eur_mwh, zone, settings.markets)[SIGNALLED])
 
 
@@ -54,7 +56,7 @@ class PaperVenue(Venue):
     actual_prices: StoreView | None = None
 
     @property
-    def trades_freely(self) -> bool:
+    def can_fill_any_order(self) -> bool:
         continuous = self.settings.markets.intraday.timing == "continuous"
         return not (continuous and self.actual_prices and "intraday_eur_mwh" not in self._in_history)
 
@@ -77,7 +79,7 @@ class PaperVenue(Venue):
             return False
         quarter = first_quarter_from(now)
         span = range(quarter, quarter + 1)
-        bid_mw, price = np.split(store.as_of(now).amounts(BID + BID_PRICE, span)[:, 0], 2)
+        bid_mw, price = np.split(store.as_of(now).series_or_zero(BID + BID_PRICE, span)[:, 0], 2)
         if not bid_mw.any():
             return False
         zone = real_regulation(self.actual_prices, span)
@@ -110,7 +112,7 @@ class PaperVenue(Venue):
     def _fill(self, store: Store, known: StoreView, batch: OrderBatch) -> None:
         """Later jobs may use the volume at once. In a backtest the price is known only after delivery."""
         orders, span, truth = batch.orders, batch.orders.span, self.actual_prices or known
-        sold_mw, bought_mw, battery_mw = known.amounts(
+        sold_mw, bought_mw, battery_mw = known.series_or_zero(
             ("intraday_sold_mw", "intraday_bought_mw", "intraday_battery_mw"), span
         )
         price, room_mw = self._market(known, batch, sold_mw + bought_mw)
@@ -153,7 +155,7 @@ class PaperVenue(Venue):
         )
         if batch.auction:
             return price, room_mw
-        if not self.trades_freely:
+        if not self.can_fill_any_order:
             imbalance = truth.series("imbalance_eur_mwh", span)
             return paper_price_eur_mwh(batch.orders, spot, imbalance, markets), room_mw - traded_mw
         return standing_price_eur_mwh(batch, spot, price, markets), room_mw - traded_mw
@@ -173,7 +175,10 @@ class PaperVenue(Venue):
         unpriced = np.isnan(real.price_eur_mw_h[offer.offered_mw > 0]).any() and not self.actual_prices
         if unpriced and known.now < start_of(span.start):
             return None
-        before_mw, share = known.amounts(AWARDED, span), markets.capacity(offer.market).max_volume_share
+        before_mw, share = (
+            known.series_or_zero(AWARDED, span),
+            markets.capacity(offer.market).max_volume_share,
+        )
         taken_mw = paper_awards_mw(offer.priced_steps, span, real, before_mw, share)
         total_mw = before_mw + in_lots(taken_mw, span, markets, self.settings.park.zone)
         return [

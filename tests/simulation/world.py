@@ -323,7 +323,7 @@ class World:
             read_position(known, span),
             {quarter_of(order.time) for order in status.open_orders},
         )
-        awarded_mw, held_mw = known.amounts(AWARDED, span), read_capacity(known, span)
+        awarded_mw, held_mw = known.series_or_zero(AWARDED, span), read_capacity(known, span)
         believed = {
             "day-ahead": position.day_ahead_mw,
             "intraday": position.intraday_mw,

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 import httpx
 
-from connectors.common.http import Fetcher, Patience, Refused, Reply, ServiceError, Transient
+from connectors.common.http import Fetcher, Refused, Reply, RetryPolicy, ServiceError, Transient
 from connectors.common.pace import Pace, Rate
 from connectors.sources.entsoe.areas import CONTROL_AREAS, ZONES
 from connectors.sources.entsoe.documents import facts_of
@@ -41,15 +41,15 @@ class Entsoe:
         zone: str,
         balancing_area: str,
         token: Callable[[], str],
-        patience: Patience,
+        retries: RetryPolicy,
         clock: Clock,
     ) -> None:
         """`balancing_area` is `zone`, `country` or an EIC code."""
         self._url, self._clock, self._zone = httpx.URL(url), clock, ZONES[zone]
         named = {"zone": self._zone, "country": CONTROL_AREAS[zone[:2]]}
         self._balancing_area = named.get(balancing_area, balancing_area)
-        self._token, self._pace = token, Pace(patience, clock, RATE)
-        self._fetcher = Fetcher("entsoe", patience, clock)
+        self._token, self._pace = token, Pace(retries, clock, RATE)
+        self._fetcher = Fetcher("entsoe", retries, clock)
 
     def close(self) -> None:
         self._fetcher.close()

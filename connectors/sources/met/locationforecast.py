@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import AwareDatetime, BaseModel, Field, ValidationError
 
-from connectors.common.http import LONGEST_PAUSE, Fetcher, Patience, Reply, ServiceError, Transient
+from connectors.common.http import LONGEST_PAUSE, Fetcher, Reply, RetryPolicy, ServiceError, Transient
 from connectors.common.safe_input import UnsafeInput, parse_json
 from connectors.sources.met.terms import raise_if_refused, user_agent
 from models.core.calendar import QUARTER_S, Clock
@@ -104,11 +104,11 @@ class Answer:
 
 
 class Locationforecast:
-    def __init__(self, url: str, contact: str, park: Park, patience: Patience, clock: Clock) -> None:
+    def __init__(self, url: str, contact: str, park: Park, retries: RetryPolicy, clock: Clock) -> None:
         self.place = f"lat={park.latitude:.4f}&lon={park.longitude:.4f}&altitude={round(park.altitude_m)}"
         self._url = f"{url.rstrip('/')}/weatherapi/locationforecast/2.0/complete?{self.place}"
         self._headers, self._clock = user_agent(contact), clock
-        self._fetcher = Fetcher("met", patience, clock)
+        self._fetcher = Fetcher("met", retries, clock)
 
     def close(self) -> None:
         self._fetcher.close()

@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 import numpy as np
 
-from connectors.common.http import Fetcher, Patience, Refused, Reply, ServiceError, Transient
+from connectors.common.http import Fetcher, Refused, Reply, RetryPolicy, ServiceError, Transient
 from connectors.sources.met.locationforecast import Forecast
 from connectors.sources.met.opendap import MEPS_GRID, NORDIC_GRID, Grid, OpendapError, arrays, dimensions
 from connectors.sources.met.terms import raise_if_refused, user_agent
@@ -113,14 +113,14 @@ class Thredds:
         url: str,
         contact: str,
         park: Park,
-        patience: Patience,
+        retries: RetryPolicy,
         clock: Clock,
         alone: Callable[[], AbstractContextManager[None]],
     ) -> None:
         self._alone = alone
         self._base = url.rstrip("/").removesuffix("/dodsC").removesuffix("/thredds") + "/thredds/dodsC/"
         self._headers, self._park, self._clock = user_agent(contact), park, clock
-        self._fetcher = Fetcher("meps", patience, clock)
+        self._fetcher = Fetcher("meps", retries, clock)
 
     def close(self) -> None:
         self._fetcher.close()

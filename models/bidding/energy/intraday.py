@@ -26,13 +26,15 @@ def plan_orders(
         inputs = replace(inputs, plant=inputs.plant.resting(np.ones(inputs.size, dtype=bool)))
     problem = inputs.problem(trading)
     plan = make_plan(problem, solver)
-    decided, markets = slice(problem.fine), inputs.markets
+    decided, markets = slice(problem.quarterly_periods), inputs.markets
     trade_mw = np.where(trading[decided], plan.trade_mw[decided], 0)
     if not inputs.battery_trades:  # where the plan cannot keep the battery's position, that stays untraded
         trade_mw -= (plan.battery_mw[decided] - inputs.position.battery_mw[decided]) * (trade_mw != 0)
         trade_mw = within_grid_mw(inputs, trade_mw)
     wanted_mw = trade_mw + plan.imbalance_mw[decided]
-    share = np.divide(trade_mw, wanted_mw, out=np.ones(problem.fine), where=trade_mw * wanted_mw > 1e-9)
+    share = np.divide(
+        trade_mw, wanted_mw, out=np.ones(problem.quarterly_periods), where=trade_mw * wanted_mw > 1e-9
+    )
     battery_mw = plan.battery_mw[decided] - inputs.position.battery_mw[decided]
     battery_mw = battery_mw * share.clip(0, 1) * trading[decided] * inputs.battery_trades
     later = np.broadcast_to(can_wait, inputs.size)[decided]
@@ -62,7 +64,7 @@ def _limit_eur_mwh(
 
     For generation that is the imbalance price. For the battery it is the value of stored energy.
     """
-    decided, battery, rules = slice(problem.fine), inputs.park.battery, inputs.markets.intraday
+    decided, battery, rules = slice(problem.quarterly_periods), inputs.park.battery, inputs.markets.intraday
     terms, selling = problem.terms, sell_mw > 0
     untraded = np.where(
         selling, np.asarray(terms.surplus_eur_mwh)[decided], np.asarray(terms.deficit_eur_mwh)[decided]
@@ -74,7 +76,9 @@ def _limit_eur_mwh(
     stored = np.where(
         discharging, value / battery.discharge_efficiency + wear, value * battery.charge_efficiency - wear
     )
-    share = np.divide(battery_mw, sell_mw, out=np.zeros(problem.fine), where=sell_mw != 0).clip(0, 1)
+    share = np.divide(battery_mw, sell_mw, out=np.zeros(problem.quarterly_periods), where=sell_mw != 0).clip(
+        0, 1
+    )
     limit = share * stored + (1 - share) * untraded
     # Never tighter than the price at which the plan wanted the trade.
     sell, buy = np.asarray(terms.sell_eur_mwh)[decided], np.asarray(terms.buy_eur_mwh)[decided]

@@ -8,7 +8,7 @@ from models.bidding.energy.curves import Envelope
 from models.core.arrays import Floats
 from models.core.calendar import QUARTER_H
 from models.dispatch.highs import Solver
-from models.dispatch.problem import Auction, Problem, TradingTerms
+from models.dispatch.problem import CurveTerms, Problem, TradingTerms
 from models.dispatch.solve import make_plan
 from models.forecast.scenarios import Scenarios
 from models.markets.reserve_products import FROM_BATTERY
@@ -24,7 +24,7 @@ def curve_steps(
 ) -> tuple[Floats, Floats, Floats]:
     """For each quarter and step: the price it starts at, its volume and the battery's part."""
     problem = scenario_problem(inputs, scenarios, envelope)
-    plan, day = make_plan(problem, solver), slice(problem.fine)
+    plan, day = make_plan(problem, solver), slice(problem.quarterly_periods)
     starts = _step_starts(inputs, scenarios)[:, day]
     # Where prices tie, no scenario clears a step and nothing has decided it. It takes the next one's volume.
     taken = np.array([(starts <= each).sum(axis=0) - 1 for each in scenarios.price_eur_mwh[:, day]])
@@ -42,7 +42,7 @@ def scenario_problem(inputs: PlanningInputs, scenarios: Scenarios, envelope: Env
     surplus, deficit = _imbalance_premiums(inputs, scenarios)
     low_mw, high_mw = sale_range_mw(inputs)
     later = np.zeros(inputs.size - len(inputs.decided))
-    auction = Auction(
+    auction = CurveTerms(
         step_from_eur_mwh=_step_starts(inputs, scenarios),
         low_mw=np.concatenate((envelope.low_mw, later)),
         high_mw=np.concatenate((envelope.high_mw, later)),

@@ -139,7 +139,7 @@ def plan_capacity(
 def _base_problem(inputs: PlanningInputs, cleared: bool) -> Problem:
     if not cleared:
         return inputs.problem()
-    problem = replace(inputs, covers_errors=False).problem(np.zeros(inputs.size, dtype=bool))
+    problem = replace(inputs, battery_offsets_forecast_error=False).problem(np.zeros(inputs.size, dtype=bool))
     return replace(problem, terms=replace(problem.terms, off_position_eur_mwh=_SOLD_TWICE_EUR_MWH))
 
 

@@ -50,7 +50,7 @@ def _orderable_mw(inputs: PlanningInputs, wanted_mw: Floats, last_chance: Bools)
 
 def plan_restoring(inputs: PlanningInputs, trading: Bools, solver: Solver) -> Orders:
     """The least energy, in the cheapest quarters that come in time. It must fill, so limits are at the collar."""
-    inputs = replace(inputs, covers_errors=False, battery_trades=False)
+    inputs = replace(inputs, battery_offsets_forecast_error=False, battery_trades=False)
     problem = inputs.problem(trading)
     untraded_eur = np.maximum(problem.terms.off_position_eur_mwh, 2 * _RESTORING_EUR)
     terms = replace(problem.terms, off_position_eur_mwh=np.where(trading, _RESTORING_EUR, untraded_eur))
@@ -58,7 +58,10 @@ def plan_restoring(inputs: PlanningInputs, trading: Bools, solver: Solver) -> Or
     limits = replace(
         problem.limits, soc_penalty_eur=problem.limits.soc_penalty_eur * np.where(soon, _SOON_FIRST, 1)
     )
-    plan, decided = make_plan(replace(problem, terms=terms, limits=limits), solver), slice(problem.fine)
+    plan, decided = (
+        make_plan(replace(problem, terms=terms, limits=limits), solver),
+        slice(problem.quarterly_periods),
+    )
     wanted_mw = (plan.battery_mw[decided] - inputs.position.battery_mw[decided]) * trading[decided]
     sell_mw = _orderable_mw(inputs, wanted_mw, _last_chance(trading)[decided])
     any_price = np.where(sell_mw > 0, -np.inf, np.inf)

@@ -34,7 +34,7 @@ def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> 
     auction, hours = problem.auction, periods.hours
     if not auction:
         return
-    bid = np.arange(len(periods)) < problem.fine
+    bid = np.arange(len(periods)) < problem.quarterly_periods
     out_mwh, in_mwh = (
         periods.least(mw) * hours * bid for mw in (problem.limits.discharge_mw, problem.limits.charge_mw)
     )
@@ -49,7 +49,7 @@ def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> 
     program.constraint(
         "parts", -np.maximum(sale_high + out_mwh - high_mwh, 0), np.maximum(low_mwh - sale_high, 0)
     )
-    program.settles("parts", "curve")
+    program.start_in_basis("parts", "curve")
     price = np.asarray(periods.mean(problem.price_eur_mwh))
     step = (price >= np.asarray(periods.mean(auction.step_from_eur_mwh))[1:, None, :]).sum(axis=0)
     program.redirect("delivery", "curve", step)

@@ -59,7 +59,7 @@ def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> 
     program.variable("discharge", high=out_mwh, gain=-wear - _burning_gain_eur_mwh(problem, periods, wear))
     _load_window(program, shape, problem, periods)
     program.begin_at("storage", shape.retention * problem.battery.soc_mwh)
-    program.settles("storage", "stored")
+    program.start_in_basis("storage", "stored")
     if shape.cycle_limit:
         _load_cycle_limit(program, problem, periods)
 
@@ -111,5 +111,5 @@ def _load_cycle_limit(program: Program, problem: Problem, periods: Periods) -> N
     program.variable("cycled", high=np.maximum(budget_mwh - kept_mwh, used_mwh * (day == 0)))
     program.constraint("same_day", low=np.where(starts_day, -np.inf, 0))
     program.begin_at("same_day", used_mwh)
-    program.settles("same_day", "cycled_before", ~starts_day)
-    program.settles("cycling", "cycled")
+    program.start_in_basis("same_day", "cycled_before", ~starts_day)
+    program.start_in_basis("cycling", "cycled")

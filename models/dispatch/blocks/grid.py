@@ -44,4 +44,4 @@ def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> 
     least_mwh = np.minimum(least_export_mw(problem, periods) * hours, export_mwh)
     program.variable("exported", np.maximum(least_mwh, 0), export_mwh, -on_export - fee)
     program.variable("imported", high=np.maximum(-least_mwh, 0), gain=-on_import - fee)
-    program.settles("flow", "exported")
+    program.start_in_basis("flow", "exported")

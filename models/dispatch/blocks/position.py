@@ -48,9 +48,9 @@ def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> 
     program.variable("deficit", high=2 * reach_mwh, gain=-periods.mean(terms.deficit_eur_mwh))
     program.constraint("delivery", position_mwh, position_mwh)
     selling, long = sell_mwh > 0, periods.mean(terms.likely_imbalance_mw) >= 0
-    program.settles("delivery", "sold", selling)
-    program.settles("delivery", "surplus", ~selling & long)
-    program.settles("delivery", "deficit", ~selling & np.logical_not(long))
+    program.start_in_basis("delivery", "sold", selling)
+    program.start_in_basis("delivery", "surplus", ~selling & long)
+    program.start_in_basis("delivery", "deficit", ~selling & np.logical_not(long))
     if shape.position_held:
         penalty = -periods.mean(terms.off_position_eur_mwh)
         program.variable("over", gain=penalty)
@@ -59,8 +59,8 @@ def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> 
         if not shape.curve_steps:
             low_mwh, high_mwh = _drawn_mwh(low_mwh, shape), _drawn_mwh(high_mwh, shape)
         program.constraint("held", low_mwh, high_mwh)
-        program.settles("held", "discharge", low_mwh > 0)
-        program.settles("held", "charge", high_mwh < 0)
+        program.start_in_basis("held", "discharge", low_mwh > 0)
+        program.start_in_basis("held", "charge", high_mwh < 0)
 
 
 def _drawn_mwh(delivered_mwh: Floats, shape: Shape) -> Floats:

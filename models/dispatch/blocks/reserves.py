@@ -139,7 +139,7 @@ def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> 
     program.variable("offer", least_mw, most_mw, periods.energy(offering.value_eur_mw_h))
     free = np.where(starts_block(problem.span.start + periods.firsts) | (not offering.hourly), np.inf, 0)
     program.constraint("same_block", -free, free)
-    program.settles("same_block", "offer", free == 0)
+    program.start_in_basis("same_block", "offer", free == 0)
     _load_power(program, problem, periods, offering)
     _load_energy(program, problem, periods, offering)
 
@@ -177,5 +177,5 @@ def _load_energy(program: Program, problem: Problem, periods: Periods, offering:
         midnight = on_local_clock(problem.span.start + periods.firsts) % QUARTERS_PER_DAY == 0
         for name in ("owing_up", "owing_down"):
             program.restart(name, midnight & (periods.firsts > 0))
-    program.settles("owing_up", "owed_up")
-    program.settles("owing_down", "owed_down")
+    program.start_in_basis("owing_up", "owed_up")
+    program.start_in_basis("owing_down", "owed_down")

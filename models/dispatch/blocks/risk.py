@@ -32,7 +32,7 @@ def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> 
     if shape.risk:
         program.variable("shortfall", gain=1)
         program.variable("threshold", low=-np.inf, gain=-1)
-        program.price_rows("worst", problem.fine)
+        program.price_rows("worst", problem.quarterly_periods)
     for family in program.matrix.columns.values():
         if family.by_scenario and shape.scenarios > 1:
             family.of(program.gain)[...] *= (1 - weight) / shape.scenarios

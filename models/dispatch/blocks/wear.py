@@ -39,4 +39,4 @@ def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> 
     program.variable("drag_up", gain=-extra_eur_mwh[:, None])
     program.variable("drag_down", gain=-extra_eur_mwh[:, None])
     program.begin_at("swinging", swing_mwh)
-    program.settles("swinging", "swing")
+    program.start_in_basis("swinging", "swing")

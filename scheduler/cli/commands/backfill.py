@@ -41,7 +41,7 @@ def backfill(
     from scheduler.inputs.backfill.prices import price_tasks
     from scheduler.inputs.backfill.weather import uses_weather, weather_tasks
     from scheduler.inputs.fetched.coverage import source_advice
-    from scheduler.inputs.fetched.run import patience_of
+    from scheduler.inputs.fetched.run import retries_of
     from scheduler.store.state_dir import StateDir
     from scheduler.support.clock import wall_clock
 
@@ -52,7 +52,7 @@ def backfill(
     for note in source_advice(settings):
         say(f"Note: {note}")
     with closing(StateDir(settings.state_dir).open_store()) as store:
-        tasks = price_tasks(store, settings, span, patience_of(settings), wall_clock)
+        tasks = price_tasks(store, settings, span, retries_of(settings), wall_clock)
         if uses_weather(settings):
             tasks = chain(
                 tasks,

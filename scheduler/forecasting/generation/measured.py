@@ -39,7 +39,7 @@ class Meter:
         )
         if self.capacity_mw == self.settings.park.generation_capacity_mw and np.isnan(power_mw).any():
             free = known.series("day_ahead_eur_mwh", span) > _SURELY_GENERATING_EUR_MWH
-            free &= ~known.amounts(_CURTAILED, span).any(axis=0) & np.isinf(
+            free &= ~known.series_or_zero(_CURTAILED, span).any(axis=0) & np.isinf(
                 ordered(overrides, "export_mw", span, np.inf)
             )
             power_mw = fill(power_mw, np.where(free, known.series("generation_mw", span), np.nan))

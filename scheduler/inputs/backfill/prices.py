@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 
-from connectors.common.http import Patience
+from connectors.common.http import RetryPolicy
 from connectors.sources.feeds import Feed, PriceService
 from models.core.calendar import QUARTERS_PER_DAY, Clock
 from scheduler.config.settings import Settings
@@ -20,15 +20,15 @@ _STEP_TIME = timedelta(minutes=30)
 
 
 def price_tasks(
-    store: Store, settings: Settings, span: range, patience: Patience, clock: Clock
+    store: Store, settings: Settings, span: range, retries: RetryPolicy, clock: Clock
 ) -> Iterator[Task]:
     """The best sources come first, and each task is drawn up when its turn comes: the others only fill gaps."""
-    patience = replace(patience, longest_wait_s=_STEP_TIME.total_seconds())
+    retries = replace(retries, longest_wait_s=_STEP_TIME.total_seconds())
     wanted = [(source, feed) for source in SERVICES for feed in feeds_of(settings, source)]
     wanted.sort(key=lambda each: order_of(settings, each[1].series[0]).index(each[0]))
     with ExitStack() as stack:
         clients = {
-            source: stack.enter_context(closing(SERVICES[source].connect(settings, patience, clock)))
+            source: stack.enter_context(closing(SERVICES[source].connect(settings, retries, clock)))
             for source in dict(wanted)
         }
         for source, feed in wanted:

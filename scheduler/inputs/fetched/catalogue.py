@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from connectors.common.http import Patience
+from connectors.common.http import RetryPolicy
 from connectors.sources import energinet, esett, fingrid
 from connectors.sources.entsoe import feeds as entsoe
 from connectors.sources.entsoe.client import HOW_TO_GET_A_TOKEN, Entsoe
@@ -39,7 +39,7 @@ class Service:
     code: int
     label: str
     feeds: Callable[[str], list[Feed]]
-    connect: Callable[[Settings, Patience, Clock], PriceService]
+    connect: Callable[[Settings, RetryPolicy, Clock], PriceService]
     secret: Secret | None = None
 
 
@@ -47,21 +47,21 @@ _ENTSOE_TOKEN = Secret("ENTSOE_TOKEN", "token", HOW_TO_GET_A_TOKEN)
 _FINGRID_KEY = Secret("FINGRID_API_KEY", "key", fingrid.HOW_TO_GET_A_KEY)
 
 
-def _entsoe(settings: Settings, patience: Patience, clock: Clock) -> PriceService:
+def _entsoe(settings: Settings, retries: RetryPolicy, clock: Clock) -> PriceService:
     own = settings.sources.entsoe
-    return Entsoe(own.url, settings.park.zone, own.balancing_area, _ENTSOE_TOKEN.require, patience, clock)
+    return Entsoe(own.url, settings.park.zone, own.balancing_area, _ENTSOE_TOKEN.require, retries, clock)
 
 
-def _energinet(settings: Settings, patience: Patience, clock: Clock) -> PriceService:
-    return energinet.Energinet(settings.sources.energinet.url, settings.park.zone, patience, clock)
+def _energinet(settings: Settings, retries: RetryPolicy, clock: Clock) -> PriceService:
+    return energinet.Energinet(settings.sources.energinet.url, settings.park.zone, retries, clock)
 
 
-def _esett(settings: Settings, patience: Patience, clock: Clock) -> PriceService:
-    return esett.Esett(settings.sources.esett.url, settings.park.zone, patience, clock)
+def _esett(settings: Settings, retries: RetryPolicy, clock: Clock) -> PriceService:
+    return esett.Esett(settings.sources.esett.url, settings.park.zone, retries, clock)
 
 
-def _fingrid(settings: Settings, patience: Patience, clock: Clock) -> PriceService:
-    return fingrid.Fingrid(settings.sources.fingrid.url, _FINGRID_KEY.require, patience, clock)
+def _fingrid(settings: Settings, retries: RetryPolicy, clock: Clock) -> PriceService:
+    return fingrid.Fingrid(settings.sources.fingrid.url, _FINGRID_KEY.require, retries, clock)
 
 
 SERVICES = {

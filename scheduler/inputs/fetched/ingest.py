@@ -6,14 +6,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
 
-from connectors.common.http import Patience, Refused, ServiceError
+from connectors.common.http import Refused, RetryPolicy, ServiceError
 from models.core.calendar import Clock, utc_text
 from models.core.errors import InputError
 from scheduler.config.secrets import redact
 from scheduler.config.settings import Settings
 from scheduler.inputs.fetched.catalogue import SERVICES, feeds_of
 from scheduler.inputs.fetched.prices import PriceSource
-from scheduler.inputs.fetched.run import Run, Source, patience_of
+from scheduler.inputs.fetched.run import Run, Source, retries_of
 from scheduler.inputs.fetched.status import SourceError, SourceStatus
 from scheduler.inputs.fetched.weather import MepsSource, MetSource, require_contact
 from scheduler.store.base import Store
@@ -28,10 +28,10 @@ def sources_in_use(settings: Settings) -> list[str]:
     return [*weather, *(name for name in SERVICES if feeds_of(settings, name))]
 
 
-def build_sources(settings: Settings, *, clock: Clock, patience: Patience | None = None) -> list[Source]:
-    patience = patience or patience_of(settings)
+def build_sources(settings: Settings, *, clock: Clock, retries: RetryPolicy | None = None) -> list[Source]:
+    retries = retries or retries_of(settings)
     return [
-        PriceSource(name, settings, patience, clock)
+        PriceSource(name, settings, retries, clock)
         if name in SERVICES
         else WEATHER_SOURCES[name](settings, clock)
         for name in sources_in_use(settings)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 
-from connectors.common.http import OutOfTime, Patience, Refused, Transient
+from connectors.common.http import OutOfTime, Refused, RetryPolicy, Transient
 from connectors.sources.feeds import Feed, PriceService
 from models.core.calendar import (
     ONE_DAY,
@@ -32,12 +32,12 @@ RECENT = 6 * QUARTERS_PER_HOUR
 
 
 class PriceSource:
-    def __init__(self, name: str, settings: Settings, patience: Patience, clock: Clock) -> None:
+    def __init__(self, name: str, settings: Settings, retries: RetryPolicy, clock: Clock) -> None:
         self.name, self.clock, zone = name, clock, settings.park.zone
         self.subject: str = f"{zone} {settings.sources.entsoe.balancing_area}" if name == "entsoe" else zone
         self._feeds, self._client = (
             feeds_of(settings, name),
-            SERVICES[name].connect(settings, patience, clock),
+            SERVICES[name].connect(settings, retries, clock),
         )
 
     def close(self) -> None:
@@ -51,7 +51,7 @@ class PriceSource:
         for done, feed in enumerate(self._feeds):
             with run.feed(feed.name):
                 part = _FeedRun(run, self._client, feed)
-                part.catch_up(run.share_of_time(len(self._feeds) - done))
+                part.fetch_missing(run.share_of_time(len(self._feeds) - done))
                 working.append(part)
         while working and self.clock() < run.deadline:  # in turns, so that all get their newest weeks first
             part = working.popleft()
@@ -77,7 +77,7 @@ class _FeedRun:
     def _advance(self, **changes: Any) -> None:
         self._run.note(feeds=self._run.status.feeds | {self.feed.name: replace(self._progress, **changes)})
 
-    def catch_up(self, deadline: datetime) -> None:
+    def fetch_missing(self, deadline: datetime) -> None:
         """Fetch what is due and missing. Now and then, fetch all that may have been revised as well."""
         due, revised = self._due(), self._progress.revised
         if revised and self._now - revised < REVISE_EVERY:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Protocol
 
-from connectors.common.http import Patience, Refused, ServiceError
+from connectors.common.http import Refused, RetryPolicy, ServiceError
 from models.core.calendar import Clock
 from scheduler.config.settings import Settings
 from scheduler.inputs.fetched.status import SourceStatus
@@ -52,6 +52,6 @@ class Source(Protocol):
     def close(self) -> None: ...
 
 
-def patience_of(settings: Settings) -> Patience:
+def retries_of(settings: Settings) -> RetryPolicy:
     sources = settings.sources
-    return Patience(sources.attempts, sources.retry_wait_s, sources.jitter_s, sources.timeout_s)
+    return RetryPolicy(sources.attempts, sources.retry_wait_s, sources.jitter_s, sources.timeout_s)

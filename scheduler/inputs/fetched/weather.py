@@ -17,7 +17,7 @@ from models.core.errors import InputError
 from models.data.series import Facts
 from models.plant.park import Wind
 from scheduler.config.settings import Settings
-from scheduler.inputs.fetched.run import Run, patience_of
+from scheduler.inputs.fetched.run import Run, retries_of
 from scheduler.inputs.validation import store_plausible
 from scheduler.store.state_dir import StateDir
 
@@ -52,7 +52,7 @@ class MetSource:
 
     def __init__(self, settings: Settings, clock: Clock) -> None:
         met = settings.sources.met
-        self._client = Locationforecast(met.url, met.contact, settings.park, patience_of(settings), clock)
+        self._client = Locationforecast(met.url, met.contact, settings.park, retries_of(settings), clock)
         self.subject, self.clock = self._client.place, clock
 
     def close(self) -> None:
@@ -85,7 +85,7 @@ def at_forecast_height(facts: Facts, wind: Wind) -> Facts:
 
 def thredds_for(settings: Settings, clock: Clock) -> Thredds:
     sources, alone = settings.sources, StateDir(settings.state_dir).asking_thredds
-    return Thredds(sources.meps.url, sources.met.contact, settings.park, patience_of(settings), clock, alone)
+    return Thredds(sources.meps.url, sources.met.contact, settings.park, retries_of(settings), clock, alone)
 
 
 def meps_series(settings: Settings) -> tuple[str, ...]:

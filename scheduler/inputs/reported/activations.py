@@ -84,8 +84,8 @@ def _is_serious(known: StoreView, activation: Activation) -> bool:
         range(quarter_of(activation.start), quarter_of(activation.start) + 1),
         _ordered_rows(activation.power_mw > 0),
     )
-    owed = known.amounts(AWARDED, span)[BACKING_ROWS][way].any()
-    return bool(owed or abs(activation.power_mw) > known.amounts(BID, span)[way].sum() + _TOLERANCE_MW)
+    owed = known.series_or_zero(AWARDED, span)[BACKING_ROWS][way].any()
+    return bool(owed or abs(activation.power_mw) > known.series_or_zero(BID, span)[way].sum() + _TOLERANCE_MW)
 
 
 def _trades_of(
@@ -141,7 +141,7 @@ def _fault(
     others = {
         trade.key: trade for trade in [*held, *accepted] if trade.id not in ids and (trade.sell_mw > 0) == up
     }
-    bid_mw = known.amounts(BID, range(first, first + 1))[:, 0]
+    bid_mw = known.series_or_zero(BID, range(first, first + 1))[:, 0]
     left_mw = bid_mw[_ordered_rows(up)].sum() - sum(
         abs(t.sell_mw) for t in others.values() if t.quarter == first
     )

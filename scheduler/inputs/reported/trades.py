@@ -144,7 +144,7 @@ def _battery_share(known: StoreView, context: JobContext, row: TradeRow, quarter
         OrderBatch, utc_text(start_of(quarter) - 2 * ONE_DAY), utc_text(start_of(quarter))
     ):
         orders, at = batch.orders, quarter - batch.orders.start
-        if batch.is_out and quarter in orders.span and orders.sell_mw[at] * row.sell_mw > 0:
+        if batch.was_published and quarter in orders.span and orders.sell_mw[at] * row.sell_mw > 0:
             share = float(orders.battery_mw[at] / orders.sell_mw[at])
             if row.order_id == order_id(context.settings.park, batch, quarter):
                 break
@@ -174,7 +174,7 @@ def activated_battery_mw(
     }
     charged_mw = sum(max(-trade.battery_mw, 0) for trade in others.values())
     curtailed_mw = sum(max(-trade.sell_mw, 0) for trade in others.values()) - charged_mw
-    bid_mw, price = np.split(known.amounts(BID + BID_PRICE, span)[:, 0], 2)
+    bid_mw, price = np.split(known.series_or_zero(BID + BID_PRICE, span)[:, 0], 2)
     if price[MFRR_DOWN] < price[MFRR_DOWN_GENERATION] and not own_bid:
         power_mw = min(power_mw + max(bid_mw[MFRR_DOWN_GENERATION] - curtailed_mw, 0), 0)
     return float(max(power_mw, -max(bid_mw[MFRR_DOWN] - charged_mw, 0)))

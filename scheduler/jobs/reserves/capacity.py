@@ -14,9 +14,9 @@ from scheduler.context import JobContext
 from scheduler.execution.publishing import finish_interrupted, publish
 from scheduler.forecasting.prices.capacity import forecast_capacity
 from scheduler.jobs.circumstances import offer_digest
-from scheduler.jobs.horizon import auctioned
+from scheduler.jobs.horizon import replan_span
 from scheduler.jobs.planning_inputs import gather_inputs, resting_until_managed
-from scheduler.portfolio.auctions import Auction, capacity_auctions, markets_after
+from scheduler.portfolio.auctions import CapacityAuction, capacity_auctions, markets_after
 from scheduler.portfolio.mismatches import disputed
 from scheduler.portfolio.positions import standing_offer, standing_offers
 from scheduler.store.base import StoreView
@@ -26,7 +26,9 @@ from scheduler.support.fallbacks import failed, warn_of_fallback
 log = structlog.get_logger()
 
 
-def offer_capacity(auction: Auction, now: datetime, context: JobContext, *, early: bool = False) -> None:
+def offer_capacity(
+    auction: CapacityAuction, now: datetime, context: JobContext, *, early: bool = False
+) -> None:
     """Capacity is a promise, so none is offered without a checked plan, nor beside an unknown position.
 
     An offer stands until the settings or the day's overrides change, unless it is a fallback that offers
@@ -73,7 +75,7 @@ def revise_offers(now: datetime, context: JobContext) -> None:
     for offer in standing_offers(known, day_of(now) + ONE_DAY):
         if now < offer.gate and _is_outdated(known, context, offer):
             gate = offer.gate.astimezone(CET).time()
-            offer_capacity(Auction(offer.name, offer.market, offer.auction, gate, gate), now, context)
+            offer_capacity(CapacityAuction(offer.name, offer.market, offer.auction, gate, gate), now, context)
 
 
 def _is_outdated(known: StoreView, context: JobContext, offer: CapacityOffer) -> bool:
@@ -81,13 +83,16 @@ def _is_outdated(known: StoreView, context: JobContext, offer: CapacityOffer) ->
 
 
 def _decide(
-    known: StoreView, context: JobContext, standing: dict[Auction, CapacityOffer | None], doubt: str | None
-) -> dict[Auction, CapacityOffer]:
+    known: StoreView,
+    context: JobContext,
+    standing: dict[CapacityAuction, CapacityOffer | None],
+    doubt: str | None,
+) -> dict[CapacityAuction, CapacityOffer]:
     """`standing` has auctions with one gate, and the offer that each new one replaces."""
     day, first = day_of(known.now) + ONE_DAY, next(iter(standing))
     cleared, gate = bool(known.get(Clearing, str(day))), at_local(day - ONE_DAY, first.gate)
     replaced, markets = list(filter(None, standing.values())), [each.market for each in standing]
-    inputs = gather_inputs(known, context, auctioned(known) if cleared else day_span(day), replaced)
+    inputs = gather_inputs(known, context, replan_span(known) if cleared else day_span(day), replaced)
     if cleared:
         inputs = resting_until_managed(known, inputs)
     nothing, failure = no_reserves(len(day_span(day))), FallbackStatus()
@@ -111,7 +116,7 @@ def _decide(
     )
     digest = offer_digest(known, context.settings, day)
 
-    def offer(auction: Auction, made: CapacityOffer | None) -> CapacityOffer:
+    def offer(auction: CapacityAuction, made: CapacityOffer | None) -> CapacityOffer:
         steps, expected_eur_mw_h, reasons = plan.part_for(auction.market)
         return CapacityOffer(
             issued_at=known.now,

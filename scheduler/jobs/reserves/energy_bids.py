@@ -40,7 +40,7 @@ from models.plant.park import Park
 from scheduler.config.cron import trigger_for
 from scheduler.context import JobContext
 from scheduler.execution.publishing import finish_interrupted, publish
-from scheduler.jobs.horizon import auctioned, managed_until
+from scheduler.jobs.horizon import managed_until, replan_span
 from scheduler.jobs.planning_inputs import gather_inputs, in_service
 from scheduler.jobs.redispatch import refresh_setpoints
 from scheduler.jobs.reserves.restoring import restore_charge, restoring_until
@@ -88,7 +88,7 @@ def follow_activations(now: datetime, context: JobContext, *, replan: bool = Fal
     until = restoring_until(known, context.settings.markets)
     if not until and not replan:
         return
-    before = gather_inputs(known, context, auctioned(known))
+    before = gather_inputs(known, context, replan_span(known))
     after = restore_charge(now, context, before, until) if until else before
     if replan or not np.array_equal(after.position.battery_mw, before.position.battery_mw):
         refresh_setpoints(now, context, after)
@@ -106,7 +106,7 @@ def revise_energy_bids(market: EnergyMarket, now: datetime, context: JobContext)
     if known.get(EnergyBids, EnergyBids.key_of(now, market)):
         return
     own = energy_rows_of(market=market)[:, None]
-    before_mw, before_price = (known.amounts(names, span) * own for names in (BID, BID_PRICE))
+    before_mw, before_price = (known.series_or_zero(names, span) * own for names in (BID, BID_PRICE))
     offered_mw, price, fallback = _decide(known, context, market, span)
     offered_mw = offered_mw * own
     note_attempt(context.store, market, fallback)

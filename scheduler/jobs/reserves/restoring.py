@@ -13,7 +13,7 @@ from models.markets.reserve_products import ENERGY_FROM_BATTERY, FROM_BATTERY
 from models.markets.rules import Markets
 from models.planning.inputs import LOOK_AHEAD, PlanningInputs
 from scheduler.context import JobContext
-from scheduler.jobs.horizon import auctioned, tradable
+from scheduler.jobs.horizon import replan_span, tradable
 from scheduler.jobs.orders import may_order, place_orders
 from scheduler.jobs.planning_inputs import resting_until_managed
 from scheduler.portfolio.mismatches import disputed
@@ -33,7 +33,7 @@ def restoring_until(known: StoreView, markets: Markets) -> int | None:
         return None
     now, taking = quarter_of(known.now), markets.restoring_quarters
     if read_activations(known, range(now - taking, now + endurance))[ENERGY_FROM_BATTERY].any():
-        return auctioned(known).stop + LOOK_AHEAD
+        return replan_span(known).stop + LOOK_AHEAD
     soon = range(now, now + taking)
     return soon.stop if read_capacity(known, soon)[FROM_BATTERY].any() else None
 

@@ -73,7 +73,7 @@ def perfect_problem(truth: StoreView, settings: Settings, span: range, *, hourly
     inputs = true_inputs(truth, settings, span)
     return replace(
         inputs.problem(),
-        fine=0 if hourly else len(span),
+        quarterly_periods=0 if hourly else len(span),
         end_value_eur_mwh=0.0,
         may_burn_energy=True,
         end_floor_mwh=inputs.battery.soc_mwh,

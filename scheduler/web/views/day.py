@@ -29,7 +29,7 @@ Columns = dict[str, Floats]
 
 def day_view(known: StoreView, settings: Settings, day: date) -> dict[str, Any]:
     span, park, markets = day_span(day), settings.park, settings.markets
-    bids = [bid for bid in known.under(DayAheadBid, f"{day}/") if bid.is_out]
+    bids = [bid for bid in known.under(DayAheadBid, f"{day}/") if bid.was_published]
     bid, clearing = bids[-1] if bids else None, known.get(Clearing, str(day))
     before = known.last(SettledDay, last=str(day - ONE_DAY))
     capacity_mwh, wear = condition(park.battery, before.ageing if before else Ageing())
@@ -130,7 +130,7 @@ def _measured(known: StoreView, park: Park, span: range, capacity_mwh: float) ->
 
 
 def _reserves(known: StoreView, span: range) -> Columns:
-    awarded_mw, bid_mw = known.amounts(AWARDED, span), known.amounts(BID, span)
+    awarded_mw, bid_mw = known.series_or_zero(AWARDED, span), known.series_or_zero(BID, span)
     return {
         **{f"{product.name}_mw": mw for product, mw in zip(PRODUCTS, awarded_mw, strict=True)},
         "capacity_on_offer_mw": (read_capacity(known, span) - awarded_mw).sum(axis=0),

@@ -8,7 +8,7 @@ from datetime import timedelta
 import httpx
 import pytest
 
-from connectors.common.http import Fetcher, OutOfTime, Patience, Reply, Transient
+from connectors.common.http import Fetcher, OutOfTime, Reply, RetryPolicy, Transient
 from models.core.errors import InputError
 from tests.support import cet, make_settings
 
@@ -48,7 +48,7 @@ def body_of(reply):
 
 
 def get(url, left_s=600, retry_wait_s=0, timeout_s=60):
-    with closing(Fetcher("test", Patience(2, retry_wait_s, 0, timeout_s), lambda: NOW)) as fetcher:
+    with closing(Fetcher("test", RetryPolicy(2, retry_wait_s, 0, timeout_s), lambda: NOW)) as fetcher:
         return fetcher.get(url, body_of, NOW + timedelta(seconds=left_s), secrets={"Token": "hush"})
 
 

@@ -8,14 +8,14 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from connectors.common.http import Patience, ServiceError
+from connectors.common.http import RetryPolicy, ServiceError
 from connectors.sources.energinet import Energinet
 from connectors.sources.esett import Esett, area_code
 from connectors.sources.fingrid import Fingrid
 from models.core.calendar import quarter_of, start_of
 
 NOW = datetime(2026, 12, 1, tzinfo=UTC)
-PATIENCE = Patience(1, 0, 0, 10, sleep=lambda seconds: None)
+PATIENCE = RetryPolicy(1, 0, 0, 10, sleep=lambda seconds: None)
 
 
 def fetched(service, zone, feed, day, reply):

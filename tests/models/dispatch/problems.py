@@ -20,7 +20,7 @@ def problem(prices, *overrides, wind=0.0, soc=None, start=MIDNIGHT, **changes):
     made = Problem(
         park=park,
         span=range(start, start + len(prices)),
-        fine=len(prices),
+        quarterly_periods=len(prices),
         generation_mw=np.zeros(len(prices)) + wind,
         price_eur_mwh=prices,
         terms=TradingTerms(prices, prices, prices - 5, prices + 5),

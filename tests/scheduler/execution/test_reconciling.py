@@ -130,9 +130,11 @@ def test_a_missing_result_and_unanswered_orders_become_problems(tmp_path):
 def test_paper_trades_are_dropped_when_fills_become_confirmed(tmp_path):
     paper = with_market(tmp_path, *FCR_D_UP, fcr_d_up_eur_mw_h=500).using(actual_prices=None)
     paper.at("00:10", -1).run("fcr-1").cleared().with_wind(20).at("22:10", -1).run("intraday")
-    assert paper.position().intraday_mw.any() and paper.known.amounts(AWARDED, day_span(DAY)).any()
+    assert paper.position().intraday_mw.any() and paper.known.series_or_zero(AWARDED, day_span(DAY)).any()
     real = LiveRig(tmp_path, CONFIRMED, *FCR_D_UP).at("22:20", -1).run("clear")
-    assert not real.position().intraday_mw.any() and not real.known.amounts(AWARDED, day_span(DAY)).any()
+    assert (
+        not real.position().intraday_mw.any() and not real.known.series_or_zero(AWARDED, day_span(DAY)).any()
+    )
     assert real.known.get(Clearing, str(DAY)).inferred
 
 

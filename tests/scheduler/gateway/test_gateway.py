@@ -14,7 +14,7 @@ from scheduler.demo.fake_services import FAULTS, Fault
 from scheduler.demo.fake_services.nordpool import CREDENTIALS
 from scheduler.gateway.access import try_exchange
 from scheduler.gateway.approvals import approve
-from scheduler.portfolio.handovers import Handover
+from scheduler.portfolio.handovers import ExchangeBidState
 from tests.scheduler.gateway.desk import in_book, sold_mw
 from tests.scheduler.jobs.rig import daily_prices, hours
 from tests.scheduler.jobs.test_blocks import BLOCKS, wandering_prices
@@ -289,11 +289,11 @@ def test_a_revision_that_is_half_taken_is_not_called_the_old_one(desk_with):
 def test_one_auction_that_keeps_failing_does_not_hold_up_the_next(desk_with):
     desk = desk_with()
     assert not desk.submit()
-    stuck = desk.known.last(Handover).auction_id
+    stuck = desk.known.last(ExchangeBidState).auction_id
     desk.services.fail_when(
         "nordpool", lambda _: Fault.MAINTENANCE if f"{stuck}" in desk.services.requests[-1].path else None
     )
     desk.with_wind().at("11:00").run("day-ahead")
     following = desk.services.exchange.book("day-ahead", desk.day + timedelta(days=1))
     assert desk.submit() and following.standing("curves")
-    assert desk.at("12:55").submit() and desk.known.last(Handover).result
+    assert desk.at("12:55").submit() and desk.known.last(ExchangeBidState).result

@@ -6,7 +6,7 @@ from models.dispatch.highs import solve_arrays
 from scheduler.daemon.live import live_context
 from scheduler.demo.fake_services import Fault
 from scheduler.gateway.run import Gateway
-from scheduler.portfolio.handovers import Handover
+from scheduler.portfolio.handovers import ExchangeBidState
 from scheduler.store.state_dir import StateDir
 from tests.scheduler.daemon.process import Child, wait_for
 from tests.scheduler.gateway.test_gateway import with_groups
@@ -45,6 +45,6 @@ def test_fifty_kills_at_every_step_of_sending_and_revising_each_leave_one_right_
     steps = product(([], first_revision), range(1, REQUESTS + 1), (True, False))
     for before, request, arrives in islice(cycle(steps), 50):
         desk.book.orders = deepcopy(before)
-        desk.store.forget_records(Handover, "", "~")
+        desk.store.forget_records(ExchangeBidState, "", "~")
         assert killed_at(desk, request, arrives) == -signal.SIGKILL
         assert not desk.submit() and desk.holds_the_files and len(desk.book.orders) == 2

@@ -8,7 +8,7 @@ from models.core.calendar import FOREVER
 from scheduler.demo.fake_services import TOKEN, Services
 from scheduler.demo.synthetic import SyntheticData
 from scheduler.inputs.fetched.ingest import build_sources, ingest
-from scheduler.inputs.fetched.run import patience_of
+from scheduler.inputs.fetched.run import retries_of
 from scheduler.inputs.fetched.status import SourceStatus
 from scheduler.monitoring.status import read_status
 from scheduler.store.sqlite import SqliteStore
@@ -29,8 +29,8 @@ class Rig:
 
     def restart(self, *overrides):
         self.settings = make_settings(*self._overrides, *overrides)
-        self.patience = replace(patience_of(self.settings), sleep=self.sleep)
-        built = build_sources(self.settings, clock=lambda: self.now, patience=self.patience)
+        self.retries = replace(retries_of(self.settings), sleep=self.sleep)
+        built = build_sources(self.settings, clock=lambda: self.now, retries=self.retries)
         self.sources = {source.name: self._stack.enter_context(closing(source)) for source in built}
 
     def sleep(self, seconds):

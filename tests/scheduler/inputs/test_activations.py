@@ -81,12 +81,12 @@ def test_the_battery_is_not_bid_beyond_the_days_cycles(tmp_path, cycles, bid_mw)
         return rig.learns("battery_mw", hours("00:00", "04:00"), [10] * 8 + [-10] * 8)
 
     rig = bidding(tmp_path, f"park.battery.max_cycles_per_day={cycles}", soc_mwh=15, before=cycled)
-    assert rig.known.amounts(BID, TEN)[0, 0] == bid_mw
+    assert rig.known.series_or_zero(BID, TEN)[0, 0] == bid_mw
 
 
 def test_a_battery_that_rests_for_want_of_measurements_is_not_activated(tmp_path):
     rig = bidding(tmp_path, "plant.when_stale=rest", "plant.stale_after_minutes=45", soc_mwh=15)
-    assert rig.known.amounts(BID, TEN)[0, 0] == 7
+    assert rig.known.series_or_zero(BID, TEN)[0, 0] == 7
     assert order(rig, ("mfrr_up", 5)) == 0
 
 

@@ -37,7 +37,7 @@ def weather(rig, span=SPAN, retry_missing=False):
 
 
 def prices(rig, span=SPAN):
-    return run(rig, price_tasks(rig.store, rig.settings, span, rig.patience, lambda: rig.now))
+    return run(rig, price_tasks(rig.store, rig.settings, span, rig.retries, lambda: rig.now))
 
 
 def test_the_archive_gives_each_forecast_from_when_it_was_published(rig_at):

@@ -69,7 +69,9 @@ def test_each_step_asks_what_its_megawatts_would_earn_in_the_later_market(tmp_pa
     free, dear = bids_at(rig.at("00:10", -1).run("fcr-1"), "fcr-1-*.csv")
     assert free == ("fcr-d-up", 4, 1) and dear == ("fcr-d-up", 6, pytest.approx(22, abs=0.1))
     rig.publishes("fcr_d_up_eur_mw_h", hours("13:00", "14:00"), 30).at("07:10", -1).run("mfrr-capacity")
-    awarded_mw = rig.at("11:00", -1).run("intraday").known.amounts(AWARDED, hours("12:00", "14:00"))[:, ::4]
+    awarded_mw = (
+        rig.at("11:00", -1).run("intraday").known.series_or_zero(AWARDED, hours("12:00", "14:00"))[:, ::4]
+    )
     assert_allclose(awarded_mw[[row_of("fcr_d_up"), row_of("mfrr_cap_up")]], [[4, 10], [6, 0]])
 
 

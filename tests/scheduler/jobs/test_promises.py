@@ -53,7 +53,7 @@ def test_no_energy_is_bid_while_a_battery_order_can_still_fill(tmp_path, share, 
     if share:
         answer(rig.at("10:15"), share)
     rig.at("10:35").run("redispatch").at("10:38").run("mfrr-energy")
-    assert rig.known.amounts(BID, hours("11:30", "12:00")).any() == bids
+    assert rig.known.series_or_zero(BID, hours("11:30", "12:00")).any() == bids
 
 
 def test_a_trade_of_another_order_does_not_answer_ours(tmp_path):
@@ -103,7 +103,7 @@ def test_awarded_capacity_is_bid_even_if_the_forecast_fails(tmp_path):
     rig = ready(tmp_path, HALF_FULL, "markets.mfrr_capacity.enabled=true").cleared()
     rig.learns("mfrr_cap_up_mw", hours("10:00", "11:00"), 5).at("07:10").run("intraday")
     rig.using(forecaster=None).at("09:08").run("mfrr-energy")
-    assert rig.known.amounts(BID, hours("10:00", "10:30"))[0].tolist() == [5, 5]
+    assert rig.known.series_or_zero(BID, hours("10:00", "10:30"))[0].tolist() == [5, 5]
 
 
 def test_a_battery_that_rests_for_want_of_measurements_is_not_sold(tmp_path):

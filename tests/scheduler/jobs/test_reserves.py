@@ -83,7 +83,7 @@ def test_a_park_that_cannot_import_sells_its_down_regulation_at_any_price(tmp_pa
     )
     rig.at("07:10", -1).run("mfrr-capacity").cleared()
     assert {row["sell_mw"] for row in rig.rows("day-ahead.csv") if row["price_eur_mwh"] == "-600"} == {"12"}
-    bids = rig.at("09:08").run("mfrr-energy").known.amounts(BID, hours("10:00", "10:30"))
+    bids = rig.at("09:08").run("mfrr-energy").known.series_or_zero(BID, hours("10:00", "10:30"))
     assert_allclose(bids, [[0, 0], [0, 0], [12, 12], [0, 0], [0, 0]])  # the award obliges one bid
 
 
@@ -118,7 +118,7 @@ def bidding(tmp_path, *overrides, **series):
 def test_energy_bids_offer_only_what_is_free_and_the_battery_goes_down_first(tmp_path):
     # 10 MWh are still to be delivered by 20:00, so 5 MWh are free: 10 MW for two quarters, and no more.
     rig = bidding(tmp_path, *LOSSLESS).at("19:23").run("mfrr-energy").at("19:38").run("mfrr-energy")
-    volume, price = np.split(rig.known.amounts(BID + BID_PRICE, hours("20:15", "21:00")), 2)
+    volume, price = np.split(rig.known.series_or_zero(BID + BID_PRICE, hours("20:15", "21:00")), 2)
     assert_allclose(volume[:2], [[10, 10, 0], [10, 10, 10]])
     assert 0 < volume[2, 0] < 40
     assert price[0, 0] > 40 > price[1, 0] > price[2, 0] == -5

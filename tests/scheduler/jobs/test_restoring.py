@@ -156,7 +156,7 @@ def test_charge_that_the_plant_has_lost_is_bought_back_without_any_activation(tm
     rig.publishes("mfrr_up_eur_mwh", hours("10:00", "12:00"), 40)
     rig.at("09:46").learns("soc_mwh", hours("09:30", "09:45"), 13.3 - lost_mwh)
     orders = rig.at("09:53").run("mfrr-energy").rows("intraday-*.csv")
-    assert not rig.known.amounts(ACTIVATED, day_span(DAY)).any()
+    assert not rig.known.series_or_zero(ACTIVATED, day_span(DAY)).any()
     assert [(row["local_time"][11:16], float(row["sell_mw"])) for row in orders] == [
         ("11:00", -bought_mw)
     ] * bool(bought_mw)
