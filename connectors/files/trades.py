@@ -10,7 +10,8 @@ from connectors.files.tables.table import Table
 from connectors.files.values.headers import normalise, zones_in
 from models.core.calendar import QUARTER_S, QUARTERS_PER_HOUR
 from models.data.series import SERIES
-from models.markets.reserve_products import ENERGY_MARKETS, PRODUCTS, SIGNALLED_MARKETS
+from models.markets.catalogue import ENERGY_MARKETS, SIGNALLED_MARKETS
+from models.markets.reserve_products import PRODUCTS
 
 PRODUCT_NAMES = {each.name.replace("_", "-"): each.name for each in PRODUCTS}
 MARKETS = ("day-ahead", "intraday", *ENERGY_MARKETS, *PRODUCT_NAMES)

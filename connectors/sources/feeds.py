@@ -6,9 +6,12 @@ from datetime import datetime, time
 from typing import Protocol
 
 from models.data.series import Facts
+from models.markets.catalogue import CAPACITY_MARKETS, MARKETS
+from models.markets.reserve_products import PRODUCTS
 
 
-def _capacity(*products: str) -> tuple[str, ...]:
+def _capacity(market: str) -> tuple[str, ...]:
+    products = dict.fromkeys(each.priced_as for each in PRODUCTS if each.market == market)
     return tuple(f"{product}_{what}" for product in products for what in ("eur_mw_h", "procured_mw"))
 
 
@@ -20,9 +23,7 @@ TOPICS = {
     "wind": ("zone_wind_forecast_mw",),
     "mfrr_energy": ("mfrr_up_eur_mwh", "mfrr_down_eur_mwh", "regulation_direction"),
     "afrr_energy": ("afrr_up_eur_mwh", "afrr_down_eur_mwh", "afrr_up_activated_mw", "afrr_down_activated_mw"),
-    "mfrr_capacity": _capacity("mfrr_cap_up", "mfrr_cap_down"),
-    "afrr_capacity": _capacity("afrr_cap_up", "afrr_cap_down"),
-    "fcr": _capacity("fcr_n", "fcr_d_up", "fcr_d_down", "fcr_dk1"),
+    **{MARKETS[market].settings_key: _capacity(market) for market in CAPACITY_MARKETS},
 }
 TOPIC_OF = {name: topic for topic, names in TOPICS.items() for name in names}
 

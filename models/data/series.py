@@ -9,6 +9,7 @@ import numpy as np
 
 from models.core.arrays import Bools, Floats, Ints
 from models.core.calendar import DAY_S, QUARTER_S, QUARTERS_PER_HOUR, day_before_at_s
+from models.markets.catalogue import MARKETS
 from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS
 from models.plant.park import Park
 
@@ -56,7 +57,8 @@ def _volume(meaning: str, published: Publication) -> Series:
     return Series("market", meaning, 0, 100_000, published)
 
 
-def _capacity(product: str, label: str, published: Publication) -> dict[str, Series]:
+def _capacity(product: str, label: str, results_at: time) -> dict[str, Series]:
+    published = _day_before(results_at.hour, results_at.minute)
     return {
         f"{product}_eur_mw_h": Series("market", f"{label} price", 0, PRICE_LIMIT_EUR, published),
         f"{product}_procured_mw": _volume(f"{label} volume procured", published),
@@ -89,14 +91,13 @@ SERIES: dict[str, Series] = {
     "afrr_up_activated_mw": _volume("aFRR activated in the zone, up", _an_hour_later),
     "afrr_down_activated_mw": _volume("aFRR activated in the zone, down", _an_hour_later),
     "regulation_direction": Series("market", "1 up, -1 down, 0 neither", -1, 1, _an_hour_later),
-    **_capacity("mfrr_cap_up", "mFRR capacity up", _day_before(8, 30)),
-    **_capacity("mfrr_cap_down", "mFRR capacity down", _day_before(8, 30)),
-    **_capacity("afrr_cap_up", "aFRR capacity up", _day_before(8, 30)),
-    **_capacity("afrr_cap_down", "aFRR capacity down", _day_before(8, 30)),
-    **_capacity("fcr_n", "FCR-N", _day_before(19)),
-    **_capacity("fcr_d_up", "FCR-D up", _day_before(19)),
-    **_capacity("fcr_d_down", "FCR-D down", _day_before(19)),
-    **_capacity("fcr_dk1", "DK1's FCR", _day_before(9)),
+    **{
+        name: series
+        for each in sorted(PRODUCTS, key=lambda product: MARKETS[product.market].results_at)
+        if each.name == each.priced_as
+        for name, series in _capacity(each.name, each.label, MARKETS[each.market].results_at).items()
+    },
+    **_capacity("fcr_dk1", "DK1's FCR", time(9)),  # the continent's auction closes in the morning
     "zone_load_forecast_mw": _volume("The TSO's load forecast for the zone", _day_before(10)),
     "zone_wind_forecast_mw": _volume("The TSO's wind forecast for the zone", _day_before(18)),
     "day_ahead_forecast_eur_mwh": Series(

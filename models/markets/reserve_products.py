@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from models.core.arrays import Bools, Floats, Values
+from models.markets.catalogue import SIGNALLED_MARKETS
 from models.markets.countries import country_of
-from models.markets.reserve_rules import CapacityMarket, EnergyMarket
 from models.markets.rules import Markets
 
 Direction = Literal["up", "down", "both"]
@@ -27,7 +27,7 @@ class Product(NamedTuple):
 
     name: str
     label: str
-    market: CapacityMarket
+    market: str
     direction: Direction
     resource: Resource
     priced_as: str
@@ -42,19 +42,15 @@ class Product(NamedTuple):
 
 
 class EnergyProduct(NamedTuple):
-    """Energy that the TSO activates. An award of `capacity` obliges a bid for it, where the TSO takes bids.
-
-    A product that is `signalled` is activated straight to the plant's controller, and not by an order to Medvind.
-    """
+    """Energy that the TSO activates. An award of `capacity` obliges a bid for it, where the TSO takes bids."""
 
     name: str
     label: str
-    market: EnergyMarket
+    market: str
     direction: Direction
     resource: Resource
     priced_as: str
     capacity: str
-    signalled: bool = False
 
 
 # The Nordic TSOs' technical requirements for FCR from limited energy reservoirs, as Svenska kraftnät
@@ -108,10 +104,8 @@ ENERGY_PRODUCTS = (
         "mfrr_down_generation", "mFRR energy down, from generation", "mfrr-energy", "down", "generation", "mfrr_down",
         "mfrr_cap_down_generation",
     ),
-    EnergyProduct("afrr_up", "aFRR energy up", "afrr-energy", "up", "battery", "afrr_up", "afrr_cap_up", True),
-    EnergyProduct(
-        "afrr_down", "aFRR energy down", "afrr-energy", "down", "battery", "afrr_down", "afrr_cap_down", True
-    ),
+    EnergyProduct("afrr_up", "aFRR energy up", "afrr-energy", "up", "battery", "afrr_up", "afrr_cap_up"),
+    EnergyProduct("afrr_down", "aFRR energy down", "afrr-energy", "down", "battery", "afrr_down", "afrr_cap_down"),
 )  # fmt: skip
 # An order is known before its quarter, and a signal's energy only after it. A trade makes up for that so much later.
 _SIGNAL_LATE_QUARTERS = 2
@@ -143,9 +137,6 @@ POWER_UP, POWER_DOWN, ENERGY_UP_H, ENERGY_DOWN_H = np.array(
     dtype=np.float64,
 ).T
 FROM_BATTERY, FROM_GENERATION = rows_of(resource="battery"), rows_of(resource="generation")
-CAPACITY_MARKETS = tuple(dict.fromkeys(product.market for product in PRODUCTS))
-ENERGY_MARKETS = tuple(dict.fromkeys(product.market for product in ENERGY_PRODUCTS))
-SIGNALLED_MARKETS = {product.market for product in ENERGY_PRODUCTS if product.signalled}
 # The groups of several products that share one volume.
 POOLS = tuple(
     rows
@@ -159,7 +150,7 @@ BACKING_ROWS = np.array([row_of(product.capacity) for product in ENERGY_PRODUCTS
 ACTIVATABLE = np.isin(np.arange(len(PRODUCTS)), BACKING_ROWS)
 DRAINS_BATTERY = ACTIVATABLE & rows_of(resource="battery", direction="up")
 FILLS_BATTERY = ACTIVATABLE & rows_of(resource="battery", direction="down")
-SIGNALLED = np.array([product.signalled for product in ENERGY_PRODUCTS])
+SIGNALLED = np.array([product.market in SIGNALLED_MARKETS for product in ENERGY_PRODUCTS])
 # Capacity that Medvind activates itself, on the TSO's order.
 ORDERED = np.isin(np.arange(len(PRODUCTS)), BACKING_ROWS[~SIGNALLED])
 LATE_QUARTERS = _SIGNAL_LATE_QUARTERS * (ACTIVATABLE & ~ORDERED)
@@ -169,7 +160,7 @@ ENERGY_DOWN = energy_rows_of(direction="down")
 ENERGY_FROM_BATTERY, ENERGY_FROM_GENERATION = (
     energy_rows_of(resource=each) for each in ("battery", "generation")
 )
-_, MFRR_DOWN, MFRR_DOWN_GENERATION = map(energy_row_of, ("mfrr_up", "mfrr_down", "mfrr_down_generation"))
+MFRR_DOWN, MFRR_DOWN_GENERATION = map(energy_row_of, ("mfrr_down", "mfrr_down_generation"))
 
 
 def by_energy_product(battery_up: Values, battery_down: Values, generation_down: Values) -> Floats:
@@ -181,7 +172,7 @@ def by_energy_product(battery_up: Values, battery_down: Values, generation_down:
     return np.array([values[product.resource, product.direction] for product in ENERGY_PRODUCTS])
 
 
-def late_quarters(market: EnergyMarket) -> int:
+def late_quarters(market: str) -> int:
     return int(LATE_QUARTERS[BACKING_ROWS[energy_rows_of(market=market)]].max())
 
 

@@ -2,16 +2,12 @@
 
 from collections.abc import Mapping
 from datetime import time
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
 from models.core.settings import Amount, Fraction, Group, Positive, TimeOfDay
 from models.markets.countries import country_of
-
-# Each has its settings under `markets`, by the same name with an underscore.
-CapacityMarket = Literal["fcr", "mfrr-capacity", "afrr-capacity"]
-EnergyMarket = Literal["mfrr-energy", "afrr-energy"]
 
 
 class ReserveMarket(Group):
@@ -66,14 +62,24 @@ class _BothWays(Group):
     """The step of a bid."""
 
 
-class MfrrCapacity(_BothWays, _CapacityMarket):
+class _DailyCapacity(_BothWays, _CapacityMarket):
+    """A market with one auction a day."""
+
+    if TYPE_CHECKING:
+        gate: time
+
+    def gates_in(self, _zone: str) -> Mapping[int, time]:
+        return {1: self.gate}
+
+
+class MfrrCapacity(_DailyCapacity):
     generation_quantile: Annotated[float, Field(ge=0, le=0.5)] = 0.025
     """Generation is offered down to this quantile of its forecast, and falls short about as often. 0 offers none."""
     gate: TimeOfDay = time(7, 30)
     """Gate closure on the day before delivery."""
 
 
-class AfrrCapacity(_BothWays, _CapacityMarket):
+class AfrrCapacity(_DailyCapacity):
     gate: TimeOfDay = time(7, 30)
     """Gate closure on the day before delivery."""
     throughput_mwh: Amount = 0.1
@@ -101,6 +107,10 @@ class AfrrEnergy(_EnergyMarket):
     """How long before a quarter starts its bids close."""
     price_limit_eur_mwh: Positive = 15_000
     """The market's price limit, both ways."""
+
+
+CapacityRules = Fcr | _DailyCapacity
+EnergyRules = MfrrEnergy | AfrrEnergy
 
 
 class Endurance(Group):

@@ -2,19 +2,20 @@
 
 import math
 from datetime import date, datetime, time, timedelta
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self, cast
 
 from pydantic import Field, model_validator
 
 from models.core.arrays import Bools, indices
 from models.core.calendar import ONE_DAY, QUARTER_S, at_local, day_of, day_span, quarter_of
 from models.core.settings import Amount, Fraction, Group, Lower, Positive, TimeOfDay
+from models.markets.catalogue import ENERGY_MARKETS, MARKETS
 from models.markets.reserve_rules import (
     AfrrCapacity,
     AfrrEnergy,
-    CapacityMarket,
+    CapacityRules,
     Endurance,
-    EnergyMarket,
+    EnergyRules,
     Fcr,
     MfrrCapacity,
     MfrrEnergy,
@@ -176,13 +177,9 @@ class Markets(Group):
     limits: TradingLimits = TradingLimits()
 
     @property
-    def activated_in(self) -> list[EnergyMarket]:
+    def activated_in(self) -> list[str]:
         """The markets in which the TSO may activate the park. A capacity award is enough for that."""
-        capacity: dict[EnergyMarket, bool] = {
-            "mfrr-energy": self.mfrr_capacity.enabled,
-            "afrr-energy": self.afrr_capacity.enabled,
-        }
-        return [market for market, sold in capacity.items() if sold or self.energy(market).enabled]
+        return [name for name in ENERGY_MARKETS if self.is_on(name) or self.is_on(MARKETS[name].obliged_by)]
 
     @property
     def endurance_quarters(self) -> int | None:
@@ -199,13 +196,14 @@ class Markets(Group):
         """How long restoring may take. Orders may fill in part, or lack the power, so it is twice the endurance."""
         return 2 * (self.endurance_quarters or 0)
 
-    def capacity(self, market: CapacityMarket) -> Fcr | MfrrCapacity | AfrrCapacity:
-        rules: Fcr | MfrrCapacity | AfrrCapacity = getattr(self, market.replace("-", "_"))
-        return rules
+    def is_on(self, market: str | None) -> bool:
+        return bool(market and getattr(self, MARKETS[market].settings_key).enabled)
 
-    def energy(self, market: EnergyMarket) -> MfrrEnergy | AfrrEnergy:
-        rules: MfrrEnergy | AfrrEnergy = getattr(self, market.replace("-", "_"))
-        return rules
+    def capacity(self, market: str) -> CapacityRules:
+        return cast(CapacityRules, getattr(self, MARKETS[market].settings_key))
+
+    def energy(self, market: str) -> EnergyRules:
+        return cast(EnergyRules, getattr(self, MARKETS[market].settings_key))
 
 
 class Strategy(Group):

@@ -18,7 +18,7 @@ from models.core.calendar import (
     start_of,
 )
 from models.forecast.forecasts import FallbackLevel, FallbackStatus
-from models.markets.reserve_products import ENERGY_MARKETS
+from models.markets.catalogue import ENERGY_MARKETS
 from models.planning.setpoints import Setpoints
 from models.plant.park import Park
 from scheduler.config.settings import Settings

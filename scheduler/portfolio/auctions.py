@@ -1,44 +1,42 @@
 """The reserve capacity auctions that the settings switch on."""
 
 from collections.abc import Iterator
-from datetime import date, datetime, time, timedelta
+from datetime import time
 from typing import NamedTuple
 
+from models.markets.catalogue import CAPACITY_MARKETS, MARKETS
 from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS, needs_bids, prequalified_mw
-from models.markets.reserve_rules import AfrrCapacity, CapacityMarket, MfrrCapacity
 from scheduler.config.settings import Settings
 
 
 class CapacityAuction(NamedTuple):
-    """It closes at `gate` on the day before delivery, and its offer is written at `due`."""
+    """One of a day's auctions. It closes at `gate` the day before, and its offer is written at `due`."""
 
-    name: str
-    market: CapacityMarket
+    market: str
     number: int
     gate: time
     due: time
 
+    @property
+    def name(self) -> str:
+        return MARKETS[self.market].auction_name(self.number)
+
 
 def capacity_auctions(settings: Settings) -> list[CapacityAuction]:
-    markets, lead = settings.markets, timedelta(minutes=settings.schedule.capacity_lead_minutes)
-
-    def auction(name: str, market: CapacityMarket, number: int, gate: time) -> CapacityAuction:
-        midnight = datetime.combine(date(2000, 1, 1), time())
-        return CapacityAuction(
-            name, market, number, gate, max(datetime.combine(midnight, gate) - lead, midnight).time()
-        )
-
-    gates = markets.fcr.gates_in(settings.park.zone) if markets.fcr.enabled else {}
-    found = [auction(f"fcr-{number}", "fcr", number, gate) for number, gate in gates.items()]
-    daily: dict[CapacityMarket, MfrrCapacity | AfrrCapacity] = {
-        "mfrr-capacity": markets.mfrr_capacity,
-        "afrr-capacity": markets.afrr_capacity,
-    }
-    found += [auction(market, market, 1, rules.gate) for market, rules in daily.items() if rules.enabled]
+    """In the order of their gates."""
+    found = [
+        CapacityAuction(market, number, gate, _earlier(gate, settings.schedule.capacity_lead_minutes))
+        for market in filter(settings.markets.is_on, CAPACITY_MARKETS)
+        for number, gate in settings.markets.capacity(market).gates_in(settings.park.zone).items()
+    ]
     return sorted(found, key=lambda each: each.gate)
 
 
-def markets_after(settings: Settings, gate: time) -> list[CapacityMarket]:
+def _earlier(clock: time, minutes: int) -> time:
+    return time(*divmod(max(clock.hour * 60 + clock.minute - minutes, 0), 60))
+
+
+def markets_after(settings: Settings, gate: time) -> list[str]:
     """Those with an auction that closes later on the day before delivery."""
     return list(dict.fromkeys(each.market for each in capacity_auctions(settings) if each.gate > gate))
 
@@ -63,7 +61,7 @@ def reserve_prices(settings: Settings) -> list[NeededPrice]:
         NeededPrice(
             f"{each.name}_eur_mw_h",
             each.label,
-            f"markets.{each.market.replace('-', '_')}.{each.limit_setting}",
+            f"markets.{MARKETS[each.market].settings_key}.{each.limit_setting}",
         )
         for each in PRODUCTS
         if each.name in on
@@ -77,5 +75,5 @@ def _energy_prices(settings: Settings, capacity_on: set[str]) -> Iterator[Needed
         rules, key = settings.markets.energy(each.market), f"{each.direction}_mw"
         bids = rules.enabled and getattr(rules, key) != 0
         if needs_bid and each.name == each.priced_as and (bids or each.capacity in capacity_on):
-            setting = f"markets.{each.market.replace('-', '_')}.{key}"
+            setting = f"markets.{MARKETS[each.market].settings_key}.{key}"
             yield NeededPrice(f"{each.name}_eur_mwh", each.label, setting if bids else None)

@@ -10,9 +10,9 @@ from models.bidding.energy.records import DayAheadBid
 from models.bidding.reserves.records import CapacityOffer
 from models.core.arrays import Bools, Floats, fill, indices, window
 from models.core.calendar import QUARTER_S, day_of, day_span, start_of, utc_text
+from models.markets.catalogue import SIGNALLED_MARKETS
 from models.markets.position import Position
 from models.markets.reserve_products import BACKING_ROWS, ENERGY_PRODUCTS, PRODUCTS, SIGNALLED
-from models.markets.reserve_rules import CapacityMarket
 from models.planning.setpoints import Setpoints, Targets
 from models.plant.limits import Limits
 from models.plant.overrides import Override, StoredOverride, ordered
@@ -32,7 +32,9 @@ ACTIVATED, BID, BID_PRICE = (
     tuple(f"{product.name}_{what}" for product in ENERGY_PRODUCTS)
     for what in ("called_mw", "bid_mw", "bid_eur_mwh")
 )
-DELIVERED = tuple(f"{product.name}_delivered_mw" for product in ENERGY_PRODUCTS if product.signalled)
+DELIVERED = tuple(
+    f"{product.name}_delivered_mw" for product in ENERGY_PRODUCTS if product.market in SIGNALLED_MARKETS
+)
 
 # Per MWh and hour: an order to hold a charge comes before the position, and after sold reserves.
 _HOLD_EUR = 30_000.0
@@ -95,7 +97,7 @@ def standing_offers(known: StoreView, since: date) -> list[CapacityOffer]:
     return list({(each.day, each.market, each.auction): each for each in by_time}.values())
 
 
-def standing_offer(known: StoreView, day: date, market: CapacityMarket, auction: int) -> CapacityOffer | None:
+def standing_offer(known: StoreView, day: date, market: str, auction: int) -> CapacityOffer | None:
     offers = standing_offers(known, day)
     return next((o for o in offers if (o.day, o.market, o.auction) == (day, market, auction)), None)
 

@@ -13,7 +13,8 @@ from connectors.files.trades import PRODUCT_NAMES, WHOLE_RESULT
 from models.bidding.energy.records import OrderBatch, PaperFills
 from models.core.calendar import day_of, day_span, start_of, utc_text
 from models.data.series import Facts
-from models.markets.reserve_products import ENERGY_MARKETS, ENERGY_PRODUCTS, by_energy_product
+from models.markets.catalogue import ENERGY_MARKETS
+from models.markets.reserve_products import ENERGY_PRODUCTS, by_energy_product
 from models.plant.park import Park
 from scheduler.portfolio.positions import ACTIVATED
 from scheduler.store.base import LAST_KEY, StoreView

@@ -14,7 +14,7 @@ from typing import Any, ClassVar, NamedTuple
 from jinja2 import Environment, StrictUndefined
 
 from connectors.common.disk import write_atomically
-from scheduler.reports.theme import COLOURS, asset, plotly_file
+from scheduler.reports.theme import asset, plotly_file, script_theme
 
 
 class Tile(NamedTuple):
@@ -46,7 +46,7 @@ class Table:
 class Figure:
     """Plotly's traces and layout as plain data, laid over the house style.
 
-    Pass arrays through `formats.plain` and users' text through `chart_text`. Colours are in `look.COLOURS`.
+    Pass arrays through `formats.plain` and users' text through `chart_text`. Colours are in `theme.COLOURS`.
     """
 
     KIND: ClassVar[str] = "figure"
@@ -104,7 +104,7 @@ def render_html(title: str, subtitle: str, sections: Sequence[Section]) -> str:
         title=title,
         subtitle=subtitle,
         sections=sections,
-        colours=COLOURS,
+        theme=script_theme(),
         style=asset("base.css"),
         scripts=scripts,
         digests=[base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts],

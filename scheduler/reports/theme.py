@@ -5,6 +5,9 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
+from models.markets.catalogue import MARKETS
+from models.markets.reserve_products import PRODUCTS
+
 ASSETS = Path(__file__).with_name("assets")
 
 # One colour for each concept, told apart also by people with the common kinds of colour blindness.
@@ -26,16 +29,28 @@ COLOURS = {
     "baseline": "#9aa3ad",
     "gain": "#1b9072",
     "loss": "#c4475b",
-    "fcr_n": "#a8741a",
-    "fcr_dk1": "#a8741a",
-    "fcr_d_up": "#e0a526",
-    "fcr_d_down": "#efd28d",
-    "afrr_cap_up": "#1f6f78",
-    "afrr_cap_down": "#6fb3b8",
-    "mfrr_cap_up": "#5d3f8c",
-    "mfrr_cap_down": "#9c7cc6",
-    "mfrr_cap_down_generation": "#cdbbe4",
 }
+# A capacity product's short name and colour in charts. One that is left out gets its label, and that of capacity.
+_PRODUCT_LOOKS = {
+    "fcr_n": ("FCR-N", "#a8741a"),
+    "fcr_dk1": ("FCR", "#a8741a"),
+    "fcr_d_down": ("FCR-D down", "#efd28d"),
+    "afrr_cap_up": ("aFRR up", "#1f6f78"),
+    "afrr_cap_down": ("aFRR down", "#6fb3b8"),
+    "mfrr_cap_up": ("mFRR up", "#5d3f8c"),
+    "mfrr_cap_down": ("mFRR down", "#9c7cc6"),
+    "mfrr_cap_down_generation": ("mFRR down, gen.", "#cdbbe4"),
+}
+
+
+def script_theme() -> dict[str, object]:
+    """The colours, markets and capacity products, for the scripts of the page and the reports."""
+    colours, reserves = dict(COLOURS), []
+    for each in sorted(PRODUCTS, key=lambda product: list(MARKETS).index(product.market)):
+        label, colours[each.name] = _PRODUCT_LOOKS.get(each.name, (each.label, COLOURS["capacity"]))
+        reserves.append((label, each.name, -1 if each.direction == "down" else 1))
+    markets = [(each.name, each.label, each.kind.name) for each in MARKETS.values()]
+    return {"colours": colours, "markets": markets, "reserves": reserves}
 
 
 @cache

@@ -7,6 +7,7 @@ from datetime import date
 
 from models.core.errors import MedvindError
 from models.data.series import Facts
+from models.markets.catalogue import DAY_AHEAD, MARKETS
 from models.plant.park import Battery
 from scheduler.config.settings import Log, Settings
 from scheduler.studies.backtest.run import Backtest, run_backtest
@@ -63,7 +64,7 @@ def comparison(
 
 
 def _perfect_day_ahead(settings: Settings) -> Settings:
-    others = ("intraday", "fcr", "mfrr_capacity", "mfrr_energy", "afrr_capacity", "afrr_energy")
+    others = [market.settings_key for market in MARKETS.values() if market.name != DAY_AHEAD]
     closed = {name: getattr(settings.markets, name).model_copy(update={"enabled": False}) for name in others}
     strategy = settings.strategy.model_copy(update={"name": "perfect"})
     return settings.model_copy(

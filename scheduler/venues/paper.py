@@ -15,14 +15,9 @@ from models.bidding.reserves.restoring import paper_price_eur_mwh
 from models.core.arrays import Floats, fill, indices
 from models.core.calendar import ONE_DAY, day_of, day_span, first_quarter_from, start_of
 from models.data.series import SERIES, Facts
+from models.markets.catalogue import ENERGY_MARKETS
 from models.markets.lots import in_lots
-from models.markets.reserve_products import (
-    BACKING_ROWS,
-    ENERGY_MARKETS,
-    SIGNALLED,
-    needs_bids,
-    rows_of,
-)
+from models.markets.reserve_products import BACKING_ROWS, SIGNALLED, needs_bids, rows_of
 from models.markets.rules import AUCTION_RESULT_DELAY
 from scheduler.config.settings import Settings
 from scheduler.forecasting.prices.capacity import real_capacity, real_regulation, real_signals

@@ -18,7 +18,8 @@ from models.accounting.settlement import SettledDay
 from models.core.calendar import CET, ONE_DAY, at_local, day_of, day_span, days_span, quarter_of
 from models.core.errors import PlanError
 from models.dispatch.highs import solve_arrays
-from models.markets.reserve_products import ENERGY_MARKETS, ENERGY_SIGN, energy_rows_of
+from models.markets.catalogue import ENERGY_MARKETS
+from models.markets.reserve_products import ENERGY_SIGN, energy_rows_of
 from scheduler.config.cron import trigger_for
 from scheduler.daemon.live import live_context, live_timetable
 from scheduler.daemon.runner import Runner

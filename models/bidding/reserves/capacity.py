@@ -27,7 +27,6 @@ from models.dispatch.solve import make_plan
 from models.markets.headroom import Trajectory, missing_mw
 from models.markets.lots import by_block, in_lots, smallest_offer_mw
 from models.markets.reserve_products import PRODUCTS, prequalified_mw, rows_of
-from models.markets.reserve_rules import CapacityMarket
 from models.planning.inputs import PlanningInputs
 
 # An offer may not rest on leaving energy undelivered that has been sold already.
@@ -41,7 +40,7 @@ class CapacityPlan(NamedTuple):
     expected_eur_mw_h: Floats
     reasons: Floats
 
-    def part_for(self, market: CapacityMarket) -> "CapacityPlan":
+    def part_for(self, market: str) -> "CapacityPlan":
         own = rows_of(market=market)[:, None]
         steps = Steps(self.steps.power_mw * own, self.steps.price_eur_mw_h * own)
         return CapacityPlan(steps, self.expected_eur_mw_h * own, self.reasons * own)
@@ -64,8 +63,8 @@ class _Auction:
     inputs: PlanningInputs
     problem: Problem
     forecast: CapacityForecast
-    markets: list[CapacityMarket]
-    later: list[CapacityMarket]
+    markets: list[str]
+    later: list[str]
     part: slice
     solver: Solver
 
@@ -112,8 +111,8 @@ class _Auction:
 def plan_capacity(
     inputs: PlanningInputs,
     forecast: CapacityForecast,
-    markets: list[CapacityMarket],
-    later: list[CapacityMarket],
+    markets: list[str],
+    later: list[str],
     day: range,
     cleared: bool,
     solver: Solver,

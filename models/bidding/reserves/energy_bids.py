@@ -23,7 +23,6 @@ from models.markets.reserve_products import (
     late_quarters,
     no_reserves,
 )
-from models.markets.reserve_rules import EnergyMarket
 from models.markets.rules import Markets
 from models.plant.limits import BatteryState, Limits
 from models.plant.park import Park
@@ -50,7 +49,7 @@ class BiddingState:
     calm_generation_mw: Floats
     cycles_left_mwh: Floats
     traded_mw: Floats
-    market: EnergyMarket = "mfrr-energy"
+    market: str = "mfrr-energy"
     running_mw: Floats = field(default_factory=lambda: no_reserves(1))
 
     @property

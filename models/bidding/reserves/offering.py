@@ -23,7 +23,6 @@ from models.markets.reserve_products import (
     rows_of,
     throughput_mwh,
 )
-from models.markets.reserve_rules import CapacityMarket
 from models.planning.inputs import PlanningInputs
 
 
@@ -55,7 +54,7 @@ def wear_eur_mw_h(inputs: PlanningInputs) -> Floats:
 
 
 def unsold_mw(
-    inputs: PlanningInputs, open_markets: Iterable[CapacityMarket], part: slice, ceiling_mw: Values = np.inf
+    inputs: PlanningInputs, open_markets: Iterable[str], part: slice, ceiling_mw: Values = np.inf
 ) -> tuple[Floats, Floats]:
     """What is prequalified and not yet promised: of each product, and of each of `POOLS`."""
     markets, committed_mw = inputs.markets, inputs.committed_mw
@@ -77,7 +76,7 @@ def _calm_mw(inputs: PlanningInputs) -> Floats:
 def open_offering(
     inputs: PlanningInputs,
     price_eur_mw_h: Floats,
-    open_markets: Iterable[CapacityMarket],
+    open_markets: Iterable[str],
     part: slice,
     ceiling_mw: Values = np.inf,
 ) -> Offering:
@@ -94,7 +93,7 @@ def open_offering(
 
 
 def keeping_room(
-    inputs: PlanningInputs, forecast: CapacityForecast, later: list[CapacityMarket], solver: Solver
+    inputs: PlanningInputs, forecast: CapacityForecast, later: list[str], solver: Solver
 ) -> PlanningInputs:
     """For the day-ahead bid: as if the capacity were sold already that is expected to pay best after its gate."""
     day = slice(len(inputs.decided))

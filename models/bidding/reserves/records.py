@@ -10,8 +10,8 @@ import numpy as np
 from models.bidding.submission import Submission
 from models.core.arrays import Floats, Values
 from models.core.calendar import utc_text
+from models.markets.catalogue import MARKETS
 from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS, with_every_product
-from models.markets.reserve_rules import CapacityMarket, EnergyMarket
 
 # A result may come in several reports. What they leave out is free once none has come for this long.
 _FURTHER_PARTS = timedelta(minutes=30)
@@ -63,7 +63,7 @@ class CapacityOffer(Submission):
     """
 
     KIND: ClassVar[str] = "capacity_offer"
-    market: CapacityMarket
+    market: str
     auction: int
     day: date
     offered_mw: Floats
@@ -84,7 +84,7 @@ class CapacityOffer(Submission):
     @property
     def name(self) -> str:
         """The auction's, as in its files."""
-        return f"fcr-{self.auction}" if self.market == "fcr" else self.market
+        return MARKETS[self.market].auction_name(self.auction)
 
     @property
     def priced_steps(self) -> Steps:
@@ -126,14 +126,14 @@ class EnergyBids(Submission):
     offered_mw: Floats
     price_eur_mwh: Floats
     changed: Floats
-    market: EnergyMarket = "mfrr-energy"
+    market: str = "mfrr-energy"
 
     def __post_init__(self) -> None:
         for name in ("offered_mw", "price_eur_mwh", "changed"):
             object.__setattr__(self, name, with_every_product(getattr(self, name), len(ENERGY_PRODUCTS)))
 
     @staticmethod
-    def key_of(issued_at: datetime, market: EnergyMarket) -> str:
+    def key_of(issued_at: datetime, market: str) -> str:
         return utc_text(issued_at) + f"/{market}" * (market != "mfrr-energy")
 
     @property

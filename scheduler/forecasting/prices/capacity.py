@@ -9,6 +9,7 @@ from models.core.arrays import Floats, fill
 from models.core.calendar import ONE_DAY, day_of, days_in
 from models.forecast.prices.day_ahead import price_profile
 from models.forecast.prices.days import as_days, day_number, days_before, from_days
+from models.markets.catalogue import MARKETS
 from models.markets.reserve_products import BACKING_ROWS, ENERGY_PRODUCTS, PRODUCTS
 from scheduler.config.settings import Settings
 from scheduler.store.base import StoreView
@@ -63,11 +64,12 @@ def forecast_capacity(known: StoreView, span: range, settings: Settings) -> Capa
         past_days, profile = past_and_profile(f"{product.priced_as}_eur_mw_h")
         prices.append(from_days(profile, span))
         spreads.append(_spread(past_days, profile[0]))
-        if product.market == "afrr-capacity" and (rules := settings.markets.afrr_capacity).enabled:
-            # The market is small, and what it does not take is lost to mFRR, which closes at the same time.
+        if MARKETS[product.market].is_thin and (rules := settings.markets.capacity(product.market)).enabled:
+            # What it does not take is lost to any market that closes at the same time.
             share = rules.max_volume_share if settings.markets.fills == "paper" else 1
             usual_mw = from_days(past_and_profile(f"{product.priced_as}_procured_mw")[1], span)
-            room_mw[row] = fill(np.round(share * usual_mw / rules.step_mw) * rules.step_mw, np.inf)
+            step_mw = rules.step_mw or product.lot_mw
+            room_mw[row] = fill(np.round(share * usual_mw / step_mw) * step_mw, np.inf)
     low, high = np.array(spreads).T[:, :, None]
     balancing = Balancing(
         real_regulation(known, history),

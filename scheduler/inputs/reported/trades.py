@@ -15,7 +15,8 @@ from models.core.arrays import fill
 from models.core.calendar import ONE_DAY, day_of, day_span, local_text, start_of, utc_text
 from models.core.errors import InputError
 from models.data.series import PRICE_LIMIT_EUR
-from models.markets.reserve_products import MFRR_DOWN, MFRR_DOWN_GENERATION, SIGNALLED_MARKETS
+from models.markets.catalogue import SIGNALLED_MARKETS
+from models.markets.reserve_products import MFRR_DOWN, MFRR_DOWN_GENERATION
 from scheduler.context import JobContext
 from scheduler.execution.clearing import day_ahead_position
 from scheduler.execution.reconciling import reconcile

@@ -75,7 +75,7 @@ def revise_offers(now: datetime, context: JobContext) -> None:
     for offer in standing_offers(known, day_of(now) + ONE_DAY):
         if now < offer.gate and _is_outdated(known, context, offer):
             gate = offer.gate.astimezone(CET).time()
-            offer_capacity(CapacityAuction(offer.name, offer.market, offer.auction, gate, gate), now, context)
+            offer_capacity(CapacityAuction(offer.market, offer.auction, gate, gate), now, context)
 
 
 def _is_outdated(known: StoreView, context: JobContext, offer: CapacityOffer) -> bool:

@@ -32,7 +32,6 @@ from models.markets.reserve_products import (
     energy_rows_of,
     late_quarters,
 )
-from models.markets.reserve_rules import EnergyMarket
 from models.planning.setpoints import Setpoints, Targets
 from models.plant.limits import BatteryState
 from models.plant.overrides import paused
@@ -67,7 +66,7 @@ _QUARTERS_BID = 2
 _WORTH_AN_UPDATE_EUR_MWH = 1.0
 
 
-def bid_energy(market: EnergyMarket, now: datetime, context: JobContext) -> None:
+def bid_energy(market: str, now: datetime, context: JobContext) -> None:
     """Runs just after the TSO's scheduled orders for the next quarter. The first market's run follows up all."""
     finish_interrupted(now, context)
     if market == context.settings.markets.activated_in[0]:
@@ -94,7 +93,7 @@ def follow_activations(now: datetime, context: JobContext, *, replan: bool = Fal
         refresh_setpoints(now, context, after)
 
 
-def revise_energy_bids(market: EnergyMarket, now: datetime, context: JobContext) -> None:
+def revise_energy_bids(market: str, now: datetime, context: JobContext) -> None:
     if market in country_of(context.settings.park.zone).pro_rata:
         return
     known, lead = (
@@ -129,7 +128,7 @@ def revise_energy_bids(market: EnergyMarket, now: datetime, context: JobContext)
 
 
 def _decide(
-    known: StoreView, context: JobContext, market: EnergyMarket, bid: range
+    known: StoreView, context: JobContext, market: str, bid: range
 ) -> tuple[Floats, Floats, FallbackStatus]:
     """With no plan to stand on, only what an award obliges is bid, at the price least likely to be called."""
     setpoints, first = known.last(Setpoints), first_quarter_from(known.now)
@@ -157,7 +156,7 @@ def _decide(
     return owed_mw, price, FallbackStatus()
 
 
-def _restorable_at(context: JobContext, market: EnergyMarket, bid: range) -> int | None:
+def _restorable_at(context: JobContext, market: str, bid: range) -> int | None:
     """The quarter from which intraday trades could have made up for an activation, if they can."""
     if endurance := context.settings.markets.endurance_quarters:
         return bid.stop + endurance + late_quarters(market)
@@ -176,7 +175,7 @@ def _restorable_at(context: JobContext, market: EnergyMarket, bid: range) -> int
 def _bidding_state(
     known: StoreView,
     context: JobContext,
-    market: EnergyMarket,
+    market: str,
     span: range,
     targets: Targets,
     bid: range,

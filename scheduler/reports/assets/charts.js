@@ -2,7 +2,7 @@
 
 // The house style for Plotly, and the parts from which the charts of a delivery day are made.
 const Charts = (() => {
-  const colours = JSON.parse(document.getElementById("colours").textContent);
+  const { colours, markets, reserves } = JSON.parse(document.getElementById("theme").textContent);
   const axis = { gridcolor: "#e9edf1", zerolinecolor: "#b9c1ca", automargin: true, fixedrange: true, title: { standoff: 8, font: { size: 12 } } };
   const template = {
     layout: {
@@ -77,5 +77,5 @@ const Charts = (() => {
     };
   }
 
-  return { colours, draw, element, day, any, anyNonZero, widgets: {} };
+  return { colours, markets, reserves, draw, element, day, any, anyNonZero, widgets: {} };
 })();

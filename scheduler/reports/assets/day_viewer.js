@@ -3,7 +3,6 @@
 // Steps through a backtest's ledger, a day at a time.
 Charts.widgets["day_viewer.js"] = (root, { days, clocks, series }) => {
   const el = Charts.element;
-  const RESERVES = { fcr_n: "FCR-N", fcr_d_up: "FCR-D up", fcr_d_down: "FCR-D down", fcr_dk1: "FCR", mfrr_cap_up: "mFRR up", mfrr_cap_down: "mFRR down", afrr_cap_up: "aFRR up", afrr_cap_down: "aFRR down" };
   const picker = el("select", { ariaLabel: "Day" }, ...days.map(({ day }) => el("option", {}, day)));
   const profit = el("span", { className: "muted" });
   const button = (text, ariaLabel, target) => el("button", { ariaLabel, onclick: () => show(target()) }, text);
@@ -30,8 +29,8 @@ Charts.widgets["day_viewer.js"] = (root, { days, clocks, series }) => {
       bars("Discharge, MW", of("battery_mw"), "battery"),
       line("Stored, MWh", of("soc_mwh"), "actual"),
     ]],
-    ["Reserve capacity", "MW", Object.keys(RESERVES).some((name) => series[`${name}_mw`]), (of, { bars }) =>
-      Object.entries(RESERVES).map(([name, label]) => bars(label, of(`${name}_mw`), name))],
+    ["Reserve capacity", "MW", Charts.reserves.some(([, name]) => series[`${name}_mw`]), (of, { bars }) =>
+      Charts.reserves.map(([label, name]) => bars(label, of(`${name}_mw`), name))],
   ].filter(([, , shown]) => shown).map(([title, unit, , traces]) => ({ title, unit, traces, target: el("div") }));
 
   function show(at) {

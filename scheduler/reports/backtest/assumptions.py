@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from models.markets.catalogue import CAPACITY_MARKETS, MARKETS
 from models.markets.rules import Intraday, Markets, Strategy
 from models.plant.park import Park
 
@@ -96,7 +97,8 @@ def _energy_markets(markets: Markets, *, trades_intraday: bool) -> Iterator[str]
 
 def _reserves(markets: Markets, *, activated: bool) -> Iterator[str]:
     fcr, capacity, energy = markets.fcr, markets.mfrr_capacity, markets.mfrr_energy
-    for name, rules in (("FCR", fcr), ("mFRR capacity", capacity), ("aFRR capacity", markets.afrr_capacity)):
+    for market in CAPACITY_MARKETS:
+        name, rules = MARKETS[market].label, markets.capacity(market)
         if rules.enabled:
             yield (
                 f"{name} is awarded at the real price if that meets the offer, up to {rules.max_volume_share:.0%} of "
@@ -128,5 +130,5 @@ def _reserves(markets: Markets, *, activated: bool) -> Iterator[str]:
             if (quarters := markets.endurance_quarters)
             else "The battery holds the energy for every quarter of mFRR or aFRR that it has sold."
         )
-    elif not fcr.enabled:
+    elif not any(map(markets.is_on, CAPACITY_MARKETS)):
         yield "No reserves are sold."

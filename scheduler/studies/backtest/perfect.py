@@ -25,16 +25,11 @@ from models.data.series import Facts
 from models.dispatch.problem import Offering, Plan, Problem
 from models.dispatch.solve import make_plan
 from models.forecast.forecasts import FallbackStatus, Forecasts, GenerationForecast, PriceForecast
+from models.markets.catalogue import CAPACITY_MARKETS
 from models.markets.headroom import Trajectory
 from models.markets.lots import in_lots
 from models.markets.position import Position
-from models.markets.reserve_products import (
-    BACKING_ROWS,
-    CAPACITY_MARKETS,
-    PRODUCTS,
-    no_reserves,
-    prequalified_mw,
-)
+from models.markets.reserve_products import BACKING_ROWS, PRODUCTS, no_reserves, prequalified_mw
 from models.planning.inputs import PlanningInputs
 from models.plant.ageing import Ageing, condition, swing_mwh
 from models.plant.limits import BatteryState

@@ -15,6 +15,7 @@ from models.core.arrays import window
 from models.core.calendar import FOREVER, ONE_DAY, at_local, day_of, days_from, days_span, start_of, utc_text
 from models.data.series import Facts
 from models.forecast.forecasts import FallbackLevel
+from models.markets.catalogue import SIGNALLED_MARKETS
 from models.planning.setpoints import Setpoints
 from scheduler.config.settings import Settings
 from scheduler.context import JobContext
@@ -127,9 +128,8 @@ def _replay(context: JobContext, clock: SimulatedClock, first: date, last: date,
     store, span = context.store, days_span(first, last)
     settings, truth = context.settings, store.as_of(FOREVER)
     weather_mw = available_mw(truth, settings, span)
-    signal = (
-        partial(paper_signal, truth, settings) if "afrr-energy" in settings.markets.activated_in else None
-    )
+    signalled = set(SIGNALLED_MARKETS) & set(settings.markets.activated_in)
+    signal = partial(paper_signal, truth, settings) if signalled else None
     plant = SimulatedPlant(
         settings.park, store, lambda part: window(weather_mw, span.start, part), span.start, signal
     )

@@ -18,10 +18,11 @@ from models.core.errors import MedvindError
 from models.dispatch.problem import Design
 from models.dispatch.solve import best_size
 from models.forecast.generation.features import hourly
+from models.markets.catalogue import ENERGY_MARKETS, MARKETS
 from models.markets.headroom import Trajectory
 from models.markets.position import Position
 from models.markets.reserve_products import BACKING_ROWS, by_energy_product
-from models.markets.reserve_rules import AfrrEnergy, Endurance, MfrrEnergy
+from models.markets.reserve_rules import Endurance
 from models.markets.rules import Intraday, Markets
 from models.plant.ageing import ageing_model
 from models.plant.limits import Limits
@@ -66,18 +67,11 @@ class Task:
 
 def _for_perfect_plans(markets: Markets) -> Markets:
     """Of intraday trading and balancing energy, only the endurance that they lead to matters."""
-    quarters = (
-        markets.endurance_quarters if markets.mfrr_capacity.enabled or markets.afrr_capacity.enabled else None
-    )
+    energy = [MARKETS[name] for name in ENERGY_MARKETS]
+    quarters = markets.endurance_quarters if any(markets.is_on(each.obliged_by) for each in energy) else None
     endurance = Endurance(minutes=quarters * 15) if quarters else Endurance(restoring=False)
-    return markets.model_copy(
-        update={
-            "intraday": Intraday(gate_minutes=0),
-            "mfrr_energy": MfrrEnergy(),
-            "afrr_energy": AfrrEnergy(),
-            "endurance": endurance,
-        }
-    )
+    off = {each.settings_key: Markets().energy(each.name) for each in energy}
+    return markets.model_copy(update={"intraday": Intraday(gate_minutes=0), "endurance": endurance, **off})
 
 
 @dataclass(frozen=True)

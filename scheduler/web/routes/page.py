@@ -22,7 +22,7 @@ from models.core.calendar import day_of
 from models.core.errors import InputError, MedvindError
 from scheduler.monitoring.status import Status
 from scheduler.reports.live_ledger import ledger_rows
-from scheduler.reports.theme import ASSETS, COLOURS, plotly_file, plotly_style_ids
+from scheduler.reports.theme import ASSETS, plotly_file, plotly_style_ids, script_theme
 from scheduler.store.state_dir import StateDir
 from scheduler.web.routes.downloads import download, files_of
 from scheduler.web.routes.watched import Watched
@@ -136,7 +136,7 @@ def _template() -> Template:
 
 def _page(park: str) -> str:
     urls = {kind: [each.url for each in _assets().values() if each.path.suffix == kind] for kind in _TYPES}
-    return _template().render(park=park, urls=urls, colours=COLOURS, taken_ids=plotly_style_ids())
+    return _template().render(park=park, urls=urls, theme=script_theme(), taken_ids=plotly_style_ids())
 
 
 def _static(request: Request) -> Response:

@@ -2,7 +2,7 @@
 
 // One delivery day: its bid, charts, chosen quarter, revisions and files.
 const DayView = (() => {
-  const { element: el, anyNonZero, colours } = Charts;
+  const { element: el, anyNonZero, colours, markets, reserves } = Charts;
   const { number } = Show;
   const byId = (id) => document.getElementById(id);
   const DOTTED = { dash: "dot" };
@@ -10,17 +10,6 @@ const DayView = (() => {
   const RESULT_NOTES = { provisional: "cleared at forecast prices", inferred: "no result has been reported" };
   const BID_FILES = { "day-ahead.xlsx": "Excel", "day-ahead.csv": "CSV", "day-ahead.nordpool.json": "Nord Pool JSON" };
   const BLOCK_FILES = { "day-ahead-blocks.csv": "Blocks, CSV", "day-ahead-blocks.nordpool.json": "Blocks, Nord Pool JSON" };
-  const RESERVES = [
-    ["FCR-N", "fcr_n", 1],
-    ["FCR-D up", "fcr_d_up", 1],
-    ["FCR-D down", "fcr_d_down", -1],
-    ["FCR", "fcr_dk1", 1],
-    ["mFRR up", "mfrr_cap_up", 1],
-    ["mFRR down", "mfrr_cap_down", -1],
-    ["mFRR down, gen.", "mfrr_cap_down_generation", -1],
-    ["aFRR up", "afrr_cap_up", 1],
-    ["aFRR down", "afrr_cap_down", -1],
-  ];
   // Relative, so that the page also works below a proxy's prefix.
   const link = (file, text, className = "") => el("a", { href: file.url.slice(1), className, download: "" }, text);
   const tile = (label, value, note) => el("div", { className: "tile" }, el("span", {}, label), el("strong", {}, value), el("small", {}, note));
@@ -98,7 +87,7 @@ const DayView = (() => {
         steps("Measured", q.battery_mw, "actual", { width: 1.5 }),
       ] : []],
       reserves: ["MW", [
-        ...RESERVES.map(([name, product, sign]) => bars(name, signed(q[`${product}_mw`], sign), product)),
+        ...reserves.map(([name, product, sign]) => bars(name, signed(q[`${product}_mw`], sign), product)),
         offered("On offer", q.capacity_on_offer_mw, "actual"),
       ]],
       balancing: ["MW", [
@@ -169,7 +158,7 @@ const DayView = (() => {
       ["The battery's part of these", capacity ? q.battery_position_mw[at] : null, "MW"],
       ["Battery power, measured", capacity ? q.battery_mw[at] : null, "MW"],
       ["Planned charge at the end", capacity ? q.planned_soc_mwh[at] : null, "MWh"],
-      ...RESERVES.map(([name, product]) => [name, q[`${product}_mw`][at] || null, "MW"]),
+      ...reserves.map(([name, product]) => [name, q[`${product}_mw`][at] || null, "MW"]),
     ];
     return Show.table(null, [
       ...steps.map(([price, mw]) => [`Bid from ${number(price, 2, "EUR/MWh")}`, number(mw, 1, "MW")]),
@@ -212,7 +201,8 @@ const DayView = (() => {
   function fileList({ files }) {
     if (!files.length) return [Show.muted("The outbox has no files for this day.")];
     const opened = new Set([...byId("files").querySelectorAll("details[open]")].map((group) => group.title));
-    const titles = { intraday: "Intraday orders", fcr: "FCR offers", "mfrr-capacity": "mFRR capacity offers", "mfrr-energy": "mFRR energy bids", "afrr-capacity": "aFRR capacity offers", "afrr-energy": "aFRR energy bids", activations: "Activations", revisions: "All revisions" };
+    const byMarket = markets.filter(([, , kind]) => kind !== "DAY_AHEAD").map(([name, label, kind]) => [name, `${label} ${{ INTRADAY: "orders", CAPACITY: "offers" }[kind] ?? "bids"}`]);
+    const titles = { ...Object.fromEntries(byMarket), activations: "Activations", revisions: "All revisions" };
     const titleOf = (file) => Object.entries(titles).find(([start]) => file.name.startsWith(start))?.[1];
     const links = (title) => el("div", { className: "links" }, ...files.filter((file) => titleOf(file) === title).map((file) => link(file, file.name.split("/").at(-1))));
     const groups = Object.values(titles).map((title) => [title, links(title)]).filter(([, list]) => list.children.length);

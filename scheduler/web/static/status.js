@@ -3,7 +3,7 @@
 // The top of the page: is anything wrong, which gate is next, and is its bid ready.
 const showStatus = (() => {
   const el = Charts.element;
-  const MARKETS = { "day-ahead": "Day-ahead", "fcr-1": "FCR, first auction", "fcr-2": "FCR, second auction", "mfrr-capacity": "mFRR capacity", "afrr-capacity": "aFRR capacity" };
+  const MARKETS = Object.fromEntries(Charts.markets.flatMap(([name, label]) => [[name, label], [`${name}-1`, `${label}, first auction`], [`${name}-2`, `${label}, second auction`]]));
   const SOURCES = { met: "MET Norway", meps: "MET Norway, MEPS", entsoe: "ENTSO-E", energinet: "Energinet", esett: "eSett", fingrid: "Fingrid" };
   const list = (items, className) => items.length > 0 && el("ul", { className }, ...items.map((item) => el("li", {}, item)));
 
