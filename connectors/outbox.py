@@ -10,11 +10,11 @@ from connectors.exchange.intraday import intraday_files
 from connectors.plant.setpoint_file import setpoint_files
 from connectors.tso.bid_files import capacity_files, energy_files
 from models.bidding.energy.records import DayAheadBid, OrderBatch
-from models.bidding.reserves.records import CapacityOffer, EnergyBids
-from models.bidding.submission import Submission
+from models.bidding.reserves.records import ActivationAnswer, CapacityOffer, EnergyBids
 from models.markets.rules import Markets
 from models.planning.setpoints import Setpoints
 from models.plant.park import Park
+from models.trading.orders import Submission
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,9 @@ class Outbox:
                 write_atomically(self.bids / name, content, durable=self.live)
 
     def shows(self, submission: Submission) -> bool:
-        """Whether an operator may have seen it."""
-        return self._holds(*next(iter(self._files(submission).items())))
+        """Whether an operator may have seen it. An answer binds only with its response, which comes last."""
+        files = list(self._files(submission).items())
+        return self._holds(*files[-1 if isinstance(submission, ActivationAnswer) else 0])
 
     def write_setpoints(self, setpoints: Setpoints) -> None:
         if self.live:
@@ -62,4 +63,6 @@ class Outbox:
                 return capacity_files(submission, self.park, self.markets)
             case EnergyBids():
                 return energy_files(submission, self.park, self.markets)
+            case ActivationAnswer():
+                return {name: text.encode() for name, text in submission.documents.items()}
         raise TypeError(f"no file format for {submission.KIND}")

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property
 
 from connectors.outbox import Outbox
 from models.core.calendar import Clock
@@ -11,16 +10,13 @@ from models.dispatch.highs import Solver, solve_arrays
 from models.dispatch.program import Arrays, Solution
 from scheduler.config.settings import Settings
 from scheduler.forecasting.forecaster import Forecaster
-from scheduler.store.base import Store, StoreView
-from scheduler.venues import Venue, venue_for
+from scheduler.portfolio.hindsight import Hindsight
+from scheduler.store.base import Store
 
 
 @dataclass(frozen=True)
 class JobContext:
-    """`clock` tells only whether a gate has closed while a job ran.
-
-    `actual_prices` is set in a backtest, and is for its paper venue alone.
-    """
+    """`clock` tells only whether a gate has closed while a job ran. `hindsight` is for a backtest's paper trades."""
 
     settings: Settings
     store: Store
@@ -28,11 +24,15 @@ class JobContext:
     clock: Clock
     outbox: Outbox | None = None
     solve: Callable[[Arrays, float], Solution] = solve_arrays
-    actual_prices: StoreView | None = None
+    hindsight: Hindsight | None = None
 
-    @cached_property
-    def venue(self) -> Venue:
-        return venue_for(self.settings, self.outbox, self.actual_prices)
+    @property
+    def can_fill_any_order(self) -> bool:
+        """False in a backtest without prices of continuous trading, where only restoring orders fill."""
+        continuous = self.settings.markets.intraday.timing == "continuous"
+        return not (
+            continuous and self.hindsight and "intraday_eur_mwh" not in self.hindsight.intraday_series
+        )
 
     def solver(self, gate: datetime | None = None) -> Solver:
         """Gives up at the deadline, or sooner if that would leave a fallback no time before the gate."""
@@ -46,4 +46,4 @@ class JobContext:
         return solve_in_time
 
 
-Job = Callable[[datetime, JobContext], None]
+Job = Callable[[datetime, JobContext], object]

@@ -2,51 +2,32 @@
 
 from datetime import date, timedelta
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any
 
-from connectors.common.ids import stable_id
 from connectors.common.serialise import Files, csv_bytes, fallback_fields, json_bytes, number, times_of
 from connectors.exchange.auction_api import AuctionIds, curve_parts
 from models.bidding.energy.records import OrderBatch
 from models.core.calendar import day_of, stamp, start_of, utc_text
+from models.core.ids import stable_id
 from models.markets.rules import Markets
 from models.plant.park import Park
+from models.trading.orders import Order
 
 _HEADER = ("time", "local_time", "sell_mw", "limit_eur_mwh", "expires_at", "order_id")
 
 
-class Order(NamedTuple):
-    id: str
-    quarter: int
-    sell_mw: float
-    limit_eur_mwh: float
-    expires_at: str
-
-
-def order_id(park: Park, batch: OrderBatch, quarter: int) -> str:
-    return stable_id(park.name, batch.key, quarter)
-
-
-def listed_orders(batch: OrderBatch, park: Park, markets: Markets) -> list[Order]:
-    orders, lead = batch.orders, timedelta(minutes=markets.intraday.gate_minutes)
-    return [
-        Order(
-            order_id(park, batch, orders.start + at),
-            orders.start + at,
-            float(orders.sell_mw[at]),
-            float(orders.limit_eur_mwh[at]),
-            utc_text(min(batch.expires_at, start_of(orders.start + at) - lead)),
-        )
-        for at in orders.placed.tolist()
-    ]
+def _expiry(order: Order, markets: Markets) -> str:
+    """When the order leaves the market, which is at its quarter's gate at the latest."""
+    gate = start_of(order.quarter) - timedelta(minutes=markets.intraday.gate_minutes)
+    return utc_text(min(order.submission.valid_until, gate))
 
 
 def intraday_files(batch: OrderBatch, park: Park, markets: Markets) -> Files:
     files: Files = {}
-    for day, group in groupby(listed_orders(batch, park, markets), lambda o: day_of(start_of(o.quarter))):
+    for day, group in groupby(batch.list_orders(park), lambda o: day_of(start_of(o.quarter))):
         stem, orders = f"{day}/intraday-{stamp(batch.issued_at)}", list(group)
         rows = (
-            (*times_of(o.quarter), number(o.sell_mw), number(o.limit_eur_mwh), o.expires_at, o.id)
+            (*times_of(o.quarter), number(o.sell_mw), number(o.limit_eur), _expiry(o, markets), o.id)
             for o in orders
         )
         files[f"{stem}.csv"] = csv_bytes(_HEADER, rows)
@@ -56,7 +37,7 @@ def intraday_files(batch: OrderBatch, park: Park, markets: Markets) -> Files:
             else _order_entry(stable_id(park.name, stem), orders, markets)
         )
         files[f"{stem}.nordpool.json"] = json_bytes(body)
-        meta = {"park": park.name, "market": batch.market, "restoring": batch.restoring}
+        meta = {"park": park.name, "market": batch.name, "restoring": batch.restoring}
         files[f"{stem}.meta.json"] = json_bytes(meta | fallback_fields(batch.fallback, batch.issued_at))
     return files
 
@@ -72,11 +53,11 @@ def _auction_order(
 def as_curve(order: Order, markets: Markets) -> list[tuple[float, float]]:
     """The whole volume at the limit or better, and nothing from a tick beyond it."""
     bound, side = markets.intraday.price_limit_eur_mwh, 1 if order.sell_mw > 0 else -1
-    beyond = round(order.limit_eur_mwh - side * markets.price_tick_eur_mwh, 6)
+    beyond = round(order.limit_eur - side * markets.price_tick_eur_mwh, 6)
     points = {
         -side * bound: 0.0,
         beyond: 0.0,
-        order.limit_eur_mwh: order.sell_mw,
+        order.limit_eur: order.sell_mw,
         side * bound: order.sell_mw,
     }
     return sorted((price, mw) for price, mw in points.items() if abs(price) <= bound)
@@ -96,10 +77,10 @@ def _order_entry(request_id: str, orders: list[Order], markets: Markets) -> dict
                 "deliveryAreaId": markets.intraday.delivery_area_id,
                 "side": "SELL" if order.sell_mw > 0 else "BUY",
                 "orderType": "LIMIT",
-                "unitPrice": round(order.limit_eur_mwh * 100),
+                "unitPrice": round(order.limit_eur * 100),
                 "quantity": round(abs(order.sell_mw) * 1000),
                 "timeInForce": "GTD",
-                "expireTime": order.expires_at,
+                "expireTime": _expiry(order, markets),
                 "executionRestriction": "NON",
                 "state": "ACTI",
                 "text": f"Delivery {times_of(order.quarter)[1]}",

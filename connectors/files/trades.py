@@ -10,13 +10,9 @@ from connectors.files.tables.table import Table
 from connectors.files.values.headers import normalise, zones_in
 from models.core.calendar import QUARTER_S, QUARTERS_PER_HOUR
 from models.data.series import SERIES
-from models.markets.catalogue import ENERGY_MARKETS, SIGNALLED_MARKETS
-from models.markets.reserve_products import PRODUCTS
+from models.markets.catalogue import SIGNALLED_MARKETS
+from models.trading.trades import CAPACITY_TRADED_AS, MARKET_OF, WHOLE_RESULT
 
-PRODUCT_NAMES = {each.name.replace("_", "-"): each.name for each in PRODUCTS}
-MARKETS = ("day-ahead", "intraday", *ENERGY_MARKETS, *PRODUCT_NAMES)
-# The id of a day-ahead row that has none.
-WHOLE_RESULT = "result"
 _LONGEST = 25 * QUARTERS_PER_HOUR
 
 
@@ -55,7 +51,7 @@ def read_trades(table: Table) -> list[TradeRow]:
     undelivered = []
     for at, name in enumerate(names):
         market = _market(table, at, name)
-        capacity = market in PRODUCT_NAMES
+        capacity = market in CAPACITY_TRADED_AS
         span = _span(table, at, int(starts_s[at]), None if ends_s is None else int(ends_s[at]), capacity)
         column = "price_eur_mw_h" if capacity else "price_eur_mwh"
         price = None if np.isnan(prices[column][at]) else float(prices[column][at])
@@ -99,8 +95,8 @@ def _market(table: Table, at: int, name: str) -> str:
     market = "-".join(name.lower().replace("_", " ").split())
     if market in ("ida1", "ida2", "ida3"):
         return "intraday"
-    if market not in MARKETS:
-        raise table.error(at, f"market is '{name[:40]}', but it must be one of {', '.join(MARKETS)}.")
+    if market not in MARKET_OF:
+        raise table.error(at, f"market is '{name[:40]}', but it must be one of {', '.join(MARKET_OF)}.")
     return market
 
 

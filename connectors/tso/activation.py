@@ -1,12 +1,10 @@
-"""The TSO's mFRR activation orders (Activation_MarketDocument), and the answers to them."""
+"""The answers to the TSO's mFRR activation orders."""
 
 from collections.abc import Collection
 from datetime import datetime
 
-from connectors.common.ids import stable_id
 from connectors.common.serialise import Files, number
-from connectors.tso.activation_order import ActivationOrder, OrderedBid, is_activation, read_activation
-from connectors.tso.bid_files import energy_bid_id
+from connectors.tso.activation_order import ActivationOrder, OrderedBid
 from connectors.tso.iec62325 import (
     MFRR_PROCESS,
     OPERATOR_ROLE,
@@ -18,10 +16,9 @@ from connectors.tso.iec62325 import (
     xml_bytes,
 )
 from models.core.calendar import day_of, stamp, utc_text
+from models.core.ids import stable_id
 from models.markets.rules import Markets
 from models.plant.park import Park
-
-__all__ = ["ActivationOrder", "energy_bid_id", "is_activation", "read_activation", "response_files"]
 
 _RECEIVED, _ACTIVATED, _UNAVAILABLE, _UNIT_UNAVAILABLE = "A01", "A07", "A11", "B59"
 

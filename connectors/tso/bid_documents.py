@@ -25,6 +25,7 @@ from models.core.calendar import start_of, utc_text
 from models.markets.reserve_products import ENERGY_PRODUCTS, EnergyProduct, energy_row_of
 from models.markets.rules import Markets
 from models.plant.park import Park
+from models.trading.orders import Order
 
 _TSOS = {
     "SE": "10X1001A1001A418",
@@ -45,20 +46,12 @@ _FCR = {
 }
 
 
-class Bid(NamedTuple):
-    id: str
-    product: str
-    span: range
-    volume_mw: float
-    price: float
-
-
 class Batch(NamedTuple):
     """The bids of one document: at least one, in order of time, and all in one delivery day."""
 
     id: str
     issued_at: datetime
-    bids: list[Bid]
+    bids: list[Order]
 
 
 class _Profile(NamedTuple):
@@ -108,11 +101,11 @@ def _document(profile: _Profile, batch: Batch, series: list[Fields], park: Park,
     return xml_bytes("ReserveBid", f"451-7:reservebiddocument:{profile.version.replace('.', ':')}", fields)
 
 
-def _mfrr_series(bid: Bid, park: Park, markets: Markets) -> Fields:
+def _mfrr_series(bid: Order, park: Park, markets: Markets) -> Fields:
     is_old = _energy_schema(park, markets) == "7.2"
     unit = "Measure_Unit.name" if is_old else "Measurement_Unit.name"
     names_source = park.zone.startswith("DK")
-    terms = [("minimum_Quantity.quantity", "0"), ("energy_Price.amount", number(bid.price, 2))]
+    terms = [("minimum_Quantity.quantity", "0"), ("energy_Price.amount", number(bid.limit_eur, 2))]
     return [
         ("mRID", bid.id),
         ("auction.mRID", "MFRR_ENERGY_ACTIVATION_MARKET"),
@@ -132,7 +125,7 @@ def _mfrr_series(bid: Bid, park: Park, markets: Markets) -> Fields:
     ]
 
 
-def _afrr_series(bid: Bid, park: Park) -> Fields:
+def _afrr_series(bid: Order, park: Park) -> Fields:
     return [
         ("mRID", bid.id),
         ("businessType", "B74"),
@@ -145,21 +138,21 @@ def _afrr_series(bid: Bid, park: Park) -> Fields:
         ("flowDirection.direction", UP if _energy_product(bid).direction == "up" else DOWN),
         ("energyPrice_Measurement_Unit.name", "MWH"),
         ("standard_MarketProduct.marketProductType", _STANDARD_AFRR),
-        ("Period", _period(bid, [("energy_Price.amount", number(bid.price, 2))])),
+        ("Period", _period(bid, [("energy_Price.amount", number(bid.limit_eur, 2))])),
     ]
 
 
-def _energy_product(bid: Bid) -> EnergyProduct:
+def _energy_product(bid: Order) -> EnergyProduct:
     return ENERGY_PRODUCTS[energy_row_of(bid.product)]
 
 
-def _source(bid: Bid, park: Park) -> str:
+def _source(bid: Order, park: Park) -> str:
     if _energy_product(bid).resource == "battery":
         return _OTHER
     return _WIND if park.wind.capacity_mw >= park.solar.capacity_mw else _SOLAR
 
 
-def _fcr_series(bid: Bid) -> Fields:
+def _fcr_series(bid: Order) -> Fields:
     business, direction, product_type = _FCR[bid.product]
     return [
         ("mRID", bid.id),
@@ -175,10 +168,10 @@ def _fcr_series(bid: Bid) -> Fields:
         ("flowDirection.direction", direction),
         ("marketAgreement.type", _HOURLY),
         ("standard_MarketProduct.marketProductType", product_type),
-        ("Period", _period(bid, [("price.amount", number(bid.price, 2))])),
+        ("Period", _period(bid, [("price.amount", number(bid.limit_eur, 2))])),
     ]
 
 
-def _period(bid: Bid, terms: Fields) -> Fields:
-    point: Fields = [("quantity.quantity", number(bid.volume_mw)), *terms]
+def _period(bid: Order, terms: Fields) -> Fields:
+    point: Fields = [("quantity.quantity", number(abs(bid.sell_mw))), *terms]
     return period(start_of(bid.span.start), start_of(bid.span.stop), point)

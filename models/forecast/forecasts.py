@@ -6,7 +6,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from models.core.arrays import Floats
+from models.core.arrays import Floats, Values
 
 LEVELS = (0.025, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.975)
 MEDIAN = LEVELS.index(0.5)
@@ -71,6 +71,16 @@ class GenerationForecast:
             None if mw is None else mw[:, part] for mw in (self.wind_quantiles_mw, self.solar_quantiles_mw)
         )
         return GenerationForecast(self.wind_mw[part], self.solar_mw[part], self.quantiles_mw[:, part], *apart)
+
+    def scaled(self, wind: Values, solar: Values) -> "GenerationForecast":
+        """With only these shares of the turbines and the panels."""
+        wind_mw, solar_mw, total_mw = self.wind_mw * wind, self.solar_mw * solar, self.total_mw
+        share = (wind_mw + solar_mw) / np.maximum(total_mw, 1e-9)
+        quantiles_mw = self.quantiles_mw * np.where(total_mw > 0, share, np.minimum(wind, solar))
+        apart = (self.wind_quantiles_mw, wind), (self.solar_quantiles_mw, solar)
+        return GenerationForecast(
+            wind_mw, solar_mw, quantiles_mw, *(None if mw is None else mw * part for mw, part in apart)
+        )
 
     def quantile_mw(self, level: float) -> Floats:
         """On a straight line between the nearest two levels; beyond the outermost, that one."""

@@ -196,6 +196,11 @@ class Markets(Group):
         """How long restoring may take. Orders may fill in part, or lack the power, so it is twice the endurance."""
         return 2 * (self.endurance_quarters or 0)
 
+    @property
+    def calm_quantile(self) -> float:
+        """The quantile of the generation that all energy bids count on. It is set where generation is bid."""
+        return self.mfrr_energy.generation_quantile
+
     def is_on(self, market: str | None) -> bool:
         return bool(market and getattr(self, MARKETS[market].settings_key).enabled)
 

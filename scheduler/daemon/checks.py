@@ -34,7 +34,7 @@ def require_live(settings: Settings) -> None:
 
 
 def _exchange_faults(settings: Settings) -> Iterator[str]:
-    from scheduler.gateway.access import require_credentials
+    from scheduler.trading.channels.nordpool.access import require_credentials
 
     try:
         if settings.exchange.enabled:

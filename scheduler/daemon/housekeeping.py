@@ -14,27 +14,29 @@ from connectors.common.disk import PARTIAL_SUFFIX
 from connectors.plant.inbox import Inbox
 from models.accounting.settlement import SettledDay
 from models.bidding.energy.records import Clearing, PaperFills
+from models.bidding.reserves.records import ActivationAnswer
 from models.core.arrays import is_last_of_run
 from models.core.calendar import FOREVER, ONE_DAY, day_before_at_s, day_of, day_span, start_of
 from models.data.series import SERIES, names_of
 from models.planning.setpoints import Setpoints
 from models.plant.overrides import StoredOverride
+from models.trading.mismatches import Reconciliation
+from models.trading.states import OrderEvent
+from models.trading.trades import AssumedTrade, Trade
 from scheduler.config.cron import trigger_for
 from scheduler.context import JobContext
-from scheduler.execution.publishing import KINDS
 from scheduler.inputs.backfill.weather import MissingRun
 from scheduler.inputs.fetched.status import SourceStatus
 from scheduler.inputs.validation import ORIGIN, SetAside
 from scheduler.jobs.circumstances import LastReplan
-from scheduler.portfolio.handovers import Approval, ExchangeBidState
-from scheduler.portfolio.mismatches import Reconciliation
 from scheduler.portfolio.readings import Reading
-from scheduler.portfolio.trades import Trade
 from scheduler.store.base import Record, Store
 from scheduler.store.incidents import Incident
 from scheduler.store.job_runs import JobRun, JobState
 from scheduler.store.sqlite import SqliteStore
 from scheduler.store.state_dir import StateDir
+from scheduler.trading.channels.nordpool.bids import Approval, ExchangeBidState
+from scheduler.trading.publishing import KINDS
 
 
 @dataclass(frozen=True)
@@ -64,9 +66,19 @@ def apply_retention(store: SqliteStore, now: datetime, context: JobContext) -> N
     store.forget_facts([*SERIES, *ORIGIN.values()], day_span(history).start)
     _forget(store, SettledDay, history)
     _forget(store, MissingRun, history)
-    for kind in (*KINDS, Clearing, Trade, Incident, Reconciliation, PaperFills, ExchangeBidState, Approval):
+    for kind in (
+        *KINDS,
+        OrderEvent,
+        Clearing,
+        Trade,
+        Incident,
+        Reconciliation,
+        PaperFills,
+        ExchangeBidState,
+        Approval,
+    ):
         _forget(store, kind, bids)
-    for kind in (Setpoints, Reading):
+    for kind in (Setpoints, Reading, AssumedTrade, ActivationAnswer):
         _forget(store, kind, detail)
     everything = store.as_of(FOREVER)
     for stored in everything.all(StoredOverride, last=str(history)):  # training leaves their outages out

@@ -15,15 +15,16 @@ from scheduler.context import JobContext
 from scheduler.daemon.checks import refuse_hindsight
 from scheduler.daemon.housekeeping import apply_retention
 from scheduler.forecasting.forecaster import Forecaster
-from scheduler.gateway.run import Gateway
 from scheduler.inputs.fetched.ingest import build_sources, ingest, ingest_line
 from scheduler.inputs.fetched.run import Source
+from scheduler.inputs.gateway import Gateway
 from scheduler.inputs.inbox import read_inbox
 from scheduler.inputs.plant_link import plant_link
 from scheduler.jobs.react import react
 from scheduler.jobs.timetable import Entry, decisions
 from scheduler.store.sqlite import SqliteStore
 from scheduler.store.state_dir import StateDir
+from scheduler.trading.snapshot import as_job
 
 # A fetch gives up by then, so that the next one starts afresh.
 _FETCH_TIME = timedelta(minutes=10)
@@ -66,7 +67,7 @@ def live_timetable(settings: Settings, store: SqliteStore, clock: Clock, *, fetc
         Entry("inbox", trigger_for(schedule.inbox), read_inbox, "inbox"),
         *plant_link(settings),
         *decisions(settings),
-        Entry("react", trigger_for(schedule.react), react, at_every_start=True),
+        Entry("react", trigger_for(schedule.react), as_job(react), at_every_start=True),
         *(Entry("submit", trigger_for(schedule.submit), each.run, "exchange") for each in gateways),
         Entry("housekeeping", trigger_for(schedule.housekeeping), partial(apply_retention, store), "upkeep"),
     ]

@@ -25,6 +25,7 @@ from scheduler.portfolio.auctions import capacity_auctions
 from scheduler.store.job_runs import JobRun, JobState
 from scheduler.store.state_dir import StateDir
 from scheduler.support.clock import wall_clock
+from scheduler.trading.snapshot import as_job
 
 
 def run_one_job(settings: Settings, name: str, at: datetime | None) -> tuple[list[JobRun], list[Path]]:
@@ -87,9 +88,9 @@ def _choose(entries: list[Entry], name: str, settings: Settings) -> list[Entry]:
         names = ["ingest", *(entry.name for entry in entries)]
         raise InputError(f"With these settings there is no job {name}. The jobs are {', '.join(names)}.")
     on_demand: dict[str, Job] = {
-        each.name: partial(offer_capacity, each, early=True) for each in capacity_auctions(settings)
+        each.name: as_job(partial(offer_capacity, each, early=True)) for each in capacity_auctions(settings)
     }
-    on_demand["day-ahead"] = partial(bid_day_ahead, afresh=True)
+    on_demand["day-ahead"] = as_job(partial(bid_day_ahead, afresh=True))
     return [replace(entry, job=on_demand.get(entry.name, entry.job)) for entry in chosen]
 
 

@@ -20,7 +20,7 @@ from scheduler.demo.fake_services import TOKEN, Services
 from scheduler.demo.fake_services.nordpool import CREDENTIALS
 from scheduler.demo.simulated_run import import_past, run_simulated, synthetic_plant
 from scheduler.demo.synthetic import SyntheticData
-from scheduler.gateway.run import Gateway
+from scheduler.inputs.gateway import Gateway
 from scheduler.jobs.day_ahead import bid_day_ahead
 from scheduler.jobs.timetable import Entry
 from scheduler.store.sqlite import SqliteStore
@@ -28,6 +28,7 @@ from scheduler.store.state_dir import StateDir
 from scheduler.studies.backtest.clock import SimulatedClock
 from scheduler.support.clock import wall_clock
 from scheduler.support.logs import configure_logging
+from scheduler.trading.snapshot import as_job
 from scheduler.web.server import listen
 
 _MARK = ".medvind-demo"
@@ -114,7 +115,7 @@ def _replay(
         pass
     clock.now = real()  # midnight may have passed meanwhile
     # Before the scheduled time there is no bid for tomorrow yet, and the demo is there to show one.
-    runner.run(replace(plant, name="day-ahead", job=bid_day_ahead))
+    runner.run(replace(plant, name="day-ahead", job=as_job(bid_day_ahead)))
     if settings.exchange.enabled:
         with closing(Gateway(settings, clock)) as gateway:
             runner.run(replace(plant, name="submit", job=gateway.run))

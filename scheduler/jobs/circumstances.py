@@ -8,10 +8,8 @@ from typing import ClassVar
 from models.core.calendar import day_span, days_in, start_of
 from scheduler.config.settings import Settings
 from scheduler.jobs.horizon import replan_span
-from scheduler.portfolio.mismatches import mismatches_of
-from scheduler.portfolio.positions import read_capacity, read_overrides
-from scheduler.store.base import StoreView
 from scheduler.support.digests import digest_of
+from scheduler.trading.snapshot import Snapshot
 
 
 @dataclass(frozen=True)
@@ -25,36 +23,37 @@ class LastReplan:
     key: str = "intraday"
 
 
-def constraints_digest(known: StoreView, settings: Settings, day: date) -> str:
+def constraints_digest(snapshot: Snapshot, day: date) -> str:
     """For a bid: the settings, and the day's overrides and reserves."""
-    return digest_of(_given(known, settings, day), read_capacity(known, day_span(day)).round(3).tobytes())
+    return digest_of(_given(snapshot, day), snapshot.book.capacity_mw(day_span(day)).round(3).tobytes())
 
 
-def offer_digest(known: StoreView, settings: Settings, day: date) -> str:
+def offer_digest(snapshot: Snapshot, day: date) -> str:
     """For a capacity offer: the settings, and the day's overrides."""
-    return digest_of(_given(known, settings, day))
+    return digest_of(_given(snapshot, day))
 
 
-def plan_digests(known: StoreView, settings: Settings) -> dict[str, str]:
+def plan_digests(snapshot: Snapshot) -> dict[str, str]:
     """For a re-plan: the settings, and each auctioned day's overrides, day-ahead result and mismatches."""
+    known = snapshot.known
     return {
         str(day): digest_of(
-            _given(known, settings, day),
-            repr(mismatches_of(known, day)),
+            _given(snapshot, day),
+            repr(snapshot.book.mismatches(day)),
             *(known.series(name, day_span(day)).tobytes() for name in ("day_ahead_mw", "day_ahead_eur_mwh")),
         )
         for day in days_in(replan_span(known))
     }
 
 
-def _given(known: StoreView, settings: Settings, day: date) -> str:
+def _given(snapshot: Snapshot, day: date) -> str:
     span = day_span(day)
     overrides = sorted(
         each.model_dump_json(exclude={"note"})
-        for each in read_overrides(known, settings)
+        for each in snapshot.overrides
         if each.start < start_of(span.stop) and each.end > start_of(span.start)
     )
-    return _settings_text(settings) + repr(overrides)
+    return _settings_text(snapshot.settings) + repr(overrides)
 
 
 @lru_cache(maxsize=2)

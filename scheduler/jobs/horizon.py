@@ -11,8 +11,8 @@ from models.core.calendar import ONE_DAY, day_of, day_span, days_in, first_quart
 from models.planning.inputs import PlanningInputs
 from scheduler.config.cron import trigger_for
 from scheduler.config.settings import Settings
-from scheduler.execution.clearing import PRICES_OVERDUE
 from scheduler.store.base import StoreView
+from scheduler.trading.clearing import PRICES_OVERDUE
 
 
 def replan_span(known: StoreView) -> range:

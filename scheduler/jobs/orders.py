@@ -1,7 +1,7 @@
 """Turns a plan's intraday orders into a batch, and publishes it."""
 
 from collections.abc import Callable
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 import structlog
 
@@ -10,33 +10,29 @@ from models.core.calendar import FOREVER, start_of, utc_text
 from models.dispatch.highs import Solver
 from models.forecast.forecasts import FallbackStatus
 from models.planning.inputs import PlanningInputs
-from scheduler.context import JobContext
-from scheduler.execution.publishing import publish
 from scheduler.support.fallbacks import failed, warn_of_fallback
+from scheduler.trading.clearing import poll
+from scheduler.trading.publishing import publish
+from scheduler.trading.snapshot import Snapshot
 
 log = structlog.get_logger()
 # The next quarter's run orders again what has not filled.
 _RESTORING_VALID = timedelta(minutes=14)
 
 
-def may_order(now: datetime, context: JobContext, inputs: PlanningInputs) -> bool:
-    """Not after a batch of this moment, or from before the clock was set back, which the position does not show."""
-    just_placed = context.store.as_of(FOREVER).last(OrderBatch, utc_text(now))
+def may_order(snapshot: Snapshot, inputs: PlanningInputs) -> bool:
+    """Whether to order now. Not after a batch of this moment or a later one, which the position may not show."""
+    just_placed = snapshot.context.store.as_of(FOREVER).last(OrderBatch, utc_text(snapshot.now))
     return inputs.forecasts.fallback.battery_runs and not just_placed
 
 
 def place_orders(
-    now: datetime,
-    context: JobContext,
-    inputs: PlanningInputs,
-    plan: Callable[[Solver], Orders],
-    *,
-    restoring: bool = False,
+    snapshot: Snapshot, inputs: PlanningInputs, plan: Callable[[Solver], Orders], *, restoring: bool = False
 ) -> FallbackStatus:
-    """Returns the fallback, if the orders could not be planned."""
-    rules = context.settings.markets.intraday
+    """Plan orders and publish them. Returns the fallback, if they could not be planned."""
+    now, rules = snapshot.now, inputs.markets.intraday
     try:
-        orders = plan(context.solver())
+        orders = plan(snapshot.context.solver())
     except Exception as error:
         warn_of_fallback("intraday", failure := failed("the orders", error))
         return failure
@@ -56,7 +52,7 @@ def place_orders(
         auction=auction.number if auction else None,
         restoring=restoring,
     )
-    if publish(now, context, batch):
+    if publish(snapshot, batch):
         log.info("intraday orders written", orders=len(orders.placed), restoring=restoring)
-        context.venue.collect_fills(context.store, now)
+        poll(snapshot)
     return FallbackStatus()

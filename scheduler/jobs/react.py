@@ -1,11 +1,7 @@
 """Re-plans at once when something has happened, rather than at the next scheduled run."""
 
-from datetime import datetime
-
 import structlog
 
-from scheduler.context import JobContext
-from scheduler.execution.clearing import update_positions
 from scheduler.jobs.circumstances import LastReplan, plan_digests
 from scheduler.jobs.day_ahead import revise_bid
 from scheduler.jobs.horizon import replan_span
@@ -13,34 +9,32 @@ from scheduler.jobs.intraday import trade_intraday
 from scheduler.jobs.redispatch import redispatch
 from scheduler.jobs.reserves.capacity import revise_offers
 from scheduler.jobs.reserves.energy_bids import follow_activations, revise_energy_bids
-from scheduler.store.base import StoreView
+from scheduler.trading.clearing import update_positions
+from scheduler.trading.snapshot import Snapshot
 
 log = structlog.get_logger()
 
 
-def react(now: datetime, context: JobContext, *, traded: bool = False) -> None:
-    """Cheap while nothing has changed. `traded` says that a trade or an activation has just been reported."""
-    update_positions(now, context)
-    revise_offers(now, context)
-    revise_bid(now, context)
-    changed = _has_changed(context.store.as_of(now), context)
-    if changed:
+def react(snapshot: Snapshot, *, traded: bool = False) -> None:
+    """Revise whatever an event has outdated. `traded` says that a trade or an activation has just been reported."""
+    update_positions(snapshot)
+    revise_offers(snapshot)
+    revise_bid(snapshot)
+    if changed := _has_changed(snapshot):
         log.info("re-planning, since the circumstances have changed")
-        trade_intraday(now, context)
+        trade_intraday(snapshot)
     if changed or traded:
-        follow_activations(now, context)
-        redispatch(now, context)
-        for market in context.settings.markets.activated_in:
-            revise_energy_bids(market, now, context)
+        follow_activations(snapshot)
+        redispatch(snapshot)
+        for market in snapshot.settings.markets.activated_in:
+            revise_energy_bids(market, snapshot)
 
 
-def _has_changed(known: StoreView, context: JobContext) -> bool:
-    planned = known.last(LastReplan)
-    if not planned or not plan_digests(known, context.settings).items() <= planned.digests.items():
+def _has_changed(snapshot: Snapshot) -> bool:
+    last = snapshot.known.last(LastReplan)
+    if not last or not plan_digests(snapshot).items() <= last.digests.items():
         return True
-    if not planned.held_up_by:
+    if not last.held_up_by:
         return False
-    return all(
-        order.batch.key not in planned.held_up_by
-        for order in context.venue.open_orders(known, replan_span(known))
-    )
+    holding = snapshot.book.holding_orders(replan_span(snapshot.known))
+    return all(order.submission.key not in last.held_up_by for order in holding)

@@ -12,13 +12,12 @@ from models.planning.operation import firming_targets, idle_targets, plan_target
 from models.planning.setpoints import Setpoints, Targets
 from scheduler.config.cron import trigger_for
 from scheduler.config.settings import Settings
-from scheduler.context import JobContext
 from scheduler.jobs.horizon import replan_span, tradable_next
 from scheduler.jobs.planning_inputs import gather_inputs, resting_until_managed
-from scheduler.portfolio.battery_state import battery_at
 from scheduler.portfolio.positions import targets_in_force
 from scheduler.store.base import StoreView
 from scheduler.support.fallbacks import failed, warn_of_fallback
+from scheduler.trading.snapshot import Snapshot
 
 log = structlog.get_logger()
 
@@ -26,20 +25,19 @@ log = structlog.get_logger()
 _LAST_MOMENTS = timedelta(seconds=45)
 
 
-def redispatch(now: datetime, context: JobContext) -> None:
+def redispatch(snapshot: Snapshot) -> None:
     """Re-solve from the measured state, the running quarter included, with the position fixed."""
-    known = context.store.as_of(now)
-    decided = range(quarter_of(now + _LAST_MOMENTS), replan_span(known).stop)
-    refresh_setpoints(now, context, gather_inputs(known, context, decided))
+    decided = range(quarter_of(snapshot.now + _LAST_MOMENTS), replan_span(snapshot.known).stop)
+    refresh_setpoints(snapshot, gather_inputs(snapshot, decided))
 
 
-def refresh_setpoints(now: datetime, context: JobContext, inputs: PlanningInputs) -> None:
-    known, settings = context.store.as_of(now), context.settings
+def refresh_setpoints(snapshot: Snapshot, inputs: PlanningInputs) -> None:
+    now, known, settings = snapshot.now, snapshot.known, snapshot.settings
     inputs = resting_until_managed(known, inputs).for_operation()
-    targets, fallback = _decide(known, context, inputs)
+    targets, fallback = _decide(snapshot, inputs)
     soc_mwh = inputs.battery.soc_mwh
     if now < start_of(inputs.decided.start):
-        soc_mwh = battery_at(known, inputs.park, now)[0].soc_mwh
+        soc_mwh = snapshot.battery_at(now)[0].soc_mwh
         targets = Targets.joined([_running_quarter(known, inputs), targets])
     setpoints = Setpoints(
         issued_at=now,
@@ -52,20 +50,20 @@ def refresh_setpoints(now: datetime, context: JobContext, inputs: PlanningInputs
         tracks_export=settings.strategy.name == "firming" and inputs.battery_offsets_forecast_error,
     )
     before = known.last(Setpoints)
-    context.store.write(now, records=[setpoints])
-    if context.outbox:
-        context.outbox.write_setpoints(setpoints)
+    snapshot.write([setpoints])
+    if outbox := snapshot.context.outbox:
+        outbox.write_setpoints(setpoints)
     _report(setpoints, before)
 
 
-def _decide(known: StoreView, context: JobContext, inputs: PlanningInputs) -> tuple[Targets, FallbackStatus]:
-    """Even on a climatological forecast the battery runs, since it has a position to deliver."""
-    settings, fallback = context.settings, inputs.forecasts.fallback
+def _decide(snapshot: Snapshot, inputs: PlanningInputs) -> tuple[Targets, FallbackStatus]:
+    """The targets. Even on a climatological forecast the battery runs, since it has a position to deliver."""
+    settings, context = snapshot.settings, snapshot.context
+    fallback = inputs.forecasts.fallback
     if settings.strategy.name == "firming":
         return firming_targets(inputs), fallback
-    trading_later = (
-        tradable_next(known, settings, inputs) & fallback.battery_runs & context.venue.can_fill_any_order
-    )
+    can_trade = fallback.battery_runs and context.can_fill_any_order
+    trading_later = tradable_next(snapshot.known, settings, inputs) & can_trade
     try:
         return plan_targets(inputs, trading_later, context.solver()), fallback
     except Exception as error:
@@ -89,7 +87,7 @@ def _expiry(now: datetime, settings: Settings, stop: int) -> datetime:
 
 
 def _report(setpoints: Setpoints, before: Setpoints | None) -> None:
-    """Only what has changed, since this may run every five minutes."""
+    """Log what has changed, and no more, since this may run every five minutes."""
     if not before or before.fallback.reason != setpoints.fallback.reason:
         warn_of_fallback("setpoints", setpoints.fallback)
     if not before and not setpoints.measured_at:

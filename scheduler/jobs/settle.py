@@ -1,6 +1,6 @@
 """Settles each finished day, and again whenever its data changes."""
 
-from datetime import date, datetime
+from datetime import date
 
 import numpy as np
 import structlog
@@ -22,8 +22,6 @@ from models.plant.ageing import Ageing, condition
 from models.plant.limits import Limits
 from models.plant.park import Park
 from scheduler.config.settings import Settings
-from scheduler.context import JobContext
-from scheduler.execution.clearing import REVISIT_DAYS, clearing_price, update_positions
 from scheduler.forecasting.prices.capacity import real_capacity
 from scheduler.portfolio.gaps import bridged
 from scheduler.portfolio.positions import (
@@ -38,6 +36,8 @@ from scheduler.portfolio.positions import (
 )
 from scheduler.store.base import StoreView
 from scheduler.support.digests import digest_of
+from scheduler.trading.clearing import REVISIT_DAYS, clearing_price, update_positions
+from scheduler.trading.snapshot import Snapshot
 
 log = structlog.get_logger()
 
@@ -45,25 +45,24 @@ _METERS = ("generation_mw", "battery_mw", "export_mw", "soc_mwh", "soc_pct")
 _INPUTS = [name for name in names_of("market", "measurement", "position") if not name.startswith("zone_")]
 
 
-def settle_days(now: datetime, context: JobContext) -> None:
-    known, yesterday = context.store.as_of(now), day_of(now) - ONE_DAY
+def settle_days(snapshot: Snapshot) -> None:
+    known, settings = snapshot.known, snapshot.settings
+    yesterday = day_of(known.now) - ONE_DAY
     last = known.last(SettledDay)
     # No further back than the set-points are kept, since they stand in for missing meters.
-    revisit_days = min(REVISIT_DAYS, context.settings.retention.detail_days - 1)
+    revisit_days = min(REVISIT_DAYS, settings.retention.detail_days - 1)
     first = min(yesterday - (revisit_days - 1) * ONE_DAY, last.day + ONE_DAY if last else yesterday)
-    update_positions(now, context, (yesterday - first).days + 1)
+    update_positions(snapshot, (yesterday - first).days + 1)
     # With the next quarter, which closes a gap at the day's end.
     span = range(day_span(first).start, days_span(first, yesterday).stop + 1)
     inputs = np.column_stack([known.series(name, span) for name in _INPUTS])
     for day in days_from(first, yesterday):
         rows = inputs[day_span(day).start - span.start : day_span(day).stop + 1 - span.start]
-        digest, before = (
-            digest_of(rows.tobytes(), repr(_ageing_before(known, day))),
-            known.get(SettledDay, str(day)),
-        )
+        digest = digest_of(rows.tobytes(), repr(_ageing_before(known, day)))
+        before = known.get(SettledDay, str(day))
         if (before.digest != digest) if before else has_known_position(known, day):
-            settled = settle_day(known, context.settings, day, digest)
-            context.store.write(now, records=[settled])
+            settled = settle_day(known, settings, day, digest)
+            snapshot.write([settled])
             profit_eur = round(float(settled.ledger["profit_eur"].sum()))
             log.info("day settled", day=str(day), profit_eur=profit_eur, estimated_quarters=settled.estimated)
 

@@ -1,9 +1,11 @@
 """When each job runs. The daemon hands this to APScheduler, and a backtest walks it on a simulated clock."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, time
 from functools import partial
 
+from models.markets.catalogue import DAY_AHEAD, INTRADAY
 from scheduler.config.cron import WallClockTrigger, daily_at, trigger_for
 from scheduler.config.settings import Settings
 from scheduler.context import Job, JobContext
@@ -15,6 +17,7 @@ from scheduler.jobs.reserves.capacity import offer_capacity
 from scheduler.jobs.reserves.energy_bids import bid_energy
 from scheduler.jobs.settle import settle_days
 from scheduler.portfolio.auctions import capacity_auctions
+from scheduler.trading.snapshot import Snapshot, as_job
 
 DECISIONS = "decisions"
 
@@ -33,28 +36,23 @@ class Entry:
 def decisions(settings: Settings) -> list[Entry]:
     """The jobs that live operation and backtests share. At equal times they run in this order."""
     schedule, markets = settings.schedule, settings.markets
-    attempts = _until_gate(schedule.day_ahead, markets.day_ahead.gate, schedule.retry_minutes)
-    entries = [
-        Entry("train", trigger_for(schedule.train), train, "training", at_every_start=True),
+    until_gate = partial(_until_gate, every_minutes=schedule.retry_minutes)
+    quarterly = trigger_for(schedule.mfrr_energy)
+    jobs: list[tuple[str, WallClockTrigger, Callable[[Snapshot], None]]] = [
         *(
-            Entry(
-                each.name,
-                _until_gate(each.due, each.gate, schedule.retry_minutes),
-                partial(offer_capacity, each),
-            )
+            (each.name, until_gate(each.due, each.gate), partial(offer_capacity, each))
             for each in capacity_auctions(settings)
         ),
-        Entry("day-ahead", attempts, bid_day_ahead),
-        Entry("intraday", trigger_for(*settings.intraday_lines), trade_intraday),
-        Entry("clear", trigger_for(schedule.clear), react),
-        Entry("settle", trigger_for(schedule.settle), settle_days),
+        (DAY_AHEAD, until_gate(schedule.day_ahead, markets.day_ahead.gate), bid_day_ahead),
+        (INTRADAY, trigger_for(*settings.intraday_lines), trade_intraday),
+        ("clear", trigger_for(schedule.clear), react),
+        ("settle", trigger_for(schedule.settle), settle_days),
     ]
     if settings.redispatch.enabled:
-        entries.append(Entry("redispatch", trigger_for(schedule.redispatch), redispatch))
-    quarterly = trigger_for(schedule.mfrr_energy)
-    return entries + [
-        Entry(market, quarterly, partial(bid_energy, market)) for market in markets.activated_in
-    ]
+        jobs.append(("redispatch", trigger_for(schedule.redispatch), redispatch))
+    jobs += [(market, quarterly, partial(bid_energy, market)) for market in markets.activated_in]
+    training = Entry("train", trigger_for(schedule.train), train, "training", at_every_start=True)
+    return [training, *(Entry(name, trigger, as_job(decide)) for name, trigger, decide in jobs)]
 
 
 def train(now: datetime, context: JobContext) -> None:

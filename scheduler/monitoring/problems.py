@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -19,23 +19,22 @@ from models.core.calendar import (
     start_of,
     utc_text,
 )
+from models.markets.catalogue import DAY_AHEAD, INTRADAY, SIGNALLED_MARKETS
+from models.trading.mismatches import Reconciliation
+from models.trading.orders import Order
+from models.trading.states import State
 from scheduler.config.settings import Settings
-from scheduler.execution.clearing import REVISIT_DAYS
 from scheduler.inputs.meters.watch import MeterWatch
-from scheduler.portfolio.mismatches import Reconciliation
-from scheduler.portfolio.open_orders import OpenOrder
-from scheduler.portfolio.positions import open_offers, read_position, signal_is_unknown, standing_bid
+from scheduler.portfolio.positions import read_position, signal_is_unknown, standing_bid
 from scheduler.store.base import StoreView
 from scheduler.store.incidents import Incident, ProblemKind
-from scheduler.venues import venue_for
+from scheduler.trading.book import Book
+from scheduler.trading.clearing import REVISIT_DAYS
 
 # An incident is a problem for this long, and then a note for a day.
 _INCIDENT_LASTS = timedelta(hours=1)
 _MOST_INCIDENTS_SHOWN = 3
-# The day-ahead result is normally out within an hour of the gate, and so are the capacity auctions'.
-_RESULT_DUE = timedelta(minutes=90)
-_ANSWER_DUE = timedelta(minutes=10)
-_SIGNAL_DUE, _SIGNAL_MATTERS = timedelta(minutes=30), timedelta(hours=6)
+_SIGNAL_MATTERS = timedelta(hours=6)
 _LARGE_IMBALANCE = 0.4
 
 
@@ -44,15 +43,15 @@ class StatusProblem(NamedTuple):
     text: str
 
 
-def live_problems(known: StoreView, settings: Settings, orders: list[OpenOrder]) -> Iterator[StatusProblem]:
+def live_problems(book: Book, orders: list[Order]) -> Iterator[StatusProblem]:
+    known, settings = book.known, book.settings
     yield from _newest(
         each for each in known.all(Incident, utc_text(known.now - _INCIDENT_LASTS)) if each.is_serious
     )
     yield from _mismatches(known)
-    if venue_for(settings).AWAITS_REPORTS:
-        yield from _missing_results(known, settings)
-        yield from _unanswered(known.now, orders)
-        yield from _unknown_signal(known)
+    yield from _missing_results(book)
+    yield from _unanswered(book, orders)
+    yield from _unknown_signal(book)
     yield from _findings(known, settings)
     yield from _imbalance(known, settings)
     yield from _prices_out_of_range(known, settings)
@@ -90,18 +89,18 @@ def _mismatches(known: StoreView) -> Iterator[StatusProblem]:
             )
 
 
-def _missing_results(known: StoreView, settings: Settings) -> Iterator[StatusProblem]:
-    today = day_of(known.now)
+def _missing_results(book: Book) -> Iterator[StatusProblem]:
+    known, today = book.known, day_of(book.known.now)
     for day in (today, today + ONE_DAY):
-        due = known.now >= settings.markets.day_ahead.gate_for(day) + _RESULT_DUE
+        due = book.is_overdue(DAY_AHEAD, book.settings.markets.day_ahead.gate_for(day))
         missing = int(np.isnan(known.series("day_ahead_reported_mw", day_span(day))).sum())
         if due and missing and standing_bid(known, day):
             yield StatusProblem(
                 ProblemKind.MISSING_RESULT,
                 f"The day-ahead result for {day} is missing for {missing} quarters.",
             )
-    for offer in open_offers(known, today):
-        if offer.offered_mw.any() and not offer.answered_at and known.now >= offer.gate + _RESULT_DUE:
+    for offer in book.open_offers(today):
+        if offer.offered_mw.any() and not offer.answered_at and book.is_overdue(offer.market, offer.gate):
             yield StatusProblem(
                 ProblemKind.MISSING_RESULT,
                 f"The result of the {offer.market} auction that closed at {local_text(offer.gate)} is missing, "
@@ -109,8 +108,9 @@ def _missing_results(known: StoreView, settings: Settings) -> Iterator[StatusPro
             )
 
 
-def _unknown_signal(known: StoreView) -> Iterator[StatusProblem]:
-    span = range(quarter_of(known.now - _SIGNAL_MATTERS), quarter_of(known.now - _SIGNAL_DUE))
+def _unknown_signal(book: Book) -> Iterator[StatusProblem]:
+    known, due = book.known, book.waits[SIGNALLED_MARKETS[0]].report_due
+    span = range(quarter_of(known.now - _SIGNAL_MATTERS), quarter_of(known.now - due)) if due else range(0)
     if len(unknown := np.flatnonzero(signal_is_unknown(known, span))):
         yield StatusProblem(
             ProblemKind.MISSING_RESULT,
@@ -119,14 +119,13 @@ def _unknown_signal(known: StoreView) -> Iterator[StatusProblem]:
         )
 
 
-def _unanswered(now: datetime, orders: list[OpenOrder]) -> Iterator[StatusProblem]:
-    if late := [
-        each for each in orders if not each.is_answered_in_part and now >= each.batch.decided_at + _ANSWER_DUE
-    ]:
+def _unanswered(book: Book, orders: list[Order]) -> Iterator[StatusProblem]:
+    unanswered = (order.submission for order in orders if order.state is not State.ANSWERED)
+    if late := [batch for batch in unanswered if book.is_overdue(INTRADAY, batch.decided_at)]:
         yield StatusProblem(
             ProblemKind.UNANSWERED_ORDERS,
             f"{len(late)} intraday orders have expired without a report, the first of them written at "
-            f"{local_text(late[0].batch.issued_at)}. Report each, with 0 MW if it did not fill.",
+            f"{local_text(late[0].issued_at)}. Report each, with 0 MW if it did not fill.",
         )
 
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
-from connectors.exchange.intraday import order_id
 from models.bidding.energy.records import Clearing, DayAheadBid
 from models.core.calendar import (
     ONE_DAY,
@@ -18,9 +17,9 @@ from models.core.calendar import (
     start_of,
 )
 from models.forecast.forecasts import FallbackLevel, FallbackStatus
-from models.markets.catalogue import ENERGY_MARKETS
+from models.markets.catalogue import ENERGY_MARKETS, INTRADAY
 from models.planning.setpoints import Setpoints
-from models.plant.park import Park
+from models.trading.orders import Order
 from scheduler.config.settings import Settings
 from scheduler.inputs.fetched.coverage import SeriesHealth, enabled_suppliers, missing_prices, series_health
 from scheduler.inputs.fetched.ingest import sources_in_use
@@ -29,7 +28,6 @@ from scheduler.monitoring.problems import StatusProblem, live_problems, past_inc
 from scheduler.monitoring.submissions import ListedBid, listed_bids, submission_notes, submission_problems
 from scheduler.portfolio.auctions import CapacityAuction, capacity_auctions
 from scheduler.portfolio.battery_state import measured_soc
-from scheduler.portfolio.open_orders import OpenOrder
 from scheduler.portfolio.positions import (
     has_known_position,
     read_overrides,
@@ -40,8 +38,8 @@ from scheduler.portfolio.positions import (
 from scheduler.store.base import StoreView
 from scheduler.store.incidents import LastAttempt, ProblemKind
 from scheduler.store.job_runs import JobState
-from scheduler.venues import venue_for
-from scheduler.venues.base import Venue
+from scheduler.trading.book import Book
+from scheduler.trading.channels import channels_for, read_book
 
 # How long a bid may take before its gate counts as at risk.
 _BID_GRACE = timedelta(minutes=3)
@@ -126,8 +124,9 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
     ]
     gates, missed = sorted(gates, key=lambda gate: gate.closes_at), list(_missed_gates(known, settings))
     sources, charge = _sources(known, settings), _charge(known, settings, setpoints)
-    series, venue = series_health(known, settings), venue_for(settings)
-    orders = venue.open_orders(known, days_span(today, today + ONE_DAY)) if venue.AWAITS_REPORTS else []
+    series = series_health(known, settings)
+    book = read_book(known, settings)
+    orders = book.open_orders(days_span(today, today + ONE_DAY)) if book.waits[INTRADAY].report_due else []
     plain = [
         *_gate_problems(gates, missed),
         *_setpoint_problems(known, setpoints),
@@ -135,8 +134,8 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
     ]
     problems = [StatusProblem(ProblemKind.OTHER, text) for text in plain]
     problems += [StatusProblem(ProblemKind.MISSING_PRICES, text) for text in missing_prices(settings, series)]
-    problems += [*_failures(outputs, jobs), *live_problems(known, settings, orders)]
-    sent = list(listed_bids(known, settings, venue))
+    problems += [*_failures(outputs, jobs), *live_problems(book, orders)]
+    sent = list(listed_bids(book))
     problems += submission_problems(known.now, settings, sent)
     cold_start = bid.cold_start if bid else None
     span, position = day_span(today), read_position(known, day_span(today))
@@ -153,7 +152,7 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
         problems=[problem.text for problem in problems],
         notes=[
             *_notes(known, settings, charge),
-            *_trading_notes(known, venue, orders, cold_start),
+            *_trading_notes(book, orders, cold_start),
             *submission_notes(known.now, settings, sent),
             *past_incidents(known),
         ],
@@ -167,7 +166,7 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
         position_today_mwh={name: round(float(mw.sum() * QUARTER_H), 3) for name, mw in markets.items()},
         problem_counts={kind: sum(problem.kind is kind for problem in problems) for kind in ProblemKind},
         cold_start=cold_start,
-        open_orders=[_listed(settings.park, order) for order in orders],
+        open_orders=[_listed(order) for order in orders],
         series=series,
         exchange=sent,
     )
@@ -177,22 +176,15 @@ def _attempts(known: StoreView, settings: Settings) -> dict[str, FallbackStatus]
     enabled = {
         "intraday": settings.markets.intraday.enabled,
         "restoring": settings.markets.intraday.enabled,
-        **{str(market): market in settings.markets.activated_in for market in ENERGY_MARKETS},
+        **{market: market in settings.markets.activated_in for market in ENERGY_MARKETS},
         "capacity": bool(capacity_auctions(settings)),
     }
     return {each.output: each.fallback for each in known.all(LastAttempt) if enabled[each.output]}
 
 
-def _listed(park: Park, order: OpenOrder) -> ListedOrder:
-    batch, quarter = order.batch, order.quarter
-    return ListedOrder(
-        order_id(park, batch, quarter),
-        start_of(quarter),
-        order.sell_mw,
-        order.limit_eur_mwh,
-        batch.issued_at,
-        batch.expires_at,
-    )
+def _listed(order: Order) -> ListedOrder:
+    times = order.submission.issued_at, order.submission.valid_until
+    return ListedOrder(order.id, start_of(order.quarter), order.sell_mw, order.limit_eur, *times)
 
 
 def _day_ahead_gate(known: StoreView, settings: Settings) -> Gate:
@@ -323,12 +315,10 @@ def _notes(known: StoreView, settings: Settings, charge: Charge) -> Iterator[str
             yield f"Override {what} from {local_text(each.start)} to {local_text(each.end)}. {each.note}".strip()
 
 
-def _trading_notes(
-    known: StoreView, venue: Venue, orders: list[OpenOrder], cold_start: str | None
-) -> Iterator[str]:
+def _trading_notes(book: Book, orders: list[Order], cold_start: str | None) -> Iterator[str]:
     if cold_start:
         yield f"Cold start: the bid's forecasts had only {cold_start}. Import history to improve them."
     if count := len({each.quarter for each in orders}):
         yield f"Intraday orders for {count} quarters await their reports. Report 0 MW for one that did not fill."
-    for day in sorted(venue.closed_days(known)):
+    for day in sorted(channels_for(book.settings)[INTRADAY].closed_days(book)):
         yield f"{day} has real trades, so nothing is traded on paper for it."

@@ -8,10 +8,9 @@ from typing import Literal
 from models.core.calendar import local_text
 from scheduler.config.settings import Settings
 from scheduler.monitoring.problems import StatusProblem
-from scheduler.portfolio.handovers import closing_time, handover_of, may_send
-from scheduler.store.base import StoreView
 from scheduler.store.incidents import ProblemKind
-from scheduler.venues.base import Venue
+from scheduler.trading.book import Book
+from scheduler.trading.channels.nordpool.bids import bids_to_send, closing_time, may_send, state_of
 
 State = Literal["awaiting_approval", "not_sent", "in_book", "uploaded_by_hand"]
 
@@ -37,10 +36,11 @@ class ListedBid:
     error: str | None
 
 
-def listed_bids(known: StoreView, settings: Settings, venue: Venue) -> Iterator[ListedBid]:
-    """Those that have no result yet."""
-    for bid in venue.bids_to_send(known):
-        held = handover_of(known, settings, bid)
+def listed_bids(book: Book) -> Iterator[ListedBid]:
+    """The gateway's bids that have no result yet."""
+    known, settings = book.known, book.settings
+    for bid in bids_to_send(book):
+        held = state_of(known, settings, bid)
         closes_at, seen = closing_time(bid, held), held.looked_at or held.error
         if known.now >= closes_at and (held.result or not seen or known.now > closes_at + _LISTED_FOR):
             continue

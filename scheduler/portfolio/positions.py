@@ -1,6 +1,5 @@
 """Reads the park's own records: bids, positions, reserves, overrides and set-points."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 
@@ -8,8 +7,8 @@ import numpy as np
 
 from models.bidding.energy.records import DayAheadBid
 from models.bidding.reserves.records import CapacityOffer
-from models.core.arrays import Bools, Floats, fill, indices, window
-from models.core.calendar import QUARTER_S, day_of, day_span, start_of, utc_text
+from models.core.arrays import Bools, Floats, fill, indices
+from models.core.calendar import QUARTER_S, start_of, utc_text
 from models.markets.catalogue import SIGNALLED_MARKETS
 from models.markets.position import Position
 from models.markets.reserve_products import BACKING_ROWS, ENERGY_PRODUCTS, PRODUCTS, SIGNALLED
@@ -100,20 +99,6 @@ def standing_offers(known: StoreView, since: date) -> list[CapacityOffer]:
 def standing_offer(known: StoreView, day: date, market: str, auction: int) -> CapacityOffer | None:
     offers = standing_offers(known, day)
     return next((o for o in offers if (o.day, o.market, o.auction) == (day, market, auction)), None)
-
-
-def open_offers(known: StoreView, since: date) -> list[CapacityOffer]:
-    """Capacity offers whose result is not in yet."""
-    return [offer for offer in standing_offers(known, since) if offer.is_open(known.now)]
-
-
-def read_capacity(known: StoreView, span: range, without: Collection[CapacityOffer] = ()) -> Floats:
-    """What has been awarded, and what is on offer and so may be."""
-    committed_mw = known.series_or_zero(AWARDED, span)
-    for offer in open_offers(known, day_of(start_of(span.start))):
-        if all(offer.key != each.key for each in without):
-            committed_mw += [window(mw, day_span(offer.day).start, span, 0) for mw in offer.awaited_mw]
-    return committed_mw
 
 
 def read_committed(known: StoreView, span: range, capacity_mw: Floats) -> Floats:

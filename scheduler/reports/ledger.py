@@ -9,10 +9,11 @@ import numpy as np
 from connectors.common.disk import write_atomically
 from connectors.common.serialise import csv_bytes, json_bytes
 from models.accounting.settlement import Ledger
+from models.bidding.energy.records import OrderBatch
 from models.core.arrays import indices
-from models.core.calendar import QUARTER_S, start_of, utc_text
+from models.core.calendar import QUARTER_S
 from models.core.errors import InputError
-from scheduler.portfolio.trades import Fill
+from models.trading.trades import Trade, quarter_key
 
 _BACKTEST_MARK = ".medvind-backtest"
 
@@ -29,17 +30,10 @@ def write_ledger(folder: Path, span: range, ledger: Ledger, summary: Mapping[str
     write_atomically(folder / "summary.json", json_bytes(rounded), durable=False)
 
 
-def write_trades(folder: Path, trades: Iterable[Fill]) -> None:
+def write_trades(folder: Path, trades: Iterable[tuple[OrderBatch, Trade]]) -> None:
     rows = (
-        (
-            utc_text(start_of(each.quarter)),
-            each.market,
-            each.sell_mw,
-            round(each.price_eur_mwh, 6),
-            utc_text(each.placed_at),
-            each.order_id,
-        )
-        for each in sorted(trades, key=lambda each: (each.quarter, each.placed_at))
+        (quarter_key(t.quarter), batch.name, t.sell_mw, round(t.price_eur or 0.0, 6), batch.key, t.order_id)
+        for batch, t in sorted(trades, key=lambda pair: pair[1].key)
     )
     header = "time", "market", "sell_mw", "price_eur_mwh", "placed_at", "order_id"
     write_atomically(folder / "trades.csv", csv_bytes(header, rows), durable=False)

@@ -9,9 +9,9 @@ from datetime import datetime
 from pathlib import Path
 
 from connectors.common.disk import PARTIAL_SUFFIX, sync_folder
-from models.bidding.submission import Submission
 from models.core.calendar import stamp, utc_text
 from models.core.errors import InputError
+from models.trading.orders import Submission
 from scheduler.store.schema import stored_revision
 from scheduler.store.sqlite import SqliteStore, StoreError, read_only
 

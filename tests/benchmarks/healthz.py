@@ -11,6 +11,7 @@ from scheduler.demo.simulated_run import import_past
 from scheduler.jobs.day_ahead import bid_day_ahead
 from scheduler.jobs.timetable import Entry
 from scheduler.store.state_dir import StateDir
+from scheduler.trading.snapshot import Snapshot
 from tests.scheduler.daemon.process import EverySecond, serve
 from tests.scheduler.daemon.site import Site
 
@@ -20,7 +21,7 @@ DURATION_S = 30
 def _serve_busily(config, clock):
     def bid_for_a_while(now, context):
         while context.clock() < now + timedelta(seconds=2):
-            bid_day_ahead(context.clock(), context, afresh=True)
+            bid_day_ahead(Snapshot(context.clock(), context), afresh=True)
 
     serve(config, clock, extra=[Entry("busy", EverySecond(), bid_for_a_while)])
 

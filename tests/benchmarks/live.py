@@ -25,6 +25,7 @@ from scheduler.store.state_dir import StateDir
 from scheduler.studies.backtest import run as backtest
 from scheduler.studies.backtest.clock import SimulatedClock
 from scheduler.support.logs import configure_logging
+from scheduler.trading.snapshot import Snapshot
 from tests.support import DAY, ROOT, cet
 
 
@@ -50,7 +51,7 @@ def live_jobs(folder, days):
     bid = Entry(
         "day-ahead",
         entries["day-ahead"].trigger,
-        lambda now, context: bid_day_ahead(now, context, afresh=True),
+        lambda now, context: bid_day_ahead(Snapshot(now, context), afresh=True),
     )
     with closing(SolverProcess()) as solver:
         runner = Runner(live_context(settings, store, clock, solver))

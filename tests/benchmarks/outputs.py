@@ -40,11 +40,12 @@ from tests.support import make_settings
 
 SPRING, AUTUMN = ("2025-03-27", "2025-04-01"), ("2025-10-24", "2025-10-27")
 AUCTIONS = "markets.intraday.timing=auctions"
+IN_FINLAND = "park.zone=FI", "park.latitude=63", "park.longitude=25"
 BACKTESTS = {
     "reserves": ("se3", AUTUMN, INTRADAY, FCR, CAPACITY, ENERGY),
-    "afrr": ("dk1-battery", AUTUMN, DETERMINISTIC, INTRADAY, FCR, CAPACITY, ENERGY, *AFRR),
+    "afrr": ("dk1-battery", AUTUMN, DETERMINISTIC, INTRADAY, CAPACITY, ENERGY, *AFRR),
     "pro-rata": ("se2", SPRING, DETERMINISTIC, FCR, CAPACITY, ENERGY, *AFRR, REDISPATCH),
-    "finland": ("fi-battery", AUTUMN, DETERMINISTIC, INTRADAY, FCR, ENERGY),
+    "finland": ("se3", AUTUMN, DETERMINISTIC, INTRADAY, FCR, ENERGY, *IN_FINLAND),
     "continuous": ("no2", SPRING),
     "auctions": ("no2", AUTUMN, DETERMINISTIC, AUCTIONS),
     "blocks": ("se3", SPRING, BLOCKS),

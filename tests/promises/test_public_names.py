@@ -15,11 +15,11 @@ from scheduler.cli.app import app
 from scheduler.config.loading.document import dotted
 from scheduler.config.loading.load import all_fields, load_settings
 from scheduler.context import JobContext
-from scheduler.execution.publishing import KINDS
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.jobs.timetable import decisions
 from scheduler.store.sqlite import SqliteStore
 from scheduler.studies.backtest.clock import SimulatedClock
+from scheduler.trading.publishing import KINDS
 from scheduler.web.app import build_app
 from tests.promises.test_stores import unpacked
 from tests.scheduler.daemon.process import command

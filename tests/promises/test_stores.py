@@ -16,10 +16,12 @@ from numpy.testing import assert_allclose
 
 from models.accounting.settlement import SettledDay
 from models.core.calendar import FOREVER, day_span
-from scheduler.portfolio.positions import read_capacity, read_position
+from scheduler.config.loading.load import load_settings
+from scheduler.portfolio.positions import read_position
 from scheduler.store.base import LAST_KEY
 from scheduler.store.schema import REVISIONS
 from scheduler.store.sqlite import SqliteStore
+from scheduler.trading.channels import read_book
 from tests.scheduler.jobs.rig import hours
 from tests.support import DAY, ROOT, medvind
 
@@ -77,7 +79,9 @@ def test_the_stored_business_means_what_was_reported(tmp_path, revision):
     with closing(SqliteStore(unpacked(tmp_path, revision))) as store:
         known = store.as_of(FOREVER)
         assert_allclose(read_position(known, hours("08:00", "08:30")).total_mw, [33 + 7, 33])
-        assert np.flatnonzero(read_capacity(known, day_span(DAY)).sum(axis=0)).tolist() == [24, 25, 26, 27]
+        assert np.flatnonzero(
+            read_book(known, load_settings(tmp_path / "config.yaml")).capacity_mw(day_span(DAY)).sum(axis=0)
+        ).tolist() == [24, 25, 26, 27]
         ledger = known.get(SettledDay, str(DAY)).ledger
         assert (ledger["fcr_n_eur"].sum(), ledger["intraday_eur"].sum()) == (2 * 31, 7 * 39 / 4)
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from scheduler.execution import publishing, reconciling
 from scheduler.inputs.meters.watch import MeterWatch
 from scheduler.inputs.reported import accept, activations
-from scheduler.jobs import planning_inputs, react
+from scheduler.jobs import react
 from scheduler.monitoring import problems
 from scheduler.support import fallbacks
-from scheduler.venues.confirmed import ConfirmedVenue
+from scheduler.trading import publishing, reconciling
+from scheduler.trading.book import Book
 
 
 def _giving(value):
@@ -34,12 +34,12 @@ GUARDS = {
         "activation: too large",
     ),
     "no trading on disputed quarters": (
-        planning_inputs,
+        Book,
         "disputed",
         lambda _, span: np.zeros(len(span), bool),
         "result: wrong sign",
     ),
-    "no trading on unanswered orders": (ConfirmedVenue, "open_orders", _giving([]), "fill: late"),
+    "no trading on unanswered orders": (Book, "holding_orders", _giving([]), "fill: late"),
     "charge against flow": (MeterWatch, "_check_charge", lambda *_: set(), "meter: fraction"),
     "frozen values": (MeterWatch, "_check_frozen", lambda *_: set(), "meter: frozen wind"),
     "export against its parts": (MeterWatch, "_check_sum", lambda *_: set(), "meter: export offset"),
@@ -58,7 +58,7 @@ GUARDS = {
     "limits": (
         publishing,
         "within_limits",
-        lambda _, __, submission: (submission, []),
+        lambda _, submission: (submission, []),
         "medvind: wild orders",
     ),
     "reacting to events": (react, "_has_changed", _giving(False), "operator: battery out"),

@@ -27,10 +27,11 @@ from scheduler.demo.synthetic import SyntheticData
 from scheduler.jobs.timetable import DECISIONS, Entry
 from scheduler.monitoring.status import read_status
 from scheduler.portfolio.auctions import capacity_auctions
-from scheduler.portfolio.positions import AWARDED, read_capacity, read_position
+from scheduler.portfolio.positions import AWARDED, read_position
 from scheduler.store.state_dir import StateDir
 from scheduler.studies.backtest.clock import SimulatedClock, walk
 from scheduler.studies.backtest.run import replay_start, run_backtest
+from scheduler.trading.channels import read_book
 from tests.scheduler.web.test_reporting import ORDER, client_of
 from tests.simulation.market import Market, quarter, read_rows, time_of
 from tests.simulation.plant import MINUTE, Plant
@@ -324,7 +325,8 @@ class World:
             read_position(known, span),
             {quarter_of(order.time) for order in status.open_orders},
         )
-        awarded_mw, held_mw = known.series_or_zero(AWARDED, span), read_capacity(known, span)
+        awarded_mw = known.series_or_zero(AWARDED, span)
+        held_mw = read_book(known, self.settings).capacity_mw(span)
         believed = {
             "day-ahead": position.day_ahead_mw,
             "intraday": position.intraday_mw,

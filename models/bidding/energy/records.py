@@ -9,11 +9,14 @@ import numpy as np
 from models.bidding.energy.blocks import BlockGroup
 from models.bidding.energy.curves import Curves
 from models.bidding.energy.guards import Guards
-from models.bidding.submission import Submission
 from models.core.arrays import Floats, Ints
-from models.core.calendar import day_of, start_of, utc_text
+from models.core.calendar import day_of, day_span, start_of, utc_text
+from models.core.ids import stable_id
 from models.forecast.forecasts import GenerationForecast
+from models.markets.catalogue import DAY_AHEAD, INTRADAY
 from models.markets.rules import AUCTION_RESULT_DELAY
+from models.plant.park import Park
+from models.trading.orders import Order, Submission
 
 
 @dataclass(frozen=True)
@@ -32,13 +35,14 @@ class Expectation:
 
 @dataclass(frozen=True, kw_only=True)
 class DayAheadBid(Submission):
-    """`constraints_digest` stands for the settings, overrides and reserves that the bid was made under.
+    """One revision of a day's bid. With blocks, the curves leave out what those trade.
 
-    `cold_start` says what history it lacked, if any. With blocks, the curves leave out what those
-    trade. `groups` is None if the bid has no block file.
+    `constraints_digest` stands for the settings, overrides and reserves that it was made under, and `cold_start`
+    says what history it lacked, if any. `groups` is None if the bid has no block file.
     """
 
     KIND: ClassVar[str] = "day_ahead_bid"
+    market: ClassVar[str] = DAY_AHEAD
     day: date
     revision: int
     strategy: str
@@ -52,6 +56,14 @@ class DayAheadBid(Submission):
     @property
     def key(self) -> str:
         return f"{self.day}/{self.revision:03}"
+
+    @property
+    def revises(self) -> str:
+        return f"{self.day}/"
+
+    def list_orders(self, park: Park) -> list[Order]:
+        """It is one order, whose curves stand in for a volume and a limit."""
+        return [Order(stable_id(park.name, self.key), self, DAY_AHEAD, day_span(self.day), 0, np.nan)]
 
 
 @dataclass(frozen=True)
@@ -91,24 +103,28 @@ class Orders:
 
 @dataclass(frozen=True, kw_only=True)
 class OrderBatch(Submission):
-    """`auction` is the number of the intraday auction that it is for, unless it is for continuous trading.
+    """The intraday orders of one plan: for continuous trading, or for the auction with the number `auction`.
 
     A `restoring` batch only brings the charge back for the reserves.
     """
 
     KIND: ClassVar[str] = "intraday_orders"
+    market: ClassVar[str] = INTRADAY
     orders: Orders
     expires_at: datetime
     auction: int | None = None
     restoring: bool = False
 
     @property
-    def market(self) -> str:
-        return f"ida{self.auction}" if self.auction else "intraday"
+    def name(self) -> str:
+        return f"ida{self.auction}" if self.auction else INTRADAY
+
+    @property
+    def valid_until(self) -> datetime:
+        return self.expires_at
 
     @property
     def decided_at(self) -> datetime:
-        """From then on, its outcome can be known."""
         return self.expires_at + AUCTION_RESULT_DELAY if self.auction else self.expires_at
 
     @property
@@ -123,13 +139,20 @@ class OrderBatch(Submission):
     def key(self) -> str:
         return utc_text(self.issued_at)
 
+    def list_orders(self, park: Park) -> list[Order]:
+        orders, key, placed = self.orders, self.key, self.orders.placed
+        terms = np.array([orders.sell_mw, orders.limit_eur_mwh, orders.battery_mw]).T[placed].tolist()
+        return [
+            Order(stable_id(park.name, key, quarter), self, INTRADAY, range(quarter, quarter + 1), *each)
+            for quarter, each in zip((orders.start + placed).tolist(), terms, strict=True)
+        ]
+
 
 @dataclass(frozen=True)
 class PaperFills:
-    """What a batch traded on paper, with a value for each of its quarters. Jobs do not read it."""
+    """What a batch traded on paper, by quarter. Only stores of earlier releases have it."""
 
     KIND: ClassVar[str] = "paper_fills"
-
     key: str
     sell_mw: Floats
     price_eur_mwh: Floats

@@ -10,6 +10,7 @@ import numpy as np
 
 from models.core.arrays import Floats, Ints, down_to_tick, fill, indices, to_tick
 from models.core.calendar import QUARTER_H
+from models.markets.catalogue import ORDERED_MARKET
 from models.markets.headroom import ReserveHeadroom, Trajectory
 from models.markets.lots import smallest_energy_bid_mw
 from models.markets.reserve_products import (
@@ -49,7 +50,7 @@ class BiddingState:
     calm_generation_mw: Floats
     cycles_left_mwh: Floats
     traded_mw: Floats
-    market: str = "mfrr-energy"
+    market: str = ORDERED_MARKET
     running_mw: Floats = field(default_factory=lambda: no_reserves(1))
 
     @property
@@ -124,9 +125,7 @@ def _restorable_mw(state: BiddingState, headroom: ReserveHeadroom, at: int) -> t
 def energy_volumes_mw(state: BiddingState, part: range, voluntary: bool) -> Floats:
     """The capacity that was awarded, and beyond it all that is free. Earlier quarters are served first."""
     rules, committed_mw = state.markets.energy(state.market), state.committed_mw.copy()
-    offered = energy_rows_of(market=state.market) & (
-        ENERGY_FROM_BATTERY | (state.markets.mfrr_energy.generation_quantile > 0)
-    )
+    offered = energy_rows_of(market=state.market) & (ENERGY_FROM_BATTERY | (state.markets.calm_quantile > 0))
     up_mw, down_mw = (np.inf if mw is None else mw for mw in (rules.up_mw, rules.down_mw))
     least_mw = smallest_energy_bid_mw(state.markets, state.park.zone)
     for at in part if voluntary and rules.enabled else ():

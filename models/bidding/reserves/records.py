@@ -1,20 +1,27 @@
 """Capacity offers, energy bids and activations, as they are stored."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from enum import IntEnum
+from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
 
-from models.bidding.submission import Submission
-from models.core.arrays import Floats, Values
-from models.core.calendar import utc_text
-from models.markets.catalogue import MARKETS
-from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS, with_every_product
+from models.core.arrays import Floats, Values, indices
+from models.core.calendar import day_span, start_of, utc_text
+from models.core.ids import stable_id
+from models.markets.catalogue import MARKETS, ORDERED_MARKET
+from models.markets.lots import starts_block
+from models.markets.reserve_products import ENERGY_PRODUCTS, ENERGY_SIGN, PRODUCTS, row_of, with_every_product
+from models.plant.park import Park
+from models.trading.orders import Order, Submission
+from models.trading.trades import Trade
 
-# A result may come in several reports. What they leave out is free once none has come for this long.
-_FURTHER_PARTS = timedelta(minutes=30)
+_FINNISH_MOST_MW = {"fcr_n": 5, "fcr_d_up": 10, "fcr_d_down": 10}
+_FINNISH_STEP_MW = 0.1
 
 
 @dataclass(frozen=True)
@@ -83,7 +90,6 @@ class CapacityOffer(Submission):
 
     @property
     def name(self) -> str:
-        """The auction's, as in its files."""
         return MARKETS[self.market].auction_name(self.auction)
 
     @property
@@ -102,15 +108,45 @@ class CapacityOffer(Submission):
     def awaited_mw(self) -> Floats:
         return self.offered_mw if self.unreported_mw is None else self.unreported_mw
 
-    def is_open(self, now: datetime) -> bool:
-        """Whether more of it may yet turn out to be awarded."""
-        return self.status == "published" and not (
-            self.answered_at and now >= self.answered_at + _FURTHER_PARTS
-        )
+    @property
+    def revises(self) -> str:
+        return f"{self.day}/{utc_text(self.gate)}/{self.market}/"
 
     @property
     def key(self) -> str:
-        return f"{self.day}/{utc_text(self.gate)}/{self.market}/{utc_text(self.issued_at)}"
+        return self.revises + utc_text(self.issued_at)
+
+    def list_orders(self, park: Park) -> list[Order]:
+        """A bid of an earlier revision that this one does not update is cancelled with 0 MW."""
+        cancelled = (bid._replace(sell_mw=0) for steps in self.replaces for bid in self._bids(steps, park))
+        by_id = {bid.id: bid for bid in (*cancelled, *self._bids(self.priced_steps, park))}
+        return sorted(by_id.values(), key=lambda bid: (bid.quarter, row_of(bid.product)))
+
+    def _bids(self, steps: Steps, park: Park) -> Iterator[Order]:
+        day = day_span(self.day)
+        for row, starts in enumerate(starts_block(indices(day))):
+            product = PRODUCTS[row].name
+            most_mw = _FINNISH_MOST_MW.get(product, math.inf) if park.zone == "FI" else math.inf
+            for at, stop in pairwise([*np.flatnonzero(starts).tolist(), len(day)]):
+                terms = np.array([steps.power_mw[:, row, at], steps.price_eur_mw_h[:, row, at]]).T.tolist()
+                parts = ((mw, price) for whole, price in terms if whole for mw in _split(whole, most_mw))
+                for part, (volume_mw, price) in enumerate(parts):
+                    bid_id = stable_id(park.name, park.zone, product, day[at], self.auction, part)
+                    yield Order(bid_id, self, product, day[at:stop], volume_mw, price)
+
+
+def _split(volume_mw: float, most_mw: float) -> list[float]:
+    """A bid's volume in nearly equal parts, since a remainder could be below the smallest bid."""
+    if volume_mw <= most_mw:
+        return [volume_mw]
+    count = math.ceil(volume_mw / most_mw - 1e-9)
+    each, left = divmod(math.floor(volume_mw / _FINNISH_STEP_MW + 1e-6), count)
+    return [(each + (part < left)) * _FINNISH_STEP_MW for part in range(count)]
+
+
+def energy_bid_id(park: Park, quarter: int, product: str) -> str:
+    """The id of a quarter's energy bid. It is the same in every run, which is how the TSO knows an update."""
+    return stable_id(park.name, park.zone, product, int(quarter))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,7 +162,7 @@ class EnergyBids(Submission):
     offered_mw: Floats
     price_eur_mwh: Floats
     changed: Floats
-    market: str = "mfrr-energy"
+    market: str = ORDERED_MARKET
 
     def __post_init__(self) -> None:
         for name in ("offered_mw", "price_eur_mwh", "changed"):
@@ -134,7 +170,7 @@ class EnergyBids(Submission):
 
     @staticmethod
     def key_of(issued_at: datetime, market: str) -> str:
-        return utc_text(issued_at) + f"/{market}" * (market != "mfrr-energy")
+        return utc_text(issued_at) + ("" if market == ORDERED_MARKET else f"/{market}")
 
     @property
     def key(self) -> str:
@@ -148,6 +184,18 @@ class EnergyBids(Submission):
     def span(self) -> range:
         return range(self.start, self.start + self.offered_mw.shape[1])
 
+    @property
+    def valid_until(self) -> datetime:
+        return start_of(self.span.stop)
+
+    def list_orders(self, park: Park) -> list[Order]:
+        bids = []
+        for at, row in np.argwhere(self.changed.T > 0).tolist():
+            span, product = self.span[at : at + 1], ENERGY_PRODUCTS[row].name
+            terms = float(ENERGY_SIGN[row] * self.offered_mw[row, at]), float(self.price_eur_mwh[row, at])
+            bids.append(Order(energy_bid_id(park, span.start, product), self, product, span, *terms))
+        return bids
+
 
 @dataclass(frozen=True)
 class Activation:
@@ -157,3 +205,29 @@ class Activation:
     start: datetime
     end: datetime
     power_mw: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class ActivationAnswer(Submission):
+    """The documents that answer an activation order, and the trades that it accepts.
+
+    An order whose answer could not be written is refused, and is answered afresh when it comes again.
+    """
+
+    KIND: ClassVar[str] = "activation_answer"
+    IS_RETRIED: ClassVar[bool] = False
+    market: ClassVar[str] = ORDERED_MARKET
+    number: int  # among the answers of its second
+    documents: dict[str, str]
+    trades: tuple[Trade, ...]
+
+    @property
+    def key(self) -> str:
+        return f"{utc_text(self.issued_at)}/{self.number:04}"
+
+    @property
+    def binding_trades(self) -> tuple[Trade, ...]:
+        return self.trades
+
+    def list_orders(self, park: Park) -> list[Order]:
+        return []

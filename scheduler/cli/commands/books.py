@@ -74,7 +74,7 @@ def approve(
     overrides: Overrides = None,
 ) -> None:
     """Let the standing revision of a bid go to the exchange. With one bid waiting, it needs no arguments."""
-    from scheduler.gateway import approvals
+    from scheduler.inputs.reported import approvals
     from scheduler.store.state_dir import StateDir
     from scheduler.support.clock import wall_clock
 

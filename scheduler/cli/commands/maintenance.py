@@ -46,11 +46,11 @@ def backup(file: Path, config: Config = DEFAULT_CONFIG, overrides: Overrides = N
 def restore(file: Path, config: Config = DEFAULT_CONFIG, overrides: Overrides = None) -> None:
     """Replace the store by a backup. The daemon must be stopped; the old store is kept beside it."""
     from models.core.calendar import FOREVER, stamp, utc_text
-    from scheduler.execution.publishing import KINDS
     from scheduler.store import backup
     from scheduler.store.job_runs import JobState
     from scheduler.store.state_dir import StateDir
     from scheduler.support.clock import wall_clock
+    from scheduler.trading.publishing import KINDS
 
     state, now = StateDir(load(config, overrides).state_dir), wall_clock()
     with state.owned():

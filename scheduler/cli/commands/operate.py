@@ -63,8 +63,8 @@ def check(config: Config = DEFAULT_CONFIG, overrides: Overrides = None) -> None:
     print(describe(settings), *(f"Note: {note}" for note in advice(settings)), sep="\n", flush=True)
     require_live(settings)
     if settings.exchange.enabled:
-        from scheduler.gateway.access import try_exchange
         from scheduler.support.clock import wall_clock
+        from scheduler.trading.channels.nordpool.access import try_exchange
 
         print(*try_exchange(settings, wall_clock), sep="\n")
     print("Ready for live operation.")

@@ -1,6 +1,7 @@
 """Finds out what a report is, and takes it."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import date
 from pathlib import Path
 from typing import Any, Literal
@@ -17,12 +18,14 @@ from models.core.errors import InputError
 from scheduler.context import JobContext
 from scheduler.inputs.reported.activations import take_activation
 from scheduler.inputs.reported.measurements import take_history
-from scheduler.inputs.reported.trades import confirm_trades, take_trades
+from scheduler.inputs.reported.trades import take_trades
 from scheduler.jobs.react import react
 from scheduler.store.incidents import Incident, ProblemKind
 from scheduler.store.sqlite import StoreError
 from scheduler.store.state_dir import StateDir
 from scheduler.support.fallbacks import cause_of, failed, is_bug, raising_bugs
+from scheduler.trading.reports import confirm_trades
+from scheduler.trading.snapshot import Snapshot
 
 log = structlog.get_logger()
 
@@ -32,6 +35,13 @@ Receipt = dict[str, Any]
 # Only history comes in larger files, and it is read without being looked at twice.
 MAX_REPORT_BYTES = 4 * 1024 * 1024
 _LONGEST_NOTE = 400
+
+
+@contextmanager
+def deciding(context: JobContext) -> Iterator[Snapshot]:
+    """The present between two decisions, so that none works with half of a report."""
+    with StateDir(context.settings.state_dir).deciding():
+        yield Snapshot(context.clock(), context)
 
 
 def accept_file(context: JobContext, path: Path) -> Receipt:
@@ -56,8 +66,8 @@ def accept(context: JobContext, kind: Kind, data: bytes, name: str) -> Receipt:
         return accept_series(context, data, name)
     if kind == "activations":
         order = read_activation(data, context.settings.markets.provider)
-        with StateDir(context.settings.state_dir).deciding():
-            return {"activated": take_activation(context.clock(), context, order)}
+        with deciding(context) as snapshot:
+            return {"activated": take_activation(snapshot, order)}
     return accept_table(context, kind, read_table(data, context.settings.read_options, name=name))
 
 
@@ -68,22 +78,18 @@ def accept_series(context: JobContext, source: Path | bytes, name: str) -> Recei
 
 
 def accept_table(context: JobContext, kind: Kind, table: Table) -> Receipt:
-    """Between two decisions, so that none works with half of it."""
-    with StateDir(context.settings.state_dir).deciding():
-        return _overrides(context, table) if kind == "overrides" else _trades(context, table)
-
-
-def _trades(context: JobContext, table: Table) -> Receipt:
-    markets = {row.market for row in take_trades(context.clock(), context, table)}
-    return {"rows": len(table), "markets": sorted(markets)}
+    with deciding(context) as snapshot:
+        if kind == "overrides":
+            return _overrides(context, table)
+        return {"rows": len(table), "markets": sorted({row.market for row in take_trades(snapshot, table)})}
 
 
 def act_on(context: JobContext, receipts: list[Receipt]) -> None:
     """Re-plan if the reports call for it. They are stored by now, so a failure here does not refuse them."""
     traded = any(receipt.get("markets") or receipt.get("activated") for receipt in receipts)
     try:
-        with StateDir(context.settings.state_dir).deciding(), raising_bugs():
-            react(context.clock(), context, traded=traded)
+        with deciding(context) as snapshot, raising_bugs():
+            react(snapshot, traded=traded)
     except Exception as error:
         text = f"After a report, {failed('the re-plan', error).reason}."
         _note(context, ProblemKind.BUG if is_bug(error) else ProblemKind.OTHER, text)
@@ -101,8 +107,8 @@ def _note(context: JobContext, kind: ProblemKind, text: str) -> None:
 
 
 def confirm(context: JobContext, market: str, day: date) -> Receipt:
-    with StateDir(context.settings.state_dir).deciding():
-        return {"quarters": confirm_trades(context.clock(), context, market, day), "markets": [market]}
+    with deciding(context) as snapshot:
+        return {"quarters": confirm_trades(snapshot, market, day), "markets": [market]}
 
 
 def _overrides(context: JobContext, table: Table) -> Receipt:

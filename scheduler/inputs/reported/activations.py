@@ -2,17 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import datetime
 
 import numpy as np
 import structlog
 
 from connectors.tso.activation import response_files
 from connectors.tso.activation_order import ActivationOrder
-from connectors.tso.bid_files import energy_bid_id
-from models.bidding.reserves.records import Activation
+from models.bidding.reserves.records import Activation, ActivationAnswer, energy_bid_id
 from models.core.arrays import Bools, Floats, fill
 from models.core.calendar import (
+    FOREVER,
     QUARTER_H,
     QUARTER_S,
     QUARTERS_PER_HOUR,
@@ -20,7 +19,9 @@ from models.core.calendar import (
     local_text,
     quarter_of,
     start_of,
+    utc_text,
 )
+from models.markets.catalogue import ORDERED_MARKET
 from models.markets.reserve_products import (
     BACKING_ROWS,
     DRAINS_BATTERY,
@@ -35,41 +36,49 @@ from models.markets.reserve_products import (
 )
 from models.planning.inputs import PlanningInputs
 from models.planning.setpoints import FCR_SWAY
-from scheduler.context import JobContext
-from scheduler.inputs.reported.trades import activated_battery_mw
+from models.trading.trades import Source, Trade
 from scheduler.jobs.planning_inputs import gather_inputs
 from scheduler.portfolio.positions import AWARDED, BID, targets_in_force
-from scheduler.portfolio.trades import Trade, position_with, trades_in
 from scheduler.store.base import StoreView
 from scheduler.store.incidents import Incident, ProblemKind
+from scheduler.trading.book import trades_in
+from scheduler.trading.publishing import finish_interrupted, publish
+from scheduler.trading.reports import activated_battery_mw
+from scheduler.trading.snapshot import Snapshot
 
 log = structlog.get_logger()
 
-_MARKET = "mfrr-energy"
 # Half of the smallest step in which power is traded, and as much energy for an hour.
 _TOLERANCE_MW = _TOLERANCE_MWH = 0.05
 
 
-def take_activation(now: datetime, context: JobContext, order: ActivationOrder) -> list[str]:
-    """Returns the bids that are activated. The others are answered as unavailable."""
-    known, accepted, refusals = context.store.as_of(now), [], []
+def take_activation(snapshot: Snapshot, order: ActivationOrder) -> list[str]:
+    """Answer an order, and book what it accepts. Returns the activated bids; the others are called unavailable."""
+    finish_interrupted(snapshot, [ActivationAnswer])
+    now, known, settings = snapshot.now, snapshot.known, snapshot.settings
+    accepted, refusals = [], []
     trades: list[Trade] = []
     for activation in order.activations:
-        own = list(_trades_of(known, context, order, activation, trades))
-        if fault := _fault(known, context, activation, own, trades):
+        own = list(_trades_of(snapshot, order, activation, trades))
+        if fault := _fault(snapshot, activation, own, trades):
             log.error("activation cannot be delivered", order=order.id, bid=activation.bid_id, reason=fault)
             text = f"An activation from {local_text(activation.start)} was answered as unavailable: {fault}."
-            refusals.append(
-                Incident(now, ProblemKind.REFUSED_ACTIVATION, text, _is_serious(known, activation))
-            )
+            is_serious = _is_serious(known, activation)
+            refusals.append(Incident(now, ProblemKind.REFUSED_ACTIVATION, text, is_serious))
         else:
             accepted.append(activation.bid_id)
             trades += own
-    if context.outbox:
-        context.outbox.write(
-            response_files(order, accepted, now, context.settings.park, context.settings.markets)
-        )
-    context.store.write(now, position_with(known, trades), [*trades, *refusals])
+    files = response_files(order, accepted, now, settings.park, settings.markets)
+    answer = ActivationAnswer(
+        issued_at=now,
+        gate=FOREVER,
+        number=len(known.under(ActivationAnswer, utc_text(now))),
+        documents={name: content.decode() for name, content in files.items()},
+        trades=tuple(trades),
+    )
+    publish(snapshot, answer)
+    if refusals:
+        snapshot.write(refusals)
     log.info("activation answered", order=order.id, activated=len(accepted), ordered=len(order.activations))
     return accepted
 
@@ -79,31 +88,22 @@ def _ordered_rows(up: bool) -> Bools:
 
 
 def _is_serious(known: StoreView, activation: Activation) -> bool:
-    """A voluntary bid may lapse. One that backs sold capacity may not, and an order beyond the bids is an error."""
-    span, way = (
-        range(quarter_of(activation.start), quarter_of(activation.start) + 1),
-        _ordered_rows(activation.power_mw > 0),
-    )
+    """Whether refusing it is a fault. A voluntary bid may lapse, but not one that backs sold capacity."""
+    span = range(quarter_of(activation.start), quarter_of(activation.start) + 1)
+    way = _ordered_rows(activation.power_mw > 0)
     owed = known.series_or_zero(AWARDED, span)[BACKING_ROWS][way].any()
     return bool(owed or abs(activation.power_mw) > known.series_or_zero(BID, span)[way].sum() + _TOLERANCE_MW)
 
 
 def _trades_of(
-    known: StoreView,
-    context: JobContext,
-    order: ActivationOrder,
-    activation: Activation,
-    earlier: list[Trade],
+    snapshot: Snapshot, order: ActivationOrder, activation: Activation, earlier: list[Trade]
 ) -> Iterator[Trade]:
     """Each quarter's mean power. Quarters that an earlier revision covered and this one does not go to zero."""
-    span, trade_id = (
-        range(quarter_of(activation.start), first_quarter_from(activation.end)),
-        f"{order.id}/{activation.bid_id}",
-    )
-    by_turbines = activation.bid_id == energy_bid_id(
-        context.settings.park, span.start, "mfrr_down_generation"
-    )
-    battery_bid = energy_bid_id(context.settings.park, span.start, "mfrr_down")
+    known, park = snapshot.known, snapshot.settings.park
+    span = range(quarter_of(activation.start), first_quarter_from(activation.end))
+    trade_id = f"{order.id}/{activation.bid_id}"
+    by_turbines = activation.bid_id == energy_bid_id(park, span.start, "mfrr_down_generation")
+    battery_bid = energy_bid_id(park, span.start, "mfrr_down")
     battery_mw = activated_battery_mw(
         known, span.start, activation.power_mw, trade_id, earlier, own_bid=activation.bid_id == battery_bid
     )
@@ -112,27 +112,20 @@ def _trades_of(
     for quarter in span:
         overlap = min(activation.end, start_of(quarter + 1)) - max(activation.start, start_of(quarter))
         share = overlap.total_seconds() / QUARTER_S
-        yield Trade(
-            _MARKET,
-            quarter,
-            trade_id,
-            activation.power_mw * share,
-            None,
-            battery_mw * share,
-            known.now,
-            confirmed=True,
-        )
+        terms = activation.power_mw * share, None, battery_mw * share
+        yield Trade(ORDERED_MARKET, quarter, trade_id, *terms, known.now, confirmed=True, source=Source.TSO)
     for before in trades_in(known, range(span.start - QUARTERS_PER_HOUR, span.stop + QUARTERS_PER_HOUR)):
         if before.id == trade_id and before.quarter not in span:
             yield replace(before, sell_mw=0.0, battery_mw=0.0, reported_at=known.now)
 
 
-def _fault(
-    known: StoreView, context: JobContext, activation: Activation, own: list[Trade], accepted: list[Trade]
-) -> str | None:
-    first, ids = quarter_of(activation.start), {trade.id for trade in own}
-    span, up = range(first, first_quarter_from(activation.end)), activation.power_mw > 0
-    held = [trade for trade in trades_in(known, span) if trade.market == _MARKET]
+def _fault(snapshot: Snapshot, activation: Activation, own: list[Trade], accepted: list[Trade]) -> str | None:
+    """Why the activation cannot be delivered, if it cannot."""
+    known, first = snapshot.known, quarter_of(activation.start)
+    span = range(first, first_quarter_from(activation.end))
+    up = activation.power_mw > 0
+    ids = {trade.id for trade in own}
+    held = [trade for trade in trades_in(known, span) if trade.market == ORDERED_MARKET]
     before_mw = {trade.key: abs(trade.sell_mw) for trade in held}
     if all(abs(trade.sell_mw) <= before_mw.get(trade.key, 0) for trade in own):
         return None  # it was accepted before
@@ -148,11 +141,11 @@ def _fault(
     if abs(activation.power_mw) > left_mw + 1e-6:
         return f"only {max(left_mw, 0):g} MW is bid that way"
     coming = range(max(first, quarter_of(known.now)), span.stop)
-    return _plant_fault(known, gather_inputs(known, context, coming), up, [*own, *others.values()])
+    return _plant_fault(known, gather_inputs(snapshot, coming), up, [*own, *others.values()])
 
 
 def _plant_fault(known: StoreView, inputs: PlanningInputs, up: bool, trades: list[Trade]) -> str | None:
-    """A direct activation runs on past the quarter that was bid, and the plant may have changed since the bid."""
+    """Why the plant cannot deliver. It may have changed since the bid, and a direct activation outlasts that."""
     span = inputs.decided
     activated_mw, battery_mw = (
         np.array([sum(abs(getattr(trade, name)) for trade in trades if trade.quarter == q) for q in span])
@@ -176,11 +169,8 @@ def _plant_fault(known: StoreView, inputs: PlanningInputs, up: bool, trades: lis
 def _grid_room_mw(inputs: PlanningInputs, up: bool) -> Floats:
     """How far the flow can move from what has been traded, beside FCR and aFRR."""
     part = slice(len(inputs.decided))
-    plant, position, held_mw = (
-        inputs.plant[part],
-        inputs.position,
-        inputs.committed_mw[:, part] * ~ORDERED[:, None],
-    )
+    plant, position = inputs.plant[part], inputs.position
+    held_mw = inputs.committed_mw[:, part] * ~ORDERED[:, None]
     possible_mw = (inputs.forecasts.generation.total_mw + position.traded_battery_mw)[part]
     if up:
         traded_mw = (position.total_mw - position.activated_mw)[part]
@@ -197,9 +187,8 @@ def _battery_room(known: StoreView, inputs: PlanningInputs, up: bool) -> tuple[F
     )
     floor_mwh, ceiling_mwh = inputs.window_mwh
     # A trade the other way makes room while the activation runs.
-    opposite_mwh = (inputs.position.traded_battery_mw[: len(span)] * (-1 if up else 1)).clip(
-        0
-    ).sum() * QUARTER_H
+    opposite_mw = inputs.position.traded_battery_mw[: len(span)] * (-1 if up else 1)
+    opposite_mwh = opposite_mw.clip(0).sum() * QUARTER_H
     signal_mwh = held_mw * QUARTER_H  # aFRR may run as long as the order does
     if up:
         free_mw = plant.discharge_mw - POWER_UP @ held_mw - planned_mw.clip(0)

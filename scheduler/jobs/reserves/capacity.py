@@ -1,58 +1,57 @@
 """Offers reserve capacity ahead of each auction."""
 
 from datetime import date, datetime
+from typing import cast
 
 import structlog
 
-from models.bidding.energy.records import Clearing
+from models.bidding.energy.records import Clearing, OrderBatch
 from models.bidding.reserves.capacity import CapacityPlan, plan_capacity
 from models.bidding.reserves.records import CapacityOffer, Steps
 from models.core.calendar import CET, ONE_DAY, QUARTER_H, at_local, day_of, day_span, quarter_of
 from models.forecast.forecasts import FallbackLevel, FallbackStatus
 from models.markets.reserve_products import no_reserves
-from scheduler.context import JobContext
-from scheduler.execution.publishing import finish_interrupted, publish
 from scheduler.forecasting.prices.capacity import forecast_capacity
 from scheduler.jobs.circumstances import offer_digest
 from scheduler.jobs.horizon import replan_span
 from scheduler.jobs.planning_inputs import gather_inputs, resting_until_managed
 from scheduler.portfolio.auctions import CapacityAuction, capacity_auctions, markets_after
-from scheduler.portfolio.mismatches import disputed
 from scheduler.portfolio.positions import standing_offer, standing_offers
-from scheduler.store.base import StoreView
 from scheduler.store.incidents import note_attempt
 from scheduler.support.fallbacks import failed, warn_of_fallback
+from scheduler.trading.clearing import poll
+from scheduler.trading.publishing import finish_interrupted, publish
+from scheduler.trading.snapshot import Snapshot
 
 log = structlog.get_logger()
 
 
-def offer_capacity(
-    auction: CapacityAuction, now: datetime, context: JobContext, *, early: bool = False
-) -> None:
-    """Capacity is a promise, so none is offered without a checked plan, nor beside an unknown position.
+def offer_capacity(auction: CapacityAuction, snapshot: Snapshot, *, early: bool = False) -> None:
+    """Write an auction's offer. Capacity is a promise, so it needs a checked plan and a known position.
 
     An offer stands until the settings or the day's overrides change, unless it is a fallback that offers
     nothing. Only on demand is it made `early`. Auctions with the same gate share one decision.
     """
-    finish_interrupted(now, context)
-    context.venue.collect_fills(context.store, now)
-    known, day = context.store.as_of(now), day_of(now) + ONE_DAY
-    together = [each for each in capacity_auctions(context.settings) if each.gate == auction.gate]
+    finish_interrupted(snapshot)
+    poll(snapshot)
+    now, known = snapshot.now, snapshot.known
+    day = day_of(now) + ONE_DAY
+    together = [each for each in capacity_auctions(snapshot.settings) if each.gate == auction.gate]
     standing = {
         each: standing_offer(known, day, each.market, each.number)
         for each in (auction, *(each for each in together if each.name != auction.name))
     }
-    outdated = {each for each, made in standing.items() if made and _is_outdated(known, context, made)}
+    outdated = {each for each, made in standing.items() if made and _is_outdated(snapshot, made)}
     due = now >= at_local(day - ONE_DAY, auction.due)
     if now >= at_local(day - ONE_DAY, auction.gate) or not (due or early or outdated):
         return
     wanted = {each: made for each, made in standing.items() if _may_replace(now, made, each in outdated)}
-    if doubt := _doubt(known, context, day) if wanted else None:
+    if doubt := _doubt(snapshot, day) if wanted else None:
         wanted = {each: made for each, made in wanted.items() if each in outdated or (due and not made)}
-    for each, offer in _decide(known, context, wanted, doubt).items() if wanted else ():
+    for each, offer in _decide(snapshot, wanted, doubt).items() if wanted else ():
         no_better = wanted[each] and not offer.offered_mw.any() and not offer.fallback.battery_runs
         if each in outdated or not no_better:
-            _send(now, context, offer)
+            _send(snapshot, offer)
 
 
 def _may_replace(now: datetime, made: CapacityOffer | None, outdated: bool) -> bool:
@@ -61,49 +60,49 @@ def _may_replace(now: datetime, made: CapacityOffer | None, outdated: bool) -> b
     return made.issued_at < now and (outdated or not (made.offered_mw.any() or made.fallback.battery_runs))
 
 
-def _send(now: datetime, context: JobContext, offer: CapacityOffer) -> None:
+def _send(snapshot: Snapshot, offer: CapacityOffer) -> None:
     if unpriced := offer.unpriced:
         log.warning("nothing is offered without recent prices", products=unpriced)
-    if publish(now, context, offer):
+    if publish(snapshot, offer):
         mw_h = float(offer.offered_mw.sum() * QUARTER_H)
         log.info("capacity offered", market=offer.market, day=str(offer.day), mw_h=mw_h)
 
 
-def revise_offers(now: datetime, context: JobContext) -> None:
-    """Those whose gate is open, and whose constraints have changed. A market that is switched off gets an empty one."""
-    known = context.store.as_of(now)
-    for offer in standing_offers(known, day_of(now) + ONE_DAY):
-        if now < offer.gate and _is_outdated(known, context, offer):
+def revise_offers(snapshot: Snapshot) -> None:
+    """Rewrite the open offers whose constraints have changed. A market that is switched off gets an empty one."""
+    for offer in standing_offers(snapshot.known, day_of(snapshot.now) + ONE_DAY):
+        if snapshot.now < offer.gate and _is_outdated(snapshot, offer):
             gate = offer.gate.astimezone(CET).time()
-            offer_capacity(CapacityAuction(offer.market, offer.auction, gate, gate), now, context)
+            offer_capacity(CapacityAuction(offer.market, offer.auction, gate, gate), snapshot)
 
 
-def _is_outdated(known: StoreView, context: JobContext, offer: CapacityOffer) -> bool:
-    return offer.constraints_digest not in ("", offer_digest(known, context.settings, offer.day))
+def _is_outdated(snapshot: Snapshot, offer: CapacityOffer) -> bool:
+    return offer.constraints_digest not in ("", offer_digest(snapshot, offer.day))
 
 
 def _decide(
-    known: StoreView,
-    context: JobContext,
-    standing: dict[CapacityAuction, CapacityOffer | None],
-    doubt: str | None,
+    snapshot: Snapshot, standing: dict[CapacityAuction, CapacityOffer | None], doubt: str | None
 ) -> dict[CapacityAuction, CapacityOffer]:
-    """`standing` has auctions with one gate, and the offer that each new one replaces."""
-    day, first = day_of(known.now) + ONE_DAY, next(iter(standing))
-    cleared, gate = bool(known.get(Clearing, str(day))), at_local(day - ONE_DAY, first.gate)
-    replaced, markets = list(filter(None, standing.values())), [each.market for each in standing]
-    inputs = gather_inputs(known, context, replan_span(known) if cleared else day_span(day), replaced)
+    """The new offers for auctions with one gate. `standing` has the offer that each replaces."""
+    known, context = snapshot.known, snapshot.context
+    day = day_of(known.now) + ONE_DAY
+    first = next(iter(standing))
+    gate = at_local(day - ONE_DAY, first.gate)
+    cleared = bool(known.get(Clearing, str(day)))
+    markets = [each.market for each in standing]
+    replaced = list(filter(None, standing.values()))
+    inputs = gather_inputs(snapshot, replan_span(known) if cleared else day_span(day), replaced)
     if cleared:
         inputs = resting_until_managed(known, inputs)
-    nothing, failure = no_reserves(len(day_span(day))), FallbackStatus()
+    nothing = no_reserves(len(day_span(day)))
     plan = CapacityPlan(Steps(nothing[None], nothing[None]), nothing, nothing)
-    fallback = inputs.forecasts.fallback
+    fallback, failure = inputs.forecasts.fallback, FallbackStatus()
     if doubt:
         fallback &= FallbackStatus(FallbackLevel.GENERATION_ONLY, doubt)
     else:
         try:
-            later = [each for each in markets_after(context.settings, first.gate) if each not in markets]
-            forecast = forecast_capacity(known, inputs.forecasts.span, context.settings)
+            later = [each for each in markets_after(snapshot.settings, first.gate) if each not in markets]
+            forecast = forecast_capacity(known, inputs.forecasts.span, snapshot.settings)
             plan = plan_capacity(
                 inputs, forecast, markets, later, day_span(day), cleared, context.solver(gate)
             )
@@ -114,7 +113,7 @@ def _decide(
     note_attempt(
         context.store, "capacity", fallback if not doubt and not fallback.battery_runs else FallbackStatus()
     )
-    digest = offer_digest(known, context.settings, day)
+    digest = offer_digest(snapshot, day)
 
     def offer(auction: CapacityAuction, made: CapacityOffer | None) -> CapacityOffer:
         steps, expected_eur_mw_h, reasons = plan.part_for(auction.market)
@@ -137,19 +136,19 @@ def _decide(
     return {auction: offer(auction, made) for auction, made in standing.items()}
 
 
-def _doubt(known: StoreView, context: JobContext, day: date) -> str | None:
-    clearing, coming = known.get(Clearing, str(day)), range(quarter_of(known.now), day_span(day).stop)
-    if known.now >= context.settings.markets.day_ahead.gate_for(day) and (
-        not clearing or clearing.provisional
-    ):
+def _doubt(snapshot: Snapshot, day: date) -> str | None:
+    """Why the day's position is too uncertain to offer beside, if it is."""
+    book, now = snapshot.book, snapshot.now
+    clearing = snapshot.known.get(Clearing, str(day))
+    if now >= snapshot.settings.markets.day_ahead.gate_for(day) and (not clearing or clearing.provisional):
         return "the day-ahead result is not known"
+    coming = range(quarter_of(now), day_span(day).stop)
     # Today's restoring orders only keep the charge where the plan has it.
     if any(
-        order.uses_battery and order.batch.status == "published"
-        for order in context.venue.open_orders(known, coming)
-        if order.quarter in day_span(day) or not order.batch.restoring
+        order.quarter in day_span(day) or not cast(OrderBatch, order.submission).restoring
+        for order in filter(book.uses_battery, book.open_orders(coming))
     ):
         return "the battery's intraday orders are unanswered"
-    if disputed(known, coming).any():
+    if book.disputed(coming).any():
         return "a report does not fit"
     return None

@@ -1,6 +1,6 @@
 """Bids balancing energy ahead of each quarter's gate."""
 
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 import numpy as np
 import structlog
@@ -22,6 +22,7 @@ from models.core.calendar import (
     start_of,
 )
 from models.forecast.forecasts import FallbackLevel, FallbackStatus
+from models.markets.catalogue import ORDERED_MARKET
 from models.markets.countries import country_of
 from models.markets.headroom import Trajectory
 from models.markets.reserve_products import (
@@ -37,27 +38,17 @@ from models.plant.limits import BatteryState
 from models.plant.overrides import paused
 from models.plant.park import Park
 from scheduler.config.cron import trigger_for
-from scheduler.context import JobContext
-from scheduler.execution.publishing import finish_interrupted, publish
+from scheduler.config.settings import Settings
 from scheduler.jobs.horizon import managed_until, replan_span
-from scheduler.jobs.planning_inputs import gather_inputs, in_service
+from scheduler.jobs.planning_inputs import gather_inputs
 from scheduler.jobs.redispatch import refresh_setpoints
 from scheduler.jobs.reserves.restoring import restore_charge, restoring_until
-from scheduler.portfolio.battery_state import battery_at
-from scheduler.portfolio.mismatches import disputed
-from scheduler.portfolio.positions import (
-    BID,
-    BID_PRICE,
-    plant_limits,
-    read_activations,
-    read_capacity,
-    read_committed,
-    read_overrides,
-    read_position,
-)
-from scheduler.store.base import StoreView
+from scheduler.portfolio.positions import BID, BID_PRICE, plant_limits, read_activations, read_position
 from scheduler.store.incidents import note_attempt
 from scheduler.support.fallbacks import failed, warn_of_fallback
+from scheduler.trading.clearing import poll
+from scheduler.trading.publishing import finish_interrupted, publish
+from scheduler.trading.snapshot import Snapshot
 
 log = structlog.get_logger()
 
@@ -66,49 +57,47 @@ _QUARTERS_BID = 2
 _WORTH_AN_UPDATE_EUR_MWH = 1.0
 
 
-def bid_energy(market: str, now: datetime, context: JobContext) -> None:
-    """Runs just after the TSO's scheduled orders for the next quarter. The first market's run follows up all."""
-    finish_interrupted(now, context)
-    if market == context.settings.markets.activated_in[0]:
-        context.venue.collect_fills(context.store, now)
-        ordered, last = context.venue.collect_activations(context.store, now), quarter_of(now) - 1
-        signalled = read_activations(context.store.as_of(now), range(last, last + 1))[SIGNALLED].any()
+def bid_energy(market: str, snapshot: Snapshot) -> None:
+    """Bid the next open quarters, just after the TSO's scheduled orders. The first market's run follows those up."""
+    finish_interrupted(snapshot)
+    if market == snapshot.settings.markets.activated_in[0]:
+        poll(snapshot)
+        ordered = poll(snapshot, [ORDERED_MARKET])
+        last = quarter_of(snapshot.now) - 1
+        signalled = read_activations(snapshot.known, range(last, last + 1))[SIGNALLED].any()
         try:
-            follow_activations(now, context, replan=ordered or bool(signalled))
+            follow_activations(snapshot, replan=ordered or bool(signalled))
         except Exception as error:  # awarded capacity must be bid all the same
             warn_of_fallback("restoring", failure := failed("the restoring of the charge", error))
-            note_attempt(context.store, "restoring", failure)
-    revise_energy_bids(market, now, context)
+            note_attempt(snapshot.context.store, "restoring", failure)
+    revise_energy_bids(market, snapshot)
 
 
-def follow_activations(now: datetime, context: JobContext, *, replan: bool = False) -> None:
+def follow_activations(snapshot: Snapshot, *, replan: bool = False) -> None:
     """Restore the charge if that is due. The set-points follow a trade that fills at once, or if told to `replan`."""
-    known = context.store.as_of(now)
-    until = restoring_until(known, context.settings.markets)
+    until = restoring_until(snapshot)
     if not until and not replan:
         return
-    before = gather_inputs(known, context, replan_span(known))
-    after = restore_charge(now, context, before, until) if until else before
+    before = gather_inputs(snapshot, replan_span(snapshot.known))
+    after = restore_charge(snapshot, before, until) if until else before
     if replan or not np.array_equal(after.position.battery_mw, before.position.battery_mw):
-        refresh_setpoints(now, context, after)
+        refresh_setpoints(snapshot, after)
 
 
-def revise_energy_bids(market: str, now: datetime, context: JobContext) -> None:
-    if market in country_of(context.settings.park.zone).pro_rata:
+def revise_energy_bids(market: str, snapshot: Snapshot) -> None:
+    now, known, settings = snapshot.now, snapshot.known, snapshot.settings
+    if market in country_of(settings.park.zone).pro_rata or known.get(
+        EnergyBids, EnergyBids.key_of(now, market)
+    ):
         return
-    known, lead = (
-        context.store.as_of(now),
-        timedelta(minutes=context.settings.markets.energy(market).gate_minutes),
-    )
+    lead = timedelta(minutes=settings.markets.energy(market).gate_minutes)
     start = quarter_of(now + lead) + 1
     span = range(start, start + _QUARTERS_BID)
-    if known.get(EnergyBids, EnergyBids.key_of(now, market)):
-        return
     own = energy_rows_of(market=market)[:, None]
     before_mw, before_price = (known.series_or_zero(names, span) * own for names in (BID, BID_PRICE))
-    offered_mw, price, fallback = _decide(known, context, market, span)
+    offered_mw, price, fallback = _decide(snapshot, market, span)
     offered_mw = offered_mw * own
-    note_attempt(context.store, market, fallback)
+    note_attempt(snapshot.context.store, market, fallback)
     changed = (offered_mw != before_mw) | (
         (offered_mw > 0) & (np.abs(price - before_price) >= _WORTH_AN_UPDATE_EUR_MWH)
     )
@@ -124,30 +113,28 @@ def revise_energy_bids(market: str, now: datetime, context: JobContext) -> None:
             price_eur_mwh=np.where(changed, price, before_price),
             changed=changed.astype(np.float64),
         )
-        publish(now, context, bids)
+        publish(snapshot, bids)
 
 
-def _decide(
-    known: StoreView, context: JobContext, market: str, bid: range
-) -> tuple[Floats, Floats, FallbackStatus]:
-    """With no plan to stand on, only what an award obliges is bid, at the price least likely to be called."""
-    setpoints, first = known.last(Setpoints), first_quarter_from(known.now)
-    rules, stop = context.settings.markets.energy(market), _restorable_at(context, market, bid)
-    owed_mw = read_capacity(known, bid)[BACKING_ROWS]
+def _decide(snapshot: Snapshot, market: str, bid: range) -> tuple[Floats, Floats, FallbackStatus]:
+    """Volumes and prices. Without a plan, only what an award obliges is bid, at the price least likely to be called."""
+    known, rules = snapshot.known, snapshot.settings.markets.energy(market)
+    setpoints = known.last(Setpoints)
+    owed_mw = snapshot.book.capacity_mw(bid)[BACKING_ROWS]
     price = rules.price_limit_eur_mwh * ENERGY_SIGN[:, None] * np.ones(len(bid))
     if not setpoints or known.now >= setpoints.expires_at or not setpoints.fallback.battery_runs:
         return owed_mw, price, FallbackStatus()
+    first = first_quarter_from(known.now)
+    stop = _restorable_at(snapshot.settings, market, bid)
     span = range(first, min(stop or setpoints.span.stop, setpoints.span.stop, managed_until(known)))
     planned = range(bid.start - first, min(bid.stop, span.stop) - first)
     if not planned:
         return owed_mw, price, FallbackStatus()
     try:
         targets = setpoints.over(span)
-        state, free = _bidding_state(known, context, market, span, targets, bid, owed_mw)
+        state = _bidding_state(snapshot, market, setpoints, span, bid, owed_mw)
         owed_mw[:, : len(planned)], price[:, : len(planned)] = (
-            energy_volumes_mw(
-                state, planned, voluntary=free and setpoints.fallback.rung is FallbackLevel.FULL
-            ),
+            energy_volumes_mw(state, planned, voluntary=_may_volunteer(snapshot, setpoints, span, bid)),
             energy_prices_eur_mwh(state, planned, targets.price_eur_mwh, targets.stored_value_eur_mwh),
         )
     except Exception as error:
@@ -156,64 +143,53 @@ def _decide(
     return owed_mw, price, FallbackStatus()
 
 
-def _restorable_at(context: JobContext, market: str, bid: range) -> int | None:
+def _restorable_at(settings: Settings, market: str, bid: range) -> int | None:
     """The quarter from which intraday trades could have made up for an activation, if they can."""
-    if endurance := context.settings.markets.endurance_quarters:
+    if endurance := settings.markets.endurance_quarters:
         return bid.stop + endurance + late_quarters(market)
-    rules = context.settings.markets.intraday
-    next_run = trigger_for(context.settings.schedule.intraday).next_after(start_of(bid.stop))
-    if (
-        not next_run
-        or not rules.enabled
-        or rules.timing == "auctions"
-        or not context.settings.markets.endurance.restoring
+    rules = settings.markets.intraday
+    next_run = trigger_for(settings.schedule.intraday).next_after(start_of(bid.stop))
+    if not (
+        next_run and rules.enabled and rules.timing == "continuous" and settings.markets.endurance.restoring
     ):
         return None
     return rules.first_open_quarter(next_run) + QUARTERS_PER_HOUR
 
 
 def _bidding_state(
-    known: StoreView,
-    context: JobContext,
-    market: str,
-    span: range,
-    targets: Targets,
-    bid: range,
-    owed_mw: Floats,
-) -> tuple[BiddingState, bool]:
-    """The plan, moved to the charge that the battery really has. Also whether trading is free to go on."""
-    settings, overrides = context.settings, read_overrides(known, context.settings)
-    battery = battery_at(known, settings.park, start_of(span.start))[0]
-    owing = range(span.start, max(span.stop, bid.stop))
-    committed_mw = read_committed(known, owing, read_capacity(known, owing))
+    snapshot: Snapshot, market: str, setpoints: Setpoints, span: range, bid: range, owed_mw: Floats
+) -> BiddingState:
+    """The plan, moved to the charge that the battery really has."""
+    settings, book = snapshot.settings, snapshot.book
+    battery = snapshot.battery_at(start_of(span.start))[0]
+    committed_mw = book.committed_mw(range(span.start, max(span.stop, bid.stop)))
     own = energy_rows_of(market=market)  # whose bids are made afresh
     committed_mw[BACKING_ROWS[own], bid.start - span.start : bid.stop - span.start] = owed_mw[own]
-    setpoints = known.last(Setpoints)
-    drift_mwh = battery.soc_mwh - setpoints.soc_at(start_of(span.start)) if setpoints else 0.0
+    targets = setpoints.over(span)
+    drift_mwh = battery.soc_mwh - setpoints.soc_at(start_of(span.start))
     soc_mwh = np.concatenate(([battery.soc_mwh], targets.soc_mwh + drift_mwh))
-    near, running = range(span.start, bid.stop), range(span.start - 1, span.start)
-    generation = in_service(
-        context.forecaster.generation.forecast(known, near, near)[0], overrides, near, known
-    )
-    state = BiddingState(
+    generation_mw = targets.export_mw + settings.park.own_consumption_mw - targets.battery_mw
+    return BiddingState(
         settings.park,
         settings.markets,
         battery,
-        plant_limits(overrides, settings, span, battery.capacity_mwh),
-        Trajectory(
-            targets.battery_mw,
-            targets.export_mw + settings.park.own_consumption_mw - targets.battery_mw,
-            soc_mwh,
-        ),
+        plant_limits(snapshot.overrides, settings, span, battery.capacity_mwh),
+        Trajectory(targets.battery_mw, generation_mw, soc_mwh),
         committed_mw[:, : len(span)],
-        generation.quantile_mw(settings.markets.mfrr_energy.generation_quantile),
+        snapshot.generation(range(span.start, bid.stop)).quantile_mw(settings.markets.calm_quantile),
         _cycles_left_mwh(battery, settings.park, span, targets),
-        read_position(known, span).battery_mw,
+        read_position(snapshot.known, span).battery_mw,
         market,
-        read_committed(known, running, read_capacity(known, running)) * (LATE_QUARTERS > 0)[:, None],
+        book.committed_mw(range(span.start - 1, span.start)) * (LATE_QUARTERS > 0)[:, None],
     )
-    in_doubt = context.venue.has_unconfirmed_battery_orders(known, span) or disputed(known, span).any()
-    return state, not in_doubt and not paused(overrides, known.now, bid).any()
+
+
+def _may_volunteer(snapshot: Snapshot, setpoints: Setpoints, span: range, bid: range) -> bool:
+    """Whether to bid more than the awards oblige, which needs a full plan and a certain position."""
+    book = snapshot.book
+    in_doubt = any(map(book.uses_battery, book.open_orders(span))) or book.disputed(span).any()
+    is_paused = paused(snapshot.overrides, snapshot.now, bid).any()
+    return setpoints.fallback.rung is FallbackLevel.FULL and not (in_doubt or is_paused)
 
 
 def _cycles_left_mwh(battery: BatteryState, park: Park, span: range, targets: Targets) -> Floats:

@@ -1,7 +1,6 @@
 """Orders the trades that restore the battery's charge for its reserves."""
 
 from dataclasses import replace
-from datetime import datetime
 from functools import partial
 
 import numpy as np
@@ -10,60 +9,58 @@ from models.bidding.reserves.restoring import needs_restoring, plan_restoring
 from models.core.arrays import indices
 from models.core.calendar import quarter_of
 from models.markets.reserve_products import ENERGY_FROM_BATTERY, FROM_BATTERY
-from models.markets.rules import Markets
 from models.planning.inputs import LOOK_AHEAD, PlanningInputs
-from scheduler.context import JobContext
+from models.trading.orders import Order
+from models.trading.states import State
 from scheduler.jobs.horizon import replan_span, tradable
 from scheduler.jobs.orders import may_order, place_orders
 from scheduler.jobs.planning_inputs import resting_until_managed
-from scheduler.portfolio.mismatches import disputed
-from scheduler.portfolio.open_orders import OpenOrder
-from scheduler.portfolio.positions import position_to_deliver, read_activations, read_capacity
-from scheduler.store.base import StoreView
+from scheduler.portfolio.positions import position_to_deliver, read_activations
 from scheduler.store.incidents import note_attempt
+from scheduler.trading.snapshot import Snapshot
 
 
-def restoring_until(known: StoreView, markets: Markets) -> int | None:
+def restoring_until(snapshot: Snapshot) -> int | None:
     """The quarter before which a breach of the reserves' margins is mended now. None if there can be none.
 
     After an activation, every breach is. Any other, such as from an order that did not fill, waits for an
     intraday run until it is near.
     """
+    known, markets = snapshot.known, snapshot.settings.markets
     if not (endurance := markets.endurance_quarters):
         return None
     now, taking = quarter_of(known.now), markets.restoring_quarters
     if read_activations(known, range(now - taking, now + endurance))[ENERGY_FROM_BATTERY].any():
         return replan_span(known).stop + LOOK_AHEAD
     soon = range(now, now + taking)
-    return soon.stop if read_capacity(known, soon)[FROM_BATTERY].any() else None
+    return soon.stop if snapshot.book.capacity_mw(soon)[FROM_BATTERY].any() else None
 
 
-def restore_charge(now: datetime, context: JobContext, inputs: PlanningInputs, until: int) -> PlanningInputs:
-    """Returns the inputs with whatever has filled at once."""
-    known, span = context.store.as_of(now), inputs.forecasts.span
+def restore_charge(snapshot: Snapshot, inputs: PlanningInputs, until: int) -> PlanningInputs:
+    """Order what brings the charge back within its margins. Returns the inputs with whatever has filled at once."""
+    known, span = snapshot.known, inputs.forecasts.span
     if not inputs.headroom and not inputs.position.activated_battery_mw.any():
         return inputs
-    waiting = [order for order in context.venue.open_orders(known, span) if order.batch.status == "published"]
-    trading = tradable(known, inputs, now) & ~np.isin(indices(span), [order.quarter for order in waiting])
+    waiting = snapshot.book.open_orders(span)
+    trading = tradable(known, inputs, known.now) & ~np.isin(
+        indices(span), [order.quarter for order in waiting]
+    )
     assumed = _as_if_filled(resting_until_managed(known, inputs), waiting)
     # A stale charge is no reason to stop: the reserves are sold, and the estimate follows their activations.
-    due = not disputed(known, span).any() and needs_restoring(assumed, trading & (indices(span) < until))
-    if not (due and may_order(now, context, inputs)):
+    due = needs_restoring(assumed, trading & (indices(span) < until))
+    if snapshot.book.disputed(span).any() or not (due and may_order(snapshot, inputs)):
         return inputs
-    outcome = place_orders(now, context, inputs, partial(plan_restoring, assumed, trading), restoring=True)
-    note_attempt(context.store, "restoring", outcome)
+    outcome = place_orders(snapshot, inputs, partial(plan_restoring, assumed, trading), restoring=True)
+    note_attempt(snapshot.context.store, "restoring", outcome)
     return replace(inputs, position=position_to_deliver(known, inputs.park, span))
 
 
-def _as_if_filled(inputs: PlanningInputs, waiting: list[OpenOrder]) -> PlanningInputs:
-    """So that the same energy is not ordered twice. An order with a report counts as far as that goes."""
+def _as_if_filled(inputs: PlanningInputs, waiting: list[Order]) -> PlanningInputs:
+    """The inputs with the open orders filled, so that no energy is ordered twice. A report counts as it is."""
     battery_mw, position = np.zeros(inputs.size), inputs.position
     for order in waiting:
-        if not order.is_answered_in_part:
-            orders = order.batch.orders
-            battery_mw[order.quarter - inputs.decided.start] += orders.battery_mw[
-                order.quarter - orders.start
-            ]
+        if order.state is not State.ANSWERED:
+            battery_mw[order.quarter - inputs.decided.start] += order.battery_mw
     if not battery_mw.any():
         return inputs
     filled = replace(

@@ -10,6 +10,7 @@ from models.bidding.energy.day_ahead import checked_curves, expect
 from models.bidding.energy.guards import guards_for
 from models.bidding.energy.records import DayAheadBid
 from models.bidding.reserves.offering import open_offering
+from models.bidding.reserves.records import EnergyBids
 from models.core.arrays import Floats, fill, indices
 from models.core.calendar import (
     FOREVER,
@@ -33,14 +34,21 @@ from models.markets.reserve_products import BACKING_ROWS, PRODUCTS, no_reserves,
 from models.planning.inputs import PlanningInputs
 from models.plant.ageing import Ageing, condition, swing_mwh
 from models.plant.limits import BatteryState
+from models.trading.states import Event
+from models.trading.trades import AssumedTrade, Source
 from scheduler.config.settings import Settings
 from scheduler.context import JobContext
 from scheduler.forecasting.prices.capacity import real_capacity
 from scheduler.jobs.settle import settle_day
 from scheduler.portfolio.gaps import bridged
-from scheduler.portfolio.positions import AWARDED, BID, plant_limits
-from scheduler.store.base import StoreView
+from scheduler.portfolio.positions import plant_limits
+from scheduler.store.base import LAST_KEY, StoreView
 from scheduler.studies.backtest.data import available_mw
+from scheduler.trading.booking import book
+from scheduler.trading.channels.base import News
+from scheduler.trading.channels.paper import paper_awards
+from scheduler.trading.clearing import day_ahead_trades
+from scheduler.trading.snapshot import Snapshot
 
 _PIECE = 14 * QUARTERS_PER_DAY
 _DAYS_AHEAD = 2
@@ -152,7 +160,6 @@ def run_perfect(context: JobContext, truth: StoreView, first: date, last: date) 
         + trajectory.battery_mw
         - context.settings.park.own_consumption_mw,
         "soc_mwh": trajectory.soc_mwh[1:],
-        **dict(zip(AWARDED + BID, [*committed_mw, *committed_mw[BACKING_ROWS]], strict=True)),
     }
     context.store.write(FOREVER, [Facts.as_published(name, indices(span), mw) for name, mw in meters.items()])
     for day in days_from(first, last):
@@ -161,10 +168,26 @@ def run_perfect(context: JobContext, truth: StoreView, first: date, last: date) 
         bid = _bid(inputs, day, {name: values[part] for name, values in meters.items()}, stored_value[part])
         if context.outbox:
             context.outbox.publish(bid)
-        sold = {"day_ahead_mw": bid.expected.sell_mw, "day_ahead_battery_mw": bid.expected.battery_mw}
-        facts = [Facts.known_at(bid.gate, name, indices(day_span(day)), mw) for name, mw in sold.items()]
-        context.store.write(bid.gate, facts, [bid])
+        _book_as_sold(Snapshot(bid.gate, context), bid, committed_mw[:, part])
         context.store.write(FOREVER, records=[settle_day(truth, context.settings, day)])
+
+
+def _book_as_sold(snapshot: Snapshot, bid: DayAheadBid, awarded_mw: Floats) -> None:
+    """The bid and the capacity, with the energy bids that this obliges."""
+    now, span, owed_mw = snapshot.now, day_span(bid.day), awarded_mw[BACKING_ROWS]
+    obliged = EnergyBids(
+        issued_at=now,
+        gate=now,
+        start=span.start,
+        offered_mw=owed_mw,
+        price_eur_mwh=0 * owed_mw,
+        changed=owed_mw,
+    )
+    snapshot.write([bid, obliged])
+    sold = day_ahead_trades(now, span, bid.expected.sell_mw, bid.expected.battery_mw, Source.PAPER)
+    awards = paper_awards(now, bid.key, span, awarded_mw)
+    book(snapshot, News([obliged.event(Event.WRITTEN, now)], [*sold, *awards]))
+    snapshot.context.store.forget_records(AssumedTrade, "", LAST_KEY)  # keeps the memory flat
 
 
 def _bid(inputs: PlanningInputs, day: date, meters: dict[str, Floats], stored_value: Floats) -> DayAheadBid:

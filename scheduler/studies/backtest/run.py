@@ -10,20 +10,24 @@ from pathlib import Path
 from connectors.outbox import Outbox
 from models.accounting.kpi import joined_ledger, key_figures
 from models.accounting.settlement import Ledger, SettledDay
+from models.bidding.energy.records import OrderBatch
 from models.bidding.reserves.records import CapacityOffer, EnergyBids
 from models.core.arrays import window
 from models.core.calendar import FOREVER, ONE_DAY, at_local, day_of, days_from, days_span, start_of, utc_text
 from models.data.series import Facts
 from models.forecast.forecasts import FallbackLevel
-from models.markets.catalogue import SIGNALLED_MARKETS
+from models.markets.catalogue import INTRADAY, SIGNALLED_MARKETS
 from models.planning.setpoints import Setpoints
+from models.trading.states import OrderEvent
+from models.trading.trades import AssumedTrade, Trade
 from scheduler.config.settings import Settings
 from scheduler.context import JobContext
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.jobs.settle import settle_days
 from scheduler.jobs.timetable import decisions
+from scheduler.portfolio.hindsight import Hindsight
 from scheduler.portfolio.positions import standing_bid
-from scheduler.portfolio.trades import Fill, paper_trades
+from scheduler.store.base import Store
 from scheduler.store.incidents import Incident, ProblemKind
 from scheduler.studies.backtest.clock import SimulatedClock, walk
 from scheduler.studies.backtest.data import (
@@ -37,7 +41,8 @@ from scheduler.studies.backtest.perfect import run_perfect
 from scheduler.studies.backtest.plant import SimulatedPlant
 from scheduler.studies.backtest.yardstick import fcr_n_alone_eur
 from scheduler.support.malloc_trim import release_freed_memory
-from scheduler.venues.paper import paper_signal
+from scheduler.trading.channels.paper import paper_signal
+from scheduler.trading.snapshot import Snapshot
 
 Progress = Callable[[date], None]
 
@@ -50,7 +55,7 @@ class Backtest:
     missed_gates: int
     fallbacks: int
     limit_breaches: int = 0
-    trades: Sequence[Fill] = ()
+    trades: Sequence[tuple[OrderBatch, Trade]] = ()
     fcr_n_alone_uplift_eur: float | None = None
 
     @property
@@ -87,25 +92,28 @@ def run_backtest(
     settings = _for_replay(settings)
     store = store_of(history, settings)
     truth = store.as_of(FOREVER)
+    span = days_span(first, last)
     require(truth, ["day_ahead_eur_mwh", *settings.park.production_series], first, last)
-    require_reserve_prices(truth, settings, days_span(first, last))
-    warn_of_missing_auctions(truth, settings, days_span(first, last))
+    require_reserve_prices(truth, settings, span)
+    warn_of_missing_auctions(truth, settings, span)
     clock = SimulatedClock(replay_start(first))
     outbox = Outbox(bids_under, settings.park, settings.markets, live=False) if bids_under else None
     context = JobContext(
-        settings, store, forecaster or Forecaster(settings), clock, outbox, actual_prices=truth
+        settings, store, forecaster or Forecaster(settings), clock, outbox, hindsight=Hindsight(truth)
     )
+    fills = []
     if settings.strategy.name == "perfect":
         run_perfect(context, truth, first, last)
     else:
-        _replay(context, clock, first, last, progress)
+        fills = _replay(context, clock, first, last, progress)
     bids = [standing_bid(truth, day) for day in days_from(first, last)]
+    batches = {batch.key: batch for batch in truth.all(OrderBatch)}
     return Backtest(
         settings,
-        days_span(first, last),
+        span,
         truth.all(SettledDay, str(first), str(last)),
-        trades=list(paper_trades(truth, settings.park, days_span(first, last))),
-        fcr_n_alone_uplift_eur=fcr_n_alone_eur(truth, settings, days_span(first, last)),
+        trades=[(batches[each.id], each) for each in fills if each.quarter in span],
+        fcr_n_alone_uplift_eur=fcr_n_alone_eur(truth, settings, span),
         missed_gates=sum(bid is None for bid in bids),
         fallbacks=sum(bid.fallback.rung is not FallbackLevel.FULL for bid in bids if bid),
         limit_breaches=sum(each.kind is ProblemKind.LIMIT_BREACH for each in truth.all(Incident)),
@@ -124,7 +132,10 @@ def _for_replay(settings: Settings) -> Settings:
     return settings.model_copy(update={"markets": markets, "schedule": schedule})
 
 
-def _replay(context: JobContext, clock: SimulatedClock, first: date, last: date, progress: Progress) -> None:
+def _replay(
+    context: JobContext, clock: SimulatedClock, first: date, last: date, progress: Progress
+) -> list[Trade]:
+    """Walk the timetable, with a simulated plant. Returns the intraday fills."""
     store, span = context.store, days_span(first, last)
     settings, truth = context.settings, store.as_of(FOREVER)
     weather_mw = available_mw(truth, settings, span)
@@ -133,18 +144,26 @@ def _replay(context: JobContext, clock: SimulatedClock, first: date, last: date,
     plant = SimulatedPlant(
         settings.park, store, lambda part: window(weather_mw, span.start, part), span.start, signal
     )
-    today = None
+    today, fills = None, []
     for entry in walk(decisions(context.settings), clock, start_of(span.stop)):
         now = clock.now
         store.write(now, plant.run_until(now))
         if today != (today := day_of(now)):
-            for kind in (Setpoints, EnergyBids, CapacityOffer):  # keeps the memory flat
-                store.forget_records(kind, "", utc_text(now - 3 * ONE_DAY))
+            fills += _forget_before(store, now - 3 * ONE_DAY)
             release_freed_memory()
             progress(today)
         entry.job(now, context)
     store.write(clock.now, plant.run_until(clock.now))
-    settle_days(clock.now + timedelta(hours=6), context)
+    settle_days(Snapshot(clock.now + timedelta(hours=6), context))
     # The last day is planned as if another followed, but that day's bids are no part of the result.
     if context.outbox:
         shutil.rmtree(context.outbox.bids / str(last + ONE_DAY), ignore_errors=True)
+    return fills + _forget_before(store, FOREVER)
+
+
+def _forget_before(store: Store, moment: datetime) -> list[Trade]:
+    """Drop old records, which keeps the memory flat. Returns the intraday fills among them."""
+    trades = store.as_of(FOREVER).all(AssumedTrade, last=utc_text(moment))
+    for kind in (Setpoints, EnergyBids, CapacityOffer, OrderEvent, AssumedTrade):
+        store.forget_records(kind, "", utc_text(moment))
+    return [trade for trade in trades if trade.market == INTRADAY]

@@ -22,7 +22,6 @@ from models.core.errors import InputError
 from models.data.series import names_of
 from scheduler.config.secrets import api_token
 from scheduler.context import JobContext
-from scheduler.gateway.approvals import approve
 from scheduler.inputs.reported.accept import (
     MAX_REPORT_BYTES,
     Kind,
@@ -33,6 +32,7 @@ from scheduler.inputs.reported.accept import (
     confirm,
     note_refusal,
 )
+from scheduler.inputs.reported.approvals import approve
 from scheduler.inputs.reported.measurements import take_readings
 from scheduler.portfolio.readings import Reading
 from scheduler.support.fallbacks import cause_of, is_bug

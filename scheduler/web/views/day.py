@@ -18,9 +18,11 @@ from models.markets.rules import Markets
 from models.plant.ageing import Ageing, condition
 from models.plant.park import Park
 from scheduler.config.settings import Settings
-from scheduler.portfolio.positions import AWARDED, BID, read_capacity, read_position, targets_in_force
+from scheduler.portfolio.positions import AWARDED, BID, read_position, targets_in_force
 from scheduler.reports.formats import plain
 from scheduler.store.base import StoreView
+from scheduler.trading.book import Book
+from scheduler.trading.channels import read_book
 from scheduler.web.views.offers import offers_view
 from scheduler.web.views.reasons import DayPlan, explanations
 
@@ -44,7 +46,7 @@ def day_view(known: StoreView, settings: Settings, day: date) -> dict[str, Any]:
         "planned_soc_mwh": plan.soc_mwh,
         "stored_value_eur_mwh": plan.stored_value_eur_mwh,
         **_measured(known, park, span, capacity_mwh),
-        **_reserves(known, span),
+        **_reserves(read_book(known, settings), span),
     }
     return {
         "day": str(day),
@@ -129,11 +131,11 @@ def _measured(known: StoreView, park: Park, span: range, capacity_mwh: float) ->
     }
 
 
-def _reserves(known: StoreView, span: range) -> Columns:
-    awarded_mw, bid_mw = known.series_or_zero(AWARDED, span), known.series_or_zero(BID, span)
+def _reserves(book: Book, span: range) -> Columns:
+    awarded_mw, bid_mw = (book.known.series_or_zero(names, span) for names in (AWARDED, BID))
     return {
         **{f"{product.name}_mw": mw for product, mw in zip(PRODUCTS, awarded_mw, strict=True)},
-        "capacity_on_offer_mw": (read_capacity(known, span) - awarded_mw).sum(axis=0),
+        "capacity_on_offer_mw": (book.capacity_mw(span) - awarded_mw).sum(axis=0),
         **{f"{name}_bid_mw": energy_rows_of(priced_as=name) @ bid_mw for name in ACTIVATION_PRODUCTS},
     }
 

@@ -10,8 +10,8 @@ from models.accounting.kpi import joined_ledger, key_figures
 from models.accounting.settlement import SettledDay
 from models.core.calendar import ONE_DAY
 from models.plant.park import Park
-from scheduler.execution.clearing import REVISIT_DAYS
 from scheduler.store.base import StoreView
+from scheduler.trading.clearing import REVISIT_DAYS
 
 _MONTHS = 12
 Figures = dict[str, Any]

@@ -14,8 +14,9 @@ from models.planning.explain import Quarter, explain
 from models.planning.setpoints import Targets
 from models.plant.overrides import ordered
 from scheduler.config.settings import Settings
-from scheduler.portfolio.positions import plant_limits, read_capacity, read_committed, read_overrides
+from scheduler.portfolio.positions import plant_limits, read_overrides
 from scheduler.store.base import StoreView
+from scheduler.trading.channels import read_book
 
 
 @dataclass(frozen=True)
@@ -98,14 +99,15 @@ def _energy(known: StoreView, plan: DayPlan, own_mw: float) -> dict[str, ArrayLi
 
 def _limits(known: StoreView, settings: Settings, plan: DayPlan) -> dict[str, ArrayLike]:
     span, battery, targets = plan.span, settings.park.battery, plan.targets
-    overrides, committed_mw = read_overrides(known, settings), read_capacity(known, span)
+    overrides, book = read_overrides(known, settings), read_book(known, settings)
+    committed_mw = book.capacity_mw(span)
     window_mwh = battery.soc_min * plan.capacity_mwh, battery.soc_max * plan.capacity_mwh
     left = plant_limits(overrides, settings, span, plan.capacity_mwh)
     if committed_mw.any():
         left = ReserveHeadroom.of(
             committed_mw, battery, endurance=settings.markets.endurance_quarters
         ).narrow(left, window_mwh)
-    owed_mw = np.maximum(committed_mw, read_committed(known, span, read_capacity(known, span)))
+    owed_mw = np.maximum(committed_mw, book.committed_mw(span))
     return {
         "reserves_mw": owed_mw[FROM_BATTERY].sum(axis=0),
         "most_discharge_mw": plan.either(targets.most_discharge_mw, left.discharge_mw),

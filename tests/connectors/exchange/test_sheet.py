@@ -88,7 +88,7 @@ def test_a_park_name_stays_text(tmp_path, name, shown):
 def test_a_sheet_that_fails_costs_no_bid_and_leaves_no_older_sheet(tmp_path, monkeypatch, logged):
     rig = bidding(tmp_path)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "gone"))  # openpyxl needs it
-    bid_day_ahead(rig.later(minutes=5).clock.now, rig.context, afresh=True)
+    bid_day_ahead(rig.later(minutes=5).snapshot, afresh=True)
     assert standing_bid(rig.known, DAY).revision == rig.meta["revision"] == 2
     assert (rig.folder / "day-ahead.xlsx").read_bytes() == b""
     assert "the bid's sheet could not be made" in [each["event"] for each in logged]

@@ -5,7 +5,7 @@ from typing import get_args
 import pytest
 
 from connectors.outbox import Outbox
-from connectors.tso.bid_files import energy_bid_id
+from models.bidding.reserves.records import energy_bid_id
 from models.core.calendar import quarter_of
 from models.core.errors import InputError
 from models.plant.park import Zone

@@ -16,10 +16,10 @@ from models.bidding.energy.records import Clearing
 from models.core.calendar import FOREVER, ONE_DAY, day_of, quarter_of
 from models.data.series import Facts
 from models.plant.overrides import Override, StoredOverride
+from models.trading.trades import Trade
 from scheduler.context import JobContext
 from scheduler.daemon.housekeeping import apply_retention
 from scheduler.portfolio.readings import Reading
-from scheduler.portfolio.trades import Trade
 from scheduler.store import schema
 from scheduler.store.job_runs import JobRun, JobState
 from scheduler.store.sqlite import SqliteStore, StoreError

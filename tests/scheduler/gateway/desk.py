@@ -8,7 +8,7 @@ from models.core.calendar import ONE_DAY, days_span
 from models.core.errors import MedvindError
 from scheduler.demo.fake_services import Services
 from scheduler.demo.synthetic import SyntheticData
-from scheduler.gateway.run import Gateway
+from scheduler.inputs.gateway import Gateway
 from scheduler.jobs.day_ahead import bid_day_ahead
 from tests.scheduler.jobs.rig import LiveRig, daily_prices
 from tests.simulation.market import quarter
@@ -72,7 +72,7 @@ class Desk(LiveRig):
 
     def revise(self, wind_mw=25):
         self.later(minutes=1).with_wind(wind_mw)
-        bid_day_ahead(self.clock.now, self.context, afresh=True)
+        bid_day_ahead(self.snapshot, afresh=True)
         return self
 
     @property

@@ -4,7 +4,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 from playwright.sync_api import expect
 
-from scheduler.portfolio.handovers import Approval
+from scheduler.trading.channels.nordpool.bids import Approval
 from tests.scheduler.web.browser import chromium, visiting
 from tests.scheduler.web.served import served
 from tests.scheduler.web.test_reporting import TOKEN

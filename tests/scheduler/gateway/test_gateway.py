@@ -12,9 +12,9 @@ from models.core.errors import InputError
 from scheduler.daemon.checks import require_live
 from scheduler.demo.fake_services import FAULTS, Fault
 from scheduler.demo.fake_services.nordpool import CREDENTIALS
-from scheduler.gateway.access import try_exchange
-from scheduler.gateway.approvals import approve
-from scheduler.portfolio.handovers import ExchangeBidState
+from scheduler.inputs.reported.approvals import approve
+from scheduler.trading.channels.nordpool.access import try_exchange
+from scheduler.trading.channels.nordpool.bids import ExchangeBidState
 from tests.scheduler.gateway.desk import in_book, sold_mw
 from tests.scheduler.jobs.rig import daily_prices, hours
 from tests.scheduler.jobs.test_blocks import BLOCKS, wandering_prices
@@ -263,7 +263,8 @@ def test_the_samples_of_nord_pools_replies_are_read(reference):
         return json.loads(reference(f"formats/examples/nordpool/{name}.json").read_text())
 
     assert (
-        replies.Auction(**sample("constructed_auction")).portfolios[0].areas[0].curve_min_volume_limit == -100
+        replies.AuctionReply(**sample("constructed_auction")).portfolios[0].areas[0].curve_min_volume_limit
+        == -100
     )
     assert (
         replies.Prices(**sample("client_prices_response")[0]).final_eur_mwh("NO1")["NOR_QH_DA_1-20250101-02"]

@@ -5,9 +5,9 @@ from itertools import cycle, islice, product
 from models.dispatch.highs import solve_arrays
 from scheduler.daemon.live import live_context
 from scheduler.demo.fake_services import Fault
-from scheduler.gateway.run import Gateway
-from scheduler.portfolio.handovers import ExchangeBidState
+from scheduler.inputs.gateway import Gateway
 from scheduler.store.state_dir import StateDir
+from scheduler.trading.channels.nordpool.bids import ExchangeBidState
 from tests.scheduler.daemon.process import Child, wait_for
 from tests.scheduler.gateway.test_gateway import with_groups
 

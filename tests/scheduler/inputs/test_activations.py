@@ -1,17 +1,18 @@
 """What is accepted from the TSO is delivered, and what cannot be is refused."""
 
-from types import SimpleNamespace
+from dataclasses import replace
 
 import pytest
 from numpy.testing import assert_allclose
 
-from connectors.tso.bid_files import energy_bid_id
-from models.bidding.reserves.records import Activation
+from connectors.tso.activation_order import read_activation
+from models.bidding.reserves.records import Activation, energy_bid_id
 from models.core.calendar import start_of, utc_text
 from scheduler.inputs.reported.accept import accept, act_on
 from scheduler.inputs.reported.activations import take_activation
 from scheduler.portfolio.positions import BID
 from tests.scheduler.jobs.rig import hours, quarter, ready
+from tests.scheduler.web.test_reporting import activation
 from tests.support import DAY, cet
 
 TEN = hours("10:00", "10:15")
@@ -29,9 +30,10 @@ def order(rig, *bids, start="10:00", end="10:15", name="order"):
     """How many of the bids were accepted."""
     period, park = (cet(f"{DAY} {start}"), cet(f"{DAY} {end}")), rig.settings.park
     wanted = [Activation(energy_bid_id(park, quarter(start), product), *period, mw) for product, mw in bids]
-    context = rig.using(outbox=None).context
-    accepted = take_activation(rig.clock.now, context, SimpleNamespace(id=name, activations=wanted))
-    act_on(context, [{"activated": accepted}])
+    sample = read_activation(activation(rig, "mfrr_up", "20:15", "20:30", 1).encode())
+    ordered = [replace(sample.bids[0], id=each.bid_id, activations=[each]) for each in wanted]
+    accepted = take_activation(rig.snapshot, replace(sample, id=name, bids=ordered))
+    act_on(rig.context, [{"activated": accepted}])
     return len(accepted)
 
 

@@ -16,9 +16,11 @@ from scheduler.context import JobContext
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.jobs.timetable import decisions
 from scheduler.monitoring.status import read_status
+from scheduler.portfolio.hindsight import Hindsight
 from scheduler.portfolio.positions import read_position
 from scheduler.store.state_dir import StateDir
 from scheduler.studies.backtest.clock import SimulatedClock
+from scheduler.trading.snapshot import Snapshot
 from tests.support import DAY, cet, make_settings
 
 EVE = DAY - ONE_DAY
@@ -76,6 +78,10 @@ class LiveRig:
         self.context = replace(self.context, **changes)
         return self
 
+    def in_hindsight(self):
+        """Paper trades meet the prices that are published later, as in a backtest."""
+        return self.using(hindsight=Hindsight(self.store.as_of(FOREVER)))
+
     def at(self, time, days=0):
         """Move to a time of the delivery day, or of another one."""
         self.clock.now = cet(f"{self.day + days * ONE_DAY} {time}")
@@ -103,6 +109,10 @@ class LiveRig:
     @property
     def known(self):
         return self.store.as_of(self.clock.now)
+
+    @property
+    def snapshot(self):
+        return Snapshot(self.clock.now, self.context)
 
     @property
     def status(self):

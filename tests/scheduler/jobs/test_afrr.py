@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 from models.bidding.reserves.activation import SignalledZone, paper_signal_mw
 from models.bidding.reserves.records import CapacityOffer
 from models.core.calendar import start_of, utc_text
-from scheduler.execution.publishing import finish_interrupted
 from scheduler.jobs.react import react
 from scheduler.jobs.settle import settle_day
+from scheduler.trading.publishing import finish_interrupted
 from tests.connectors.tso.reserve_samples import validate
 from tests.scheduler.inputs.test_meters import send
 from tests.scheduler.jobs.rig import LiveRig, hours, quarter
@@ -46,7 +46,7 @@ def test_a_revision_moves_megawatts_from_one_market_to_the_other_without_a_breac
     rules = rig.settings.markets.afrr_capacity.model_copy(update={"up_mw": 3})
     markets = rig.settings.markets.model_copy(update={"afrr_capacity": rules})
     rig.using(settings=rig.settings.model_copy(update={"markets": markets})).at("07:20", -1)
-    react(rig.clock.now, rig.context)
+    react(rig.snapshot)
     assert (offered_mw(rig, "afrr-capacity"), offered_mw(rig, "mfrr-capacity")) == (3, 7)
     assert not rig.status.problem_counts["limit_breach"]
 
@@ -155,7 +155,7 @@ def test_an_offer_that_a_crash_left_pending_is_finished_beside_the_other_markets
     )
     afrr, _ = rig.known.all(CapacityOffer)
     rig.store.write(rig.clock.now, records=[replace(afrr, status="pending")])
-    finish_interrupted(rig.at("07:40", -1).clock.now, rig.context)
+    finish_interrupted(rig.at("07:40", -1).snapshot)
     assert [(each.market, each.status) for each in rig.known.all(CapacityOffer)] == [
         ("afrr-capacity", "published"),
         ("mfrr-capacity", "published"),

@@ -118,7 +118,7 @@ def test_nothing_is_published_for_a_closed_gate_even_if_it_closes_during_the_sol
         return solve_arrays(lp)
 
     rig.using(solve=slow).at("11:59", -1).run("day-ahead")
-    bid_day_ahead(rig.clock.now, rig.context, afresh=True)
+    bid_day_ahead(rig.snapshot, afresh=True)
     assert not rig.folder.exists()
     assert standing_bid(rig.known, DAY) is None
 

@@ -43,7 +43,7 @@ def test_an_outage_is_bought_back_at_once_and_only_once(tmp_path):
     rig = ready(tmp_path, WIND_ONLY).cleared().at("10:10").run("intraday").at("10:20")
     drop(rig, override("wind_pct", "10:15", "18:00", 0))
     assert not rig.position(hours("11:30", "14:15")).total_mw.any()  # the run at 13:10 can trade the rest
-    react(rig.later(minutes=1).clock.now, rig.context)
+    react(rig.later(minutes=1).snapshot)
     assert rig.known.last(Setpoints).issued_at == cet(f"{DAY} 10:20")
 
 
@@ -64,7 +64,7 @@ def test_an_outage_that_meets_an_open_order_is_traded_once_that_is_answered(tmp_
 def test_new_settings_revise_the_bid(tmp_path):
     ready(tmp_path).at("11:00", -1).run("day-ahead")
     rig = LiveRig(tmp_path, "park.grid.export_mw=30").at("11:03", -1)
-    react(rig.clock.now, rig.context)
+    react(rig.snapshot)
     assert (rig.meta["revision"], rig.meta["replaces_earlier"]) == (2, True)
     assert max(float(row["sell_mw"]) for row in rig.rows("day-ahead.csv")) == 30
 

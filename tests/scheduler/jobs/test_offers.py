@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from models.core.calendar import FOREVER, day_span, start_of, utc_text
+from models.core.calendar import day_span, start_of, utc_text
 from models.core.errors import InputError
 from models.markets.reserve_products import row_of
 from models.markets.reserve_rules import Fcr
@@ -12,7 +12,7 @@ from scheduler.cli.check_text import advice
 from scheduler.forecasting.prices.capacity import forecast_capacity
 from scheduler.jobs.react import react
 from scheduler.portfolio.auctions import capacity_auctions
-from scheduler.portfolio.positions import AWARDED, read_capacity
+from scheduler.portfolio.positions import AWARDED
 from scheduler.web.views.offers import offers_view
 from tests.scheduler.jobs.rig import LiveRig, hours
 from tests.scheduler.jobs.test_reserves import FCR_D_UP, FCR_N, HALF_FULL, WEEK, with_market
@@ -28,7 +28,7 @@ def calm(tmp_path, *overrides, **series):
     rig = LiveRig(tmp_path, *LOSSLESS, HALF_FULL, "park.battery.energy_mwh=40", *overrides).with_wind()
     for name, value in ({"day_ahead_eur_mwh": 40} | series).items():
         rig.publishes(name, WEEK, value)
-    return rig.using(actual_prices=rig.store.as_of(FOREVER))
+    return rig.in_hindsight()
 
 
 def bids_at(rig, pattern, clock="12:00"):
@@ -91,7 +91,7 @@ def test_the_markets_volume_limits_the_paper_award_but_not_the_offer(tmp_path):
         calm(tmp_path, *FCR_D_UP, fcr_d_up_eur_mw_h=50, fcr_d_up_procured_mw=30).at("00:10", -1).run("fcr-1")
     )
     assert bids_at(rig, "fcr-1-*.csv") == [("fcr-d-up", 10, 1)]
-    assert read_capacity(rig.at("02:00", -1).run("intraday").known, day_span(DAY)).max() == 3
+    assert rig.at("02:00", -1).run("intraday").snapshot.book.capacity_mw(day_span(DAY)).max() == 3
 
 
 @pytest.mark.parametrize(("restoring", "mw_hours"), [("true", 240), ("false", 40)])
@@ -123,16 +123,18 @@ def test_an_outage_revises_the_offer_until_its_gate_and_cancels_what_goes(tmp_pa
     outage(rig.at("00:15", -1), left_mw).at("00:20", -1).run("fcr-1")
     first, revised = (row for row in rig.rows("fcr-1-*.csv") if row["local_time"][11:13] == "12")
     assert (first["bid_id"], float(revised["sell_mw"])) == (revised["bid_id"], left_mw)
-    assert_allclose(read_capacity(rig.known, hours("11:00", "14:00")).sum(axis=0)[::4], [10, left_mw, 10])
+    assert_allclose(
+        rig.snapshot.book.capacity_mw(hours("11:00", "14:00")).sum(axis=0)[::4], [10, left_mw, 10]
+    )
     assert len(bids_at(outage(rig.at("00:31", -1), 3), "fcr-1-*.csv")) == 2
 
 
 def test_switching_a_market_off_withdraws_its_open_offer(tmp_path):
     rig = calm(tmp_path, *FCR_D_UP, fcr_d_up_eur_mw_h=50).at("00:10", -1).run("fcr-1").at("00:15", -1)
     markets = rig.settings.markets.model_copy(update={"fcr": Fcr()})
-    react(rig.clock.now, rig.using(settings=rig.settings.model_copy(update={"markets": markets})).context)
+    react(rig.using(settings=rig.settings.model_copy(update={"markets": markets})).snapshot)
     assert [mw for _, mw, _ in bids_at(rig, "fcr-1-*.csv")] == [10, 0]
-    assert not read_capacity(rig.known, day_span(DAY)).any()
+    assert not rig.snapshot.book.capacity_mw(day_span(DAY)).any()
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 from models.core.calendar import day_span, start_of, utc_text
 from models.planning.setpoints import Setpoints
 from scheduler.inputs.reported.accept import accept, act_on
-from scheduler.portfolio.positions import BID, read_capacity, standing_bid
+from scheduler.portfolio.positions import BID, standing_bid
 from tests.scheduler.jobs.rig import EVE, LiveRig, daily_prices, hours, quarter, ready
 from tests.scheduler.jobs.test_day_ahead import broken
 from tests.scheduler.jobs.test_reserves import ENERGY, FCR_D_UP, HALF_FULL, WEEK
@@ -35,7 +35,7 @@ def selling_fcr(tmp_path, *overrides):
 
 
 def fcr_mw(rig):
-    return read_capacity(rig.known, hours("12:00", "13:00"))[1].max()
+    return rig.snapshot.book.capacity_mw(hours("12:00", "13:00"))[1].max()
 
 
 def test_capacity_waits_for_the_batterys_orders_and_is_then_offered(tmp_path):
@@ -94,7 +94,7 @@ def test_mfrr_capacity_fits_within_the_days_cycles(tmp_path):
         tmp_path, HALF_FULL, "markets.mfrr_capacity.enabled=true", "park.battery.max_cycles_per_day=0.2"
     )
     rig.publishes("mfrr_cap_up_eur_mw_h", WEEK, 500).at("07:10", -1).run("mfrr-capacity").cleared()
-    committed_mwh = read_capacity(rig.known, WHOLE_DAY)[3].sum() / 4
+    committed_mwh = rig.snapshot.book.capacity_mw(WHOLE_DAY)[3].sum() / 4
     assert 0 < committed_mwh + np.abs(rig.targets(WHOLE_DAY).battery_mw).sum() / 4 <= 8.01  # 2 x 20 MWh x 0.2
     assert committed_mwh >= 5
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from connectors.tso.bid_files import energy_bid_id
 from models.accounting.settlement import SettledDay
 from models.bidding.reserves.activation import Regulation, paper_activation_mw
-from models.core.calendar import FOREVER, ONE_DAY, day_span, days_span
-from scheduler.portfolio.positions import BID, BID_PRICE, read_capacity
+from models.bidding.reserves.records import energy_bid_id
+from models.core.calendar import ONE_DAY, day_span, days_span
+from scheduler.portfolio.positions import BID, BID_PRICE
 from tests.scheduler.jobs.rig import hours, ready
 from tests.scheduler.jobs.test_day_ahead import broken
 from tests.scheduler.jobs.test_intraday import NO_TRADING, measure
@@ -24,7 +24,7 @@ def with_market(tmp_path, *overrides, **series):
     rig = ready(tmp_path, HALF_FULL, *overrides)
     for name, value in series.items():
         rig.publishes(name, WEEK, value)
-    return rig.using(actual_prices=rig.store.as_of(FOREVER))
+    return rig.in_hindsight()
 
 
 def test_fcr_n_is_offered_in_hourly_lots_within_its_power_margin_and_binds_the_bid(tmp_path):
@@ -32,7 +32,7 @@ def test_fcr_n_is_offered_in_hourly_lots_within_its_power_margin_and_binds_the_b
     offers = rig.rows("fcr-1-*.csv")
     assert (len(offers), {row["sell_mw"] for row in offers}) == (24, {"7.4"})  # 10 MW / 1.34
     rig.cleared()
-    assert_allclose(read_capacity(rig.known, day_span(DAY))[0], 7.4)
+    assert_allclose(rig.snapshot.book.capacity_mw(day_span(DAY))[0], 7.4)
     assert np.abs(rig.position().total_mw - 40).max() < 0.11
     assert rig.targets(day_span(DAY)).fcr_n_mw.min() == 7.4
 
@@ -51,9 +51,9 @@ def test_an_offer_above_the_price_is_not_taken_and_the_second_auction_offers_no_
         "fcr_d_up_procured_mw", hours("07:00", "08:00"), 43
     )
     rig.at("00:10", -1).run("fcr-1").cleared()
-    assert_allclose(read_capacity(rig.known, hours("05:00", "09:00"))[1, ::4], [10, 0, 4.3, 10])
+    assert_allclose(rig.snapshot.book.capacity_mw(hours("05:00", "09:00"))[1, ::4], [10, 0, 4.3, 10])
     rig.at("17:40", -1).run("fcr-2")
-    assert read_capacity(rig.known, day_span(DAY))[1].max() == 10
+    assert rig.snapshot.book.capacity_mw(day_span(DAY))[1].max() == 10
 
 
 def test_a_prequalified_volume_limits_the_offer(tmp_path):
@@ -91,7 +91,7 @@ def test_intraday_trades_restore_the_charge_and_a_shortfall_is_flagged_and_penal
     rig = with_market(
         tmp_path, *FCR_D_UP, "markets.fcr.d_up_mw=9", "park.battery.power_mw=9", fcr_d_up_eur_mw_h=500
     )
-    rig.using(actual_prices=None).publishes("fcr_d_up_eur_mw_h", WEEK, 500).at("00:10", -1).run(
+    rig.using(hindsight=None).publishes("fcr_d_up_eur_mw_h", WEEK, 500).at("00:10", -1).run(
         "fcr-1"
     ).cleared().at("19:10", -1).run("intraday")
     assert not rig.status.problems

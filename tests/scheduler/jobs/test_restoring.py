@@ -22,8 +22,8 @@ from models.planning.setpoints import Setpoints
 from models.plant.limits import BatteryState, Limits
 from scheduler.cli.check_text import advice
 from scheduler.portfolio.positions import ACTIVATED
-from scheduler.portfolio.trades import paper_trades
 from scheduler.studies.backtest.run import run_backtest
+from scheduler.trading.paper_trades import paper_trades
 from tests.scheduler.jobs.rig import hours, quarter
 from tests.scheduler.jobs.test_offers import MFRR, MFRR_UP, calm
 from tests.scheduler.jobs.test_reserves import ENERGY
@@ -144,8 +144,8 @@ def test_an_activation_is_bought_back_in_the_first_quarter_that_can_be_traded(tm
     assert order["local_time"][11:16] in ("11:00", "11:15") and float(order["sell_mw"]) == -10
     (meta,) = rig.folder.glob("intraday-*.meta.json")
     assert json.loads(meta.read_text())["restoring"] is True
-    (fill,) = paper_trades(rig.known, rig.settings.park, day_span(DAY))
-    assert fill.price_eur_mwh == 40 + (60 - 40) / 2 + 1
+    (fill,) = paper_trades(rig.known, "intraday", day_span(DAY))
+    assert fill.price_eur == 40 + (60 - 40) / 2 + 1
     assert not rig.known.last(Setpoints).reserve_shortfall()
 
 
@@ -168,7 +168,7 @@ def test_with_confirmed_fills_an_order_is_not_repeated_and_silence_is_flagged_in
     rig.settings = rig.settings.model_copy(update={"markets": markets})
     offer = rig.known.last(CapacityOffer)
     rig.store.write(rig.clock.now, records=[replace(offer, status="abandoned")])  # the award stays
-    rig.using(settings=rig.settings, actual_prices=None)
+    rig.using(settings=rig.settings, hindsight=None)
 
     def activate(clock):
         at = utc_text(start_of(quarter(clock)))

@@ -13,9 +13,11 @@ from scheduler.context import JobContext
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.forecasting.scores import Prediction, recent_scores, score
 from scheduler.jobs.day_ahead import bid_day_ahead
+from scheduler.portfolio.hindsight import Hindsight
 from scheduler.studies.backtest.clock import SimulatedClock
 from scheduler.studies.backtest.data import store_of
 from scheduler.studies.backtest.evaluate import run_evaluation
+from scheduler.trading.snapshot import Snapshot
 from tests.support import cet, make_settings, medvind, write_config
 
 LONG_DAY = date(2025, 10, 26)
@@ -84,9 +86,14 @@ def test_the_daemon_reports_for_its_bids_what_evaluate_does():
     store = store_of(history(), settings)
     assert recent_scores(store.as_of(now), settings) == {}
     context = JobContext(
-        settings, store, Forecaster(settings), SimulatedClock(now), None, actual_prices=store.as_of(FOREVER)
+        settings,
+        store,
+        Forecaster(settings),
+        SimulatedClock(now),
+        None,
+        hindsight=Hindsight(store.as_of(FOREVER)),
     )
-    bid_day_ahead(now, context)
+    bid_day_ahead(Snapshot(now, context))
     live = recent_scores(store.as_of(cet("2025-10-27 01:00")), settings)
     replayed = run_evaluation(settings, history(), LONG_DAY, LONG_DAY).scores
     assert live["wind"]["bias"] == pytest.approx(-6)

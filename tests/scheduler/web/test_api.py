@@ -81,7 +81,7 @@ def test_overrides_and_reserves_reach_the_view_and_its_explanation(tmp_path):
 def test_a_revision_says_what_changed(tmp_path):
     rig = ready(tmp_path, *LOSSLESS, "park.battery.power_mw=0").at("11:00", -1).run("day-ahead")
     rig.later(minutes=9).learns("wind_forecast_mw", hours("18:00", "19:00"), 25)
-    bid_day_ahead(rig.clock.now, rig.context, afresh=True)
+    bid_day_ahead(rig.snapshot, afresh=True)
     view = day_of(rig)
     first, second = view["revisions"]
     assert (first["changed_quarters"], second["changed_quarters"]) == (None, [72, 73, 74, 75])

@@ -66,7 +66,7 @@ def test_the_page_keeps_its_place_through_a_new_revision_and_shows_a_dead_daemon
             page.get_by_label("Quarter", exact=True).select_option(label="18:15 (UTC+01:00)")
 
             rig.later(minutes=9).learns("wind_forecast_mw", hours("18:15", "18:30"), 25)
-            bid_day_ahead(rig.clock.now, rig.context, afresh=True)
+            bid_day_ahead(rig.snapshot, afresh=True)
             page.clock.fast_forward(REFRESH_MS)
             expect(page.locator("#revisions")).to_contain_text("moved most at 18:15 (UTC+01:00), by -15.0 MW")
             expect(page.locator("#facts")).to_contain_text("35.0 MW")

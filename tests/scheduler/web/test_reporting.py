@@ -10,15 +10,14 @@ import pytest
 from numpy.testing import assert_allclose
 from starlette.applications import Starlette
 
-from connectors.tso.bid_files import energy_bid_id
 from models.accounting.settlement import SettledDay
 from models.bidding.energy.records import Clearing
+from models.bidding.reserves.records import energy_bid_id
 from models.core.calendar import day_span, start_of, utc_text
 from models.core.errors import InputError
 from models.planning.setpoints import Setpoints
 from scheduler.config.settings import Http
 from scheduler.inputs.inbox import read_inbox
-from scheduler.portfolio.positions import read_capacity
 from scheduler.web.routes.plant import plant_routes
 from scheduler.web.routes.reporting import writing_routes
 from scheduler.web.server import listen, serving
@@ -216,9 +215,9 @@ def test_the_manuals_report_of_missed_gates_frees_the_day_and_the_capacity(tmp_p
         tmp_path, CONFIRMED, "markets.fcr.enabled=true", fcr_n_eur_mw_h=200, fcr_d_up_eur_mw_h=200
     )
     rig.at("00:10", -1).run("fcr-1").at("11:00", -1).run("day-ahead").at("13:00", -1)
-    assert read_capacity(rig.known, day_span(DAY)).any(axis=0).all()
+    assert rig.snapshot.book.capacity_mw(day_span(DAY)).any(axis=0).all()
     assert not drop(rig, page.split("```csv\n")[1].split("```")[0])
-    assert not read_capacity(rig.later(minutes=31).known, day_span(DAY)).any()
+    assert not rig.later(minutes=31).snapshot.book.capacity_mw(day_span(DAY)).any()
     assert not rig.run("clear").position().day_ahead_mw.any()
 
 
@@ -266,13 +265,13 @@ def test_offered_capacity_is_held_until_its_result_is_reported(tmp_path):
         .run("fcr-1")
         .cleared()
     )
-    assert read_capacity(rig.known, day_span(DAY))[1].min() == 10
+    assert rig.snapshot.book.capacity_mw(day_span(DAY))[1].min() == 10
     assert not drop(rig, f"product,time,sell_mw,price_eur_mw_h\nFCR-D up,{DAY} 06:00,4,21\n")
     assert_allclose(
-        read_capacity(rig.known, hours("05:45", "07:15"))[1], [10, 4, 4, 4, 4, 10]
+        rig.snapshot.book.capacity_mw(hours("05:45", "07:15"))[1], [10, 4, 4, 4, 4, 10]
     )  # more may come
     assert_allclose(
-        read_capacity(rig.later(minutes=30).known, hours("05:45", "07:15"))[1], [0, 4, 4, 4, 4, 0]
+        rig.later(minutes=30).snapshot.book.capacity_mw(hours("05:45", "07:15"))[1], [0, 4, 4, 4, 4, 0]
     )
     assert rig.at("03:20", 1).run("settle").known.get(SettledDay, str(DAY)).ledger["fcr_d_up_eur"].sum() == 84
 
@@ -320,7 +319,7 @@ def answers(rig):
 
 
 def with_bids(tmp_path):
-    rig = bidding(tmp_path, "plant.stale_after_minutes=600").using(actual_prices=None)
+    rig = bidding(tmp_path, "plant.stale_after_minutes=600").using(hindsight=None)
     return rig.at("19:23").run("mfrr-energy").at("20:07")
 
 

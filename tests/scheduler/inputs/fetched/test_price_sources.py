@@ -21,6 +21,7 @@ from scheduler.inputs.fetched.status import SourceError
 from scheduler.jobs.reserves.capacity import offer_capacity
 from scheduler.portfolio.auctions import capacity_auctions
 from scheduler.store.incidents import ProblemKind
+from scheduler.trading.snapshot import Snapshot
 from tests.support import cet, make_settings, medvind
 
 PRICE, IMBALANCE = "day_ahead_eur_mwh", "imbalance_eur_mwh"
@@ -44,7 +45,7 @@ def offered_labels(rig):
     """Each auction's offer, made on its own: what another has taken is no reason to offer nothing."""
     context, labels = live_context(rig.settings, rig.store, lambda: rig.now, solve_arrays), set()
     for auction in {each.market: each for each in capacity_auctions(rig.settings)}.values():
-        offer_capacity(auction, rig.now, context, early=True)
+        offer_capacity(auction, Snapshot(rig.now, context), early=True)
     for offer in rig.store.as_of(FOREVER).all(CapacityOffer):
         assert (offer.price_eur_mw_h[offer.offered_mw > 0] > 0).all() and offer.offered_mw.any()
         priced = np.nan_to_num(offer.expected_eur_mw_h).all(axis=1)
@@ -89,7 +90,7 @@ def test_with_entsoe_alone_the_missing_source_is_named(rig_at, zone, products, s
     assert rig.report().problem_counts[ProblemKind.MISSING_PRICES] == 1
     with capture_logs() as logs:
         context = live_context(rig.settings, rig.store, lambda: rig.now, solve_arrays)
-        offer_capacity(capacity_auctions(rig.settings)[0], rig.now, context, early=True)
+        offer_capacity(capacity_auctions(rig.settings)[0], Snapshot(rig.now, context), early=True)
     assert products.split(" or ") in [event.get("products") for event in logs]
 
 

@@ -1,0 +1,1 @@
+"""Orders, their states, and the trades that make up the position."""

@@ -1,0 +1,106 @@
+"""The states of an order, and the events that alone change them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum, auto
+from typing import ClassVar
+
+from models.core.calendar import utc_text
+
+
+class State(StrEnum):
+    PENDING = auto()  # recorded, and not yet written
+    WRITTEN = auto()  # in the outbox, from where anyone may have sent it
+    SENT = auto()
+    ACCEPTED = auto()
+    ANSWERED = auto()  # a part of its result is in, and more may come
+    CANCELLING = auto()
+    FILLED = auto()
+    FILLED_ON_PAPER = auto()
+    REJECTED = auto()
+    CANCELLED = auto()
+    REPLACED = auto()
+    EXPIRED = auto()
+    ABANDONED = auto()  # it never reached a market
+
+
+class Event(StrEnum):
+    """The names are stored. Events of one moment and sequence number count in this order."""
+
+    WRITTEN = auto()
+    SENT = auto()
+    ACCEPTED = auto()
+    ANSWERED = auto()
+    CANCEL_REQUESTED = auto()
+    CANCEL_REFUSED = auto()
+    FILLED_ON_PAPER = auto()
+    REOPENED = auto()
+    REJECTED = auto()
+    CANCELLED = auto()
+    REPLACED = auto()
+    EXPIRED = auto()
+    FILLED = auto()
+    ABANDONED = auto()
+
+
+_RANKS = {event: rank for rank, event in enumerate(Event)}
+_WAITING = {State.WRITTEN, State.SENT, State.ACCEPTED}
+# An open order may yet trade, or may have traded more than the position shows.
+OPEN = {*_WAITING, State.ANSWERED, State.CANCELLING}
+NEVER_PLACED = {State.PENDING, State.REJECTED, State.ABANDONED}
+# The other side's word may overtake our own record that the order has left.
+_UNFINISHED = {State.PENDING, *OPEN}
+
+# For each event: the states that it changes, and to what. In any other state it is late or repeated, and does nothing.
+TRANSITIONS: dict[Event, tuple[set[State], State]] = {
+    Event.WRITTEN: ({State.PENDING}, State.WRITTEN),
+    Event.SENT: ({State.PENDING, State.WRITTEN}, State.SENT),
+    Event.ACCEPTED: ({State.PENDING, State.WRITTEN, State.SENT}, State.ACCEPTED),
+    Event.ANSWERED: (_WAITING, State.ANSWERED),
+    Event.CANCEL_REQUESTED: (OPEN, State.CANCELLING),
+    Event.CANCEL_REFUSED: ({State.CANCELLING}, State.ACCEPTED),
+    Event.FILLED_ON_PAPER: ({State.WRITTEN}, State.FILLED_ON_PAPER),
+    Event.REOPENED: ({State.FILLED_ON_PAPER}, State.WRITTEN),
+    Event.REJECTED: (_UNFINISHED, State.REJECTED),
+    Event.CANCELLED: (_UNFINISHED, State.CANCELLED),
+    Event.REPLACED: (_UNFINISHED, State.REPLACED),
+    Event.EXPIRED: (OPEN, State.EXPIRED),
+    Event.FILLED: (set(State), State.FILLED),  # a trade stands, whatever else was heard
+    Event.ABANDONED: ({State.PENDING, State.FILLED_ON_PAPER}, State.ABANDONED),
+}
+
+
+def state_after(events: Iterable[Event]) -> State:
+    state = State.PENDING
+    for event in events:
+        before, after = TRANSITIONS[event]
+        if state in before:
+            state = after
+    return state
+
+
+@dataclass(frozen=True, slots=True)
+class OrderEvent:
+    """What happened to one order of a submission, or without an `order_id` to all of them.
+
+    `at` and `sequence` are the source's own, so that an event keeps its place and its key however it arrives.
+    """
+
+    KIND: ClassVar[str] = "order_event"
+    submission_key: str
+    submission_kind: str
+    event: Event
+    at: datetime
+    order_id: str = ""
+    sequence: int = 0
+    reason: str = ""
+
+    @property
+    def key(self) -> str:
+        what = f"{utc_text(self.at)}/{self.sequence}/{self.event}/{self.order_id}"
+        return f"{self.submission_key}/{self.submission_kind}/{what}"
+
+    @property
+    def place(self) -> tuple[datetime, int, int]:
+        return self.at, self.sequence, _RANKS[self.event]

@@ -1,0 +1,110 @@
+"""Trades, and the position that they add up to."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum, auto
+from functools import lru_cache
+from typing import ClassVar
+
+from models.core.calendar import start_of, utc_text
+from models.markets.catalogue import DAY_AHEAD, ENERGY_MARKETS, INTRADAY, MARKETS, MarketKind
+from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS
+
+# Capacity is traded by product, and energy by market.
+CAPACITY_TRADED_AS = {product.name.replace("_", "-"): product for product in PRODUCTS}
+MARKET_OF = {name: MARKETS[name] for name in (DAY_AHEAD, INTRADAY, *ENERGY_MARKETS)} | {
+    name: MARKETS[product.market] for name, product in CAPACITY_TRADED_AS.items()
+}
+INTRADAY_SERIES = "intraday_sold_mw", "intraday_bought_mw", "intraday_battery_mw", "intraday_paid_eur_h"
+# The id of a day-ahead trade that is its quarter's whole result.
+WHOLE_RESULT = "result"
+
+
+class Source(StrEnum):
+    """Where a trade came from. The names are stored."""
+
+    REPORT = auto()
+    EXCHANGE = auto()
+    TSO = auto()
+    PAPER = auto()
+    INFERRED = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Trade:
+    """One quarter of one trade. `market` is a key of `MARKET_OF`, and `battery_mw` the battery's part.
+
+    The same `id` again replaces it, unless that has a lower `revision`. `confirmed` is true once it is known
+    to have happened, whether or not it fits what Medvind asked for.
+    """
+
+    KIND: ClassVar[str] = "trade"
+    market: str
+    quarter: int
+    id: str
+    sell_mw: float
+    price_eur: float | None
+    battery_mw: float
+    reported_at: datetime
+    order_id: str = ""
+    confirmed: bool = False
+    source: Source = Source.REPORT
+    revision: int = 0
+
+    @property
+    def key(self) -> str:
+        return f"{quarter_key(self.quarter)}/{self.market}/{self.id}"
+
+
+@dataclass(frozen=True, slots=True)
+class AssumedTrade(Trade):
+    """A trade on paper, or inferred from a bid. It is stored apart, and gives way to any real one of its quarter.
+
+    In a backtest its price is from the future, so no decision reads it.
+    """
+
+    KIND: ClassVar[str] = "assumed_trade"
+    source: Source = Source.PAPER
+
+
+@lru_cache(maxsize=1024)
+def quarter_key(quarter: int) -> str:
+    return utc_text(start_of(quarter))
+
+
+def totals(market: str, real: list[Trade], assumed: list[Trade]) -> dict[str, float]:
+    """The values of the position's series, from all of one market's trades in one quarter."""
+    kind, trades = MARKET_OF[market].kind, real or assumed
+    if kind is MarketKind.DAY_AHEAD:
+        return _day_ahead_totals(real, assumed)
+    sold_mw = sum(each.sell_mw for each in trades if each.sell_mw > 0)
+    paid_eur_h = sum(each.sell_mw * (each.price_eur or 0) for each in trades)
+    if kind is MarketKind.INTRADAY:
+        bought_mw = sum(-each.sell_mw for each in trades if each.sell_mw < 0)
+        battery_mw = sum(each.battery_mw for each in trades)
+        return dict(zip(INTRADAY_SERIES, (sold_mw, bought_mw, battery_mw, paid_eur_h), strict=True))
+    if kind is MarketKind.CAPACITY:
+        name = CAPACITY_TRADED_AS[market].name
+        # An award on paper is settled at the market's price, which may yet be corrected.
+        return {f"{name}_mw": sold_mw} | ({f"{name}_paid_eur_h": paid_eur_h} if real else {})
+    parts_mw = {
+        ("battery", "up"): sold_mw,
+        ("battery", "down"): sum(-each.battery_mw for each in trades if each.battery_mw < 0),
+        ("generation", "down"): sum(each.battery_mw - each.sell_mw for each in trades if each.sell_mw < 0),
+    }
+    products = (each for each in ENERGY_PRODUCTS if each.market == market)
+    return {f"{each.name}_called_mw": parts_mw[each.resource, each.direction] for each in products}
+
+
+def _day_ahead_totals(real: list[Trade], assumed: list[Trade]) -> dict[str, float]:
+    """Trades with ids add up. One that is the whole result stands until they come again.
+
+    No result says what the battery is to deliver, so that part is always taken from the bid.
+    """
+    battery = {"day_ahead_battery_mw": sum(each.battery_mw for each in assumed)}
+    if not real:
+        return battery | {"day_ahead_mw": sum(each.sell_mw for each in assumed)}
+    newest = max(real, key=lambda trade: (trade.reported_at, trade.id == WHOLE_RESULT))
+    parts = [newest] if newest.id == WHOLE_RESULT else [each for each in real if each.id != WHOLE_RESULT]
+    sold_mw = sum(each.sell_mw for each in parts)
+    return battery | {"day_ahead_mw": sold_mw, "day_ahead_reported_mw": sold_mw}

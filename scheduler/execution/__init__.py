@@ -1,1 +1,0 @@
-"""How bids leave, and how they become a position."""

@@ -1,1 +1,0 @@
-"""Takes auction bids to Nord Pool, and brings the results back."""

@@ -1,0 +1,1 @@
+"""The order book: publishing orders, booking their trades, and checking both."""

@@ -1,0 +1,149 @@
+"""The order book of one moment: which orders are open, and what may come of them."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+
+import numpy as np
+
+from models.bidding.energy.records import OrderBatch
+from models.bidding.reserves.records import CapacityOffer
+from models.core.arrays import Bools, Floats, indices, window
+from models.core.calendar import ONE_DAY, day_of, day_span, start_of, utc_text
+from models.markets.catalogue import INTRADAY
+from models.markets.rules import AUCTION_RESULT_DELAY
+from models.trading.mismatches import Mismatch, Reconciliation
+from models.trading.orders import Order, Submission, Waits, order_at, state_at
+from models.trading.states import NEVER_PLACED, OPEN, OrderEvent, State
+from models.trading.trades import CAPACITY_TRADED_AS, Trade, quarter_key
+from scheduler.config.settings import Settings
+from scheduler.portfolio.positions import AWARDED, read_committed, standing_offers
+from scheduler.store.base import LAST_KEY, StoreView
+
+# No intraday order is for a quarter further ahead than this.
+LONGEST_LEAD = 2 * ONE_DAY
+
+
+def trades_in(known: StoreView, span: range, kind: type[Trade] = Trade) -> list[Trade]:
+    return known.all(kind, quarter_key(span.start), quarter_key(span.stop - 1) + LAST_KEY)
+
+
+@dataclass(frozen=True)
+class Book:
+    """Reads the store, and remembers what it has read. `waits` are by market, and `unstored` is about to be booked."""
+
+    known: StoreView
+    settings: Settings
+    waits: Mapping[str, Waits]
+    unstored: Sequence[OrderEvent] = ()
+    _trades: dict[date, dict[tuple[str, int], list[Trade]]] = field(default_factory=dict, init=False)
+    _offers: dict[date, list[CapacityOffer]] = field(default_factory=dict, init=False)
+
+    def events(self, submission: Submission) -> list[OrderEvent]:
+        """In the order in which they count."""
+        prefix = f"{submission.key}/{submission.KIND}/"
+        fresh = (each for each in self.unstored if each.key.startswith(prefix))
+        return sorted([*self.known.under(OrderEvent, prefix), *fresh], key=lambda each: each.place)
+
+    def state(self, submission: Submission) -> State:
+        """Of the submission as a whole. Single orders may have come further."""
+        waits = self.waits[submission.market]
+        answered_at = submission.answered_at if isinstance(submission, CapacityOffer) else None
+        events = [each.event for each in self.events(submission) if not each.order_id]
+        quiet_from = answered_at + waits.further_parts if answered_at else None
+        return state_at(self.known.now, submission, events, waits, quiet_from)
+
+    def orders(self, submission: Submission) -> list[Order]:
+        """Each with its state."""
+        events, waits = self.events(submission), self.waits[submission.market]
+        return [
+            order_at(self.known.now, order, events, self._reported(order), waits)
+            for order in submission.list_orders(self.settings.park)
+        ]
+
+    def _reported(self, order: Order) -> list[Trade]:
+        day = day_of(start_of(order.quarter))
+        if day not in self._trades:
+            self._trades[day] = defaultdict(list)
+            for trade in trades_in(self.known, day_span(day)):
+                product = CAPACITY_TRADED_AS.get(trade.market)
+                self._trades[day][product.name if product else trade.market, trade.quarter].append(trade)
+        return self._trades[day][order.product, order.quarter]
+
+    def is_overdue(self, market: str, decided_at: datetime) -> bool:
+        """Whether an outcome from that moment should have been reported by now."""
+        due = self.waits[market].report_due
+        return due is not None and self.known.now >= decided_at + due
+
+    def _intraday_orders(self, span: range, since: datetime) -> list[Order]:
+        batches = self.known.all(OrderBatch, utc_text(since))
+        near = (each for each in batches if window(each.orders.sell_mw, each.orders.start, span, 0).any())
+        return [order for batch in near for order in self.orders(batch) if order.quarter in span]
+
+    def placed_orders(self, span: range) -> dict[int, list[Order]]:
+        """By quarter, all intraday orders that a trade may stem from, oldest first."""
+        found = defaultdict(list)
+        for order in self._intraday_orders(span, start_of(span.start) - LONGEST_LEAD):
+            if order.state not in NEVER_PLACED:
+                found[order.quarter].append(order)
+        return found
+
+    def holding_orders(self, span: range) -> list[Order]:
+        """The intraday orders that keep their quarters from being traded again.
+
+        Those are the open ones, and those filled on paper for as long as a real one would have been out.
+        """
+        rules, now, longest = self.settings.markets.intraday, self.known.now, LONGEST_LEAD
+        if self.waits[INTRADAY].silence_ends:
+            longest = timedelta(minutes=max(rules.valid_minutes, rules.auction_lead_minutes))
+        return [
+            each
+            for each in self._intraday_orders(span, now - longest - AUCTION_RESULT_DELAY)
+            if each.state in OPEN
+            or (each.state is State.FILLED_ON_PAPER and now < each.submission.decided_at)
+        ]
+
+    def open_orders(self, span: range) -> list[Order]:
+        """The intraday orders that may yet trade, or whose outcome is unknown."""
+        return [order for order in self.holding_orders(span) if order.state in OPEN]
+
+    def uses_battery(self, order: Order) -> bool:
+        return abs(order.battery_mw) >= self.settings.markets.volume_tick_mw
+
+    def worst_case_mw(self, span: range, side: Floats) -> Floats:
+        """What the open orders add to the position, if just those fill that are on each quarter's `side`."""
+        added_mw = np.zeros(len(span))
+        for order in self.open_orders(span):
+            if order.sell_mw * side[at := order.quarter - span.start] > 0:
+                added_mw[at] += order.sell_mw - order.filled_mw
+        return added_mw
+
+    def open_offers(self, since: date) -> list[CapacityOffer]:
+        """The capacity offers, for the days from `since` on, of which more may turn out to be awarded."""
+        if since not in self._offers:
+            offers = standing_offers(self.known, since)
+            self._offers[since] = [offer for offer in offers if self.state(offer) in OPEN]
+        return self._offers[since]
+
+    def capacity_mw(self, span: range, without: Collection[CapacityOffer] = ()) -> Floats:
+        """What has been awarded, and what is on offer and so may be."""
+        committed_mw = self.known.series_or_zero(AWARDED, span)
+        for offer in self.open_offers(day_of(start_of(span.start))):
+            if all(offer.key != each.key for each in without):
+                committed_mw += [window(mw, day_span(offer.day).start, span, 0) for mw in offer.awaited_mw]
+        return committed_mw
+
+    def committed_mw(self, span: range) -> Floats:
+        """All reserves that may still be called."""
+        return read_committed(self.known, span, self.capacity_mw(span))
+
+    def mismatches(self, day: date) -> tuple[Mismatch, ...]:
+        found = self.known.get(Reconciliation, str(day))
+        return found.mismatches if found else ()
+
+    def disputed(self, span: range) -> Bools:
+        """The quarters whose position is in doubt."""
+        days = self.known.all(Reconciliation, str(day_of(start_of(span.start))))
+        quarters = [each.quarter for day in days for each in day.mismatches]
+        return np.isin(indices(span), quarters) if quarters else np.zeros(len(span), dtype=bool)

@@ -1,0 +1,29 @@
+"""The ways by which orders leave and their outcomes come back."""
+
+from connectors.outbox import Outbox
+from models.markets.catalogue import DAY_AHEAD, INTRADAY, MARKETS
+from scheduler.config.settings import Settings
+from scheduler.portfolio.hindsight import Hindsight
+from scheduler.store.base import StoreView
+from scheduler.trading.book import Book
+from scheduler.trading.channels.base import Channel
+from scheduler.trading.channels.files import FileChannel
+from scheduler.trading.channels.nordpool.bids import NordPoolChannel
+from scheduler.trading.channels.paper import PaperChannel
+
+
+def channels_for(
+    settings: Settings, outbox: Outbox | None = None, hindsight: Hindsight | None = None
+) -> dict[str, Channel]:
+    """Each market's channel."""
+    if settings.markets.fills == "paper":
+        return dict.fromkeys(MARKETS, PaperChannel(settings, outbox, hindsight))
+    channels: dict[str, Channel] = dict.fromkeys(MARKETS, FileChannel(settings, outbox))
+    if settings.exchange.enabled:
+        channels |= dict.fromkeys((DAY_AHEAD, INTRADAY), NordPoolChannel(settings, outbox))
+    return channels
+
+
+def read_book(known: StoreView, settings: Settings) -> Book:
+    waits = {name: channel.WAITS[MARKETS[name].kind] for name, channel in channels_for(settings).items()}
+    return Book(known, settings, waits)

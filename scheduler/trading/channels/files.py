@@ -1,0 +1,63 @@
+"""Real trading through files: people submit the bids, and only what they report counts."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from datetime import timedelta
+from typing import ClassVar
+
+import structlog
+
+from models.bidding.energy.records import OrderBatch
+from models.bidding.reserves.records import CapacityOffer
+from models.core.calendar import ONE_DAY, day_of, day_span, days_span, utc_text
+from models.markets.catalogue import INTRADAY, MarketKind
+from models.trading.orders import Waits
+from models.trading.states import Event, OrderEvent, State
+from models.trading.trades import MARKET_OF, Source
+from scheduler.trading.book import LONGEST_LEAD, Book, trades_in
+from scheduler.trading.channels.base import Channel, News
+from scheduler.trading.paper_trades import paper_trades
+
+log = structlog.get_logger()
+
+
+class FileChannel(Channel):
+    # An auction's result is normally out within an hour of its gate.
+    WAITS: ClassVar[Mapping[MarketKind, Waits]] = {
+        MarketKind.DAY_AHEAD: Waits(timedelta(minutes=90)),
+        MarketKind.INTRADAY: Waits(timedelta(minutes=10), further_parts=timedelta(minutes=15)),
+        MarketKind.CAPACITY: Waits(timedelta(minutes=90), further_parts=timedelta(minutes=30)),
+        MarketKind.ORDERED_ENERGY: Waits(silence_ends=True),
+        MarketKind.SIGNALLED_ENERGY: Waits(timedelta(minutes=30), silence_ends=True),
+    }
+    UNREPORTED = Source.INFERRED
+
+    def poll(self, book: Book, market: str) -> Iterator[News]:
+        """Undo what was filled on paper for today and tomorrow. Real trades come as reports instead."""
+        if events := _paper_batches(book) if market == INTRADAY else _paper_offers(book, market):
+            today = day_of(book.known.now)
+            undone = [
+                replace(trade, sell_mw=0, battery_mw=0)
+                for name, traded_in in MARKET_OF.items()
+                if traded_in.name == market
+                for trade in paper_trades(book.known, name, days_span(today, today + ONE_DAY))
+            ]
+            yield News(events, undone)
+            log.warning("paper trades for today and tomorrow dropped, since fills are now confirmed")
+
+
+def _paper_batches(book: Book) -> list[OrderEvent]:
+    now = book.known.now
+    batches = book.known.all(OrderBatch, utc_text(now - LONGEST_LEAD))
+    return [each.event(Event.ABANDONED, now) for each in batches if book.state(each) is State.FILLED_ON_PAPER]
+
+
+def _paper_offers(book: Book, market: str) -> list[OrderEvent]:
+    """Their files may have been sent, so they await a report. The first release marked reported offers alike."""
+    return [
+        offer.event(Event.REOPENED, book.known.now)
+        for offer in book.known.all(CapacityOffer, str(day_of(book.known.now)))
+        if offer.market == market
+        and book.state(offer) is State.FILLED_ON_PAPER
+        and all(MARKET_OF[each.market].name != market for each in trades_in(book.known, day_span(offer.day)))
+    ]

@@ -1,0 +1,125 @@
+"""The auction bids that the gateway is to send, and how far each has come."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import ClassVar
+
+from models.bidding.energy.records import DayAheadBid, OrderBatch
+from models.core.calendar import ONE_DAY, day_of, day_span, days_from, utc_text
+from models.markets.catalogue import DAY_AHEAD
+from models.trading.orders import Submission
+from models.trading.states import NEVER_PLACED, OrderEvent, State
+from scheduler.config.settings import Settings
+from scheduler.portfolio.positions import standing_bid
+from scheduler.store.base import StoreView
+from scheduler.trading.book import Book
+from scheduler.trading.channels.files import FileChannel
+
+# The exchange keeps its prices for a week, so results are still fetched after an outage of nearly that.
+_RESULTS_KEPT = 6 * ONE_DAY
+
+
+class NordPoolChannel(FileChannel):
+    """Writes the files like any other, for a person to fall back on. The gateway sends the bids from the book."""
+
+    def _on_writing(self, book: Book, submission: Submission) -> list[OrderEvent]:
+        """An earlier revision stands until the exchange holds this one."""
+        return []
+
+
+@dataclass(frozen=True)
+class AuctionBid:
+    """The newest revision for one auction, which delivers in `span`."""
+
+    market: str
+    day: date
+    span: range
+    revision: int
+    submission: DayAheadBid | OrderBatch
+
+    @property
+    def name(self) -> str:
+        return f"{self.market} bid for {self.day}"
+
+
+@dataclass(frozen=True)
+class ExchangeBidState:
+    """What the exchange showed at the last look. `account` tells a test system's from the real one's.
+
+    `in_book` is the revision that it holds, as read back and compared. `result` stands for the trades that are booked.
+    """
+
+    KIND: ClassVar[str] = "handover"
+    day: date
+    market: str
+    account: str
+    auction_id: str | None = None
+    auction_state: str | None = None
+    closes_at: datetime | None = None
+    in_book: int | None = None
+    by_hand: bool = False
+    reasonability: str | None = None
+    result: str | None = None
+    error: str | None = None
+    looked_at: datetime | None = None
+
+    @property
+    def key(self) -> str:
+        return f"{self.day}/{self.market}"
+
+
+@dataclass(frozen=True)
+class Approval:
+    KIND: ClassVar[str] = "approval"
+    day: date
+    market: str
+    account: str
+    revision: int
+
+    @property
+    def key(self) -> str:
+        return f"{self.day}/{self.market}"
+
+
+def bids_to_send(book: Book) -> list[AuctionBid]:
+    """The bids that the gateway looks after. Open gates come first, and of those and the closed, the nearest."""
+    known, today = book.known, day_of(book.known.now)
+    if not book.settings.exchange.enabled:
+        return []
+    bids = (standing_bid(known, day) for day in days_from(today - _RESULTS_KEPT, today + ONE_DAY))
+    found = [AuctionBid(DAY_AHEAD, bid.day, day_span(bid.day), bid.revision, bid) for bid in bids if bid]
+    batches: dict[tuple[str, date], list[OrderBatch]] = defaultdict(list)
+    for batch in known.all(OrderBatch, utc_text(known.now - _RESULTS_KEPT)):
+        if batch.auction and book.state(batch) not in {*NEVER_PLACED, State.FILLED_ON_PAPER}:
+            batches[batch.name, min(batch.days)].append(batch)
+    for (market, day), revisions in batches.items():
+        period = book.settings.markets.intraday.period_of(revisions[-1].auction or 0, day)
+        found.append(AuctionBid(market, day, period, len(revisions), revisions[-1]))
+    return sorted(
+        found, key=lambda bid: (bid.submission.gate <= known.now, abs(bid.submission.gate - known.now))
+    )
+
+
+def account_of(settings: Settings) -> str:
+    return f"{settings.exchange.url} {settings.markets.portfolio} {settings.park.zone}"
+
+
+def state_of(known: StoreView, settings: Settings, bid: AuctionBid) -> ExchangeBidState:
+    fresh = ExchangeBidState(bid.day, bid.market, account_of(settings))
+    held = known.get(ExchangeBidState, fresh.key)
+    return held if held and held.account == fresh.account else fresh
+
+
+def approval_for(settings: Settings, bid: AuctionBid) -> Approval:
+    return Approval(bid.day, bid.market, account_of(settings), bid.revision)
+
+
+def may_send(known: StoreView, settings: Settings, bid: AuctionBid) -> bool:
+    needed = approval_for(settings, bid)
+    return settings.exchange.submit == "automatic" or known.get(Approval, needed.key) == needed
+
+
+def closing_time(bid: AuctionBid, seen: ExchangeBidState) -> datetime:
+    """The bid's gate: the exchange's own once that is known, since it may move it."""
+    return seen.closes_at or bid.submission.gate

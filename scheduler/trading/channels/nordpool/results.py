@@ -1,0 +1,67 @@
+"""An auction's result at the exchange. Prices never decide what was accepted."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import datetime
+from typing import NamedTuple
+
+from connectors.exchange import nordpool_replies
+from connectors.exchange.nordpool import NordPool
+from connectors.exchange.nordpool_replies import FINAL, AuctionReply
+from models.markets.catalogue import DAY_AHEAD
+from models.plant.park import Park
+from models.trading.trades import WHOLE_RESULT, Source, Trade
+from scheduler.config.settings import Settings
+from scheduler.support.digests import digest_of
+from scheduler.trading.channels.nordpool.bids import AuctionBid
+
+
+class Result(NamedTuple):
+    """The trades, and the prices by quarter. It `is_certain` where there was no order that it could disagree with."""
+
+    trades: list[nordpool_replies.Trade]
+    prices_eur_mwh: dict[int, float]
+    is_certain: bool = False
+
+    @property
+    def digest(self) -> str:
+        return digest_of(repr((sorted(map(repr, self.trades)), sorted(self.prices_eur_mwh.items()))))
+
+
+NO_RESULT = Result([], {}, is_certain=True)
+
+
+def fetch_result(client: NordPool, settings: Settings, auction: AuctionReply) -> Result | None:
+    """The result, or None until it is final. No trades at all are believed only once the prices are there."""
+    portfolio, zone = settings.markets.portfolio, settings.park.zone
+    by_contract = {
+        key: eur for each in client.prices(auction.id) for key, eur in each.final_eur_mwh(zone).items()
+    }
+    contracts = [
+        each for each in auction.contracts_in(zone) if len(each.span) == 1 and each.id in by_contract
+    ]
+    orders = [
+        each
+        for each in client.trades(auction.id, portfolio)
+        if (each.portfolio, each.area_code) == (portfolio, zone)
+    ]
+    trades = [trade for order in orders for trade in order.trades]
+    if any(trade.status != FINAL for trade in trades) or not (trades or contracts):
+        return None
+    return Result(trades, {each.span.start: by_contract[each.id] for each in contracts})
+
+
+def trades_of(result: Result, bid: AuctionBid, park: Park, now: datetime) -> Iterator[Trade]:
+    """One for each quarter that was bid or traded, with the net of all the exchange's trades in it."""
+    sold_mw: dict[int, float] = defaultdict(float)
+    prices: dict[int, float] = {}
+    for reply in result.trades:
+        for quarter in reply.span:
+            sold_mw[quarter] = round(sold_mw[quarter] + reply.sell_mw, 6)
+            prices[quarter] = reply.price
+    market = bid.submission.market
+    ids = {} if market == DAY_AHEAD else {each.quarter: each.id for each in bid.submission.list_orders(park)}
+    for quarter in bid.span if market == DAY_AHEAD else sorted(ids.keys() | sold_mw.keys()):
+        own_id = WHOLE_RESULT if market == DAY_AHEAD else ids.get(quarter, bid.market)
+        terms = sold_mw.get(quarter, 0.0), prices.get(quarter), 0, now, ids.get(quarter, "")
+        yield Trade(market, quarter, own_id, *terms, result.is_certain, Source.EXCHANGE)

@@ -1,0 +1,113 @@
+"""One visit to one auction at the exchange: sends the bid if that is due, or fetches the result."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import structlog
+
+from connectors.common.http import ServiceError
+from connectors.exchange.nordpool import NordPool
+from connectors.exchange.nordpool_replies import CANCELLED, AuctionReply
+from models.core.calendar import Clock
+from models.core.errors import InputError, MedvindError
+from models.trading.states import Event, OrderEvent
+from scheduler.trading.book import Book
+from scheduler.trading.channels.base import replacing
+from scheduler.trading.channels.nordpool.bids import AuctionBid, ExchangeBidState, may_send
+from scheduler.trading.channels.nordpool.lookup import find_auction, terms_of
+from scheduler.trading.channels.nordpool.orders import ExchangeOrders, Held, content_of
+from scheduler.trading.channels.nordpool.results import NO_RESULT, Result, fetch_result
+
+log = structlog.get_logger()
+
+
+@dataclass
+class Visit:
+    """`seen`, `events` and any new `result` have what it has found out, also if it then fails."""
+
+    client: NordPool
+    book: Book
+    clock: Clock
+    mark: str
+    bid: AuctionBid
+    seen: ExchangeBidState
+    events: list[OrderEvent] = field(default_factory=list)
+    result: Result | None = None
+
+    def attempt(self) -> MedvindError | None:
+        try:
+            auction = self._auction()
+            orders = ExchangeOrders(self.client, self.book.settings, auction.id, self.mark)
+            if auction.state == CANCELLED:
+                self.result = NO_RESULT if self.seen.result != NO_RESULT.digest else None
+            elif auction.state == "ResultsPublished":
+                self._fetch(auction, orders)
+            else:
+                self._bid(auction, orders)
+        except (ServiceError, InputError) as error:
+            return error
+        return None
+
+    def _auction(self) -> AuctionReply:
+        """The bid's auction. Another may take the place of one that is cancelled."""
+        held, bid = self.seen, self.bid
+        if held.auction_id and held.auction_state != CANCELLED:
+            auction = self.client.auction(held.auction_id)
+        else:
+            auction = find_auction(self.client, self.book.settings, bid.market, bid.day, bid.span)
+        if auction.id != held.auction_id:
+            held = ExchangeBidState(held.day, held.market, held.account)
+        self.seen = replace(
+            held,
+            auction_id=auction.id,
+            auction_state=auction.state,
+            closes_at=auction.close_for_bidding,
+            looked_at=self.clock(),
+        )
+        return auction
+
+    def _bid(self, auction: AuctionReply, orders: ExchangeOrders) -> None:
+        settings, revision = self.book.settings, self.bid.revision
+        is_open = auction.state == "Open" and self.clock() < auction.close_for_bidding
+        sending = is_open and may_send(self.book.known, settings, self.bid)
+        terms = terms_of(auction, settings)
+        held = orders.read()
+        content = content_of(self.bid, terms, settings)
+        if sending:
+            if not held.holds(content) and (content.blocks or held.own["blocks"]):
+                # Two orders change in turn, so a failure may leave a part of each revision.
+                self.seen = replace(self.seen, in_book=None, reasonability=None)
+            held = orders.put(held, content, terms, revision)
+        if held.holds(content):
+            self._in_book(held, orders)
+            return
+        if self.seen.in_book == revision or not held.standing:
+            self.seen = replace(self.seen, in_book=None, reasonability=None)
+        if held.foreign and is_open:
+            raise ServiceError(
+                f"The portfolio has an order in {settings.park.zone} that Medvind did not place "
+                f"({held.foreign[0].order_id}). Medvind sends nothing while that stands."
+            )
+        if sending:
+            raise ServiceError(
+                "The order at Nord Pool differs from the file. If nobody has changed it, correct it there."
+            )
+
+    def _in_book(self, held: Held, orders: ExchangeOrders) -> None:
+        bid = self.bid
+        if self.seen.in_book != bid.revision:
+            log.info("bid in the exchange's book", market=bid.market, day=str(bid.day), revision=bid.revision)
+            self.seen = replace(self.seen, in_book=bid.revision, reasonability=None)
+            self.events = [bid.submission.event(Event.ACCEPTED, self.clock())]
+            self.events += replacing(self.book, bid.submission)
+        self.seen = replace(self.seen, by_hand=bool(held.foreign))
+        curves = [order for order in held.standing if order.curves]
+        if curves and not self.seen.reasonability:
+            with suppress(ServiceError):  # the order stands whatever it says
+                verdict = self.client.reasonability(orders.auction_id, curves[0].order_id)
+                self.seen = replace(self.seen, reasonability=verdict)
+
+    def _fetch(self, auction: AuctionReply, orders: ExchangeOrders) -> None:
+        result = fetch_result(self.client, self.book.settings, auction)
+        if result and result.digest != self.seen.result:
+            self.result = result._replace(is_certain=not result.trades and not orders.read().standing)

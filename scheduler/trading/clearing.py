@@ -1,0 +1,116 @@
+"""Brings the position up to date: polls the channels, and works out the day-ahead result where none is reported."""
+
+from collections.abc import Iterable
+from datetime import date, datetime, timedelta
+
+import numpy as np
+import structlog
+
+from models.bidding.energy.blocks import accepted_mw
+from models.bidding.energy.records import Clearing, DayAheadBid
+from models.core.arrays import Floats, fill
+from models.core.calendar import ONE_DAY, day_of, day_span, days_from
+from models.markets.catalogue import CAPACITY_MARKETS, DAY_AHEAD, INTRADAY
+from models.trading.states import Event
+from models.trading.trades import WHOLE_RESULT, AssumedTrade, Source
+from scheduler.portfolio.gaps import bridged
+from scheduler.portfolio.positions import has_known_position, standing_bid
+from scheduler.store.base import StoreView
+from scheduler.trading.booking import book
+from scheduler.trading.channels.base import News
+from scheduler.trading.publishing import finish_interrupted
+from scheduler.trading.reconciling import reconcile
+from scheduler.trading.snapshot import Snapshot
+
+log = structlog.get_logger()
+
+# Days stay open to late and revised data for this long.
+REVISIT_DAYS = 14
+# By then even a decoupled auction has its result, so prices that are still missing are guessed.
+PRICES_OVERDUE = timedelta(hours=3)
+
+
+def update_positions(snapshot: Snapshot, days_back: int = 0) -> None:
+    """Book all that has become known, for today, tomorrow and `days_back` days before."""
+    finish_interrupted(snapshot)
+    poll(snapshot)
+    today = day_of(snapshot.now)
+    for day in days_from(today - days_back * ONE_DAY, today + ONE_DAY):
+        _clear_day(snapshot, day, repriced=reconcile(snapshot, day))
+
+
+def poll(snapshot: Snapshot, markets: Iterable[str] = (INTRADAY, *CAPACITY_MARKETS)) -> bool:
+    """Book the news of these markets' channels. True if there was any."""
+    found = False
+    for market in markets:
+        for news in snapshot.channels[market].poll(snapshot.book, market):
+            book(snapshot, news)
+            found = True
+    return found
+
+
+def _clear_day(snapshot: Snapshot, day: date, *, repriced: bool) -> None:
+    known, span = snapshot.known, day_span(day)
+    gate = snapshot.settings.markets.day_ahead.gate_for(day)
+    before = known.get(Clearing, str(day))
+    reported_mw = known.series("day_ahead_reported_mw", span)
+    infers = snapshot.channels[DAY_AHEAD].UNREPORTED is Source.INFERRED
+    awaited = infers and day >= day_of(known.now) and np.isnan(reported_mw).any()
+    is_final = before and not (before.provisional or awaited or repriced)
+    if known.now < gate or is_final or not has_known_position(known, day):
+        return
+    news, clearing = day_ahead_result(snapshot, day, reported_mw)
+    sold_mw, battery_mw = np.array([(each.sell_mw, each.battery_mw) for each in news.trades]).T
+    held_mw = [known.series(name, span) for name in ("day_ahead_mw", "day_ahead_battery_mw")]
+    is_same = clearing == before and np.array_equal(held_mw, [fill(reported_mw, sold_mw), battery_mw])
+    if is_same or (clearing.provisional and known.now < gate + PRICES_OVERDUE):
+        return
+    book(snapshot, news)
+    if not standing_bid(known, day):
+        log.error("no day-ahead bid was written before the gate", day=str(day))
+    elif clearing.provisional:
+        log.warning("day-ahead prices are missing, so the position rests on their forecast", day=str(day))
+    elif clearing.inferred:
+        log.warning("no day-ahead result was reported, so it is inferred from the curve", day=str(day))
+    else:
+        log.info("day-ahead position taken in", day=str(day))
+
+
+def day_ahead_result(snapshot: Snapshot, day: date, reported_mw: Floats) -> tuple[News, Clearing]:
+    """What the bid sells at the price in the quarters that are not reported, and the battery's part in all."""
+    known, markets, span = snapshot.known, snapshot.settings.markets, day_span(day)
+    bid, source = standing_bid(known, day), snapshot.channels[DAY_AHEAD].UNREPORTED
+    sold_mw = battery_mw = np.zeros(len(span))
+    unreported = np.isnan(reported_mw)
+    clearing, events = Clearing(day), []
+    if bid:
+        price = clearing_price(known, span, bid)
+        blocks_mw = accepted_mw(bid.curves, bid.groups or (), price, reported_mw, markets)
+        sold_mw, battery_mw = bid.curves.clear(price, markets)
+        by_curve_mw = reported_mw - blocks_mw
+        differs = np.abs(by_curve_mw - sold_mw) > markets.volume_tick_mw
+        battery_mw = np.where(differs, bid.curves.battery_part_mw(fill(by_curve_mw, sold_mw)), battery_mw)
+        sold_mw, battery_mw = (sold_mw + blocks_mw).round(6), (battery_mw + blocks_mw).round(6)
+        guessed = bool((unreported & np.isnan(known.series("day_ahead_eur_mwh", span))).any())
+        clearing = Clearing(day, guessed, inferred=source is Source.INFERRED and bool(unreported.any()))
+        if not clearing.inferred:
+            events = [bid.event(Event.FILLED_ON_PAPER if unreported.any() else Event.FILLED, known.now)]
+    trades = day_ahead_trades(known.now, span, np.where(unreported, sold_mw, 0), battery_mw, source)
+    return News(events, trades, [clearing]), clearing
+
+
+def day_ahead_trades(
+    now: datetime, span: range, sold_mw: Floats, battery_mw: Floats, source: Source
+) -> list[AssumedTrade]:
+    return [
+        AssumedTrade(DAY_AHEAD, quarter, WHOLE_RESULT, sold, None, battery, now, source=source)
+        for quarter, sold, battery in zip(span, sold_mw.tolist(), battery_mw.tolist(), strict=True)
+    ]
+
+
+def clearing_price(known: StoreView, span: range, bid: DayAheadBid | None) -> Floats:
+    """The real price with its gaps closed. A day whose prices have not come takes the bid's forecast."""
+    outage = np.isnan(known.series("day_ahead_eur_mwh", range(span.start, span.stop + 1))).all()
+    return (
+        bid.expected.price_eur_mwh if outage and bid else fill(bridged(known, "day_ahead_eur_mwh", span), 0)
+    )

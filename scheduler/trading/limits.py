@@ -1,0 +1,206 @@
+"""The limits that every bid passes before it leaves. They are checked apart from the plan that made it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from models.bidding.energy.blocks import cleared_mw
+from models.bidding.energy.records import DayAheadBid, OrderBatch
+from models.bidding.reserves.records import ActivationAnswer, CapacityOffer, EnergyBids
+from models.core.arrays import Bools, Floats, down_to_tick
+from models.core.calendar import QUARTER_H, day_span, days_in, local_text, start_of
+from models.markets.lots import by_block
+from models.markets.reserve_products import (
+    BACKING_ROWS,
+    FROM_GENERATION,
+    POWER_DOWN,
+    POWER_UP,
+    energy_rows_of,
+    no_reserves,
+)
+from models.plant.overrides import in_service_mw, ordered
+from models.trading.orders import Submission
+from scheduler.portfolio.positions import BID, read_position, standing_offers
+from scheduler.trading.snapshot import Snapshot
+
+_ROUNDING = 1e-3
+_HOURS_A_DAY = 24
+
+
+def within_limits(snapshot: Snapshot, submission: Submission) -> tuple[Submission, list[str]]:
+    """What may leave, and a sentence for each limit that held something back."""
+    match submission:
+        case DayAheadBid():
+            return _allowed_bid(snapshot, submission)
+        case OrderBatch():
+            return _allowed_orders(snapshot, submission)
+        case CapacityOffer():
+            return _allowed_capacity(snapshot, submission)
+        case EnergyBids():
+            return _allowed_energy_bids(snapshot, submission)
+        case ActivationAnswer():  # it accepts only what was bid, and that has passed them
+            return submission, []
+    raise TypeError(f"no limits for {submission.KIND}")
+
+
+def _largest_mw(snapshot: Snapshot) -> float:
+    grid = snapshot.settings.park.grid
+    return snapshot.settings.markets.limits.order_mw or grid.export_mw + grid.import_mw
+
+
+class _Ability(NamedTuple):
+    """What the plant in service could do at best in each quarter, whatever the weather."""
+
+    battery_mw: Floats
+    generation_mw: Floats
+    least_mw: Floats
+    most_mw: Floats
+
+
+def _ability(snapshot: Snapshot, span: range) -> _Ability:
+    park, overrides = snapshot.settings.park, snapshot.overrides
+    own_mw = park.own_consumption_mw
+    margin_mw = snapshot.settings.markets.limits.position_margin_mw
+    battery_mw = np.zeros(len(span)) + ordered(overrides, "battery_mw", span, park.battery.power_mw)
+    generation_mw = in_service_mw(overrides, park, span)
+    export_mw = ordered(overrides, "export_mw", span, park.grid.export_mw)
+    return _Ability(
+        battery_mw + margin_mw,
+        generation_mw + margin_mw,
+        -np.minimum(battery_mw + own_mw, park.grid.import_mw) - margin_mw,
+        np.minimum(generation_mw + battery_mw - own_mw, export_mw) + margin_mw,
+    )
+
+
+def _breaches(what: str, span: range, broken: dict[str, Bools]) -> list[str]:
+    found = {limit: np.flatnonzero(np.atleast_2d(where).any(axis=0)) for limit, where in broken.items()}
+    return [
+        f"{what} in {len(at)} of its quarters, from {local_text(start_of(span.start + at[0]))}, for {limit}."
+        for limit, at in found.items()
+        if len(at)
+    ]
+
+
+def _allowed_bid(snapshot: Snapshot, bid: DayAheadBid) -> tuple[DayAheadBid, list[str]]:
+    """The bid within the limits. Its groups rest on each other, so one block beyond them holds all back."""
+    span, markets = day_span(bid.day), snapshot.settings.markets
+    bid, breaches = _cut_curves(snapshot, bid)
+    if bid.groups:
+        can, tick = _ability(snapshot, span), markets.volume_tick_mw
+        blocks_mw, curve_mw = np.vstack([group.sell_mw for group in bid.groups]), bid.curves.sell_mw
+        beyond = (blocks_mw + curve_mw.max(axis=1) > can.most_mw + tick) | (
+            blocks_mw + curve_mw.min(axis=1) < can.least_mw - tick
+        )
+        broken = {
+            "markets.limits.order_mw": np.abs(blocks_mw) > _largest_mw(snapshot),
+            "what the plant can do": beyond & (blocks_mw != 0),
+        }
+        if held := _breaches("The block file was held back", span, broken):
+            bid, breaches = replace(bid, groups=()), breaches + held
+    if not breaches:
+        return bid, []
+    sold_mw, battery_mw = cleared_mw(bid.curves, bid.groups or (), bid.expected.price_eur_mwh, markets)
+    return replace(bid, expected=replace(bid.expected, sell_mw=sold_mw, battery_mw=battery_mw)), breaches
+
+
+def _cut_curves(snapshot: Snapshot, bid: DayAheadBid) -> tuple[DayAheadBid, list[str]]:
+    """A curve is cut to the limit rather than held back, so that no limit costs the gate."""
+    span, curves = day_span(bid.day), bid.curves
+    tick = snapshot.settings.markets.volume_tick_mw
+    size_mw = down_to_tick(np.array(_largest_mw(snapshot)), tick)
+    can = _ability(snapshot, span)
+    least_mw, most_mw = can.least_mw[:, None], can.most_mw[:, None]
+    beyond = (curves.sell_mw > most_mw + tick) | (curves.sell_mw < least_mw - tick)
+    sell_mw = np.where(beyond, down_to_tick(curves.sell_mw.clip(least_mw, most_mw), tick), curves.sell_mw)
+    sell_mw = np.maximum.accumulate(sell_mw.clip(-size_mw, size_mw), axis=1)
+    broken = {
+        "markets.limits.order_mw": (np.abs(curves.sell_mw) > size_mw).T,
+        "what the plant can do": beyond.T,
+    }
+    if not (breaches := _breaches("The day-ahead bid was cut", span, broken)):
+        return bid, []
+    battery_mw = curves.battery_mw + sell_mw - curves.sell_mw  # the battery gives way first
+    battery_mw = battery_mw.clip(np.minimum(curves.battery_mw, 0), np.maximum(curves.battery_mw, 0))
+    return replace(bid, curves=replace(curves, sell_mw=sell_mw, battery_mw=battery_mw)), breaches
+
+
+def _allowed_orders(snapshot: Snapshot, batch: OrderBatch) -> tuple[OrderBatch, list[str]]:
+    known, settings = snapshot.known, snapshot.settings
+    orders, span = batch.orders, batch.orders.span
+    side = np.sign(orders.sell_mw)
+    can = _ability(snapshot, span)
+    after_mw = read_position(known, span).total_mw + snapshot.book.worst_case_mw(span, side) + orders.sell_mw
+    worse_eur_mwh = side * (known.series("day_ahead_eur_mwh", span) - orders.limit_eur_mwh)
+    beyond_mw = np.where(side > 0, after_mw - can.most_mw, can.least_mw - after_mw) * (side != 0)
+    broken = {
+        "markets.limits.order_mw": np.abs(orders.sell_mw) > _largest_mw(snapshot) + _ROUNDING,
+        "markets.limits.collar_eur_mwh": worse_eur_mwh > settings.markets.limits.collar_eur_mwh + _ROUNDING,
+        "what the plant can do": beyond_mw > _ROUNDING,
+    }
+    held = np.any(list(broken.values()), axis=0)
+    too_much = _past_the_days_volume(snapshot, span, np.abs(orders.sell_mw) * ~held)
+    broken["markets.limits.intraday_day_mwh"] = too_much
+    held |= too_much
+    kept = replace(
+        orders, sell_mw=np.where(held, 0, orders.sell_mw), battery_mw=np.where(held, 0, orders.battery_mw)
+    )
+    return replace(batch, orders=kept), _breaches("An intraday batch was held back", span, broken)
+
+
+def _past_the_days_volume(snapshot: Snapshot, span: range, size_mw: Floats) -> Bools:
+    """Where an order is beyond its day's volume. Open orders count as traded, and the nearest quarters go first."""
+    past = np.zeros(len(span), dtype=bool)
+    most_mwh = snapshot.settings.markets.limits.intraday_day_mwh or _HOURS_A_DAY * _largest_mw(snapshot)
+    for whole in map(day_span, days_in(span)):
+        used_mw = snapshot.known.series_or_zero(("intraday_sold_mw", "intraday_bought_mw"), whole).sum()
+        used_mw += sum(abs(order.sell_mw) for order in snapshot.book.open_orders(whole))
+        part = slice(max(whole.start - span.start, 0), whole.stop - span.start)
+        past[part] = (used_mw + np.cumsum(size_mw[part])) * QUARTER_H > most_mwh + _ROUNDING
+    return past & (size_mw > 0)
+
+
+def _reserve_faults(snapshot: Snapshot, span: range, new_mw: Floats, all_mw: Floats) -> dict[str, Bools]:
+    """Where reserves break each limit. Both tables have a row for each of `PRODUCTS`; `all_mw` includes `new_mw`."""
+    can = _ability(snapshot, span)
+    beyond = np.zeros(new_mw.shape, dtype=bool)
+    for per_mw, there_mw in (
+        (POWER_UP, can.battery_mw),
+        (POWER_DOWN, can.battery_mw),
+        (FROM_GENERATION, can.generation_mw),
+    ):
+        beyond |= np.outer(per_mw > 0, per_mw @ all_mw > there_mw + 10 * _ROUNDING)
+    return {
+        "markets.limits.order_mw": new_mw > _largest_mw(snapshot) + _ROUNDING,
+        "what the plant can do": beyond & (new_mw > 0),
+    }
+
+
+def _allowed_capacity(snapshot: Snapshot, offer: CapacityOffer) -> tuple[CapacityOffer, list[str]]:
+    span = day_span(offer.day)
+    # An outdated offer with the same gate is replaced by the same decision.
+    replaced = [
+        each
+        for each in standing_offers(snapshot.known, offer.day)
+        if (each.day, each.name) == (offer.day, offer.name)
+        or (each.gate == offer.gate and each.constraints_digest not in ("", offer.constraints_digest))
+    ]
+    held_mw = snapshot.book.capacity_mw(span, replaced)
+    broken = _reserve_faults(snapshot, span, offer.offered_mw, offer.offered_mw + held_mw)
+    kept = by_block(1.0 * np.any(list(broken.values()), axis=0), span, np.maximum) == 0
+    allowed = replace(offer, offered_mw=offer.offered_mw * kept, price_eur_mw_h=offer.price_eur_mw_h * kept)
+    return allowed, _breaches(f"The {offer.market} offer was held back", span, broken)
+
+
+def _allowed_energy_bids(snapshot: Snapshot, bids: EnergyBids) -> tuple[EnergyBids, list[str]]:
+    """A bid that is held back is cancelled if an earlier version of it has left."""
+    bid_mw = no_reserves(len(bids.span))
+    bid_mw[BACKING_ROWS] = bids.offered_mw
+    standing_mw = snapshot.known.series_or_zero(BID, bids.span)
+    all_mw = bid_mw.copy()
+    all_mw[BACKING_ROWS] += standing_mw * ~energy_rows_of(market=bids.market)[:, None]
+    broken = _reserve_faults(snapshot, bids.span, bid_mw, all_mw)
+    held = np.any(list(broken.values()), axis=0)[BACKING_ROWS]
+    changed = np.where(held, standing_mw > 0, bids.changed)
+    allowed = replace(bids, offered_mw=bids.offered_mw * ~held, changed=changed)
+    return allowed, _breaches(f"An {bids.market} bid was held back", bids.span, broken)

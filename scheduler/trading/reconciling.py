@@ -1,0 +1,197 @@
+"""Compares every reported trade with what Medvind asked for."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from datetime import date
+
+import numpy as np
+import structlog
+
+from models.bidding.energy.blocks import accepted_mw
+from models.core.arrays import fill
+from models.core.calendar import day_span
+from models.markets.catalogue import MarketKind
+from models.markets.reserve_products import ENERGY_SIGN, SIGNALLED, row_of
+from models.markets.rules import Markets
+from models.plant.overrides import ordered
+from models.trading.mismatches import Mismatch, Reconciliation
+from models.trading.orders import Order
+from models.trading.trades import CAPACITY_TRADED_AS, MARKET_OF, Trade
+from scheduler.portfolio.positions import (
+    BID,
+    held_for_signal_mw,
+    read_position,
+    standing_bid,
+    standing_offers,
+)
+from scheduler.support.digests import digest_of
+from scheduler.trading.book import trades_in
+from scheduler.trading.snapshot import Snapshot
+
+log = structlog.get_logger()
+
+_ROUNDING = 1e-6
+# A check takes one market's trades in one quarter, and says what is wrong with them.
+Check = Callable[[int, list[Trade]], str | None]
+
+
+def reconcile(snapshot: Snapshot, day: date) -> bool:
+    """Look for a day's mismatches again if it has had new reports or new prices. True if it has."""
+    before = snapshot.known.get(Reconciliation, str(day))
+    if not before:
+        return False
+    digest = digest_of(snapshot.known.series("day_ahead_eur_mwh", day_span(day)).tobytes())
+    if digest == before.prices_digest:
+        return False
+    found = tuple(_mismatches(snapshot, day))
+    snapshot.write([Reconciliation(day, found, digest)])
+    if new := [each for each in found if each not in before.mismatches]:
+        market, reason = new[0].market, new[0].reason
+        log.error("a report does not fit", day=str(day), market=market, quarters=len(new), first=reason)
+    return True
+
+
+def _mismatches(snapshot: Snapshot, day: date) -> Iterator[Mismatch]:
+    rules = {
+        MarketKind.DAY_AHEAD: _against_curves,
+        MarketKind.INTRADAY: _against_orders,
+        MarketKind.CAPACITY: _against_offers,
+        MarketKind.ORDERED_ENERGY: _against_bids,
+        MarketKind.SIGNALLED_ENERGY: _against_what_was_held,
+    }
+    groups: dict[str, dict[int, list[Trade]]] = defaultdict(lambda: defaultdict(list))
+    for trade in trades_in(snapshot.known, day_span(day)):
+        groups[trade.market][trade.quarter].append(trade)
+    for market, quarters in groups.items():
+        check = rules[MARKET_OF[market].kind](snapshot, day)
+        for quarter, trades in quarters.items():
+            if not all(trade.confirmed for trade in trades) and (reason := check(quarter, trades)):
+                yield Mismatch(market, quarter, reason)
+
+
+def _against_curves(snapshot: Snapshot, day: date) -> Check:
+    """A result must lie on the curve, within a tick of the published price, which is rounded."""
+    known, markets, span = snapshot.known, snapshot.settings.markets, day_span(day)
+    bid = standing_bid(known, day)
+    reported_mw, price = (known.series(name, span) for name in ("day_ahead_reported_mw", "day_ahead_eur_mwh"))
+    if not bid:
+        return lambda quarter, _: "Medvind wrote no bid" if reported_mw[quarter - span.start] else None
+    blocks_mw = accepted_mw(
+        bid.curves, bid.groups or (), fill(price, bid.expected.price_eur_mwh), reported_mw, markets
+    )
+    low_mw, high_mw = (
+        bid.curves.clear(price + side * markets.price_tick_eur_mwh, markets)[0] + blocks_mw
+        for side in (-1, 1)
+    )
+    slack_mw = markets.volume_tick_mw + _ROUNDING
+
+    def check(quarter: int, _trades: list[Trade]) -> str | None:
+        at = quarter - span.start
+        sold_mw = reported_mw[at]
+        if np.isnan(price[at]):
+            on_a_step = np.abs(bid.curves.sell_mw[at] + blocks_mw[at] - sold_mw).min() <= slack_mw
+            return None if on_a_step else f"{sold_mw:g} MW is on no step of the curve"
+        if low_mw[at] - slack_mw <= sold_mw <= high_mw[at] + slack_mw:
+            return None
+        hint = ". Is the sign reversed? A sale is positive" if abs(sold_mw + high_mw[at]) <= slack_mw else ""
+        return (
+            f"{sold_mw:g} MW is reported, but the bid gives {high_mw[at]:g} MW at {price[at]:g} EUR/MWh{hint}"
+        )
+
+    return check
+
+
+def _against_orders(snapshot: Snapshot, day: date) -> Check:
+    placed, markets = snapshot.book.placed_orders(day_span(day)), snapshot.settings.markets
+
+    def check(quarter: int, trades: list[Trade]) -> str | None:
+        orders = {order.id: order for order in placed[quarter]}
+        for trade in (each for each in trades if each.sell_mw and not each.confirmed):
+            if trade.order_id and trade.order_id not in orders:
+                return f"Medvind wrote no order {trade.order_id[:40]!r} for that quarter"
+            named = [orders[trade.order_id]] if trade.order_id else list(orders.values())
+            together = [each for each in trades if not trade.order_id or each.order_id == trade.order_id]
+            if fault := _fill_fault(trade, together, named, markets):
+                return fault
+        return None
+
+    return check
+
+
+def _fill_fault(trade: Trade, together: list[Trade], orders: list[Order], markets: Markets) -> str | None:
+    """Why a trade does not fit the `orders` that it may have filled, `together` with all that draw on them."""
+    side, price = np.sign(trade.sell_mw), trade.price_eur or 0.0
+    what = "sale" if side > 0 else "purchase"
+    orders = [order for order in orders if order.sell_mw * side > 0]
+    filled_mw = sum(max(each.sell_mw * side, 0) for each in together)
+    ordered_mw = sum(abs(order.sell_mw) for order in orders)
+    if abs(price) > markets.intraday.price_limit_eur_mwh:
+        return f"{price:g} EUR/MWh is beyond the exchange's limit"
+    if not orders:
+        return f"a {what} of {abs(trade.sell_mw):g} MW is reported, but none was ordered"
+    if filled_mw > ordered_mw + _ROUNDING:
+        return f"a {what} of {filled_mw:g} MW is reported, but {ordered_mw:g} MW was ordered"
+    limit = side * min(side * order.limit_eur for order in orders)
+    if side * (limit - price) > markets.price_tick_eur_mwh:
+        return f"a {what} at {price:g} EUR/MWh is reported, but its limit was {limit:g}"
+    return None
+
+
+def _against_offers(snapshot: Snapshot, day: date) -> Check:
+    markets = snapshot.settings.markets
+    closed = [each for each in standing_offers(snapshot.known, day) if each.day == day]
+
+    def check(quarter: int, trades: list[Trade]) -> str | None:
+        row, at = row_of(CAPACITY_TRADED_AS[trades[0].market].name), quarter - day_span(day).start
+        reported_at = max(trade.reported_at for trade in trades)
+        offers = [each for each in closed if each.gate <= reported_at and each.offered_mw[row, at]]
+        offered_mw = sum(offer.offered_mw[row, at] for offer in offers)
+        if (awarded_mw := sum(trade.sell_mw for trade in trades)) > offered_mw + _ROUNDING:
+            return f"{awarded_mw:g} MW is awarded, but {offered_mw:g} MW was offered in the auctions that had closed"
+        asked = min((offer.price_eur_mw_h[row, at] for offer in offers), default=0)
+        paid = min((trade.price_eur or 0 for trade in trades if trade.sell_mw), default=asked)
+        if paid < asked - markets.price_tick_eur_mwh:
+            return f"it pays {paid:g} EUR/MW/h, but the offer asked {asked:g}"
+        best = max(trade.price_eur or 0 for trade in trades)
+        met_mw = sum(o.priced_steps.taken_mw(best + markets.price_tick_eur_mwh)[row, at] for o in offers)
+        if awarded_mw > met_mw + _ROUNDING:
+            return f"{awarded_mw:g} MW is awarded at {best:g} EUR/MW/h, where {met_mw:g} MW was offered"
+        return None
+
+    return check
+
+
+def _against_bids(snapshot: Snapshot, day: date) -> Check:
+    known, settings, span = snapshot.known, snapshot.settings, day_span(day)
+    grid = settings.park.grid
+    bids_mw = known.series_or_zero(BID, range(span.start - 1, span.stop))
+    position_mw = read_position(known, span).total_mw
+    export_mw = np.zeros(len(span)) + ordered(snapshot.overrides, "export_mw", span, grid.export_mw)
+
+    def check(quarter: int, trades: list[Trade]) -> str | None:
+        at = quarter - span.start
+        for side, room_mw in ((1, export_mw[at]), (-1, grid.import_mw)):
+            activated_mw = sum(max(side * trade.sell_mw, 0) for trade in trades)
+            # A direct activation of the quarter before runs on through this one.
+            bid_mw = bids_mw[(side == ENERGY_SIGN) & ~SIGNALLED, at : at + 2].sum(axis=0).max()
+            if activated_mw > bid_mw + _ROUNDING:
+                return f"{activated_mw:g} MW is activated, but {bid_mw:g} MW was bid that way"
+            if activated_mw and side * position_mw[at] > room_mw + settings.markets.volume_tick_mw:
+                return f"it takes the position to {position_mw[at]:g} MW, beyond the grid's limit"
+        return None
+
+    return check
+
+
+def _against_what_was_held(snapshot: Snapshot, day: date) -> Check:
+    held_mw = held_for_signal_mw(snapshot.known, day_span(day))
+
+    def check(quarter: int, trades: list[Trade]) -> str | None:
+        for side, most_mw in zip(
+            ENERGY_SIGN[SIGNALLED], held_mw[:, quarter - day_span(day).start], strict=True
+        ):
+            if (delivered_mw := sum(max(side * trade.sell_mw, 0) for trade in trades)) > most_mw + _ROUNDING:
+                return f"{delivered_mw:g} MW is reported, but {most_mw:g} MW was sold or bid that way"
+        return None
+
+    return check
