@@ -1,10 +1,15 @@
+import sys
 from pathlib import Path
 
 import pytest
 import structlog
 from hypothesis import HealthCheck, settings
 
+from models.data.series import names_of
 from scheduler.demo.fake_services.nordpool import CREDENTIALS
+from scheduler.store.memory import MemoryStore
+from scheduler.store.sqlite import SqliteStore
+from scheduler.trading import booking
 
 settings.register_profile(
     "seeded",
@@ -44,6 +49,27 @@ def default_logging():
     structlog.reset_defaults()
     # The default renderer would print every local variable of a traceback, which takes seconds.
     structlog.configure([structlog.processors.format_exc_info, structlog.processors.KeyValueRenderer()])
+
+
+@pytest.fixture(autouse=True)
+def one_function_writes_the_position(monkeypatch):
+    """In every test. A test may still set a position up by writing to the store itself."""
+    position = set(names_of("position")) - {"generation_curtailed"}
+    source = str(Path(booking.__file__).parents[1])
+
+    def watching(write):
+        def watched(store, now, facts=(), records=()):
+            facts = list(facts)
+            if names := position & {each.name for each in facts}:
+                callers = sys._getframe(1).f_code, sys._getframe(2).f_code
+                if callers[0].co_filename.startswith(source) and callers[1] is not booking.book.__code__:
+                    pytest.fail(f"{callers[0].co_name} writes {sorted(names)}, which only `book` may do")
+            write(store, now, facts, records)
+
+        return watched
+
+    for store in (MemoryStore, SqliteStore):
+        monkeypatch.setattr(store, "write", watching(store.write))
 
 
 @pytest.fixture(scope="session")

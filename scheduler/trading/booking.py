@@ -72,4 +72,4 @@ def _standing_energy_bids(before: Book, events: Sequence[OrderEvent]) -> Iterato
                 if bid.state not in NEVER_PLACED and bid.id in wanted:
                     del wanted[bid.id]
                     yield bid._replace(sell_mw=0) if bid.state is State.CANCELLED else bid
-        yield from (bid._replace(sell_mw=0) for bid in wanted.values())
+        yield from (bid._replace(sell_mw=0, limit_eur=0) for bid in wanted.values())

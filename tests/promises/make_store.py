@@ -1,6 +1,6 @@
 """Makes a release's sample store from invented data, through its command alone. Needs Debian's faketime.
 
-In a checkout of that release: `python PATH/make_store.py PATH/store-0001.sqlite.gz`.
+In a checkout of that release: `PYTHONPATH=. python PATH/make_store.py PATH/NAME.sqlite.gz`, with a name in STORIES.
 """
 
 import gzip
@@ -14,7 +14,8 @@ from pathlib import Path
 
 CONFIG = Path(__file__).with_name("park.yaml")
 FIRST = datetime(2026, 3, 6, 23, tzinfo=UTC)
-EVE, DAY = "2026-03-10", "2026-03-11"
+EVE, DAY, NEXT = "2026-03-10", "2026-03-11", "2026-03-12"
+SETTINGS, CLOCK = [], [FIRST]
 
 
 def table(header, quarters, row):
@@ -27,7 +28,9 @@ def price(moment):
 
 
 def run(folder, at, *words):
+    CLOCK[0] = datetime.fromisoformat(f"{at}+01:00").astimezone(UTC)
     command = ["faketime", f"{at} CET", sys.executable, "-m", "scheduler", *words]
+    command += [f"--set={each}" for each in SETTINGS]
     subprocess.run([*command, "--config", folder / "config.yaml"], check=words[-1] != "ingest-met")
 
 
@@ -38,13 +41,17 @@ def report(folder, at, text):
     run(folder, at, "job", "inbox")
 
 
-def operate(folder):
+def start(folder):
     products = ("fcr_n", "fcr_d_up", "fcr_d_down", "mfrr_cap_up", "mfrr_cap_down")
     header = ",".join(["day_ahead_eur_mwh", "wind_actual_mw", *(f"{name}_eur_mw_h" for name in products)])
     (folder / "past.csv").write_text(table(header, 3 * 96, lambda t: f"{price(t)},38,30,8,6,25,12"))
     (folder / "ahead.csv").write_text(table("wind_forecast_mw", 7 * 96, lambda t: 40))
     run(folder, f"{EVE} 00:05", "import", folder / "past.csv", folder / "ahead.csv")
     report(folder, f"{EVE} 00:07", table("day_ahead_eur_mwh", 4 * 96, price))
+
+
+def by_reports(folder):
+    start(folder)
     run(folder, f"{EVE} 00:10", "job", "fcr-1")
     report(folder, f"{EVE} 01:30", f"market,time,sell_mw,price_eur_mw_h\nfcr-n,{DAY} 06:00,2,31\n")
     run(folder, f"{EVE} 07:10", "job", "mfrr-capacity")
@@ -67,9 +74,49 @@ def operate(folder):
         run(folder, "2026-03-12 03:20", "job", job)
 
 
+def by_the_gateway_and_on_paper(folder):
+    start(folder)
+    through_the_gateway(folder)
+    report(folder, f"{EVE} 14:00", "market,time,sell_mw\nno-such-market,2026-03-11 08:00,1\n")
+    report(folder, f"{EVE} 14:05", f"time,end,soc_pct\n{EVE} 14:00,{EVE} 14:05,55\n")
+    SETTINGS[:] = ["markets.fills=paper", "plant.stale_after_minutes=3000"]
+    run(folder, f"{DAY} 00:10", "job", "fcr-1")
+    header = "fcr_n_eur_mw_h,fcr_d_up_eur_mw_h,fcr_d_down_eur_mw_h"
+    report(folder, f"{DAY} 01:30", table(header, 6 * 96, lambda t: f"{99 * (t.hour == 5)},0,0"))
+    run(folder, f"{DAY} 11:00", "job", "day-ahead")
+    report(folder, f"{DAY} 13:00", f"time,end,day_ahead_eur_mwh\n{NEXT} 00:00,2026-03-13 00:00,40\n")
+    report(folder, f"{DAY} 21:00", f"time,wind_forecast_mw\n{NEXT} 00:30,20\n{NEXT} 00:45,20\n")
+    run(folder, f"{DAY} 22:10", "job", "intraday")
+    run(folder, f"{DAY} 22:20", "job", "intraday", "--set=solver.deadline_s=1e-9")
+
+
+def through_the_gateway(folder):
+    """Before the release's own imitations of Nord Pool and MET Norway, whose archive has lost its runs."""
+    from scheduler.config.loading.load import load_settings
+    from scheduler.demo.fake_services import Fault, Services
+    from scheduler.demo.fake_services.nordpool import CREDENTIALS
+    from scheduler.demo.synthetic import SyntheticData
+
+    os.environ.update(CREDENTIALS)
+    with Services(SyntheticData(load_settings(CONFIG).park), lambda: CLOCK[0]) as services:
+        SETTINGS[:] = [*services.overrides, "exchange.enabled=true", "exchange.submit=approved"]
+        services.fail_when("meps", lambda _: Fault.NOT_FOUND)
+        run(
+            folder, f"{EVE} 09:00", "backfill", "--from", "2026-03-08", "--to", "2026-03-08", "--runs-a-day=1"
+        )
+        run(folder, f"{EVE} 11:00", "job", "day-ahead")
+        run(folder, f"{EVE} 11:02", "approve")
+        for time in ("11:05", "13:00"):
+            run(folder, f"{EVE} {time}", "job", "submit")
+    SETTINGS.clear()
+
+
+# By the sample's name, which starts with its format.
+STORIES = {"store-0001": by_reports, "store-0001-second-release": by_the_gateway_and_on_paper}
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         shutil.copy(CONFIG, Path(scratch, "config.yaml"))
-        operate(Path(scratch))
+        STORIES[Path(sys.argv[1]).name.partition(".")[0]](Path(scratch))
         run(Path(scratch), "2026-03-12 04:00", "backup", Path(scratch, "copy.sqlite"))
         Path(sys.argv[1]).write_bytes(gzip.compress(Path(scratch, "copy.sqlite").read_bytes(), mtime=0))

@@ -21,7 +21,7 @@ from scheduler.store.sqlite import SqliteStore
 from scheduler.studies.backtest.clock import SimulatedClock
 from scheduler.trading.publishing import KINDS
 from scheduler.web.app import build_app
-from tests.promises.test_stores import unpacked
+from tests.promises.test_stores import FIRST, SECOND, unpacked
 from tests.scheduler.daemon.process import command
 from tests.scheduler.studies.sizing import support as sizing
 from tests.scheduler.web.served import Watched, served
@@ -64,7 +64,7 @@ def command_names():
 
 def live_names(folder):
     """From the sample store, which has some of everything."""
-    path, settings = unpacked(folder, "0001"), load_settings(folder / "config.yaml")
+    path, settings = unpacked(folder, FIRST), load_settings(folder / "config.yaml")
     yield from (f"job {entry.name}" for entry in decisions(settings))
     with closing(SqliteStore(path)) as store:
         known, clock = store.as_of(FOREVER), SimulatedClock(cet(f"{DAY} 08:10"))
@@ -80,6 +80,20 @@ def live_names(folder):
             yield from served_names(client)
             clock.now += ONE_DAY  # the day is settled by then
             yield from served_names(client)
+
+
+def gateway_names(folder):
+    """From the second release's sample store, while its bid is at the exchange."""
+    path, settings = (
+        unpacked(folder, SECOND),
+        load_settings(folder / "config.yaml", ["exchange.enabled=true"]),
+    )
+    clock = SimulatedClock(cet(f"{DAY - ONE_DAY} 11:30"))
+    with (
+        closing(SqliteStore(path)) as store,
+        served(JobContext(settings, store, Forecaster(settings), clock)) as client,
+    ):
+        yield from served_names(client)
 
 
 def served_names(client):
@@ -110,6 +124,7 @@ def study_names(folder):
 def test_no_public_name_is_lost_and_every_new_one_is_listed(tmp_path, monkeypatch):
     monkeypatch.setenv("MEDVIND_API_TOKEN", "an-invented-token-0123456789")
     offered = {*command_names(), *live_names(tmp_path / "live"), *study_names(tmp_path / "studies")}
+    offered |= set(gateway_names(tmp_path / "gateway"))
     listed, found = set(LISTED.read_text().splitlines()), tmp_path / LISTED.name
     found.write_text("".join(f"{name}\n" for name in sorted(offered)))
     assert sorted(listed - offered) == [], "these were promised"

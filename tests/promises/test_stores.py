@@ -1,4 +1,4 @@
-"""A store that a release wrote opens whole. `make_store.py` has the story that is checked here."""
+"""A store that a release wrote opens whole. `make_store.py` has the stories that are checked here."""
 
 import gzip
 import importlib
@@ -15,24 +15,32 @@ import pytest
 from numpy.testing import assert_allclose
 
 from models.accounting.settlement import SettledDay
-from models.core.calendar import FOREVER, day_span
+from models.bidding.energy.records import Clearing, OrderBatch, Orders
+from models.core.calendar import FOREVER, ONE_DAY, day_span
+from models.trading.trades import INTRADAY_SERIES, Trade
 from scheduler.config.loading.load import load_settings
-from scheduler.portfolio.positions import read_position
+from scheduler.forecasting.forecaster import Forecaster
+from scheduler.portfolio.positions import AWARDED, read_position
 from scheduler.store.base import LAST_KEY
 from scheduler.store.schema import REVISIONS
 from scheduler.store.sqlite import SqliteStore
 from scheduler.trading.channels import read_book
-from tests.scheduler.jobs.rig import hours
+from scheduler.trading.clearing import poll
+from scheduler.trading.publishing import publish
+from tests.promises.make_store import STORIES
+from tests.scheduler.jobs.rig import LiveRig, hours
 from tests.support import DAY, ROOT, medvind
 
 HERE = Path(__file__).parent
-pytestmark = pytest.mark.parametrize("revision", REVISIONS)
+FIRST, SECOND = STORIES
+NEXT = DAY + ONE_DAY
+ON_PAPER = "markets.fills=paper", "plant.stale_after_minutes=3000"
 
 
-def unpacked(folder, revision):
+def unpacked(folder, sample):
     path = folder / "state" / "medvind.sqlite"
     path.parent.mkdir(parents=True)
-    path.write_bytes(gzip.decompress((HERE / f"store-{revision}.sqlite.gz").read_bytes()))
+    path.write_bytes(gzip.decompress((HERE / f"{sample}.sqlite.gz").read_bytes()))
     shutil.copy(HERE / "park.yaml", folder / "config.yaml")
     return path
 
@@ -58,8 +66,15 @@ def holds(new, old):
     return new == old or (new != new and old != old)
 
 
-def test_every_stored_value_and_field_is_read(tmp_path, revision):
-    path, kinds = unpacked(tmp_path, revision), record_kinds()
+def test_every_format_has_a_sample_and_every_released_kind_of_record_is_in_one(tmp_path):
+    assert {name.split("-")[1] for name in STORIES} == set(REVISIONS)
+    stored = {kind for name in STORIES for kind, *_ in rows_of(unpacked(tmp_path / name, name), "records")}
+    assert len(stored) == 26
+
+
+@pytest.mark.parametrize("sample", STORIES)
+def test_every_stored_value_and_field_is_read(tmp_path, sample):
+    path, kinds = unpacked(tmp_path, sample), record_kinds()
     facts, records = rows_of(path, "facts"), rows_of(path, "records")
     assert len({kind for kind, *_ in records}) >= 16
     with closing(SqliteStore(path)) as store, closing(SqliteStore(tmp_path / "copy")) as copy:
@@ -75,8 +90,8 @@ def test_every_stored_value_and_field_is_read(tmp_path, revision):
             copy.forget_records(kinds[kind], "", LAST_KEY)
 
 
-def test_the_stored_business_means_what_was_reported(tmp_path, revision):
-    with closing(SqliteStore(unpacked(tmp_path, revision))) as store:
+def test_the_stored_business_means_what_was_reported(tmp_path):
+    with closing(SqliteStore(unpacked(tmp_path, FIRST))) as store:
         known = store.as_of(FOREVER)
         assert_allclose(read_position(known, hours("08:00", "08:30")).total_mw, [33 + 7, 33])
         assert np.flatnonzero(
@@ -86,8 +101,43 @@ def test_the_stored_business_means_what_was_reported(tmp_path, revision):
         assert (ledger["fcr_n_eur"].sum(), ledger["intraday_eur"].sum()) == (2 * 31, 7 * 39 / 4)
 
 
-def test_the_commands_work_on_it(tmp_path, revision):
-    unpacked(tmp_path, revision)
+def second_sample(tmp_path, *overrides):
+    """Its park, a quarter of an hour after its last paper trades."""
+    rig = LiveRig(unpacked(tmp_path, SECOND).parent, day=NEXT)
+    rig.settings = load_settings(tmp_path / "config.yaml", overrides)
+    return rig.using(settings=rig.settings, forecaster=Forecaster(rig.settings)).at("22:25", -1)
+
+
+def test_the_second_releases_results_and_paper_trades_stand(tmp_path):
+    rig = second_sample(tmp_path, *ON_PAPER).run("clear")
+    assert rig.known.get(Clearing, str(DAY)) == Clearing(DAY) and rig.status.exchange == []
+    assert {trade.source for trade in rig.known.all(Trade)} == {"report"}
+    assert rig.position(day_span(NEXT)[2:4]).intraday_mw.tolist() == [-19.4, -30]
+    assert rig.snapshot.book.capacity_mw(day_span(NEXT)).sum() == pytest.approx(4 * 7.4)
+
+
+def test_a_paper_fill_adds_to_those_of_the_second_release(tmp_path):
+    rig, span = second_sample(tmp_path, *ON_PAPER), day_span(NEXT)[2:3]
+    orders, now = Orders(span.start, np.array([2.0]), np.zeros(1), np.ones(1)), rig.clock.now
+    publish(rig.snapshot, OrderBatch(issued_at=now, gate=FOREVER, orders=orders, expires_at=now))
+    poll(rig.snapshot)
+    # 19.4 MW were bought at 41, and 2 are now sold at 39.
+    assert_allclose(
+        rig.known.series_or_zero(INTRADAY_SERIES, span)[:, 0], [2, 19.4, 1.53545, 78 - 795.4], 1e-6
+    )
+
+
+def test_the_second_releases_paper_trades_are_dropped_when_fills_become_confirmed(tmp_path):
+    rig = second_sample(tmp_path)
+    poll(rig.snapshot)
+    assert not rig.known.series_or_zero((*INTRADAY_SERIES, *AWARDED), day_span(NEXT)).any()
+    assert [offer.name for offer in rig.snapshot.book.open_offers(NEXT)] == ["fcr-1"]
+    assert rig.status.open_orders == []
+
+
+@pytest.mark.parametrize("sample", STORIES)
+def test_the_commands_work_on_it(tmp_path, sample):
+    unpacked(tmp_path, sample)
     assert json.loads(medvind("status", "--json", cwd=tmp_path).stdout)["park"] == "Sample park"
     done = medvind("job", "redispatch", "--at", f"{DAY} 08:10", cwd=tmp_path)
     assert done.returncode == 0 and "setpoints.csv" in done.stdout, done.stderr

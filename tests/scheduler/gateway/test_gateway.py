@@ -7,8 +7,10 @@ from numpy.testing import assert_allclose
 from structlog.testing import capture_logs
 
 from connectors.exchange import nordpool_replies as replies
+from models.bidding.energy.records import DayAheadBid
 from models.core.calendar import day_span
 from models.core.errors import InputError
+from models.trading.trades import Trade
 from scheduler.daemon.checks import require_live
 from scheduler.demo.fake_services import FAULTS, Fault
 from scheduler.demo.fake_services.nordpool import CREDENTIALS
@@ -298,3 +300,15 @@ def test_one_auction_that_keeps_failing_does_not_hold_up_the_next(desk_with):
     following = desk.services.exchange.book("day-ahead", desk.day + timedelta(days=1))
     assert desk.submit() and following.standing("curves")
     assert desk.at("12:55").submit() and desk.known.last(ExchangeBidState).result
+
+
+def test_a_revision_replaces_the_accepted_one_only_once_the_exchange_holds_it(desk_with):
+    def states():
+        return [desk.snapshot.book.state(bid) for bid in desk.known.all(DayAheadBid)]
+
+    desk = desk_with()
+    assert states() == ["written"]
+    assert not desk.submit() and desk.revise() and states() == ["accepted", "written"]
+    assert not desk.submit() and states() == ["replaced", "accepted"]
+    assert not desk.at("13:00", -1).submit() and states() == ["replaced", "filled"]
+    assert {trade.source for trade in desk.known.all(Trade)} == {"exchange"}

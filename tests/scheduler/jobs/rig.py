@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
+import pytest
 
 from connectors.outbox import Outbox
 from models.core.arrays import indices
@@ -142,3 +143,22 @@ class LiveRig:
 
 def ready(folder, *overrides, **options):
     return LiveRig(folder, *overrides, **options).with_prices().with_wind()
+
+
+class Crash(BaseException):
+    pass
+
+
+def crashing_after(rig, files, action):
+    """The process dies in `action`, once so many files are written."""
+
+    class Dying(Outbox):
+        def write(self, all_files):
+            super().write(dict(list(all_files.items())[:files]))
+            raise Crash
+
+    whole = rig.context.outbox
+    rig.using(outbox=Dying(**vars(whole)))
+    with pytest.raises(Crash):
+        action()
+    return rig.using(outbox=whole)

@@ -3,7 +3,6 @@ from datetime import date, timedelta
 import pytest
 from numpy.testing import assert_allclose
 
-from connectors.outbox import Outbox
 from models.accounting.settlement import SettledDay
 from models.bidding.energy.records import Clearing
 from models.core.calendar import day_span, quarter_of
@@ -11,7 +10,7 @@ from models.core.errors import PlanError
 from models.dispatch.highs import solve_arrays
 from scheduler.jobs.day_ahead import bid_day_ahead
 from scheduler.portfolio.positions import standing_bid
-from tests.scheduler.jobs.rig import EVE, LiveRig, hours, ready
+from tests.scheduler.jobs.rig import EVE, LiveRig, crashing_after, hours, ready
 from tests.support import DAY, LOSSLESS
 
 
@@ -131,27 +130,14 @@ def test_a_solve_gets_at_most_half_the_time_to_the_gate(tmp_path):
     assert limits == [15]
 
 
-class Crash(BaseException):
-    pass
-
-
-def crashing_after(rig, files):
-    class Dying(Outbox):
-        def write(self, all_files):
-            super().write(dict(list(all_files.items())[:files]))
-            raise Crash
-
-    whole = rig.context.outbox
-    with pytest.raises(Crash):
-        rig.using(outbox=Dying(**vars(whole))).at("11:00", -1).run("day-ahead")
-    return rig.using(outbox=whole)
-
-
 @pytest.mark.parametrize(
     ("files", "restart", "stands"), [(0, "11:30", True), (1, "12:30", True), (0, "12:30", False)]
 )
 def test_an_interrupted_bid_is_finished_if_it_was_seen_or_is_in_time(tmp_path, files, restart, stands):
-    rig = crashing_after(ready(tmp_path), files).at(restart, -1).run("day-ahead").at("13:10", -1).run("clear")
+    rig = ready(tmp_path).at("11:00", -1)
+    crashing_after(rig, files, lambda: rig.run("day-ahead")).at(restart, -1).run("day-ahead").at(
+        "13:10", -1
+    ).run("clear")
     assert (rig.folder / "day-ahead.nordpool.json").exists() == stands
     assert rig.position().day_ahead_mw.any() == stands
     assert not (rig.folder / "revisions" / "day-ahead.002.csv").exists()

@@ -16,12 +16,14 @@ from models.bidding.reserves.records import energy_bid_id
 from models.core.calendar import day_span, start_of, utc_text
 from models.core.errors import InputError
 from models.planning.setpoints import Setpoints
+from models.trading.trades import Trade
 from scheduler.config.settings import Http
 from scheduler.inputs.inbox import read_inbox
+from scheduler.inputs.reported.accept import accept
 from scheduler.web.routes.plant import plant_routes
 from scheduler.web.routes.reporting import writing_routes
 from scheduler.web.server import listen, serving
-from tests.scheduler.jobs.rig import hours, quarter, ready
+from tests.scheduler.jobs.rig import crashing_after, hours, quarter, ready
 from tests.scheduler.jobs.test_intraday import measure
 from tests.scheduler.jobs.test_reserves import FCR_D_UP, bidding, with_market
 from tests.support import DAY
@@ -367,3 +369,15 @@ def test_an_activation_whose_answer_cannot_be_written_is_not_delivered(tmp_path)
         assert (rig.targets(span).battery_mw, rig.position(span).activated_mw, answers(rig)) == (0, 0, [])
         assert client.post("/activations", content=order).status_code == 200
     assert (rig.targets(span).battery_mw, answers(rig)) == (8, ["A07"])
+
+
+@pytest.mark.parametrize(("files_written", "delivered_mw"), [(1, 0), (2, 8)])
+def test_after_a_crash_an_activation_is_delivered_just_if_its_response_was_written(
+    tmp_path, files_written, delivered_mw
+):
+    rig, span = with_bids(tmp_path), hours("20:15", "20:30")
+    order = activation(rig, "mfrr_up", "20:15", "20:30", 8).encode()
+    crashing_after(rig, files_written, lambda: accept(rig.context, "activations", order, "order.xml"))
+    rig.later(seconds=30).run("clear").run("redispatch")
+    assert (rig.targets(span).battery_mw, answers(rig)) == (delivered_mw, ["A07"] * bool(delivered_mw))
+    assert [trade.source for trade in rig.known.all(Trade)] == ["tso"] * bool(delivered_mw)
