@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 
 from connectors.outbox import Outbox
 from models.core.calendar import Clock
@@ -25,6 +26,11 @@ class JobContext:
     outbox: Outbox | None = None
     solve: Callable[[Arrays, float], Solution] = solve_arrays
     hindsight: Hindsight | None = None
+
+    @cached_property
+    def planning_settings(self) -> str:
+        """As text, those whose change outdates a plan."""
+        return self.settings.model_dump_json(include={"park", "markets", "strategy"})
 
     @property
     def can_fill_any_order(self) -> bool:

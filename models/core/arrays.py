@@ -57,11 +57,11 @@ def longest_gap(values: Floats) -> range:
 
 
 def window(values: Floats, start: int, span: range, fallback: float = np.nan) -> Floats:
-    """The part of a series that begins at quarter `start` which falls in `span`, padded with `fallback`."""
-    result = np.full(len(span), fallback, dtype=np.float64)
-    first, stop = max(start, span.start), min(start + len(values), span.stop)
+    """The part in `span` of a series, or of rows of them, that begins at `start`. It is padded with `fallback`."""
+    result = np.full((*values.shape[:-1], len(span)), fallback, dtype=np.float64)
+    first, stop = max(start, span.start), min(start + values.shape[-1], span.stop)
     if first < stop:
-        result[first - span.start : stop - span.start] = values[first - start : stop - start]
+        result[..., first - span.start : stop - span.start] = values[..., first - start : stop - start]
     return result
 
 

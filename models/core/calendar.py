@@ -34,10 +34,12 @@ def first_quarter_from(moment: datetime) -> int:
     return math.ceil(moment.timestamp() / QUARTER_S)
 
 
+@lru_cache(maxsize=1024)
 def start_of(quarter: int) -> datetime:
     return datetime.fromtimestamp(int(quarter) * QUARTER_S, UTC)
 
 
+@lru_cache(maxsize=1024)
 def day_of(moment: datetime) -> date:
     """The Central European delivery day, which Finland follows too."""
     return moment.astimezone(CET).date()
@@ -89,6 +91,7 @@ def day_before_at_s(quarters: Ints, clock: time) -> Ints:
     return np.array(moments, dtype=np.int64)[position]
 
 
+@lru_cache(maxsize=1024)
 def utc_text(moment: datetime) -> str:
     return moment.astimezone(UTC).isoformat()[:19] + "Z"
 

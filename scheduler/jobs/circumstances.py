@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass
 from datetime import date
-from functools import lru_cache
 from typing import ClassVar
 
 from models.core.calendar import day_span, days_in, start_of
-from scheduler.config.settings import Settings
 from scheduler.jobs.horizon import replan_span
 from scheduler.support.digests import digest_of
 from scheduler.trading.snapshot import Snapshot
@@ -53,9 +51,4 @@ def _given(snapshot: Snapshot, day: date) -> str:
         for each in snapshot.overrides
         if each.start < start_of(span.stop) and each.end > start_of(span.start)
     )
-    return _settings_text(snapshot.settings) + repr(overrides)
-
-
-@lru_cache(maxsize=2)
-def _settings_text(settings: Settings) -> str:
-    return settings.model_dump_json(include={"park", "markets", "strategy"})
+    return snapshot.context.planning_settings + repr(overrides)

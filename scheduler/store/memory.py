@@ -130,8 +130,11 @@ class MemoryStore(Store):
             return found
         for index in range(bisect_right(keys, last) - 1, bisect_left(keys, first) - 1, -1):
             versions = by_key[keys[index]]
-            if times := [known_s for known_s in versions if known_s <= known_by_s]:
-                found.append(versions[max(times)])
+            newest_s = max(versions)
+            if newest_s > known_by_s:
+                newest_s = max((known_s for known_s in versions if known_s <= known_by_s), default=_EMPTY)
+            if newest_s != _EMPTY:
+                found.append(versions[newest_s])
                 if len(found) == limit:
                     break
         return found[::-1]

@@ -29,7 +29,7 @@ def trades_in(known: StoreView, span: range, kind: type[Trade] = Trade) -> list[
     return known.all(kind, quarter_key(span.start), quarter_key(span.stop - 1) + LAST_KEY)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Book:
     """Reads the store, and remembers what it has read. `waits` are by market, and `unstored` is about to be booked."""
 
@@ -38,7 +38,7 @@ class Book:
     waits: Mapping[str, Waits]
     unstored: Sequence[OrderEvent] = ()
     _trades: dict[date, dict[tuple[str, int], list[Trade]]] = field(default_factory=dict, init=False)
-    _offers: dict[date, list[CapacityOffer]] = field(default_factory=dict, init=False)
+    _offers: tuple[date, list[CapacityOffer]] | None = field(default=None, init=False)
 
     def events(self, submission: Submission) -> list[OrderEvent]:
         """In the order in which they count."""
@@ -121,17 +121,19 @@ class Book:
 
     def open_offers(self, since: date) -> list[CapacityOffer]:
         """The capacity offers, for the days from `since` on, of which more may turn out to be awarded."""
-        if since not in self._offers:
-            offers = standing_offers(self.known, since)
-            self._offers[since] = [offer for offer in offers if self.state(offer) in OPEN]
-        return self._offers[since]
+        if not self._offers or since < self._offers[0]:
+            self._offers = (
+                since,
+                [each for each in standing_offers(self.known, since) if self.state(each) in OPEN],
+            )
+        return [offer for offer in self._offers[1] if offer.day >= since]
 
     def capacity_mw(self, span: range, without: Collection[CapacityOffer] = ()) -> Floats:
         """What has been awarded, and what is on offer and so may be."""
         committed_mw = self.known.series_or_zero(AWARDED, span)
         for offer in self.open_offers(day_of(start_of(span.start))):
             if all(offer.key != each.key for each in without):
-                committed_mw += [window(mw, day_span(offer.day).start, span, 0) for mw in offer.awaited_mw]
+                committed_mw += window(offer.awaited_mw, day_span(offer.day).start, span, 0)
         return committed_mw
 
     def committed_mw(self, span: range) -> Floats:

@@ -67,6 +67,9 @@ class Snapshot:
 
     def generation(self, span: range) -> GenerationForecast:
         """The generation's forecast alone, which fails rather than fall back."""
+        for each in self._forecasts.values():
+            if span.start == each.span.start and span.stop <= each.span.stop and each.fallback.battery_runs:
+                return each.generation[: len(span)]
         return self._in_service(self.context.forecaster.generation.forecast(self.known, span, span)[0], span)
 
     def _in_service(self, generation: GenerationForecast, span: range) -> GenerationForecast:
