@@ -9,6 +9,7 @@ from connectors.tso.bid_documents import Batch, afrr_document, finnish_fcr_docum
 from models.bidding.reserves.records import CapacityOffer, EnergyBids
 from models.core.calendar import day_of, stamp, start_of, utc_text
 from models.core.ids import stable_id
+from models.markets.catalogue import ORDERED_MARKET
 from models.markets.rules import Markets
 from models.plant.park import Park
 from models.trading.orders import Order, Submission
@@ -54,14 +55,15 @@ def _energy_layout(
 ) -> tuple[Callable[[Batch, Park, Markets], bytes] | None, list[str]]:
     """What writes the XML, if its layout is known, and what to read before sending."""
     provider = markets.provider
-    if run.market == "afrr-energy":
-        return (
-            (afrr_document, [_NO_PROVIDER] * (not provider.has_party))
-            if park.zone == "FI"
-            else (None, [_NO_LAYOUT])
-        )
-    notes = [_ENERGINET] if park.zone.startswith("DK") else []
-    return mfrr_document, notes + [_NO_PROVIDER] * (not (provider.has_party and provider.has_resource))
+    if run.market == ORDERED_MARKET:
+        notes = [_ENERGINET] if park.zone.startswith("DK") else []
+        return mfrr_document, notes if provider.has_party and provider.has_resource else [
+            *notes,
+            _NO_PROVIDER,
+        ]
+    if (run.market, park.zone) == ("afrr-energy", "FI"):
+        return afrr_document, [] if provider.has_party else [_NO_PROVIDER]
+    return None, [_NO_LAYOUT]
 
 
 def _table(bids: list[Order], volume: str, price: str) -> bytes:

@@ -63,11 +63,8 @@ class ReserveHeadroom:
         quarter's energy should be there at its start, less what that trade brings. Where the window
         cannot hold all of it, FCR and the quarter's own activation come first.
         """
-        lag, into, out_of = (
-            endurance - 1 if endurance else None,
-            battery.charge_efficiency,
-            1 / battery.discharge_efficiency,
-        )
+        lag = endurance - 1 if endurance else None
+        into, out_of = battery.charge_efficiency, 1 / battery.discharge_efficiency
 
         def energy_mwh(
             hours: Floats, products: Bools, against_mw: Values, rate: float, offset_rate: float

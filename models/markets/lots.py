@@ -29,23 +29,15 @@ def by_block(values: Floats, span: range, how: np.ufunc) -> Floats:
 
 def smallest_offer_mw(markets: Markets, zone: str) -> Floats:
     least_mw = country_of(zone).least_mw
-    return np.array(
-        [
-            [markets.capacity(each.market).min_mw or least_mw.get(each.priced_as, each.lot_mw)]
-            for each in PRODUCTS
-        ]
-    )
+    sizes = (markets.capacity(p.market).min_mw or least_mw.get(p.priced_as, p.lot_mw) for p in PRODUCTS)
+    return np.array(list(sizes))[:, None]
 
 
 def smallest_energy_bid_mw(markets: Markets, zone: str) -> Floats:
     """For each of `ENERGY_PRODUCTS`."""
     least_mw = country_of(zone).least_mw
-    return np.array(
-        [
-            markets.energy(each.market).min_mw or least_mw.get(each.priced_as, _SMALLEST_ENERGY_BID_MW)
-            for each in ENERGY_PRODUCTS
-        ]
-    )
+    usual = ((each.market, least_mw.get(each.priced_as, _SMALLEST_ENERGY_BID_MW)) for each in ENERGY_PRODUCTS)
+    return np.array([markets.energy(market).min_mw or usual_mw for market, usual_mw in usual])
 
 
 def in_lots(power_mw: Floats, span: range, markets: Markets, zone: str) -> Floats:

@@ -187,12 +187,9 @@ def no_reserves(quarters: int) -> Floats:
 
 def with_every_product(rows: Floats, products: int = len(PRODUCTS)) -> Floats:
     """A table that was stored when there were fewer products."""
-    missing = products - rows.shape[-2]
-    return (
-        np.concatenate((rows, np.zeros((*rows.shape[:-2], missing, rows.shape[-1]))), axis=-2)
-        if missing
-        else rows
-    )
+    if not (missing := products - rows.shape[-2]):
+        return rows
+    return np.concatenate((rows, np.zeros((*rows.shape[:-2], missing, rows.shape[-1]))), axis=-2)
 
 
 def prequalified_mw(markets: Markets, zone: str) -> Floats:

@@ -40,6 +40,10 @@ class Order(NamedTuple):
     def quarter(self) -> int:
         return self.span.start
 
+    def rests_on_paper(self, now: datetime) -> bool:
+        """Whether it is filled on paper, while a real order would still be out."""
+        return self.state is State.FILLED_ON_PAPER and now < self.submission.decided_at
+
 
 @dataclass(frozen=True, kw_only=True)
 class Submission(ABC):

@@ -70,7 +70,7 @@ class Retention(Group):
     bid_days: Annotated[int, Field(ge=30, le=18_000)] = 400
     """How long bids and orders stay in the store and the outbox, and read files in the inbox."""
     detail_days: Annotated[int, Field(ge=2, le=18_000)] = 14
-    """How long every plan, job run and superseded weather forecast is kept."""
+    """How long every plan, job run, paper trade and superseded weather forecast is kept."""
 
 
 class Http(Group):

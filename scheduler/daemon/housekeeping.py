@@ -66,17 +66,8 @@ def apply_retention(store: SqliteStore, now: datetime, context: JobContext) -> N
     store.forget_facts([*SERIES, *ORIGIN.values()], day_span(history).start)
     _forget(store, SettledDay, history)
     _forget(store, MissingRun, history)
-    for kind in (
-        *KINDS,
-        OrderEvent,
-        Clearing,
-        Trade,
-        Incident,
-        Reconciliation,
-        PaperFills,
-        ExchangeBidState,
-        Approval,
-    ):
+    orders = *KINDS, OrderEvent, ExchangeBidState, Approval
+    for kind in (*orders, Clearing, Trade, PaperFills, Reconciliation, Incident):
         _forget(store, kind, bids)
     for kind in (Setpoints, Reading, AssumedTrade, ActivationAnswer):
         _forget(store, kind, detail)

@@ -32,25 +32,17 @@ def within(span: range, parts: Iterable[range]) -> Bools:
 def tradable(known: StoreView, inputs: PlanningInputs, at: datetime | None) -> Bools:
     """The quarters that a run `at` that time can trade: their gate is open and their position certain."""
     rules, span = inputs.markets.intraday, inputs.forecasts.span
-    days = [known.get(Clearing, str(day)) for day in days_in(inputs.decided)] if rules.enabled else []
-    open_now = within(span, [rules.open_part(each.day, at) for each in days if each and at])
-    overdue = [
-        each.day
-        for each in days
-        if each and known.now >= inputs.markets.day_ahead.gate_for(each.day) + PRICES_OVERDUE
-    ]
-    # Without its price a quarter waits for it, and then trades only if its result has been reported.
-    reported = within(span, map(day_span, overdue)) & ~np.isnan(known.series("day_ahead_reported_mw", span))
+    found = (known.get(Clearing, str(day)) for day in days_in(inputs.decided))
+    cleared = [each for each in found if each and rules.enabled]
+    open_now = within(span, [rules.open_part(each.day, at) for each in cleared if at])
+    # A quarter waits for its price. Once that is overdue, it trades if its result does not rest on a guess.
+    gate_for = inputs.markets.day_ahead.gate_for
+    overdue = [each for each in cleared if known.now >= gate_for(each.day) + PRICES_OVERDUE]
     priced = ~np.isnan(known.series("day_ahead_eur_mwh", span))
-    open_now &= (
-        priced
-        | reported
-        | within(
-            span,
-            [day_span(each.day) for each in days if each and each.day in overdue and not each.provisional],
-        )
-    )
-    return open_now & ~inputs.paused
+    reported = ~np.isnan(known.series("day_ahead_reported_mw", span))
+    certain = reported | within(span, [day_span(each.day) for each in overdue if not each.provisional])
+    waited = within(span, [day_span(each.day) for each in overdue])
+    return open_now & (priced | (waited & certain)) & ~inputs.paused
 
 
 def managed_until(known: StoreView) -> int:

@@ -45,6 +45,7 @@ def gather_inputs(
         committed_mw[:, 0] *= LATE_QUARTERS > 0  # of the running quarter, only the signal is still unknown
     position = position_to_deliver(known, settings.park, span)
     doubted = snapshot.book.disputed(span)
+    closed = within(span, map(day_span, snapshot.closed_days))
     headroom, least = _headroom(known, settings, committed_mw, position, owing)
     inputs = PlanningInputs(
         park=settings.park,
@@ -55,9 +56,7 @@ def gather_inputs(
         position=position,
         battery=battery,
         plant=plant_limits(overrides, settings, span, battery.capacity_mwh),
-        paused=paused(overrides, known.now, span)
-        | doubted
-        | within(span, map(day_span, snapshot.closed_days)),
+        paused=paused(overrides, known.now, span) | doubted | closed,
         committed_mw=committed_mw[:, before:],
         voluntary_mw=np.maximum(committed_mw - capacity_mw, 0)[:, before:],
         headroom=headroom,
@@ -103,11 +102,10 @@ def _restrict_if_charge_stale(now: datetime, settings: Settings, inputs: Plannin
         return inputs
     doing = "rests" if rules.when_stale == "rest" else "delivers only what it has sold"
     reason = f"the charge was last measured at {utc_text(measured_at)}, so the battery {doing}"
+    fallback = forecasts.fallback & FallbackStatus(FallbackLevel.OLDER_DATA, reason)
     return replace(
         inputs,
-        forecasts=replace(
-            forecasts, fallback=forecasts.fallback & FallbackStatus(FallbackLevel.OLDER_DATA, reason)
-        ),
+        forecasts=replace(forecasts, fallback=fallback),
         plant=inputs.plant.resting(np.full(inputs.size, rules.when_stale == "rest")),
         battery_offsets_forecast_error=False,
         battery_trades=False,

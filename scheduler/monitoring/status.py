@@ -244,13 +244,8 @@ def _charge(known: StoreView, settings: Settings, setpoints: Setpoints | None) -
     limit = timedelta(minutes=settings.plant.stale_after_minutes)
     stale = last_measured_at is not None and known.now - last_measured_at > limit
     if measured and not stale:
-        return Charge(
-            measured[1],
-            setpoints.soc_at(measured[0]) if setpoints else None,
-            capacity_mwh,
-            measured[0],
-            False,
-        )
+        at, soc_mwh = measured
+        return Charge(soc_mwh, setpoints.soc_at(at) if setpoints else None, capacity_mwh, at, False)
     target_mwh = setpoints.soc_at(known.now) if setpoints else None
     return Charge(target_mwh, target_mwh, capacity_mwh, last_measured_at, stale)
 
@@ -265,11 +260,9 @@ def _gate_problems(gates: list[Gate], missed: list[date]) -> Iterator[str]:
 
 def _failures(outputs: dict[str, FallbackStatus], jobs: Mapping[str, JobState]) -> Iterator[StatusProblem]:
     def problem(text: str, bug: bool) -> StatusProblem:
-        return (
-            StatusProblem(ProblemKind.BUG, f"A fault in Medvind itself. {text}")
-            if bug
-            else StatusProblem(ProblemKind.OTHER, text)
-        )
+        if bug:
+            return StatusProblem(ProblemKind.BUG, f"A fault in Medvind itself. {text}")
+        return StatusProblem(ProblemKind.OTHER, text)
 
     for name, fallback in outputs.items():
         if fallback.rung is not FallbackLevel.FULL:

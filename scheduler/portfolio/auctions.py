@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import time
+from itertools import compress
 from typing import NamedTuple
 
 from models.markets.catalogue import CAPACITY_MARKETS, MARKETS
@@ -52,21 +53,18 @@ class NeededPrice(NamedTuple):
 def reserve_prices(settings: Settings) -> list[NeededPrice]:
     """The prices of the products that are on."""
     markets = settings.markets
-    on = {
-        p.priced_as
-        for p, mw in zip(PRODUCTS, prequalified_mw(markets, settings.park.zone), strict=True)
-        if mw
-    }
+    most_mw = prequalified_mw(markets, settings.park.zone)
+    on = {product.priced_as for product in compress(PRODUCTS, most_mw)}
     capacity = [
-        NeededPrice(
-            f"{each.name}_eur_mw_h",
-            each.label,
-            f"markets.{MARKETS[each.market].settings_key}.{each.limit_setting}",
-        )
+        NeededPrice(f"{each.name}_eur_mw_h", each.label, _setting(each.market, each.limit_setting))
         for each in PRODUCTS
         if each.name in on
     ]
     return [*capacity, *_energy_prices(settings, on)]
+
+
+def _setting(market: str, key: str) -> str:
+    return f"markets.{MARKETS[market].settings_key}.{key}"
 
 
 def _energy_prices(settings: Settings, capacity_on: set[str]) -> Iterator[NeededPrice]:
@@ -75,5 +73,6 @@ def _energy_prices(settings: Settings, capacity_on: set[str]) -> Iterator[Needed
         rules, key = settings.markets.energy(each.market), f"{each.direction}_mw"
         bids = rules.enabled and getattr(rules, key) != 0
         if needs_bid and each.name == each.priced_as and (bids or each.capacity in capacity_on):
-            setting = f"markets.{MARKETS[each.market].settings_key}.{key}"
-            yield NeededPrice(f"{each.name}_eur_mwh", each.label, setting if bids else None)
+            yield NeededPrice(
+                f"{each.name}_eur_mwh", each.label, _setting(each.market, key) if bids else None
+            )

@@ -69,11 +69,8 @@ def battery_at(known: StoreView, park: Park, moment: datetime) -> tuple[BatteryS
     trace = carry_mwh(battery, window_mwh, soc_mwh, battery_mw, np.diff(edges_s) / 3600)
     factor, deep_wear = battery.wear.planning_factor, []
     if price.deeper and factor:
-        past = known.series("soc_mwh", range(span.start - QUARTERS_PER_DAY, span.start))
-        past = fill(
-            past,
-            known.series("soc_pct", range(span.start - QUARTERS_PER_DAY, span.start)) * capacity_mwh / 100,
-        )
+        last_day = range(span.start - QUARTERS_PER_DAY, span.start)
+        past = fill(known.series("soc_mwh", last_day), known.series("soc_pct", last_day) * capacity_mwh / 100)
         whole = [*past[~np.isnan(past)].tolist(), *trace]
         deep_wear = [(depth, factor * extra, swing_mwh(whole, depth)) for depth, extra in price.deeper]
     cycled_mwh = _cycled_mwh(known, moment) if battery.max_cycles_per_day else 0.0

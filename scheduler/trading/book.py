@@ -41,13 +41,13 @@ class Book:
     _offers: tuple[date, list[CapacityOffer]] | None = field(default=None, init=False)
 
     def events(self, submission: Submission) -> list[OrderEvent]:
-        """In the order in which they count."""
+        """The submission's events, in the order in which they count."""
         prefix = f"{submission.key}/{submission.KIND}/"
         fresh = (each for each in self.unstored if each.key.startswith(prefix))
         return sorted([*self.known.under(OrderEvent, prefix), *fresh], key=lambda each: each.place)
 
     def state(self, submission: Submission) -> State:
-        """Of the submission as a whole. Single orders may have come further."""
+        """The state of the submission as a whole. Single orders may have come further."""
         waits = self.waits[submission.market]
         answered_at = submission.answered_at if isinstance(submission, CapacityOffer) else None
         events = [each.event for each in self.events(submission) if not each.order_id]
@@ -55,7 +55,7 @@ class Book:
         return state_at(self.known.now, submission, events, waits, quiet_from)
 
     def orders(self, submission: Submission) -> list[Order]:
-        """Each with its state."""
+        """The submission's orders, each with its state."""
         events, waits = self.events(submission), self.waits[submission.market]
         return [
             order_at(self.known.now, order, events, self._reported(order), waits)
@@ -90,19 +90,13 @@ class Book:
         return found
 
     def holding_orders(self, span: range) -> list[Order]:
-        """The intraday orders that keep their quarters from being traded again.
-
-        Those are the open ones, and those filled on paper for as long as a real one would have been out.
-        """
-        rules, now, longest = self.settings.markets.intraday, self.known.now, LONGEST_LEAD
+        """The intraday orders that keep their quarters from being traded again."""
+        now, longest = self.known.now, LONGEST_LEAD
         if self.waits[INTRADAY].silence_ends:
+            rules = self.settings.markets.intraday
             longest = timedelta(minutes=max(rules.valid_minutes, rules.auction_lead_minutes))
-        return [
-            each
-            for each in self._intraday_orders(span, now - longest - AUCTION_RESULT_DELAY)
-            if each.state in OPEN
-            or (each.state is State.FILLED_ON_PAPER and now < each.submission.decided_at)
-        ]
+        recent = self._intraday_orders(span, now - longest - AUCTION_RESULT_DELAY)
+        return [each for each in recent if each.state in OPEN or each.rests_on_paper(now)]
 
     def open_orders(self, span: range) -> list[Order]:
         """The intraday orders that may yet trade, or whose outcome is unknown."""
@@ -122,10 +116,8 @@ class Book:
     def open_offers(self, since: date) -> list[CapacityOffer]:
         """The capacity offers, for the days from `since` on, of which more may turn out to be awarded."""
         if not self._offers or since < self._offers[0]:
-            self._offers = (
-                since,
-                [each for each in standing_offers(self.known, since) if self.state(each) in OPEN],
-            )
+            offers = standing_offers(self.known, since)
+            self._offers = since, [offer for offer in offers if self.state(offer) in OPEN]
         return [offer for offer in self._offers[1] if offer.day >= since]
 
     def capacity_mw(self, span: range, without: Collection[CapacityOffer] = ()) -> Floats:

@@ -89,9 +89,8 @@ def _allowed_bid(snapshot: Snapshot, bid: DayAheadBid) -> tuple[DayAheadBid, lis
     if bid.groups:
         can, tick = _ability(snapshot, span), markets.volume_tick_mw
         blocks_mw, curve_mw = np.vstack([group.sell_mw for group in bid.groups]), bid.curves.sell_mw
-        beyond = (blocks_mw + curve_mw.max(axis=1) > can.most_mw + tick) | (
-            blocks_mw + curve_mw.min(axis=1) < can.least_mw - tick
-        )
+        beyond = blocks_mw + curve_mw.max(axis=1) > can.most_mw + tick
+        beyond |= blocks_mw + curve_mw.min(axis=1) < can.least_mw - tick
         broken = {
             "markets.limits.order_mw": np.abs(blocks_mw) > _largest_mw(snapshot),
             "what the plant can do": beyond & (blocks_mw != 0),
@@ -105,7 +104,7 @@ def _allowed_bid(snapshot: Snapshot, bid: DayAheadBid) -> tuple[DayAheadBid, lis
 
 
 def _cut_curves(snapshot: Snapshot, bid: DayAheadBid) -> tuple[DayAheadBid, list[str]]:
-    """A curve is cut to the limit rather than held back, so that no limit costs the gate."""
+    """The bid with its curves cut to the limits. None is held back, so that no limit costs the gate."""
     span, curves = day_span(bid.day), bid.curves
     tick = snapshot.settings.markets.volume_tick_mw
     size_mw = down_to_tick(np.array(_largest_mw(snapshot)), tick)
@@ -164,11 +163,8 @@ def _reserve_faults(snapshot: Snapshot, span: range, new_mw: Floats, all_mw: Flo
     """Where reserves break each limit. Both tables have a row for each of `PRODUCTS`; `all_mw` includes `new_mw`."""
     can = _ability(snapshot, span)
     beyond = np.zeros(new_mw.shape, dtype=bool)
-    for per_mw, there_mw in (
-        (POWER_UP, can.battery_mw),
-        (POWER_DOWN, can.battery_mw),
-        (FROM_GENERATION, can.generation_mw),
-    ):
+    needs = (POWER_UP, can.battery_mw), (POWER_DOWN, can.battery_mw), (FROM_GENERATION, can.generation_mw)
+    for per_mw, there_mw in needs:
         beyond |= np.outer(per_mw > 0, per_mw @ all_mw > there_mw + 10 * _ROUNDING)
     return {
         "markets.limits.order_mw": new_mw > _largest_mw(snapshot) + _ROUNDING,
@@ -193,7 +189,7 @@ def _allowed_capacity(snapshot: Snapshot, offer: CapacityOffer) -> tuple[Capacit
 
 
 def _allowed_energy_bids(snapshot: Snapshot, bids: EnergyBids) -> tuple[EnergyBids, list[str]]:
-    """A bid that is held back is cancelled if an earlier version of it has left."""
+    """The bids within the limits. One that is held back is cancelled if an earlier version of it has left."""
     bid_mw = no_reserves(len(bids.span))
     bid_mw[BACKING_ROWS] = bids.offered_mw
     standing_mw = snapshot.known.series_or_zero(BID, bids.span)

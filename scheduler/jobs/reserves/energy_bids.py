@@ -133,13 +133,12 @@ def _decide(snapshot: Snapshot, market: str, bid: range) -> tuple[Floats, Floats
     try:
         targets = setpoints.over(span)
         state = _bidding_state(snapshot, market, setpoints, span, bid, owed_mw)
-        owed_mw[:, : len(planned)], price[:, : len(planned)] = (
-            energy_volumes_mw(state, planned, voluntary=_may_volunteer(snapshot, setpoints, span, bid)),
-            energy_prices_eur_mwh(state, planned, targets.price_eur_mwh, targets.stored_value_eur_mwh),
-        )
+        volumes_mw = energy_volumes_mw(state, planned, _may_volunteer(snapshot, setpoints, span, bid))
+        prices = energy_prices_eur_mwh(state, planned, targets.price_eur_mwh, targets.stored_value_eur_mwh)
     except Exception as error:
         warn_of_fallback(market, failure := failed("the bids", error))
         return owed_mw, price, failure
+    owed_mw[:, : len(planned)], price[:, : len(planned)] = volumes_mw, prices
     return owed_mw, price, FallbackStatus()
 
 

@@ -122,11 +122,8 @@ def perfect_trajectory(
     soc_mwh, battery_mw, generation_mw, stored_value = table[:4]
     committed_mw = in_lots(table[4:], span, markets, zone)
     start_mwh = battery.soc_initial * problem.battery.capacity_mwh
-    return (
-        Trajectory(battery_mw, generation_mw, np.concatenate(([start_mwh], soc_mwh))),
-        committed_mw,
-        stored_value,
-    )
+    trajectory = Trajectory(battery_mw, generation_mw, np.concatenate(([start_mwh], soc_mwh)))
+    return trajectory, committed_mw, stored_value
 
 
 def _midnight_near(quarter: int) -> int:
@@ -192,12 +189,11 @@ def _book_as_sold(snapshot: Snapshot, bid: DayAheadBid, awarded_mw: Floats) -> N
 
 def _bid(inputs: PlanningInputs, day: date, meters: dict[str, Floats], stored_value: Floats) -> DayAheadBid:
     """A flat curve, since the price is known."""
-    export_mw, gate = (
-        (meters["generation_mw"] + meters["battery_mw"])[:, None],
-        inputs.markets.day_ahead.gate_for(day),
-    )
+    export_mw = (meters["generation_mw"] + meters["battery_mw"])[:, None]
+    gate = inputs.markets.day_ahead.gate_for(day)
     curves = checked_curves(inputs, np.zeros_like(export_mw), export_mw, export_mw, guards_for(inputs))
     curves = replace(curves, battery_mw=np.broadcast_to(meters["battery_mw"][:, None], curves.sell_mw.shape))
+    sold = curves.clear(inputs.forecasts.prices.day_ahead_eur_mwh, inputs.markets)
     return DayAheadBid(
         issued_at=gate - timedelta(hours=1),
         gate=gate,
@@ -206,10 +202,5 @@ def _bid(inputs: PlanningInputs, day: date, meters: dict[str, Floats], stored_va
         revision=1,
         strategy="perfect",
         curves=curves,
-        expected=expect(
-            inputs,
-            *curves.clear(inputs.forecasts.prices.day_ahead_eur_mwh, inputs.markets),
-            meters["soc_mwh"],
-            stored_value,
-        ),
+        expected=expect(inputs, *sold, meters["soc_mwh"], stored_value),
     )

@@ -48,14 +48,8 @@ class SimulatedPlant:
         available_mw = np.fmin(self._available_mw(span), t.generation_limit_mw)
         own_mw = self._park.own_consumption_mw
         target_mw = t.export_mw + own_mw - available_mw if last and last.tracks_export else t.battery_mw
-        room = (
-            t.most_discharge_mw,
-            t.most_charge_mw,
-            t.most_export_mw,
-            t.most_import_mw,
-            t.floor_mwh,
-            t.ceiling_mwh,
-        )
+        power_mw = t.most_discharge_mw, t.most_charge_mw, t.most_export_mw, t.most_import_mw
+        room = *power_mw, t.floor_mwh, t.ceiling_mwh
         signal_mw = self._signal_mw(known, span) if self._signal_mw else np.zeros((2, len(span)))
         steps = np.array([available_mw, target_mw, signal_mw[0] - signal_mw[1], *room]).T.tolist()
         generation, battery, soc = np.array([self._step(*step) for step in steps]).T
@@ -77,10 +71,8 @@ class SimulatedPlant:
             cycles = battery.max_cycles_per_day
             self._throughput_left_mwh = 2 * battery.window_mwh * cycles if cycles else np.inf
         if np.isnan(target_mw):  # without set-points the battery rests
-            target_mw, limits = (
-                0.0,
-                (0, 0, self._park.grid.export_mw + self._park.own_consumption_mw, 0, 0, np.inf),
-            )
+            target_mw = 0.0
+            limits = 0, 0, self._park.grid.export_mw + self._park.own_consumption_mw, 0, 0, np.inf
         room = StepLimits(*limits[:6])._replace(throughput_mwh=self._throughput_left_mwh)
         # The set-points did not know the last quarter's signal, which has rightly used some of their margins.
         if self._last_signal_mw > 0:

@@ -41,10 +41,12 @@ from scheduler.studies.backtest.perfect import run_perfect
 from scheduler.studies.backtest.plant import SimulatedPlant
 from scheduler.studies.backtest.yardstick import fcr_n_alone_eur
 from scheduler.support.malloc_trim import release_freed_memory
+from scheduler.trading.book import LONGEST_LEAD
 from scheduler.trading.channels.paper import paper_signal
 from scheduler.trading.snapshot import Snapshot
 
 Progress = Callable[[date], None]
+Fills = list[tuple[OrderBatch, Trade]]
 
 
 @dataclass(frozen=True)
@@ -107,12 +109,11 @@ def run_backtest(
     else:
         fills = _replay(context, clock, first, last, progress)
     bids = [standing_bid(truth, day) for day in days_from(first, last)]
-    batches = {batch.key: batch for batch in truth.all(OrderBatch)}
     return Backtest(
         settings,
         span,
         truth.all(SettledDay, str(first), str(last)),
-        trades=[(batches[each.id], each) for each in fills if each.quarter in span],
+        trades=[(batch, trade) for batch, trade in fills if trade.quarter in span],
         fcr_n_alone_uplift_eur=fcr_n_alone_eur(truth, settings, span),
         missed_gates=sum(bid is None for bid in bids),
         fallbacks=sum(bid.fallback.rung is not FallbackLevel.FULL for bid in bids if bid),
@@ -132,9 +133,7 @@ def _for_replay(settings: Settings) -> Settings:
     return settings.model_copy(update={"markets": markets, "schedule": schedule})
 
 
-def _replay(
-    context: JobContext, clock: SimulatedClock, first: date, last: date, progress: Progress
-) -> list[Trade]:
+def _replay(context: JobContext, clock: SimulatedClock, first: date, last: date, progress: Progress) -> Fills:
     """Walk the timetable, with a simulated plant. Returns the intraday fills."""
     store, span = context.store, days_span(first, last)
     settings, truth = context.settings, store.as_of(FOREVER)
@@ -161,9 +160,13 @@ def _replay(
     return fills + _forget_before(store, FOREVER)
 
 
-def _forget_before(store: Store, moment: datetime) -> list[Trade]:
+def _forget_before(store: Store, moment: datetime) -> Fills:
     """Drop old records, which keeps the memory flat. Returns the intraday fills among them."""
-    trades = store.as_of(FOREVER).all(AssumedTrade, last=utc_text(moment))
-    for kind in (Setpoints, EnergyBids, CapacityOffer, OrderEvent, AssumedTrade):
+    known = store.as_of(FOREVER)
+    trades = [each for each in known.all(AssumedTrade, last=utc_text(moment)) if each.market == INTRADAY]
+    batches = {batch.key: batch for batch in known.all(OrderBatch)}
+    for kind in (Setpoints, EnergyBids, CapacityOffer, AssumedTrade):
         store.forget_records(kind, "", utc_text(moment))
-    return [trade for trade in trades if trade.market == INTRADAY]
+    for older in (OrderBatch, OrderEvent):  # than their trades
+        store.forget_records(older, "", utc_text(moment - LONGEST_LEAD))
+    return [(batches[trade.id], trade) for trade in trades]

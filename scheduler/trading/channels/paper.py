@@ -14,7 +14,7 @@ from models.bidding.reserves.offering import paper_awards_mw
 from models.bidding.reserves.records import CapacityOffer
 from models.bidding.reserves.restoring import paper_price_eur_mwh
 from models.core.arrays import Floats, fill
-from models.core.calendar import ONE_DAY, day_of, day_span, first_quarter_from, start_of
+from models.core.calendar import ONE_DAY, day_of, day_span, first_quarter_from, start_of, utc_text
 from models.markets.catalogue import ENERGY_MARKETS, INTRADAY, ORDERED_MARKET, MarketKind
 from models.markets.lots import in_lots
 from models.markets.reserve_products import BACKING_ROWS, ENERGY_PRODUCTS, ENERGY_SIGN, SIGNALLED, needs_bids
@@ -32,6 +32,8 @@ from scheduler.trading.channels.files import FileChannel
 from scheduler.trading.paper_trades import carried_over
 
 _RESULT_DELAY = timedelta(hours=1)
+# The last batch is kept for ever, but the event of its fill is not.
+_FILLS_WITHIN = 14 * ONE_DAY
 
 
 def paper_signal(truth: StoreView, settings: Settings, known: StoreView, span: range) -> Floats:
@@ -85,7 +87,8 @@ class PaperChannel(Channel):
 
     def _fills(self, book: Book) -> Iterator[News]:
         """The last batch fills at once, or with its auction's result."""
-        now, batch = book.known.now, book.known.last(OrderBatch)
+        now = book.known.now
+        batch = book.known.last(OrderBatch, utc_text(now - _FILLS_WITHIN))
         if not batch or book.state(batch) not in (State.WRITTEN, State.EXPIRED):
             return
         if (batch.auction and now < batch.decided_at) or self.closed_days(book) & batch.days:

@@ -99,11 +99,8 @@ def _expected(bid: DayAheadBid | None, quarters: int) -> Columns:
     nothing = np.full(quarters, np.nan)
     if not bid:
         return dict.fromkeys(names, nothing)
-    expected, generation, quantiles = (
-        bid.expected,
-        bid.expected.generation,
-        bid.expected.price_quantiles_eur_mwh,
-    )
+    expected = bid.expected
+    generation, quantiles = expected.generation, expected.price_quantiles_eur_mwh
     band = [
         quantiles[LEVELS.index(level)] if len(quantiles) == len(LEVELS) else nothing for level in (0.1, 0.9)
     ]

@@ -45,10 +45,8 @@ def _why(offer: CapacityOffer, row: int, at: int) -> str:
         expected = f"Expected price: {offer.expected_eur_mw_h[row, at]:.2f} EUR/MW/h"
     terms = zip(steps.power_mw[:, row, at], steps.price_eur_mw_h[:, row, at], strict=True)
     if bids := [f"{mw:g} MW from {price:.2f}" for mw, price in terms if mw]:
-        return (
-            f"Offered {', and '.join(bids)} EUR/MW/h, which covers what it gives up. {expected}".rstrip(". ")
-            + "."
-        )
+        text = f"Offered {', and '.join(bids)} EUR/MW/h, which covers what it gives up."
+        return f"{text} {expected}." if expected else text
     reason = Reason.NOT_RECORDED if offer.reasons is None else Reason(int(offer.reasons[row, at]))
     if reason is Reason.NOT_RECORDED and offer.fallback.reason:
         return f"Not offered: {offer.fallback.reason}."

@@ -56,10 +56,8 @@ class DayPlan:
 
 
 def explanations(known: StoreView, settings: Settings, plan: DayPlan) -> list[str]:
-    battery, columns = (
-        settings.park.battery,
-        _energy(known, plan, settings.park.own_consumption_mw) | _limits(known, settings, plan),
-    )
+    battery = settings.park.battery
+    columns = _energy(known, plan, settings.park.own_consumption_mw) | _limits(known, settings, plan)
     table = {name: np.broadcast_to(values, len(plan.span)).tolist() for name, values in columns.items()}
     strategy = plan.bid.strategy if plan.bid else settings.strategy.name
     quarters = (

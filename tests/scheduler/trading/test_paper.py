@@ -8,6 +8,10 @@ import pytest
 from models.accounting.settlement import SettledDay
 from models.bidding.energy.records import OrderBatch
 from models.core.calendar import day_span
+from models.trading.states import OrderEvent
+from models.trading.trades import AssumedTrade
+from scheduler.store.base import LAST_KEY
+from scheduler.trading.clearing import poll
 from scheduler.trading.paper_trades import paper_trades
 from tests.scheduler.jobs.rig import hours, ready
 from tests.support import DAY
@@ -73,3 +77,10 @@ def test_an_auction_gets_one_curve_order_and_clears_at_its_own_price_and_volume(
     assert points == [(-9999, 15), (142, 15), (142.01, 0), (9999, 0)]
     assert trades(rig.at("10:19").run("intraday")) == []
     assert trades(rig.at("10:20").run("intraday")) == [("ida3", -10, 55)]
+
+
+def test_the_last_batch_does_not_fill_again_once_the_event_of_its_fill_has_aged_out(tmp_path):
+    rig = short_at_noon(tmp_path, intraday_eur_mwh=70).at("10:10").run("intraday")
+    for kind in (OrderEvent, AssumedTrade):
+        rig.store.forget_records(kind, "", LAST_KEY)
+    assert rig.position(NOON).intraday_mw == -15 and not poll(rig.later(days=30).snapshot)
