@@ -110,31 +110,33 @@ class Program:
 
     def price_rows(self, name: str, periods: int) -> None:
         """Give each column in these rows its present gain as its coefficient, or 0 after the first `periods`."""
-        rows, self.coefficients, gain = self.matrix.rows[name], self.coefficients.copy(), self.gain.copy()
+        rows, gain = self.matrix.rows[name], self.gain.copy()
+        self.coefficients = self.coefficients.copy()
         for family in self.matrix.columns.values():
             if family.by_period:
                 family.of(gain)[..., periods:] = 0
-        entries = slice(self.coefficients.indptr[rows.start], self.coefficients.indptr[rows.stop])
+        entries = self._entries(rows.start, rows.stop)
         self.coefficients.data[entries] = gain[self.coefficients.indices[entries]]
 
     def redirect(self, constraint: str, variable: str, first_index: Ints) -> None:
         """Where a row names `variable` with a first index of 0, make it name the one in `first_index`."""
         rows, family = self.matrix.rows[constraint], self.matrix.columns[variable]
         self.coefficients = self.coefficients.copy()
-        columns = self.coefficients.indices[
-            self.coefficients.indptr[rows.start] : self.coefficients.indptr[rows.stop]
-        ]
+        columns = self.coefficients.indices[self._entries(rows.start, rows.stop)]
         named = (columns >= family.start) & (columns < family.stop)
         columns[named] += (first_index.ravel() * family.shape[-1]).astype(columns.dtype)
 
     def restart(self, constraint: str, where: Bools) -> None:
         """Make a running sum, `x[t] - x[t - 1] - ... == 0`, forget its past in some periods."""
-        rows, self.coefficients = self.matrix.rows[constraint], self.coefficients.copy()
-        matrix = self.coefficients
-        for row in rows.start + np.flatnonzero(where):
-            entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
-            columns, values = matrix.indices[entries], matrix.data[entries]
+        self.coefficients = self.coefficients.copy()
+        rows = self.matrix.rows[constraint].start + np.flatnonzero(where)
+        for row in rows.tolist():
+            entries = self._entries(row, row + 1)
+            columns, values = self.coefficients.indices[entries], self.coefficients.data[entries]
             values[columns == columns[values > 0] - 1] = 0
+
+    def _entries(self, first_row: int, stop_row: int) -> slice:
+        return slice(self.coefficients.indptr[first_row], self.coefficients.indptr[stop_row])
 
     def start_in_basis(self, constraint: str, variable: str, where: Bools | bool = True) -> None:
         """Start the simplex method with this variable taking up whatever the constraint leaves."""

@@ -38,8 +38,8 @@ def _power(plan: Plan, problem: Problem, periods: Periods) -> Iterator[tuple[str
     yield "exceeds the export limit", export - periods.least(problem.limits.export_mw)
     yield "exceeds the import limit", -export - np.maximum(periods.least(problem.limits.import_mw), 0)
     yield "does not balance", np.abs(generation + discharge - charge - export)
-    position = periods.mean(problem.terms.position_mw) + plan.trade_mw
     if not problem.auction:
+        position = periods.mean(problem.terms.position_mw) + plan.trade_mw
         yield "misstates its imbalance", np.abs(export - position - plan.imbalance_mw)
 
 

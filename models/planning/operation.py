@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.core.arrays import Bools, Floats
+from models.core.arrays import Bools, Floats, Values
 from models.core.calendar import QUARTER_H
 from models.dispatch.highs import Solver
 from models.dispatch.solve import make_plan
@@ -79,7 +79,7 @@ def _targets(
     inputs: PlanningInputs, trajectory: Trajectory, limit_mw: Floats, stored_value: Floats | float
 ) -> Targets:
     quarters, park, generation = len(trajectory.battery_mw), inputs.park, inputs.forecasts.generation
-    decided = slice(quarters)
+    decided, soc_mwh = slice(quarters), trajectory.soc_mwh[1:]
     limits, committed_mw, headroom = inputs.limits[decided], inputs.committed_mw[:, decided], inputs.headroom
     floor_mwh, ceiling_mwh = inputs.window_mwh
     # The plant keeps its rated export limit by itself. Any tighter one is kept through the generation.
@@ -91,27 +91,26 @@ def _targets(
     )
     activated = inputs.position.activated_generation_mw[decided] > 0
     limit_mw = np.where(activated, trajectory.generation_mw, np.minimum(limit_mw, tighter_mw))
+    low_mwh: Values = floor_mwh
+    high_mwh: Values = ceiling_mwh
+    if headroom:
+        # No tighter than the plan itself, which may have put an activation first.
+        low_mwh = np.clip(soc_mwh, floor_mwh, floor_mwh + headroom.above_floor_mwh[decided])
+        high_mwh = np.clip(soc_mwh, ceiling_mwh - headroom.below_ceiling_mwh[decided], ceiling_mwh)
     return Targets.of(
         quarters,
         export_mw=trajectory.generation_mw + trajectory.battery_mw - park.own_consumption_mw,
         battery_mw=trajectory.battery_mw,
         generation_limit_mw=limit_mw.clip(0, park.generation_capacity_mw),
-        soc_mwh=trajectory.soc_mwh[1:],
+        soc_mwh=soc_mwh,
         **{f"{each.name}_mw": mw for each, mw in zip(PRODUCTS, committed_mw, strict=True)},
         missing_mw=_shortfall_mw(inputs, trajectory) if headroom else 0.0,
         most_discharge_mw=limits.discharge_mw,
         most_charge_mw=limits.charge_mw,
         most_export_mw=limits.export_mw,
         most_import_mw=limits.import_mw,
-        # No tighter than the plan itself, which may have put an activation first.
-        floor_mwh=np.clip(trajectory.soc_mwh[1:], floor_mwh, floor_mwh + headroom.above_floor_mwh[decided])
-        if headroom
-        else floor_mwh,
-        ceiling_mwh=np.clip(
-            trajectory.soc_mwh[1:], ceiling_mwh - headroom.below_ceiling_mwh[decided], ceiling_mwh
-        )
-        if headroom
-        else ceiling_mwh,
+        floor_mwh=low_mwh,
+        ceiling_mwh=high_mwh,
         wind_mw=generation.wind_mw,
         solar_mw=generation.solar_mw,
         price_eur_mwh=inputs.forecasts.prices.day_ahead_eur_mwh,

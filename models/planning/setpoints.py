@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from models.core.arrays import Floats, indices
-from models.core.calendar import QUARTER_S, start_of, utc_text
+from models.core.calendar import QUARTER_S, quarter_of, start_of, utc_text
 from models.forecast.forecasts import FallbackStatus
 
 _ROWS = (
@@ -117,7 +117,7 @@ class Setpoints:
 
     @property
     def start(self) -> int:
-        return int(self.issued_at.timestamp() // QUARTER_S)
+        return quarter_of(self.issued_at)
 
     @property
     def span(self) -> range:

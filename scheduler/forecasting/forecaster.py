@@ -13,7 +13,7 @@ from models.forecast.forecasts import LEVELS, FallbackLevel, Forecasts, Generati
 from models.forecast.scenarios import Scenarios, make_scenarios
 from scheduler.config.settings import Settings
 from scheduler.forecasting.generation.forecaster import GenerationForecaster
-from scheduler.forecasting.generation.measured import Meter
+from scheduler.forecasting.generation.measured import meters_of
 from scheduler.forecasting.prices.forecaster import NOMINAL_EUR_MWH, PriceForecaster, price_quantiles
 from scheduler.store.base import StoreView
 from scheduler.support.fallbacks import failed
@@ -67,9 +67,8 @@ class Forecaster:
         now = quarter_of(known.now)
         span = range(now - _RECENT_DAYS * QUARTERS_PER_DAY, now)
         series = {"prices": known.series("day_ahead_eur_mwh", span)}
-        for meter in (Meter(self._settings, "wind"), Meter(self._settings, "solar")):
-            if meter.capacity_mw:
-                series[f"measured {meter.kind}"] = meter.power_mw(known, span)
+        for meter in meters_of(self._settings):
+            series[f"measured {meter.kind}"] = meter.power_mw(known, span)
         days = {
             name: np.count_nonzero(~np.isnan(values)) // QUARTERS_PER_DAY for name, values in series.items()
         }

@@ -9,7 +9,7 @@ from models.core.arrays import Floats, mean_or
 from models.core.calendar import ONE_DAY, day_of, day_span, days_from
 from models.forecast.forecasts import LEVELS, GenerationForecast
 from scheduler.config.settings import Settings
-from scheduler.forecasting.generation.measured import Meter
+from scheduler.forecasting.generation.measured import meters_of
 from scheduler.portfolio.positions import standing_bid
 from scheduler.store.base import StoreView
 
@@ -66,9 +66,8 @@ def apart(generation: GenerationForecast) -> dict[str, Prediction]:
 
 def outcomes(known: StoreView, settings: Settings, span: range) -> dict[str, Floats]:
     """What came of each series that is forecast for this park."""
-    meters = Meter(settings, "wind"), Meter(settings, "solar")
     measured: dict[str, Floats] = {
-        meter.kind: np.maximum(meter.power_mw(known, span), 0) for meter in meters if meter.capacity_mw
+        meter.kind: np.maximum(meter.power_mw(known, span), 0) for meter in meters_of(settings)
     }
     return measured | {"day_ahead": known.series("day_ahead_eur_mwh", span)}
 

@@ -140,19 +140,12 @@ def _routes(
         further: dict[tuple[int, float], _Route] = {}
         for ((first, level), route), ((before, after), found) in product(reached.items(), moves.items()):
             throughput_mwh = route.throughput_mwh + np.abs(found.sell_mw[:1]).sum() * QUARTER_H
-            for stop, income_eur in (
-                incomes[before, after][first].items()
-                if before == level and throughput_mwh <= budget_mwh
-                else ()
-            ):
-                if (stop, after) not in further or route.income_eur + income_eur > further[
-                    stop, after
-                ].income_eur:
-                    further[stop, after] = _Route(
-                        route.income_eur + income_eur,
-                        throughput_mwh,
-                        (*route.stretches, (found, first, stop)),
-                    )
+            if before == level and throughput_mwh <= budget_mwh:
+                for stop, income_eur in incomes[before, after][first].items():
+                    total_eur = route.income_eur + income_eur
+                    if (stop, after) not in further or total_eur > further[stop, after].income_eur:
+                        stretches = (*route.stretches, (found, first, stop))
+                        further[stop, after] = _Route(total_eur, throughput_mwh, stretches)
         reached = further
         routes += [(level, route) for (_, level), route in reached.items()]
     return routes

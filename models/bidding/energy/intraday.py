@@ -28,14 +28,12 @@ def plan_orders(
     plan = make_plan(problem, solver)
     decided, markets = slice(problem.quarterly_periods), inputs.markets
     trade_mw = np.where(trading[decided], plan.trade_mw[decided], 0)
+    battery_mw = plan.battery_mw[decided] - inputs.position.battery_mw[decided]
     if not inputs.battery_trades:  # where the plan cannot keep the battery's position, that stays untraded
-        trade_mw -= (plan.battery_mw[decided] - inputs.position.battery_mw[decided]) * (trade_mw != 0)
+        trade_mw -= battery_mw * (trade_mw != 0)
         trade_mw = within_grid_mw(inputs, trade_mw)
     wanted_mw = trade_mw + plan.imbalance_mw[decided]
-    share = np.divide(
-        trade_mw, wanted_mw, out=np.ones(problem.quarterly_periods), where=trade_mw * wanted_mw > 1e-9
-    )
-    battery_mw = plan.battery_mw[decided] - inputs.position.battery_mw[decided]
+    share = np.divide(trade_mw, wanted_mw, out=np.ones(len(trade_mw)), where=trade_mw * wanted_mw > 1e-9)
     battery_mw = battery_mw * share.clip(0, 1) * trading[decided] * inputs.battery_trades
     later = np.broadcast_to(can_wait, inputs.size)[decided]
     sell_mw = down_to_tick(

@@ -165,13 +165,13 @@ def _load_power(program: Program, problem: Problem, periods: Periods, offering: 
 
 def _load_energy(program: Program, problem: Problem, periods: Periods, offering: Offering) -> None:
     start_mwh, decided = problem.battery.soc_mwh, periods.firsts < offering.until
-    for name, bound, side in zip(
-        ("energy_up", "energy_down"), soc_bounds_mwh(problem, periods), (-1, 1), strict=True
-    ):
-        at_start = np.concatenate(([bound[0] - start_mwh], bound[:-1]))
-        program.constraint(
-            name, **{"high" if side > 0 else "low": np.where(decided, [at_start, bound], side * np.inf)}
-        )
+    low_mwh, high_mwh = soc_bounds_mwh(problem, periods)
+
+    def at_both_ends(bound_mwh: Floats) -> list[Floats]:
+        return [np.concatenate(([bound_mwh[0] - start_mwh], bound_mwh[:-1])), bound_mwh]
+
+    program.constraint("energy_up", low=np.where(decided, at_both_ends(low_mwh), -np.inf))
+    program.constraint("energy_down", high=np.where(decided, at_both_ends(high_mwh), np.inf))
     program.variable("unheld", gain=-_UNHELD_EUR_MWH)
     if offering.refilled_daily and not offering.endurance:
         midnight = on_local_clock(problem.span.start + periods.firsts) % QUARTERS_PER_DAY == 0

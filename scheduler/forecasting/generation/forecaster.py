@@ -14,7 +14,7 @@ from models.forecast.generation.drift import drifted
 from models.forecast.generation.features import WEATHER_STEP, Estimate
 from models.forecast.generation.solar import as_index
 from scheduler.config.settings import Settings
-from scheduler.forecasting.generation.measured import Meter
+from scheduler.forecasting.generation.measured import Meter, meters_of
 from scheduler.forecasting.generation.sources import ForecastSource, SeriesCache, solar_sources, wind_sources
 from scheduler.forecasting.generation.training import Learned, history_span, recent_drift, refit
 from scheduler.store.base import StoreView
@@ -57,11 +57,10 @@ class _Ask:
 class GenerationForecaster:
     def __init__(self, settings: Settings) -> None:
         self._rules = settings.forecast
-        kinds = (Meter(settings, "wind"), wind_sources), (Meter(settings, "solar"), solar_sources)
+        sources = {"wind": wind_sources, "solar": solar_sources}
         self._kinds = {
-            meter.kind: _Technology(settings, meter, sources(settings))
-            for meter, sources in kinds
-            if meter.capacity_mw
+            meter.kind: _Technology(settings, meter, sources[meter.kind](settings))
+            for meter in meters_of(settings)
         }
 
     def train(self, known: StoreView) -> None:
@@ -109,11 +108,8 @@ class GenerationForecaster:
             return FallbackStatus()
         issued, age_h = datetime.fromtimestamp(issued_s, UTC), (known.now_s - issued_s) / 3600
         if age_h > self._rules.stale_after_hours:
-            return FallbackStatus(
-                FallbackLevel.OLDER_DATA,
-                f"the weather forecast is {age_h:.0f} hours old",
-                {"weather": issued},
-            )
+            reason = f"the weather forecast is {age_h:.0f} hours old"
+            return FallbackStatus(FallbackLevel.OLDER_DATA, reason, {"weather": issued})
         return FallbackStatus(inputs={"weather": issued})
 
 

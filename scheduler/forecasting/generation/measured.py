@@ -65,3 +65,8 @@ class Meter:
         leads = np.arange(span.start, span.stop, dtype=np.float64) - latest[0] - 1
         usual_pct = float(np.median(past_pct[~np.isnan(past_pct)]))
         return expected_availability(latest[1], usual_pct, leads) * self.capacity_mw / 100
+
+
+def meters_of(settings: Settings) -> list[Meter]:
+    """One for each kind of generation that the park has."""
+    return [meter for meter in (Meter(settings, "wind"), Meter(settings, "solar")) if meter.capacity_mw]

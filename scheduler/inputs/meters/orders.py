@@ -19,7 +19,6 @@ class Ordered:
 
     battery_mw: float
     battery_range_mw: tuple[float, float]
-    export_mw: float
     export_range_mw: tuple[float, float]
     forecast_mw: float
     generation_mw: float
@@ -50,7 +49,6 @@ def ordered_during(issued: list[Setpoints], reading: Reading) -> Ordered | None:
             float(np.nanmin(battery_mw) - np.nanmax(during.response_down_mw)),
             float(np.nanmax(battery_mw) + np.nanmax(during.response_up_mw)),
         ),
-        export_mw=float(during.export_mw[-1]),
         export_range_mw=(-float(during.most_import_mw[-1]), float(during.most_export_mw[-1])),
         forecast_mw=float(during.wind_mw[-1] + during.solar_mw[-1]),
         generation_mw=float(min(during.wind_mw[-1] + during.solar_mw[-1], during.generation_limit_mw[-1])),

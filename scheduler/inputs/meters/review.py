@@ -77,10 +77,8 @@ def _failing(watch: MeterWatch, reading: Reading, facility: Facility, now: datet
     fresh = reading.without(late)
     watch.seen |= dict.fromkeys(fresh.values, reading.end)
     bad = watch.check(fresh, facility) if fresh.values else set()
-    watch.rejected = [*watch.rejected, *((name, reading.end, reading.values[name]) for name in sorted(bad))][
-        -_REMEMBERED:
-    ]
-    watch.rejected = [each for each in watch.rejected if now - each[1] <= CHECKED_FOR]
+    watch.rejected += [(name, reading.end, reading.values[name]) for name in sorted(bad)]
+    watch.rejected = [each for each in watch.rejected[-_REMEMBERED:] if now - each[1] <= CHECKED_FOR]
     return bad | {name for name in late if (name, reading.end, reading.values[name]) in watch.rejected}
 
 

@@ -195,16 +195,12 @@ class MeterWatch:
             low_mw = min(low_mw, 0)
         if soc_mwh is not None and soc_mwh >= ordered.charge_range_mwh[1] - near_mwh:
             high_mw = max(high_mw, 0)
-        if (
-            export_mw is not None
-            and export_mw + park.own_consumption_mw >= ordered.export_range_mw[1] - tolerance_mw
-        ):
-            low_mw = -np.inf
-        if (
-            export_mw is not None
-            and export_mw + park.own_consumption_mw <= ordered.export_range_mw[0] + tolerance_mw
-        ):
-            high_mw = max(high_mw, 0)
+        if export_mw is not None:
+            delivered_mw = export_mw + park.own_consumption_mw
+            if delivered_mw >= ordered.export_range_mw[1] - tolerance_mw:
+                low_mw = -np.inf
+            if delivered_mw <= ordered.export_range_mw[0] + tolerance_mw:
+                high_mw = max(high_mw, 0)
         return not low_mw - tolerance_mw <= power_mw <= high_mw + tolerance_mw
 
     def _check_trip(self, reading: Reading, facility: Facility) -> None:

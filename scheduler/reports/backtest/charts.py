@@ -66,9 +66,9 @@ def income_charts(days: Days) -> list[Figure]:
     ]
     dot = {"color": COLOURS["profit"], "size": 7, "line": {"color": "#fff", "width": 1}}
     profit = {"name": "Profit", "x": list(periods), "y": sums("profit_eur"), "mode": "markers", "marker": dot}
-    day_ticks = {"tickformat": "%-d %b", "hoverformat": "%a %-d %b %Y"} | (
-        {"dtick": 86_400_000} if len(days) < 8 else {}
-    )
+    day_ticks: dict[str, object] = {"tickformat": "%-d %b", "hoverformat": "%a %-d %b %Y"}
+    if len(days) < 8:
+        day_ticks["dtick"] = 86_400_000
     layout = {
         "barmode": "relative",
         "hovermode": "x unified",
@@ -77,10 +77,10 @@ def income_charts(days: Days) -> list[Figure]:
         "yaxis": {"title": {"text": f"EUR a {'day' if daily else 'month'}"}, "hoverformat": ",.0f"},
     }
     rest = [bar for bar in bars if bar["name"] != MONEY["day_ahead_eur"]]
-    return [
-        Figure("", [*bars, profit], layout),
-        *[Figure("The same without day-ahead", rest, layout, 260)] * bool(rest),
-    ]
+    charts = [Figure("", [*bars, profit], layout)]
+    if rest:
+        charts.append(Figure("The same without day-ahead", rest, layout, 260))
+    return charts
 
 
 def capture_chart(figures: Mapping[str, Mapping[str, float | None]]) -> Figure:

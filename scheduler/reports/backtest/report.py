@@ -114,9 +114,9 @@ def _warnings(summary: Summary) -> list[Notice]:
 def _comparison(summary: Summary, park: Park) -> list[Block]:
     if "perfect_profit_eur" not in summary:
         return []
-    names = ("profit_eur", "profit_without_battery_eur", "battery_uplift_eur")[
-        : 3 if park.battery.power_mw else 1
-    ]
+    names = ["profit_eur"]
+    if park.battery.power_mw:
+        names += ["profit_without_battery_eur", "battery_uplift_eur"]
     rows = [
         (label, *(figure(summary[prefix + name]) for name in names))
         for label, prefix in (("This backtest", ""), ("Perfect day-ahead", "perfect_"))
@@ -150,13 +150,12 @@ def _reserves(summary: Summary) -> list[Block]:
         for name, label in labels.items()
         if summary[f"{name}_mwh"]
     ]
-    held = summary["reserve_availability"]
-    availability = (
-        []
-        if held is None
-        else [f"Of the capacity that was sold, {percent(held, 2)} could have been delivered."]
-    )
-    return [Table(("Reserve product", "MW × hours", "EUR"), rows), *availability] if rows else []
+    if not rows:
+        return []
+    blocks: list[Block] = [Table(("Reserve product", "MW × hours", "EUR"), rows)]
+    if (held := summary["reserve_availability"]) is not None:
+        blocks.append(f"Of the capacity that was sold, {percent(held, 2)} could have been delivered.")
+    return blocks
 
 
 def _months(months: Mapping[str, Sequence[SettledDay]], figures: Mapping[str, Summary]) -> Table:

@@ -109,10 +109,10 @@ def terminal_text(findings: Findings, overview: Overview) -> str:
         f"{findings.park}: the first {len(leaders)} of {findings.count:,} designs by NPV, in MEUR",
         _aligned(table(leaders, "rank", *findings.keys, *WORTH, *bound)),
         _wrapped(verdict(findings)),
-        *(
-            ["Its years, each as if all were like it", _aligned(year_table(findings))]
-            * (len(findings.best.years) > 1)
-        ),
+    ]
+    if len(findings.best.years) > 1:
+        parts += ["Its years, each as if all were like it", _aligned(year_table(findings))]
+    parts += [
         f"Its sensitivities, in the {findings.best.row['stage']}",
         _aligned(sensitivity_table(findings)),
         _wrapped(findings.notes),

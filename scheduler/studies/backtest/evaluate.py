@@ -10,7 +10,7 @@ import numpy as np
 
 from connectors.common.disk import write_atomically
 from connectors.common.serialise import csv_bytes, json_bytes, number
-from models.core.arrays import Floats, indices
+from models.core.arrays import Floats
 from models.core.calendar import (
     FOREVER,
     ONE_DAY,
@@ -36,6 +36,7 @@ UNITS = {"wind": "mw", "solar": "mw", "day_ahead": "eur_mwh"}
 _LEVEL_NAMES = ("low", *(f"p{level * 100:.0f}" for level in LEVELS[1:-1]), "high")
 # The length of each series' cycle in quarters, and the days that its climatology is taken from.
 _CLIMATES = {"wind": (1, 365), "solar": (QUARTERS_PER_DAY, 28), "day_ahead": (QUARTERS_PER_DAY, 28)}
+_LONGEST_CLIMATE_DAYS = max(days for _, days in _CLIMATES.values())
 
 
 @dataclass(frozen=True)
@@ -75,16 +76,11 @@ def run_evaluation(
         progress(day)
         known = store.as_of(at_local(day - ONE_DAY, settings.schedule.day_ahead))
         made = _forecasts(store, known, forecaster, day, set(actuals))
-        before = range(
-            day_span(day).start - max(count for _, count in _CLIMATES.values()) * QUARTERS_PER_DAY,
-            day_span(day).start,
-        )
-        past = outcomes(known, settings, before)
+        start = day_span(day).start
+        past = outcomes(known, settings, range(start - _LONGEST_CLIMATE_DAYS * QUARTERS_PER_DAY, start))
         for series, methods in days.items():
-            for method, prediction in {
-                "medvind": made[series],
-                **_baselines(series, past[series], day),
-            }.items():
+            methods["medvind"].append(made[series])
+            for method, prediction in _baselines(series, past[series], day).items():
                 methods[method].append(prediction)
     predictions = {
         series: {method: Prediction.joined(parts) for method, parts in methods.items()}
@@ -133,7 +129,7 @@ def _baselines(series: str, past: Floats, day: date) -> dict[str, Prediction]:
     for at, column in enumerate(table.T):
         if len(values := column[~np.isnan(column)]):
             latest[at], mean[at], quantiles[:, at] = values[-1], values.mean(), np.quantile(values, LEVELS)
-    ahead = indices(range(len(day_span(day)))) % cycle
+    ahead = np.arange(len(day_span(day))) % cycle
     return {
         "persistence": Prediction(latest[ahead], np.tile(latest[ahead], (len(LEVELS), 1))),
         "climatology": Prediction(mean[ahead], quantiles[:, ahead]),

@@ -23,17 +23,13 @@ def stage_notes(best: Valuation) -> list[str]:
     return [screen, backtest] if best.stage == "backtest" else [screen]
 
 
-def _window_warning(site: Site) -> list[str]:
-    if site.years[-1].share == 1:
-        return []
-    return [
-        f"The window ({site.first} to {site.last}) is not a whole number of years. Its figures are annualised, "
-        "so they carry its seasons' prices and weather over the whole year."
-    ]
-
-
 def caveats(site: Site, adds_solar: bool, best: Valuation) -> list[str]:
-    found = _window_warning(site)
+    found = []
+    if site.years[-1].share != 1:
+        found.append(
+            f"The window ({site.first} to {site.last}) is not a whole number of years. Its figures are annualised, "
+            "so they carry its seasons' prices and weather over the whole year."
+        )
     if adds_solar and site.measured_mw["solar"]:
         found.append(
             f"Added solar follows solar_actual_mw, taken as the output of {site.measured_mw['solar']:g} MW. "
