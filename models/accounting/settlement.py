@@ -140,12 +140,8 @@ def settle(period: Period) -> tuple[Ledger, Ageing]:
 
 
 def _trading_eur_h(period: Period) -> Ledger:
-    markets, position, prices, export_mw = (
-        period.markets,
-        period.position,
-        period.prices,
-        period.delivery.export_mw,
-    )
+    markets, position, prices = period.markets, period.position, period.prices
+    export_mw = period.delivery.export_mw
     spot, imbalance_mw = prices.day_ahead_eur_mwh, export_mw - position.total_mw
     imbalance = prices.imbalance_eur_mwh
     if markets.imbalance.pricing == "dual":

@@ -21,16 +21,10 @@ def recheck(plan: Plan, problem: Problem, periods: Periods) -> None:
 
 
 def _power(plan: Plan, problem: Problem, periods: Periods) -> Iterator[tuple[str, Floats]]:
-    charge, discharge, export, generation = (
-        plan.charge_mw,
-        plan.discharge_mw,
-        plan.export_mw,
-        plan.generation_mw,
-    )
-    yield (
-        "generates what is not there",
-        np.maximum(generation - periods.mean(problem.generation_mw), -generation),
-    )
+    charge, discharge = plan.charge_mw, plan.discharge_mw
+    export, generation = plan.export_mw, plan.generation_mw
+    available = periods.mean(problem.generation_mw)
+    yield "generates what is not there", np.maximum(generation - available, -generation)
     yield "discharges too fast", discharge - periods.least(problem.limits.discharge_mw)
     yield "charges too fast", charge - periods.least(problem.limits.charge_mw)
     if not problem.auction:

@@ -56,10 +56,8 @@ class Forecaster:
             prices, price_fallback = self.prices.forecast(known, span, needed)
         except Exception as error:
             nominal, nothing = np.full(len(span), NOMINAL_EUR_MWH), np.zeros(len(span))
-            prices, price_fallback = (
-                PriceForecast(nominal, nominal, nothing, nothing),
-                failed("the price forecast", error),
-            )
+            prices = PriceForecast(nominal, nominal, nothing, nothing)
+            price_fallback = failed("the price forecast", error)
         return Forecasts(span, generation, prices, generation_fallback & price_fallback)
 
     def lacking_history(self, known: StoreView) -> str | None:
@@ -78,11 +76,9 @@ class Forecaster:
         return " and ".join(lacking) or None
 
     def uncertainty(self, known: StoreView, forecasts: Forecasts, day: date) -> Uncertainty:
-        span, price, past = (
-            day_span(day),
-            forecasts.prices.day_ahead_eur_mwh,
-            self.prices.past_days(known, day),
-        )
+        span = day_span(day)
+        price = forecasts.prices.day_ahead_eur_mwh
+        past = self.prices.past_days(known, day)
         quantiles = price_quantiles(price[: len(span)], past, span)
         if not past or len(past.price_errors_eur_mwh) < _LEAST_DAYS:
             return Uncertainty(quantiles)

@@ -126,13 +126,9 @@ def _routes(
     inputs: PlanningInputs, moves: dict[tuple[float, float], _Candidates], quarters: int
 ) -> list[tuple[float, _Route]]:
     """The best way to each level with each number of groups. Stretches start and end on whole hours."""
-    edges, budget_mwh = (
-        [*range(0, quarters, QUARTERS_PER_HOUR), quarters],
-        inputs.battery.cycle_budget_mwh(inputs.park),
-    )
-    budget_mwh -= (
-        float(np.sum(np.broadcast_to(inputs.limits[:quarters].activatable_mw, quarters))) * QUARTER_H
-    )
+    edges = [*range(0, quarters, QUARTERS_PER_HOUR), quarters]
+    activatable_mw = np.broadcast_to(inputs.limits[:quarters].activatable_mw, quarters)
+    budget_mwh = inputs.battery.cycle_budget_mwh(inputs.park) - float(np.sum(activatable_mw)) * QUARTER_H
     incomes = {move: _stretch_incomes_eur(found, edges) for move, found in moves.items()}
     reached = {(0, inputs.battery.soc_mwh): _Route(0.0, 0.0)}
     routes = [(inputs.battery.soc_mwh, _Route(0.0, 0.0))]
@@ -179,11 +175,8 @@ def _group(found: _Candidates, allowed: Bools, most: int, guards: Guards) -> Blo
 
 def check_groups(groups: Sequence[BlockGroup], generation: Curves, inputs: PlanningInputs) -> None:
     """Any blocks that clear together fit the power and the grid. With one from each group, they fit the energy too."""
-    battery, rules, (floor_mwh, ceiling_mwh) = (
-        inputs.park.battery,
-        inputs.markets.day_ahead,
-        inputs.window_mwh,
-    )
+    battery, rules = inputs.park.battery, inputs.markets.day_ahead
+    floor_mwh, ceiling_mwh = inputs.window_mwh
     (out_mw, in_mw), soc_mwh, free_from = room_mw(inputs, generation), np.array([inputs.battery.soc_mwh]), 0
     for group in groups:
         energy_mwh, used = group.sell_mw.sum(axis=1) * QUARTER_H, np.flatnonzero(group.quarters)

@@ -71,10 +71,8 @@ def _or_blocks(
     inputs: PlanningInputs, curves: Curves, guards: Guards, trials: Scenarios, solver: Solver
 ) -> tuple[Curves, tuple[BlockGroup, ...]]:
     """Groups beside a curve for the generation, if they are expected to earn more than `curves`."""
-    generation, end_value = (
-        one_step_curves(inputs, np.zeros(len(curves)), guards),
-        closing_value(inputs, solver),
-    )
+    generation = one_step_curves(inputs, np.zeros(len(curves)), guards)
+    end_value = closing_value(inputs, solver)
     groups = best_groups(inputs, generation, guards, trials.price_eur_mwh[:, : len(curves)], end_value)
     check_groups(groups, generation, inputs)
     tried_eur = partial(tried_profit_eur, inputs, trials=trials, end_value=end_value)
@@ -130,10 +128,8 @@ def checked_curves(
 
 def envelope(inputs: PlanningInputs) -> Envelope:
     """No price may bring a sale beyond the grid, or beyond the high forecast plus the battery."""
-    generation, limits = (
-        inputs.forecasts.generation[: len(inputs.decided)],
-        inputs.limits[: len(inputs.decided)],
-    )
+    day = slice(len(inputs.decided))
+    generation, limits = inputs.forecasts.generation[day], inputs.limits[day]
     most_mw = np.minimum(
         np.maximum(generation.high_mw, generation.total_mw) + limits.discharge_mw, limits.export_mw
     )

@@ -26,10 +26,8 @@ def guards_for(inputs: PlanningInputs, prices_eur_mwh: Floats | None = None) -> 
     """
     prices = inputs.forecasts.prices.day_ahead_eur_mwh if prices_eur_mwh is None else prices_eur_mwh
     days, markets = np.atleast_2d(prices)[:, : len(inputs.decided)], inputs.markets
-    margin, tick = (
-        inputs.strategy.guard_margin_eur_mwh + markets.price_tick_eur_mwh,
-        markets.price_tick_eur_mwh,
-    )
+    tick = markets.price_tick_eur_mwh
+    margin = inputs.strategy.guard_margin_eur_mwh + tick
     floor, cap = markets.day_ahead.limits_eur_mwh
     guards = np.array([days.max(axis=1).mean() + margin, days.min(axis=1).mean() - margin])
     return Guards(*to_tick(guards, tick).clip(floor + tick, cap).tolist())

@@ -89,10 +89,8 @@ def _limit_eur_mwh(
 
 def within_collar(inputs: PlanningInputs, limit: Floats, sell_mw: Floats) -> Floats:
     markets, spot = inputs.markets, inputs.forecasts.prices.day_ahead_eur_mwh[: len(sell_mw)]
-    collar, bound = (
-        markets.limits.collar_eur_mwh - markets.price_tick_eur_mwh,
-        markets.intraday.price_limit_eur_mwh,
-    )
+    collar = markets.limits.collar_eur_mwh - markets.price_tick_eur_mwh
+    bound = markets.intraday.price_limit_eur_mwh
     limit = np.where(sell_mw > 0, np.maximum(limit, spot - collar), np.minimum(limit, spot + collar))
     return to_tick(limit.clip(-bound, bound), markets.price_tick_eur_mwh)
 

@@ -154,11 +154,8 @@ def energy_prices_eur_mwh(
     if endurance := state.endurance:
         up, down = _replacement_eur_mwh(state, at, day_ahead.take(at + endurance - 1, mode="clip"))
     else:
-        battery, wear, value = (
-            state.park.battery,
-            state.battery.wear_eur_mwh,
-            fill(stored_value, day_ahead)[at],
-        )
+        battery, wear = state.park.battery, state.battery.wear_eur_mwh
+        value = fill(stored_value, day_ahead)[at]
         up = value / battery.discharge_efficiency + wear
         down = np.maximum(value * battery.charge_efficiency - wear, curtailing)  # charge before curtailing
     prices = by_energy_product(np.maximum(up, day_ahead[at]), np.minimum(down, day_ahead[at]), curtailing)

@@ -58,10 +58,8 @@ def plan_restoring(inputs: PlanningInputs, trading: Bools, solver: Solver) -> Or
     limits = replace(
         problem.limits, soc_penalty_eur=problem.limits.soc_penalty_eur * np.where(soon, _SOON_FIRST, 1)
     )
-    plan, decided = (
-        make_plan(replace(problem, terms=terms, limits=limits), solver),
-        slice(problem.quarterly_periods),
-    )
+    plan = make_plan(replace(problem, terms=terms, limits=limits), solver)
+    decided = slice(problem.quarterly_periods)
     wanted_mw = (plan.battery_mw[decided] - inputs.position.battery_mw[decided]) * trading[decided]
     sell_mw = _orderable_mw(inputs, wanted_mw, _last_chance(trading)[decided])
     any_price = np.where(sell_mw > 0, -np.inf, np.inf)

@@ -96,19 +96,15 @@ class Correction:
         """For a park without history: the last error decays, and the band opens as it does."""
         fade = 0.5 ** ((np.arange(LONGEST_LEAD + 1) + 0.5) * QUARTER_H / half_life_h)
         fade[-1] = 0
-        of_mean, of_spread = (
-            np.zeros((len(fade), _MEAN_TERMS)),
-            np.zeros((len(fade), len(LEVELS), _SPREAD_TERMS)),
-        )
+        of_mean = np.zeros((len(fade), _MEAN_TERMS))
+        of_spread = np.zeros((len(fade), len(LEVELS), _SPREAD_TERMS))
         of_mean[:, 0], of_spread[:, :, 0] = fade, np.sqrt(1 - fade**2)[:, None]
         return cls(of_mean, of_spread, 0.0)
 
     def apply(self, estimate: Estimate, recent: Recent, leads: Ints) -> Floats:
         """A row with the point forecast and one for each quantile, as shares of the capacity."""
-        of_mean, of_spread = (
-            self.of_mean.take(leads, 0, mode="clip"),
-            self.of_spread.take(leads, 0, mode="clip"),
-        )
+        of_mean = self.of_mean.take(leads, 0, mode="clip")
+        of_spread = self.of_spread.take(leads, 0, mode="clip")
         mean = np.maximum(estimate.mean + np.vecdot(of_mean, _mean_terms(estimate.mean, recent).T), 0)
         rows = np.empty((1 + len(LEVELS), len(mean)))
         rows[0], quantiles = mean, rows[1:]

@@ -149,10 +149,8 @@ def _fit_curve(mixes: list[_Hours], target: Floats, weights: Floats) -> Floats:
     """It is fitted to what physics leaves unexplained, so it follows physics where history is silent."""
     from sklearn.linear_model import ridge_regression  # slow to import
 
-    basis, miss = (
-        np.vstack([each.basis for each in mixes]),
-        np.concatenate([target - each.prior for each in mixes]),
-    )
+    basis = np.vstack([each.basis for each in mixes])
+    miss = np.concatenate([target - each.prior for each in mixes])
     weights, robust = np.tile(weights, len(mixes)), np.ones(len(miss))
     for _ in range(_REWEIGHTINGS):
         coefficients: Floats = ridge_regression(basis, miss, _RIDGE, sample_weight=weights * robust)

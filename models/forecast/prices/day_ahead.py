@@ -126,10 +126,8 @@ def _recent(table: Floats, half_life_days: float, alike: Floats | None = None) -
 
 
 def _features(days: PriceDays) -> _Features:
-    price, off = (
-        days.price_eur_mwh,
-        is_day_off(days.first_day + np.arange(len(days.price_eur_mwh)), days.zone),
-    )
+    price = days.price_eur_mwh
+    off = is_day_off(days.first_day + np.arange(len(price)), days.zone)
     alike, day_off = np.where(off[:, None] == off, 1, _OTHER_DAY_TYPE), off[:, None].astype(np.float64)
     shape, level = _shape(price), _level(price)
     own_swing = shape.std(axis=1, keepdims=True) + _LEAST_SWING_EUR_MWH

@@ -200,10 +200,8 @@ class _Technology:
 
 def _window(now: int, span: range) -> range:
     """Whole UTC days around the last day and the span. It moves once a day, so estimates can be reused."""
-    first, last = (
-        min(now - QUARTERS_PER_DAY, span.start) // QUARTERS_PER_DAY,
-        max(now + 3 * QUARTERS_PER_DAY, span.stop + WEATHER_STEP) // QUARTERS_PER_DAY,
-    )
+    first = min(now - QUARTERS_PER_DAY, span.start) // QUARTERS_PER_DAY
+    last = max(now + 3 * QUARTERS_PER_DAY, span.stop + WEATHER_STEP) // QUARTERS_PER_DAY
     return range(first * QUARTERS_PER_DAY, (last + 1) * QUARTERS_PER_DAY)
 
 

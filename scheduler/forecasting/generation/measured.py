@@ -33,10 +33,8 @@ class Meter:
 
     def power_mw(self, known: StoreView, span: range) -> Floats:
         """Available power, outside outages. Unmeasured, a park of one kind uses what it produced uncurtailed."""
-        power_mw, overrides = (
-            known.series(f"{self.kind}_actual_mw", span),
-            read_overrides(known, self.settings),
-        )
+        power_mw = known.series(f"{self.kind}_actual_mw", span)
+        overrides = read_overrides(known, self.settings)
         if self.capacity_mw == self.settings.park.generation_capacity_mw and np.isnan(power_mw).any():
             free = known.series("day_ahead_eur_mwh", span) > _SURELY_GENERATING_EUR_MWH
             free &= ~known.series_or_zero(_CURTAILED, span).any(axis=0) & np.isinf(

@@ -53,10 +53,8 @@ class ChargeWatch:
         elif (
             reading.start == reading.end and self.last_mw is not None and reading.end - until <= _SAMPLE_LASTS
         ):
-            seen_h, unsure_mw = (
-                hours,
-                abs(power_mw - self.last_mw) + _UNSEEN * battery.power_mw * min(hours * 12, 1),
-            )
+            seen_h = hours
+            unsure_mw = abs(power_mw - self.last_mw) + _UNSEEN * battery.power_mw * min(hours * 12, 1)
         for track in filter(None, (self.trusted, self.rival)):
             track.metered_mwh += _stored_mw(battery, power_mw or 0.0) * seen_h
             track.reversed_mwh += _stored_mw(battery, -(power_mw or 0.0)) * seen_h

@@ -30,10 +30,8 @@ def available_mw_of(reading: Reading, park: Park) -> float | None:
 def generates_otherwise(reading: Reading, facility: Facility) -> bool:
     """Whether the generation differs from the available power, and neither a limit nor a trip explains it."""
     park, available_mw = facility.park, available_mw_of(reading, facility.park)
-    power_mw, tolerance_mw = (
-        reading.values.get("generation_mw"),
-        METER_TOLERANCE * park.generation_capacity_mw,
-    )
+    power_mw = reading.values.get("generation_mw")
+    tolerance_mw = METER_TOLERANCE * park.generation_capacity_mw
     if available_mw is None or not power_mw:
         return False
     return power_mw > available_mw + tolerance_mw or (

@@ -49,10 +49,8 @@ def review(known: StoreView, settings: Settings, readings: Iterable[Reading]) ->
     )
     if not recent:
         return Review(watch, [], [], [])
-    park, issued = (
-        settings.park,
-        setpoints_since(known, min(each.start for each in recent) - timedelta(minutes=5)),
-    )
+    park = settings.park
+    issued = setpoints_since(known, min(each.start for each in recent) - timedelta(minutes=5))
     planned = [each for each in read_overrides(known, settings) if each.note != _TRIP_NOTE]
     capacity_mwh, before = condition(park.battery, ageing_of(known))[0], set(watch.findings)
     for reading in recent:

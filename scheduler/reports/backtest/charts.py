@@ -101,12 +101,9 @@ def capture_chart(figures: Mapping[str, Mapping[str, float | None]]) -> Figure:
 def charging_map(months: Mapping[str, Days]) -> Figure:
     rows = []
     for days in months.values():
-        ledger, hour = (
-            joined_ledger(days),
-            on_local_clock(indices(days_span(days[0].day, days[-1].day)))
-            % QUARTERS_PER_DAY
-            // QUARTERS_PER_HOUR,
-        )
+        ledger = joined_ledger(days)
+        span = days_span(days[0].day, days[-1].day)
+        hour = on_local_clock(indices(span)) % QUARTERS_PER_DAY // QUARTERS_PER_HOUR
         total_mw = np.bincount(hour, ledger["discharge_mw"] - ledger["charge_mw"], 24)
         quarters = np.bincount(hour, minlength=24)
         rows.append(total_mw / np.where(quarters, quarters, np.nan))

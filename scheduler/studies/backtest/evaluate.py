@@ -121,11 +121,9 @@ def _baselines(series: str, past: Floats, day: date) -> dict[str, Prediction]:
     """The last known value, and the spread of past values, at the same point of the series' cycle."""
     cycle, days = _CLIMATES[series]
     table = past[-days * QUARTERS_PER_DAY :].reshape(-1, cycle)
-    latest, mean, quantiles = (
-        np.full(cycle, np.nan),
-        np.full(cycle, np.nan),
-        np.full((len(LEVELS), cycle), np.nan),
-    )
+    latest = np.full(cycle, np.nan)
+    mean = np.full(cycle, np.nan)
+    quantiles = np.full((len(LEVELS), cycle), np.nan)
     for at, column in enumerate(table.T):
         if len(values := column[~np.isnan(column)]):
             latest[at], mean[at], quantiles[:, at] = values[-1], values.mean(), np.quantile(values, LEVELS)

@@ -133,10 +133,8 @@ def _as_planned(
     truth: StoreView, settings: Settings, span: range, trajectory: Trajectory, committed_mw: Floats
 ) -> Period:
     """All is sold day-ahead and delivered, from each hour's mean generation."""
-    nothing, export_mw = (
-        np.zeros(len(span)),
-        trajectory.generation_mw + trajectory.battery_mw - settings.park.own_consumption_mw,
-    )
+    nothing = np.zeros(len(span))
+    export_mw = trajectory.generation_mw + trajectory.battery_mw - settings.park.own_consumption_mw
     hourly_mw = np.repeat(hourly(available_mw(truth, settings, span)), QUARTERS_PER_HOUR)
     flows = trajectory.generation_mw, trajectory.battery_mw, export_mw, trajectory.soc_mwh[1:]
     spot = bridged(truth, "day_ahead_eur_mwh", span)
