@@ -113,9 +113,8 @@ def appraise(design: Operated, base: Operated, finance: Finance) -> Appraisal:
         for income, assets in ((uplift_eur, added), (income_eur, whole), (0 * income_eur, whole[:1]))
     )
     capital_eur = sum(each.capex_eur * capital_recovery_factor(rate, each.years) for each in added)
-    opex_eur = (
-        sum(each.opex_eur for each in added) + finance.battery_opex_eur_mwh * design.year.discharged_mwh
-    )
+    fixed_opex_eur = sum(each.opex_eur for each in added)
+    opex_eur = fixed_opex_eur + finance.battery_opex_eur_mwh * design.year.discharged_mwh
     discounted_mwh = npv_eur(np.append(0, discharged_mwh), rate)
     return Appraisal(
         flows=flows,
@@ -136,13 +135,10 @@ def _assets(park: Park, finance: Finance) -> list[Asset]:
     battery, grid, solar_mw, wind_mw = park.battery, park.grid, park.solar.capacity_mw, park.wind.capacity_mw
     battery_eur = battery_capex_eur(battery.power_mw, battery.energy_mwh, f)
     charges_eur = f.export_eur_mw_year * grid.export_mw + f.import_eur_mw_year * grid.import_mw
+    solar_eur = f.solar_eur_mw * solar_mw * park.solar.dc_ac_ratio
     return [
         Asset(battery_eur, f.years, f.battery_opex_eur_mw_year * battery.power_mw),
-        Asset(
-            f.solar_eur_mw * solar_mw * park.solar.dc_ac_ratio,
-            f.solar_years,
-            f.solar_opex_eur_mw_year * solar_mw,
-        ),
+        Asset(solar_eur, f.solar_years, f.solar_opex_eur_mw_year * solar_mw),
         Asset(f.wind_eur_mw * wind_mw, f.wind_years, f.wind_opex_eur_mw_year * wind_mw),
         Asset(f.grid_eur_mw * max(grid.export_mw, grid.import_mw), f.grid_years, charges_eur),
     ]

@@ -26,18 +26,17 @@ def key_figures(ledger: Ledger, park: Park) -> dict[str, float | None]:
     volumes = {f"{name}_mwh": float(ledger[f"{name}_mw"].sum() * QUARTER_H) for name in RESERVE_PRODUCTS}
     committed_mwh = sum(volumes[f"{name}_mwh"] for name in CAPACITY_PRODUCTS)
     missing_mwh = float(ledger["reserve_missing_mw"].sum() * QUARTER_H)
+    imbalance_at_spot_eur = float((ledger["imbalance_mw"] * spot).sum() * QUARTER_H)
+    energy_income_eur = sum(money[name] for name in ENERGY_INCOME)
     return {
         **money,
         **volumes,
         "reserve_availability": 1 - missing_mwh / committed_mwh if committed_mwh else None,
         "exported_mwh": sold_mwh,
         "imbalance_mwh": float(np.abs(ledger["imbalance_mw"]).sum() * QUARTER_H),
-        "imbalance_cost_eur": float((ledger["imbalance_mw"] * spot).sum() * QUARTER_H)
-        - money["imbalance_eur"],
+        "imbalance_cost_eur": imbalance_at_spot_eur - money["imbalance_eur"],
         "setpoint_error_mwh": float(np.abs(ledger["export_mw"] - ledger["setpoint_mw"]).sum() * QUARTER_H),
         "curtailed_mwh": float(ledger["curtailed_mw"].sum() * QUARTER_H),
         "cycles": throughput_mwh / (2 * window_mwh) if window_mwh else 0.0,
-        "capture_rate": (
-            sum(money[name] for name in ENERGY_INCOME) / at_mean_price_eur if at_mean_price_eur > 0 else None
-        ),
+        "capture_rate": energy_income_eur / at_mean_price_eur if at_mean_price_eur > 0 else None,
     }

@@ -132,11 +132,10 @@ def settle(period: Period) -> tuple[Ledger, Ageing]:
     reserve_mw, reserve_eur_h = _reserves(period)
     per_hour = _trading_eur_h(period) | _plant_eur_h(period) | reserve_eur_h | {"wear_eur": wear_eur_h}
     money = {name: per_hour[name] * QUARTER_H for name in (*INCOME, *COSTS)}
-    profit = np.sum([money[name] for name in INCOME], axis=0) - np.sum(
-        [money[name] for name in COSTS], axis=0
-    )
+    income = np.sum([money[name] for name in INCOME], axis=0)
+    costs = np.sum([money[name] for name in COSTS], axis=0)
     by_product = {f"{name}_eur": per_hour[f"{name}_eur"] * QUARTER_H for name in RESERVE_PRODUCTS}
-    return power | money | {"profit_eur": profit} | reserve_mw | by_product, ageing
+    return power | money | {"profit_eur": income - costs} | reserve_mw | by_product, ageing
 
 
 def _trading_eur_h(period: Period) -> Ledger:
@@ -147,9 +146,8 @@ def _trading_eur_h(period: Period) -> Ledger:
     if markets.imbalance.pricing == "dual":
         imbalance = np.where(imbalance_mw > 0, np.minimum(imbalance, spot), np.maximum(imbalance, spot))
     traded_mw = position.intraday_sold_mw + position.intraday_bought_mw
-    on_paper = (
-        position.intraday_mw * prices.intraday_eur_mwh - traded_mw * markets.intraday.half_spread_eur_mwh
-    )
+    spread_eur_h = traded_mw * markets.intraday.half_spread_eur_mwh
+    on_paper = position.intraday_mw * prices.intraday_eur_mwh - spread_eur_h
     fees = (
         np.abs(imbalance_mw) * markets.imbalance.fee_eur_mwh
         + np.abs(export_mw) * markets.imbalance.production_fee_eur_mwh
@@ -189,9 +187,8 @@ def _wear_eur_h(period: Period) -> tuple[Floats, Ageing]:
     cost_eur = (model.cycling_stress(after) - model.cycling_stress(before)) * price_eur
     share = flow_mw / flow_mw.sum() if flow_mw.any() else np.full(len(flow_mw), 1 / len(flow_mw))
     if price_eur:
-        after = replace(
-            after, closed_stress=after.closed_stress + float(following_eur_h.sum()) * QUARTER_H / price_eur
-        )
+        following_stress = float(following_eur_h.sum()) * QUARTER_H / price_eur
+        after = replace(after, closed_stress=after.closed_stress + following_stress)
     return cost_eur * share / QUARTER_H + following_eur_h, after
 
 
@@ -215,9 +212,8 @@ def _reserves(period: Period) -> tuple[Ledger, Ledger]:
 
 def _missing_capacity_mw(period: Period) -> Floats:
     battery, delivery, committed_mw = period.park.battery, period.delivery, period.awarded_mw.copy()
-    committed_mw[BACKING_ROWS] = np.maximum(
-        committed_mw[BACKING_ROWS] - period.position.activations_mw - period.unbid_mw, 0
-    )
+    unused_mw = committed_mw[BACKING_ROWS] - period.position.activations_mw - period.unbid_mw
+    committed_mw[BACKING_ROWS] = np.maximum(unused_mw, 0)
     capacity_mwh = condition(battery, period.ageing)[0]
     window_mwh = battery.soc_min * capacity_mwh, battery.soc_max * capacity_mwh
     soc_mwh = np.concatenate(([delivery.start_soc_mwh], delivery.soc_mwh))
@@ -238,10 +234,8 @@ def without_battery(period: Period) -> Period:
         return np.asarray((sold_mw + own_mw).clip(0, export_mw) * wanted - own_mw)
 
     day_ahead_mw = of_generation(position.day_ahead_mw - position.day_ahead_battery_mw)
-    intraday_mw = (
-        of_generation(position.day_ahead_mw + position.intraday_mw - position.traded_battery_mw)
-        - day_ahead_mw
-    )
+    traded_mw = of_generation(position.day_ahead_mw + position.intraday_mw - position.traded_battery_mw)
+    intraday_mw = traded_mw - day_ahead_mw
     sales = day_ahead_mw, np.maximum(intraday_mw, 0), np.maximum(-intraday_mw, 0)
     generation_mw = np.minimum(delivery.generation_mw, export_mw) * wanted
     available_mw = delivery.wind_available_mw, delivery.solar_available_mw

@@ -46,14 +46,10 @@ def _one_way_only(lp: Arrays, first: Ints, second: Ints, values: Floats) -> Arra
 def _with_binaries(lp: Arrays, first: Ints, second: Ints) -> Arrays:
     """Add first <= its limit x on, and second <= its limit x (1 - on)."""
     pairs, columns = len(first), len(lp.gain)
-    each = np.arange(pairs)
-    flows = sparse.csr_array(
-        (np.ones(2 * pairs), (np.arange(2 * pairs), np.concatenate((first, second)))),
-        shape=(2 * pairs, columns),
-    )
-    switches = sparse.csr_array(
-        (np.concatenate((-lp.high[first], lp.high[second])), (np.arange(2 * pairs), np.tile(each, 2)))
-    )
+    rows, switch_of_row = np.arange(2 * pairs), np.tile(np.arange(pairs), 2)
+    flow_of_row = np.concatenate((first, second))
+    flows = sparse.csr_array((np.ones(2 * pairs), (rows, flow_of_row)), shape=(2 * pairs, columns))
+    switches = sparse.csr_array((np.concatenate((-lp.high[first], lp.high[second])), (rows, switch_of_row)))
     integer: Bools = np.arange(columns + pairs) >= columns
     return Arrays(
         sparse.block_array([[lp.coefficients, None], [flows, switches]], format="csr"),

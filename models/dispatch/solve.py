@@ -27,11 +27,10 @@ def plan_with(matrix: Matrix, shape: Shape, problem: Problem, periods: Periods, 
     load_numbers(program, shape, problem, periods)
     # A scenario's dispatch only values the curve and is never run, so it does without binaries.
     lp = program.arrays()
-    solution = (
-        solver(lp)
-        if problem.auction
-        else solve_exclusively(lp, *_opposite_flows(program), solver, exact=not problem.offering)
-    )
+    if problem.auction:
+        solution = solver(lp)
+    else:
+        solution = solve_exclusively(lp, *_opposite_flows(program), solver, exact=not problem.offering)
     plan = _read_plan(matrix, solution, problem, periods)
     recheck(plan, problem, periods)
     return plan

@@ -38,11 +38,9 @@ class FallbackStatus:
     bug: bool = False
 
     def __and__(self, other: "FallbackStatus") -> "FallbackStatus":
-        reasons = [reason for reason in (self.reason, other.reason) if reason]
+        reasons = "; ".join(reason for reason in (self.reason, other.reason) if reason)
         rung = max(self.rung, other.rung, key=lambda rung: rung.rank)
-        return FallbackStatus(
-            rung, "; ".join(reasons) or None, self.inputs | other.inputs, self.bug or other.bug
-        )
+        return FallbackStatus(rung, reasons or None, self.inputs | other.inputs, self.bug or other.bug)
 
     @property
     def battery_runs(self) -> bool:

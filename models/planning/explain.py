@@ -122,9 +122,8 @@ def _traded(q: Quarter) -> str:
 
 
 def _price(q: Quarter) -> str:
-    return (
-        f"the {'forecast' if q.price_is_forecast else 'day-ahead'} price of {_eur(q.price_eur_mwh)} EUR/MWh"
-    )
+    kind = "forecast" if q.price_is_forecast else "day-ahead"
+    return f"the {kind} price of {_eur(q.price_eur_mwh)} EUR/MWh"
 
 
 def _break_even_eur_mwh(q: Quarter, battery: Battery, side: int) -> float:
@@ -155,9 +154,8 @@ def _running(q: Quarter, battery: Battery) -> str:
     if q.in_bid:
         purpose = f"because its bid {'sells' if q.side > 0 else 'buys'} that much"
     elif beyond_mw < _IDLE_MW:
-        purpose = (
-            f"to {'deliver' if q.side > 0 else 'take'} {'part of ' * (beyond_mw < -_IDLE_MW)}the {_traded(q)}"
-        )
+        part = "part of " if beyond_mw < -_IDLE_MW else ""
+        purpose = f"to {'deliver' if q.side > 0 else 'take'} {part}the {_traded(q)}"
     elif q.side * q.short_mw >= _IDLE_MW:
         gap = "less" if q.side > 0 else "more"
         purpose = f"as the park expects to generate {_mw(q.short_mw)} {gap} than it has sold"

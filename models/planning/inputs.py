@@ -85,9 +85,8 @@ class PlanningInputs:
         if not down_mw.any():
             return limits
         export_mw = limits.export_mw - down_mw
-        if (
-            self.delivered.elapsed_h and self.position.activated_generation_mw[0]
-        ):  # it may have begun only now
+        # It may have begun only now.
+        if self.delivered.elapsed_h and self.position.activated_generation_mw[0]:
             export_mw[0] = min(export_mw[0], self.still_due_mw()[0][0])
         return replace(limits, export_mw=np.maximum(export_mw, 0))
 
@@ -202,9 +201,8 @@ class PlanningInputs:
         signalled = self.committed_mw[BACKING_ROWS[SIGNALLED]].any(axis=0)
         short_mw = position_mw - traded_mw - self.generation_mw
         leeway_mw = limit_mw if self.battery_trades else np.where(cleared, 0.0, np.inf)
-        offset_mw = short_mw * (
-            ~activated & ~self._before_rolling_reserves & self.battery_offsets_forecast_error
-        )
+        may_offset = ~activated & ~self._before_rolling_reserves & self.battery_offsets_forecast_error
+        offset_mw = short_mw * may_offset
         return TradingTerms(
             market - cost,
             market + cost,

@@ -83,9 +83,8 @@ def _targets(
     limits, committed_mw, headroom = inputs.limits[decided], inputs.committed_mw[:, decided], inputs.headroom
     floor_mwh, ceiling_mwh = inputs.window_mwh
     # The plant keeps its rated export limit by itself. Any tighter one is kept through the generation.
-    limit_mw = np.maximum(
-        limit_mw, np.maximum(limits.generation_floor_mw, -limits.import_mw - trajectory.battery_mw)
-    )
+    least_mw = np.maximum(limits.generation_floor_mw, -limits.import_mw - trajectory.battery_mw)
+    limit_mw = np.maximum(limit_mw, least_mw)
     tighter_mw = np.where(
         limits.export_mw < Limits.rated(park).export_mw, limits.export_mw - trajectory.battery_mw, np.inf
     )
@@ -135,7 +134,6 @@ def _shortfall_mw(inputs: PlanningInputs, trajectory: Trajectory) -> Floats:
         lacking_mwh = np.maximum(
             floor_mwh + needed.above_floor_mwh - soc_mwh, soc_mwh - ceiling_mwh + needed.below_ceiling_mwh
         )
-        short_mw[soon] = np.maximum(
-            short_mw[soon], np.minimum(lacking_mwh / QUARTER_H, needed.activatable_mw)
-        )
+        lacking_mw = np.minimum(lacking_mwh / QUARTER_H, needed.activatable_mw)
+        short_mw[soon] = np.maximum(short_mw[soon], lacking_mw)
     return short_mw

@@ -126,11 +126,8 @@ class Setpoints:
     def soc_at(self, moment: datetime) -> float:
         """The planned charge at any moment; before or after the plan, that at its nearest end."""
         times_s = np.concatenate(([self.issued_at.timestamp()], (np.array(self.span) + 1) * QUARTER_S))
-        return float(
-            np.interp(
-                moment.timestamp(), times_s, np.concatenate(([self.start_soc_mwh], self.targets.soc_mwh))
-            )
-        )
+        soc_mwh = np.concatenate(([self.start_soc_mwh], self.targets.soc_mwh))
+        return float(np.interp(moment.timestamp(), times_s, soc_mwh))
 
     def reserve_shortfall(self) -> tuple[datetime, float] | None:
         """When the plan first fails to hold the reserves, and the most MW that it lacks."""
@@ -145,9 +142,8 @@ class Setpoints:
             return targets
         starts_s = np.maximum(indices(span) * QUARTER_S, self.issued_at.timestamp())
         passed_s = np.minimum((indices(span) + 1) * QUARTER_S, now.timestamp()) - starts_s
-        rested = np.where(
-            passed_s > 0, 1 - (self.expires_at.timestamp() - starts_s) / passed_s.clip(1), 0
-        ).clip(0, 1)
+        valid_s = self.expires_at.timestamp() - starts_s
+        rested = np.where(passed_s > 0, 1 - valid_s / passed_s.clip(1), 0).clip(0, 1)
         targets = Targets(targets.table.copy())
         targets.export_mw[:] -= rested * targets.battery_mw
         targets.battery_mw[:] *= 1 - rested

@@ -62,11 +62,9 @@ class AgeingModel:
     @cached_property
     def _cycle_scale(self) -> float:
         warranty = self.wear.warranty
-        return (
-            self.stress_at(warranty.health) / (warranty.cycles * self.depth_stress(warranty.depth))
-            if warranty
-            else 1
-        )
+        if warranty:
+            return self.stress_at(warranty.health) / (warranty.cycles * self.depth_stress(warranty.depth))
+        return 1
 
     @cached_property
     def _k_time_per_s(self) -> float:
@@ -159,10 +157,8 @@ def condition(battery: Battery, state: Ageing) -> tuple[float, WearPrice]:
     model = ageing_model(battery.wear)
     capacity_mwh, middle = battery.energy_mwh * model.health(state), (battery.soc_min + battery.soc_max) / 2
     depths = [0, *(share * (battery.soc_max - battery.soc_min) for share in _DEPTH_STEPS)]
-    costs = [
-        model.cycle_stress(depth, middle) * model.stress_price_eur(state, battery.energy_mwh)
-        for depth in depths
-    ]
+    price_eur = model.stress_price_eur(state, battery.energy_mwh)
+    costs = [model.cycle_stress(depth, middle) * price_eur for depth in depths]
     # Per stored MWh moved, of which a cycle has twice its depth. A falling slope is levelled, to stay convex.
     steps = zip(pairwise(costs), pairwise(depths), strict=True)
     slopes = list(

@@ -67,9 +67,8 @@ class Daemon:
         listener = stack.enter_context(listen(settings.http))
         self._store = stack.enter_context(closing(state.open_store()))
         self._solver = stack.enter_context(closing(SolverProcess(self.metrics.solves.observe)))
-        self._runner = Runner(
-            live_context(settings, self._store, self._clock, self._solver), self.metrics.count_run
-        )
+        context = live_context(settings, self._store, self._clock, self._solver)
+        self._runner = Runner(context, self.metrics.count_run)
         # Never closed: its sources keep no connection between requests, and a fetch may be using one.
         self._timetable = live_timetable(settings, self._store, self._clock)
         self._scheduling = Scheduling(self._runner, self._pace)

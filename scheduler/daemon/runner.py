@@ -81,9 +81,8 @@ class Runner:
         try:
             self.context.store.overwrite(run, state)
             if run.bug and not (before and before.last.error == run.error):  # the next try may hide it
-                incident = Incident(
-                    run.started_at, ProblemKind.BUG, f"The {run.job} job met a fault in Medvind: {run.error}"
-                )
+                text = f"The {run.job} job met a fault in Medvind: {run.error}"
+                incident = Incident(run.started_at, ProblemKind.BUG, text)
                 self.context.store.write(run.started_at, records=[incident])
         except MedvindError as failure:
             run = replace(run, error=run.error or self._report(run.job, failure))

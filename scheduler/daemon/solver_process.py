@@ -51,9 +51,8 @@ class SolverProcess:
             except (EOFError, OSError):
                 late = time.monotonic() - began >= limit_s
                 self._replace()  # at once, so that the next solve need not wait for a start
-                raise PlanError(
-                    f"the solver {f'missed its deadline of {limit_s:g} s' if late else 'crashed'}"
-                ) from None
+                fault = f"missed its deadline of {limit_s:g} s" if late else "crashed"
+                raise PlanError(f"the solver {fault}") from None
             finally:
                 self._observe(time.monotonic() - began)
         if isinstance(answer, PlanError):

@@ -48,9 +48,8 @@ class Forecaster:
         except Exception as error:
             usual_mw = self._settings.forecast.wind_capacity_factor * self._settings.park.wind.capacity_mw
             generation = GenerationForecast.certain(np.full(len(span), usual_mw))
-            generation = replace(
-                generation, quantiles_mw=generation.quantiles_mw * (np.array(LEVELS)[:, None] >= 0.5)
-            )
+            from_median = np.array(LEVELS)[:, None] >= 0.5
+            generation = replace(generation, quantiles_mw=generation.quantiles_mw * from_median)
             generation_fallback = failed("the generation forecast", error, FallbackLevel.CLIMATOLOGY)
         try:
             prices, price_fallback = self.prices.forecast(known, span, needed)

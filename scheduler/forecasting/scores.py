@@ -42,10 +42,9 @@ def score(prediction: Prediction, actual: Floats, *, by_daylight: bool = False) 
     if by_daylight:
         counted &= (high > 0) | (actual > _DARK_MW)
     covered = (low <= actual) & (actual <= high)
+    pinball = np.maximum(_DECILES * shortfalls, (_DECILES - 1) * shortfalls).mean(axis=0)
     return {
-        "pinball": mean_or(
-            np.maximum(_DECILES * shortfalls, (_DECILES - 1) * shortfalls).mean(axis=0), np.nan
-        ),
+        "pinball": mean_or(pinball, np.nan),
         "mae": mean_or(np.abs(errors), np.nan),
         "bias": mean_or(errors, np.nan),
         "coverage": mean_or(covered[counted].astype(np.float64), np.nan),

@@ -118,25 +118,16 @@ def _health(status: Status) -> Iterator[Metric]:
     yield gauge("info", "The park's name and zone", ["park", "zone"], [((status.park, status.zone), 1)])
     successes = {name: s.last_success.timestamp() for name, s in status.jobs.items() if s.last_success}
     yield by("task", "job_last_success_timestamp_seconds", "When a job last succeeded", successes)
-    yield by(
-        "task",
-        "job_failing",
-        "1 if its last run failed",
-        {n: bool(s.last.error) for n, s in status.jobs.items()},
-    )
+    failing = {name: bool(state.last.error) for name, state in status.jobs.items()}
+    yield by("task", "job_failing", "1 if its last run failed", failing)
     left_s = {market: (gate.closes_at - now).total_seconds() for market, gate in gates.items()}
     yield by("market", "gate_seconds", "Time to the next gate", left_s)
     yield by("market", "bid_ready", "1 once that gate has a bid", {m: bool(g.rung) for m, g in gates.items()})
     yield by("market", "gate_at_risk", "1 while its bid is overdue", {m: g.at_risk for m, g in gates.items()})
-    yield single(
-        "missed_gates", "Days of today and tomorrow whose gate closed without a bid", len(status.missed_gates)
-    )
-    yield by(
-        "kind",
-        "problems",
-        "Problems in the status",
-        {kind.value: n for kind, n in status.problem_counts.items()},
-    )
+    missed = len(status.missed_gates)
+    yield single("missed_gates", "Days of today and tomorrow whose gate closed without a bid", missed)
+    problems = {kind.value: count for kind, count in status.problem_counts.items()}
+    yield by("kind", "problems", "Problems in the status", problems)
     yield single("cold_start", "1 while the bid's forecasts lack history", bool(status.cold_start))
     yield single("open_orders", "Intraday orders that await their report", len(status.open_orders))
     rungs = (
@@ -148,15 +139,10 @@ def _health(status: Status) -> Iterator[Metric]:
     ages = {name: _age_s(now, source.last_success) for name, source in sources.items()}
     ages["plant"] = _age_s(now, status.charge.measured_at)
     yield by("source", "data_age_seconds", "Time since a source last delivered", ages)
-    yield by(
-        "source", "source_stale", "1 if that is too long", {name: s.stale for name, s in sources.items()}
-    )
-    yield by(
-        "series",
-        "series_stale",
-        "1 if a needed price is overdue",
-        {n: s.stale for n, s in status.series.items()},
-    )
+    stale = {name: source.stale for name, source in sources.items()}
+    yield by("source", "source_stale", "1 if that is too long", stale)
+    overdue = {name: series.stale for name, series in status.series.items()}
+    yield by("series", "series_stale", "1 if a needed price is overdue", overdue)
     yield _counter("source", "source_failures", "Failed fetches", {n: s.failures for n, s in sources.items()})
 
 
@@ -226,8 +212,5 @@ def _reserves(known: StoreView) -> Iterator[Metric]:
         committed_mw[product.priced_as] += mw
     yield by("product", "reserve_mw", "Capacity sold for the running quarter", committed_mw)
     shortfall = setpoints.reserve_shortfall() if setpoints else None
-    yield single(
-        "reserve_shortfall_mw",
-        "The most sold capacity that the plan cannot hold",
-        shortfall[1] if shortfall else 0,
-    )
+    shortfall_mw = shortfall[1] if shortfall else 0
+    yield single("reserve_shortfall_mw", "The most sold capacity that the plan cannot hold", shortfall_mw)

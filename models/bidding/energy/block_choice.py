@@ -72,9 +72,9 @@ def best_groups(
 def _levels_mwh(inputs: PlanningInputs) -> tuple[float, float]:
     """Empty and full, as far as reserves and overrides allow all day."""
     limits, (floor_mwh, ceiling_mwh) = inputs.limits[: len(inputs.decided)], inputs.window_mwh
-    return max(floor_mwh, float(np.max(limits.soc_low_mwh))), min(
-        ceiling_mwh, float(np.min(limits.soc_high_mwh))
-    )
+    empty_mwh = max(floor_mwh, float(np.max(limits.soc_low_mwh)))
+    full_mwh = min(ceiling_mwh, float(np.min(limits.soc_high_mwh)))
+    return empty_mwh, full_mwh
 
 
 def room_mw(inputs: PlanningInputs, generation: Curves) -> tuple[Floats, Floats]:
@@ -91,11 +91,10 @@ def _candidates(
 ) -> _Candidates:
     battery, tick, selling = inputs.park.battery, inputs.markets.volume_tick_mw, change_mwh < 0
     leaked_mwh = inputs.window_mwh[1] * battery.self_discharge_per_hour * len(generation) * QUARTER_H
-    energy_mwh = (
-        (-change_mwh - leaked_mwh) * battery.discharge_efficiency
-        if selling
-        else change_mwh / battery.charge_efficiency
-    )
+    if selling:
+        energy_mwh = (-change_mwh - leaked_mwh) * battery.discharge_efficiency
+    else:
+        energy_mwh = change_mwh / battery.charge_efficiency
     most_ticks = np.floor(room_mw(inputs, generation)[not selling] / tick + 1e-6)
     ticks = np.floor(energy_mwh / QUARTER_H / tick + 1e-6)
     profiles = np.vstack((_profiles(most_ticks, ticks), _profiles(most_ticks[::-1], ticks)[:, ::-1]))
@@ -103,15 +102,13 @@ def _candidates(
     on_export, on_import = tariff_rates_eur_mwh(inputs.park.grid, prices_eur_mwh)
     # Beside generation, a purchase saves the export tariff instead of paying the import one.
     tariff = np.where(selling | (generation.sell_mw.max(axis=1) >= battery.power_mw), on_export, -on_import)
-    cost_eur = np.abs(sell_mw).sum(axis=1) * (
-        inputs.battery.wear_eur_mwh + inputs.markets.day_ahead.fee_eur_mwh
-    )
+    cost_eur_mwh = inputs.battery.wear_eur_mwh + inputs.markets.day_ahead.fee_eur_mwh
+    cost_eur = np.abs(sell_mw).sum(axis=1) * cost_eur_mwh
     deep_eur = sum(extra * max(abs(change_mwh) - depth, 0) for depth, extra, _ in inputs.battery.deep_wear)
     income_eur = (sell_mw @ (prices_eur_mwh - tariff).T - cost_eur[:, None]) * QUARTER_H - deep_eur
     used = sell_mw != 0
-    return _Candidates(
-        sell_mw, used.argmax(axis=1), len(generation) - used[:, ::-1].argmax(axis=1), income_eur
-    )
+    first, stop = used.argmax(axis=1), len(generation) - used[:, ::-1].argmax(axis=1)
+    return _Candidates(sell_mw, first, stop, income_eur)
 
 
 def _profiles(most_ticks: Floats, ticks: float) -> Floats:
@@ -180,19 +177,17 @@ def check_groups(groups: Sequence[BlockGroup], generation: Curves, inputs: Plann
     (out_mw, in_mw), soc_mwh, free_from = room_mw(inputs, generation), np.array([inputs.battery.soc_mwh]), 0
     for group in groups:
         energy_mwh, used = group.sell_mw.sum(axis=1) * QUARTER_H, np.flatnonzero(group.quarters)
-        change_mwh = -energy_mwh * (
-            1 / battery.discharge_efficiency if group.sells else battery.charge_efficiency
-        )
+        efficiency = 1 / battery.discharge_efficiency if group.sells else battery.charge_efficiency
+        change_mwh = -energy_mwh * efficiency
         soc_mwh = np.array([soc_mwh.min() + change_mwh.min(), soc_mwh.max() + change_mwh.max()])
         leaked_mwh = ceiling_mwh * battery.self_discharge_per_hour * len(generation) * QUARTER_H
+        within_room = (group.sell_mw <= out_mw + 1e-6) & (-group.sell_mw <= in_mw + 1e-6)
         holds = {
             "overlaps another": used[0] >= free_from,
             "is one too many, or has too many blocks": len(groups) <= rules.max_groups
             and len(group.sell_mw) <= rules.max_blocks_per_group,
             "both buys and sells": group.sell_mw.min() * group.sell_mw.max() == 0,
-            "exceeds the power or the grid": (
-                (group.sell_mw <= out_mw + 1e-6) & (-group.sell_mw <= in_mw + 1e-6)
-            ).all(),
+            "exceeds the power or the grid": within_room.all(),
             "exceeds the battery's energy": soc_mwh[0] >= floor_mwh - _ROUNDING_MWH
             and soc_mwh[1] <= ceiling_mwh + _ROUNDING_MWH + len(groups) * leaked_mwh,
         }

@@ -36,9 +36,8 @@ class BlockGroup:
     def nearest(self, traded_mw: Floats, likeliest_mw: Floats) -> Floats:
         """The block, or none, that best explains what was traded. NaN is not known, and ties go to the likeliest."""
         options = np.vstack((likeliest_mw, np.zeros(len(traded_mw)), self.sell_mw))
-        return np.asarray(
-            options[np.nansum(np.abs(options - traded_mw)[:, self.quarters], axis=1).round(6).argmin()]
-        )
+        distance_mw = np.nansum(np.abs(options - traded_mw)[:, self.quarters], axis=1)
+        return np.asarray(options[distance_mw.round(6).argmin()])
 
 
 def cleared_mw(
@@ -55,6 +54,5 @@ def accepted_mw(
 ) -> Floats:
     """The blocks that a result shows. The price does not tell: a block may be rejected although it is in the money."""
     beside_mw = reported_mw - curves.clear(price_eur_mwh, markets)[0]
-    return sum(
-        (group.nearest(beside_mw, group.clear(price_eur_mwh)) for group in groups), np.zeros(len(reported_mw))
-    )
+    blocks_mw = (group.nearest(beside_mw, group.clear(price_eur_mwh)) for group in groups)
+    return sum(blocks_mw, np.zeros(len(reported_mw)))

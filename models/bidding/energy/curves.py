@@ -90,9 +90,8 @@ def build_curves(
     # A tick above, so that a price of exactly that sells nothing.
     sells_from = np.floor(curtail_below_eur_mwh / tick + 1e-6) * tick + tick
     starts, (total, battery) = with_steps_at(from_eur_mwh, [sells_from], sell_mw, battery_mw)
-    total = np.maximum.accumulate(
-        np.where(starts >= sells_from, total, np.minimum(battery + envelope.kept_mw[:, None], total)), axis=1
-    )
+    curtailed = np.minimum(battery + envelope.kept_mw[:, None], total)
+    total = np.maximum.accumulate(np.where(starts >= sells_from, total, curtailed), axis=1)
     low, high = envelope.low_mw[:, None], envelope.high_mw[:, None]
     volume_tick = markets.volume_tick_mw
     low, high = -np.floor(-low / volume_tick + 1e-6) * volume_tick, down_to_tick(high, volume_tick)
@@ -109,17 +108,15 @@ def check_curves(curves: Curves, envelope: Envelope, markets: Markets) -> None:
     def on_tick(values: Floats, tick: float) -> bool:
         return bool((np.abs(values / tick - np.round(values / tick)) < 1e-3).all())
 
+    floor, cap = rules.limits_eur_mwh
+    most_steps = (np.diff(volumes, axis=1) != 0).sum(axis=1).max(initial=0)
     holds = {
         "has a volume off the tick": on_tick(volumes, markets.volume_tick_mw),
         "has a price off the tick": on_tick(prices, markets.price_tick_eur_mwh),
         "has prices out of order": (np.diff(prices, axis=1) >= 0).all(),
         "sells less at a higher price": (np.diff(volumes, axis=1) >= 0).all(),
-        "leaves the price range": rules.price_floor_eur_mwh
-        <= prices.min()
-        <= prices.max()
-        <= rules.price_cap_eur_mwh,
-        "has too many points": 2 + 2 * (np.diff(volumes, axis=1) != 0).sum(axis=1).max(initial=0)
-        <= rules.max_points,
+        "leaves the price range": floor <= prices.min() <= prices.max() <= cap,
+        "has too many points": 2 + 2 * most_steps <= rules.max_points,
         "sells more than the park can deliver": (volumes <= high + slack_mw).all(),
         "buys more than the park can take": (volumes >= low - slack_mw).all(),
     }

@@ -51,20 +51,17 @@ def plan_day_ahead(
         curves = checked_curves(inputs, *curve_steps(inputs, scenarios, envelope(inputs), solver), guards)
     else:
         problem = inputs.problem()
-        plan = make_plan(
-            _holding_back(inputs, problem) if inputs.strategy.imbalance_reserve else problem, solver
-        )
+        if inputs.strategy.imbalance_reserve:
+            problem = _holding_back(inputs, problem)
+        plan = make_plan(problem, solver)
         curves = one_step_curves(inputs, plan.battery_mw[: len(inputs.decided)], guards)
     curves, groups = _or_blocks(inputs, curves, guards, trials, solver) if trials else (curves, ())
-    sold = cleared_mw(
-        curves, groups, inputs.forecasts.prices.day_ahead_eur_mwh[: len(curves)], inputs.markets
-    )
+    day = slice(len(curves))
+    sold = cleared_mw(curves, groups, inputs.forecasts.prices.day_ahead_eur_mwh[day], inputs.markets)
     if groups or not plan:
         plan = make_plan(_as_cleared(inputs, *sold).problem(np.zeros(inputs.size, dtype=bool)), solver)
-    day = slice(len(curves))
-    return DayAheadPlan(
-        curves, expect(inputs, *sold, plan.soc_mwh[day], plan.stored_value_eur_mwh[day]), guards, groups
-    )
+    expected = expect(inputs, *sold, plan.soc_mwh[day], plan.stored_value_eur_mwh[day])
+    return DayAheadPlan(curves, expected, guards, groups)
 
 
 def _or_blocks(
@@ -76,11 +73,9 @@ def _or_blocks(
     groups = best_groups(inputs, generation, guards, trials.price_eur_mwh[:, : len(curves)], end_value)
     check_groups(groups, generation, inputs)
     tried_eur = partial(tried_profit_eur, inputs, trials=trials, end_value=end_value)
-    return (
-        (generation, groups)
-        if groups and tried_eur(generation, groups) > tried_eur(curves, ())
-        else (curves, ())
-    )
+    if groups and tried_eur(generation, groups) > tried_eur(curves, ()):
+        return generation, groups
+    return curves, ()
 
 
 def _as_cleared(inputs: PlanningInputs, *volumes_mw: Floats) -> PlanningInputs:
@@ -130,9 +125,8 @@ def envelope(inputs: PlanningInputs) -> Envelope:
     """No price may bring a sale beyond the grid, or beyond the high forecast plus the battery."""
     day = slice(len(inputs.decided))
     generation, limits = inputs.forecasts.generation[day], inputs.limits[day]
-    most_mw = np.minimum(
-        np.maximum(generation.high_mw, generation.total_mw) + limits.discharge_mw, limits.export_mw
-    )
+    high_mw = np.maximum(generation.high_mw, generation.total_mw)
+    most_mw = np.minimum(high_mw + limits.discharge_mw, limits.export_mw)
     kept_mw = np.minimum(limits.generation_floor_mw, generation.total_mw)
     least_mw = np.maximum(kept_mw - limits.charge_mw, np.minimum(-limits.import_mw, generation.total_mw))
     return Envelope(np.minimum(least_mw, most_mw), most_mw, kept_mw)

@@ -49,11 +49,8 @@ def guarded_steps(
     dear, cheap = starts >= guards.buy_below_eur_mwh, starts < guards.sell_from_eur_mwh
     allowed = battery.clip(np.where(dear, 0, -np.inf), np.where(cheap, 0, np.inf))
     least_mw, most_mw = (mw[: len(starts), None] for mw in generation_mw)
-    return (
-        starts,
-        (total - battery + allowed).clip(np.where(dear, least_mw, -np.inf), np.where(cheap, most_mw, np.inf)),
-        allowed,
-    )
+    low_mw, high_mw = np.where(dear, least_mw, -np.inf), np.where(cheap, most_mw, np.inf)
+    return starts, (total - battery + allowed).clip(low_mw, high_mw), allowed
 
 
 def check_guards(curves: Curves, guards: Guards, tick_mw: float) -> None:

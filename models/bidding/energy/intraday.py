@@ -36,14 +36,12 @@ def plan_orders(
     share = np.divide(trade_mw, wanted_mw, out=np.ones(len(trade_mw)), where=trade_mw * wanted_mw > 1e-9)
     battery_mw = battery_mw * share.clip(0, 1) * trading[decided] * inputs.battery_trades
     later = np.broadcast_to(can_wait, inputs.size)[decided]
-    sell_mw = down_to_tick(
-        np.where(later, within_grid_mw(inputs, battery_mw), trade_mw), markets.volume_tick_mw
-    )
+    order_mw = np.where(later, within_grid_mw(inputs, battery_mw), trade_mw)
+    sell_mw = down_to_tick(order_mw, markets.volume_tick_mw)
     sell_mw[np.abs(sell_mw) < markets.intraday.min_order_mw] = 0
     battery_mw = np.where(later, sell_mw, battery_mw) * (sell_mw != 0)
-    orders = Orders(
-        problem.span.start, sell_mw, _limit_eur_mwh(inputs, problem, plan, sell_mw, battery_mw), battery_mw
-    )
+    limit_eur_mwh = _limit_eur_mwh(inputs, problem, plan, sell_mw, battery_mw)
+    orders = Orders(problem.span.start, sell_mw, limit_eur_mwh, battery_mw)
     check_orders(orders, inputs, trading)
     return orders
 
@@ -64,9 +62,8 @@ def _limit_eur_mwh(
     """
     decided, battery, rules = slice(problem.quarterly_periods), inputs.park.battery, inputs.markets.intraday
     terms, selling = problem.terms, sell_mw > 0
-    untraded = np.where(
-        selling, np.asarray(terms.surplus_eur_mwh)[decided], np.asarray(terms.deficit_eur_mwh)[decided]
-    )
+    surplus, deficit = np.asarray(terms.surplus_eur_mwh)[decided], np.asarray(terms.deficit_eur_mwh)[decided]
+    untraded = np.where(selling, surplus, deficit)
     prices = inputs.forecasts.prices
     untraded += np.where(selling, -prices.surplus_tail_eur_mwh, prices.deficit_tail_eur_mwh)
     value, wear = plan.stored_value_eur_mwh[decided], inputs.battery.wear_eur_mwh
@@ -74,17 +71,12 @@ def _limit_eur_mwh(
     stored = np.where(
         discharging, value / battery.discharge_efficiency + wear, value * battery.charge_efficiency - wear
     )
-    share = np.divide(battery_mw, sell_mw, out=np.zeros(problem.quarterly_periods), where=sell_mw != 0).clip(
-        0, 1
-    )
+    share = np.divide(battery_mw, sell_mw, out=np.zeros(len(sell_mw)), where=sell_mw != 0).clip(0, 1)
     limit = share * stored + (1 - share) * untraded
     # Never tighter than the price at which the plan wanted the trade.
     sell, buy = np.asarray(terms.sell_eur_mwh)[decided], np.asarray(terms.buy_eur_mwh)[decided]
-    limit = (
-        np.where(selling, np.minimum(limit, sell), np.maximum(limit, buy))
-        + np.sign(sell_mw) * rules.fee_eur_mwh
-    )
-    return within_collar(inputs, limit, sell_mw)
+    limit = np.where(selling, np.minimum(limit, sell), np.maximum(limit, buy))
+    return within_collar(inputs, limit + np.sign(sell_mw) * rules.fee_eur_mwh, sell_mw)
 
 
 def within_collar(inputs: PlanningInputs, limit: Floats, sell_mw: Floats) -> Floats:
@@ -125,6 +117,5 @@ def paper_fills_mw(orders: Orders, price_eur_mwh: Floats, room_mw: Floats, marke
     """An order fills if the price meets its limit, as far as the market has room."""
     side = np.sign(orders.sell_mw)
     meets = side * (price_eur_mwh - orders.limit_eur_mwh) >= -1e-9
-    return down_to_tick(
-        side * np.where(meets, np.minimum(np.abs(orders.sell_mw), room_mw.clip(0)), 0), markets.volume_tick_mw
-    )
+    filled_mw = np.where(meets, np.minimum(np.abs(orders.sell_mw), room_mw.clip(0)), 0)
+    return down_to_tick(side * filled_mw, markets.volume_tick_mw)

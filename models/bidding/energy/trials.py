@@ -22,9 +22,8 @@ _LEVELS = 3
 def closing_value(inputs: PlanningInputs, solver: Solver) -> Callable[[Floats], Floats]:
     """What a charge at the day's end earns in the look-ahead, in EUR."""
     bid, levels_mwh = np.arange(inputs.size) < len(inputs.decided), np.linspace(*inputs.window_mwh, _LEVELS)
-    waiting = replace(
-        inputs, plant=replace(inputs.plant.resting(bid), soc_low_mwh=0.0, soc_high_mwh=np.inf), headroom=None
-    )
+    resting = replace(inputs.plant.resting(bid), soc_low_mwh=0.0, soc_high_mwh=np.inf)
+    waiting = replace(inputs, plant=resting, headroom=None)
     no_leak = inputs.park.model_copy(
         update={"battery": inputs.park.battery.model_copy(update={"self_discharge_per_hour": 0.0})}
     )
@@ -57,12 +56,10 @@ def tried_profit_eur(
     battery_mw, soc_mwh = _delivered(inputs, traded_mw, available_mw)
     export_mw = np.minimum(available_mw + battery_mw, inputs.limits[day].export_mw)
     on_export, on_import = tariff_rates_eur_mwh(park.grid, price)
-    costs = np.where(export_mw > 0, on_export, on_import) * np.abs(
-        export_mw
-    ) + inputs.battery.wear_eur_mwh * np.abs(battery_mw)
-    costs += inputs.strategy.undelivered_penalty_eur_mwh * np.maximum(
-        np.abs(traded_mw) - battery_mw * np.sign(traded_mw), 0
-    )
+    undelivered_mw = np.maximum(np.abs(traded_mw) - battery_mw * np.sign(traded_mw), 0)
+    costs = np.where(export_mw > 0, on_export, on_import) * np.abs(export_mw)
+    costs += inputs.battery.wear_eur_mwh * np.abs(battery_mw)
+    costs += inputs.strategy.undelivered_penalty_eur_mwh * undelivered_mw
     income = price * export_mw + park.bonus_eur_mwh * (export_mw - battery_mw)
     return float(((income - costs).sum(axis=1) * QUARTER_H + end_value(soc_mwh)).mean())
 

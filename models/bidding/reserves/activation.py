@@ -46,9 +46,8 @@ class SignalledZone:
 
     @property
     def activated_share(self) -> Floats:
-        return fill(self.activated_mw / np.where(self.procured_mw > 0, self.procured_mw, np.nan), 0).clip(
-            0, 1
-        )
+        procured_mw = np.where(self.procured_mw > 0, self.procured_mw, np.nan)
+        return fill(self.activated_mw / procured_mw, 0).clip(0, 1)
 
 
 def paper_signal_mw(held_mw: Floats, bid_eur_mwh: Floats, zone: SignalledZone, markets: Markets) -> Floats:

@@ -62,7 +62,6 @@ def _activated_share(inputs: PlanningInputs, past: Balancing) -> Floats:
     most_mw = fill(past.zone.activated_mw, np.inf)
     if markets.fills == "paper":
         most_mw = most_mw * markets.mfrr_energy.max_volume_share
-    ordered = np.where(ENERGY_DOWN[:, None], ran(-1), ran(1)) * (
-        most_mw / max(inputs.park.battery.power_mw, 1)
-    ).clip(0, 1)
+    of_battery = (most_mw / max(inputs.park.battery.power_mw, 1)).clip(0, 1)
+    ordered = np.where(ENERGY_DOWN[:, None], ran(-1), ran(1)) * of_battery
     return np.where(SIGNALLED[:, None], past.zone.activated_share, ordered)

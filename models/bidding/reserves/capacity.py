@@ -12,12 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.bidding.reserves.activation_value import activation_eur_mw_h
-from models.bidding.reserves.offering import (
-    CapacityForecast,
-    open_offering,
-    unsold_mw,
-    wear_eur_mw_h,
-)
+from models.bidding.reserves.offering import CapacityForecast, open_offering, unsold_mw, wear_eur_mw_h
 from models.bidding.reserves.records import Reason, Steps
 from models.core.arrays import Bools, Floats, Values, fill, to_tick
 from models.core.calendar import QUARTER_H
@@ -88,20 +83,15 @@ class _Auction:
     def solve(self, factor: Values, least_mw: Values = 0.0, most_mw: Values = np.inf) -> _Outcome:
         part, own = self.part, self.own
         price = self.forecast.price_eur_mw_h * np.where(own, factor, 1)
-        offering = open_offering(
-            self.inputs,
-            price + self.activation_eur_mw_h,
-            [*self.markets, *self.later],
-            part,
-            self.forecast.room_mw,
-        )
+        income = price + self.activation_eur_mw_h
+        open_markets = [*self.markets, *self.later]
+        offering = open_offering(self.inputs, income, open_markets, part, self.forecast.room_mw)
         price = fill(price, 0)
         low_mw, high_mw = np.zeros_like(price), offering.most_mw.copy()
         low_mw[:, part] = own * np.maximum(least_mw - _SLACK_MW, 0)
         high_mw[:, part] = np.minimum(high_mw[:, part], np.where(own, most_mw, np.inf))
-        plan = make_plan(
-            replace(self.problem, offering=replace(offering, least_mw=low_mw, most_mw=high_mw)), self.solver
-        )
+        bounded = replace(offering, least_mw=low_mw, most_mw=high_mw)
+        plan = make_plan(replace(self.problem, offering=bounded), self.solver)
         offered_mw = plan.decisions["offer"][:, part]
         income_eur = offered_mw * offering.value_eur_mw_h[:, part] * QUARTER_H
         energy_eur = plan.objective_eur - income_eur.sum()
@@ -148,9 +138,8 @@ def _prices_eur_mw_h(auction: _Auction, without: _Outcome, outcomes: list[_Outco
     prices, before = [], without._replace(price_eur_mw_h=0 * without.price_eur_mw_h)
     for outcome in outcomes:
         value = np.maximum(outcome.price_eur_mw_h - cost, 0)
-        price = (_share_given_up(before, outcome, value) * value + cost).clip(
-            before.price_eur_mw_h, outcome.price_eur_mw_h
-        )
+        break_even = _share_given_up(before, outcome, value) * value + cost
+        price = break_even.clip(before.price_eur_mw_h, outcome.price_eur_mw_h)
         prices.append(by_block(price, auction.day, np.add))
         before = outcome
     floor = [[markets.capacity(each.market).price_floor_eur_mw_h] for each in PRODUCTS]

@@ -71,9 +71,8 @@ class BiddingState:
     def _headroom(self, committed_mw: Floats) -> ReserveHeadroom:
         endurance = self.markets.endurance_quarters
         since_now_mw = np.hstack((self.running_mw, committed_mw))
-        return ReserveHeadroom.of(since_now_mw, self.park.battery, endurance=endurance)[1:].released(
-            endurance or 0
-        )
+        since_now = ReserveHeadroom.of(since_now_mw, self.park.battery, endurance=endurance)
+        return since_now[1:].released(endurance or 0)
 
 
 def free_mw(state: BiddingState, committed_mw: Floats, at: int) -> Floats:
@@ -116,10 +115,9 @@ def _restorable_mw(state: BiddingState, headroom: ReserveHeadroom, at: int) -> t
     left = headroom[part].narrow(state.plant[part], state.battery.window_mwh(state.park))
     traded_mw, generation_mw = state.traded_mw[then], state.trajectory.generation_mw[then]
     in_mw = np.minimum(left.charge_mw, left.import_mw + generation_mw) + traded_mw
+    out_mw = np.minimum(left.discharge_mw, left.export_mw) - traded_mw
     round_trip = state.park.battery.charge_efficiency * state.park.battery.discharge_efficiency
-    return round_trip * float(np.min(in_mw)), float(
-        np.min(np.minimum(left.discharge_mw, left.export_mw) - traded_mw)
-    )
+    return round_trip * float(np.min(in_mw)), float(np.min(out_mw))
 
 
 def energy_volumes_mw(state: BiddingState, part: range, voluntary: bool) -> Floats:
@@ -169,12 +167,9 @@ def _replacement_eur_mwh(state: BiddingState, at: Ints, then_eur_mwh: Floats) ->
     up, down = break_even_eur_mwh(state.park, state.markets, state.battery.wear_eur_mwh, then_eur_mwh)
     headroom, soc_mwh = state.owed_headroom, state.trajectory.soc_mwh[at + 1]
     floor_mwh, ceiling_mwh = state.battery.window_mwh(state.park)
-    spare_mwh = np.array(
-        [
-            soc_mwh - floor_mwh - headroom.above_floor_mwh[at],
-            ceiling_mwh - headroom.below_ceiling_mwh[at] - soc_mwh,
-        ]
-    )
+    above_mwh = soc_mwh - floor_mwh - headroom.above_floor_mwh[at]
+    below_mwh = ceiling_mwh - headroom.below_ceiling_mwh[at] - soc_mwh
+    spare_mwh = np.array([above_mwh, below_mwh])
     nearness = (1 - 2 * spare_mwh / max(ceiling_mwh - floor_mwh, 1e-9)).clip(0, 1)
     risk_up, risk_down = _AT_THE_MARGIN_EUR_MWH * nearness**2
     return up + risk_up, down - risk_down

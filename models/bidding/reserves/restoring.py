@@ -55,9 +55,8 @@ def plan_restoring(inputs: PlanningInputs, trading: Bools, solver: Solver) -> Or
     untraded_eur = np.maximum(problem.terms.off_position_eur_mwh, 2 * _RESTORING_EUR)
     terms = replace(problem.terms, off_position_eur_mwh=np.where(trading, _RESTORING_EUR, untraded_eur))
     soon = np.arange(inputs.size) < inputs.markets.restoring_quarters
-    limits = replace(
-        problem.limits, soc_penalty_eur=problem.limits.soc_penalty_eur * np.where(soon, _SOON_FIRST, 1)
-    )
+    penalty_eur = problem.limits.soc_penalty_eur * np.where(soon, _SOON_FIRST, 1)
+    limits = replace(problem.limits, soc_penalty_eur=penalty_eur)
     plan = make_plan(replace(problem, terms=terms, limits=limits), solver)
     decided = slice(problem.quarterly_periods)
     wanted_mw = (plan.battery_mw[decided] - inputs.position.battery_mw[decided]) * trading[decided]

@@ -37,9 +37,8 @@ def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> 
     terms = problem.terms
     position_mwh = periods.energy(terms.position_mw)
     # No trade or imbalance can be larger than this, and finite bounds spare the solver its first phase.
-    reach_mwh = np.abs(position_mwh) + periods.hours * (
-        periods.most(problem.limits.export_mw) + problem.park.grid.import_mw
-    )
+    grid_mw = periods.most(problem.limits.export_mw) + problem.park.grid.import_mw
+    reach_mwh = np.abs(position_mwh) + periods.hours * grid_mw
     sell_mwh = np.minimum(periods.energy(terms.sell_limit_mw), reach_mwh)
     buy_mwh = np.minimum(periods.energy(terms.buy_limit_mw), reach_mwh)
     program.variable("sold", high=sell_mwh, gain=periods.mean(terms.sell_eur_mwh))
@@ -65,6 +64,5 @@ def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> 
 
 def _drawn_mwh(delivered_mwh: Floats, shape: Shape) -> Floats:
     """What a flow at the meter takes from the cells. Charging is negative."""
-    return delivered_mwh * np.where(
-        delivered_mwh > 0, 1 / shape.discharge_efficiency, shape.charge_efficiency
-    )
+    efficiency = np.where(delivered_mwh > 0, 1 / shape.discharge_efficiency, shape.charge_efficiency)
+    return delivered_mwh * efficiency

@@ -152,12 +152,10 @@ def _load_power(program: Program, problem: Problem, periods: Periods, offering: 
     program.constraint("grid_down", low=least_export_mw(problem, periods) * hours)
     generated = program.matrix.columns["generated"]
     program.constraint("generation_down", low=generated.of(program.low))
-    program.constraint(
-        "grid_at_rest", high=np.maximum(periods.least(limits.export_mw - limits.generation_floor_mw), 0)
-    )
-    program.constraint(
-        "grid_for_restoring", high=periods.least(limits.export_mw) if offering.endurance else np.inf
-    )
+    at_rest_mw = periods.least(limits.export_mw - limits.generation_floor_mw)
+    program.constraint("grid_at_rest", high=np.maximum(at_rest_mw, 0))
+    restoring_mw = periods.least(limits.export_mw) if offering.endurance else np.inf
+    program.constraint("grid_for_restoring", high=restoring_mw)
     calm_mw = periods.least(limits.import_mw + offering.calm_generation_mw)
     program.constraint("down_on_a_calm_day", high=np.maximum(calm_mw, 0))
     program.constraint("pooled", high=periods.least(offering.pooled_mw))

@@ -23,10 +23,8 @@ def declare(m: Any, shape: Shape) -> None:
 
     def swinging(m: Any, s: int, j: int, t: int) -> Any:
         before = m.swing[s, j, t - 1] if t else 0
-        return (
-            m.swing[s, j, t] - before - inflow(m, shape, s, t) + m.drag_up[s, j, t] - m.drag_down[s, j, t]
-            == 0
-        )
+        moved = m.swing[s, j, t] - before
+        return moved - inflow(m, shape, s, t) + m.drag_up[s, j, t] - m.drag_down[s, j, t] == 0
 
     m.swinging = pyo.Constraint(m.S, m.J, m.T, rule=swinging)
 

@@ -186,10 +186,8 @@ def _quantile_regression(terms: Floats, target: Floats, weights: Floats, levels:
     """Every level at once, by reweighted least squares. As linear programmes they would take minutes."""
     errors = target - np.quantile(target, levels[:, 0])[:, None]
     for _ in range(_REWEIGHTINGS):
-        weighted = (
-            terms
-            * (np.where(errors > 0, levels, 1 - levels) * weights / (np.abs(errors) + _SMOOTHING))[:, None]
-        )
+        reweighted = np.where(errors > 0, levels, 1 - levels) * weights / (np.abs(errors) + _SMOOTHING)
+        weighted = terms * reweighted[:, None]
         normal = weighted @ terms.transpose(0, 2, 1) + _RIDGE * np.eye(_SPREAD_TERMS)
         coefficients = np.linalg.solve(normal, weighted @ target[:, None])
         errors = target - (coefficients.transpose(0, 2, 1) @ terms)[:, 0]

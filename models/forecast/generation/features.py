@@ -64,9 +64,8 @@ def hourly(values: Floats) -> Floats:
 def quarterly(hours: Floats) -> Floats:
     """Straight lines between the hours' middles. An hour beside a gap holds its value."""
     closed = fill(interpolate(hours), 0.0)
-    return np.interp(
-        (np.arange(len(hours) * QUARTERS_PER_HOUR) - 1.5) / QUARTERS_PER_HOUR, np.arange(len(hours)), closed
-    )
+    middles_h = (np.arange(len(hours) * QUARTERS_PER_HOUR) - 1.5) / QUARTERS_PER_HOUR
+    return np.interp(middles_h, np.arange(len(hours)), closed)
 
 
 def shifted(values: Floats, steps: int) -> Floats:

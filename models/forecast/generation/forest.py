@@ -137,11 +137,10 @@ def _fit(mixes: list[_Hours], target: Floats, weights: Floats, trees: int) -> We
     for seed, (hours, share) in enumerate(zip(mixes, _CURVE_SHARES, strict=True)):
         columns = hours.columns(coefficients)
         rest = target - share * columns[:, -1]
-        forests.append(
-            Forest(
-                columns, rest, n_estimators=trees, min_samples_leaf=12, max_features=0.4, random_state=seed
-            )
+        forest = Forest(
+            columns, rest, n_estimators=trees, min_samples_leaf=12, max_features=0.4, random_state=seed
         )
+        forests.append(forest)
     return WeatherModel(coefficients, tuple(forests))
 
 

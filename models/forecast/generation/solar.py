@@ -61,9 +61,8 @@ def _sky_block(park: Park, block: int) -> Floats:
     day_of_year, clear_w_m2 = times.day_of_year.to_numpy(), clearsky.simplified_solis(90 - zenith)["ghi"]
     clear = _output(park, clear_w_m2, zenith, azimuth, day_of_year, np.full(_BLOCK, np.nan))
     # With the sun behind the panels, a bright overcast gives more than a clear sky does.
-    scale = np.where(
-        zenith < _DARK_ZENITH_DEG, np.maximum(clear, clear_w_m2 / _OVERCAST_FULL_W_M2) + _TWILIGHT_SCALE, 0
-    )
+    brightest = np.maximum(clear, clear_w_m2 / _OVERCAST_FULL_W_M2)
+    scale = np.where(zenith < _DARK_ZENITH_DEG, brightest + _TWILIGHT_SCALE, 0)
     return np.array([zenith, azimuth, day_of_year, clear_w_m2, clear, scale])
 
 
@@ -89,9 +88,8 @@ def as_index(share: Floats, scale: Floats) -> Floats:
 
 def irradiance_features(park: Park, span: range, inputs: Floats) -> Features:
     """`inputs` has rows of global horizontal irradiance and temperature."""
-    return _from_light(
-        park, span, sky_over(park, span), mid_quarter(inputs[0], 3 * QUARTERS_PER_HOUR), inputs[1]
-    )
+    ghi_w_m2 = mid_quarter(inputs[0], 3 * QUARTERS_PER_HOUR)
+    return _from_light(park, span, sky_over(park, span), ghi_w_m2, inputs[1])
 
 
 def cloud_features(park: Park, span: range, inputs: Floats) -> Features:

@@ -37,9 +37,8 @@ def hub_speed_ms(speed_ms: Floats, wind: Wind) -> Floats:
 
 def air_density_kg_m3(temperature_c: Floats, sea_level_hpa: Floats, park: Park) -> Floats:
     thinning = float(np.exp(-(park.altitude_m + park.wind.hub_height_m) / _SCALE_HEIGHT_M))
-    density = (
-        100 * fill(sea_level_hpa, 1013.25) * thinning / (_GAS_CONSTANT_J_KG_K * (temperature_c + 273.15))
-    )
+    pressure_pa = 100 * fill(sea_level_hpa, 1013.25) * thinning
+    density = pressure_pa / (_GAS_CONSTANT_J_KG_K * (temperature_c + 273.15))
     return fill(density, _STANDARD_DENSITY_KG_M3)
 
 

@@ -25,11 +25,8 @@ class IntradayModel:
         self, quarters: Ints, day_ahead: Floats, last: tuple[int, float] | None = None
     ) -> Floats:
         """`last` is the newest known quarter, and by how much its intraday price beat this forecast."""
-        price = (
-            day_ahead
-            + self.hourly_share * (hour_means(quarters, day_ahead) - day_ahead)
-            + self.premium_eur_mwh
-        )
+        to_hour = hour_means(quarters, day_ahead) - day_ahead
+        price = day_ahead + self.hourly_share * to_hour + self.premium_eur_mwh
         if last:
             surprise = min(max(last[1], -_SPIKE_EUR_MWH), _SPIKE_EUR_MWH)
             price += surprise * self.persistence_per_quarter ** (quarters - last[0]).clip(0)

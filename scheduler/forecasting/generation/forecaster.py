@@ -90,16 +90,13 @@ class GenerationForecaster:
         by_weather = any(part.by_weather[inside].any() for part in parts.values())
         fallback = self._weather_fallback(known, needed) if by_weather else FallbackStatus()
         if any(part.by_old_vendor[inside].any() for part in parts.values()):
-            reason = (
-                f"the vendor's forecast has not changed for {self._rules.vendor_stale_after_hours:g} hours"
-            )
+            hours = self._rules.vendor_stale_after_hours
+            reason = f"the vendor's forecast has not changed for {hours:g} hours"
             fallback &= FallbackStatus(FallbackLevel.OLDER_DATA, reason)
-        if any(
-            np.count_nonzero(part.guessed[inside]) > _MOST_GUESSED * len(needed) for part in parts.values()
-        ):
-            fallback = FallbackStatus(
-                FallbackLevel.CLIMATOLOGY, "no wind forecast covers the period", fallback.inputs
-            )
+        most_guessed = _MOST_GUESSED * len(needed)
+        if any(np.count_nonzero(part.guessed[inside]) > most_guessed for part in parts.values()):
+            reason = "no wind forecast covers the period"
+            fallback = FallbackStatus(FallbackLevel.CLIMATOLOGY, reason, fallback.inputs)
         return _joined(parts.get("wind"), parts.get("solar"), len(span)), fallback
 
     def _weather_fallback(self, known: StoreView, needed: range) -> FallbackStatus:

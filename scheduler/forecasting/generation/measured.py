@@ -37,9 +37,8 @@ class Meter:
         overrides = read_overrides(known, self.settings)
         if self.capacity_mw == self.settings.park.generation_capacity_mw and np.isnan(power_mw).any():
             free = known.series("day_ahead_eur_mwh", span) > _SURELY_GENERATING_EUR_MWH
-            free &= ~known.series_or_zero(_CURTAILED, span).any(axis=0) & np.isinf(
-                ordered(overrides, "export_mw", span, np.inf)
-            )
+            free &= ~known.series_or_zero(_CURTAILED, span).any(axis=0)
+            free &= np.isinf(ordered(overrides, "export_mw", span, np.inf))
             power_mw = fill(power_mw, np.where(free, known.series("generation_mw", span), np.nan))
         in_service_pct = ordered(overrides, "wind_pct" if self.kind == "wind" else "solar_pct", span, 100)
         return np.where(in_service_pct < 100, np.nan, power_mw)

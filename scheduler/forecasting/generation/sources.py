@@ -105,14 +105,12 @@ def solar_sources(settings: Settings) -> list[ForecastSource]:
 
     def last_days(inputs: SeriesCache) -> Floats:
         """A row for each of the days before, from two days back: a bid is made before its eve is over."""
-        known, span, reach = inputs.known, inputs.span, solar.RATIO_AGES[-1] * QUARTERS_PER_DAY
+        known, span = inputs.known, inputs.span
+        first = span.start - solar.RATIO_AGES[-1] * QUARTERS_PER_DAY
         # Without today, the rows hold all day. The correction takes today in.
-        share = Meter(settings, "solar").share(
-            known, range(span.start - reach, quarter_of(known.now) // QUARTERS_PER_DAY * QUARTERS_PER_DAY)
-        )
-        return np.array(
-            [window(share, span.start - reach + age * QUARTERS_PER_DAY, span) for age in solar.RATIO_AGES]
-        )
+        today = quarter_of(known.now) // QUARTERS_PER_DAY * QUARTERS_PER_DAY
+        share = Meter(settings, "solar").share(known, range(first, today))
+        return np.array([window(share, first + age * QUARTERS_PER_DAY, span) for age in solar.RATIO_AGES])
 
     light, cloud = (partial(method, park) for method in (solar.irradiance_features, solar.cloud_features))
     return [

@@ -71,9 +71,6 @@ def forecast_capacity(known: StoreView, span: range, settings: Settings) -> Capa
             step_mw = rules.step_mw or product.lot_mw
             room_mw[row] = fill(np.round(share * usual_mw / step_mw) * step_mw, np.inf)
     low, high = np.array(spreads).T[:, :, None]
-    balancing = Balancing(
-        real_regulation(known, history),
-        real_signals(known, history),
-        known.series("imbalance_eur_mwh", history),
-    )
+    imbalance = known.series("imbalance_eur_mwh", history)
+    balancing = Balancing(real_regulation(known, history), real_signals(known, history), imbalance)
     return CapacityForecast(np.array(prices), low, high, room_mw, balancing)

@@ -92,13 +92,10 @@ class PriceForecaster:
         guess = window(self._coming_days(known, past, history), day_span(today).start, span)
         price = interpolate(fill(fill(cleared, guess), known.series("day_ahead_forecast_eur_mwh", span)))
         if np.isnan(price).any():
-            fallback = FallbackStatus(
-                FallbackLevel.GENERATION_ONLY, "there is no recent day-ahead price to forecast from"
-            )
-            return np.full(len(span), NOMINAL_EUR_MWH), fallback
-        fallback = _fallback_status(
-            known, past, history, guessed=bool(np.isnan(cleared[: len(needed)]).any())
-        )
+            reason = "there is no recent day-ahead price to forecast from"
+            return np.full(len(span), NOMINAL_EUR_MWH), FallbackStatus(FallbackLevel.GENERATION_ONLY, reason)
+        guessed = bool(np.isnan(cleared[: len(needed)]).any())
+        fallback = _fallback_status(known, past, history, guessed=guessed)
         return price.clip(*self._settings.markets.day_ahead.limits_eur_mwh), fallback
 
     def _coming_days(self, known: StoreView, past: Floats, history: range) -> Floats:
@@ -153,12 +150,8 @@ class PriceForecaster:
 def price_quantiles(price: Floats, past: PastDays | None, span: range) -> Floats:
     if not past:
         return np.tile(price, (len(LEVELS), 1))
-    blocks = (
-        past.price_errors_eur_mwh[-_ERROR_DAYS:, ::QUARTERS_PER_HOUR]
-        .reshape(-1, 4, 6)
-        .transpose(1, 0, 2)
-        .reshape(4, -1)
-    )
+    by_hour = past.price_errors_eur_mwh[-_ERROR_DAYS:, ::QUARTERS_PER_HOUR]
+    blocks = by_hour.reshape(-1, 4, 6).transpose(1, 0, 2).reshape(4, -1)
     by_quarter = np.repeat(np.quantile(blocks, LEVELS, axis=1), 6 * QUARTERS_PER_HOUR, axis=1)
     return np.asarray(price + by_quarter[:, on_local_clock(indices(span)) % QUARTERS_PER_DAY])
 
@@ -193,7 +186,6 @@ def _fallback_status(known: StoreView, past: Floats, history: range, *, guessed:
     until = start_of(history.start + present[-1] + 1)
     inputs = {"day_ahead_prices": min(until, known.now)}
     if guessed and until < known.now:
-        return FallbackStatus(
-            FallbackLevel.OLDER_DATA, f"the last day-ahead price is for {day_of(until) - ONE_DAY}", inputs
-        )
+        reason = f"the last day-ahead price is for {day_of(until) - ONE_DAY}"
+        return FallbackStatus(FallbackLevel.OLDER_DATA, reason, inputs)
     return FallbackStatus(inputs=inputs)

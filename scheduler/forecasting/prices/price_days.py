@@ -19,9 +19,8 @@ def read_drivers(known: StoreView, settings: Settings, span: range) -> list[Floa
     """A wind index, the zone's load and a vendor's price forecast. Weather is read as a bid would have seen it."""
     wind = known.series("wind_forecast_mw", span) / (settings.park.wind.capacity_mw or np.nan)
     if np.isnan(wind).any():
-        speed_ms = known.series(
-            "wind_speed_ms", span, day_before_at_s(indices(span), settings.schedule.day_ahead)
-        )
+        bid_at_s = day_before_at_s(indices(span), settings.schedule.day_ahead)
+        speed_ms = known.series("wind_speed_ms", span, bid_at_s)
         wind = fill(wind, (interpolate_near(speed_ms) / _FULL_OUTPUT_MS).clip(0, 1) ** 2)
     return [
         wind.clip(0),
@@ -50,6 +49,6 @@ def read_price_days(
         hourly(as_days(values, span))[skip:] for values in read_drivers(known, settings, span)
     )
     closed = interpolate(prices[skip:].ravel()).reshape(-1, prices.shape[1])
-    return PriceDays(
-        day_number(first) + skip, hourly(closed), wind, np.log(load + 1), vendor, settings.park.zone
-    ), prices[skip:]
+    first_day = day_number(first) + skip
+    days = PriceDays(first_day, hourly(closed), wind, np.log(load + 1), vendor, settings.park.zone)
+    return days, prices[skip:]

@@ -73,11 +73,8 @@ class ChargeWatch:
             return None
         moved_mwh, allowed_mwh = soc_mwh - track.soc_mwh, _allowed_mwh(battery, capacity_mwh, track, fresh)
         clear_mwh = _CLEAR_MOVE * capacity_mwh
-        if (
-            not moved_mwh
-            and not track.throughput_mwh
-            and track.slack_mwh > clear_mwh < abs(track.ordered_mwh) / 2
-        ):
+        at_rest = not moved_mwh and not track.throughput_mwh
+        if at_rest and track.slack_mwh > clear_mwh < abs(track.ordered_mwh) / 2:
             return f"stays at {soc_mwh:.1f} MWh, though the set-points have moved {abs(track.ordered_mwh):.1f} MWh"
         if abs(moved_mwh - track.metered_mwh) <= allowed_mwh:
             if min(abs(track.metered_mwh), abs(moved_mwh)) > clear_mwh:
@@ -87,14 +84,12 @@ class ChargeWatch:
             )
             self.trusted, self.rival = fresh if used_up or at - track.since > _OLDEST_START else track, None
             return None
-        if abs(moved_mwh) > _TOLERANCE * capacity_mwh / 2 and (
-            fault := _power_fault(track, moved_mwh, allowed_mwh)
-        ):
+        has_moved = abs(moved_mwh) > _TOLERANCE * capacity_mwh / 2
+        if has_moved and (fault := _power_fault(track, moved_mwh, allowed_mwh)):
             self.power_fault, self.trusted, self.rival = fault, fresh, None
             return None
-        if self._rival_holds(
-            battery, capacity_mwh, fresh, is_stuck=soc_mwh == before_mwh and bool(track.throughput_mwh)
-        ):
+        is_stuck = soc_mwh == before_mwh and bool(track.throughput_mwh)
+        if self._rival_holds(battery, capacity_mwh, fresh, is_stuck=is_stuck):
             self.trusted, self.rival = fresh, None
             return None
         return f"reads {soc_mwh:.1f} MWh, but about {track.soc_mwh + track.metered_mwh:.1f} MWh is expected"

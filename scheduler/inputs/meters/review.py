@@ -55,9 +55,8 @@ def review(known: StoreView, settings: Settings, readings: Iterable[Reading]) ->
     capacity_mwh, before = condition(park.battery, ageing_of(known))[0], set(watch.findings)
     for reading in recent:
         span = range(reading.quarter, reading.quarter + 1)
-        facility = Facility(
-            park, capacity_mwh, float(in_service_mw(planned, park, span)[0]), ordered_during(issued, reading)
-        )
+        working_mw = float(in_service_mw(planned, park, span)[0])
+        facility = Facility(park, capacity_mwh, working_mw, ordered_during(issued, reading))
         if bad := _failing(watch, reading, facility, known.now):
             rejected.append(reading.without(reading.values.keys() - bad))
         if is_curtailed(reading, facility):
@@ -88,18 +87,14 @@ def _trip_overrides(known: StoreView, park: Park, since: datetime | None) -> Ite
         if each.order.note == _TRIP_NOTE and each.order.end > known.now and not each.cancelled
     ]
     if not since:
-        end = start_of(quarter_of(known.now))
         for order in running:
-            yield StoredOverride(
-                order.model_copy(update={"end": max(end, order.start + timedelta(seconds=1))})
-            )
+            end = max(start_of(quarter_of(known.now)), order.start + timedelta(seconds=1))
+            yield StoredOverride(order.model_copy(update={"end": end}))
     elif not any(order.end > known.now + _TRIP_RENEWED for order in running):
-        for kind, rated_mw in zip(
-            GENERATION_KINDS, (park.wind.capacity_mw, park.solar.capacity_mw), strict=True
-        ):
-            order = Override(
-                override=kind, start=since, end=known.now + _TRIP_LASTS, value=0, note=_TRIP_NOTE
-            )
+        end = known.now + _TRIP_LASTS
+        ratings_mw = park.wind.capacity_mw, park.solar.capacity_mw
+        for kind, rated_mw in zip(GENERATION_KINDS, ratings_mw, strict=True):
+            order = Override(override=kind, start=since, end=end, value=0, note=_TRIP_NOTE)
             before = known.get(StoredOverride, StoredOverride(order).key)
             if rated_mw and not (before and (before.cancelled or before.order.note != _TRIP_NOTE)):
                 yield StoredOverride(order)

@@ -81,9 +81,8 @@ class MeterWatch:
         self.findings[name] = Finding(kind, text, since, reading.end)
 
     def _blame(self, name: str, fault: str, reading: Reading) -> set[str]:
-        self._find(
-            name, ProblemKind.BAD_METER, f"{name} {fault}. Medvind uses its estimate instead.", reading
-        )
+        text = f"{name} {fault}. Medvind uses its estimate instead."
+        self._find(name, ProblemKind.BAD_METER, text, reading)
         return {name}
 
     def _lasts(self, name: str, holds: bool, reading: Reading) -> bool:
@@ -146,26 +145,23 @@ class MeterWatch:
         parts = {name: 0.0 for name, rating in absent.items() if not rating} | values
         if not parts.keys() >= {"export_mw", *absent}:
             return set()
-        excess_mw = (
-            parts["export_mw"] + park.own_consumption_mw - parts["generation_mw"] - parts["battery_mw"]
-        )
+        delivered_mw = parts["export_mw"] + park.own_consumption_mw
+        excess_mw = delivered_mw - parts["generation_mw"] - parts["battery_mw"]
         tolerance_mw = max(METER_TOLERANCE * sum(absent.values()), _LEAST_TOLERANCE_MW)
         lasting = self._lasts("sum", abs(excess_mw) > tolerance_mw, reading)
         if abs(excess_mw) <= tolerance_mw:
             return set()
         expected_mw = {"battery_mw": ordered.battery_mw} if ordered else {}
         if (available_mw := available_mw_of(reading, park)) is not None:
-            expected_mw["generation_mw"] = min(
-                available_mw, ordered.generation_limit_mw if ordered else np.inf
-            )
+            limit_mw = ordered.generation_limit_mw if ordered else np.inf
+            expected_mw["generation_mw"] = min(available_mw, limit_mw)
         explained = [
             name for name, mw in expected_mw.items() if abs(parts[name] + excess_mw - mw) <= tolerance_mw
         ]
         name = next((name for name in explained if name in values), "export_mw")
         if lasting:
-            self._blame(
-                name, f"does not fit: the export is {excess_mw:+.1f} MW from the sum of its parts", reading
-            )
+            fault = f"does not fit: the export is {excess_mw:+.1f} MW from the sum of its parts"
+            self._blame(name, fault, reading)
         return {name}
 
     def _check_following(self, reading: Reading, facility: Facility) -> None:
@@ -217,9 +213,8 @@ class MeterWatch:
             due = ordered.generation_mw > METER_TOLERANCE * rated_mw or (
                 available_mw is not None and available_mw <= _STANDSTILL * rated_mw
             )
-        if self._lasts(
-            "trip", due and power_mw <= _STANDSTILL * rated_mw and facility.in_service_mw > 0, reading
-        ):
+        tripped = due and power_mw <= _STANDSTILL * rated_mw and facility.in_service_mw > 0
+        if self._lasts("trip", tripped, reading):
             text = "The park generates nothing, against the forecast. It counts as out until it does again."
             self._find("trip", ProblemKind.NOT_FOLLOWING, text, reading)
         elif "trip" not in self.suspected:

@@ -132,9 +132,8 @@ def _are_readings(now: datetime, context: JobContext, starts_s: Ints, ends_s: In
     now_s, age = now.timestamp(), quarter_of(now) - starts_s // QUARTER_S
     _, group = np.unique(age, return_inverse=True)
     incomplete = np.bincount(group, ends_s - starts_s)[group] < QUARTER_S
-    kept = (age <= _FINE_FOR) | (
-        incomplete & (age < context.settings.retention.detail_days * QUARTERS_PER_DAY)
-    )
+    detail_quarters = context.settings.retention.detail_days * QUARTERS_PER_DAY
+    kept = (age <= _FINE_FOR) | (incomplete & (age < detail_quarters))
     return np.asarray(((ends_s - starts_s < QUARTER_S) | (ends_s > now_s)) & kept & (starts_s <= now_s))
 
 

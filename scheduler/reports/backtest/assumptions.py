@@ -36,9 +36,8 @@ def _plant(park: Park) -> Iterator[str]:
     if not battery.power_mw:
         yield "It has no battery."
         return
-    limit = (
-        f" Cycles a day are limited to {battery.max_cycles_per_day:g}." if battery.max_cycles_per_day else ""
-    )
+    cycles = battery.max_cycles_per_day
+    limit = f" Cycles a day are limited to {cycles:g}." if cycles else ""
     yield (
         f"The battery has {battery.power_mw:g} MW and {battery.energy_mwh:g} MWh, is used from {battery.soc_min:.0%} "
         f"to {battery.soc_max:.0%}, and starts at {battery.soc_initial:.0%}. A round trip returns "

@@ -85,13 +85,8 @@ def income_charts(days: Days) -> list[Figure]:
 
 def capture_chart(figures: Mapping[str, Mapping[str, float | None]]) -> Figure:
     rates = plain(np.array([each["capture_rate"] for each in figures.values()], dtype=np.float64), 3)
-    trace = {
-        "x": list(figures),
-        "y": rates,
-        "mode": "lines+markers",
-        "line": {"color": COLOURS["price"]},
-        "name": "",
-    }
+    line = {"color": COLOURS["price"]}
+    trace = {"x": list(figures), "y": rates, "mode": "lines+markers", "line": line, "name": ""}
     at_mean = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": 1, "y1": 1}
     at_mean["line"] = {"color": COLOURS["baseline"], "width": 1, "dash": "dash"}
     layout = {"xaxis": {"type": "category"}, "yaxis": {"rangemode": "tozero"}, "shapes": [at_mean]}
@@ -139,14 +134,8 @@ def day_viewer(days: Days) -> Widget:
         kind = f"{len(span)}{local_text(start_of(span.start))[19:]}"
         if kind not in clocks:
             clocks[kind] = [local_text(start_of(quarter))[10:] for quarter in span]
-        listed.append(
-            {
-                "day": str(each.day),
-                "start": start,
-                "clock": kind,
-                "profit_eur": round(each.ledger["profit_eur"].sum()),
-            }
-        )
+        profit_eur = round(each.ledger["profit_eur"].sum())
+        listed.append({"day": str(each.day), "start": start, "clock": kind, "profit_eur": profit_eur})
         start += len(span)
     shown = {name: plain(values, 1) for name, values in series.items() if values.any()}
     return Widget("day_viewer.js", {"days": listed, "clocks": clocks, "series": shown})

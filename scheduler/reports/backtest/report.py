@@ -73,27 +73,18 @@ def _uplift_eur(days: Sequence[SettledDay], summary: Summary) -> float:
 
 
 def _headline(days: Sequence[SettledDay], summary: Summary, park: Park) -> Tiles:
-    tiles = [
-        Tile(
-            "Profit", figure(summary["profit_eur"], 0, "EUR"), f"in {len(days):,} day{'s' * (len(days) > 1)}"
-        )
-    ]
+    period = f"in {len(days):,} days" if len(days) > 1 else "in 1 day"
+    tiles = [Tile("Profit", figure(summary["profit_eur"], 0, "EUR"), period)]
     if park.battery.power_mw:
-        note = (
-            "against a run without it"
-            if "battery_uplift_eur" in summary
-            else "an estimate; --compare measures it"
-        )
+        compared = "battery_uplift_eur" in summary
+        note = "against a run without it" if compared else "an estimate; --compare measures it"
         tiles += [
             Tile("The battery adds", figure(_uplift_eur(days, summary), 0, "EUR"), note),
             Tile("Cycles", figure(summary["cycles"], 1), f"{figure(summary['cycles'] / len(days), 2)} a day"),
         ]
+    curtailed = f"{figure(summary['curtailed_mwh'])} MWh curtailed"
     tiles += [
-        Tile(
-            "Exported",
-            figure(summary["exported_mwh"], 0, "MWh"),
-            f"{figure(summary['curtailed_mwh'])} MWh curtailed",
-        ),
+        Tile("Exported", figure(summary["exported_mwh"], 0, "MWh"), curtailed),
         Tile("Capture rate", figure(summary["capture_rate"], 3), "of the mean price"),
     ]
     return Tiles(tiles)
@@ -167,12 +158,8 @@ def _months(months: Mapping[str, Sequence[SettledDay]], figures: Mapping[str, Su
         "cycles": ("Cycles", 1),
         "capture_rate": ("Capture rate", 3),
     }
-    rows = [
-        (
-            month,
-            str(len(months[month])),
-            *(figure(each[name], decimals) for name, (_, decimals) in columns.items()),
-        )
-        for month, each in figures.items()
-    ]
+    rows = []
+    for month, each in figures.items():
+        cells = [figure(each[name], decimals) for name, (_, decimals) in columns.items()]
+        rows.append((month, str(len(months[month])), *cells))
     return Table(("Month", "Days", *(label for label, _ in columns.values())), rows)

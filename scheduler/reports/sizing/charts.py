@@ -127,9 +127,8 @@ def cash_flows(flows: CashFlows, rate: float) -> Figure:
     ]
     for name, at, dash in (("Running sum", 0.0, "dot"), ("Running sum, discounted", rate, "solid")):
         total = plain(np.cumsum(flows.net_eur / (1 + at) ** years) / 1e6, 3)
-        traces.append(
-            {"name": name, "y": total, "mode": "lines", "line": {"color": COLOURS["profit"], "dash": dash}}
-        )
+        line = {"color": COLOURS["profit"], "dash": dash}
+        traces.append({"name": name, "y": total, "mode": "lines", "line": line})
     layout = {
         "barmode": "relative",
         "hovermode": "x unified",
@@ -142,9 +141,8 @@ def cash_flows(flows: CashFlows, rate: float) -> Figure:
 def tornado(rows: list[Row]) -> Figure:
     """A row for each assumption, with the one that matters most on top."""
     changes: dict[str, list[float]] = {}
-    rows = sorted(
-        (row for row in rows if "error" not in row), key=lambda row: -abs(amount(row, "npv_change_eur"))
-    )
+    rows = [row for row in rows if "error" not in row]
+    rows.sort(key=lambda row: -abs(amount(row, "npv_change_eur")))
     for row in rows:
         changes.setdefault(str(row["assumption"]), [0.0]).append(amount(row, "npv_change_eur"))
     rows = [row for row in rows if abs(amount(row, "npv_change_eur")) >= 1]
@@ -163,9 +161,8 @@ def tornado(rows: list[Row]) -> Figure:
         },
         "hovertemplate": "%{y} %{text}: %{x:+.2f} MEUR<extra></extra>",
     }
-    order = sorted(
-        dict.fromkeys(str(row["assumption"]) for row in rows), key=lambda name: np.ptp(changes[name])
-    )
+    assumptions = dict.fromkeys(str(row["assumption"]) for row in rows)
+    order = sorted(assumptions, key=lambda name: np.ptp(changes[name]))
     layout = {
         "barmode": "overlay",
         "xaxis": {**_title("Change in NPV, MEUR"), "showgrid": True, "zeroline": True},

@@ -120,9 +120,8 @@ def terminal_text(findings: Findings, overview: Overview) -> str:
     if overview.failed:
         first = overview.failures[0]
         reason = f"{described(first, findings.keys)}: {first['error']}"
-        parts.append(
-            _wrapped([f"{overview.failed:,} of the designs failed; see their rows. The first is {reason}"])
-        )
+        line = f"{overview.failed:,} of the designs failed; see their rows. The first is {reason}"
+        parts.append(_wrapped([line]))
     return "\n\n".join(parts)
 
 

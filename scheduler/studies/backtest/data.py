@@ -29,9 +29,8 @@ _SIMULATED = ("generation_mw", "battery_mw", "export_mw", "soc_mwh", "soc_pct", 
 def store_of(history: Iterable[Facts], settings: Settings) -> MemoryStore:
     """All of the history, each value hidden until it was known."""
     store = MemoryStore()
-    store.write(
-        FOREVER, [split_and_report(facts, settings)[0] for facts in history if facts.name not in _SIMULATED]
-    )
+    plausible = [split_and_report(facts, settings)[0] for facts in history if facts.name not in _SIMULATED]
+    store.write(FOREVER, plausible)
     return store
 
 
@@ -62,12 +61,9 @@ def require(truth: StoreView, names: Iterable[str], first: date, last: date) -> 
         gap = longest_gap(truth.series(name, span))
         if len(gap) > QUARTERS_PER_DAY or len(gap) == len(span):
             since, until = (day_of(start_of(span.start + at)) for at in (gap.start, gap.stop - 1))
-            held = truth.extent(name)
-            has = (
-                f"covers {day_of(start_of(held[0]))} to {day_of(start_of(held[-1]))}"
-                if held
-                else "has none at all"
-            )
+            has = "has none at all"
+            if held := truth.extent(name):
+                has = f"covers {day_of(start_of(held[0]))} to {day_of(start_of(held[-1]))}"
             raise InputError(
                 f"{name} is missing from {since} to {until}; the data {has}. "
                 "Add it with --data or `medvind import`, or choose other days."

@@ -31,13 +31,10 @@ def fcr_n_alone_eur(truth: StoreView, settings: Settings, span: range) -> float 
     )
     generation_mw = np.minimum(available_mw(truth, settings, span), grid.export_mw)
     power_mw = np.minimum(min(battery.power_mw, grid.export_mw), grid.import_mw + generation_mw)
+    most_mw = min(battery.window_mwh / stored_h, markets.fcr.n_mw or np.inf)
+    offered_mw = np.minimum(power_mw / product.power_up, most_mw)
     wanted_mw = no_reserves(len(span))
-    wanted_mw[_FCR_N] = np.fmin(
-        np.minimum(
-            power_mw / product.power_up, min(battery.window_mwh / stored_h, markets.fcr.n_mw or np.inf)
-        ),
-        markets.fcr.max_volume_share * real.procured_mw[_FCR_N],
-    )
+    wanted_mw[_FCR_N] = np.fmin(offered_mw, markets.fcr.max_volume_share * real.procured_mw[_FCR_N])
     sold_mw = in_lots(wanted_mw, span, markets, park.zone)[_FCR_N] * ~np.isnan(price)
     wear_eur_mw_h = markets.fcr.n_throughput_mwh * condition(battery, Ageing())[1].eur_mwh
     curtailed_mw = np.maximum(generation_mw + product.power_up * sold_mw - grid.export_mw, 0)

@@ -95,9 +95,8 @@ def changed(settings: Settings, values: Mapping[str, object]) -> Settings:
         if key != DURATION:
             document.override(f"{key}={value}")
     if DURATION in values:
-        document.override(
-            f"{ENERGY}={_energy_mwh(groups['park']['battery'].get('power_mw'), values[DURATION])}"
-        )
+        energy_mwh = _energy_mwh(groups["park"]["battery"].get("power_mw"), values[DURATION])
+        document.override(f"{ENERGY}={energy_mwh}")
     try:
         design = settings_from(document)
     except InputError as error:

@@ -39,13 +39,8 @@ class TaskRunner:
         """`tasks` is gone through more than once, so that they need never be held together."""
         keys = {self.key(task) for task in tasks()}
         due = {key for key in keys if self._kept(key) is None and key not in self._failures}
-        self._fit(
-            {
-                fitting_settings(self.site, task.settings)
-                for task in tasks()
-                if task.forecasts and self.key(task) in due
-            }
-        )
+        forecasting = (task for task in tasks() if task.forecasts and self.key(task) in due)
+        self._fit({fitting_settings(self.site, task.settings) for task in forecasting})
         if not keys:
             return
         with self._progress(label, len(keys), len(keys) - len(due)) as advance:

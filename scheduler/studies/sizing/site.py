@@ -108,14 +108,11 @@ class Site:
                 raise InputError(
                     "solar cannot be added without solar_actual_mw or irradiance_w_m2. Add one with --data."
                 )
-            span = range(
-                span.start // QUARTERS_PER_HOUR * QUARTERS_PER_HOUR,
-                (span.stop // QUARTERS_PER_HOUR + 1) * QUARTERS_PER_HOUR,
-            )
+            first_hour, last_hour = span.start // QUARTERS_PER_HOUR, span.stop // QUARTERS_PER_HOUR
+            span = range(first_hour * QUARTERS_PER_HOUR, (last_hour + 1) * QUARTERS_PER_HOUR)
             sun = irradiance_features(park, span, np.array([truth.series(name, span) for name in _LIGHT]))
-            self._solar_shares[park] = Facts.as_published(
-                "solar_actual_mw", indices(span), sun.prior * sun.scale
-            )
+            share = sun.prior * sun.scale
+            self._solar_shares[park] = Facts.as_published("solar_actual_mw", indices(span), share)
         return self._solar_shares[park]
 
 
@@ -139,8 +136,7 @@ def _measured_solar_mw(park: Park, history: list[Facts], given_mw: float | None)
 def code_digest() -> str:
     """Results of another version of the calculations are not reused, nor mixed in from a cluster."""
     root, digest = Path(__file__).parents[3], hashlib.sha256()
-    for path in sorted(
-        path for package in ("models", "connectors", "scheduler") for path in (root / package).rglob("*.py")
-    ):
+    packages = "models", "connectors", "scheduler"
+    for path in sorted(path for package in packages for path in (root / package).rglob("*.py")):
         digest.update(path.read_text(encoding="utf-8").encode())
     return digest.hexdigest()

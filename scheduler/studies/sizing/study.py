@@ -58,9 +58,8 @@ class Study:
 
     def _choice(self, number: int) -> Task:
         # Any size will do, as long as the battery's other settings are kept.
-        return Task.of(
-            "choose", changed(self.settings, self.sweep.values(number) | {POWER: "1", ENERGY: "1"})
-        )
+        values = self.sweep.values(number) | {POWER: "1", ENERGY: "1"}
+        return Task.of("choose", changed(self.settings, values))
 
     def _choices(self) -> Iterator[Task]:
         for number in range(len(self.sweep)):
@@ -135,9 +134,8 @@ class Study:
         try:
             screened, final, error = self._valued(number)
         except MedvindError as reason:
-            return DesignRows(
-                {"rank": None, **self.sweep.values(number), "stage": "failed", "error": str(reason)}, []
-            )
+            row: Row = {"rank": None, **self.sweep.values(number), "stage": "failed", "error": str(reason)}
+            return DesignRows(row, [])
         battery = final.case.design.park.battery
         name: Row = {"rank": rank, **self._values(number)}
         size: Row = {"battery_mw": battery.power_mw, "battery_mwh": battery.energy_mwh}
