@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime, time
 from typing import Protocol
 
+from models.core.calendar import QUARTERS_PER_DAY
 from models.data.series import Facts
 from models.markets.catalogue import CAPACITY_MARKETS, MARKETS
 from models.markets.reserve_products import PRODUCTS
@@ -45,6 +46,11 @@ class Feed:
 
     def is_sparse(self, series: str) -> bool:
         return self.sparse or series in TOPICS["afrr_energy"]
+
+    @property
+    def shortest_hole(self) -> int:
+        """The fewest quarters without a value for which history is fetched again."""
+        return QUARTERS_PER_DAY if self.sparse else 1
 
     @property
     def promised(self) -> tuple[str, ...]:

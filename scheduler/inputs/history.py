@@ -35,9 +35,8 @@ def describe(facts: Facts, set_aside: int = 0) -> str:
     times = f"{utc_text(start_of(span.start))} to {utc_text(start_of(span.stop))}"
     aside = f"; {_count(set_aside, 'implausible value')} set aside" if set_aside else ""
     if SERIES[facts.name].kind == "weather":  # instants, so the quarters between them are no gaps
-        return (
-            f"{facts.name}: {_count(len(facts), 'value')} for {_count(len(quarters), 'time')}, {times}{aside}"
-        )
+        values = _count(len(facts), "value")
+        return f"{facts.name}: {values} for {_count(len(quarters), 'time')}, {times}{aside}"
     missing = np.diff(quarters) - 1
     gaps = "no gaps"
     if missing.any():
@@ -55,9 +54,8 @@ def _count(number: int | np.integer, noun: str) -> str:
 
 def stored_history(store: Store) -> list[Facts]:
     """All that a study can use. Forecasts keep their versions, and of the rest each quarter's last counts."""
-    found = (
-        store.versions(name, _ALL_TIME) for name in names_of("market", "measurement", "forecast", "weather")
-    )
+    names = names_of("market", "measurement", "forecast", "weather")
+    found = (store.versions(name, _ALL_TIME) for name in names)
     return [f if SERIES[f.name].kind in ("forecast", "weather") else _as_history(f) for f in found if len(f)]
 
 
@@ -66,9 +64,8 @@ def _as_history(versions: Facts) -> Facts:
     first = versions.where(np.diff(versions.quarters, prepend=-1) != 0)
     last = versions.where(is_last_of_run(versions.quarters))
     usual_s = SERIES[last.name].published(last.quarters, last.quarters + 1)
-    return replace(
-        last, known_at_s=np.where(first.known_at_s - usual_s <= _LATE_S, first.known_at_s, usual_s)
-    )
+    came_in_time = first.known_at_s - usual_s <= _LATE_S
+    return replace(last, known_at_s=np.where(came_in_time, first.known_at_s, usual_s))
 
 
 def export_lines(store: Store, span: range, bid_at: time, *, weather: bool) -> Iterator[str] | None:

@@ -93,9 +93,8 @@ def _origins(now: datetime, store: Store, facts: Facts, origin: int) -> list[Fac
         return []
     name, span = ORIGIN[facts.name], facts.span
     held = store.as_of(now).series_or_zero([name], span)[0, facts.quarters - span.start]
-    return [
-        Facts.known_at(now, name, facts.quarters, np.full(len(facts), float(origin))).where(held != origin)
-    ]
+    codes = Facts.known_at(now, name, facts.quarters, np.full(len(facts), float(origin)))
+    return [codes.where(held != origin)]
 
 
 def _new_or_revised(now: datetime, store: Store, facts: Facts, is_history: bool) -> Facts:
@@ -121,13 +120,8 @@ def _came_before(store: Store, facts: Facts) -> Bools:
     if SERIES[facts.name].kind != "forecast" or not len(facts):
         return np.zeros(len(facts), dtype=bool)
     stored = store.versions(facts.name, facts.span)
-    last_s = dict(
-        zip(
-            zip(stored.quarters.tolist(), stored.values.tolist(), strict=True),
-            stored.known_at_s.tolist(),
-            strict=True,
-        )
-    )
+    versions = zip(stored.quarters.tolist(), stored.values.tolist(), stored.known_at_s.tolist(), strict=True)
+    last_s = {(quarter, value): known_s for quarter, value, known_s in versions}
     seen_s = [last_s.get(key, 0) for key in zip(facts.quarters.tolist(), facts.values.tolist(), strict=True)]
     return np.asarray((facts.known_at_s <= seen_s) & _states_its_time(facts))
 

@@ -8,7 +8,7 @@ from functools import partial
 
 from connectors.common.http import RetryPolicy
 from connectors.sources.feeds import Feed, PriceService
-from models.core.calendar import QUARTERS_PER_DAY, Clock
+from models.core.calendar import Clock
 from scheduler.config.settings import Settings
 from scheduler.inputs.backfill.steps import Outcome, Step, Task
 from scheduler.inputs.fetched.catalogue import SERVICES, feeds_of, order_of
@@ -37,9 +37,7 @@ def price_tasks(
 
 def _task(ranking: Ranking, client: PriceService, feed: Feed, span: range, clock: Clock) -> Task:
     chunks = chunks_of(span, client)
-    holes = (
-        ranking.missing(clock(), feed, chunk, QUARTERS_PER_DAY if feed.sparse else 1) for chunk in chunks
-    )
+    holes = (ranking.missing(clock(), feed, chunk, feed.shortest_hole) for chunk in chunks)
     steps: list[Step] = [partial(_fetch, ranking, client, feed, hole, clock) for hole in holes if hole]
     return Task(f"{SERVICES[ranking.source].label}, {feed.name}", steps, len(chunks) - len(steps))
 

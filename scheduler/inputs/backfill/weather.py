@@ -59,9 +59,8 @@ def weather_tasks(
     first = (span.start // QUARTERS_PER_DAY - 1) * QUARTERS_PER_DAY
     with closing(thredds_for(settings, clock)) as client:
         for model in _models(settings, client):
-            runs = [
-                run for run in map(start_of, range(first, span.stop, step)) if run + model.delay <= clock()
-            ]
+            starts = map(start_of, range(first, span.stop, step))
+            runs = [run for run in starts if run + model.delay <= clock()]
             steps: list[Step] = [
                 partial(_fetch, store, settings, model, run, clock)
                 for run in reversed(runs)
@@ -89,9 +88,8 @@ def _models(settings: Settings, client: Thredds) -> Iterator[_Model]:
     if sources.meps.enabled and park.wind.capacity_mw:
         yield _Model("MEPS", _MEPS_DELAY, meps_series(settings), client.past_wind)
     if surface:
-        yield _Model(
-            "MET Nordic", _NORDIC_DELAY, (*surface, *("issued_s",) * sources.met.enabled), read_surface
-        )
+        series = (*surface, "issued_s") if sources.met.enabled else surface
+        yield _Model("MET Nordic", _NORDIC_DELAY, series, read_surface)
 
 
 def _is_held(store: Store, model: _Model, run: datetime, quarters: int) -> bool:
@@ -105,15 +103,11 @@ def _fetch(store: Store, settings: Settings, model: _Model, run: datetime, clock
     found = model.read(run, clock() + _STEP_TIME)
     if not (found and found.is_whole) and clock() < run + _SETTLED_AFTER:
         return Outcome.MISSING
-    facts = [
-        each.dated(run + model.delay)
-        for each in (found.facts if found else ())
-        if each.name in model.series and len(each)
-    ]
+    arrivals = found.facts if found else []
+    facts = [each.dated(run + model.delay) for each in arrivals if each.name in model.series and len(each)]
     usable = any(each.name == model.series[0] for each in facts)
-    store_plausible(
-        clock(), store, settings, facts, [] if usable else [MissingRun(run, model.name)], is_history=True
-    )
+    records = [] if usable else [MissingRun(run, model.name)]
+    store_plausible(clock(), store, settings, facts, records, is_history=True)
     if not found:
         return Outcome.MISSING
     return Outcome.FETCHED if usable and found.is_whole else Outcome.PARTIAL

@@ -49,13 +49,11 @@ def series_health(known: StoreView, settings: Settings) -> dict[str, SeriesHealt
         newest = next(filter(None, (known.newest(price.series, span) for span in spans)), None)
         if newest:
             stale = _is_overdue(known.now, settings, price.series, newest[0])
-            found[price.series] = SeriesHealth(
-                start_of(newest[0] + 1), source_of(known, price.series, newest[0]), stale
-            )
+            source = source_of(known, price.series, newest[0])
+            found[price.series] = SeriesHealth(start_of(newest[0] + 1), source, stale)
         else:
-            found[price.series] = SeriesHealth(
-                None, None, bool(price.setting or enabled_suppliers(settings, price.series))
-            )
+            is_expected = bool(price.setting or enabled_suppliers(settings, price.series))
+            found[price.series] = SeriesHealth(None, None, stale=is_expected)
     return found
 
 

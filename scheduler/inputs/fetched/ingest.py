@@ -11,7 +11,7 @@ from models.core.calendar import Clock, utc_text
 from models.core.errors import InputError
 from scheduler.config.secrets import redact
 from scheduler.config.settings import Settings
-from scheduler.inputs.fetched.catalogue import SERVICES, feeds_of
+from scheduler.inputs.fetched.catalogue import SERVICES, feeds_of, is_enabled
 from scheduler.inputs.fetched.prices import PriceSource
 from scheduler.inputs.fetched.run import Run, Source, retries_of
 from scheduler.inputs.fetched.status import SourceError, SourceStatus
@@ -24,7 +24,7 @@ _PRICE_MINUTES, _WEATHER_MINUTES = 7, 25
 
 
 def sources_in_use(settings: Settings) -> list[str]:
-    weather = [name for name in WEATHER_SOURCES if getattr(settings.sources, name).enabled]
+    weather = [name for name in WEATHER_SOURCES if is_enabled(settings, name)]
     return [*weather, *(name for name in SERVICES if feeds_of(settings, name))]
 
 
@@ -43,29 +43,26 @@ def ingest_line(settings: Settings, source: str) -> str:
     if "ingest" in settings.schedule.model_fields_set:
         return settings.schedule.ingest
     installation = socket.gethostname(), settings.state_dir.absolute(), settings.park, source
-    minute = 1 + zlib.crc32(repr(installation).encode()) % (
-        _PRICE_MINUTES if source in SERVICES else _WEATHER_MINUTES
-    )
+    choices = _PRICE_MINUTES if source in SERVICES else _WEATHER_MINUTES
+    minute = 1 + zlib.crc32(repr(installation).encode()) % choices
     return f"{minute},{minute + 30} * * * *"
 
 
 def missing_for_live(settings: Settings, *, from_archive: bool = False) -> list[str]:
     """What the enabled sources lack, and how to get it."""
     sources = settings.sources
-    checks: list[tuple[bool, Callable[[], object]]] = [
-        (sources.met.enabled, lambda: require_contact(settings, sources.met.url)),
-        (sources.meps.enabled or from_archive, lambda: require_contact(settings, sources.meps.url)),
-        *(
-            (bool(feeds_of(settings, name)), each.secret.require)
-            for name, each in SERVICES.items()
-            if each.secret
-        ),
+    checks: list[Callable[[], object]] = []
+    if sources.met.enabled:
+        checks.append(lambda: require_contact(settings, sources.met.url))
+    if sources.meps.enabled or from_archive:
+        checks.append(lambda: require_contact(settings, sources.meps.url))
+    checks += [
+        each.secret.require for name, each in SERVICES.items() if each.secret and feeds_of(settings, name)
     ]
     messages = []
-    for enabled, check in checks:
+    for check in checks:
         try:
-            if enabled:
-                check()
+            check()
         except InputError as error:
             messages.append(str(error))
     return list(dict.fromkeys(messages))

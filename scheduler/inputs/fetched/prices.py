@@ -8,16 +8,7 @@ from typing import Any
 
 from connectors.common.http import OutOfTime, Refused, RetryPolicy, Transient
 from connectors.sources.feeds import Feed, PriceService
-from models.core.calendar import (
-    ONE_DAY,
-    QUARTERS_PER_DAY,
-    QUARTERS_PER_HOUR,
-    Clock,
-    at_local,
-    day_of,
-    day_span,
-    quarter_of,
-)
+from models.core.calendar import ONE_DAY, QUARTERS_PER_HOUR, Clock, at_local, day_of, day_span, quarter_of
 from models.data.series import Facts
 from scheduler.config.settings import Settings
 from scheduler.inputs.fetched.catalogue import SERVICES, feeds_of
@@ -35,10 +26,8 @@ class PriceSource:
     def __init__(self, name: str, settings: Settings, retries: RetryPolicy, clock: Clock) -> None:
         self.name, self.clock, zone = name, clock, settings.park.zone
         self.subject: str = f"{zone} {settings.sources.entsoe.balancing_area}" if name == "entsoe" else zone
-        self._feeds, self._client = (
-            feeds_of(settings, name),
-            SERVICES[name].connect(settings, retries, clock),
-        )
+        self._feeds = feeds_of(settings, name)
+        self._client = SERVICES[name].connect(settings, retries, clock)
 
     def close(self) -> None:
         self._client.close()
@@ -106,11 +95,7 @@ class _FeedRun:
             # Past the chunk already, so that its facts and the progress are stored together, and so that
             # a chunk that can never be read does not hide older ones.
             self._advance(sweep_below=chunk.start if chunk.start > oldest else None)
-            holes = (
-                chunk
-                if self._progress.replacing
-                else self._missing(chunk, QUARTERS_PER_DAY if self.feed.sparse else 1)
-            )
+            holes = chunk if self._progress.replacing else self._missing(chunk, self.feed.shortest_hole)
             self._fetch(holes, self._run.deadline)
         except OutOfTime:
             self._advance(sweep_below=stop)
@@ -156,7 +141,5 @@ def fetch_in_chunks(
 
 def chunks_of(span: range, client: PriceService) -> list[range]:
     """Each is as much as one request may ask for. The newest comes first."""
-    return [
-        range(max(stop - client.chunk, span.start), stop)
-        for stop in range(span.stop, span.start, -client.chunk)
-    ]
+    stops = range(span.stop, span.start, -client.chunk)
+    return [range(max(stop - client.chunk, span.start), stop) for stop in stops]

@@ -93,15 +93,13 @@ class Ranking:
 
     def _may_write(self, known: StoreView, facts: Facts) -> Bools:
         name, span = facts.name, facts.span
-        best = next(
-            (each for each in suppliers(self.settings, name) if is_enabled(self.settings, each)), None
-        )
+        enabled = (each for each in suppliers(self.settings, name) if is_enabled(self.settings, each))
+        best = next(enabled, None)
         if best in (None, self.source):
             return ~self._held_by(known, name, span, -1)[facts.quarters - span.start]
         free = np.isnan(known.series(name, span))
-        return np.asarray(free | self._held_by(known, name, span, 0) | self._held_by(known, name, span, 1))[
-            facts.quarters - span.start
-        ]
+        own_or_worse = self._held_by(known, name, span, 0) | self._held_by(known, name, span, 1)
+        return np.asarray(free | own_or_worse)[facts.quarters - span.start]
 
     def _false_zeros(self, known: StoreView, facts: Facts) -> Bools:
         """Services send zeros for what they lack. Only a better source may correct a value to zero."""
@@ -126,7 +124,6 @@ class Ranking:
 
 
 def _in_days_of_zeros(facts: Facts) -> Bools:
-    _, day, quarters = np.unique(
-        on_local_clock(facts.quarters) // QUARTERS_PER_DAY, return_inverse=True, return_counts=True
-    )
+    local_days = on_local_clock(facts.quarters) // QUARTERS_PER_DAY
+    _, day, quarters = np.unique(local_days, return_inverse=True, return_counts=True)
     return np.asarray(((np.bincount(day, facts.values != 0) == 0) & (quarters >= _NEARLY_A_DAY))[day])
