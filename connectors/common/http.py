@@ -155,6 +155,7 @@ class Fetcher:
         `secrets` are headers that go only to the URL's own origin, and are struck from error messages.
         `take_turn` is called before each attempt, and may wait or raise OutOfTime.
         """
+        headers, secrets = headers or {}, secrets or {}
         retries, failure = self._retries, None
         for attempt in stamina.retry_context(
             on=Transient,
@@ -171,11 +172,10 @@ class Fetcher:
                 except OutOfTime as error:
                     raise OutOfTime(f"{failure} {error}") if failure else error from None
                 try:
-                    result = read(
-                        self._exchange(httpx.URL(url), self._left_s(deadline), headers or {}, secrets or {})
-                    )
+                    reply = self._exchange(httpx.URL(url), self._left_s(deadline), headers, secrets)
+                    result = read(reply)
                 except ServiceError as error:
-                    error.args = (failure := fit_to_show(str(error), (secrets or {}).values()),)
+                    error.args = (failure := fit_to_show(str(error), secrets.values()),)
                     raise error from None
         return result
 

@@ -20,9 +20,8 @@ class AuctionIds:
     delivery_day: date
 
     def contract_id(self, quarter: int) -> str:
-        return (
-            f"{self.product}-{self.delivery_day:%Y%m%d}-{quarter - day_span(self.delivery_day).start + 1:02}"
-        )
+        number = quarter - day_span(self.delivery_day).start + 1
+        return f"{self.product}-{self.delivery_day:%Y%m%d}-{number:02}"
 
     def order(self, park: Park, markets: Markets, comment: str) -> dict[str, Any]:
         auction_id = f"{self.product}-{self.bidding_day:%Y%m%d}"
@@ -78,9 +77,5 @@ def listed_blocks(bid: DayAheadBid) -> Iterator[Block]:
     for number, group in enumerate(bid.groups or (), 1):
         name = f"{'sell' if group.sells else 'buy'}-{number}"
         for part, row in enumerate(group.sell_mw.tolist(), 1):
-            yield Block(
-                name,
-                f"{name}-{part:02}",
-                group.price_eur_mwh,
-                {start + at: mw for at, mw in enumerate(row) if mw},
-            )
+            sell_mw = {start + at: mw for at, mw in enumerate(row) if mw}
+            yield Block(name, f"{name}-{part:02}", group.price_eur_mwh, sell_mw)

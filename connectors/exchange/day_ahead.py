@@ -4,7 +4,7 @@ from typing import Any
 
 from connectors.common.serialise import Files, csv_bytes, fallback_fields, json_bytes, number, times_of
 from connectors.exchange.auction_api import AuctionIds, block_parts, curve_parts, listed_blocks
-from connectors.exchange.sheet import Points, sheet_form
+from connectors.exchange.sheet import Points, sheet_if_possible
 from models.bidding.energy.records import DayAheadBid
 from models.core.calendar import ONE_DAY, day_span, utc_text
 from models.markets.rules import Markets
@@ -16,21 +16,18 @@ def day_ahead_files(bid: DayAheadBid, park: Park, markets: Markets, *, sheet: bo
     points = [bid.curves.points(quarter, markets) for quarter in range(len(bid.curves))]
     ids = AuctionIds(markets.day_ahead.auction_prefix, bid.day - ONE_DAY, bid.day)
     order = ids.order(park, markets, f"{park.name}, revision {bid.revision}")
+    curves = curve_parts(zip(day_span(bid.day), points, strict=True), ids.contract_id)
     files = {
         "day-ahead.csv": _table(bid, points),
-        "day-ahead.nordpool.json": json_bytes(
-            order | {"curves": curve_parts(zip(day_span(bid.day), points, strict=True), ids.contract_id)}
-        ),
+        "day-ahead.nordpool.json": json_bytes(order | {"curves": curves}),
     }
     if bid.groups is not None:
+        blocks = block_parts(listed_blocks(bid), ids.contract_id)
         files["day-ahead-blocks.csv"] = _block_table(bid)
-        files["day-ahead-blocks.nordpool.json"] = json_bytes(
-            order | {"blocks": block_parts(listed_blocks(bid), ids.contract_id)}
-        )
+        files["day-ahead-blocks.nordpool.json"] = json_bytes(order | {"blocks": blocks})
     files["day-ahead.meta.json"] = json_bytes(_metadata(bid, park))
-    files |= (
-        {f"day-ahead.{form}": body for form, body in sheet_form(bid, points, park).items()} if sheet else {}
-    )
+    if sheet and (workbook := sheet_if_possible(bid, points, park)) is not None:
+        files["day-ahead.xlsx"] = workbook
     kept = {f"revisions/{name.replace('.', f'.{bid.revision:03}.', 1)}": body for name, body in files.items()}
     return {f"{bid.day}/{name}": body for name, body in (files | kept).items()}
 

@@ -64,16 +64,12 @@ class NordPool:
         retries: RetryPolicy,
         clock: Clock,
     ) -> None:
-        self._url, self._token_url, self._credentials, self._clock = (
-            url.rstrip("/"),
-            token_url,
-            credentials,
-            clock,
-        )
-        self._fetcher, self._limit = (
-            Fetcher("nordpool", retries, clock),
-            timedelta(seconds=retries.timeout_s),
-        )
+        self._url = url.rstrip("/")
+        self._token_url = token_url
+        self._credentials = credentials
+        self._clock = clock
+        self._fetcher = Fetcher("nordpool", retries, clock)
+        self._limit = timedelta(seconds=retries.timeout_s)
         self._token, self._token_ends, self._private = "", clock(), set[str]()
         self._refused: tuple[Credentials, datetime, str] | None = None
 
@@ -81,23 +77,19 @@ class NordPool:
         self._fetcher.close()
 
     def auctions(self, closing_from: datetime, closing_to: datetime) -> list[ListedAuction]:
-        query = urlencode(
-            {"closeBiddingFrom": utc_text(closing_from), "closeBiddingTo": utc_text(closing_to)}
-        )
-        return self._get(f"auctions?{query}", _AUCTIONS)
+        query = {"closeBiddingFrom": utc_text(closing_from), "closeBiddingTo": utc_text(closing_to)}
+        return self._get(f"auctions?{urlencode(query)}", _AUCTIONS)
 
     def auction(self, auction_id: str) -> AuctionReply:
         return self._get(_path("auctions", auction_id), _AUCTION)
 
     def orders(self, auction_id: str, portfolio: str) -> Orders:
-        return self._get(
-            f"{_path('auctions', auction_id, 'orders')}?{urlencode({'portfolios': portfolio})}", _ORDERS
-        )
+        query = urlencode({"portfolios": portfolio})
+        return self._get(f"{_path('auctions', auction_id, 'orders')}?{query}", _ORDERS)
 
     def trades(self, auction_id: str, portfolio: str) -> list[OrderTrades]:
-        return self._get(
-            f"{_path('auctions', auction_id, 'trades')}?{urlencode({'portfolios': portfolio})}", _TRADES
-        )
+        query = urlencode({"portfolios": portfolio})
+        return self._get(f"{_path('auctions', auction_id, 'trades')}?{query}", _TRADES)
 
     def prices(self, auction_id: str) -> list[Prices]:
         found = self._get(_path("auctions", auction_id, "prices"), _PRICES)
@@ -170,9 +162,8 @@ class NordPool:
             )
         if not 200 <= reply.status < 300:
             kind = Transient if reply.status >= 500 or reply.status == 408 else ServiceError
-            raise kind(
-                f"Nord Pool answered {reply.failure()} {self._without_secrets(_reason(reply))}".strip()
-            )
+            reason = self._without_secrets(_reason(reply))
+            raise kind(f"Nord Pool answered {reply.failure()} {reason}".strip())
 
     def _read(self, shape: TypeAdapter[T], reply: Reply) -> T:
         self._check(reply)
@@ -189,7 +180,6 @@ def _path(*parts: str) -> str:
 def _reason(reply: Reply) -> str:
     with suppress(UnsafeInput):
         if isinstance(body := parse_json(reply.body), dict):
-            return next(
-                (str(body[key]) for key in ("detail", "Message", "message", "title") if body.get(key)), ""
-            )
+            keys = "detail", "Message", "message", "title"
+            return next((str(body[key]) for key in keys if body.get(key)), "")
     return ""

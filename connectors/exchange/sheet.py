@@ -22,13 +22,13 @@ Points = list[list[tuple[float, float]]]
 Row = Sequence[str | float | None]
 
 
-def sheet_form(bid: DayAheadBid, points: Points, park: Park) -> dict[str, bytes]:
+def sheet_if_possible(bid: DayAheadBid, points: Points, park: Park) -> bytes | None:
     """Never raises, since the bid must go out. An earlier revision's sheet is emptied rather than left to mislead."""
     try:
-        return {"xlsx": bid_sheet(bid, points, park)}
+        return bid_sheet(bid, points, park)
     except Exception as error:
         log.error("the bid's sheet could not be made", day=str(bid.day), error=repr(error))
-        return {"xlsx": b""} if bid.revision > 1 else {}
+        return b"" if bid.revision > 1 else None
 
 
 def bid_sheet(bid: DayAheadBid, points: Points, park: Park) -> bytes:
@@ -51,16 +51,10 @@ def bid_sheet(bid: DayAheadBid, points: Points, park: Park) -> bytes:
 
 
 def _block_row(block: Block) -> Row:
-    period = (times_of(quarter)[1] for quarter in (min(block.sell_mw), max(block.sell_mw) + 1))
-    volumes_mw = block.sell_mw.values()
-    return (
-        block.group,
-        block.name,
-        *period,
-        max(volumes_mw, key=abs),
-        round(sum(volumes_mw) * QUARTER_H, 3),
-        block.price_eur_mwh,
-    )
+    start, end = (times_of(quarter)[1] for quarter in (min(block.sell_mw), max(block.sell_mw) + 1))
+    most_mw = max(block.sell_mw.values(), key=abs)
+    energy_mwh = round(sum(block.sell_mw.values()) * QUARTER_H, 3)
+    return block.group, block.name, start, end, most_mw, energy_mwh, block.price_eur_mwh
 
 
 def _volumes_mw(curve: list[tuple[float, float]], prices: list[float]) -> list[float]:
@@ -71,6 +65,7 @@ def _volumes_mw(curve: list[tuple[float, float]], prices: list[float]) -> list[f
 
 def _summary(bid: DayAheadBid, park: Park) -> list[Row]:
     expected = bid.expected
+    inputs = sorted(bid.fallback.inputs.items())
 
     def mwh(power_mw: Any) -> float:
         return round(float(power_mw.sum()) * QUARTER_H, 1)
@@ -88,10 +83,7 @@ def _summary(bid: DayAheadBid, park: Park) -> list[Row]:
         ("Mean forecast price, EUR/MWh", round(float(expected.price_eur_mwh.mean()), 2)),
         ("Expected net sale, MWh", mwh(expected.sell_mw)),
         ("Expected profit, EUR", round(expected.profit_eur)),
-        *(
-            (f"Input: {name.replace('_', ' ')}", local_text(at))
-            for name, at in sorted(bid.fallback.inputs.items())
-        ),
+        *((f"Input: {name.replace('_', ' ')}", local_text(at)) for name, at in inputs),
         *([("Blocks", "Submit the block file too: the curves leave the battery out.")] if bid.groups else []),
         ("Signs", "Selling and discharging are positive. Buying is negative."),
         ("Schedule", "What the bid gives if the forecasts come true."),
@@ -155,9 +147,8 @@ def _saved(workbook: Any, issued_at: datetime) -> bytes:
     from openpyxl.writer.excel import ExcelWriter
 
     workbook.properties.creator = "Medvind"
-    workbook.properties.created = workbook.properties.modified = issued_at.astimezone(UTC).replace(
-        tzinfo=None
-    )
+    naive_utc = issued_at.astimezone(UTC).replace(tzinfo=None)
+    workbook.properties.created = workbook.properties.modified = naive_utc
     stamped, packed = io.BytesIO(), io.BytesIO()
     ExcelWriter(workbook, zipfile.ZipFile(stamped, "w")).save()
     with zipfile.ZipFile(stamped) as source, zipfile.ZipFile(packed, "w") as target:

@@ -57,9 +57,8 @@ class Inbox:
 
     def refuse(self, path: Path, now: datetime, reason: str) -> None:
         target = _free_name(self.refused, path, now)
-        write_atomically(
-            target.with_name(f"{target.name}.reason.txt"), f"{reason}\n".encode(errors="replace")
-        )
+        reason_file = target.with_name(f"{target.name}.reason.txt")
+        write_atomically(reason_file, f"{reason}\n".encode(errors="replace"))
         path.rename(target)
 
 

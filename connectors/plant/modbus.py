@@ -86,8 +86,6 @@ def _reply(register: Register, request: Callable[[], ModbusPDU]) -> ModbusPDU:
             f"The plant gave no Modbus answer for {register.label}. Check the network and the unit id."
         ) from None
     if reply.isError():
-        code = reply.exception_code
-        raise RegisterFault(
-            f"The plant refused {register.label}: {_REFUSALS.get(code, f'exception {code}')}."
-        )
+        reason = _REFUSALS.get(reply.exception_code, f"exception {reply.exception_code}")
+        raise RegisterFault(f"The plant refused {register.label}: {reason}.")
     return reply

@@ -10,11 +10,9 @@ from models.plant.park import Park
 
 
 def setpoint_rows(setpoints: Setpoints) -> list[dict[str, str | float]]:
-    targets, issued_at, expires_at = (
-        setpoints.targets,
-        utc_text(setpoints.issued_at),
-        utc_text(setpoints.expires_at),
-    )
+    targets = setpoints.targets
+    issued_at = utc_text(setpoints.issued_at)
+    expires_at = utc_text(setpoints.expires_at)
     percent = 100 / setpoints.capacity_mwh if setpoints.capacity_mwh else 0.0
     return [
         {
@@ -71,11 +69,10 @@ def plant_orders(now: datetime, setpoints: Setpoints | None, park: Park) -> dict
             return row | {"expires_in_s": (setpoints.expires_at - now).total_seconds()}
     limit_mw = row.get("generation_limit_mw", park.generation_capacity_mw)
     generation_mw = row["export_mw"] + park.own_consumption_mw - row["battery_mw"] if row else limit_mw
+    surplus_mw = min(max(generation_mw, 0.0), limit_mw) - park.own_consumption_mw
     return {
         "battery_mw": 0.0,
-        "export_mw": min(
-            min(max(generation_mw, 0.0), limit_mw) - park.own_consumption_mw, park.grid.export_mw
-        ),
+        "export_mw": min(surplus_mw, park.grid.export_mw),
         "generation_limit_mw": limit_mw,
         **{name: row.get(name, 0.0) for name in RUN_BY_THE_PLANT},
         "expires_in_s": 0.0,

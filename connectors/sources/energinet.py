@@ -129,11 +129,9 @@ class _Body(BaseModel):
     total: int = 0
 
 
-_BODY, _TIME, _NUMBER = (
-    TypeAdapter(_Body),
-    TypeAdapter[datetime](UtcTime),
-    TypeAdapter[float | None](float | None),
-)
+_BODY = TypeAdapter(_Body)
+_TIME = TypeAdapter[datetime](UtcTime)
+_NUMBER = TypeAdapter[float | None](float | None)
 
 
 class Energinet:
@@ -183,9 +181,8 @@ class Energinet:
 def _rows(dataset: _Dataset, column: _Column, records: list[dict[str, Any]]) -> Iterator[Row]:
     required = not column.fields[0].startswith("aFRR")  # so that imbalance prices never wait for those
     for record in records:
-        if record.get("ProductName") != column.product or (
-            column.unless_zero and not record.get(column.unless_zero)
-        ):
+        is_idle = column.unless_zero and not record.get(column.unless_zero)
+        if record.get("ProductName") != column.product or is_idle:
             continue
         try:
             start = _TIME.validate_python(record[dataset.time_field])

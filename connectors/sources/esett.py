@@ -68,9 +68,8 @@ class Esett:
         first, stop = (f"{start_of(each):%Y-%m-%dT%H:%M}:00.000Z" for each in (span.start, span.stop))
         url = httpx.URL(self._url, params={"start": first, "end": stop, "mba": area_code(self._zone)})
         found = self._fetcher.get(str(url), self._read, deadline, take_turn=self._pace.take_turn)
-        ours = sorted(
-            (each for each in found if each.zone == self._zone and each.is_settled), key=lambda p: p.start
-        )
+        ours = [each for each in found if each.zone == self._zone and each.is_settled]
+        ours.sort(key=lambda each: each.start)
         yield [laid_out(name, (_row(each, name) for each in ours), span) for name in _SERIES + _AFRR]
 
     def _read(self, reply: Reply) -> list[_Prices]:

@@ -8,9 +8,8 @@ from models.core.calendar import QUARTER_S, start_of, utc_text
 
 def account_of(rows: Rows, origin: str) -> str:
     """A series' column and unit, its step, its span and the range of its values."""
-    minutes = sorted(
-        {round(length_s / 60, 2) for length_s in np.unique(rows.ends_s - rows.starts_s).tolist()}
-    )
+    lengths_s = np.unique(rows.ends_s - rows.starts_s).tolist()
+    minutes = sorted({round(length_s / 60, 2) for length_s in lengths_s})
     step = f"{minutes[0]:g}" + f" to {minutes[-1]:g}" * (len(minutes) > 1)
     first, end = rows.starts_s.min() // QUARTER_S, -(-rows.ends_s.max() // QUARTER_S)
     return (

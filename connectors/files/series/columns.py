@@ -54,9 +54,8 @@ def find_columns(table: Table, portal: Portal | None) -> list[Column]:
         if without_zone(header) and header not in known and not _has_role(header)
     ]
     if not columns:
-        found = f" It has {', '.join(_with_nearest(table, header) for header in unknown[:_NAMED])}." * bool(
-            unknown
-        )
+        listed = ", ".join(_with_nearest(table, header) for header in unknown[:_NAMED])
+        found = f" It has {listed}." if unknown else ""
         raise InputError(
             f"{table.name}: no column is a series that Medvind knows.{found} Say what a column holds with "
             "--column 'HEADER=NAME:UNIT', such as --column 'Power=wind_actual_mw:kW'."
@@ -71,11 +70,8 @@ def find_columns(table: Table, portal: Portal | None) -> list[Column]:
 def _has_role(header: str) -> bool:
     if re.fullmatch(rf"{CLOCK_WORDS}|(\w+_)?({UNIT_WORDS})", header):
         return True
-    return (
-        without_clock(header) in (*_ROLES, *ZONE_COLUMNS, *CURRENCY_COLUMNS)
-        or is_start(header)
-        or is_end(header)
-    )
+    is_named = without_clock(header) in (*_ROLES, *ZONE_COLUMNS, *CURRENCY_COLUMNS)
+    return is_named or is_start(header) or is_end(header)
 
 
 def _with_nearest(table: Table, header: str) -> str:
@@ -95,11 +91,8 @@ def _of_its_kind(heading: str) -> list[str]:
     price = bool(re.search("price|pris|hinta", name))
     amount = not price and bool(re.search("vol[uy]m|quantity|power|effekt|energ|produ|teho|maara", name))
     forecast = bool(re.search("f[or]+e?cast|progno|ennuste", name))
-    fitting = (
-        series
-        for series in READABLE
-        if could_hold(heading[:200], series) and ("forecast" in series) == forecast
-    )
+    candidates = (series for series in READABLE if ("forecast" in series) == forecast)
+    fitting = (series for series in candidates if could_hold(heading[:200], series))
     return [series for series in fitting if not (amount if _is_price(series) else price)]
 
 

@@ -79,9 +79,8 @@ def _from_table(table: Table) -> History:
     facts, rows = [facts for facts, _ in read], [rows for _, rows in read]
     account = [f"Times from {table.heading(column)}, by {clock}." for column, clock in table.clocks.items()]
     for column, one in zip(values, rows, strict=False):
-        account.append(
-            account_of(one, table.heading(column.header) + f" in {units[column].label}".removesuffix(" in "))
-        )
+        in_unit = f" in {units[column].label}" if units[column].label else ""
+        account.append(account_of(one, table.heading(column.header) + in_unit))
     notes = list(dict.fromkeys(table.notes))
     return History(facts, rows, notes, table.name, when.known_at_s is not None, tuple(account))
 

@@ -34,9 +34,8 @@ def _join(parts: list[tuple[History, Facts]], options: ReadOptions) -> Facts:
     order = np.lexsort((-file if options.duplicates == "last" else file, version, joined.quarters))
     joined, file = joined.where(order), file[order]
     repeats = (np.diff(joined.quarters) == 0) & (np.diff(version[order]) == 0)
-    if options.duplicates == "refuse" and len(
-        clashes := np.flatnonzero(repeats & (np.diff(joined.values) != 0))
-    ):
+    clashes = np.flatnonzero(repeats & (np.diff(joined.values) != 0))
+    if options.duplicates == "refuse" and len(clashes):
         at = clashes[0]
         first, second = (parts[index][0].name for index in file[at : at + 2])
         # Two turbines' files look like a file and its correction, and one turbine must not become the park.

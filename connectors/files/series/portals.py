@@ -9,9 +9,8 @@ from connectors.files.values.units import CURRENCIES
 
 def _match(pattern: str, header: str) -> re.Match[str] | None:
     """`SpotPriceEUR` and `Spot price (EUR)` are the same header."""
-    return re.fullmatch(
-        pattern.replace("_", "").replace("*", f"({'|'.join(CURRENCIES)})"), header.replace("_", "")
-    )
+    any_currency = f"({'|'.join(CURRENCIES)})"
+    return re.fullmatch(pattern.replace("_", "").replace("*", any_currency), header.replace("_", ""))
 
 
 @dataclass(frozen=True)

@@ -85,7 +85,7 @@ def _split(text: Iterable[str], separator: str) -> Iterator[Line]:
 
 
 def _sample(head: list[str], separator: str) -> list[Line]:
-    return list(_split((line[:50_000] for line in head[:_HEAD_LINES]), separator))
+    return list(_split((line[:50_000] for line in head), separator))
 
 
 def _filled(row: list[str]) -> list[str]:

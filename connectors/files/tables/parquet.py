@@ -1,7 +1,7 @@
 """A Parquet file's columns as a grid."""
 
 import io
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -37,15 +37,13 @@ def _cells(column: Any) -> Cells:
     import pyarrow as pa
 
     if pa.types.is_timestamp(column.type):
-        stamps = np.datetime_as_string(
-            column.to_numpy(), unit="s", timezone="UTC" if column.type.tz else "naive"
-        )
+        zone: Literal["UTC", "naive"] = "UTC" if column.type.tz else "naive"
+        stamps = np.datetime_as_string(column.to_numpy(), unit="s", timezone=zone)
         return np.where(np.strings.startswith(stamps, "NaT"), "", stamps).astype(TEXT)
     texts = column.cast(pa.string())
     if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
-        values: Cells = texts.cast(
-            pa.float64()
-        ).to_numpy()  # by way of text, so that a 32-bit 41.2 stays 41.2
+        # By way of text, so that a 32-bit 41.2 stays 41.2.
+        values: Cells = texts.cast(pa.float64()).to_numpy()
         if not (np.abs(values) > LARGEST).any():
             return values
     return np.array(texts.fill_null("").to_pylist(), dtype=TEXT)

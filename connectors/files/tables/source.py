@@ -79,9 +79,8 @@ def _plain(data: bytes) -> Content:
         raise Fault("this is neither text nor a workbook. Save it as CSV or .xlsx.")
     if not start.startswith("<"):
         return Content("text", data)
-    return Content(
-        "html" if re.search(rb"(?i)<t[dh][\s>]", data[:200_000].replace(b"\0", b"")) else "xml", data
-    )
+    has_cells = re.search(rb"(?i)<t[dh][\s>]", data[:200_000].replace(b"\0", b""))
+    return Content("html" if has_cells else "xml", data)
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -41,9 +41,8 @@ def stated_unit(series: str, flag: str, evidence: UnitEvidence) -> str:
         return flag
     _refuse_another_kind(series, evidence.heading)
     if not own_unit(series).startswith("eur"):
-        return _agreed(series, flag, evidence, lambda units: _fitting(series, units.amounts)) or next(
-            iter(_fitting(series, units_in(evidence.heading.text).hints)), ""
-        )
+        agreed = _agreed(series, flag, evidence, lambda units: _fitting(series, units.amounts))
+        return agreed or next(iter(_fitting(series, units_in(evidence.heading.text).hints)), "")
     money, _, basis = flag.replace("_per_", "_").partition("_")
     money = _agreed(series, money, evidence, lambda units: units.money)
     basis = _agreed(series, basis, evidence, lambda units: units.basis)

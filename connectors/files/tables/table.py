@@ -87,15 +87,11 @@ class Table:
     def unit(self, column: str, series: str, usual: str = "") -> Unit:
         """By the flag and by all that the file says; failing those `usual`, or else the series' own."""
         spelling = self.spelling(column)
-        cells = self.statements_in(f"{re.escape(normalise(spelling))}_({UNIT_WORDS})")
+        own_cells = self.statements_in(f"{re.escape(normalise(spelling))}_({UNIT_WORDS})")
+        cells = own_cells or self.statements_in(UNIT_WORDS)
         others = [heading for heading in self.headings if heading != spelling]
-        evidence = UnitEvidence(
-            Statement("the heading", spelling),
-            cells or self.statements_in(UNIT_WORDS),
-            self.titles,
-            self.file_name,
-            others,
-        )
+        heading = Statement("the heading", spelling)
+        evidence = UnitEvidence(heading, cells, self.titles, self.file_name, others)
         with naming(self.name):
             given = stated_unit(series, self.units.get(column, ""), evidence) or usual or own_unit(series)
         if not (unit := unit_of(series, given)):
@@ -292,6 +288,5 @@ def table_of(grid: Grid, options: ReadOptions, name: str) -> Table:
     table = Table(
         name, options, renamed, grid.headings, grid.lines, grid.columns, grid.separator, units, grid.notes
     )
-    return replace(
-        table, row_word=grid.row_word, titles=[Statement("the title", text) for text in grid.titles]
-    )
+    titles = [Statement("the title", text) for text in grid.titles]
+    return replace(table, row_word=grid.row_word, titles=titles)

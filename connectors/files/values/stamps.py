@@ -122,9 +122,8 @@ def _parse_utc(cells: Any) -> Ints | None:
         wall_s = np.array(joined.split("Z\n")[:-1], dtype="datetime64[s]").astype(np.int64)
     except ValueError:
         return None
-    return (
-        wall_s if len(wall_s) == len(cells) and wall_s.min() >= _FIRST_S and wall_s.max() < _LAST_S else None
-    )
+    usable = len(wall_s) == len(cells) and wall_s.min() >= _FIRST_S and wall_s.max() < _LAST_S
+    return wall_s if usable else None
 
 
 def _tidy(text: str) -> str:

@@ -99,9 +99,8 @@ class Entsoe:
         except Acknowledgement as reason:
             if reason.no_data:
                 return []
-            raise (Transient if reason.transient or reply.status >= 500 else ServiceError)(
-                str(reason)
-            ) from None
+            kind = Transient if reason.transient or reply.status >= 500 else ServiceError
+            raise kind(str(reason)) from None
         except DocumentError as error:
             kind = Transient if isinstance(error, Unreadable) else ServiceError
             raise (kind(str(error)) if reply.status == 200 else reply.failure()) from None

@@ -4,6 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from xml.etree.ElementTree import Element
@@ -173,12 +174,10 @@ def _intervals(period: Element) -> range:
 
 
 def _quarter(text: str) -> int:
-    try:
+    with suppress(ValueError):
         moment = datetime.fromisoformat(text)
         if moment.tzinfo and moment.year in _YEARS and not moment.timestamp() % QUARTER_S:
             return int(moment.timestamp()) // QUARTER_S
-    except ValueError:
-        pass
     raise DocumentError(f"The time {text!r:.40} is not a quarter's start such as 2025-10-01T22:00Z.")
 
 
@@ -214,9 +213,7 @@ def _whole(text: str, name: str) -> int:
 def _number(text: str) -> float:
     if not text:
         return math.nan
-    try:
+    with suppress(ValueError):
         if abs(number := float(text)) < 1e100:
             return number
-    except ValueError:
-        pass
     raise DocumentError(f"The value {text!r:.20} is not a number.")

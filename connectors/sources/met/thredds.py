@@ -165,11 +165,8 @@ class Thredds:
         """The newest whole run, and a newer one that is not whole yet, if there is one."""
         whole, partials, failures = list[Forecast](), list[Forecast](), list[ServiceError]()
         for run, path in runs.candidates(self._clock()):
-            if (
-                (held and run <= held)
-                or len(failures) == _MOST_FAILED_RUNS
-                or len(partials) == _MOST_PARTIAL_RUNS
-            ):
+            tried_enough = len(failures) == _MOST_FAILED_RUNS or len(partials) == _MOST_PARTIAL_RUNS
+            if (held and run <= held) or tried_enough:
                 break
             try:
                 found = read(path, run, cell, deadline)
@@ -186,9 +183,8 @@ class Thredds:
                 whole, held = [found], found.issued
         else:
             if not held or held < run:
-                failures.append(
-                    ServiceError(f"No run of the last {runs.every_h * runs.looked_for} hours was found.")
-                )
+                hours = runs.every_h * runs.looked_for
+                failures.append(ServiceError(f"No run of the last {hours} hours was found."))
         if failures and not whole and not partials:
             raise failures[0]
         return whole + [each for each in partials if not held or each.issued > held][:1]
@@ -204,9 +200,8 @@ class Thredds:
         hub = speed_at(wind.hub_height_m, levels_m, speeds, wind.roughness_m)
         low = speed_at(wind.forecast_height_m, np.array([wind.hub_height_m]), hub[:, None], wind.roughness_m)
         on_grid_deg = np.degrees(np.arctan2(-x.sum(axis=1), -y.sum(axis=1)))
-        direction = np.where(
-            hub < _ABSURD, (on_grid_deg + MEPS_GRID.turn_deg(self._park.longitude)) % 360, FILL
-        )
+        from_north_deg = (on_grid_deg + MEPS_GRID.turn_deg(self._park.longitude)) % 360
+        direction = np.where(hub < _ABSURD, from_north_deg, FILL)
         columns = {"hub_wind_speed_ms": hub, "wind_speed_ms": low, "wind_from_deg": direction}
         return _forecast(times_s, columns, _is_whole(_MEPS, [x, y]))
 
@@ -218,11 +213,10 @@ class Thredds:
         times_s, blocks = self._point(path, run, variables, shape, cell, deadline)
         columns = {}
         for variable, block in zip(variables, blocks, strict=True):
-            _, factor, offset = SURFACE[series[variable]]
+            name = series[variable]
+            _, factor, offset = SURFACE[name]
             values = block[:, 0] * factor + offset
-            columns[series[variable]] = (
-                mean_irradiance_w_m2(times_s, values) if variable == SHORTWAVE else values
-            )
+            columns[name] = mean_irradiance_w_m2(times_s, values) if variable == SHORTWAVE else values
         return _forecast(times_s, columns, _is_whole(_NORDIC, blocks))
 
     def _shapes(
@@ -306,12 +300,7 @@ def _forecast(times_s: Floats, columns: dict[str, Floats], is_whole: bool) -> Fo
     for name, values in columns.items():
         at_s = times_s if len(values) == len(times_s) else (times_s[1:] + times_s[:-1]) / 2
         written = np.logical_or.accumulate((np.abs(values) < _ABSURD)[::-1])[::-1]
-        facts.append(
-            Facts.known_at(issued, name, (at_s // QUARTER_S).astype(np.int64), values.round(2)).where(written)
-        )
-    quarters = facts[0].quarters
-    return Forecast(
-        issued,
-        [*facts, Facts.known_at(issued, "issued_s", quarters, np.full(len(quarters), times_s[0]))],
-        is_whole,
-    )
+        quarters = (at_s // QUARTER_S).astype(np.int64)
+        facts.append(Facts.known_at(issued, name, quarters, values.round(2)).where(written))
+    issue_times = Facts.known_at(issued, "issued_s", facts[0].quarters, np.full(len(facts[0]), times_s[0]))
+    return Forecast(issued, [*facts, issue_times], is_whole)
