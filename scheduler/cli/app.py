@@ -31,5 +31,21 @@ def _options(
     pass
 
 
-for commands in (operate, books, data, backfill, backtest, evaluate, size, maintenance):
-    commands.register(app)
+app.command()(operate.run)
+app.command()(operate.demo)
+app.command()(operate.check)
+app.command()(operate.job)
+app.command()(operate.status)
+app.command()(books.ledger)
+app.command()(books.confirm)
+app.command()(books.approve)
+app.command()(data.convert)
+app.command("import")(data.import_files)
+app.command()(data.export)
+app.command()(backfill.backfill)
+app.command()(backtest.backtest)
+app.command()(evaluate.evaluate)
+app.command()(size.size)
+app.command()(maintenance.init)
+app.command()(maintenance.backup)
+app.command()(maintenance.restore)

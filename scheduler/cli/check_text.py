@@ -9,16 +9,10 @@ from scheduler.inputs.fetched.coverage import source_advice
 
 def describe(settings: Settings) -> str:
     park, battery = settings.park, settings.park.battery
-    parts = [
-        f"{mw:g} MW {kind}"
-        for kind, mw in (("wind", park.wind.capacity_mw), ("solar", park.solar.capacity_mw))
-        if mw
-    ]
-    parts.append(
-        f"a {battery.power_mw:g} MW / {battery.energy_mwh:g} MWh battery"
-        if battery.power_mw
-        else "no battery"
-    )
+    capacities_mw = {"wind": park.wind.capacity_mw, "solar": park.solar.capacity_mw}
+    parts = [f"{mw:g} MW {kind}" for kind, mw in capacities_mw.items() if mw]
+    size = f"{battery.power_mw:g} MW / {battery.energy_mwh:g} MWh"
+    parts.append(f"a {size} battery" if battery.power_mw else "no battery")
     return (
         f"The settings are valid. {park.name} in {park.zone}: {', '.join(parts)}. "
         f"Strategy {settings.strategy.name}, {settings.markets.fills} fills, state in {settings.state_dir}."

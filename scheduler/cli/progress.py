@@ -27,10 +27,8 @@ def progress(label: str, total: int, done: int) -> Iterator[Callable[[], None]]:
             count = int(bar.tasks[0].completed)
             if not console.is_terminal and count * 10 // total > (count - 1) * 10 // total:
                 left_s = (time.monotonic() - began) / (count - done) * (total - count)
-                say(
-                    f"{label}: {count:,} of {total:,}"
-                    + f", about {duration_text(left_s)} left" * (count < total)
-                )
+                left = f", about {duration_text(left_s)} left" if count < total else ""
+                say(f"{label}: {count:,} of {total:,}{left}")
 
         yield advance
 

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import closing
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -100,8 +101,6 @@ def read_studied(
 
 
 def _read_store(settings: "Settings") -> "list[Facts]":
-    from contextlib import closing
-
     from scheduler.inputs.history import stored_history
     from scheduler.store.state_dir import StateDir
 

@@ -15,9 +15,8 @@ def status_json(status: Status) -> str:
 
 
 def status_text(status: Status) -> str:
-    heading = (
-        f"{status.park}, {status.zone}, {_local(status.time)}: {'ready' if status.ready else 'NOT READY'}"
-    )
+    readiness = "ready" if status.ready else "NOT READY"
+    heading = f"{status.park}, {status.zone}, {_local(status.time)}: {readiness}"
     sections = {
         "Problems": status.problems,
         "Notes": status.notes,
@@ -59,11 +58,8 @@ def _today(status: Status) -> Iterator[str]:
         yield f"{market.replace('_', '-'):<16}{mwh:,.1f} MWh net sold, {status.position_now_mw[market]:.1f} MW now"
     charge = status.charge
     if charge.soc_mwh is not None and charge.capacity_mwh:
-        how = (
-            "estimated"
-            if charge.stale or not charge.measured_at
-            else f"measured {_ago(status, charge.measured_at)}"
-        )
+        is_measured = charge.measured_at and not charge.stale
+        how = f"measured {_ago(status, charge.measured_at)}" if is_measured else "estimated"
         yield f"{'charge':<16}{charge.soc_mwh:.1f} of {charge.capacity_mwh:.1f} MWh, {how}"
 
 

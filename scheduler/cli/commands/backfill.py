@@ -60,9 +60,8 @@ def backfill(
             )
         errors = [error for task in tasks if (error := _run(task))]
     if errors:
-        raise MedvindError(
-            "\n".join([*errors, "What came is stored. Run the same command again for the rest."])
-        )
+        errors.append("What came is stored. Run the same command again for the rest.")
+        raise MedvindError("\n".join(errors))
     print("Done. Next, `medvind import` your metered production, and run `medvind backtest` without --data.")
 
 
@@ -73,9 +72,8 @@ def _span(settings: "Settings", first: date, last: date | None) -> range:
     today = day_of(wall_clock())
     kept_from, last = today - settings.retention.history_days * ONE_DAY, min(last or today, today)
     if first > last:
-        raise InputError(
-            f"--from ({first}) must not be after {'today' if last == today else f'--to ({last})'}."
-        )
+        latest = "today" if last == today else f"--to ({last})"
+        raise InputError(f"--from ({first}) must not be after {latest}.")
     if first < kept_from:
         raise InputError(
             f"--from is {first}, but the daemon deletes what is older than {kept_from}. "
@@ -92,16 +90,11 @@ def _run(task: "Task") -> str | None:
         tally = work_through(task.steps, advance, _wait)
     counts = [f"{tally.outcomes[each]:,} {each}" for each in Outcome if tally.outcomes[each]]
     counts += [f"{task.done:,} done before"] * (task.done > 0)
-    print(
-        f"{task.label}: {', '.join(counts) or 'nothing to fetch'}{'; given up' * tally.gave_up}.", flush=True
-    )
+    ending = "; given up" if tally.gave_up else ""
+    print(f"{task.label}: {', '.join(counts) or 'nothing to fetch'}{ending}.", flush=True)
     return tally.error and f"{task.label}: {tally.error}"
 
 
 def _wait(seconds: float) -> None:
     say(f"The service asks for a pause. Going on in {duration_text(seconds)}.")
     time.sleep(seconds)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(backfill)

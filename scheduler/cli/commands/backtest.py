@@ -109,12 +109,5 @@ def backtest(
         settings.strategy,
         redispatch=settings.redispatch.enabled,
     )
-    print(
-        summary_text(summary),
-        f"Written to {out}: report.html, ledger.csv, trades.csv and summary.json",
-        sep="\n",
-    )
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(backtest)
+    print(summary_text(summary))
+    print(f"Written to {out}: report.html, ledger.csv, trades.csv and summary.json")

@@ -38,11 +38,8 @@ def ledger(
     end = _day("--to", last) if last else max(start, today)
     with closing(StateDir(settings.state_dir).open_store(create=False)) as store:
         known = store.as_of(wall_clock())
-        rows = [
-            row
-            for day in days_from(start, min(end, today + ONE_DAY))
-            for row in ledger_rows(known, settings, day)
-        ]
+        days = days_from(start, min(end, today + ONE_DAY))
+        rows = [row for day in days for row in ledger_rows(known, settings, day)]
     if not rows:
         raise InputError(f"Medvind has no position from {start} to {end}, so there is no ledger.")
     header = list(rows[-1])
@@ -91,8 +88,3 @@ def _day(name: str, text: str) -> date:
         if 2000 <= (day := date.fromisoformat(text)).year < 9000:
             return day
     raise InputError(f"{name} is {text}, but it must be a day such as 2026-03-11.")
-
-
-def register(app: typer.Typer) -> None:
-    for command in (ledger, confirm, approve):
-        app.command()(command)

@@ -1,6 +1,7 @@
 """The commands that move history in and out."""
 
 import sys
+from contextlib import closing
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Annotated
@@ -39,8 +40,6 @@ def import_files(
     flags: Flags,
 ) -> None:
     """Add history to the store: all of the files, or nothing."""
-    from contextlib import closing
-
     from scheduler.inputs.history import import_facts
     from scheduler.store.state_dir import StateDir
 
@@ -64,7 +63,6 @@ def export(
 ) -> None:
     """Print the store's history as a file that import and --data read."""
     import gzip
-    from contextlib import closing
 
     from connectors.common.disk import write_atomically
     from scheduler.inputs.history import export_lines
@@ -96,9 +94,3 @@ def _span(first: str | None, last: str | None) -> range:
     if not span:
         raise InputError(f"--to ({last}) must not be before --from ({first}).")
     return span
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(convert)
-    app.command("import")(import_files)
-    app.command()(export)

@@ -2,8 +2,6 @@
 
 from math import isnan
 
-import typer
-
 from scheduler.cli.commands.backtest import Data, First, Last, MoreData, Out, day_progress, prepare_out, quiet
 from scheduler.cli.options import DEFAULT_CONFIG, Config, Overrides, load
 from scheduler.cli.reading import Flags, read_studied, reads_files
@@ -48,7 +46,3 @@ def evaluate(
     write_evaluation(out, evaluation)
     heading = f"{settings.park.name}, {first} to {last}, as known at {settings.schedule.day_ahead:%H:%M} the day before"
     print(heading, scores_text(evaluation.scores), f"Written to {out}", sep="\n")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(evaluate)

@@ -73,8 +73,3 @@ def restore(file: Path, config: Config = DEFAULT_CONFIG, overrides: Overrides = 
             *(f"  {path}" for path in unknown),
             sep="\n",
         )
-
-
-def register(app: typer.Typer) -> None:
-    for command in (init, backup, restore):
-        app.command()(command)

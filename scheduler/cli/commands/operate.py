@@ -1,7 +1,8 @@
 """The commands of live operation."""
 
+import os
 import sys
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +13,8 @@ from scheduler.cli.options import DEFAULT_CONFIG, Config, Overrides, load
 
 if TYPE_CHECKING:
     from scheduler.config.settings import Settings
+
+_DEMO_FOLDER = Path("demo-state")
 
 
 def run(config: Config = DEFAULT_CONFIG, overrides: Overrides = None) -> None:
@@ -33,8 +36,6 @@ def run(config: Config = DEFAULT_CONFIG, overrides: Overrides = None) -> None:
 
 def exit_now() -> None:
     """Python would wait for a fetch that hangs. All that matters is on disk by now."""
-    import os
-
     sys.stdout.flush()
     sys.stderr.flush()
     os._exit(0)
@@ -42,9 +43,7 @@ def exit_now() -> None:
 
 def demo(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free port.")] = 8650,
-    folder: Annotated[Path, typer.Option("--dir", help="Where the demo keeps its files.")] = Path(
-        "demo-state"
-    ),
+    folder: Annotated[Path, typer.Option("--dir", help="Where the demo keeps its files.")] = _DEMO_FOLDER,
     exchange: Annotated[bool, typer.Option("--exchange", help="Bid to an imitation of Nord Pool.")] = False,
 ) -> None:
     """Run the daemon on an invented park, with no network and no token."""
@@ -91,8 +90,6 @@ def job(
 
 
 def _moment(text: str) -> datetime:
-    from datetime import UTC
-
     from models.core.calendar import CET
 
     try:
@@ -119,8 +116,3 @@ def status(
     store = StateDir(settings.state_dir).open_store(create=False)
     found = read_status(store.as_of(wall_clock()), settings)
     print(status_json(found) if as_json else status_text(found))
-
-
-def register(app: typer.Typer) -> None:
-    for command in (run, demo, check, job, status):
-        app.command()(command)

@@ -68,19 +68,11 @@ def size(
     site = Site.of(settings, read_studied(data, more_data, settings, flags), first, last, solar_profile_mw)
     prepare_out(out / "results")
     with local_pool() if scheduler is None else cluster_pool(scheduler, say) as pool:
-        findings = Study(
-            settings, sweep, TaskRunner(site, pool, out / "results", progress), choose_battery
-        ).run(best)
+        runner = TaskRunner(site, pool, out / "results", progress)
+        findings = Study(settings, sweep, runner, choose_battery).run(best)
     overview = write_tables(out, findings)
     write_report(out / "report.html", findings, overview)
-    print(
-        terminal_text(findings, overview),
-        f"Written to {out}: designs.csv, years.csv, sensitivities.csv and report.html",
-        sep="\n\n",
-    )
+    print(terminal_text(findings, overview), end="\n\n")
+    print(f"Written to {out}: designs.csv, years.csv, sensitivities.csv and report.html")
     for warning in findings.warnings:
         say(f"Warning: {warning}")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(size)
