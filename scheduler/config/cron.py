@@ -102,9 +102,8 @@ class EverySeconds(WallClockTrigger):
 
     def between(self, after: datetime, until: datetime) -> Iterator[datetime]:
         first_s = int(self.last_until(after).timestamp()) + self._seconds
-        return (
-            datetime.fromtimestamp(s, UTC) for s in range(first_s, int(until.timestamp()) + 1, self._seconds)
-        )
+        times_s = range(first_s, int(until.timestamp()) + 1, self._seconds)
+        return (datetime.fromtimestamp(time_s, UTC) for time_s in times_s)
 
     def last_until(self, moment: datetime) -> datetime:
         return datetime.fromtimestamp(moment.timestamp() // self._seconds * self._seconds, UTC)

@@ -15,12 +15,9 @@ def _private(url: str) -> str:
     parts = urlsplit(url)
     if "@" in parts.netloc:
         raise ValueError("must hold no name or password. Those come from the NORDPOOL_ variables")
+    host = parts.hostname or ""
     with suppress(ValueError):
-        if (
-            parts.scheme == "https"
-            or parts.hostname == "localhost"
-            or ip_address(parts.hostname or "").is_loopback
-        ):
+        if parts.scheme == "https" or host == "localhost" or ip_address(host).is_loopback:
             return url
     raise ValueError("must start with https://, since passwords and bids are sent to it")
 

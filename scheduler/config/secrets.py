@@ -22,9 +22,8 @@ def read_secret(variable: str, *, is_token: bool = True) -> str | None:
             ) from None
     if not secret:
         return None
-    if is_token and (
-        not (secret.isascii() and secret.isprintable()) or any(mark in secret for mark in ' "\\')
-    ):
+    is_plain = secret.isascii() and secret.isprintable() and not any(mark in secret for mark in ' "\\')
+    if is_token and not is_plain:
         raise InputError(f"{variable} holds spaces, quotes or other characters that no token has.")
     if is_token or len(secret) >= _SHORTEST_STRUCK:
         _seen.add(secret)

@@ -1,6 +1,7 @@
 """Settings of the weather and price services."""
 
 import re
+from contextlib import suppress
 from typing import Annotated, Literal
 from urllib.parse import urlsplit
 
@@ -10,12 +11,10 @@ from models.core.settings import Group, Positive
 
 
 def _address(url: str) -> str:
-    try:
+    with suppress(ValueError):
         parts = urlsplit(url)
         if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and _is_plain(url):
             return url
-    except ValueError:
-        pass
     raise ValueError("must be an address that starts with https:// or http://")
 
 

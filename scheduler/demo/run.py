@@ -64,19 +64,15 @@ def run_demo(folder: Path, port: int, clock: Clock = wall_clock, *, exchange: bo
     overrides = [f"http.port={port}", f"sources.entsoe.backfill_days={_HISTORY_DAYS - 1}"]
     settings = load_settings(config, overrides)
     listen(settings.http).close()  # a port in use is reported before the replay, not after
-    synthetic, past = (
-        SyntheticData(settings.park, seed=1),
-        SimulatedClock(at_local(day_of(clock()) - _REPLAYED_DAYS * ONE_DAY, time(10))),
-    )
+    synthetic = SyntheticData(settings.park, seed=1)
+    past = SimulatedClock(at_local(day_of(clock()) - _REPLAYED_DAYS * ONE_DAY, time(10)))
     print(f"Replaying the last {_REPLAYED_DAYS} days of an invented park ...", file=sys.stderr, flush=True)
     clocks: list[Clock] = [past]  # the exchange keeps its orders when the replay catches up with the present
     with closing(state.open_store()) as store, Services(synthetic, lambda: clocks[-1]()) as services:
         if exchange:
             config.write_text(config.read_text() + _EXCHANGE.format(url=services.met_url))
-        plant, overrides = (
-            synthetic_plant(synthetic, settings, store, past.now),
-            overrides + services.overrides,
-        )
+        plant = synthetic_plant(synthetic, settings, store, past.now)
+        overrides += services.overrides
         with state.owned():
             _replay(load_settings(config, overrides + _BRISK), store, synthetic, plant, past, clock)
         clocks.append(clock)

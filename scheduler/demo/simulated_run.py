@@ -32,13 +32,8 @@ def import_past(
     wanted = [
         f for f in past if not f.name.endswith("_actual_mw") or f.name in settings.park.production_series
     ]
-    store_plausible(
-        now,
-        store,
-        settings,
-        [facts.where(facts.known_at_s <= now.timestamp()) for facts in wanted],
-        is_history=True,
-    )
+    published = [facts.where(facts.known_at_s <= now.timestamp()) for facts in wanted]
+    store_plausible(now, store, settings, published, is_history=True)
 
 
 def synthetic_plant(

@@ -55,9 +55,8 @@ class SyntheticData:
         self, span: range, every_h: int = 6, reach_h: int = 60, names: tuple[str, ...] = WEATHER
     ) -> list[Facts]:
         """Hourly steps of the runs issued within `span`, each known an hour later, with `issued_s`."""
-        runs = np.array(
-            [quarter for quarter in span if quarter % (every_h * QUARTERS_PER_HOUR) == 0], dtype=np.int64
-        )
+        quarters = indices(span)
+        runs = quarters[quarters % (every_h * QUARTERS_PER_HOUR) == 0]
         leads = np.arange(reach_h + 1) * QUARTERS_PER_HOUR
         issued = np.repeat(runs, len(leads))
         scene = _Scene(self, issued + np.tile(leads, len(runs)), issued)
@@ -117,12 +116,8 @@ class _Scene:
     @cached_property
     def eve(self) -> "_Scene":
         """The same quarters as forecast at 06:00 UTC on the day before."""
-        return _Scene(
-            self.synthetic,
-            self.quarters,
-            (on_local_clock(self.quarters) // QUARTERS_PER_DAY - 1) * QUARTERS_PER_DAY
-            + 6 * QUARTERS_PER_HOUR,
-        )
+        day_before = on_local_clock(self.quarters) // QUARTERS_PER_DAY - 1
+        return _Scene(self.synthetic, self.quarters, day_before * QUARTERS_PER_DAY + 6 * QUARTERS_PER_HOUR)
 
     @cached_property
     def winter(self) -> Floats:
@@ -217,10 +212,8 @@ class _Scene:
     @cached_property
     def intraday(self) -> Floats:
         """One average price an hour."""
-        parts = [
-            _Scene(self.synthetic, self.quarters - self.quarters % QUARTERS_PER_HOUR + part)
-            for part in range(QUARTERS_PER_HOUR)
-        ]
+        hours = self.quarters - self.quarters % QUARTERS_PER_HOUR
+        parts = [_Scene(self.synthetic, hours + part) for part in range(QUARTERS_PER_HOUR)]
         return np.asarray(np.mean([s.day_ahead + 4 * s.shortage + 3 * s.noise("trade", 3) for s in parts], 0))
 
 
@@ -267,7 +260,8 @@ _SERIES: dict[str, Callable[[_Scene], Floats]] = {
     "mfrr_down_eur_mwh": lambda s: s.regulating(-1),
     "mfrr_up_activated_mw": lambda s: 150 * s.activated(1),
     "mfrr_down_activated_mw": lambda s: 150 * s.activated(-1),
-    **{name: make for way, sign in (("up", 1), ("down", -1)) for name, make in _signalled(way, sign).items()},
+    **_signalled("up", 1),
+    **_signalled("down", -1),
     "regulation_direction": lambda s: np.sign(s.activated(1) - s.activated(-1)),
     **{
         name: make

@@ -132,7 +132,7 @@ def _indent_with_spaces(text: str, name: str) -> str:
         raise InputError(
             f"{name}, line {tabbed[0]}: indented with a tab while other lines use spaces. Use spaces only."
         )
-    return "\n".join(re.sub(r"\t", "  ", line) for line in lines)
+    return "\n".join(lines).replace("\t", "  ")
 
 
 def _compose(text: str, name: str) -> Any:

@@ -30,9 +30,8 @@ def settings_reference() -> str:
         group = group_of(field)
         if not group or field.description:
             section = str(key[0]) if len(key) > 1 or group else "other"
-            sections.setdefault(section, []).append(
-                f"| `{dotted(key)}` | {_default(field)} | {_meaning(field)} |"
-            )
+            row = f"| `{dotted(key)}` | {_default(field)} | {_meaning(field)} |"
+            sections.setdefault(section, []).append(row)
     tables = (
         f"## {name}\n\n| Key | Default | Meaning |\n|---|---|---|\n" + "\n".join(rows)
         for name, rows in sections.items()
@@ -41,13 +40,9 @@ def settings_reference() -> str:
 
 
 def _default(field: FieldInfo) -> str:
-    return (
-        "required"
-        if field.is_required()
-        else "none"
-        if field.default in (None, (), "")
-        else f"`{_text(field.default)}`"
-    )
+    if field.is_required():
+        return "required"
+    return "none" if field.default in (None, (), "") else f"`{_text(field.default)}`"
 
 
 def _text(value: object) -> str:
@@ -55,13 +50,9 @@ def _text(value: object) -> str:
         return f"[{', '.join(map(_text, value))}]"
     if isinstance(value, time):
         return f"{value:%H:%M}"
-    return (
-        str(value).lower()
-        if isinstance(value, bool)
-        else f"{value:g}"
-        if isinstance(value, float)
-        else str(value)
-    )
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def _meaning(field: FieldInfo) -> str:

@@ -145,9 +145,7 @@ class Platform:
             tag: with_fault(series, self._synthetic.series(series, span), fault)
             for tag, series in curve.elements.items()
         }
-        hours = [
-            whole_days[at : at + QUARTERS_PER_HOUR] for at in range(0, len(whole_days), QUARTERS_PER_HOUR)
-        ]
+        hours = [range(start, start + QUARTERS_PER_HOUR) for start in whole_days[::QUARTERS_PER_HOUR]]
         for block in hours if fault is Fault.MANY_SERIES else map(day_span, days):
             part = slice(max(block.start - span.start, 0), max(block.stop - span.start, 0))
             if present[part].any():

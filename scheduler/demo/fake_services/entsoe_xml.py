@@ -43,9 +43,8 @@ def _tags(values: Mapping[str, object]) -> str:
 
 
 def _root(name: str, namespace: str, body: str) -> bytes:
-    return (
-        f'<?xml version="1.0" encoding="UTF-8"?>\n<{name} xmlns="{_URN}:{namespace}">{body}</{name}>'.encode()
-    )
+    declaration = '<?xml version="1.0" encoding="UTF-8"?>'
+    return f'{declaration}\n<{name} xmlns="{_URN}:{namespace}">{body}</{name}>'.encode()
 
 
 def _interval(start: int, stop: int) -> str:
@@ -83,9 +82,8 @@ def document(
 def _periods(series: TimeSeries) -> Iterator[str]:
     rows = np.column_stack(list(series.values.values()))[:: series.step].round(2)
     edges = np.flatnonzero(np.diff(np.concatenate(([0], ~np.isnan(rows[:, 0]), [0])))).tolist()
-    point = _tags(
-        {"Point": _tags({"position": "{}", **dict.fromkeys(series.values, "{}"), **series.point_codes})}
-    )
+    blanks = dict.fromkeys(["position", *series.values], "{}")
+    point = _tags({"Point": _tags(blanks | series.point_codes)})
     for first, stop in zip(edges[::2], edges[1::2], strict=True):
         run = rows[first:stop].tolist()
         points = (point.format(at + 1, *row) for at, row in enumerate(run) if not at or row != run[at - 1])

@@ -60,9 +60,8 @@ def answer(
 def _steps(synthetic: SyntheticData, issued: datetime, fault: Fault | None) -> list[dict[str, Any]]:
     first, wind = quarter_of(issued), synthetic.park.wind
     hours = np.arange(first, first + 9 * QUARTERS_PER_DAY, QUARTERS_PER_HOUR)
-    quarters = hours[
-        (hours <= first + _HOURLY_STEPS * QUARTERS_PER_HOUR) | (hours % (6 * QUARTERS_PER_HOUR) == 0)
-    ]
+    last_hourly = first + _HOURLY_STEPS * QUARTERS_PER_HOUR
+    quarters = hours[(hours <= last_hourly) | (hours % (6 * QUARTERS_PER_HOUR) == 0)]
     to_ground = math.log(WIND_HEIGHT_M / wind.roughness_m) / math.log(
         wind.forecast_height_m / wind.roughness_m
     )

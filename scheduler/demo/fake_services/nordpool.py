@@ -45,11 +45,9 @@ class AuctionApi:
 
     def book(self, market: str, day: date) -> OrderBook:
         product, gate, days_before, minutes = _AUCTIONS[market]
-        closes_at, grid, span = (
-            at_local(day - days_before * ONE_DAY, gate),
-            self._synthetic.park.grid,
-            day_span(day),
-        )
+        closes_at = at_local(day - days_before * ONE_DAY, gate)
+        grid = self._synthetic.park.grid
+        span = day_span(day)
         series = "day_ahead_eur_mwh" if market == "day-ahead" else "intraday_eur_mwh"
         most_mw = grid.export_mw + grid.import_mw
         fresh = OrderBook(
@@ -75,9 +73,8 @@ class AuctionApi:
             return Response(401)
         try:
             # Quoting the secrets, which the client must not pass on.
-            require(
-                fault is not Fault.BAD_REQUEST, f"Not now, {' '.join(CREDENTIALS.values())} with {token}."
-            )
+            if fault is Fault.BAD_REQUEST:
+                raise Rejected(f"Not now, {' '.join(CREDENTIALS.values())} with {token}.")
             response = self._route(request, [unquote(part) for part in request.path.split("/")[3:]])
         except Rejected as rule:
             return _json(400, {"title": "Bad Request", "detail": str(rule)})
@@ -99,9 +96,8 @@ class AuctionApi:
     def _route(self, request: Request, path: list[str]) -> Response:
         match request.method, path:
             case "GET", ["auctions"]:
-                first, last = (
-                    datetime.fromisoformat(request.parameters[f"closeBidding{end}"]) for end in ("From", "To")
-                )
+                first = datetime.fromisoformat(request.parameters["closeBiddingFrom"])
+                last = datetime.fromisoformat(request.parameters["closeBiddingTo"])
                 for day in days_from(day_of(first), day_of(last) + ONE_DAY):
                     [self.book(market, day) for market in _AUCTIONS]
                 listed = [book for book in self.books.values() if first <= book.closes_at <= last]
@@ -111,18 +107,16 @@ class AuctionApi:
             case "POST", [route]:
                 body = json.loads(request.body)
                 book = self._open(self.books[body["auctionId"]], request.at)
-                require(
-                    (body["portfolio"], body["areaCode"]) == (PORTFOLIO, self._zone), "Not your portfolio."
-                )
+                is_ours = (body["portfolio"], body["areaCode"]) == (PORTFOLIO, self._zone)
+                require(is_ours, "Not your portfolio.")
                 return _json(201, book.place(_KINDS[route], body))
             case "PATCH", [route, order_id]:
                 book, order = next(
                     (b, o) for b in self.books.values() for o in b.orders if o["orderId"] == order_id
                 )
                 require(_KINDS[route] in order, "The order is of another kind.")
-                return _json(
-                    200, self._open(book, request.at).revise(_KINDS[route], order, json.loads(request.body))
-                )
+                revised = self._open(book, request.at).revise(_KINDS[route], order, json.loads(request.body))
+                return _json(200, revised)
         raise KeyError(path)
 
     def _open(self, book: OrderBook, now: datetime) -> OrderBook:
@@ -138,9 +132,8 @@ class AuctionApi:
             case []:
                 return self._summary(book, now) | self._terms(book)
             case ["orders"]:
-                curves, blocks = (
-                    [order for order in book.orders if kind in order] for kind in _KINDS.values()
-                )
+                curves = [order for order in book.orders if "curves" in order]
+                blocks = [order for order in book.orders if "blocks" in order]
                 return {"curveOrders": curves, "blockLists": blocks}
             case ["orders", _, "results"]:
                 verdict = {
@@ -165,14 +158,14 @@ class AuctionApi:
 
     def _trades(self, book: OrderBook) -> list[Json]:
         def trade(contract: str, bought_mw: float) -> Json:
-            terms = {
+            return {
+                "contractId": contract,
+                "status": "Final",
                 "volume": abs(bought_mw),
                 "price": book.price_of(contract),
                 "side": "Buy" if bought_mw > 0 else "Sell",
+                **book.delivery(book.contracts[contract]),
             }
-            return (
-                {"contractId": contract, "status": "Final"} | terms | book.delivery(book.contracts[contract])
-            )
 
         return [
             {key: order[key] for key in ("orderId", "portfolio", "areaCode")}

@@ -87,9 +87,8 @@ class OpenData:
         try:
             if fault is Fault.BAD_REQUEST:
                 raise ValueError
-            body = getattr(self, f"_{request.service}")(
-                request, _Values(self._synthetic, published_by, fault)
-            )
+            values = _Values(self._synthetic, published_by, fault)
+            body = getattr(self, f"_{request.service}")(request, values)
         except (KeyError, ValueError):
             return Response(400, b"The query is not valid.")
         return Response(204) if body == [] else Response(200, json.dumps(body).encode(), "application/json")
@@ -119,16 +118,10 @@ class OpenData:
         rows = _fcr_rows(values, span) if dataset == "FcrNdDK2" else values.rows(fields, span, step)
         wanted = json.loads(query.get("filter", "{}"))
         records = [{time_field: f"{start:%Y-%m-%dT%H:%M:%S}", **area, **row} for start, row in rows]
-        records = [
-            r
-            for r in records
-            if self._zone in (zones or self._zone) and all(r[k] in wanted[k] for k in wanted)
-        ]
-        return {
-            "total": len(records),
-            "dataset": dataset,
-            "records": records[: int(query.get("limit", 100)) or None],
-        }
+        has_zone = not zones or self._zone in zones
+        records = [r for r in records if has_zone and all(r[k] in wanted[k] for k in wanted)]
+        limit = int(query.get("limit", 100)) or None
+        return {"total": len(records), "dataset": dataset, "records": records[:limit]}
 
     def _esett(self, request: Request, values: "_Values") -> list[Record]:
         query = request.parameters
@@ -163,10 +156,8 @@ class OpenData:
         size = 100 if values.fault is Fault.SMALL_PAGES else int(query.get("pageSize", 10))
         at = int(query.get("page", 1))
         following = at + 1 if at * size < len(rows) else None
-        return {
-            "data": rows[(at - 1) * size : at * size],
-            "pagination": {"total": len(rows), "nextPage": following},
-        }
+        pagination = {"total": len(rows), "nextPage": following}
+        return {"data": rows[(at - 1) * size : at * size], "pagination": pagination}
 
 
 class _Values:

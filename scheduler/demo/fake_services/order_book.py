@@ -59,26 +59,19 @@ class OrderBook:
         return [order for order in self.orders if order.get(kind)]
 
     def place(self, kind: str, body: Json) -> Json:
-        require(
-            body[kind] and not (kind == "curves" and self.standing(kind)), "A portfolio has one curve order."
-        )
+        is_second_curve = kind == "curves" and self.standing(kind)
+        require(body[kind] and not is_second_curve, "A portfolio has one curve order.")
         self._check(kind, body)
-        order = body | {
-            "orderId": str(uuid.uuid5(uuid.NAMESPACE_OID, f"{self.id}/{len(self.orders)}")),
-            "version": 0,
-        }
+        order_id = uuid.uuid5(uuid.NAMESPACE_OID, f"{self.id}/{len(self.orders)}")
+        order = body | {"orderId": str(order_id), "version": 0}
         self.orders.append(order)
         return self.revise(kind, order, body)
 
     def revise(self, kind: str, order: Json, body: Json) -> Json:
         self._check(kind, body)
         state = "Accepted" if body[kind] else "Cancelled"
-        order |= {
-            kind: body[kind],
-            "comment": body.get("comment"),
-            "state": state,
-            "version": order["version"] + 1,
-        }
+        order |= {kind: body[kind], "comment": body.get("comment"), "state": state}
+        order["version"] += 1
         return order
 
     def _check(self, kind: str, body: Json) -> None:
@@ -94,27 +87,20 @@ class OrderBook:
         require((prices[0], prices[-1]) == self.limits_eur_mwh, "A curve must span the price limits.")
         require(len(prices) <= 200 and all(a < b for a, b in pairwise(prices)), "Prices must rise.")
         require(all(a >= b for a, b in pairwise(volumes)), "Volumes must not rise.")
-        require(
-            self.volume_limits_mw[0] <= volumes[-1] and volumes[0] <= self.volume_limits_mw[1],
-            "Volume limit.",
-        )
+        least_mw, most_mw = self.volume_limits_mw
+        require(least_mw <= volumes[-1] and volumes[0] <= most_mw, "Volume limit.")
         ticks = np.array([*np.multiply(prices, 100), *np.multiply(volumes, 10)])
         require(np.allclose(ticks, ticks.round(), rtol=0, atol=1e-6), "A price or a volume is off its tick.")
 
     def _check_block(self, block: Json) -> None:
-        require(
-            all(each["contractId"] in self.contracts for each in block["periods"]),
-            "There is no such contract.",
-        )
-        spans = sorted((self.contracts[each["contractId"]] for each in block["periods"]), key=min)
-        require(
-            all(a.stop == b.start for a, b in pairwise(spans)), "A block's periods must follow each other."
-        )
-        require(len({np.sign(each["volume"]) for each in block["periods"]}) == 1, "A block buys or sells.")
-        require(
-            self.limits_eur_mwh[0] <= block["price"] <= self.limits_eur_mwh[1],
-            "The price is beyond the limits.",
-        )
+        periods = block["periods"]
+        require(all(each["contractId"] in self.contracts for each in periods), "There is no such contract.")
+        spans = sorted((self.contracts[each["contractId"]] for each in periods), key=min)
+        is_unbroken = all(a.stop == b.start for a, b in pairwise(spans))
+        require(is_unbroken, "A block's periods must follow each other.")
+        require(len({np.sign(each["volume"]) for each in periods}) == 1, "A block buys or sells.")
+        floor, cap = self.limits_eur_mwh
+        require(floor <= block["price"] <= cap, "The price is beyond the limits.")
 
     def price_of(self, contract: str) -> float:
         return round(float(np.mean([self.price_eur_mwh(quarter) for quarter in self.contracts[contract]])), 2)
@@ -134,17 +120,9 @@ class OrderBook:
         for block in () if self.rejects_blocks else order["blocks"]:
             groups[block["exclusiveGroup"] or block["name"]].append(block)
         best = [max(blocks, key=self._surplus) for blocks in groups.values()]
-        return [
-            (each["contractId"], each["volume"])
-            for b in best
-            if self._surplus(b) >= 0
-            for each in b["periods"]
-        ]
+        taken = [block for block in best if self._surplus(block) >= 0]
+        return [(each["contractId"], each["volume"]) for block in taken for each in block["periods"]]
 
     def _surplus(self, block: Json) -> float:
-        return float(
-            sum(
-                each["volume"] * (block["price"] - self.price_of(each["contractId"]))
-                for each in block["periods"]
-            )
-        )
+        limit, periods = block["price"], block["periods"]
+        return float(sum(each["volume"] * (limit - self.price_of(each["contractId"])) for each in periods))

@@ -46,12 +46,12 @@ _CANNED = {
 class Services:
     """`counts` has the requests by service, and `requests` the last thousand of them."""
 
-    def __init__(self, synthetic: SyntheticData, clock: Clock, token: str = TOKEN) -> None:
-        self.synthetic, self.token = synthetic, token
+    def __init__(self, synthetic: SyntheticData, clock: Clock) -> None:
+        self.synthetic, self.token = synthetic, TOKEN
         self.counts: Counter[str] = Counter()
         self.requests: deque[Request] = deque(maxlen=1000)
-        self._clock, self._entsoe = clock, Platform(synthetic, token)
-        self._open_data, self.exchange = OpenData(synthetic, token), AuctionApi(synthetic)
+        self._clock, self._entsoe = clock, Platform(synthetic, TOKEN)
+        self._open_data, self.exchange = OpenData(synthetic, TOKEN), AuctionApi(synthetic)
         self._queued: dict[str, deque[Fault | None]] = {service: deque() for service in FAULTS}
         self._rules: dict[str, Callable[[datetime], Fault | None]] = {}
         self._lock = threading.Lock()
@@ -151,11 +151,6 @@ class _Handler(BaseHTTPRequestHandler):
         """Requests are counted, not printed."""
 
     def do_GET(self) -> None:
-        self._handle()
-
-    do_POST = do_PATCH = do_DELETE = do_GET
-
-    def _handle(self) -> None:
         headers = {name.lower(): value for name, value in self.headers.items()}
         length = int(headers.get("content-length", 0))
         if len(body := self.rfile.read(length)) < length:
@@ -172,6 +167,8 @@ class _Handler(BaseHTTPRequestHandler):
             with suppress(ConnectionError):  # the client is meant to hang up on some of these
                 self._send(response, fault)
 
+    do_POST = do_PATCH = do_DELETE = do_GET
+
     def _send(self, response: Response, fault: Fault | None) -> None:
         endless = fault in (Fault.SLOW, Fault.OVERSIZED)
         self.send_response_only(200 if endless else response.status)
@@ -182,6 +179,5 @@ class _Handler(BaseHTTPRequestHandler):
         pause_s, filler = (0.01, b" ") if fault is Fault.SLOW else (0, b" " * 2**16)
         while endless and not self.server.closing.wait(pause_s):
             self.wfile.write(filler)
-        self.wfile.write(
-            response.body[: len(response.body) // 2] if fault is Fault.TRUNCATED else response.body
-        )
+        length = len(response.body) // 2 if fault is Fault.TRUNCATED else len(response.body)
+        self.wfile.write(response.body[:length])

@@ -76,9 +76,8 @@ def _meps(synthetic: SyntheticData, run: datetime, fault: Fault | None) -> _Data
     quarters, wind = quarter_of(run) + QUARTERS_PER_HOUR * np.arange(67), synthetic.park.wind
     profile = np.log(_HEIGHTS_M / wind.roughness_m) / np.log(wind.hub_height_m / wind.roughness_m)
     speeds = np.outer(synthetic.weather("hub_wind_speed_ms", run, quarters), profile)
-    from_deg = synthetic.weather("wind_from_deg", run, quarters) - MEPS_GRID.turn_deg(
-        synthetic.park.longitude
-    )
+    turn_deg = MEPS_GRID.turn_deg(synthetic.park.longitude)
+    from_deg = synthetic.weather("wind_from_deg", run, quarters) - turn_deg
     angle = np.radians(from_deg)[:, None]
     x, y = -speeds * np.sin(angle), -speeds * np.cos(angle)
     if fault is Fault.IMPLAUSIBLE:
@@ -120,12 +119,8 @@ def _description(path: str, axes: dict[str, Floats], grids: list[str], plain: li
     declared = {axis: f"Float{64 if axis == 'time' else 32} {axis}{size};" for axis, size in sizes.items()}
     lines = [f"    {declared[axis]}" for axis in (axes if plain is None else plain)]
     for name in grids:
-        lines += [
-            "    Grid {",
-            "     ARRAY:",
-            f"        Float32 {name}{''.join(sizes.values())};",
-            "     MAPS:",
-        ]
+        array = f"        Float32 {name}{''.join(sizes.values())};"
+        lines += ["    Grid {", "     ARRAY:", array, "     MAPS:"]
         lines += [*(f"        {line}" for line in declared.values()), f"    }} {name};"]
     return "\n".join(["Dataset {", *lines, f"}} {path};", ""])
 

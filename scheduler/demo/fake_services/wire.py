@@ -31,6 +31,5 @@ class Response:
 
 
 def page(status: int, text: str, content_type: str = "text/html") -> Response:
-    return Response(
-        status, f"<!DOCTYPE html><html><body><h1>{text}</h1></body></html>".encode(), content_type
-    )
+    html = f"<!DOCTYPE html><html><body><h1>{text}</h1></body></html>"
+    return Response(status, html.encode(), content_type)
