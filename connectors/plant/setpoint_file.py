@@ -8,6 +8,10 @@ from models.markets.reserve_products import ORDERED, PRODUCTS
 from models.planning.setpoints import Setpoints
 from models.plant.park import Park
 
+RUN_BY_THE_PLANT = tuple(
+    f"{product.name}_mw" for product, ordered in zip(PRODUCTS, ORDERED, strict=True) if not ordered
+)
+
 
 def setpoint_rows(setpoints: Setpoints) -> list[dict[str, str | float]]:
     targets = setpoints.targets
@@ -25,12 +29,7 @@ def setpoint_rows(setpoints: Setpoints) -> list[dict[str, str | float]]:
             "soc_target_pct": float(targets.soc_mwh[at] * percent),
             "issued_at": issued_at,
             "expires_at": expires_at,
-            "fcr_n_mw": float(targets.fcr_n_mw[at]),
-            "fcr_d_up_mw": float(targets.fcr_d_up_mw[at]),
-            "fcr_d_down_mw": float(targets.fcr_d_down_mw[at]),
-            "fcr_dk1_mw": float(targets.fcr_dk1_mw[at]),
-            "afrr_cap_up_mw": float(targets.afrr_cap_up_mw[at]),
-            "afrr_cap_down_mw": float(targets.afrr_cap_down_mw[at]),
+            **{name: float(getattr(targets, name)[at]) for name in RUN_BY_THE_PLANT},
         }
         for at, quarter in enumerate(setpoints.span)
     ]
@@ -52,11 +51,6 @@ def setpoint_files(setpoints: Setpoints) -> Files:
         "setpoints.csv": csv_bytes(list(rows[0]), cells),
         "setpoints.meta.json": json_bytes(setpoint_metadata(setpoints)),
     }
-
-
-RUN_BY_THE_PLANT = tuple(
-    f"{product.name}_mw" for product, ordered in zip(PRODUCTS, ORDERED, strict=True) if not ordered
-)
 
 
 def plant_orders(now: datetime, setpoints: Setpoints | None, park: Park) -> dict[str, float]:

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from connectors.plant.modbus_registers import Register
+from connectors.plant.setpoint_file import RUN_BY_THE_PLANT
 from models.core.settings import Group
 from models.data.series import names_of
 
@@ -22,21 +23,12 @@ class Measurement(Register):
         return name
 
 
+_POWER_AND_CHARGE = "battery_mw", "export_mw", "generation_limit_mw", "soc_target_pct"
+_WRITTEN = *_POWER_AND_CHARGE, *RUN_BY_THE_PLANT, "expires_in_s", "heartbeat"
+
+
 class Setpoint(Register):
-    name: Literal[
-        "battery_mw",
-        "export_mw",
-        "generation_limit_mw",
-        "soc_target_pct",
-        "fcr_n_mw",
-        "fcr_d_up_mw",
-        "fcr_d_down_mw",
-        "fcr_dk1_mw",
-        "afrr_cap_up_mw",
-        "afrr_cap_down_mw",
-        "expires_in_s",
-        "heartbeat",
-    ]
+    name: Literal[_WRITTEN]  # type: ignore[valid-type]
     """A set-point, such as `battery_mw` or `generation_limit_mw`; or `expires_in_s` or `heartbeat`."""
 
     @model_validator(mode="after")
