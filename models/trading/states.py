@@ -60,13 +60,13 @@ TRANSITIONS: dict[Event, tuple[set[State], State]] = {
     Event.ANSWERED: (_WAITING, State.ANSWERED),
     Event.CANCEL_REQUESTED: (OPEN, State.CANCELLING),
     Event.CANCEL_REFUSED: ({State.CANCELLING}, State.ACCEPTED),
-    Event.FILLED_ON_PAPER: ({State.WRITTEN}, State.FILLED_ON_PAPER),
+    Event.FILLED_ON_PAPER: (_WAITING, State.FILLED_ON_PAPER),
     Event.REOPENED: ({State.FILLED_ON_PAPER}, State.WRITTEN),
     Event.REJECTED: (_UNFINISHED, State.REJECTED),
     Event.CANCELLED: (_UNFINISHED, State.CANCELLED),
     Event.REPLACED: (_UNFINISHED, State.REPLACED),
     Event.EXPIRED: (OPEN, State.EXPIRED),
-    Event.FILLED: (set(State), State.FILLED),  # a trade stands, whatever else was heard
+    Event.FILLED: (set(State) - NEVER_PLACED, State.FILLED),  # a fill may follow a cancellation
     Event.ABANDONED: ({State.PENDING, State.FILLED_ON_PAPER}, State.ABANDONED),
 }
 

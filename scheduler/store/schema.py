@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from models.core.errors import InputError
 
-REVISIONS = ("0001",)
+REVISIONS = ("0001", "0002")
 
 metadata = sa.MetaData()
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 
 import numpy as np
@@ -15,10 +15,10 @@ from models.markets.catalogue import INTRADAY
 from models.markets.rules import AUCTION_RESULT_DELAY
 from models.trading.mismatches import Mismatch, Reconciliation
 from models.trading.orders import Order, Submission, Waits, order_at, state_at
-from models.trading.states import NEVER_PLACED, OPEN, OrderEvent, State
+from models.trading.states import NEVER_PLACED, OPEN, Event, OrderEvent, State
 from models.trading.trades import CAPACITY_TRADED_AS, Trade, quarter_key
 from scheduler.config.settings import Settings
-from scheduler.portfolio.positions import AWARDED, read_committed, standing_offers
+from scheduler.portfolio.positions import AWARDED, read_committed
 from scheduler.store.base import LAST_KEY, StoreView
 
 # No intraday order is for a quarter further ahead than this.
@@ -45,6 +45,10 @@ class Book:
         prefix = f"{submission.key}/{submission.KIND}/"
         fresh = (each for each in self.unstored if each.key.startswith(prefix))
         return sorted([*self.known.under(OrderEvent, prefix), *fresh], key=lambda each: each.place)
+
+    def next_event(self, submission: Submission, event: Event) -> OrderEvent:
+        """An event of Medvind's own, which counts after all others of this second."""
+        return replace(submission.event(event, self.known.now), sequence=len(self.events(submission)))
 
     def state(self, submission: Submission) -> State:
         """The state of the submission as a whole. Single orders may have come further."""
@@ -116,8 +120,11 @@ class Book:
     def open_offers(self, since: date) -> list[CapacityOffer]:
         """The capacity offers, for the days from `since` on, of which more may turn out to be awarded."""
         if not self._offers or since < self._offers[0]:
-            offers = standing_offers(self.known, since)
-            self._offers = since, [offer for offer in offers if self.state(offer) in OPEN]
+            offers = sorted(self.known.all(CapacityOffer, str(since)), key=lambda each: each.issued_at)
+            states = [(offer, self.state(offer)) for offer in offers]
+            # An auction's last revision stands, unless that was never placed.
+            standing = {(o.day, o.name): (o, state) for o, state in states if state not in NEVER_PLACED}
+            self._offers = since, [offer for offer, state in standing.values() if state in OPEN]
         return [offer for offer in self._offers[1] if offer.day >= since]
 
     def capacity_mw(self, span: range, without: Collection[CapacityOffer] = ()) -> Floats:

@@ -1,10 +1,11 @@
 """Takes a submission to its channel so that a crash at any point loses nothing and repeats nothing.
 
 It is recorded as pending, then written, then booked as published. Whatever is found pending later
-is finished if it may have been seen or its gate is still open, and abandoned otherwise.
+is finished if it may have been seen, or if it is a bid whose gate is still open. Anything else is abandoned.
 """
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 
 import structlog
@@ -57,8 +58,16 @@ def finish_interrupted(
         # Offers are not keyed in the order of their writing.
         for each in known.all(kind, str(day_of(known.now))) if kind is CapacityOffer else [known.last(kind)]:
             if each and each.status == "pending":
-                is_due = each.IS_RETRIED and snapshot.context.clock() < each.gate
-                _finish(snapshot, each, in_time=is_due or snapshot.channels[each.market].has_sent(each))
+                _resume(snapshot, each)
+
+
+def _resume(snapshot: Snapshot, pending: Submission) -> None:
+    has_sent = snapshot.channels[pending.market].has_sent
+    if pending.IS_RETRIED:
+        _finish(snapshot, pending, in_time=snapshot.context.clock() < pending.gate or has_sent(pending))
+        return
+    with suppress(OSError):  # its sender has been told, and its folder must not hold up the bids
+        _finish(snapshot, pending, in_time=has_sent(pending))
 
 
 def _finish(snapshot: Snapshot, submission: Submission, *, in_time: bool) -> bool:
@@ -66,6 +75,8 @@ def _finish(snapshot: Snapshot, submission: Submission, *, in_time: bool) -> boo
         events = snapshot.channels[submission.market].send(snapshot.book, submission)
         book(snapshot, News(events, submission.binding_trades, [replace(submission, status="published")]))
     else:
-        log.error("gate closed before the files were written", kind=submission.KIND, key=submission.key)
+        log.error(
+            "abandoned, since its files were not written in time", kind=submission.KIND, key=submission.key
+        )
         snapshot.write([replace(submission, status="abandoned")])
     return in_time

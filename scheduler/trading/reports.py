@@ -14,7 +14,7 @@ from models.markets.catalogue import DAY_AHEAD, INTRADAY, ORDERED_MARKET, SIGNAL
 from models.markets.reserve_products import MFRR_DOWN, MFRR_DOWN_GENERATION
 from models.trading.mismatches import Reconciliation
 from models.trading.orders import Order
-from models.trading.trades import Trade
+from models.trading.trades import Source, Trade
 from scheduler.portfolio.positions import BID, BID_PRICE
 from scheduler.store.base import StoreView
 from scheduler.trading.awards import answered_offers
@@ -77,6 +77,8 @@ def _book_and_reconcile(snapshot: Snapshot, trades: list[Trade]) -> None:
 def _unless_repeated(known: StoreView, trade: Trade) -> Trade:
     """The same report again keeps its confirmation and its time, lest it pass for an answer to a newer order."""
     before = known.get(Trade, trade.key)
+    if before and trade.source is Source.REPORT:  # a person has no revision, and may correct any
+        trade = replace(trade, revision=before.revision)
     terms = attrgetter("sell_mw", "price_eur", "order_id", "revision")
     if not before or terms(before) != terms(trade):
         return trade

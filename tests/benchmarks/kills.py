@@ -155,7 +155,9 @@ class Trial:
             stored = self.stored_mw(series)
             assert all(abs(stored.get(at, 0) - filled[side][at]) < 1e-6 for at in {*stored, *filled[side]})
         batches = self.records("intraday_orders")
-        assert {batch["status"] for batch in batches} == {"cleared"}
+        filled = [each for each in self.records("order_event") if each["event"] == "filled_on_paper"]
+        assert {batch["status"] for batch in batches} == {"published"}
+        assert sum(each["submission_kind"] == "intraday_orders" for each in filled) == len(batches)
         assert sum(np.count_nonzero(batch["orders"]["sell_mw"]) for batch in batches) == len(ids)
         return len(ids)
 

@@ -111,8 +111,24 @@ def through_the_gateway(folder):
     SETTINGS.clear()
 
 
+def with_an_activation_too(folder):
+    from tests.scheduler.web.test_reporting import ORDER
+
+    by_the_gateway_and_on_paper(folder)
+    period = f"<start>{DAY}T21:45Z</start><end>{DAY}T22:00Z</end>"
+    report(
+        folder,
+        f"{DAY} 22:22",
+        ORDER.format(kind="A39", bid="b", period=period, direction="A01", mw=0, order="o"),
+    )
+
+
 # By the sample's name, which starts with its format.
-STORIES = {"store-0001": by_reports, "store-0001-second-release": by_the_gateway_and_on_paper}
+STORIES = {
+    "store-0001": by_reports,
+    "store-0001-second-release": by_the_gateway_and_on_paper,
+    "store-0002": with_an_activation_too,
+}
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:

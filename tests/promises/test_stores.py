@@ -32,7 +32,8 @@ from tests.scheduler.jobs.rig import LiveRig, hours
 from tests.support import DAY, ROOT, medvind
 
 HERE = Path(__file__).parent
-FIRST, SECOND = STORIES
+FIRST, SECOND, *_ = STORIES
+REPORT_BLOCKS = {"bullets", "figure", "note", "notice", "table", "tiles", "widget"}  # never stored
 NEXT = DAY + ONE_DAY
 ON_PAPER = "markets.fills=paper", "plant.stale_after_minutes=3000"
 
@@ -66,10 +67,10 @@ def holds(new, old):
     return new == old or (new != new and old != old)
 
 
-def test_every_format_has_a_sample_and_every_released_kind_of_record_is_in_one(tmp_path):
+def test_every_format_has_a_sample_and_every_kind_of_record_is_in_one(tmp_path):
     assert {name.split("-")[1] for name in STORIES} == set(REVISIONS)
     stored = {kind for name in STORIES for kind, *_ in rows_of(unpacked(tmp_path / name, name), "records")}
-    assert len(stored) == 26
+    assert stored == set(record_kinds()) - REPORT_BLOCKS
 
 
 @pytest.mark.parametrize("sample", STORIES)

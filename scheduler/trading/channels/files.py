@@ -47,15 +47,15 @@ class FileChannel(Channel):
 
 
 def _paper_batches(book: Book) -> list[OrderEvent]:
-    now = book.known.now
-    batches = book.known.all(OrderBatch, utc_text(now - LONGEST_LEAD))
-    return [each.event(Event.ABANDONED, now) for each in batches if book.state(each) is State.FILLED_ON_PAPER]
+    batches = book.known.all(OrderBatch, utc_text(book.known.now - LONGEST_LEAD))
+    filled = (batch for batch in batches if book.state(batch) is State.FILLED_ON_PAPER)
+    return [book.next_event(batch, Event.ABANDONED) for batch in filled]
 
 
 def _paper_offers(book: Book, market: str) -> list[OrderEvent]:
     """Their files may have been sent, so they await a report. The first release marked reported offers alike."""
     return [
-        offer.event(Event.REOPENED, book.known.now)
+        book.next_event(offer, Event.REOPENED)
         for offer in book.known.all(CapacityOffer, str(day_of(book.known.now)))
         if offer.market == market
         and book.state(offer) is State.FILLED_ON_PAPER

@@ -100,7 +100,7 @@ class PaperChannel(Channel):
             if mw := float(filled_mw[at := order.quarter - batch.orders.start]):
                 terms = mw, float(price[at]), order.battery_mw * mw / order.sell_mw
                 trades.append(AssumedTrade(INTRADAY, order.quarter, batch.key, *terms, now, order.id))
-        yield News([batch.event(Event.FILLED_ON_PAPER, now)], trades)
+        yield News([book.next_event(batch, Event.FILLED_ON_PAPER)], trades)
 
     def _intraday_market(self, known: StoreView, batch: OrderBatch) -> tuple[Floats, Floats]:
         """The price that each order meets, and the MW left for it. Live, the day-ahead price stands in."""
@@ -126,11 +126,11 @@ class PaperChannel(Channel):
         for offer in book.open_offers(day_of(known.now) - ONE_DAY):
             is_due = offer.market == market and known.now >= offer.gate + _RESULT_DELAY
             if is_due and offer.day not in self.closed_days(book):
-                yield from self._award(known, offer)
+                yield from self._award(book, offer)
 
-    def _award(self, known: StoreView, offer: CapacityOffer) -> Iterator[News]:
+    def _award(self, book: Book, offer: CapacityOffer) -> Iterator[News]:
         """Nothing until the offer's prices are there. If delivery comes first, it lapses."""
-        markets, span = self.settings.markets, day_span(offer.day)
+        known, markets, span = book.known, self.settings.markets, day_span(offer.day)
         real = real_capacity(self.hindsight.truth if self.hindsight else known, span)
         unpriced = np.isnan(real.price_eur_mw_h[offer.offered_mw > 0]).any() and not self.hindsight
         if unpriced and known.now < start_of(span.start):
@@ -141,7 +141,7 @@ class PaperChannel(Channel):
         products = () if self.hindsight else CAPACITY_TRADED_AS
         trades = [each for product in products for each in carried_over(known, product, span)]
         trades += paper_awards(known.now, offer.key, span, lots_mw)
-        yield News([offer.event(Event.FILLED_ON_PAPER, known.now)], trades)
+        yield News([book.next_event(offer, Event.FILLED_ON_PAPER)], trades)
 
     def _activations(self, known: StoreView) -> Iterator[News]:
         """Those of the coming quarter, which only a backtest can know."""

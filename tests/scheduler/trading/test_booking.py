@@ -26,8 +26,10 @@ from scheduler.store.memory import MemoryStore
 from scheduler.trading.book import trades_in
 from scheduler.trading.booking import book
 from scheduler.trading.channels.base import News
+from scheduler.trading.clearing import poll
 from scheduler.trading.publishing import publish
-from tests.scheduler.jobs.rig import LiveRig, hours, ready
+from scheduler.trading.reports import take_reports
+from tests.scheduler.jobs.rig import EVE, LiveRig, hours, ready
 from tests.support import DAY, ROOT, cet, make_settings
 
 CONFIRMED = "markets.fills=confirmed"
@@ -35,8 +37,8 @@ NOON, TEN = hours("12:00", "12:30"), cet(f"{DAY} 10:00")
 HALF_AN_HOUR = timedelta(minutes=30)
 
 
-def batch(*sell_mw, at=TEN):
-    orders = Orders(NOON.start, np.array(sell_mw, dtype=float), np.full(2, 40.0), np.zeros(2))
+def batch(*sell_mw, at=TEN, limit_eur_mwh=40.0):
+    orders = Orders(NOON.start, np.array(sell_mw, dtype=float), np.full(2, limit_eur_mwh), np.zeros(2))
     return OrderBatch(issued_at=at, gate=at + HALF_AN_HOUR, orders=orders, expires_at=at + HALF_AN_HOUR)
 
 
@@ -45,6 +47,13 @@ def up_bids(mw, price, at):
     table = np.array([[1.0, 1.0]])
     terms = {"offered_mw": mw * table, "price_eur_mwh": price * table, "changed": table}
     return EnergyBids(issued_at=at, gate=at + HALF_AN_HOUR, start=NOON.start, **terms)
+
+
+def fcr_offer(rig, mw=2.0):
+    """FCR-N all day, for as many EUR as MW."""
+    table = np.full((1, 96), float(mw))
+    terms = {"market": "fcr", "auction": 1, "day": DAY, "offered_mw": table, "price_eur_mw_h": table}
+    return CapacityOffer(issued_at=rig.clock.now, gate=cet(f"{EVE} 00:30"), **terms)
 
 
 SUBMISSIONS = batch(5, -3), up_bids(4, 70, TEN), up_bids(6, 80, TEN + timedelta(minutes=15))
@@ -164,17 +173,9 @@ def test_after_a_rejected_update_the_earlier_energy_bid_stands(tmp_path):
 
 
 def test_a_rejected_offer_frees_its_capacity_and_a_revision_replaces_it(tmp_path):
-    rig, offered_mw = ready(tmp_path, CONFIRMED).at("00:10", -1), np.full((1, 96), 2.0)
-    terms = {
-        "market": "fcr",
-        "auction": 1,
-        "day": DAY,
-        "offered_mw": offered_mw,
-        "price_eur_mw_h": offered_mw,
-    }
+    rig = ready(tmp_path, CONFIRMED).at("00:10", -1)
     for _ in range(2):
-        now = rig.later(minutes=1).clock.now
-        publish(rig.snapshot, CapacityOffer(issued_at=now, gate=cet(f"{DAY} 00:00"), **terms))
+        publish(rig.later(minutes=1).snapshot, fcr_offer(rig))
     first, second = rig.known.all(CapacityOffer)
     assert [rig.snapshot.book.state(each) for each in (first, second)] == [State.REPLACED, State.WRITTEN]
     assert rig.snapshot.book.capacity_mw(NOON).sum() == 2 * 2
@@ -230,3 +231,57 @@ def test_any_other_writer_of_the_position_fails_the_tests(tmp_path):
 def test_no_job_asks_for_its_channel_and_no_channel_writes(folder, forbidden):
     files = list((ROOT / "scheduler" / folder).rglob("*.py"))
     assert files and [path.name for path in files if re.search(forbidden, path.read_text())] == []
+
+
+def fills_become(rig, fills):
+    markets = rig.settings.markets.model_copy(update={"fills": fills})
+    poll(rig.using(settings=rig.settings.model_copy(update={"markets": markets})).snapshot)
+    return rig
+
+
+def test_a_real_fill_of_an_order_that_was_only_on_paper_is_a_mismatch(tmp_path):
+    rig = ready(tmp_path).at("10:00")
+    publish(rig.snapshot, sale := batch(5, 0, limit_eur_mwh=0.0))
+    fills_become(fills_become(rig, "paper").later(minutes=1), "confirmed")
+    (order,) = orders_of(rig, sale)
+    take_reports(rig.snapshot, [Trade("intraday", order.quarter, "T1", 5, 40, 0, rig.clock.now, order.id)])
+    assert "Medvind wrote no order" in rig.snapshot.book.mismatches(DAY)[0].reason
+
+
+def test_no_paper_trade_outlives_a_switch_however_often_fills_change(tmp_path):
+    """Also within one second, and for an order that an exchange has accepted."""
+    rig = ready(tmp_path, CONFIRMED).publishes("fcr_n_eur_mw_h", day_span(DAY), 50).at("00:10", -1)
+    publish(rig.snapshot, fcr_offer(rig))
+    sale = batch(-3, 0, limit_eur_mwh=50.0)
+    publish(rig.at("10:00").snapshot, sale)
+    hears(rig, sale, Event.ACCEPTED).at("10:40")
+    for turn in range(2):
+        fills_become(rig, "paper")
+        assert rig.known.series_or_zero(("fcr_n_mw", "intraday_bought_mw"), NOON)[:, 0].tolist() == [
+            2,
+            0 if turn else 3,
+        ]
+        assert (
+            not fills_become(rig, "confirmed")
+            .known.series_or_zero(("fcr_n_mw", "intraday_bought_mw"), NOON)
+            .any()
+        )
+
+
+def test_an_accepted_offer_is_held_when_its_revision_is_rejected(tmp_path):
+    rig = LiveRig(tmp_path, CONFIRMED).at("00:10", -1)
+    for mw, event in ((2, Event.ACCEPTED), (3, Event.REJECTED)):
+        offer = replace(fcr_offer(rig.later(minutes=1), mw), status="published")
+        rig.snapshot.write([offer])
+        hears(rig, offer, event)
+    assert rig.snapshot.book.capacity_mw(NOON)[0].tolist() == [2, 2]
+
+
+def test_a_person_can_correct_a_trade_that_the_exchange_has_revised(tmp_path):
+    rig = trading(tmp_path)
+    revised = Trade("intraday", NOON.start, "T1", 5, 42, 0, rig.clock.now, source=Source.EXCHANGE, revision=2)
+    take_reports(rig.snapshot, [revised])
+    take_reports(
+        rig.later(minutes=1).snapshot, [replace(revised, sell_mw=4, source=Source.REPORT, revision=0)]
+    )
+    assert rig.position(NOON).intraday_mw[0] == 4

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 from starlette.applications import Starlette
 
+from connectors.outbox import Outbox
 from models.accounting.settlement import SettledDay
 from models.bidding.energy.records import Clearing
 from models.bidding.reserves.records import energy_bid_id
@@ -381,3 +382,20 @@ def test_after_a_crash_an_activation_is_delivered_just_if_its_response_was_writt
     rig.later(seconds=30).run("clear").run("redispatch")
     assert (rig.targets(span).battery_mw, answers(rig)) == (delivered_mw, ["A07"] * bool(delivered_mw))
     assert [trade.source for trade in rig.known.all(Trade)] == ["tso"] * bool(delivered_mw)
+
+
+def test_an_answer_whose_folder_cannot_be_read_holds_up_no_bid(tmp_path):
+    class Unreadable(Outbox):
+        def _holds(self, name, content):
+            if "activations" in name:
+                raise PermissionError(name)
+            return super()._holds(name, content)
+
+    rig = with_bids(tmp_path)
+    rig.using(outbox=Unreadable(**vars(rig.context.outbox)))
+    with pytest.raises(PermissionError):
+        accept(
+            rig.context, "activations", activation(rig, "mfrr_up", "20:15", "20:30", 8).encode(), "order.xml"
+        )
+    assert list(rig.at("20:08").run("mfrr-energy").folder.glob("mfrr-energy/*T190800Z.csv"))
+    assert not rig.position().activated_mw.any()
