@@ -26,7 +26,7 @@ class State(StrEnum):
 
 
 class Event(StrEnum):
-    """The names are stored. Events of one moment and sequence number count in this order."""
+    """What can happen to an order. The names are stored. Events of one time and sequence count in this order."""
 
     WRITTEN = auto()
     SENT = auto()

@@ -74,7 +74,8 @@ def quarter_key(quarter: int) -> str:
 
 def totals(market: str, real: list[Trade], assumed: list[Trade]) -> dict[str, float]:
     """The values of the position's series, from all of one market's trades in one quarter."""
-    kind, trades = MARKET_OF[market].kind, real or assumed
+    kind = MARKET_OF[market].kind
+    trades = real or assumed
     if kind is MarketKind.DAY_AHEAD:
         return _day_ahead_totals(real, assumed)
     sold_mw = sum(each.sell_mw for each in trades if each.sell_mw > 0)

@@ -66,7 +66,8 @@ class Gateway:
         known = context.store.as_of(context.clock())
         if not (state := known.last(GatewayState)):
             context.store.overwrite(state := GatewayState(f"[medvind {secrets.token_hex(6)}]"))
-        outage, failures = _pause(state, known.now), 0
+        outage = _pause(state, known.now)
+        failures = 0
         for bid in bids_to_send(read_book(known, context.settings)):
             if not _is_due(known.now, bid, seen := state_of(known, context.settings, bid)):
                 continue
@@ -101,7 +102,7 @@ def _is_due(now: datetime, bid: AuctionBid, seen: ExchangeBidState) -> bool:
 
 
 def _book_findings(context: JobContext, visit: Visit) -> None:
-    """Events are booked at once. A result waits for the decision that is running, and leads to the next."""
+    """Book a visit's events at once. Its result waits for the decision that is running, and leads to the next."""
     bid, result = visit.bid, visit.result
     if visit.events:
         book(Snapshot(context.clock(), context), News(visit.events))

@@ -15,7 +15,8 @@ from scheduler.trading.book import Book
 
 def answered_offers(book: Book, trades: list[Trade]) -> Iterator[CapacityOffer]:
     """The offers that the new awards among `trades` belong to, with those hours no longer awaited."""
-    known, park = book.known, book.settings.park
+    known = book.known
+    park = book.settings.park
     groups: dict[tuple[str, date], list[Trade]] = defaultdict(list)
     for trade in trades:
         if trade.market in CAPACITY_TRADED_AS and not known.get(Trade, trade.key):
@@ -51,7 +52,8 @@ def _likeliest(waiting: list[CapacityOffer], awards: list[Trade]) -> CapacityOff
 
 def _answered(now: datetime, offer: CapacityOffer, awards: list[Trade], bids: list[Order]) -> CapacityOffer:
     """The offer after these awards. Where an hour has several bids, the others are still awaited."""
-    unreported_mw, start = offer.awaited_mw.copy(), day_span(offer.day).start
+    unreported_mw = offer.awaited_mw.copy()
+    start = day_span(offer.day).start
     counts = Counter((row_of(bid.product), at - start) for bid in bids if bid.sell_mw for at in bid.span)
     for award in awards:
         cell = _cell(award, offer)

@@ -60,7 +60,8 @@ class Book:
 
     def orders(self, submission: Submission) -> list[Order]:
         """The submission's orders, each with its state."""
-        events, waits = self.events(submission), self.waits[submission.market]
+        events = self.events(submission)
+        waits = self.waits[submission.market]
         return [
             order_at(self.known.now, order, events, self._reported(order), waits)
             for order in submission.list_orders(self.settings.park)
@@ -95,7 +96,8 @@ class Book:
 
     def holding_orders(self, span: range) -> list[Order]:
         """The intraday orders that keep their quarters from being traded again."""
-        now, longest = self.known.now, LONGEST_LEAD
+        now = self.known.now
+        longest = LONGEST_LEAD
         if self.waits[INTRADAY].silence_ends:
             rules = self.settings.markets.intraday
             longest = timedelta(minutes=max(rules.valid_minutes, rules.auction_lead_minutes))

@@ -61,7 +61,8 @@ def added_up(known: StoreView, fresh: Iterable[Trade]) -> tuple[list[Trade], Val
 
 def _standing_energy_bids(before: Book, events: Sequence[OrderEvent]) -> Iterator[Order]:
     """For each energy bid that the events concern, its last version that the TSO may hold, or else one of 0 MW."""
-    known, park = before.known, before.settings.park
+    known = before.known
+    park = before.settings.park
     keys = {each.submission_key for each in events if each.submission_kind == EnergyBids.KIND}
     for run in filter(None, (known.get(EnergyBids, key) for key in keys)):
         after = replace(before, unstored=events)

@@ -50,7 +50,8 @@ def poll(snapshot: Snapshot, markets: Iterable[str] = (INTRADAY, *CAPACITY_MARKE
 
 
 def _clear_day(snapshot: Snapshot, day: date, *, repriced: bool) -> None:
-    known, span = snapshot.known, day_span(day)
+    known = snapshot.known
+    span = day_span(day)
     gate = snapshot.settings.markets.day_ahead.gate_for(day)
     before = known.get(Clearing, str(day))
     reported_mw = known.series("day_ahead_reported_mw", span)
@@ -78,11 +79,15 @@ def _clear_day(snapshot: Snapshot, day: date, *, repriced: bool) -> None:
 
 def day_ahead_result(snapshot: Snapshot, day: date, reported_mw: Floats) -> tuple[News, Clearing]:
     """What the bid sells at the price in the quarters that are not reported, and the battery's part in all."""
-    known, markets, span = snapshot.known, snapshot.settings.markets, day_span(day)
-    bid, source = standing_bid(known, day), snapshot.channels[DAY_AHEAD].UNREPORTED
+    known = snapshot.known
+    markets = snapshot.settings.markets
+    span = day_span(day)
+    bid = standing_bid(known, day)
+    source = snapshot.channels[DAY_AHEAD].UNREPORTED
     sold_mw = battery_mw = np.zeros(len(span))
     unreported = np.isnan(reported_mw)
-    clearing, events = Clearing(day), []
+    clearing = Clearing(day)
+    events = []
     if bid:
         price = clearing_price(known, span, bid)
         blocks_mw = accepted_mw(bid.curves, bid.groups or (), price, reported_mw, markets)

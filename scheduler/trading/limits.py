@@ -59,7 +59,8 @@ class _Ability(NamedTuple):
 
 
 def _ability(snapshot: Snapshot, span: range) -> _Ability:
-    park, overrides = snapshot.settings.park, snapshot.overrides
+    park = snapshot.settings.park
+    overrides = snapshot.overrides
     own_mw = park.own_consumption_mw
     margin_mw = snapshot.settings.markets.limits.position_margin_mw
     battery_mw = np.zeros(len(span)) + ordered(overrides, "battery_mw", span, park.battery.power_mw)
@@ -84,11 +85,14 @@ def _breaches(what: str, span: range, broken: dict[str, Bools]) -> list[str]:
 
 def _allowed_bid(snapshot: Snapshot, bid: DayAheadBid) -> tuple[DayAheadBid, list[str]]:
     """The bid within the limits. Its groups rest on each other, so one block beyond them holds all back."""
-    span, markets = day_span(bid.day), snapshot.settings.markets
+    span = day_span(bid.day)
+    markets = snapshot.settings.markets
     bid, breaches = _cut_curves(snapshot, bid)
     if bid.groups:
-        can, tick = _ability(snapshot, span), markets.volume_tick_mw
-        blocks_mw, curve_mw = np.vstack([group.sell_mw for group in bid.groups]), bid.curves.sell_mw
+        can = _ability(snapshot, span)
+        tick = markets.volume_tick_mw
+        blocks_mw = np.vstack([group.sell_mw for group in bid.groups])
+        curve_mw = bid.curves.sell_mw
         beyond = blocks_mw + curve_mw.max(axis=1) > can.most_mw + tick
         beyond |= blocks_mw + curve_mw.min(axis=1) < can.least_mw - tick
         broken = {
@@ -96,7 +100,8 @@ def _allowed_bid(snapshot: Snapshot, bid: DayAheadBid) -> tuple[DayAheadBid, lis
             "what the plant can do": beyond & (blocks_mw != 0),
         }
         if held := _breaches("The block file was held back", span, broken):
-            bid, breaches = replace(bid, groups=()), breaches + held
+            bid = replace(bid, groups=())
+            breaches = breaches + held
     if not breaches:
         return bid, []
     sold_mw, battery_mw = cleared_mw(bid.curves, bid.groups or (), bid.expected.price_eur_mwh, markets)
@@ -105,7 +110,8 @@ def _allowed_bid(snapshot: Snapshot, bid: DayAheadBid) -> tuple[DayAheadBid, lis
 
 def _cut_curves(snapshot: Snapshot, bid: DayAheadBid) -> tuple[DayAheadBid, list[str]]:
     """The bid with its curves cut to the limits. None is held back, so that no limit costs the gate."""
-    span, curves = day_span(bid.day), bid.curves
+    span = day_span(bid.day)
+    curves = bid.curves
     tick = snapshot.settings.markets.volume_tick_mw
     size_mw = down_to_tick(np.array(_largest_mw(snapshot)), tick)
     can = _ability(snapshot, span)
@@ -126,7 +132,8 @@ def _cut_curves(snapshot: Snapshot, bid: DayAheadBid) -> tuple[DayAheadBid, list
 
 def _allowed_orders(snapshot: Snapshot, batch: OrderBatch) -> tuple[OrderBatch, list[str]]:
     known, settings = snapshot.known, snapshot.settings
-    orders, span = batch.orders, batch.orders.span
+    orders = batch.orders
+    span = batch.orders.span
     side = np.sign(orders.sell_mw)
     can = _ability(snapshot, span)
     after_mw = read_position(known, span).total_mw + snapshot.book.worst_case_mw(span, side) + orders.sell_mw

@@ -40,7 +40,7 @@ def publish(snapshot: Snapshot, submission: Submission) -> bool:
 
 
 def _checked(snapshot: Snapshot, submission: Submission) -> tuple[Submission, list[str]]:
-    """If the check itself fails, only the day-ahead bid leaves, which has passed its plan's own checks."""
+    """Apply the limits. If that fails, only the day-ahead bid leaves, which has passed its plan's own checks."""
     try:
         return within_limits(snapshot, submission)
     except Exception as error:

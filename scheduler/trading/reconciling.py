@@ -71,7 +71,9 @@ def _mismatches(snapshot: Snapshot, day: date) -> Iterator[Mismatch]:
 
 def _against_curves(snapshot: Snapshot, day: date) -> Check:
     """A result must lie on the curve, within a tick of the published price, which is rounded."""
-    known, markets, span = snapshot.known, snapshot.settings.markets, day_span(day)
+    known = snapshot.known
+    markets = snapshot.settings.markets
+    span = day_span(day)
     bid = standing_bid(known, day)
     reported_mw, price = (known.series(name, span) for name in ("day_ahead_reported_mw", "day_ahead_eur_mwh"))
     if not bid:
@@ -102,7 +104,8 @@ def _against_curves(snapshot: Snapshot, day: date) -> Check:
 
 
 def _against_orders(snapshot: Snapshot, day: date) -> Check:
-    placed, markets = snapshot.book.placed_orders(day_span(day)), snapshot.settings.markets
+    placed = snapshot.book.placed_orders(day_span(day))
+    markets = snapshot.settings.markets
 
     def check(quarter: int, trades: list[Trade]) -> str | None:
         orders = {order.id: order for order in placed[quarter]}
@@ -120,7 +123,8 @@ def _against_orders(snapshot: Snapshot, day: date) -> Check:
 
 def _fill_fault(trade: Trade, together: list[Trade], orders: list[Order], markets: Markets) -> str | None:
     """Why a trade does not fit the `orders` that it may have filled, `together` with all that draw on them."""
-    side, price = np.sign(trade.sell_mw), trade.price_eur or 0.0
+    side = np.sign(trade.sell_mw)
+    price = trade.price_eur or 0.0
     what = "sale" if side > 0 else "purchase"
     orders = [order for order in orders if order.sell_mw * side > 0]
     filled_mw = sum(max(each.sell_mw * side, 0) for each in together)
@@ -162,7 +166,9 @@ def _against_offers(snapshot: Snapshot, day: date) -> Check:
 
 
 def _against_bids(snapshot: Snapshot, day: date) -> Check:
-    known, settings, span = snapshot.known, snapshot.settings, day_span(day)
+    known = snapshot.known
+    settings = snapshot.settings
+    span = day_span(day)
     grid = settings.park.grid
     bids_mw = known.series_or_zero(BID, range(span.start - 1, span.stop))
     position_mw = read_position(known, span).total_mw

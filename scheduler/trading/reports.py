@@ -75,7 +75,7 @@ def _book_and_reconcile(snapshot: Snapshot, trades: list[Trade]) -> None:
 
 
 def _unless_repeated(known: StoreView, trade: Trade) -> Trade:
-    """The same report again keeps its confirmation and its time, lest it pass for an answer to a newer order."""
+    """The trade to book. A repeated one keeps its confirmation and time, lest it pass for a newer order's answer."""
     before = known.get(Trade, trade.key)
     if before and trade.source is Source.REPORT:  # a person has no revision, and may correct any
         trade = replace(trade, revision=before.revision)
@@ -88,7 +88,7 @@ def _unless_repeated(known: StoreView, trade: Trade) -> Trade:
 
 
 def _battery_share(trade: Trade, orders: list[Order]) -> float:
-    """That of the order which the trade names, or else of the quarter's last order on the same side."""
+    """The battery's share of the order which the trade names, or else of the quarter's last order on the same side."""
     same_side = [order for order in orders if order.sell_mw * trade.sell_mw > 0]
     fitting = [order for order in same_side if order.id == trade.order_id] or same_side
     return fitting[-1].battery_mw / fitting[-1].sell_mw if fitting else 0.0

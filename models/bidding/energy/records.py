@@ -140,7 +140,9 @@ class OrderBatch(Submission):
         return utc_text(self.issued_at)
 
     def list_orders(self, park: Park) -> list[Order]:
-        orders, key, placed = self.orders, self.key, self.orders.placed
+        orders = self.orders
+        key = self.key
+        placed = self.orders.placed
         terms = np.array([orders.sell_mw, orders.limit_eur_mwh, orders.battery_mw]).T[placed].tolist()
         return [
             Order(stable_id(park.name, key, quarter), self, INTRADAY, range(quarter, quarter + 1), *each)

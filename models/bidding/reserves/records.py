@@ -191,7 +191,8 @@ class EnergyBids(Submission):
     def list_orders(self, park: Park) -> list[Order]:
         bids = []
         for at, row in np.argwhere(self.changed.T > 0).tolist():
-            span, product = self.span[at : at + 1], ENERGY_PRODUCTS[row].name
+            span = self.span[at : at + 1]
+            product = ENERGY_PRODUCTS[row].name
             terms = float(ENERGY_SIGN[row] * self.offered_mw[row, at]), float(self.price_eur_mwh[row, at])
             bids.append(Order(energy_bid_id(park, span.start, product), self, product, span, *terms))
         return bids

@@ -99,7 +99,8 @@ def _trades_of(
     snapshot: Snapshot, order: ActivationOrder, activation: Activation, earlier: list[Trade]
 ) -> Iterator[Trade]:
     """Each quarter's mean power. Quarters that an earlier revision covered and this one does not go to zero."""
-    known, park = snapshot.known, snapshot.settings.park
+    known = snapshot.known
+    park = snapshot.settings.park
     span = range(quarter_of(activation.start), first_quarter_from(activation.end))
     trade_id = f"{order.id}/{activation.bid_id}"
     by_turbines = activation.bid_id == energy_bid_id(park, span.start, "mfrr_down_generation")
@@ -121,7 +122,8 @@ def _trades_of(
 
 def _fault(snapshot: Snapshot, activation: Activation, own: list[Trade], accepted: list[Trade]) -> str | None:
     """Why the activation cannot be delivered, if it cannot."""
-    known, first = snapshot.known, quarter_of(activation.start)
+    known = snapshot.known
+    first = quarter_of(activation.start)
     span = range(first, first_quarter_from(activation.end))
     up = activation.power_mw > 0
     ids = {trade.id for trade in own}
@@ -169,7 +171,8 @@ def _plant_fault(known: StoreView, inputs: PlanningInputs, up: bool, trades: lis
 def _grid_room_mw(inputs: PlanningInputs, up: bool) -> Floats:
     """How far the flow can move from what has been traded, beside FCR and aFRR."""
     part = slice(len(inputs.decided))
-    plant, position = inputs.plant[part], inputs.position
+    plant = inputs.plant[part]
+    position = inputs.position
     held_mw = inputs.committed_mw[:, part] * ~ORDERED[:, None]
     possible_mw = (inputs.forecasts.generation.total_mw + position.traded_battery_mw)[part]
     if up:
@@ -180,8 +183,11 @@ def _grid_room_mw(inputs: PlanningInputs, up: bool) -> Floats:
 
 def _battery_room(known: StoreView, inputs: PlanningInputs, up: bool) -> tuple[Floats, float]:
     """The power in each decided quarter, and the energy, that FCR, aFRR, the plan and the cycle limit leave."""
-    span, battery, state = inputs.decided, inputs.park.battery, inputs.battery
-    plant, held_mw = inputs.plant[: len(span)], inputs.committed_mw[:, : len(span)] * ~ORDERED[:, None]
+    span = inputs.decided
+    battery = inputs.park.battery
+    state = inputs.battery
+    plant = inputs.plant[: len(span)]
+    held_mw = inputs.committed_mw[:, : len(span)] * ~ORDERED[:, None]
     planned_mw = fill(
         targets_in_force(known, span).battery_mw - inputs.position.activated_battery_mw[: len(span)], 0
     )

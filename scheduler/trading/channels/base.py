@@ -46,7 +46,7 @@ class Channel(ABC):
         return [submission.event(Event.WRITTEN, book.known.now), *self._on_writing(book, submission)]
 
     def _on_writing(self, book: Book, submission: Submission) -> list[OrderEvent]:
-        """Whoever takes the files is trusted to send the newest."""
+        """End the earlier revisions, since whoever takes the files is trusted to send the newest."""
         return replacing(book, submission)
 
     def has_sent(self, submission: Submission) -> bool:

@@ -53,7 +53,7 @@ def _paper_batches(book: Book) -> list[OrderEvent]:
 
 
 def _paper_offers(book: Book, market: str) -> list[OrderEvent]:
-    """Their files may have been sent, so they await a report. The first release marked reported offers alike."""
+    """Reopen the offers filled on paper, but not those that the first release marked alike once reported."""
     return [
         book.next_event(offer, Event.REOPENED)
         for offer in book.known.all(CapacityOffer, str(day_of(book.known.now)))

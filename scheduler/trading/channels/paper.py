@@ -61,7 +61,7 @@ def paper_awards(now: datetime, trade_id: str, span: range, awarded_mw: Floats) 
 
 @dataclass(frozen=True)
 class PaperChannel(Channel):
-    """A backtest gives it `hindsight`. Live it knows no more than the jobs do."""
+    """Simulates the markets. A backtest gives it `hindsight`; live it knows no more than the jobs do."""
 
     WAITS: ClassVar[Mapping[MarketKind, Waits]] = {
         kind: waits._replace(report_due=None, silence_ends=waits.silence_ends or kind is MarketKind.INTRADAY)
@@ -76,7 +76,7 @@ class PaperChannel(Channel):
         return self._activations(book.known) if market == ORDERED_MARKET else self._awards(book, market)
 
     def closed_days(self, book: Book) -> set[date]:
-        """Those that have real trades."""
+        """The days that have real trades."""
         trades = book.known.all(Trade, quarter_key(day_span(day_of(book.known.now)).start))
         return {day_of(start_of(trade.quarter)) for trade in trades if trade.market not in ENERGY_MARKETS}
 
@@ -86,7 +86,7 @@ class PaperChannel(Channel):
         return "markets.fills is paper, so this trade would count twice. Set it to confirmed."
 
     def _fills(self, book: Book) -> Iterator[News]:
-        """The last batch fills at once, or with its auction's result."""
+        """Fill the last batch: at once, or with its auction's result."""
         now = book.known.now
         batch = book.known.last(OrderBatch, utc_text(now - _FILLS_WITHIN))
         if not batch or book.state(batch) not in (State.WRITTEN, State.EXPIRED):
@@ -104,7 +104,8 @@ class PaperChannel(Channel):
 
     def _intraday_market(self, known: StoreView, batch: OrderBatch) -> tuple[Floats, Floats]:
         """The price that each order meets, and the MW left for it. Live, the day-ahead price stands in."""
-        span, markets = batch.orders.span, self.settings.markets
+        span = batch.orders.span
+        markets = self.settings.markets
         truth = self.hindsight.truth if self.hindsight else known
         spot = truth.series("day_ahead_eur_mwh", span)
         price = truth.series(f"{batch.name}_eur_mwh", span)
@@ -129,8 +130,10 @@ class PaperChannel(Channel):
                 yield from self._award(book, offer)
 
     def _award(self, book: Book, offer: CapacityOffer) -> Iterator[News]:
-        """Nothing until the offer's prices are there. If delivery comes first, it lapses."""
-        known, markets, span = book.known, self.settings.markets, day_span(offer.day)
+        """Award an offer once its prices are there. If delivery comes first, it lapses."""
+        known = book.known
+        markets = self.settings.markets
+        span = day_span(offer.day)
         real = real_capacity(self.hindsight.truth if self.hindsight else known, span)
         unpriced = np.isnan(real.price_eur_mw_h[offer.offered_mw > 0]).any() and not self.hindsight
         if unpriced and known.now < start_of(span.start):
@@ -144,7 +147,7 @@ class PaperChannel(Channel):
         yield News([book.next_event(offer, Event.FILLED_ON_PAPER)], trades)
 
     def _activations(self, known: StoreView) -> Iterator[News]:
-        """Those of the coming quarter, which only a backtest can know."""
+        """Activate the coming quarter's bids, which only a backtest can do."""
         quarter = first_quarter_from(known.now)
         span = range(quarter, quarter + 1)
         bid_mw, price = np.split(known.series_or_zero(BID + BID_PRICE, span)[:, 0], 2)

@@ -33,11 +33,14 @@ def connect(settings: Settings, clock: Clock) -> NordPool:
 
 def try_exchange(settings: Settings, clock: Clock) -> list[str]:
     """Logs in and reads the next day-ahead auction. Returns what it found, in sentences."""
-    rules, grid, day = settings.markets.day_ahead, settings.park.grid, day_of(clock()) + ONE_DAY
+    rules = settings.markets.day_ahead
+    grid = settings.park.grid
+    day = day_of(clock()) + ONE_DAY
     day += ONE_DAY * (clock() >= rules.gate_for(day))
     with closing(connect(settings, clock)) as client:
         auction = find_auction(client, settings, "day-ahead", day, day_span(day))
-    terms, closes = terms_of(auction, settings), local_text(auction.close_for_bidding)
+    terms = terms_of(auction, settings)
+    closes = local_text(auction.close_for_bidding)
     lines = [
         f"Logged in at {settings.exchange.url}. The next auction is {auction.id}, which closes at {closes}."
     ]

@@ -24,7 +24,7 @@ class NordPoolChannel(FileChannel):
     """Writes the files like any other, for a person to fall back on. The gateway sends the bids from the book."""
 
     def _on_writing(self, book: Book, submission: Submission) -> list[OrderEvent]:
-        """An earlier revision stands until the exchange holds this one."""
+        """No events, since an earlier revision stands until the exchange holds this one."""
         return []
 
 
@@ -84,7 +84,8 @@ class Approval:
 
 def bids_to_send(book: Book) -> list[AuctionBid]:
     """The bids that the gateway looks after. Open gates come first, and of those and the closed, the nearest."""
-    known, today = book.known, day_of(book.known.now)
+    known = book.known
+    today = day_of(book.known.now)
     if not book.settings.exchange.enabled:
         return []
     bids = (standing_bid(known, day) for day in days_from(today - _RESULTS_KEPT, today + ONE_DAY))

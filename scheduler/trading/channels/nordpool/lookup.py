@@ -12,7 +12,7 @@ from scheduler.config.settings import Settings
 
 @dataclass(frozen=True)
 class Terms:
-    """`contracts` has the id of each quarter's own contract."""
+    """What an auction lets the portfolio trade. `contracts` has the id of each quarter's own contract."""
 
     contracts: dict[int, str]
     limits_eur_mwh: tuple[float, float]
@@ -28,8 +28,9 @@ def _gates_and_prefixes(settings: Settings, day: date) -> dict[str, tuple[dateti
 
 
 def find_auction(client: NordPool, settings: Settings, market: str, day: date, span: range) -> AuctionReply:
-    """Three auctions deliver the same day. A known product tells them apart, or else their gates do."""
-    markets, zone = _gates_and_prefixes(settings, day), settings.park.zone
+    """A market's auction for a day. Of the three that deliver it, a known product or else the gate tells which."""
+    markets = _gates_and_prefixes(settings, day)
+    zone = settings.park.zone
 
     def market_of(auction: ListedAuction) -> str:
         named = [name for name, (_, prefix) in markets.items() if auction.id.startswith(f"{prefix}-")]
@@ -53,7 +54,8 @@ def find_auction(client: NordPool, settings: Settings, market: str, day: date, s
 
 
 def terms_of(auction: AuctionReply, settings: Settings) -> Terms:
-    zone, name = settings.park.zone, settings.markets.portfolio
+    zone = settings.park.zone
+    name = settings.markets.portfolio
     portfolio = next((each for each in auction.portfolios if each.name == name), None)
     if not portfolio:
         others = ", ".join(each.name for each in auction.portfolios) or "none"

@@ -35,7 +35,8 @@ class Content(NamedTuple):
 
 def content_of(bid: AuctionBid, terms: Terms, settings: Settings) -> Content:
     """What the bid's files hold, on the exchange's contracts and between its price limits."""
-    made, markets = bid.submission, settings.markets
+    made = bid.submission
+    markets = settings.markets
     if isinstance(made, OrderBatch):
         curves = {each.quarter: as_curve(each, markets) for each in made.list_orders(settings.park)}
     else:
@@ -48,7 +49,7 @@ def content_of(bid: AuctionBid, terms: Terms, settings: Settings) -> Content:
 
 
 def _between(curve: Curve, floor: float, cap: float) -> Curve:
-    """A curve must end at the limits exactly, and the exchange may have moved them."""
+    """The curve, ending exactly at the exchange's price limits, which it may have moved."""
     prices, volumes_mw = zip(*curve, strict=True)
     at_floor, at_cap = np.interp([floor, cap], prices, volumes_mw).round(1).tolist()
     return [(floor, at_floor), *(point for point in curve if floor < point[0] < cap), (cap, at_cap)]
@@ -155,7 +156,7 @@ class ExchangeOrders:
 
 
 def _steps(held: Held, content: Content, comment: str) -> Iterator[tuple[str, Order | None, Parts]]:
-    """An order, or None for a new one, and what it is to hold. Cancelling comes first, lest any be doubled.
+    """The changes to make: an order, or None for a new one, and its content. Cancelling goes first, lest any double.
 
     An order that already names this revision is left as it is, since a person may have changed it on purpose.
     """

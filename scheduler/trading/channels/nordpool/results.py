@@ -52,7 +52,7 @@ def fetch_result(client: NordPool, settings: Settings, auction: AuctionReply) ->
 
 
 def trades_of(result: Result, bid: AuctionBid, park: Park, now: datetime) -> Iterator[Trade]:
-    """One for each quarter that was bid or traded, with the net of all the exchange's trades in it."""
+    """A trade for each quarter that was bid or traded, with the net of all the exchange's trades in it."""
     sold_mw: dict[int, float] = defaultdict(float)
     prices: dict[int, float] = {}
     for reply in result.trades:

@@ -23,7 +23,7 @@ log = structlog.get_logger()
 
 @dataclass
 class Visit:
-    """`seen`, `events` and any new `result` have what it has found out, also if it then fails."""
+    """Looks after one bid once. `seen`, `events` and any new `result` keep its findings, also if it fails."""
 
     client: NordPool
     book: Book
@@ -50,7 +50,8 @@ class Visit:
 
     def _auction(self) -> AuctionReply:
         """The bid's auction. Another may take the place of one that is cancelled."""
-        held, bid = self.seen, self.bid
+        held = self.seen
+        bid = self.bid
         if held.auction_id and held.auction_state != CANCELLED:
             auction = self.client.auction(held.auction_id)
         else:
@@ -67,7 +68,8 @@ class Visit:
         return auction
 
     def _bid(self, auction: AuctionReply, orders: ExchangeOrders) -> None:
-        settings, revision = self.book.settings, self.bid.revision
+        settings = self.book.settings
+        revision = self.bid.revision
         is_open = auction.state == "Open" and self.clock() < auction.close_for_bidding
         sending = is_open and may_send(self.book.known, settings, self.bid)
         terms = terms_of(auction, settings)
