@@ -45,6 +45,7 @@ def day_of(moment: datetime) -> date:
     return moment.astimezone(CET).date()
 
 
+@lru_cache(maxsize=1024)
 def at_local(day: date, clock: time) -> datetime:
     return datetime.combine(day, clock, CET).astimezone(UTC)
 

@@ -1,11 +1,11 @@
 """The catalogue of markets. Their jobs, channels, checks, price series and labels are derived from it."""
 
 from datetime import time
-from enum import Enum, auto
+from enum import IntEnum, auto
 from typing import NamedTuple
 
 
-class MarketKind(Enum):
+class MarketKind(IntEnum):
     """How a market trades. Code chooses by the kind, so a new market of a known kind needs none of its own."""
 
     DAY_AHEAD = auto()

@@ -1,6 +1,7 @@
 """What the park has sold."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -42,15 +43,15 @@ class Position:
     def traded_battery_mw(self) -> Floats:
         return self.day_ahead_battery_mw + self.intraday_battery_mw
 
-    @property
+    @cached_property
     def activated_battery_mw(self) -> Floats:
         return np.asarray(_BATTERY_SIGN @ self.activations_mw)
 
-    @property
+    @cached_property
     def activated_generation_mw(self) -> Floats:
         return np.asarray(ENERGY_FROM_GENERATION @ self.activations_mw)
 
-    @property
+    @cached_property
     def activated_mw(self) -> Floats:
         return self.activated_battery_mw - self.activated_generation_mw
 

@@ -35,10 +35,12 @@ def tradable(known: StoreView, inputs: PlanningInputs, at: datetime | None) -> B
     found = (known.get(Clearing, str(day)) for day in days_in(inputs.decided))
     cleared = [each for each in found if each and rules.enabled]
     open_now = within(span, [rules.open_part(each.day, at) for each in cleared if at])
+    priced = ~np.isnan(known.series("day_ahead_eur_mwh", span))
+    if not (open_now & ~priced).any():
+        return open_now & ~inputs.paused
     # A quarter waits for its price. Once that is overdue, it trades if its result does not rest on a guess.
     gate_for = inputs.markets.day_ahead.gate_for
     overdue = [each for each in cleared if known.now >= gate_for(each.day) + PRICES_OVERDUE]
-    priced = ~np.isnan(known.series("day_ahead_eur_mwh", span))
     reported = ~np.isnan(known.series("day_ahead_reported_mw", span))
     certain = reported | within(span, [day_span(each.day) for each in overdue if not each.provisional])
     waited = within(span, [day_span(each.day) for each in overdue])

@@ -103,7 +103,9 @@ def standing_offer(known: StoreView, day: date, market: str, auction: int) -> Ca
 
 def read_committed(known: StoreView, span: range, capacity_mw: Floats) -> Floats:
     """All reserves that may still be called: the capacity, and the energy bids. A signal may come to the very end."""
-    committed_mw, table = capacity_mw.copy(), known.series_or_zero(BID + ACTIVATED, span)
+    committed_mw = capacity_mw.copy()
+    if not np.count_nonzero(table := known.series_or_zero(BID + ACTIVATED, span)):
+        return committed_mw
     bid_mw = table[: len(BID)] * ((indices(span) + SIGNALLED[:, None]) * QUARTER_S > known.now_s)
     committed_mw[BACKING_ROWS] = np.maximum(
         np.maximum(committed_mw[BACKING_ROWS], bid_mw) - table[len(BID) :], 0

@@ -38,15 +38,16 @@ class _Layers:
             self._grow(0, before + _ROOM if before > 0 else 0, after + size // 2 + _ROOM if after > 0 else 0)
 
     def insert(self, quarters: Ints, values: Floats, known_s: Ints) -> None:
-        """Sink each value to its layer, pushing older ones down. The quarters must differ."""
+        """Sink each value to its layer, pushing older ones down. The quarters must rise."""
+        self.cover(range(int(quarters[0]), int(quarters[-1]) + 1))
         at, layer = quarters - self.start, 0
-        self.newest_s = max(self.newest_s, int(known_s.max(initial=_EMPTY)))
+        self.newest_s = max(self.newest_s, int(known_s.max()))
         while len(at):
             if layer == len(self.values):
                 self._grow(1, 0, 0)
             row_values, row_known_s = self.values[layer], self.known_s[layer]
             held, held_s = row_values[at], row_known_s[at]
-            if held_s.max() == _EMPTY:
+            if not np.count_nonzero(held_s != _EMPTY):
                 row_values[at], row_known_s[at] = values, known_s
                 return
             newer = known_s >= held_s
@@ -57,7 +58,8 @@ class _Layers:
             at, layer = at[sinks], layer + 1
 
     def read(self, span: range, known_by_s: int | Ints) -> Floats:
-        self.cover(span)
+        if span.start < self.start or span.stop > self.start + self.values.shape[1]:
+            self.cover(span)
         part = slice(span.start - self.start, span.stop - self.start)
         result: Floats = self.values[0, part].copy()
         if isinstance(known_by_s, int) and known_by_s >= self.newest_s:
@@ -89,19 +91,18 @@ class MemoryStore(Store):
 
     def _add(self, facts: Facts) -> None:
         missing = np.isnan(facts.values)
-        facts = facts.where(~missing) if missing.any() else facts
+        facts = facts.where(~missing) if np.count_nonzero(missing) else facts
         if not len(facts):
             return
-        span = facts.span
         if facts.name not in self._series:
-            self._series[facts.name] = _Layers(span.start)
+            self._series[facts.name] = _Layers(facts.span.start)
         layers = self._series[facts.name]
-        layers.cover(span)
-        while (facts.quarters[1:] <= facts.quarters[:-1]).any():
+        while np.count_nonzero(facts.quarters[1:] <= facts.quarters[:-1]):
             _, firsts = np.unique(facts.quarters, return_index=True)
             layers.insert(facts.quarters[firsts], facts.values[firsts], facts.known_at_s[firsts])
             facts = facts.where(np.delete(np.arange(len(facts)), firsts))
-        layers.insert(facts.quarters, facts.values, facts.known_at_s)
+        if len(facts):
+            layers.insert(facts.quarters, facts.values, facts.known_at_s)
 
     def values(self, name: str, span: range, known_by_s: int | Ints) -> Floats:
         layers = self._series.get(name)

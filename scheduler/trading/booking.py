@@ -1,9 +1,10 @@
 """Books events and trades. Nothing else writes the series of the position."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import timedelta
+from itertools import groupby
 
 import numpy as np
 
@@ -12,9 +13,9 @@ from models.core.calendar import utc_text
 from models.data.series import Facts
 from models.trading.orders import Order
 from models.trading.states import NEVER_PLACED, OrderEvent, State
-from models.trading.trades import AssumedTrade, Trade, quarter_key, totals
+from models.trading.trades import AssumedTrade, Trade, totals
 from scheduler.store.base import StoreView
-from scheduler.trading.book import Book
+from scheduler.trading.book import Book, trades_in
 from scheduler.trading.channels.base import News
 from scheduler.trading.snapshot import Snapshot
 
@@ -39,24 +40,34 @@ def book(snapshot: Snapshot, news: News) -> None:
     snapshot.write([*news.events, *trades, *news.records], facts)
 
 
-def added_up(known: StoreView, fresh: Iterable[Trade]) -> tuple[list[Trade], Values]:
+def added_up(known: StoreView, fresh: Sequence[Trade]) -> tuple[list[Trade], Values]:
     """The `fresh` trades that count, and the position of each quarter that they touch, from all its trades."""
-    groups: dict[tuple[int, str], list[Trade]] = defaultdict(list)
+    held = _held(known, {trade.quarter for trade in fresh})
+    counted = []
     for trade in fresh:
-        groups[trade.quarter, trade.market].append(trade)
-    counted: list[Trade] = []
+        by_id = held[type(trade), trade.market, trade.quarter]
+        if trade.revision >= by_id.get(trade.id, trade).revision:
+            by_id[trade.id] = trade
+            counted.append(trade)
     values: Values = defaultdict(dict)
-    for (quarter, market), group in sorted(groups.items()):
-        prefix = f"{quarter_key(quarter)}/{market}/"
-        held = {kind: {each.id: each for each in known.under(kind, prefix)} for kind in (Trade, AssumedTrade)}
-        for trade in group:
-            if trade.revision >= held[type(trade)].get(trade.id, trade).revision:
-                held[type(trade)][trade.id] = trade
-                counted.append(trade)
-        real, assumed = ([by_id[each] for each in sorted(by_id)] for by_id in held.values())
-        for name, value in totals(market, real, assumed).items():
+    for quarter, market in sorted({(trade.quarter, trade.market) for trade in fresh}):
+        real, assumed = held[Trade, market, quarter], held[AssumedTrade, market, quarter]
+        # In the order of their ids, so that the sums do not depend on the order of arrival.
+        trades = [real[each] for each in sorted(real)], [assumed[each] for each in sorted(assumed)]
+        for name, value in totals(market, *trades).items():
             values[name][quarter] = value
     return counted, values
+
+
+def _held(known: StoreView, quarters: set[int]) -> dict[tuple[type[Trade], str, int], dict[str, Trade]]:
+    """The stored trades of these quarters, by their kind, market and quarter, and then by id."""
+    held: dict[tuple[type[Trade], str, int], dict[str, Trade]] = defaultdict(dict)
+    for _, run in groupby(enumerate(sorted(quarters)), lambda pair: pair[1] - pair[0]):
+        adjacent = [quarter for _, quarter in run]
+        for kind in (Trade, AssumedTrade):
+            for trade in trades_in(known, range(adjacent[0], adjacent[-1] + 1), kind):
+                held[kind, trade.market, trade.quarter][trade.id] = trade
+    return held
 
 
 def _standing_energy_bids(before: Book, events: Sequence[OrderEvent]) -> Iterator[Order]:

@@ -54,11 +54,12 @@ def _clear_day(snapshot: Snapshot, day: date, *, repriced: bool) -> None:
     span = day_span(day)
     gate = snapshot.settings.markets.day_ahead.gate_for(day)
     before = known.get(Clearing, str(day))
+    awaits_report = snapshot.channels[DAY_AHEAD].UNREPORTED is Source.INFERRED and day >= day_of(known.now)
+    may_change = not before or before.provisional or repriced
+    if known.now < gate or not (may_change or awaits_report) or not has_known_position(known, day):
+        return
     reported_mw = known.series("day_ahead_reported_mw", span)
-    infers = snapshot.channels[DAY_AHEAD].UNREPORTED is Source.INFERRED
-    awaited = infers and day >= day_of(known.now) and np.isnan(reported_mw).any()
-    is_final = before and not (before.provisional or awaited or repriced)
-    if known.now < gate or is_final or not has_known_position(known, day):
+    if not (may_change or np.isnan(reported_mw).any()):
         return
     news, clearing = day_ahead_result(snapshot, day, reported_mw)
     sold_mw, battery_mw = np.array([(each.sell_mw, each.battery_mw) for each in news.trades]).T

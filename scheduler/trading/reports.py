@@ -64,7 +64,7 @@ def _book_and_reconcile(snapshot: Snapshot, trades: list[Trade]) -> None:
     days = sorted({day_of(start_of(trade.quarter)) for trade in trades})
     due = [Reconciliation(day, snapshot.book.mismatches(day)) for day in days]  # also after a crash
     news = News(trades=trades, records=[*answered_offers(snapshot.book, trades), *due])
-    results = added_up(known, (each for each in trades if each.market == DAY_AHEAD))[1]["day_ahead_mw"]
+    results = added_up(known, [each for each in trades if each.market == DAY_AHEAD])[1]["day_ahead_mw"]
     for day in {day_of(start_of(quarter)) for quarter in results}:
         fresh_mw = np.array([results.get(quarter, np.nan) for quarter in day_span(day)])
         reported_mw = fill(fresh_mw, known.series("day_ahead_reported_mw", day_span(day)))

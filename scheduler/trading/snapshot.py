@@ -32,7 +32,7 @@ class Snapshot:
         self.settings = context.settings
         self.known = context.store.as_of(now)
         self.channels = channels_for(self.settings, context.outbox, context.hindsight)
-        self.book = read_book(self.known, self.settings)
+        self.book = read_book(self.known, self.settings, self.channels)
         self._batteries: dict[datetime, tuple[BatteryState, datetime | None]] = {}
         self._forecasts: dict[tuple[range, range], Forecasts] = {}
 

@@ -108,7 +108,8 @@ def _declare_energy(m: Any, shape: Shape) -> None:
             if not shape.endurance_h:
                 return owed[t] - so_far(owed, t - 1) - shape.step_h * _need(m, products, t) == 0
             lasting_h = products * (shape.endurance_h + LATE_QUARTERS * QUARTER_H)
-            hours = (lasting_h - np.arange(t + 1)[:, None] * shape.step_h).clip(0, shape.step_h)
+            reach = min(t, int(lasting_h.max() / shape.step_h)) + 1
+            hours = (lasting_h - np.arange(reach)[:, None] * shape.step_h).clip(0, shape.step_h)
             held = (_need(m, per_mw, t - back) for back, per_mw in enumerate(hours) if per_mw.any())
             return owed[t] - sum(held) == 0
 

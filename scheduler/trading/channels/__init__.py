@@ -24,6 +24,7 @@ def channels_for(
     return channels
 
 
-def read_book(known: StoreView, settings: Settings) -> Book:
-    waits = {name: channel.WAITS[MARKETS[name].kind] for name, channel in channels_for(settings).items()}
+def read_book(known: StoreView, settings: Settings, channels: dict[str, Channel] | None = None) -> Book:
+    channels = channels or channels_for(settings)
+    waits = {name: channel.WAITS[MARKETS[name].kind] for name, channel in channels.items()}
     return Book(known, settings, waits)

@@ -91,14 +91,17 @@ class PaperChannel(Channel):
         batch = book.known.last(OrderBatch, utc_text(now - _FILLS_WITHIN))
         if not batch or book.state(batch) not in (State.WRITTEN, State.EXPIRED):
             return
-        if (batch.auction and now < batch.decided_at) or self.closed_days(book) & batch.days:
+        if (batch.auction and now < batch.decided_at) or any(
+            day in batch.days for day in self.closed_days(book)
+        ):
             return
         price, room_mw = self._intraday_market(book.known, batch)
         filled_mw = paper_fills_mw(batch.orders, price, room_mw, self.settings.markets)
         trades = [] if self.hindsight else list(carried_over(book.known, INTRADAY, batch.orders.span))
-        for order in batch.list_orders(self.settings.park):
-            if mw := float(filled_mw[at := order.quarter - batch.orders.start]):
-                terms = mw, float(price[at]), order.battery_mw * mw / order.sell_mw
+        outcomes = np.array([filled_mw, price]).T[batch.orders.placed].tolist()
+        for order, (mw, price_eur) in zip(batch.list_orders(self.settings.park), outcomes, strict=True):
+            if mw:
+                terms = mw, price_eur, order.battery_mw * mw / order.sell_mw
                 trades.append(AssumedTrade(INTRADAY, order.quarter, batch.key, *terms, now, order.id))
         yield News([book.next_event(batch, Event.FILLED_ON_PAPER)], trades)
 
