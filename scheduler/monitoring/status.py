@@ -28,13 +28,7 @@ from scheduler.monitoring.problems import StatusProblem, live_problems, past_inc
 from scheduler.monitoring.submissions import ListedBid, listed_bids, submission_notes, submission_problems
 from scheduler.portfolio.auctions import CapacityAuction, capacity_auctions
 from scheduler.portfolio.battery_state import measured_soc
-from scheduler.portfolio.positions import (
-    has_known_position,
-    read_overrides,
-    read_position,
-    standing_bid,
-    standing_offer,
-)
+from scheduler.portfolio.positions import has_known_position, read_overrides, read_position, standing_bid
 from scheduler.store.base import StoreView
 from scheduler.store.incidents import LastAttempt, ProblemKind
 from scheduler.store.job_runs import JobState
@@ -118,14 +112,12 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
     bid = standing_bid(known, today + ONE_DAY) or standing_bid(known, today)
     outputs = {name: made.fallback for name, made in (("day-ahead", bid), ("setpoints", setpoints)) if made}
     outputs |= _attempts(known, settings)
-    gates = [
-        _day_ahead_gate(known, settings),
-        *(_capacity_gate(known, each) for each in capacity_auctions(settings)),
-    ]
-    gates, missed = sorted(gates, key=lambda gate: gate.closes_at), list(_missed_gates(known, settings))
+    book = read_book(known, settings)
+    capacity_gates = (_capacity_gate(book, each) for each in capacity_auctions(settings))
+    gates = sorted([_day_ahead_gate(known, settings), *capacity_gates], key=lambda gate: gate.closes_at)
+    missed = list(_missed_gates(known, settings))
     sources, charge = _sources(known, settings), _charge(known, settings, setpoints)
     series = series_health(known, settings)
-    book = read_book(known, settings)
     orders = book.open_orders(days_span(today, today + ONE_DAY)) if book.waits[INTRADAY].report_due else []
     plain = [
         *_gate_problems(gates, missed),
@@ -197,11 +189,12 @@ def _day_ahead_gate(known: StoreView, settings: Settings) -> Gate:
     return Gate("day-ahead", day, rules.gate_for(day), due_at, bid.fallback.rung if bid else None, at_risk)
 
 
-def _capacity_gate(known: StoreView, auction: CapacityAuction) -> Gate:
-    eve = day_of(known.now) + ONE_DAY * (known.now >= at_local(day_of(known.now), auction.gate))
-    made = standing_offer(known, eve + ONE_DAY, auction.market, auction.number)
+def _capacity_gate(book: Book, auction: CapacityAuction) -> Gate:
+    now = book.known.now
+    eve = day_of(now) + ONE_DAY * (now >= at_local(day_of(now), auction.gate))
+    made = book.standing_offers(eve + ONE_DAY).get(auction.name)
     due_at, rung = at_local(eve, auction.due), made.fallback.rung if made else None
-    at_risk = not made and known.now >= due_at + _BID_GRACE
+    at_risk = not made and now >= due_at + _BID_GRACE
     return Gate(auction.name, eve + ONE_DAY, at_local(eve, auction.gate), due_at, rung, at_risk)
 
 

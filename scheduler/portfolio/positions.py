@@ -6,7 +6,6 @@ from datetime import date, datetime, timedelta
 import numpy as np
 
 from models.bidding.energy.records import DayAheadBid
-from models.bidding.reserves.records import CapacityOffer
 from models.core.arrays import Bools, Floats, fill, indices
 from models.core.calendar import QUARTER_S, start_of, utc_text
 from models.markets.catalogue import SIGNALLED_MARKETS
@@ -87,18 +86,6 @@ def position_to_deliver(known: StoreView, park: Park, span: range) -> Position:
     """As plans see it: the site's own consumption is one more sale."""
     position = read_position(known, span)
     return replace(position, day_ahead_mw=position.day_ahead_mw + park.own_consumption_mw)
-
-
-def standing_offers(known: StoreView, since: date) -> list[CapacityOffer]:
-    """For each auction of the days from `since` on, the last revision that reached the outbox."""
-    offers = (each for each in known.all(CapacityOffer, str(since)) if each.was_published)
-    by_time = sorted(offers, key=lambda each: each.issued_at)
-    return list({(each.day, each.market, each.auction): each for each in by_time}.values())
-
-
-def standing_offer(known: StoreView, day: date, market: str, auction: int) -> CapacityOffer | None:
-    offers = standing_offers(known, day)
-    return next((o for o in offers if (o.day, o.market, o.auction) == (day, market, auction)), None)
 
 
 def read_committed(known: StoreView, span: range, capacity_mw: Floats) -> Floats:

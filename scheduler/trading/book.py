@@ -38,7 +38,7 @@ class Book:
     waits: Mapping[str, Waits]
     unstored: Sequence[OrderEvent] = ()
     _trades: dict[date, dict[tuple[str, int], list[Trade]]] = field(default_factory=dict, init=False)
-    _offers: tuple[date, list[CapacityOffer]] | None = field(default=None, init=False)
+    _offers: tuple[date, list[tuple[CapacityOffer, State]]] | None = field(default=None, init=False)
 
     def events(self, submission: Submission) -> list[OrderEvent]:
         """The submission's events, in the order in which they count."""
@@ -119,15 +119,22 @@ class Book:
                 added_mw[at] += order.sell_mw - order.filled_mw
         return added_mw
 
-    def open_offers(self, since: date) -> list[CapacityOffer]:
-        """The capacity offers, for the days from `since` on, of which more may turn out to be awarded."""
+    def _last_revisions(self, since: date) -> list[tuple[CapacityOffer, State]]:
+        """Of each auction for the days from `since` on, the last offer that may have reached it, and its state."""
         if not self._offers or since < self._offers[0]:
             offers = sorted(self.known.all(CapacityOffer, str(since)), key=lambda each: each.issued_at)
-            states = [(offer, self.state(offer)) for offer in offers]
-            # An auction's last revision stands, unless that was never placed.
-            standing = {(o.day, o.name): (o, state) for o, state in states if state not in NEVER_PLACED}
-            self._offers = since, [offer for offer, state in standing.values() if state in OPEN]
-        return [offer for offer in self._offers[1] if offer.day >= since]
+            states = ((offer, self.state(offer)) for offer in offers)
+            last = {(o.day, o.name): (o, state) for o, state in states if state not in NEVER_PLACED}
+            self._offers = since, list(last.values())
+        return [(offer, state) for offer, state in self._offers[1] if offer.day >= since]
+
+    def standing_offers(self, day: date) -> dict[str, CapacityOffer]:
+        """The capacity offer that counts in each of a day's auctions, by the auction's name."""
+        return {offer.name: offer for offer, _ in self._last_revisions(day) if offer.day == day}
+
+    def open_offers(self, since: date) -> list[CapacityOffer]:
+        """The capacity offers, for the days from `since` on, of which more may turn out to be awarded."""
+        return [offer for offer, state in self._last_revisions(since) if state in OPEN]
 
     def capacity_mw(self, span: range, without: Collection[CapacityOffer] = ()) -> Floats:
         """What has been awarded, and what is on offer and so may be."""

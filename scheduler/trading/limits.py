@@ -21,7 +21,7 @@ from models.markets.reserve_products import (
 )
 from models.plant.overrides import in_service_mw, ordered
 from models.trading.orders import Submission
-from scheduler.portfolio.positions import BID, read_position, standing_offers
+from scheduler.portfolio.positions import BID, read_position
 from scheduler.trading.snapshot import Snapshot
 
 _ROUNDING = 1e-3
@@ -184,8 +184,8 @@ def _allowed_capacity(snapshot: Snapshot, offer: CapacityOffer) -> tuple[Capacit
     # An outdated offer with the same gate is replaced by the same decision.
     replaced = [
         each
-        for each in standing_offers(snapshot.known, offer.day)
-        if (each.day, each.name) == (offer.day, offer.name)
+        for each in snapshot.book.standing_offers(offer.day).values()
+        if each.name == offer.name
         or (each.gate == offer.gate and each.constraints_digest not in ("", offer.constraints_digest))
     ]
     held_mw = snapshot.book.capacity_mw(span, replaced)

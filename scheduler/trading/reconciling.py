@@ -17,13 +17,7 @@ from models.plant.overrides import ordered
 from models.trading.mismatches import Mismatch, Reconciliation
 from models.trading.orders import Order
 from models.trading.trades import CAPACITY_TRADED_AS, MARKET_OF, Trade
-from scheduler.portfolio.positions import (
-    BID,
-    held_for_signal_mw,
-    read_position,
-    standing_bid,
-    standing_offers,
-)
+from scheduler.portfolio.positions import BID, held_for_signal_mw, read_position, standing_bid
 from scheduler.support.digests import digest_of
 from scheduler.trading.book import trades_in
 from scheduler.trading.snapshot import Snapshot
@@ -143,12 +137,12 @@ def _fill_fault(trade: Trade, together: list[Trade], orders: list[Order], market
 
 def _against_offers(snapshot: Snapshot, day: date) -> Check:
     markets = snapshot.settings.markets
-    closed = [each for each in standing_offers(snapshot.known, day) if each.day == day]
+    standing = snapshot.book.standing_offers(day).values()
 
     def check(quarter: int, trades: list[Trade]) -> str | None:
         row, at = row_of(CAPACITY_TRADED_AS[trades[0].market].name), quarter - day_span(day).start
         reported_at = max(trade.reported_at for trade in trades)
-        offers = [each for each in closed if each.gate <= reported_at and each.offered_mw[row, at]]
+        offers = [each for each in standing if each.gate <= reported_at and each.offered_mw[row, at]]
         offered_mw = sum(offer.offered_mw[row, at] for offer in offers)
         if (awarded_mw := sum(trade.sell_mw for trade in trades)) > offered_mw + _ROUNDING:
             return f"{awarded_mw:g} MW is awarded, but {offered_mw:g} MW was offered in the auctions that had closed"

@@ -16,7 +16,6 @@ from scheduler.jobs.circumstances import offer_digest
 from scheduler.jobs.horizon import replan_span
 from scheduler.jobs.planning_inputs import gather_inputs, resting_until_managed
 from scheduler.portfolio.auctions import CapacityAuction, capacity_auctions, markets_after
-from scheduler.portfolio.positions import standing_offer, standing_offers
 from scheduler.store.incidents import note_attempt
 from scheduler.support.fallbacks import failed, warn_of_fallback
 from scheduler.trading.clearing import poll
@@ -34,11 +33,11 @@ def offer_capacity(auction: CapacityAuction, snapshot: Snapshot, *, early: bool 
     """
     finish_interrupted(snapshot)
     poll(snapshot)
-    now, known = snapshot.now, snapshot.known
+    now = snapshot.now
     day = day_of(now) + ONE_DAY
     together = [each for each in capacity_auctions(snapshot.settings) if each.gate == auction.gate]
     standing = {
-        each: standing_offer(known, day, each.market, each.number)
+        each: snapshot.book.standing_offers(day).get(each.name)
         for each in (auction, *(each for each in together if each.name != auction.name))
     }
     outdated = {each for each, made in standing.items() if made and _is_outdated(snapshot, made)}
@@ -70,7 +69,7 @@ def _send(snapshot: Snapshot, offer: CapacityOffer) -> None:
 
 def revise_offers(snapshot: Snapshot) -> None:
     """Rewrite the open offers whose constraints have changed. A market that is switched off gets an empty one."""
-    for offer in standing_offers(snapshot.known, day_of(snapshot.now) + ONE_DAY):
+    for offer in snapshot.book.standing_offers(day_of(snapshot.now) + ONE_DAY).values():
         if snapshot.now < offer.gate and _is_outdated(snapshot, offer):
             gate = offer.gate.astimezone(CET).time()
             offer_capacity(CapacityAuction(offer.market, offer.auction, gate, gate), snapshot)

@@ -37,6 +37,7 @@ def day_view(known: StoreView, settings: Settings, day: date) -> dict[str, Any]:
     capacity_mwh, wear = condition(park.battery, before.ageing if before else Ageing())
     position, targets = read_position(known, span), targets_in_force(known, span)
     plan = DayPlan(span, bid, targets, position if clearing else None, capacity_mwh, wear.eur_mwh)
+    book = read_book(known, settings)
     columns = {
         **_expected(bid, len(span)),
         "previous_bid_sell_mw": _expected(bids[-2] if len(bids) > 1 else None, len(span))["bid_sell_mw"],
@@ -46,7 +47,7 @@ def day_view(known: StoreView, settings: Settings, day: date) -> dict[str, Any]:
         "planned_soc_mwh": plan.soc_mwh,
         "stored_value_eur_mwh": plan.stored_value_eur_mwh,
         **_measured(known, park, span, capacity_mwh),
-        **_reserves(read_book(known, settings), span),
+        **_reserves(book, span),
     }
     return {
         "day": str(day),
@@ -60,7 +61,7 @@ def day_view(known: StoreView, settings: Settings, day: date) -> dict[str, Any]:
         ]
         if bid
         else [],
-        "offers": offers_view(known, park.zone, day),
+        "offers": offers_view(book, day),
         "quarters": {
             "time": [times_of(quarter)[0] for quarter in span],
             "local_time": [times_of(quarter)[1] for quarter in span],

@@ -7,8 +7,7 @@ from models.bidding.reserves.records import CapacityOffer, Reason
 from models.core.calendar import QUARTERS_PER_HOUR, day_span
 from models.markets.countries import country_of
 from models.markets.reserve_products import PRODUCTS
-from scheduler.portfolio.positions import standing_offers
-from scheduler.store.base import StoreView
+from scheduler.trading.book import Book
 
 _NOT_OFFERED = {
     Reason.NOT_RECORDED: "no reason was recorded",
@@ -24,7 +23,7 @@ _NOT_OFFERED = {
 }
 
 
-def offers_view(known: StoreView, zone: str, day: date) -> list[dict[str, Any]]:
+def offers_view(book: Book, day: date) -> list[dict[str, Any]]:
     """An entry for each auction and each of its products that the zone has."""
     return [
         {
@@ -33,9 +32,9 @@ def offers_view(known: StoreView, zone: str, day: date) -> list[dict[str, Any]]:
             "label": product.label,
             "hours": [_why(offer, row, at) for at in range(0, len(day_span(day)), QUARTERS_PER_HOUR)],
         }
-        for offer in standing_offers(known, day)
+        for offer in book.standing_offers(day).values()
         for row, product in enumerate(PRODUCTS)
-        if (offer.day, offer.market) == (day, product.market) and product.name not in country_of(zone).lacks
+        if offer.market == product.market and product.name not in country_of(book.settings.park.zone).lacks
     ]
 
 

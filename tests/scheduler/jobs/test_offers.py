@@ -190,7 +190,7 @@ def test_a_product_that_the_zone_lacks_is_refused_by_name(zone, key, name):
 def test_each_hour_has_its_reason(tmp_path):
     rig = calm(tmp_path, FCR, "markets.fcr.d_down_mw=0", fcr_d_up_eur_mw_h=50)
     outage(rig.at("00:05", -1), 0).at("00:10", -1).run("fcr-1")
-    why = {each["product"]: each["hours"] for each in offers_view(rig.known, "SE2", DAY)}
+    why = {each["product"]: each["hours"] for each in offers_view(rig.snapshot.book, DAY)}
     assert list(why) == ["fcr_n", "fcr_d_up", "fcr_d_down"]
     assert why["fcr_d_up"][11].startswith("Offered 10 MW from 1.00") and "50.00 EUR" in why["fcr_d_up"][11]
     assert "is taken" in why["fcr_d_up"][12]

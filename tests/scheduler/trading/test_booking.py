@@ -275,6 +275,21 @@ def test_an_accepted_offer_is_held_when_its_revision_is_rejected(tmp_path):
         rig.snapshot.write([offer])
         hears(rig, offer, event)
     assert rig.snapshot.book.capacity_mw(NOON)[0].tolist() == [2, 2]
+    award = Trade("fcr-n", NOON.start, "A1", 3, 3, 0, rig.at("01:00", -1).clock.now)
+    take_reports(rig.snapshot, [award])
+    assert "3 MW is awarded, but 2 MW was offered" in rig.snapshot.book.mismatches(DAY)[0].reason
+
+
+def test_a_gate_is_at_risk_again_when_its_only_offer_is_rejected(tmp_path):
+    rig = ready(tmp_path, CONFIRMED, "markets.fcr.enabled=true").at("00:20", -1)
+    publish(rig.snapshot, offer := fcr_offer(rig))
+
+    def at_risk():
+        return [gate.market for gate in rig.status.gates if gate.at_risk]
+
+    assert at_risk() == []
+    hears(rig, offer, Event.REJECTED)
+    assert at_risk() == ["fcr-1"]
 
 
 def test_a_person_can_correct_a_trade_that_the_exchange_has_revised(tmp_path):
