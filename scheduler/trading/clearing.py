@@ -11,7 +11,7 @@ from models.bidding.energy.records import Clearing, DayAheadBid
 from models.core.arrays import Floats, fill
 from models.core.calendar import ONE_DAY, day_of, day_span, days_from
 from models.markets.catalogue import CAPACITY_MARKETS, DAY_AHEAD, INTRADAY
-from models.trading.states import Event
+from models.trading.states import Event, State
 from models.trading.trades import WHOLE_RESULT, AssumedTrade, Source
 from scheduler.portfolio.gaps import bridged
 from scheduler.portfolio.positions import has_known_position, standing_bid
@@ -100,7 +100,10 @@ def day_ahead_result(snapshot: Snapshot, day: date, reported_mw: Floats) -> tupl
         guessed = bool((unreported & np.isnan(known.series("day_ahead_eur_mwh", span))).any())
         clearing = Clearing(day, guessed, inferred=source is Source.INFERRED and bool(unreported.any()))
         if not clearing.inferred:
-            events = [bid.event(Event.FILLED_ON_PAPER if unreported.any() else Event.FILLED, known.now)]
+            outcome = Event.FILLED_ON_PAPER if unreported.any() else Event.FILLED
+            events = [snapshot.book.next_event(bid, outcome)]
+        elif snapshot.book.state(bid) is State.FILLED_ON_PAPER:  # fills have become confirmed
+            events = [snapshot.book.next_event(bid, Event.REOPENED)]
     trades = day_ahead_trades(known.now, span, np.where(unreported, sold_mw, 0), battery_mw, source)
     return News(events, trades, [clearing]), clearing
 
@@ -117,6 +120,6 @@ def day_ahead_trades(
 def clearing_price(known: StoreView, span: range, bid: DayAheadBid | None) -> Floats:
     """The real price with its gaps closed. A day whose prices have not come takes the bid's forecast."""
     outage = np.isnan(known.series("day_ahead_eur_mwh", range(span.start, span.stop + 1))).all()
-    return (
-        bid.expected.price_eur_mwh if outage and bid else fill(bridged(known, "day_ahead_eur_mwh", span), 0)
-    )
+    if outage and bid:
+        return bid.expected.price_eur_mwh
+    return fill(bridged(known, "day_ahead_eur_mwh", span), 0)

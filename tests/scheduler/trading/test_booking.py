@@ -16,17 +16,17 @@ from numpy.testing import assert_allclose
 from models.bidding.energy.records import OrderBatch, Orders
 from models.bidding.reserves.records import CapacityOffer, EnergyBids
 from models.core.arrays import indices
-from models.core.calendar import day_span
+from models.core.calendar import ONE_DAY, day_span
 from models.data.series import Facts, names_of
 from models.trading.states import Event, State
 from models.trading.trades import AssumedTrade, Source, Trade
 from scheduler.inputs.reported.accept import accept
-from scheduler.portfolio.positions import BID, BID_PRICE
+from scheduler.portfolio.positions import BID, BID_PRICE, standing_bid
 from scheduler.store.memory import MemoryStore
 from scheduler.trading.book import trades_in
 from scheduler.trading.booking import book
 from scheduler.trading.channels.base import News
-from scheduler.trading.clearing import poll
+from scheduler.trading.clearing import poll, update_positions
 from scheduler.trading.publishing import publish
 from scheduler.trading.reports import take_reports
 from tests.scheduler.jobs.rig import EVE, LiveRig, hours, ready
@@ -130,6 +130,41 @@ def test_repeated_and_reordered_news_gives_the_same_book(in_memory, examples):
         assert whole_book(pieces, in_memory) == whole_book(shuffled, in_memory) == whole_book([at_once], True)
 
     check()
+
+
+@settings(max_examples=15)
+@given(st.data())
+def test_a_persons_reports_give_the_same_book_in_any_order_and_however_often(data):
+    """5 MW are offered and 3 MW bid for, and 2 MW of FCR-N. The purchase is reported as 4 MW, which cannot be."""
+    with TemporaryDirectory() as folder:
+        rig = LiveRig(folder, CONFIRMED).at("00:10", -1)
+        publish(rig.snapshot, offer := fcr_offer(rig))
+        publish(rig.at("10:00").snapshot, orders := batch(5, -3))
+        sale, purchase = orders_of(rig, orders)
+        at_noon = next(bid for bid in orders_of(rig, offer) if bid.quarter == NOON.start)
+        rows = [
+            f"intraday,{DAY} 12:00,2,44,,A,{sale.id}",
+            f"intraday,{DAY} 12:00,3,42,,B,{sale.id}",
+            f"intraday,{DAY} 12:15,-4,39,,C,{purchase.id}",
+            f"fcr-n,{DAY} 12:00,1.5,,30,D,{at_noon.id}",
+        ]
+        for row in data.draw(st.permutations(rows + data.draw(st.lists(st.sampled_from(rows), max_size=4)))):
+            text = f"market,time,sell_mw,price_eur_mwh,price_eur_mw_h,trade_id,order_id\n{row}\n"
+            accept(rig.later(seconds=1).context, "trades", text.encode(), "report")
+        names = (
+            "intraday_sold_mw",
+            "intraday_bought_mw",
+            "intraday_paid_eur_h",
+            "fcr_n_mw",
+            "fcr_n_paid_eur_h",
+        )
+        assert rig.known.series_or_zero(names, NOON).tolist() == [
+            *([5, 0], [0, 4], [2 * 44 + 3 * 42, -4 * 39]),
+            *([1.5, 1.5], [45, 45]),
+        ]
+        assert [each.state for each in orders_of(rig, orders)] == [State.FILLED, State.FILLED]
+        assert [each.quarter for each in rig.snapshot.book.mismatches(DAY)] == [NOON.start + 1]
+        assert rig.snapshot.book.capacity_mw(hours("12:45", "13:15"))[0].tolist() == [1.5, 2]
 
 
 def test_a_trade_counts_at_its_highest_revision_and_can_be_reversed(tmp_path):
@@ -237,6 +272,17 @@ def fills_become(rig, fills):
     markets = rig.settings.markets.model_copy(update={"fills": fills})
     poll(rig.using(settings=rig.settings.model_copy(update={"markets": markets})).snapshot)
     return rig
+
+
+def test_a_day_ahead_bid_that_was_filled_on_paper_awaits_its_real_result_after_a_switch(tmp_path):
+    rig = ready(tmp_path, "park.battery.power_mw=0").cleared()
+    bid = standing_bid(rig.known, DAY)
+    states = [rig.snapshot.book.state(bid)]
+    update_positions(fills_become(rig, "confirmed").snapshot)
+    states.append(rig.snapshot.book.state(bid))
+    report = f"market,time,end,sell_mw\nday-ahead,{DAY} 00:00,{DAY + ONE_DAY} 00:00,40\n"
+    accept(rig.context, "trades", report.encode(), "result")
+    assert [*states, rig.snapshot.book.state(bid)] == [State.FILLED_ON_PAPER, State.WRITTEN, State.FILLED]
 
 
 def test_a_real_fill_of_an_order_that_was_only_on_paper_is_a_mismatch(tmp_path):
