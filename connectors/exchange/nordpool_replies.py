@@ -80,7 +80,7 @@ class AuctionReply(ListedAuction):
         return [each for area in self.contracts if area.area_code == zone for each in area.contracts]
 
 
-class Order(_Reply):
+class OrderReply(_Reply):
     """A curve order or a list of blocks."""
 
     order_id: str
@@ -98,8 +98,8 @@ class Order(_Reply):
 
 
 class Orders(_Reply):
-    curve_orders: list[Order] = []
-    block_lists: list[Order] = []
+    curve_orders: list[OrderReply] = []
+    block_lists: list[OrderReply] = []
 
     @model_validator(mode="before")
     @classmethod
@@ -110,7 +110,7 @@ class Orders(_Reply):
         return fields
 
 
-class Trade(_Delivered):
+class TradeReply(_Delivered):
     volume: float
     price: float
     side: Literal["Buy", "Sell"]
@@ -125,7 +125,7 @@ class Trade(_Delivered):
 class OrderTrades(_Reply):
     portfolio: str
     area_code: str
-    trades: list[Trade] = []
+    trades: list[TradeReply] = []
 
 
 class _Price(_Reply):

@@ -10,7 +10,7 @@ from connectors.files.tables.table import Table
 from connectors.files.values.headers import normalise, zones_in
 from models.core.calendar import QUARTER_S, QUARTERS_PER_HOUR
 from models.data.series import SERIES
-from models.markets.catalogue import SIGNALLED_MARKETS
+from models.markets.catalogue import DAY_AHEAD, INTRADAY, SIGNALLED_MARKETS
 from models.trading.trades import CAPACITY_TRADED_AS, MARKET_OF, WHOLE_RESULT
 
 _LONGEST = 25 * QUARTERS_PER_HOUR
@@ -55,10 +55,10 @@ def read_trades(table: Table) -> list[TradeRow]:
         span = _span(table, at, int(starts_s[at]), None if ends_s is None else int(ends_s[at]), capacity)
         column = "price_eur_mw_h" if capacity else "price_eur_mwh"
         price = None if np.isnan(prices[column][at]) else float(prices[column][at])
-        if price is None and volumes[at] and (capacity or market == "intraday"):
+        if price is None and volumes[at] and (capacity or market == INTRADAY):
             raise table.error(at, f"this {market} trade needs its {column}.")
         order = order_ids[at] or bid_ids[at]
-        own_id = trade_ids[at] or (WHOLE_RESULT if market == "day-ahead" else order)
+        own_id = trade_ids[at] or (WHOLE_RESULT if market == DAY_AHEAD else order)
         if market in SIGNALLED_MARKETS and not own_id and not volumes[at]:
             undelivered.append(TradeRow(at, market, span, 0.0, price, "", order, confirmed[at]))
             continue
@@ -94,7 +94,7 @@ def _require_zone(table: Table) -> None:
 def _market(table: Table, at: int, name: str) -> str:
     market = "-".join(name.lower().replace("_", " ").split())
     if market in ("ida1", "ida2", "ida3"):
-        return "intraday"
+        return INTRADAY
     if market not in MARKET_OF:
         raise table.error(at, f"market is '{name[:40]}', but it must be one of {', '.join(MARKET_OF)}.")
     return market

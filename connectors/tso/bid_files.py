@@ -22,7 +22,8 @@ _NO_PROVIDER = "markets.provider is not filled in, so the TSO would reject the X
 
 
 def capacity_files(offer: CapacityOffer, park: Park, markets: Markets) -> Files:
-    stem, bids = f"{offer.day}/{offer.name}-{stamp(offer.issued_at)}", offer.list_orders(park)
+    stem = f"{offer.day}/{offer.name}-{stamp(offer.issued_at)}"
+    bids = offer.list_orders(park)
     files, notes = {f"{stem}.csv": _table(bids, "sell_mw", "price_eur_mw_h")}, list[str]()
     if offer.replaces:
         notes.append("This replaces the earlier offers in this auction. A bid of 0 MW is cancelled.")

@@ -11,6 +11,7 @@ from pathlib import Path
 from models.core.calendar import FOREVER, ONE_DAY, Clock, day_of, local_text, stamp
 from models.core.errors import InputError, MedvindError
 from models.dispatch.highs import solve_arrays
+from models.markets.catalogue import DAY_AHEAD
 from scheduler.config.settings import Settings
 from scheduler.context import Job
 from scheduler.daemon.checks import require_live
@@ -90,7 +91,7 @@ def _choose(entries: list[Entry], name: str, settings: Settings) -> list[Entry]:
     on_demand: dict[str, Job] = {
         each.name: as_job(partial(offer_capacity, each, early=True)) for each in capacity_auctions(settings)
     }
-    on_demand["day-ahead"] = as_job(partial(bid_day_ahead, afresh=True))
+    on_demand[DAY_AHEAD] = as_job(partial(bid_day_ahead, afresh=True))
     return [replace(entry, job=on_demand.get(entry.name, entry.job)) for entry in chosen]
 
 
@@ -99,7 +100,7 @@ def _refuse_bad_time(settings: Settings, entry: Entry, at: datetime | None, now:
         raise InputError(f"--at does not apply to {entry.name}: what it does happens now.")
     day = day_of(now) + ONE_DAY
     gate = settings.markets.day_ahead.gate_for(day)
-    if entry.name == "day-ahead" and now >= gate:
+    if entry.name == DAY_AHEAD and now >= gate:
         raise MedvindError(f"The gate for {day} closed at {local_text(gate)}, so no bid was written.")
 
 

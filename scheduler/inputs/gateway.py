@@ -103,10 +103,10 @@ def _is_due(now: datetime, bid: AuctionBid, seen: ExchangeBidState) -> bool:
 
 def _book_findings(context: JobContext, visit: Visit) -> None:
     """Book a visit's events at once. Its result waits for the decision that is running, and leads to the next."""
-    bid, result = visit.bid, visit.result
+    bid = visit.bid
     if visit.events:
         book(Snapshot(context.clock(), context), News(visit.events))
-    if not result:
+    if not (result := visit.result):
         return
     with deciding(context) as snapshot:
         now = snapshot.now

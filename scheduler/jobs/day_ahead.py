@@ -31,7 +31,8 @@ def bid_day_ahead(snapshot: Snapshot, *, afresh: bool = False) -> None:
     Any bid gives way once the settings or the day's overrides or reserves have changed, since it may promise too much.
     """
     finish_interrupted(snapshot)
-    now, settings = snapshot.now, snapshot.settings
+    now = snapshot.now
+    settings = snapshot.settings
     day = day_of(now) + ONE_DAY
     gate = settings.markets.day_ahead.gate_for(day)
     if now >= gate:

@@ -8,6 +8,7 @@ import numpy as np
 from models.bidding.energy.intraday import plan_orders
 from models.core.arrays import indices
 from models.forecast.forecasts import FallbackStatus
+from models.markets.catalogue import INTRADAY
 from scheduler.jobs.circumstances import LastReplan, plan_digests
 from scheduler.jobs.horizon import replan_span, tradable, tradable_next
 from scheduler.jobs.orders import may_order, place_orders
@@ -22,16 +23,16 @@ from scheduler.trading.snapshot import Snapshot
 
 def trade_intraday(snapshot: Snapshot) -> None:
     update_positions(snapshot)
-    known, context = snapshot.known, snapshot.context
+    known = snapshot.known
     inputs = gather_inputs(snapshot, replan_span(known))
     span = inputs.forecasts.span
     trading = tradable(known, inputs, snapshot.now)
     holding = snapshot.book.holding_orders(span)
     if auction := inputs.markets.intraday.open_auction(snapshot.now):  # it takes one order from a portfolio
         trading &= not any(order.submission.gate == auction.gate for order in holding)
-    note_attempt(context.store, "restoring", FallbackStatus())  # this run takes its place
+    note_attempt(snapshot.context.store, "restoring", FallbackStatus())  # this run takes its place
     outcome = FallbackStatus()
-    if not context.can_fill_any_order:
+    if not snapshot.context.can_fill_any_order:
         inputs = restore_charge(snapshot, inputs, span.stop)
     elif may_order(snapshot, inputs) and trading.any():
         free = trading & ~np.isin(indices(span), [order.quarter for order in holding])
@@ -41,7 +42,7 @@ def trade_intraday(snapshot: Snapshot) -> None:
         can_wait = tradable_next(known, snapshot.settings, inputs)
         outcome = place_orders(snapshot, inputs, partial(plan_orders, restricted, free, can_wait=can_wait))
         inputs = replace(inputs, position=position_to_deliver(known, inputs.park, span))
-    note_attempt(context.store, "intraday", outcome)
+    note_attempt(snapshot.context.store, INTRADAY, outcome)
     refresh_setpoints(snapshot, inputs)
     _note_replan(snapshot, {order.submission.key for order in holding})
 

@@ -30,7 +30,8 @@ def place_orders(
     snapshot: Snapshot, inputs: PlanningInputs, plan: Callable[[Solver], Orders], *, restoring: bool = False
 ) -> FallbackStatus:
     """Plan orders and publish them. Returns the fallback, if they could not be planned."""
-    now, rules = snapshot.now, inputs.markets.intraday
+    now = snapshot.now
+    rules = inputs.markets.intraday
     try:
         orders = plan(snapshot.context.solver())
     except Exception as error:

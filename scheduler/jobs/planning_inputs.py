@@ -29,13 +29,12 @@ def gather_inputs(
     snapshot: Snapshot, decided: range, replacing: Collection[CapacityOffer] = ()
 ) -> PlanningInputs:
     """The inputs of a plan for `decided`, from now on if that has begun, without the offers that it is `replacing`."""
-    known, settings, overrides = snapshot.known, snapshot.settings, snapshot.overrides
+    known = snapshot.known
+    settings = snapshot.settings
     span = range(decided.start, decided.stop + LOOK_AHEAD)
     forecasts = snapshot.forecasts(span, decided)
     battery, measured_at = snapshot.battery_at(max(start_of(span.start), known.now))
-    fallback = forecasts.fallback & FallbackStatus(
-        inputs={"state_of_charge": measured_at} if measured_at else {}
-    )
+    measured = FallbackStatus(inputs={"state_of_charge": measured_at} if measured_at else {})
     # Reserves that are owed before the span may be activated, and leave the battery changed.
     before = max(span.start - quarter_of(known.now), 0)
     owing = range(span.start - before, span.stop)
@@ -52,16 +51,16 @@ def gather_inputs(
         markets=settings.markets,
         strategy=settings.strategy,
         decided=decided,
-        forecasts=replace(forecasts, fallback=fallback),
+        forecasts=replace(forecasts, fallback=forecasts.fallback & measured),
         position=position,
         battery=battery,
-        plant=plant_limits(overrides, settings, span, battery.capacity_mwh),
-        paused=paused(overrides, known.now, span) | doubted | closed,
+        plant=plant_limits(snapshot.overrides, settings, span, battery.capacity_mwh),
+        paused=paused(snapshot.overrides, known.now, span) | doubted | closed,
         committed_mw=committed_mw[:, before:],
         voluntary_mw=np.maximum(committed_mw - capacity_mw, 0)[:, before:],
         headroom=headroom,
         least_headroom=least,
-        delivered=delivered_so_far(known, settings, overrides, span.start),
+        delivered=delivered_so_far(known, settings, snapshot.overrides, span.start),
         battery_offsets_forecast_error=not doubted.any(),
         battery_trades=not doubted.any(),
     )

@@ -32,7 +32,9 @@ def redispatch(snapshot: Snapshot) -> None:
 
 
 def refresh_setpoints(snapshot: Snapshot, inputs: PlanningInputs) -> None:
-    now, known, settings = snapshot.now, snapshot.known, snapshot.settings
+    now = snapshot.now
+    known = snapshot.known
+    settings = snapshot.settings
     inputs = resting_until_managed(known, inputs).for_operation()
     targets, fallback = _decide(snapshot, inputs)
     soc_mwh = inputs.battery.soc_mwh
@@ -58,14 +60,13 @@ def refresh_setpoints(snapshot: Snapshot, inputs: PlanningInputs) -> None:
 
 def _decide(snapshot: Snapshot, inputs: PlanningInputs) -> tuple[Targets, FallbackStatus]:
     """The targets. Even on a climatological forecast the battery runs, since it has a position to deliver."""
-    settings, context = snapshot.settings, snapshot.context
     fallback = inputs.forecasts.fallback
-    if settings.strategy.name == "firming":
+    if inputs.strategy.name == "firming":
         return firming_targets(inputs), fallback
-    can_trade = fallback.battery_runs and context.can_fill_any_order
-    trading_later = tradable_next(snapshot.known, settings, inputs) & can_trade
+    can_trade = fallback.battery_runs and snapshot.context.can_fill_any_order
+    trading_later = tradable_next(snapshot.known, snapshot.settings, inputs) & can_trade
     try:
-        return plan_targets(inputs, trading_later, context.solver()), fallback
+        return plan_targets(inputs, trading_later, snapshot.context.solver()), fallback
     except Exception as error:
         return idle_targets(inputs), fallback & failed("the plan", error)
 

@@ -46,11 +46,11 @@ _INPUTS = [name for name in names_of("market", "measurement", "position") if not
 
 
 def settle_days(snapshot: Snapshot) -> None:
-    known, settings = snapshot.known, snapshot.settings
+    known = snapshot.known
     yesterday = day_of(known.now) - ONE_DAY
     last = known.last(SettledDay)
     # No further back than the set-points are kept, since they stand in for missing meters.
-    revisit_days = min(REVISIT_DAYS, settings.retention.detail_days - 1)
+    revisit_days = min(REVISIT_DAYS, snapshot.settings.retention.detail_days - 1)
     first = min(yesterday - (revisit_days - 1) * ONE_DAY, last.day + ONE_DAY if last else yesterday)
     update_positions(snapshot, (yesterday - first).days + 1)
     # With the next quarter, which closes a gap at the day's end.
@@ -61,7 +61,7 @@ def settle_days(snapshot: Snapshot) -> None:
         digest = digest_of(rows.tobytes(), repr(_ageing_before(known, day)))
         before = known.get(SettledDay, str(day))
         if (before.digest != digest) if before else has_known_position(known, day):
-            settled = settle_day(known, settings, day, digest)
+            settled = settle_day(known, snapshot.settings, day, digest)
             snapshot.write([settled])
             profit_eur = round(float(settled.ledger["profit_eur"].sum()))
             log.info("day settled", day=str(day), profit_eur=profit_eur, estimated_quarters=settled.estimated)

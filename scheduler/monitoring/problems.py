@@ -44,17 +44,16 @@ class StatusProblem(NamedTuple):
 
 
 def live_problems(book: Book, orders: list[Order]) -> Iterator[StatusProblem]:
-    known, settings = book.known, book.settings
-    yield from _newest(
-        each for each in known.all(Incident, utc_text(known.now - _INCIDENT_LASTS)) if each.is_serious
-    )
+    known = book.known
+    recent = known.all(Incident, utc_text(known.now - _INCIDENT_LASTS))
+    yield from _newest(each for each in recent if each.is_serious)
     yield from _mismatches(known)
     yield from _missing_results(book)
     yield from _unanswered(book, orders)
     yield from _unknown_signal(book)
-    yield from _findings(known, settings)
-    yield from _imbalance(known, settings)
-    yield from _prices_out_of_range(known, settings)
+    yield from _findings(known, book.settings)
+    yield from _imbalance(known, book.settings)
+    yield from _prices_out_of_range(known, book.settings)
 
 
 def past_incidents(known: StoreView) -> Iterator[str]:
@@ -90,15 +89,14 @@ def _mismatches(known: StoreView) -> Iterator[StatusProblem]:
 
 
 def _missing_results(book: Book) -> Iterator[StatusProblem]:
-    known, today = book.known, day_of(book.known.now)
+    known = book.known
+    today = day_of(known.now)
     for day in (today, today + ONE_DAY):
         due = book.is_overdue(DAY_AHEAD, book.settings.markets.day_ahead.gate_for(day))
         missing = int(np.isnan(known.series("day_ahead_reported_mw", day_span(day))).sum())
         if due and missing and standing_bid(known, day):
-            yield StatusProblem(
-                ProblemKind.MISSING_RESULT,
-                f"The day-ahead result for {day} is missing for {missing} quarters.",
-            )
+            text = f"The day-ahead result for {day} is missing for {missing} quarters."
+            yield StatusProblem(ProblemKind.MISSING_RESULT, text)
     for offer in book.open_offers(today):
         if offer.offered_mw.any() and not offer.answered_at and book.is_overdue(offer.market, offer.gate):
             yield StatusProblem(
@@ -109,7 +107,8 @@ def _missing_results(book: Book) -> Iterator[StatusProblem]:
 
 
 def _unknown_signal(book: Book) -> Iterator[StatusProblem]:
-    known, due = book.known, book.waits[SIGNALLED_MARKETS[0]].report_due
+    known = book.known
+    due = book.waits[SIGNALLED_MARKETS[0]].report_due
     span = range(quarter_of(known.now - _SIGNAL_MATTERS), quarter_of(known.now - due)) if due else range(0)
     if len(unknown := np.flatnonzero(signal_is_unknown(known, span))):
         yield StatusProblem(
@@ -146,10 +145,8 @@ def _imbalance(known: StoreView, settings: Settings) -> Iterator[StatusProblem]:
     mean_mw = mean_or(np.where(np.isnan(known.series("day_ahead_mw", span)), np.nan, imbalance_mw), 0)
     if abs(mean_mw) > limit_mw:
         way = "more" if mean_mw > 0 else "less"
-        yield StatusProblem(
-            ProblemKind.IMBALANCE,
-            f"In the last hour the park has exported {abs(mean_mw):.1f} MW {way} than it has sold.",
-        )
+        text = f"In the last hour the park has exported {abs(mean_mw):.1f} MW {way} than it has sold."
+        yield StatusProblem(ProblemKind.IMBALANCE, text)
 
 
 def _prices_out_of_range(known: StoreView, settings: Settings) -> Iterator[StatusProblem]:

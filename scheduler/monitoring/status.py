@@ -17,7 +17,7 @@ from models.core.calendar import (
     start_of,
 )
 from models.forecast.forecasts import FallbackLevel, FallbackStatus
-from models.markets.catalogue import ENERGY_MARKETS, INTRADAY
+from models.markets.catalogue import DAY_AHEAD, ENERGY_MARKETS, INTRADAY
 from models.planning.setpoints import Setpoints
 from models.trading.orders import Order
 from scheduler.config.settings import Settings
@@ -110,7 +110,7 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
     today, setpoints = day_of(known.now), known.last(Setpoints)
     jobs = {state.key: state for state in known.all(JobState)} if jobs is None else dict(jobs)
     bid = standing_bid(known, today + ONE_DAY) or standing_bid(known, today)
-    outputs = {name: made.fallback for name, made in (("day-ahead", bid), ("setpoints", setpoints)) if made}
+    outputs = {name: made.fallback for name, made in ((DAY_AHEAD, bid), ("setpoints", setpoints)) if made}
     outputs |= _attempts(known, settings)
     book = read_book(known, settings)
     capacity_gates = (_capacity_gate(book, each) for each in capacity_auctions(settings))
@@ -166,7 +166,7 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
 
 def _attempts(known: StoreView, settings: Settings) -> dict[str, FallbackStatus]:
     enabled = {
-        "intraday": settings.markets.intraday.enabled,
+        INTRADAY: settings.markets.intraday.enabled,
         "restoring": settings.markets.intraday.enabled,
         **{market: market in settings.markets.activated_in for market in ENERGY_MARKETS},
         "capacity": bool(capacity_auctions(settings)),
@@ -186,7 +186,7 @@ def _day_ahead_gate(known: StoreView, settings: Settings) -> Gate:
     bid: DayAheadBid | None = standing_bid(known, day)
     due_at = at_local(day - ONE_DAY, settings.schedule.day_ahead)
     at_risk = not bid and known.now >= due_at + _BID_GRACE
-    return Gate("day-ahead", day, rules.gate_for(day), due_at, bid.fallback.rung if bid else None, at_risk)
+    return Gate(DAY_AHEAD, day, rules.gate_for(day), due_at, bid.fallback.rung if bid else None, at_risk)
 
 
 def _capacity_gate(book: Book, auction: CapacityAuction) -> Gate:

@@ -12,7 +12,7 @@ from scheduler.store.incidents import ProblemKind
 from scheduler.trading.book import Book
 from scheduler.trading.channels.nordpool.bids import bids_to_send, closing_time, may_send, state_of
 
-State = Literal["awaiting_approval", "not_sent", "in_book", "uploaded_by_hand"]
+Progress = Literal["awaiting_approval", "not_sent", "in_book", "uploaded_by_hand"]
 
 # A closed auction without a result is listed for this long.
 _LISTED_FOR = timedelta(days=1)
@@ -29,7 +29,7 @@ class ListedBid:
     revision: int
     written_at: datetime
     closes_at: datetime
-    state: State
+    state: Progress
     revision_in_book: int | None
     auction_id: str | None
     reasonability: str | None
@@ -38,13 +38,13 @@ class ListedBid:
 
 def listed_bids(book: Book) -> Iterator[ListedBid]:
     """The gateway's bids that have no result yet."""
-    known, settings = book.known, book.settings
+    known = book.known
     for bid in bids_to_send(book):
-        held = state_of(known, settings, bid)
+        held = state_of(known, book.settings, bid)
         closes_at, seen = closing_time(bid, held), held.looked_at or held.error
         if known.now >= closes_at and (held.result or not seen or known.now > closes_at + _LISTED_FOR):
             continue
-        state: State = "not_sent" if may_send(known, settings, bid) else "awaiting_approval"
+        state: Progress = "not_sent" if may_send(known, book.settings, bid) else "awaiting_approval"
         if held.in_book == bid.revision:
             state = "uploaded_by_hand" if held.by_hand else "in_book"
         yield ListedBid(
@@ -57,9 +57,8 @@ def _is_late(now: datetime, settings: Settings, bid: ListedBid) -> bool:
     if bid.state in ("in_book", "uploaded_by_hand"):
         return False
     near = now >= bid.closes_at - timedelta(minutes=settings.exchange.warn_minutes)
-    return bool(bid.error) or (
-        near and (bid.state == "awaiting_approval" or now >= bid.written_at + _ON_ITS_WAY)
-    )
+    is_held_up = bid.state == "awaiting_approval" or now >= bid.written_at + _ON_ITS_WAY
+    return bool(bid.error) or (near and is_held_up)
 
 
 def submission_problems(now: datetime, settings: Settings, bids: list[ListedBid]) -> Iterator[StatusProblem]:

@@ -62,9 +62,8 @@ def read_activations(known: StoreView, span: range) -> Floats:
     if start_of(span.start) < known.now and (measured_mw := known.series_or_zero(DELIVERED, span)).any():
         reported_mw = np.array([known.series(ACTIVATED[row], span) for row in np.flatnonzero(SIGNALLED)])
         over = (indices(span) + 1) * QUARTER_S <= known.now_s
-        activated_mw[SIGNALLED] = fill(
-            reported_mw, np.minimum(measured_mw, held_for_signal_mw(known, span)) * over
-        )
+        delivered_mw = np.minimum(measured_mw, held_for_signal_mw(known, span)) * over
+        activated_mw[SIGNALLED] = fill(reported_mw, delivered_mw)
     return activated_mw
 
 
@@ -94,9 +93,8 @@ def read_committed(known: StoreView, span: range, capacity_mw: Floats) -> Floats
     if not np.count_nonzero(table := known.series_or_zero(BID + ACTIVATED, span)):
         return committed_mw
     bid_mw = table[: len(BID)] * ((indices(span) + SIGNALLED[:, None]) * QUARTER_S > known.now_s)
-    committed_mw[BACKING_ROWS] = np.maximum(
-        np.maximum(committed_mw[BACKING_ROWS], bid_mw) - table[len(BID) :], 0
-    )
+    callable_mw = np.maximum(committed_mw[BACKING_ROWS], bid_mw)
+    committed_mw[BACKING_ROWS] = np.maximum(callable_mw - table[len(BID) :], 0)
     return committed_mw
 
 

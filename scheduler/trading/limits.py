@@ -131,9 +131,10 @@ def _cut_curves(snapshot: Snapshot, bid: DayAheadBid) -> tuple[DayAheadBid, list
 
 
 def _allowed_orders(snapshot: Snapshot, batch: OrderBatch) -> tuple[OrderBatch, list[str]]:
-    known, settings = snapshot.known, snapshot.settings
+    known = snapshot.known
     orders = batch.orders
-    span = batch.orders.span
+    span = orders.span
+    collar_eur_mwh = snapshot.settings.markets.limits.collar_eur_mwh
     side = np.sign(orders.sell_mw)
     can = _ability(snapshot, span)
     after_mw = read_position(known, span).total_mw + snapshot.book.worst_case_mw(span, side) + orders.sell_mw
@@ -141,16 +142,15 @@ def _allowed_orders(snapshot: Snapshot, batch: OrderBatch) -> tuple[OrderBatch, 
     beyond_mw = np.where(side > 0, after_mw - can.most_mw, can.least_mw - after_mw) * (side != 0)
     broken = {
         "markets.limits.order_mw": np.abs(orders.sell_mw) > _largest_mw(snapshot) + _ROUNDING,
-        "markets.limits.collar_eur_mwh": worse_eur_mwh > settings.markets.limits.collar_eur_mwh + _ROUNDING,
+        "markets.limits.collar_eur_mwh": worse_eur_mwh > collar_eur_mwh + _ROUNDING,
         "what the plant can do": beyond_mw > _ROUNDING,
     }
     held = np.any(list(broken.values()), axis=0)
     too_much = _past_the_days_volume(snapshot, span, np.abs(orders.sell_mw) * ~held)
     broken["markets.limits.intraday_day_mwh"] = too_much
     held |= too_much
-    kept = replace(
-        orders, sell_mw=np.where(held, 0, orders.sell_mw), battery_mw=np.where(held, 0, orders.battery_mw)
-    )
+    sell_mw, battery_mw = np.where(held, 0, [orders.sell_mw, orders.battery_mw])
+    kept = replace(orders, sell_mw=sell_mw, battery_mw=battery_mw)
     return replace(batch, orders=kept), _breaches("An intraday batch was held back", span, broken)
 
 

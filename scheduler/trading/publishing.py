@@ -75,8 +75,7 @@ def _finish(snapshot: Snapshot, submission: Submission, *, in_time: bool) -> boo
         events = snapshot.channels[submission.market].send(snapshot.book, submission)
         book(snapshot, News(events, submission.binding_trades, [replace(submission, status="published")]))
     else:
-        log.error(
-            "abandoned, since its files were not written in time", kind=submission.KIND, key=submission.key
-        )
+        what = "gate closed before the files were written" if submission.IS_RETRIED else "answer not written"
+        log.error(what, kind=submission.KIND, key=submission.key)
         snapshot.write([replace(submission, status="abandoned")])
     return in_time

@@ -72,9 +72,8 @@ def _against_curves(snapshot: Snapshot, day: date) -> Check:
     reported_mw, price = (known.series(name, span) for name in ("day_ahead_reported_mw", "day_ahead_eur_mwh"))
     if not bid:
         return lambda quarter, _: "Medvind wrote no bid" if reported_mw[quarter - span.start] else None
-    blocks_mw = accepted_mw(
-        bid.curves, bid.groups or (), fill(price, bid.expected.price_eur_mwh), reported_mw, markets
-    )
+    likely_price = fill(price, bid.expected.price_eur_mwh)
+    blocks_mw = accepted_mw(bid.curves, bid.groups or (), likely_price, reported_mw, markets)
     low_mw, high_mw = (
         bid.curves.clear(price + side * markets.price_tick_eur_mwh, markets)[0] + blocks_mw
         for side in (-1, 1)
@@ -140,7 +139,8 @@ def _against_offers(snapshot: Snapshot, day: date) -> Check:
     standing = snapshot.book.standing_offers(day).values()
 
     def check(quarter: int, trades: list[Trade]) -> str | None:
-        row, at = row_of(CAPACITY_TRADED_AS[trades[0].market].name), quarter - day_span(day).start
+        row = row_of(CAPACITY_TRADED_AS[trades[0].market].name)
+        at = quarter - day_span(day).start
         reported_at = max(trade.reported_at for trade in trades)
         offers = [each for each in standing if each.gate <= reported_at and each.offered_mw[row, at]]
         offered_mw = sum(offer.offered_mw[row, at] for offer in offers)
@@ -187,9 +187,8 @@ def _against_what_was_held(snapshot: Snapshot, day: date) -> Check:
     held_mw = held_for_signal_mw(snapshot.known, day_span(day))
 
     def check(quarter: int, trades: list[Trade]) -> str | None:
-        for side, most_mw in zip(
-            ENERGY_SIGN[SIGNALLED], held_mw[:, quarter - day_span(day).start], strict=True
-        ):
+        at = quarter - day_span(day).start
+        for side, most_mw in zip(ENERGY_SIGN[SIGNALLED], held_mw[:, at], strict=True):
             if (delivered_mw := sum(max(side * trade.sell_mw, 0) for trade in trades)) > most_mw + _ROUNDING:
                 return f"{delivered_mw:g} MW is reported, but {most_mw:g} MW was sold or bid that way"
         return None

@@ -60,9 +60,8 @@ class Snapshot:
         """For the plant that is in service. Only a gap within `needed` lowers the rung."""
         if (span, needed) not in self._forecasts:
             found = self.context.forecaster.forecasts(self.known, span, needed)
-            self._forecasts[span, needed] = replace(
-                found, generation=self._in_service(found.generation, span)
-            )
+            in_service = self._in_service(found.generation, span)
+            self._forecasts[span, needed] = replace(found, generation=in_service)
         return self._forecasts[span, needed]
 
     def generation(self, span: range) -> GenerationForecast:

@@ -55,24 +55,25 @@ _TOLERANCE_MW = _TOLERANCE_MWH = 0.05
 def take_activation(snapshot: Snapshot, order: ActivationOrder) -> list[str]:
     """Answer an order, and book what it accepts. Returns the activated bids; the others are called unavailable."""
     finish_interrupted(snapshot, [ActivationAnswer])
-    now, known, settings = snapshot.now, snapshot.known, snapshot.settings
-    accepted, refusals = [], []
+    now = snapshot.now
+    accepted = []
+    refusals = []
     trades: list[Trade] = []
     for activation in order.activations:
         own = list(_trades_of(snapshot, order, activation, trades))
         if fault := _fault(snapshot, activation, own, trades):
             log.error("activation cannot be delivered", order=order.id, bid=activation.bid_id, reason=fault)
             text = f"An activation from {local_text(activation.start)} was answered as unavailable: {fault}."
-            is_serious = _is_serious(known, activation)
+            is_serious = _is_serious(snapshot.known, activation)
             refusals.append(Incident(now, ProblemKind.REFUSED_ACTIVATION, text, is_serious))
         else:
             accepted.append(activation.bid_id)
             trades += own
-    files = response_files(order, accepted, now, settings.park, settings.markets)
+    files = response_files(order, accepted, now, snapshot.settings.park, snapshot.settings.markets)
     answer = ActivationAnswer(
         issued_at=now,
         gate=FOREVER,
-        number=len(known.under(ActivationAnswer, utc_text(now))),
+        number=len(snapshot.known.under(ActivationAnswer, utc_text(now))),
         documents={name: content.decode() for name, content in files.items()},
         trades=tuple(trades),
     )
@@ -105,9 +106,8 @@ def _trades_of(
     trade_id = f"{order.id}/{activation.bid_id}"
     by_turbines = activation.bid_id == energy_bid_id(park, span.start, "mfrr_down_generation")
     battery_bid = energy_bid_id(park, span.start, "mfrr_down")
-    battery_mw = activated_battery_mw(
-        known, span.start, activation.power_mw, trade_id, earlier, own_bid=activation.bid_id == battery_bid
-    )
+    by_battery = activation.bid_id == battery_bid
+    battery_mw = activated_battery_mw(known, span.start, activation.power_mw, trade_id, earlier, by_battery)
     if by_turbines and any(other.bid_id == battery_bid for other in order.activations):
         battery_mw = 0.0  # the battery's own bid has it
     for quarter in span:
@@ -133,13 +133,11 @@ def _fault(snapshot: Snapshot, activation: Activation, own: list[Trade], accepte
         return None  # it was accepted before
     if activation.end <= known.now:
         return "its period is over"
-    others = {
-        trade.key: trade for trade in [*held, *accepted] if trade.id not in ids and (trade.sell_mw > 0) == up
-    }
+    same_way = (trade for trade in [*held, *accepted] if (trade.sell_mw > 0) == up)
+    others = {trade.key: trade for trade in same_way if trade.id not in ids}
     bid_mw = known.series_or_zero(BID, range(first, first + 1))[:, 0]
-    left_mw = bid_mw[_ordered_rows(up)].sum() - sum(
-        abs(t.sell_mw) for t in others.values() if t.quarter == first
-    )
+    taken_mw = sum(abs(trade.sell_mw) for trade in others.values() if trade.quarter == first)
+    left_mw = bid_mw[_ordered_rows(up)].sum() - taken_mw
     if abs(activation.power_mw) > left_mw + 1e-6:
         return f"only {max(left_mw, 0):g} MW is bid that way"
     coming = range(max(first, quarter_of(known.now)), span.stop)
@@ -188,9 +186,8 @@ def _battery_room(known: StoreView, inputs: PlanningInputs, up: bool) -> tuple[F
     state = inputs.battery
     plant = inputs.plant[: len(span)]
     held_mw = inputs.committed_mw[:, : len(span)] * ~ORDERED[:, None]
-    planned_mw = fill(
-        targets_in_force(known, span).battery_mw - inputs.position.activated_battery_mw[: len(span)], 0
-    )
+    activated_mw = inputs.position.activated_battery_mw[: len(span)]
+    planned_mw = fill(targets_in_force(known, span).battery_mw - activated_mw, 0)
     floor_mwh, ceiling_mwh = inputs.window_mwh
     # A trade the other way makes room while the activation runs.
     opposite_mw = inputs.position.traded_battery_mw[: len(span)] * (-1 if up else 1)

@@ -83,7 +83,7 @@ def _decide(
     snapshot: Snapshot, standing: dict[CapacityAuction, CapacityOffer | None], doubt: str | None
 ) -> dict[CapacityAuction, CapacityOffer]:
     """The new offers for auctions with one gate. `standing` has the offer that each replaces."""
-    known, context = snapshot.known, snapshot.context
+    known = snapshot.known
     day = day_of(known.now) + ONE_DAY
     first = next(iter(standing))
     gate = at_local(day - ONE_DAY, first.gate)
@@ -95,23 +95,22 @@ def _decide(
         inputs = resting_until_managed(known, inputs)
     nothing = no_reserves(len(day_span(day)))
     plan = CapacityPlan(Steps(nothing[None], nothing[None]), nothing, nothing)
-    fallback, failure = inputs.forecasts.fallback, FallbackStatus()
+    fallback = inputs.forecasts.fallback
+    failure = FallbackStatus()
     if doubt:
         fallback &= FallbackStatus(FallbackLevel.GENERATION_ONLY, doubt)
     else:
         try:
             later = [each for each in markets_after(snapshot.settings, first.gate) if each not in markets]
             forecast = forecast_capacity(known, inputs.forecasts.span, snapshot.settings)
-            plan = plan_capacity(
-                inputs, forecast, markets, later, day_span(day), cleared, context.solver(gate)
-            )
+            solver = snapshot.context.solver(gate)
+            plan = plan_capacity(inputs, forecast, markets, later, day_span(day), cleared, solver)
         except Exception as error:
             fallback &= (failure := failed("the offer", error))
     if doubt or not failure.battery_runs:
         warn_of_fallback(first.name, fallback, day=str(day))
-    note_attempt(
-        context.store, "capacity", fallback if not doubt and not fallback.battery_runs else FallbackStatus()
-    )
+    has_failed = not (doubt or fallback.battery_runs)
+    note_attempt(snapshot.context.store, "capacity", fallback if has_failed else FallbackStatus())
     digest = offer_digest(snapshot, day)
 
     def offer(auction: CapacityAuction, made: CapacityOffer | None) -> CapacityOffer:
@@ -137,7 +136,8 @@ def _decide(
 
 def _doubt(snapshot: Snapshot, day: date) -> str | None:
     """Why the day's position is too uncertain to offer beside, if it is."""
-    book, now = snapshot.book, snapshot.now
+    book = snapshot.book
+    now = snapshot.now
     clearing = snapshot.known.get(Clearing, str(day))
     if now >= snapshot.settings.markets.day_ahead.gate_for(day) and (not clearing or clearing.provisional):
         return "the day-ahead result is not known"

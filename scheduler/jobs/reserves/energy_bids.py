@@ -5,11 +5,7 @@ from datetime import timedelta
 import numpy as np
 import structlog
 
-from models.bidding.reserves.energy_bids import (
-    BiddingState,
-    energy_prices_eur_mwh,
-    energy_volumes_mw,
-)
+from models.bidding.reserves.energy_bids import BiddingState, energy_prices_eur_mwh, energy_volumes_mw
 from models.bidding.reserves.records import EnergyBids
 from models.core.arrays import Floats, indices
 from models.core.calendar import (
@@ -85,12 +81,12 @@ def follow_activations(snapshot: Snapshot, *, replan: bool = False) -> None:
 
 
 def revise_energy_bids(market: str, snapshot: Snapshot) -> None:
-    now, known, settings = snapshot.now, snapshot.known, snapshot.settings
-    if market in country_of(settings.park.zone).pro_rata or known.get(
-        EnergyBids, EnergyBids.key_of(now, market)
-    ):
+    now = snapshot.now
+    known = snapshot.known
+    needs_no_bids = market in country_of(snapshot.settings.park.zone).pro_rata
+    if needs_no_bids or known.get(EnergyBids, EnergyBids.key_of(now, market)):
         return
-    lead = timedelta(minutes=settings.markets.energy(market).gate_minutes)
+    lead = timedelta(minutes=snapshot.settings.markets.energy(market).gate_minutes)
     start = quarter_of(now + lead) + 1
     span = range(start, start + _QUARTERS_BID)
     own = energy_rows_of(market=market)[:, None]
@@ -98,9 +94,8 @@ def revise_energy_bids(market: str, snapshot: Snapshot) -> None:
     offered_mw, price, fallback = _decide(snapshot, market, span)
     offered_mw = offered_mw * own
     note_attempt(snapshot.context.store, market, fallback)
-    changed = (offered_mw != before_mw) | (
-        (offered_mw > 0) & (np.abs(price - before_price) >= _WORTH_AN_UPDATE_EUR_MWH)
-    )
+    repriced = (offered_mw > 0) & (np.abs(price - before_price) >= _WORTH_AN_UPDATE_EUR_MWH)
+    changed = (offered_mw != before_mw) | repriced
     if changed.any():
         first_gate = start_of(start + int(np.flatnonzero(changed.any(axis=0))[0])) - lead
         bids = EnergyBids(
@@ -118,7 +113,8 @@ def revise_energy_bids(market: str, snapshot: Snapshot) -> None:
 
 def _decide(snapshot: Snapshot, market: str, bid: range) -> tuple[Floats, Floats, FallbackStatus]:
     """Volumes and prices. Without a plan, only what an award obliges is bid, at the price least likely to be called."""
-    known, rules = snapshot.known, snapshot.settings.markets.energy(market)
+    known = snapshot.known
+    rules = snapshot.settings.markets.energy(market)
     setpoints = known.last(Setpoints)
     owed_mw = snapshot.book.capacity_mw(bid)[BACKING_ROWS]
     price = rules.price_limit_eur_mwh * ENERGY_SIGN[:, None] * np.ones(len(bid))
@@ -159,9 +155,9 @@ def _bidding_state(
     snapshot: Snapshot, market: str, setpoints: Setpoints, span: range, bid: range, owed_mw: Floats
 ) -> BiddingState:
     """The plan, moved to the charge that the battery really has."""
-    settings, book = snapshot.settings, snapshot.book
+    settings = snapshot.settings
     battery = snapshot.battery_at(start_of(span.start))[0]
-    committed_mw = book.committed_mw(range(span.start, max(span.stop, bid.stop)))
+    committed_mw = snapshot.book.committed_mw(range(span.start, max(span.stop, bid.stop)))
     own = energy_rows_of(market=market)  # whose bids are made afresh
     committed_mw[BACKING_ROWS[own], bid.start - span.start : bid.stop - span.start] = owed_mw[own]
     targets = setpoints.over(span)
@@ -179,7 +175,7 @@ def _bidding_state(
         _cycles_left_mwh(battery, settings.park, span, targets),
         read_position(snapshot.known, span).battery_mw,
         market,
-        book.committed_mw(range(span.start - 1, span.start)) * (LATE_QUARTERS > 0)[:, None],
+        snapshot.book.committed_mw(range(span.start - 1, span.start)) * (LATE_QUARTERS > 0)[:, None],
     )
 
 

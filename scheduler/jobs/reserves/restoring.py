@@ -26,25 +26,26 @@ def restoring_until(snapshot: Snapshot) -> int | None:
     After an activation, every breach is. Any other, such as from an order that did not fill, waits for an
     intraday run until it is near.
     """
-    known, markets = snapshot.known, snapshot.settings.markets
+    markets = snapshot.settings.markets
     if not (endurance := markets.endurance_quarters):
         return None
-    now, taking = quarter_of(known.now), markets.restoring_quarters
-    if read_activations(known, range(now - taking, now + endurance))[ENERGY_FROM_BATTERY].any():
-        return replan_span(known).stop + LOOK_AHEAD
+    now = quarter_of(snapshot.now)
+    taking = markets.restoring_quarters
+    if read_activations(snapshot.known, range(now - taking, now + endurance))[ENERGY_FROM_BATTERY].any():
+        return replan_span(snapshot.known).stop + LOOK_AHEAD
     soon = range(now, now + taking)
     return soon.stop if snapshot.book.capacity_mw(soon)[FROM_BATTERY].any() else None
 
 
 def restore_charge(snapshot: Snapshot, inputs: PlanningInputs, until: int) -> PlanningInputs:
     """Order what brings the charge back within its margins. Returns the inputs with whatever has filled at once."""
-    known, span = snapshot.known, inputs.forecasts.span
+    known = snapshot.known
+    span = inputs.forecasts.span
     if not inputs.headroom and not inputs.position.activated_battery_mw.any():
         return inputs
     waiting = snapshot.book.open_orders(span)
-    trading = tradable(known, inputs, known.now) & ~np.isin(
-        indices(span), [order.quarter for order in waiting]
-    )
+    held = np.isin(indices(span), [order.quarter for order in waiting])
+    trading = tradable(known, inputs, known.now) & ~held
     assumed = _as_if_filled(resting_until_managed(known, inputs), waiting)
     # A stale charge is no reason to stop: the reserves are sold, and the estimate follows their activations.
     due = needs_restoring(assumed, trading & (indices(span) < until))
@@ -57,12 +58,13 @@ def restore_charge(snapshot: Snapshot, inputs: PlanningInputs, until: int) -> Pl
 
 def _as_if_filled(inputs: PlanningInputs, waiting: list[Order]) -> PlanningInputs:
     """The inputs with the open orders filled, so that no energy is ordered twice. A report counts as it is."""
-    battery_mw, position = np.zeros(inputs.size), inputs.position
+    battery_mw = np.zeros(inputs.size)
     for order in waiting:
         if order.state is not State.ANSWERED:
             battery_mw[order.quarter - inputs.decided.start] += order.battery_mw
     if not battery_mw.any():
         return inputs
+    position = inputs.position
     filled = replace(
         position,
         intraday_sold_mw=position.intraday_sold_mw + battery_mw.clip(min=0),

@@ -171,7 +171,9 @@ def run_perfect(context: JobContext, truth: StoreView, first: date, last: date) 
 
 def _book_as_sold(snapshot: Snapshot, bid: DayAheadBid, awarded_mw: Floats) -> None:
     """The bid and the capacity, with the energy bids that this obliges."""
-    now, span, owed_mw = snapshot.now, day_span(bid.day), awarded_mw[BACKING_ROWS]
+    now = snapshot.now
+    span = day_span(bid.day)
+    owed_mw = awarded_mw[BACKING_ROWS]
     obliged = EnergyBids(
         issued_at=now,
         gate=now,

@@ -143,7 +143,8 @@ def _replay(context: JobContext, clock: SimulatedClock, first: date, last: date,
     plant = SimulatedPlant(
         settings.park, store, lambda part: window(weather_mw, span.start, part), span.start, signal
     )
-    today, fills = None, []
+    today = None
+    fills = []
     for entry in walk(decisions(context.settings), clock, start_of(span.stop)):
         now = clock.now
         store.write(now, plant.run_until(now))

@@ -24,9 +24,7 @@ class News(NamedTuple):
     records: Sequence[Record] = ()
 
     def __and__(self, other: "News") -> "News":
-        return News(
-            [*self.events, *other.events], [*self.trades, *other.trades], [*self.records, *other.records]
-        )
+        return News(*([*own, *more] for own, more in zip(self, other, strict=True)))
 
 
 @dataclass(frozen=True)

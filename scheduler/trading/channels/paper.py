@@ -39,9 +39,8 @@ _FILLS_WITHIN = 14 * ONE_DAY
 def paper_signal(truth: StoreView, settings: Settings, known: StoreView, span: range) -> Floats:
     """What the TSO asks of the plant's controller, with a row for each signalled product."""
     bids = needs_bids(settings.park.zone)[:, None]
-    held_mw = np.where(
-        bids, known.series_or_zero(BID, span), known.series_or_zero(AWARDED, span)[BACKING_ROWS]
-    )
+    awarded_mw = known.series_or_zero(AWARDED, span)[BACKING_ROWS]
+    held_mw = np.where(bids, known.series_or_zero(BID, span), awarded_mw)
     if not held_mw[SIGNALLED].any():
         return np.asarray(held_mw[SIGNALLED])
     zone = real_signals(truth, span)
@@ -91,9 +90,8 @@ class PaperChannel(Channel):
         batch = book.known.last(OrderBatch, utc_text(now - _FILLS_WITHIN))
         if not batch or book.state(batch) not in (State.WRITTEN, State.EXPIRED):
             return
-        if (batch.auction and now < batch.decided_at) or any(
-            day in batch.days for day in self.closed_days(book)
-        ):
+        awaits_auction = batch.auction and now < batch.decided_at
+        if awaits_auction or any(day in batch.days for day in self.closed_days(book)):
             return
         price, room_mw = self._intraday_market(book.known, batch)
         filled_mw = paper_fills_mw(batch.orders, price, room_mw, self.settings.markets)
@@ -161,9 +159,7 @@ class PaperChannel(Channel):
         trades = []
         for product, mw in zip(ENERGY_PRODUCTS, sell_mw.tolist(), strict=True):
             if mw:
-                battery_mw = mw if product.resource == "battery" else 0
-                trades.append(
-                    AssumedTrade(product.market, quarter, product.name, mw, None, battery_mw, known.now)
-                )
+                terms = mw, None, mw if product.resource == "battery" else 0
+                trades.append(AssumedTrade(product.market, quarter, product.name, *terms, known.now))
         if trades:
             yield News(trades=trades)

@@ -97,7 +97,8 @@ def _energy(known: StoreView, plan: DayPlan, own_mw: float) -> dict[str, ArrayLi
 
 def _limits(known: StoreView, settings: Settings, plan: DayPlan) -> dict[str, ArrayLike]:
     span, battery, targets = plan.span, settings.park.battery, plan.targets
-    overrides, book = read_overrides(known, settings), read_book(known, settings)
+    overrides = read_overrides(known, settings)
+    book = read_book(known, settings)
     committed_mw = book.capacity_mw(span)
     window_mwh = battery.soc_min * plan.capacity_mwh, battery.soc_max * plan.capacity_mwh
     left = plant_limits(overrides, settings, span, plan.capacity_mwh)

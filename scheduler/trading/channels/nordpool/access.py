@@ -6,6 +6,7 @@ from connectors.common.http import RetryPolicy
 from connectors.exchange.nordpool import Credentials, NordPool
 from models.core.calendar import ONE_DAY, Clock, day_of, day_span, local_text
 from models.core.errors import InputError
+from models.markets.catalogue import DAY_AHEAD
 from scheduler.config.secrets import read_secret
 from scheduler.config.settings import Settings
 from scheduler.trading.channels.nordpool.lookup import find_auction, terms_of
@@ -38,7 +39,7 @@ def try_exchange(settings: Settings, clock: Clock) -> list[str]:
     day = day_of(clock()) + ONE_DAY
     day += ONE_DAY * (clock() >= rules.gate_for(day))
     with closing(connect(settings, clock)) as client:
-        auction = find_auction(client, settings, "day-ahead", day, day_span(day))
+        auction = find_auction(client, settings, DAY_AHEAD, day, day_span(day))
     terms = terms_of(auction, settings)
     closes = local_text(auction.close_for_bidding)
     lines = [

@@ -85,21 +85,20 @@ class Approval:
 def bids_to_send(book: Book) -> list[AuctionBid]:
     """The bids that the gateway looks after. Open gates come first, and of those and the closed, the nearest."""
     known = book.known
-    today = day_of(book.known.now)
+    now = known.now
+    today = day_of(now)
     if not book.settings.exchange.enabled:
         return []
     bids = (standing_bid(known, day) for day in days_from(today - _RESULTS_KEPT, today + ONE_DAY))
     found = [AuctionBid(DAY_AHEAD, bid.day, day_span(bid.day), bid.revision, bid) for bid in bids if bid]
     batches: dict[tuple[str, date], list[OrderBatch]] = defaultdict(list)
-    for batch in known.all(OrderBatch, utc_text(known.now - _RESULTS_KEPT)):
+    for batch in known.all(OrderBatch, utc_text(now - _RESULTS_KEPT)):
         if batch.auction and book.state(batch) not in {*NEVER_PLACED, State.FILLED_ON_PAPER}:
             batches[batch.name, min(batch.days)].append(batch)
     for (market, day), revisions in batches.items():
         period = book.settings.markets.intraday.period_of(revisions[-1].auction or 0, day)
         found.append(AuctionBid(market, day, period, len(revisions), revisions[-1]))
-    return sorted(
-        found, key=lambda bid: (bid.submission.gate <= known.now, abs(bid.submission.gate - known.now))
-    )
+    return sorted(found, key=lambda bid: (bid.submission.gate <= now, abs(bid.submission.gate - now)))
 
 
 def account_of(settings: Settings) -> str:

@@ -7,6 +7,7 @@ from connectors.common.http import ServiceError
 from connectors.exchange.nordpool import NordPool
 from connectors.exchange.nordpool_replies import CANCELLED, AuctionReply, ListedAuction, PortfolioArea
 from models.core.calendar import ONE_DAY, at_local, local_text, start_of
+from models.markets.catalogue import DAY_AHEAD
 from scheduler.config.settings import Settings
 
 
@@ -21,7 +22,7 @@ class Terms:
 
 def _gates_and_prefixes(settings: Settings, day: date) -> dict[str, tuple[datetime, str]]:
     day_ahead, intraday = settings.markets.day_ahead, settings.markets.intraday
-    return {"day-ahead": (day_ahead.gate_for(day), day_ahead.auction_prefix)} | {
+    return {DAY_AHEAD: (day_ahead.gate_for(day), day_ahead.auction_prefix)} | {
         f"ida{number}": (at_local(day - ONE_DAY * (number < 3), gate), f"{intraday.auction_prefix}_{number}")
         for number, gate in enumerate(intraday.auction_gates, 1)
     }
@@ -43,13 +44,10 @@ def find_auction(client: NordPool, settings: Settings, market: str, day: date, s
     found = [each for each in found if each.state != CANCELLED] or found[:1]
     if len(found) == 1:
         return found[0]
-    what = (
-        f"with quarters in {zone} from {local_text(start_of(span.start))} that close near {local_text(gate)}"
-    )
-    if found:
-        raise ServiceError(
-            f"Nord Pool lists several auctions {what}: {', '.join(each.id for each in found)}."
-        )
+    start = local_text(start_of(span.start))
+    what = f"with quarters in {zone} from {start} that close near {local_text(gate)}"
+    if ids := [each.id for each in found]:
+        raise ServiceError(f"Nord Pool lists several auctions {what}: {', '.join(ids)}.")
     raise ServiceError(f"Nord Pool lists no auctions {what}.")
 
 
@@ -66,7 +64,6 @@ def terms_of(auction: AuctionReply, settings: Settings) -> Terms:
         raise ServiceError(f"The portfolio {name} cannot trade in EUR in {zone} in {auction.id}.")
     contracts = {each.span.start: each.id for each in auction.contracts_in(zone) if len(each.span) == 1}
     if missing := [quarter for quarter in auction.span if quarter not in contracts]:
-        raise ServiceError(
-            f"{auction.id} has no contract for the quarter from {local_text(start_of(missing[0]))}."
-        )
+        start = local_text(start_of(missing[0]))
+        raise ServiceError(f"{auction.id} has no contract for the quarter from {start}.")
     return Terms(contracts, (euros.min_price, euros.max_price), area)

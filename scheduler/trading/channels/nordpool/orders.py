@@ -14,7 +14,7 @@ from connectors.common.http import ServiceError, Transient
 from connectors.exchange.auction_api import block_parts, curve_parts, listed_blocks
 from connectors.exchange.intraday import as_curve
 from connectors.exchange.nordpool import NordPool
-from connectors.exchange.nordpool_replies import Order
+from connectors.exchange.nordpool_replies import OrderReply
 from models.bidding.energy.records import OrderBatch
 from scheduler.config.settings import Settings
 from scheduler.trading.channels.nordpool.bids import AuctionBid
@@ -23,7 +23,8 @@ from scheduler.trading.channels.nordpool.lookup import Terms
 Parts = list[dict[str, Any]]
 Curve = list[tuple[float, float]]
 
-_MOST_STEPS, _MOST_FAILURES = 8, 3
+_MOST_STEPS = 8
+_MOST_FAILURES = 3
 
 
 class Content(NamedTuple):
@@ -43,9 +44,8 @@ def content_of(bid: AuctionBid, terms: Terms, settings: Settings) -> Content:
         curves = {quarter: list(made.curves.points(at, markets)) for at, quarter in enumerate(bid.span)}
     blocks = [] if isinstance(made, OrderBatch) else list(listed_blocks(made))
     fitted = [(quarter, _between(curve, *terms.limits_eur_mwh)) for quarter, curve in curves.items()]
-    return Content(
-        curve_parts(fitted, terms.contracts.__getitem__), block_parts(blocks, terms.contracts.__getitem__)
-    )
+    contract_of = terms.contracts.__getitem__
+    return Content(curve_parts(fitted, contract_of), block_parts(blocks, contract_of))
 
 
 def _between(curve: Curve, floor: float, cap: float) -> Curve:
@@ -74,18 +74,11 @@ def _gist(parts: Parts) -> list[str]:
 
     def of(part: dict[str, Any]) -> object:
         if "curvePoints" in part:
-            return part.get("contractId"), sorted(
-                numbers(each, "price", "volume") for each in part["curvePoints"]
-            )
-        periods = sorted(
-            (each.get("contractId"), numbers(each, "volume")) for each in part.get("periods") or ()
-        )
-        return (
-            part.get("name"),
-            part.get("exclusiveGroup"),
-            numbers(part, "price", "minimumAcceptanceRatio"),
-            periods,
-        )
+            points = (numbers(each, "price", "volume") for each in part["curvePoints"])
+            return part.get("contractId"), sorted(points)
+        periods = ((each.get("contractId"), numbers(each, "volume")) for each in part.get("periods") or ())
+        terms = numbers(part, "price", "minimumAcceptanceRatio")
+        return part.get("name"), part.get("exclusiveGroup"), terms, sorted(periods)
 
     return sorted(repr(of(part)) for part in parts)
 
@@ -93,14 +86,13 @@ def _gist(parts: Parts) -> list[str]:
 class Held(NamedTuple):
     """The portfolio's orders in the park's area, by the kind's name. Cancelled ones are among them."""
 
-    own: dict[str, list[Order]]
-    foreign: list[Order]
+    own: dict[str, list[OrderReply]]
+    foreign: list[OrderReply]
 
     @property
-    def standing(self) -> list[Order]:
-        return [
-            order for order in (*self.own["curves"], *self.own["blocks"], *self.foreign) if order.standing
-        ]
+    def standing(self) -> list[OrderReply]:
+        orders = *self.own["curves"], *self.own["blocks"], *self.foreign
+        return [order for order in orders if order.standing]
 
     def holds(self, content: Content) -> bool:
         parts = [part for order in self.standing for part in order.standing]
@@ -123,9 +115,7 @@ class ExchangeOrders:
             kind: [order for order in orders if (order.portfolio, order.area_code) == place]
             for kind, orders in (("curves", listed.curve_orders), ("blocks", listed.block_lists))
         }
-        own = {
-            kind: [order for order in orders if self.mark in order.comment] for kind, orders in here.items()
-        }
+        own = {kind: [each for each in orders if self.mark in each.comment] for kind, orders in here.items()}
         others = [order for orders in here.values() for order in orders if self.mark not in order.comment]
         return Held(own, [order for order in others if order.standing])
 
@@ -145,7 +135,7 @@ class ExchangeOrders:
             held = self.read()
         raise ServiceError("Nord Pool takes the order, but does not list it as it was sent.")
 
-    def _send(self, kind: str, order: Order | None, parts: Parts, comment: str) -> None:
+    def _send(self, kind: str, order: OrderReply | None, parts: Parts, comment: str) -> None:
         route = "curveorders" if kind == "curves" else self.settings.exchange.block_route
         if order:
             self.client.revise(route, order.order_id, {kind: parts, "comment": comment})
@@ -155,7 +145,7 @@ class ExchangeOrders:
         self.client.place(route, whose | {kind: parts})
 
 
-def _steps(held: Held, content: Content, comment: str) -> Iterator[tuple[str, Order | None, Parts]]:
+def _steps(held: Held, content: Content, comment: str) -> Iterator[tuple[str, OrderReply | None, Parts]]:
     """The changes to make: an order, or None for a new one, and its content. Cancelling goes first, lest any double.
 
     An order that already names this revision is left as it is, since a person may have changed it on purpose.
@@ -165,11 +155,9 @@ def _steps(held: Held, content: Content, comment: str) -> Iterator[tuple[str, Or
         for kind, orders in held.own.items()
     }
     for kind, parts in content._asdict().items():
-        yield from (
-            (kind, each, [])
-            for each in held.own[kind]
-            if each.standing and not (parts and each is kept[kind])
-        )
+        for order in held.own[kind]:
+            if order.standing and not (parts and order is kept[kind]):
+                yield kind, order, []
     for kind, parts in content._asdict().items():
         if parts and not ((order := kept[kind]) and order.comment == comment):
             yield kind, kept[kind], parts

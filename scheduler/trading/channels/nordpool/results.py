@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple
 
-from connectors.exchange import nordpool_replies
 from connectors.exchange.nordpool import NordPool
-from connectors.exchange.nordpool_replies import FINAL, AuctionReply
+from connectors.exchange.nordpool_replies import FINAL, AuctionReply, TradeReply
 from models.markets.catalogue import DAY_AHEAD
 from models.plant.park import Park
 from models.trading.trades import WHOLE_RESULT, Source, Trade
@@ -19,7 +18,7 @@ from scheduler.trading.channels.nordpool.bids import AuctionBid
 class Result(NamedTuple):
     """The trades, and the prices by quarter. It `is_certain` where there was no order that it could disagree with."""
 
-    trades: list[nordpool_replies.Trade]
+    trades: list[TradeReply]
     prices_eur_mwh: dict[int, float]
     is_certain: bool = False
 
@@ -34,21 +33,15 @@ NO_RESULT = Result([], {}, is_certain=True)
 def fetch_result(client: NordPool, settings: Settings, auction: AuctionReply) -> Result | None:
     """The result, or None until it is final. No trades at all are believed only once the prices are there."""
     portfolio, zone = settings.markets.portfolio, settings.park.zone
-    by_contract = {
-        key: eur for each in client.prices(auction.id) for key, eur in each.final_eur_mwh(zone).items()
-    }
-    contracts = [
-        each for each in auction.contracts_in(zone) if len(each.span) == 1 and each.id in by_contract
-    ]
-    orders = [
-        each
-        for each in client.trades(auction.id, portfolio)
-        if (each.portfolio, each.area_code) == (portfolio, zone)
-    ]
-    trades = [trade for order in orders for trade in order.trades]
-    if any(trade.status != FINAL for trade in trades) or not (trades or contracts):
+    final = {key: eur for each in client.prices(auction.id) for key, eur in each.final_eur_mwh(zone).items()}
+    quarterly = (each for each in auction.contracts_in(zone) if len(each.span) == 1)
+    prices = {each.span.start: final[each.id] for each in quarterly if each.id in final}
+    orders = client.trades(auction.id, portfolio)
+    own = (order for order in orders if (order.portfolio, order.area_code) == (portfolio, zone))
+    trades = [trade for order in own for trade in order.trades]
+    if any(trade.status != FINAL for trade in trades) or not (trades or prices):
         return None
-    return Result(trades, {each.span.start: by_contract[each.id] for each in contracts})
+    return Result(trades, prices)
 
 
 def trades_of(result: Result, bid: AuctionBid, park: Park, now: datetime) -> Iterator[Trade]:
