@@ -45,7 +45,6 @@ def day_of(moment: datetime) -> date:
     return moment.astimezone(CET).date()
 
 
-@lru_cache(maxsize=1024)
 def at_local(day: date, clock: time) -> datetime:
     return datetime.combine(day, clock, CET).astimezone(UTC)
 
@@ -92,9 +91,13 @@ def day_before_at_s(quarters: Ints, clock: time) -> Ints:
     return np.array(moments, dtype=np.int64)[position]
 
 
-@lru_cache(maxsize=1024)
 def utc_text(moment: datetime) -> str:
-    return moment.astimezone(UTC).isoformat()[:19] + "Z"
+    return _utc_text(moment.astimezone(UTC))  # as local times, the repeated hour's two moments are equal keys
+
+
+@lru_cache(maxsize=1024)
+def _utc_text(moment: datetime) -> str:
+    return moment.isoformat()[:19] + "Z"
 
 
 def local_text(moment: datetime) -> str:
