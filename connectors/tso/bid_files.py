@@ -58,10 +58,9 @@ def _energy_layout(
     provider = markets.provider
     if run.market == ORDERED_MARKET:
         notes = [_ENERGINET] if park.zone.startswith("DK") else []
-        return mfrr_document, notes if provider.has_party and provider.has_resource else [
-            *notes,
-            _NO_PROVIDER,
-        ]
+        if not (provider.has_party and provider.has_resource):
+            notes.append(_NO_PROVIDER)
+        return mfrr_document, notes
     if (run.market, park.zone) == ("afrr-energy", "FI"):
         return afrr_document, [] if provider.has_party else [_NO_PROVIDER]
     return None, [_NO_LAYOUT]

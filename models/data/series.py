@@ -91,6 +91,7 @@ SERIES: dict[str, Series] = {
     "afrr_up_activated_mw": _volume("aFRR activated in the zone, up", _an_hour_later),
     "afrr_down_activated_mw": _volume("aFRR activated in the zone, down", _an_hour_later),
     "regulation_direction": Series("market", "1 up, -1 down, 0 neither", -1, 1, _an_hour_later),
+    # In the order of their publication, which is that of the columns in an export.
     **{
         name: series
         for each in sorted(PRODUCTS, key=lambda product: MARKETS[product.market].results_at)

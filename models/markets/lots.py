@@ -29,15 +29,18 @@ def by_block(values: Floats, span: range, how: np.ufunc) -> Floats:
 
 def smallest_offer_mw(markets: Markets, zone: str) -> Floats:
     least_mw = country_of(zone).least_mw
-    sizes = (markets.capacity(p.market).min_mw or least_mw.get(p.priced_as, p.lot_mw) for p in PRODUCTS)
-    return np.array(list(sizes))[:, None]
+    sizes_mw = [markets.capacity(p.market).min_mw or least_mw.get(p.priced_as, p.lot_mw) for p in PRODUCTS]
+    return np.array(sizes_mw)[:, None]
 
 
 def smallest_energy_bid_mw(markets: Markets, zone: str) -> Floats:
     """For each of `ENERGY_PRODUCTS`."""
     least_mw = country_of(zone).least_mw
-    usual = ((each.market, least_mw.get(each.priced_as, _SMALLEST_ENERGY_BID_MW)) for each in ENERGY_PRODUCTS)
-    return np.array([markets.energy(market).min_mw or usual_mw for market, usual_mw in usual])
+    sizes_mw = [
+        markets.energy(each.market).min_mw or least_mw.get(each.priced_as, _SMALLEST_ENERGY_BID_MW)
+        for each in ENERGY_PRODUCTS
+    ]
+    return np.array(sizes_mw)
 
 
 def in_lots(power_mw: Floats, span: range, markets: Markets, zone: str) -> Floats:

@@ -34,6 +34,7 @@ COLOURS = {
 _PRODUCT_LOOKS = {
     "fcr_n": ("FCR-N", "#a8741a"),
     "fcr_dk1": ("FCR", "#a8741a"),
+    "fcr_d_up": ("FCR-D up", "#e0a526"),
     "fcr_d_down": ("FCR-D down", "#efd28d"),
     "afrr_cap_up": ("aFRR up", "#1f6f78"),
     "afrr_cap_down": ("aFRR down", "#6fb3b8"),
@@ -45,11 +46,13 @@ _PRODUCT_LOOKS = {
 
 def script_theme() -> dict[str, object]:
     """The colours, markets and capacity products, for the scripts of the page and the reports."""
-    colours, reserves = dict(COLOURS), []
+    colours = dict(COLOURS)
+    reserves = []
     for each in sorted(PRODUCTS, key=lambda product: list(MARKETS).index(product.market)):
-        label, colours[each.name] = _PRODUCT_LOOKS.get(each.name, (each.label, COLOURS["capacity"]))
+        label, colour = _PRODUCT_LOOKS.get(each.name, (each.label, COLOURS["capacity"]))
+        colours[each.name] = colour
         reserves.append((label, each.name, -1 if each.direction == "down" else 1))
-    markets = [(each.name, each.label, each.kind.name) for each in MARKETS.values()]
+    markets = [{"name": each.name, "label": each.label, "kind": each.kind.name} for each in MARKETS.values()]
     return {"colours": colours, "markets": markets, "reserves": reserves}
 
 

@@ -168,6 +168,6 @@ def _forget_before(store: Store, moment: datetime) -> Fills:
     batches = {batch.key: batch for batch in known.all(OrderBatch)}
     for kind in (Setpoints, EnergyBids, CapacityOffer, AssumedTrade):
         store.forget_records(kind, "", utc_text(moment))
-    for older in (OrderBatch, OrderEvent):  # than their trades
-        store.forget_records(older, "", utc_text(moment - LONGEST_LEAD))
+    for lasting in (OrderBatch, OrderEvent):  # a batch is written this long before its trades' quarters
+        store.forget_records(lasting, "", utc_text(moment - LONGEST_LEAD))
     return [(batches[trade.id], trade) for trade in trades]

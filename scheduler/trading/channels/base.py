@@ -24,7 +24,8 @@ class News(NamedTuple):
     records: Sequence[Record] = ()
 
     def __and__(self, other: "News") -> "News":
-        return News(*([*own, *more] for own, more in zip(self, other, strict=True)))
+        events = [*self.events, *other.events]
+        return News(events, [*self.trades, *other.trades], [*self.records, *other.records])
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ const DayView = (() => {
   const RESULT_NOTES = { provisional: "cleared at forecast prices", inferred: "no result has been reported" };
   const BID_FILES = { "day-ahead.xlsx": "Excel", "day-ahead.csv": "CSV", "day-ahead.nordpool.json": "Nord Pool JSON" };
   const BLOCK_FILES = { "day-ahead-blocks.csv": "Blocks, CSV", "day-ahead-blocks.nordpool.json": "Blocks, Nord Pool JSON" };
+  const SENT_AS = { INTRADAY: "orders", CAPACITY: "offers" };
   // Relative, so that the page also works below a proxy's prefix.
   const link = (file, text, className = "") => el("a", { href: file.url.slice(1), className, download: "" }, text);
   const tile = (label, value, note) => el("div", { className: "tile" }, el("span", {}, label), el("strong", {}, value), el("small", {}, note));
@@ -201,7 +202,9 @@ const DayView = (() => {
   function fileList({ files }) {
     if (!files.length) return [Show.muted("The outbox has no files for this day.")];
     const opened = new Set([...byId("files").querySelectorAll("details[open]")].map((group) => group.title));
-    const byMarket = markets.filter(([, , kind]) => kind !== "DAY_AHEAD").map(([name, label, kind]) => [name, `${label} ${{ INTRADAY: "orders", CAPACITY: "offers" }[kind] ?? "bids"}`]);
+    const byMarket = markets
+      .filter(({ kind }) => kind !== "DAY_AHEAD")
+      .map(({ name, label, kind }) => [name, `${label} ${SENT_AS[kind] ?? "bids"}`]);
     const titles = { ...Object.fromEntries(byMarket), activations: "Activations", revisions: "All revisions" };
     const titleOf = (file) => Object.entries(titles).find(([start]) => file.name.startsWith(start))?.[1];
     const links = (title) => el("div", { className: "links" }, ...files.filter((file) => titleOf(file) === title).map((file) => link(file, file.name.split("/").at(-1))));

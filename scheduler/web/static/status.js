@@ -3,7 +3,12 @@
 // The top of the page: is anything wrong, which gate is next, and is its bid ready.
 const showStatus = (() => {
   const el = Charts.element;
-  const MARKETS = Object.fromEntries(Charts.markets.flatMap(([name, label]) => [[name, label], [`${name}-1`, `${label}, first auction`], [`${name}-2`, `${label}, second auction`]]));
+  // A gate has its market's name, or that and its auction's number.
+  const MARKETS = Object.fromEntries(Charts.markets.flatMap(({ name, label }) => [
+    [name, label],
+    [`${name}-1`, `${label}, first auction`],
+    [`${name}-2`, `${label}, second auction`],
+  ]));
   const SOURCES = { met: "MET Norway", meps: "MET Norway, MEPS", entsoe: "ENTSO-E", energinet: "Energinet", esett: "eSett", fingrid: "Fingrid" };
   const list = (items, className) => items.length > 0 && el("ul", { className }, ...items.map((item) => el("li", {}, item)));
 

@@ -155,9 +155,9 @@ def _steps(held: Held, content: Content, comment: str) -> Iterator[tuple[str, Or
         for kind, orders in held.own.items()
     }
     for kind, parts in content._asdict().items():
-        for order in held.own[kind]:
-            if order.standing and not (parts and order is kept[kind]):
-                yield kind, order, []
+        for each in held.own[kind]:
+            if each.standing and not (parts and each is kept[kind]):
+                yield kind, each, []
     for kind, parts in content._asdict().items():
         if parts and not ((order := kept[kind]) and order.comment == comment):
             yield kind, kept[kind], parts
