@@ -10,6 +10,8 @@ from models.core.calendar import utc_text
 
 
 class State(StrEnum):
+    """How far an order has come."""
+
     PENDING = auto()  # recorded, and not yet written
     WRITTEN = auto()  # in the outbox, from where anyone may have sent it
     SENT = auto()

@@ -50,6 +50,7 @@ def poll(snapshot: Snapshot, markets: Iterable[str] = (INTRADAY, *CAPACITY_MARKE
 
 
 def _clear_day(snapshot: Snapshot, day: date, *, repriced: bool) -> None:
+    """Book a day's day-ahead position as the bid gives it, if that has changed and is not all reported."""
     known = snapshot.known
     span = day_span(day)
     gate = snapshot.settings.markets.day_ahead.gate_for(day)

@@ -131,6 +131,7 @@ def _cut_curves(snapshot: Snapshot, bid: DayAheadBid) -> tuple[DayAheadBid, list
 
 
 def _allowed_orders(snapshot: Snapshot, batch: OrderBatch) -> tuple[OrderBatch, list[str]]:
+    """The batch without the orders that break a limit."""
     known = snapshot.known
     orders = batch.orders
     span = orders.span
@@ -180,6 +181,7 @@ def _reserve_faults(snapshot: Snapshot, span: range, new_mw: Floats, all_mw: Flo
 
 
 def _allowed_capacity(snapshot: Snapshot, offer: CapacityOffer) -> tuple[CapacityOffer, list[str]]:
+    """The offer without the blocks of hours that break a limit."""
     span = day_span(offer.day)
     # An outdated offer with the same gate is replaced by the same decision.
     replaced = [

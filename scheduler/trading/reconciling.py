@@ -64,7 +64,7 @@ def _mismatches(snapshot: Snapshot, day: date) -> Iterator[Mismatch]:
 
 
 def _against_curves(snapshot: Snapshot, day: date) -> Check:
-    """A result must lie on the curve, within a tick of the published price, which is rounded."""
+    """Checks that a day-ahead result lies on the curve, within a tick of the published price, which is rounded."""
     known = snapshot.known
     markets = snapshot.settings.markets
     span = day_span(day)
@@ -97,6 +97,7 @@ def _against_curves(snapshot: Snapshot, day: date) -> Check:
 
 
 def _against_orders(snapshot: Snapshot, day: date) -> Check:
+    """Checks that each intraday fill fits an order's side, volume and limit."""
     placed = snapshot.book.placed_orders(day_span(day))
     markets = snapshot.settings.markets
 
@@ -135,6 +136,7 @@ def _fill_fault(trade: Trade, together: list[Trade], orders: list[Order], market
 
 
 def _against_offers(snapshot: Snapshot, day: date) -> Check:
+    """Checks that awards fit what was offered, and at what price, in the auctions that had closed."""
     markets = snapshot.settings.markets
     standing = snapshot.book.standing_offers(day).values()
 
@@ -160,6 +162,7 @@ def _against_offers(snapshot: Snapshot, day: date) -> Check:
 
 
 def _against_bids(snapshot: Snapshot, day: date) -> Check:
+    """Checks that reported activations fit the energy bids and the grid connection."""
     known = snapshot.known
     settings = snapshot.settings
     span = day_span(day)
@@ -184,6 +187,7 @@ def _against_bids(snapshot: Snapshot, day: date) -> Check:
 
 
 def _against_what_was_held(snapshot: Snapshot, day: date) -> Check:
+    """Checks that the energy which a signal took was sold or bid."""
     held_mw = held_for_signal_mw(snapshot.known, day_span(day))
 
     def check(quarter: int, trades: list[Trade]) -> str | None:

@@ -60,6 +60,7 @@ def confirm_trades(snapshot: Snapshot, market: str, day: date) -> int:
 
 
 def _book_and_reconcile(snapshot: Snapshot, trades: list[Trade]) -> None:
+    """Book trades with what follows from them: the offers that they answer, and the battery's day-ahead part."""
     known = snapshot.known
     days = sorted({day_of(start_of(trade.quarter)) for trade in trades})
     due = [Reconciliation(day, snapshot.book.mismatches(day)) for day in days]  # also after a crash

@@ -71,6 +71,8 @@ class ExchangeBidState:
 
 @dataclass(frozen=True)
 class Approval:
+    """A person's consent to send one revision."""
+
     KIND: ClassVar[str] = "approval"
     day: date
     market: str

@@ -68,6 +68,7 @@ class Visit:
         return auction
 
     def _bid(self, auction: AuctionReply, orders: ExchangeOrders) -> None:
+        """Send the bid if it may go, and note whether the exchange holds it."""
         settings = self.book.settings
         revision = self.bid.revision
         is_open = auction.state == "Open" and self.clock() < auction.close_for_bidding
