@@ -5,6 +5,7 @@ of `ENERGY_PRODUCTS`. Stored offers hold rows by position, so a new product goes
 """
 
 from collections.abc import Iterable
+from functools import cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -112,14 +113,19 @@ _SIGNAL_LATE_QUARTERS = 2
 
 
 def _matching(table: Iterable[Product | EnergyProduct], fields: dict[str, str]) -> Bools:
-    return np.array([all(getattr(each, name) == value for name, value in fields.items()) for each in table])
+    """The rows that have these values. The answer is shared, and so cannot be written to."""
+    rows = np.array([all(getattr(each, name) == value for name, value in fields.items()) for each in table])
+    rows.flags.writeable = False
+    return rows
 
 
+@cache
 def rows_of(**fields: str) -> Bools:
     """The capacity products whose fields have these values."""
     return _matching(PRODUCTS, fields)
 
 
+@cache
 def energy_rows_of(**fields: str) -> Bools:
     return _matching(ENERGY_PRODUCTS, fields)
 

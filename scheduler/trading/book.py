@@ -38,6 +38,7 @@ class Book:
     waits: Mapping[str, Waits]
     unstored: Sequence[OrderEvent] = ()
     _trades: dict[date, dict[tuple[str, int], list[Trade]]] = field(default_factory=dict, init=False)
+    _orders: dict[tuple[str, str, str], list[Order]] = field(default_factory=dict, init=False)
     _offers: tuple[date, list[tuple[CapacityOffer, State]]] | None = field(default=None, init=False)
 
     def events(self, submission: Submission) -> list[OrderEvent]:
@@ -60,12 +61,14 @@ class Book:
 
     def orders(self, submission: Submission) -> list[Order]:
         """The submission's orders, each with its state."""
-        events = self.events(submission)
-        waits = self.waits[submission.market]
-        return [
-            order_at(self.known.now, order, events, self._reported(order), waits)
-            for order in submission.list_orders(self.settings.park)
-        ]
+        if (key := (submission.KIND, submission.key, submission.status)) not in self._orders:
+            events = self.events(submission)
+            waits = self.waits[submission.market]
+            self._orders[key] = [
+                order_at(self.known.now, order, events, self._reported(order), waits)
+                for order in submission.list_orders(self.settings.park)
+            ]
+        return self._orders[key]
 
     def _reported(self, order: Order) -> list[Trade]:
         day = day_of(start_of(order.quarter))
