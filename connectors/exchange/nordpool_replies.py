@@ -110,7 +110,9 @@ class Orders(_Reply):
         return fields
 
 
-class TradeReply(_Delivered):
+class Trade(_Delivered):
+    """One trade of a result. Its name and fields are part of the result's stored digest, so they must stay."""
+
     volume: float
     price: float
     side: Literal["Buy", "Sell"]
@@ -125,7 +127,7 @@ class TradeReply(_Delivered):
 class OrderTrades(_Reply):
     portfolio: str
     area_code: str
-    trades: list[TradeReply] = []
+    trades: list[Trade] = []
 
 
 class _Price(_Reply):

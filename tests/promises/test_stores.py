@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from connectors.exchange.nordpool_replies import OrderTrades
 from models.accounting.settlement import SettledDay
 from models.bidding.energy.records import Clearing, OrderBatch, Orders
 from models.core.calendar import FOREVER, ONE_DAY, day_span
@@ -25,6 +26,7 @@ from scheduler.store.base import LAST_KEY
 from scheduler.store.schema import REVISIONS
 from scheduler.store.sqlite import SqliteStore
 from scheduler.trading.channels import read_book
+from scheduler.trading.channels.nordpool.results import Result
 from scheduler.trading.clearing import poll
 from scheduler.trading.publishing import publish
 from tests.promises.make_store import STORIES
@@ -115,6 +117,14 @@ def test_the_second_releases_results_and_paper_trades_stand(tmp_path):
     assert {trade.source for trade in rig.known.all(Trade)} == {"report"}
     assert rig.position(day_span(NEXT)[2:4]).intraday_mw.tolist() == [-19.4, -30]
     assert rig.snapshot.book.capacity_mw(day_span(NEXT)).sum() == pytest.approx(4 * 7.4)
+
+
+def test_an_auction_result_keeps_the_digest_that_the_second_release_stored():
+    """With another, the gateway would book the result again, over any correction that a person has made."""
+    period = {"deliveryStart": "2026-03-11T07:00:00Z", "deliveryEnd": "2026-03-11T07:15:00Z"}
+    sale = period | {"volume": 33.5, "price": 41.25, "side": "Sell"}
+    reply = OrderTrades.model_validate({"portfolio": "MEDVIND", "areaCode": "SE2", "trades": [sale]})
+    assert Result(reply.trades, {1970236: 41.25}).digest == "ada1972a2f8c9557d1fe57dc7a6ab5601ceb61b5"
 
 
 def test_a_paper_fill_adds_to_those_of_the_second_release(tmp_path):

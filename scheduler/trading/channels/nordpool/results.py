@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple
 
+from connectors.exchange import nordpool_replies
 from connectors.exchange.nordpool import NordPool
-from connectors.exchange.nordpool_replies import FINAL, AuctionReply, TradeReply
+from connectors.exchange.nordpool_replies import FINAL, AuctionReply
 from models.markets.catalogue import DAY_AHEAD
 from models.plant.park import Park
 from models.trading.trades import WHOLE_RESULT, Source, Trade
@@ -18,7 +19,7 @@ from scheduler.trading.channels.nordpool.bids import AuctionBid
 class Result(NamedTuple):
     """The trades, and the prices by quarter. It `is_certain` where there was no order that it could disagree with."""
 
-    trades: list[TradeReply]
+    trades: list[nordpool_replies.Trade]
     prices_eur_mwh: dict[int, float]
     is_certain: bool = False
 
