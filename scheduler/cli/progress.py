@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 
@@ -31,6 +31,26 @@ def progress(label: str, total: int, done: int) -> Iterator[Callable[[], None]]:
                 say(f"{label}: {count:,} of {total:,}{left}")
 
         yield advance
+
+
+@contextmanager
+def counted_progress(label: str, total: int, count: Callable[[], int]) -> Iterator[None]:
+    """A bar on a terminal, which asks `count` how far the work has come each time that it is drawn."""
+    from rich.console import Console, RenderableType
+    from rich.progress import Progress
+
+    class Counted(Progress):
+        def get_renderables(self) -> Iterable[RenderableType]:
+            for task in self.task_ids:
+                self.update(task, completed=min(count(), total))
+            return super().get_renderables()
+
+    console = Console(stderr=True)
+    with Counted(
+        console=console, transient=True, refresh_per_second=4, disable=not console.is_terminal
+    ) as bar:
+        bar.add_task(label, total=total)
+        yield
 
 
 def duration_text(seconds: float) -> str:

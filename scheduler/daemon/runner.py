@@ -16,7 +16,7 @@ from scheduler.store.incidents import Incident, ProblemKind
 from scheduler.store.job_runs import JobRun, JobState, run_key
 from scheduler.store.state_dir import StateDir
 from scheduler.support.fallbacks import cause_of, is_bug, raising_bugs
-from scheduler.support.malloc_trim import release_freed_memory
+from scheduler.support.memory import release_freed_memory
 
 log = structlog.get_logger()
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from models.core.errors import PlanError
 from models.dispatch.highs import solve_arrays
 from models.dispatch.program import Arrays, Solution
-from scheduler.support.malloc_trim import release_freed_memory
+from scheduler.support.memory import release_freed_memory
 
 _PACKAGES = str(Path(__file__).resolve().parents[2])
 _START = f"import sys; sys.path.append(sys.argv[1]); from {__name__} import serve; serve(int(sys.argv[2]))"

@@ -15,7 +15,7 @@ from models.accounting.settlement import (
     without_battery,
 )
 from models.core.arrays import Floats, fill, indices, interpolate
-from models.core.calendar import ONE_DAY, QUARTER_H, day_of, day_span, days_from, days_span, quarter_of
+from models.core.calendar import ONE_DAY, QUARTER_H, day_of, day_span, days_from, quarter_of
 from models.data.series import names_of
 from models.markets.reserve_products import BACKING_ROWS, ENERGY_PRODUCTS, PRODUCTS, needs_bids
 from models.plant.ageing import Ageing, condition
@@ -36,7 +36,7 @@ from scheduler.portfolio.positions import (
 )
 from scheduler.store.base import StoreView
 from scheduler.support.digests import digest_of
-from scheduler.trading.clearing import REVISIT_DAYS, clearing_price, update_positions
+from scheduler.trading.clearing import REVISIT_DAYS, clearing_price, update_days, update_positions
 from scheduler.trading.snapshot import Snapshot
 
 log = structlog.get_logger()
@@ -46,17 +46,25 @@ _INPUTS = [name for name in names_of("market", "measurement", "position") if not
 
 
 def settle_days(snapshot: Snapshot) -> None:
+    update_positions(snapshot)
+    settle_until(snapshot, day_of(snapshot.now) - ONE_DAY)
+
+
+def settle_until(snapshot: Snapshot, last_day: date) -> None:
+    """Settle the days up to this one that are still open to late data."""
     known = snapshot.known
     yesterday = day_of(known.now) - ONE_DAY
     last = known.last(SettledDay)
     # No further back than the set-points are kept, since they stand in for missing meters.
     revisit_days = min(REVISIT_DAYS, snapshot.settings.retention.detail_days - 1)
     first = min(yesterday - (revisit_days - 1) * ONE_DAY, last.day + ONE_DAY if last else yesterday)
-    update_positions(snapshot, (yesterday - first).days + 1)
+    if not (days := days_from(first, last_day)):
+        return
+    update_days(snapshot, days)
     # With the next quarter, which closes a gap at the day's end.
-    span = range(day_span(first).start, days_span(first, yesterday).stop + 1)
+    span = range(day_span(first).start, day_span(last_day).stop + 1)
     inputs = np.column_stack([known.series(name, span) for name in _INPUTS])
-    for day in days_from(first, yesterday):
+    for day in days:
         rows = inputs[day_span(day).start - span.start : day_span(day).stop + 1 - span.start]
         digest = digest_of(rows.tobytes(), repr(_ageing_before(known, day)))
         before = known.get(SettledDay, str(day))

@@ -19,7 +19,7 @@ from scheduler.jobs.settle import settle_days
 from scheduler.portfolio.auctions import capacity_auctions
 from scheduler.trading.snapshot import Snapshot, as_job
 
-DECISIONS = "decisions"
+DECISIONS, TRAINING = "decisions", "training"
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def decisions(settings: Settings) -> list[Entry]:
     if settings.redispatch.enabled:
         jobs.append(("redispatch", trigger_for(schedule.redispatch), redispatch))
     jobs += [(market, quarterly, partial(bid_energy, market)) for market in markets.activated_in]
-    training = Entry("train", trigger_for(schedule.train), train, "training", at_every_start=True)
+    training = Entry("train", trigger_for(schedule.train), train, TRAINING, at_every_start=True)
     return [training, *(Entry(name, trigger, as_job(decide)) for name, trigger, decide in jobs)]
 
 

@@ -1,12 +1,13 @@
 """A backtest's ledger, trades and summary as files."""
 
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from connectors.common.disk import write_atomically
+from connectors.common.disk import PARTIAL_SUFFIX, write_atomically
 from connectors.common.serialise import csv_bytes, json_bytes
 from models.accounting.settlement import Ledger
 from models.bidding.energy.records import OrderBatch
@@ -14,6 +15,7 @@ from models.core.arrays import indices
 from models.core.calendar import QUARTER_S
 from models.core.errors import InputError
 from models.trading.trades import Trade, quarter_key
+from scheduler.support.interrupts import ctrl_c_held
 
 _BACKTEST_MARK = ".medvind-backtest"
 
@@ -39,11 +41,29 @@ def write_trades(folder: Path, trades: Iterable[tuple[OrderBatch, Trade]]) -> No
     write_atomically(folder / "trades.csv", csv_bytes(header, rows), durable=False)
 
 
-def clear_kept_bids(folder: Path) -> None:
-    """Remove an earlier backtest's bids, which would not match the new ledger. Any others are left alone."""
+def check_kept_bids(folder: Path) -> None:
+    """An earlier backtest's bids will be removed, since they would not match the new ledger. Any others must stay."""
     bids = folder / "bids"
-    if bids.is_dir() and any(bids.iterdir()):
-        if not (folder / _BACKTEST_MARK).exists():
-            raise InputError(f"{bids} holds files that no backtest wrote. Choose another --out.")
-        shutil.rmtree(bids)
-    (folder / _BACKTEST_MARK).touch()
+    if bids.is_dir() and any(bids.iterdir()) and not (folder / _BACKTEST_MARK).exists():
+        raise InputError(f"{bids} holds files that no backtest wrote. Choose another --out.")
+
+
+@contextmanager
+def replacing_results(folder: Path) -> Iterator[Path]:
+    """Gives a folder to write a backtest's results in. Only once they are whole do they replace the earlier ones."""
+    check_kept_bids(folder)
+    draft = folder / f".results{PARTIAL_SUFFIX}"
+    shutil.rmtree(draft, ignore_errors=True)
+    draft.mkdir()
+    try:
+        yield draft
+        with ctrl_c_held():
+            written = list(draft.iterdir())
+            (folder / _BACKTEST_MARK).touch()
+            if (folder / "bids").is_dir():
+                (folder / "bids").rename(draft / "earlier-bids")
+            for path in written:
+                path.replace(folder / path.name)
+    finally:
+        with ctrl_c_held():
+            shutil.rmtree(draft)

@@ -3,17 +3,21 @@
 from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from copy import deepcopy
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from models.core.arrays import Floats, Ints
+from models.core.calendar import quarter_of
 from models.data.series import Facts
 from scheduler.store.base import R, Record, Store
 
 _EMPTY = np.iinfo(np.int64).min
 _ROOM = 4096
+# Reads that reach this many quarters past the values still find room, which is quicker.
+_READ_AROUND = 512
 
 
 class _Layers:
@@ -33,7 +37,7 @@ class _Layers:
 
     def cover(self, span: range) -> None:
         size = self.values.shape[1]
-        before, after = self.start - span.start, span.stop - self.start - size
+        before, after = self.start - span.start + _READ_AROUND, span.stop + _READ_AROUND - self.start - size
         if before > 0 or after > 0:
             self._grow(0, before + _ROOM if before > 0 else 0, after + size // 2 + _ROOM if after > 0 else 0)
 
@@ -58,8 +62,17 @@ class _Layers:
             at, layer = at[sinks], layer + 1
 
     def read(self, span: range, known_by_s: int | Ints) -> Floats:
-        if span.start < self.start or span.stop > self.start + self.values.shape[1]:
-            self.cover(span)
+        """Changes nothing, since replays in several threads may share the series."""
+        held = range(self.start, self.start + self.values.shape[1])
+        if span.start < held.start or span.stop > held.stop:
+            inside = range(max(span.start, held.start), min(span.stop, held.stop))
+            part = slice(inside.start - span.start, inside.stop - span.start)
+            padded = np.full(len(span), np.nan)
+            if inside:
+                padded[part] = self.read(
+                    inside, known_by_s if isinstance(known_by_s, int) else known_by_s[part]
+                )
+            return padded
         part = slice(span.start - self.start, span.stop - self.start)
         result: Floats = self.values[0, part].copy()
         if isinstance(known_by_s, int) and known_by_s >= self.newest_s:
@@ -74,28 +87,64 @@ class _Layers:
         return result
 
 
+class Additions(NamedTuple):
+    """Versions of facts, and records with the second from which each was known."""
+
+    facts: list[Facts]
+    records: list[tuple[int, Any]]
+
+
 class MemoryStore(Store):
     def __init__(self) -> None:
         self._series: dict[str, _Layers] = {}
         self._keys: dict[str, list[str]] = defaultdict(list)
         self._records: dict[str, dict[str, dict[int, Any]]] = defaultdict(dict)
+        self._written: set[str] = set()
+
+    def branch(self, additions: Additions | None = None) -> "MemoryStore":
+        """A store that starts with this one's series, and copies only those that it writes to."""
+        branch = MemoryStore()
+        branch._series = dict(self._series)
+        for facts in additions.facts if additions else ():
+            branch._add(facts)
+        for known_s, record in additions.records if additions else ():
+            branch._keep(record, known_s)
+        return branch
+
+    def added_since(self, moment: datetime) -> Additions:
+        """The quarters from `moment` on of each series that was written to, and the records known from then on."""
+        series = (self.versions(name, range(quarter_of(moment), 2**31)) for name in sorted(self._written))
+        since_s = moment.timestamp()
+        records = [
+            (known_s, record)
+            for kind in sorted(self._keys)
+            for key in self._keys[kind]
+            for known_s, record in self._records[kind][key].items()
+            if known_s >= since_s
+        ]
+        return Additions(list(filter(len, series)), records)
 
     def write(self, now: datetime, facts: Iterable[Facts] = (), records: Iterable[Record] = ()) -> None:
         for batch in facts:
             self._add(batch)
+        known_s = int(now.timestamp())
         for record in records:
-            by_key, key = self._records[record.KIND], record.key
-            if key not in by_key:
-                insort(self._keys[record.KIND], key)
-            by_key.setdefault(key, {})[int(now.timestamp())] = record
+            self._keep(record, known_s)
+
+    def _keep(self, record: Record, known_s: int) -> None:
+        by_key, key = self._records[record.KIND], record.key
+        if key not in by_key:
+            insort(self._keys[record.KIND], key)
+        by_key.setdefault(key, {})[known_s] = record
 
     def _add(self, facts: Facts) -> None:
         missing = np.isnan(facts.values)
         facts = facts.where(~missing) if np.count_nonzero(missing) else facts
         if not len(facts):
             return
-        if facts.name not in self._series:
-            self._series[facts.name] = _Layers(facts.span.start)
+        if facts.name not in self._written:
+            self._written.add(facts.name)
+            self._series[facts.name] = deepcopy(self._series.get(facts.name)) or _Layers(facts.span.start)
         layers = self._series[facts.name]
         while np.count_nonzero(facts.quarters[1:] <= facts.quarters[:-1]):
             _, firsts = np.unique(facts.quarters, return_index=True)

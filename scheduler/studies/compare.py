@@ -1,46 +1,29 @@
 """What a backtest is measured against: the park without its battery, and perfect foresight."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
-from datetime import date
+from collections.abc import Callable
 
-from models.core.errors import MedvindError
-from models.data.series import Facts
 from models.markets.catalogue import DAY_AHEAD, MARKETS
 from models.plant.park import Battery
-from scheduler.config.settings import Log, Settings
-from scheduler.studies.backtest.run import Backtest, run_backtest
+from scheduler.config.settings import Settings
+from scheduler.studies.backtest.run import Backtest, Backtester
 from scheduler.studies.sizing.designs import with_park
-from scheduler.studies.sizing.pool import local_pool
-from scheduler.support.logs import configure_logging
 
 Comparison = dict[str, float | None]
 # A smaller uplift is rounding, and no measure of anything.
 _LEAST_UPLIFT_EUR = 1.0
 
 
-@contextmanager
-def comparing(
-    settings: Settings, history: list[Facts], first: date, last: date
-) -> Iterator[Callable[[Backtest], Comparison]]:
-    """Runs the other cases in a second process. What it gives waits for them, and compares a backtest with them."""
+def other_cases(settings: Settings) -> list[Settings]:
+    """In the order in which `comparison` takes their profits."""
     bound = _perfect_day_ahead(settings)
-    cases = [bound]
-    if settings.park.battery.power_mw:
-        cases += [with_park(each, battery=Battery()) for each in (bound, settings)]
-    with local_pool() as pool:
-        others = pool.submit(_profits_eur, cases, history, first, last)
+    alone = [with_park(each, battery=Battery()) for each in (bound, settings)]
+    return [bound, *(alone if settings.park.battery.power_mw else ())]
 
-        def compare(result: Backtest) -> Comparison:
-            try:
-                return comparison(_profit_eur(result), *others.result())
-            except BrokenExecutor:
-                raise MedvindError(
-                    "The process for --compare was killed, perhaps for lack of memory."
-                ) from None
 
-        yield compare
+def start_comparing(backtester: Backtester, settings: Settings) -> Callable[[Backtest], Comparison]:
+    """Starts the other cases. What it returns waits for them, and compares a backtest with them."""
+    others = [backtester.start(case, quietly=True) for case in other_cases(settings)]
+    return lambda result: comparison(_profit_eur(result), *(_profit_eur(finish()) for finish in others))
 
 
 def comparison(
@@ -74,8 +57,3 @@ def _perfect_day_ahead(settings: Settings) -> Settings:
 
 def _profit_eur(result: Backtest) -> float:
     return float(result.ledger["profit_eur"].sum())
-
-
-def _profits_eur(cases: list[Settings], history: list[Facts], first: date, last: date) -> list[float]:
-    configure_logging(Log(level="error"))  # the main run warns of the same data
-    return [_profit_eur(run_backtest(case, history, first, last)) for case in cases]

@@ -2,12 +2,18 @@
 
 import logging
 import sys
+from collections.abc import Iterable, Iterator, MutableMapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import structlog
 
 from scheduler.config.secrets import redact
 from scheduler.config.settings import Log
+
+LogEvent = MutableMapping[str, Any]
+_held: ContextVar[list[LogEvent] | None] = ContextVar("held_log", default=None)
 
 
 class _Redacting(structlog.stdlib.ProcessorFormatter):
@@ -44,7 +50,31 @@ def configure_logging(settings: Log) -> None:
     level = logging.getLevelNamesMapping()[settings.level.upper()]
     logging.getLogger("medvind").setLevel(level)
     structlog.configure(
-        processors=[*shared, structlog.stdlib.ProcessorFormatter.wrap_for_formatter],
+        processors=[*shared, _hold, structlog.stdlib.ProcessorFormatter.wrap_for_formatter],
         logger_factory=lambda *_: logging.getLogger("medvind"),
         wrapper_class=structlog.make_filtering_bound_logger(level),
     )
+
+
+@contextmanager
+def held_log(settings: Log) -> Iterator[list[LogEvent]]:
+    """For a worker: this thread's events go to a list, which the command gives to `log_held`."""
+    configure_logging(settings)
+    events: list[LogEvent] = []
+    token = _held.set(events)
+    try:
+        yield events
+    finally:
+        _held.reset(token)
+
+
+def _hold(_logger: object, _method: str, event: LogEvent) -> LogEvent:
+    if (events := _held.get()) is None:
+        return event
+    events.append(event)
+    raise structlog.DropEvent
+
+
+def log_held(events: Iterable[LogEvent]) -> None:
+    for event in events:
+        getattr(structlog.get_logger(), event["level"])(**event)

@@ -9,7 +9,7 @@ import structlog
 from models.bidding.energy.blocks import accepted_mw
 from models.bidding.energy.records import Clearing, DayAheadBid
 from models.core.arrays import Floats, fill
-from models.core.calendar import ONE_DAY, day_of, day_span, days_from
+from models.core.calendar import ONE_DAY, day_of, day_span
 from models.markets.catalogue import CAPACITY_MARKETS, DAY_AHEAD, INTRADAY
 from models.trading.states import Event, State
 from models.trading.trades import WHOLE_RESULT, AssumedTrade, Source
@@ -30,12 +30,16 @@ REVISIT_DAYS = 14
 PRICES_OVERDUE = timedelta(hours=3)
 
 
-def update_positions(snapshot: Snapshot, days_back: int = 0) -> None:
-    """Book all that has become known, for today, tomorrow and `days_back` days before."""
+def update_positions(snapshot: Snapshot) -> None:
+    """Book all that has become known for today and tomorrow."""
     finish_interrupted(snapshot)
     poll(snapshot)
     today = day_of(snapshot.now)
-    for day in days_from(today - days_back * ONE_DAY, today + ONE_DAY):
+    update_days(snapshot, (today, today + ONE_DAY))
+
+
+def update_days(snapshot: Snapshot, days: Iterable[date]) -> None:
+    for day in days:
         _clear_day(snapshot, day, repriced=reconcile(snapshot, day))
 
 

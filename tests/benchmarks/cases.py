@@ -10,6 +10,7 @@ from pathlib import Path
 from connectors.files import read_history
 from scheduler.config.loading.load import load_settings
 from scheduler.reports.ledger import write_ledger, write_trades
+from scheduler.studies.backtest.kept_bids import write_bids
 from scheduler.studies.backtest.run import run_backtest
 from scheduler.support.logs import configure_logging
 
@@ -57,7 +58,9 @@ def backtest(case, *overrides, window="test", out=None):
     settings = load_settings(folder(case) / "park.yaml", ["log.level=error", *overrides])
     configure_logging(settings.log)
     first, last = map(date.fromisoformat, WINDOWS[window][case] if isinstance(window, str) else window)
-    return run_backtest(settings, history(case), first, last, bids_under=out)
+    result = run_backtest(settings, history(case), first, last, keep_bids=bool(out))
+    write_bids(out, result.bid_files)
+    return result
 
 
 def audited(case, *overrides, window="test"):

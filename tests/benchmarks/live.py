@@ -22,8 +22,9 @@ from scheduler.inputs.reported.measurements import take_reading
 from scheduler.jobs.day_ahead import bid_day_ahead
 from scheduler.jobs.timetable import Entry, decisions
 from scheduler.store.state_dir import StateDir
-from scheduler.studies.backtest import run as backtest
+from scheduler.studies.backtest import replay
 from scheduler.studies.backtest.clock import SimulatedClock
+from scheduler.studies.backtest.run import run_backtest
 from scheduler.support.logs import configure_logging
 from scheduler.trading.snapshot import Snapshot
 from tests.support import DAY, ROOT, cet
@@ -91,10 +92,10 @@ def redispatch_in_a_backtest(*overrides):
             Entry(e.name, e.trigger, timed(e.job)) if e.name == "redispatch" else e for e in decisions(given)
         ]
 
-    backtest.decisions = timetable
+    replay.decisions = timetable
     history = [*synthetic.history(span), *synthetic.weather_as_issued(span, 12)]
-    backtest.run_backtest(settings, history, DAY, DAY + timedelta(days=20))
-    backtest.decisions = decisions
+    run_backtest(settings, history, DAY, DAY + timedelta(days=20))
+    replay.decisions = decisions
     return mean(times_s)
 
 

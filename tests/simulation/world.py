@@ -30,7 +30,8 @@ from scheduler.portfolio.auctions import capacity_auctions
 from scheduler.portfolio.positions import AWARDED, read_position
 from scheduler.store.state_dir import StateDir
 from scheduler.studies.backtest.clock import SimulatedClock, walk
-from scheduler.studies.backtest.run import replay_start, run_backtest
+from scheduler.studies.backtest.replay import replay_start
+from scheduler.studies.backtest.run import run_backtest
 from scheduler.trading.channels import read_book
 from tests.scheduler.web.test_reporting import ORDER, client_of
 from tests.simulation.market import Market, quarter, read_rows, time_of

@@ -1,16 +1,21 @@
 """The commands that work on history."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from models.core.errors import InputError
 from scheduler.cli.options import DEFAULT_CONFIG, Config, Overrides, load
+from scheduler.cli.progress import counted_progress, say
 from scheduler.cli.reading import Flags, read_studied, reads_files
+
+if TYPE_CHECKING:
+    from scheduler.config.settings import Settings
+    from scheduler.studies.backtest.run import Backtest
+    from scheduler.studies.pool import Pool
 
 
 def parse_day(text: str) -> date:
@@ -32,6 +37,14 @@ First = Annotated[
 ]
 Last = Annotated[date, typer.Option("--to", metavar="DAY", parser=parse_day, help="The last delivery day.")]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the results go.")]
+Workers = Annotated[
+    int | None,
+    typer.Option("--workers", metavar="N", min=1, help="How many work at once. The default is one a core."),
+]
+Scheduler = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+]
+_REPLAY_NEEDS = "scheduler.studies.backtest.replay", "models.dispatch.compiler"
 
 
 def prepare_out(out: Path) -> None:
@@ -47,15 +60,20 @@ def quiet(overrides: list[str] | None) -> list[str]:
     return ["log.level=warning", *(overrides or ())]
 
 
-@contextmanager
-def day_progress(label: str, first: date, last: date) -> Iterator[Callable[[date], None]]:
-    from rich.console import Console
-    from rich.progress import Progress
+def _pool_for(
+    settings: "Settings", first: date, last: date, workers: int | None, scheduler: str | None, cases: int
+) -> "AbstractContextManager[Pool]":
+    """No more processes than there are tasks, and none for a single one."""
+    from scheduler.studies.backtest.stretches import split, why_serial
+    from scheduler.studies.pool import cluster_pool, cores, local_pool, own_process
 
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task(label, total=(last - first).days + 1)
-        yield lambda day: bar.update(task, completed=max((day - first).days, 0))
+    most = workers or cores()
+    if (reason := why_serial(settings)) and (most > 1 or scheduler):
+        say(f"The days run one after another, since {reason}.")
+    if scheduler is not None:
+        return cluster_pool(scheduler, say, workers)
+    needed = min(most, len(split(settings, first, last, most)) * cases)
+    return local_pool(needed, _REPLAY_NEEDS) if needed > 1 else nullcontext(own_process())
 
 
 @reads_files
@@ -72,6 +90,8 @@ def backtest(
         bool,
         typer.Option("--compare", help="Also run the park without its battery, and with perfect foresight."),
     ] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     config: Config = DEFAULT_CONFIG,
     overrides: Overrides = None,
     *,
@@ -79,35 +99,44 @@ def backtest(
 ) -> None:
     """Replay history through the live jobs, and write ledger.csv, trades.csv, summary.json and report.html."""
     settings = load(config, quiet(overrides))
-    from scheduler.cli.summary_text import summary_text
-    from scheduler.reports.backtest.report import write_report
-    from scheduler.reports.ledger import clear_kept_bids, write_ledger, write_trades
-    from scheduler.studies.backtest.run import run_backtest
-    from scheduler.studies.compare import comparing
+    with _pool_for(settings, first, last, workers, scheduler, 1 + compare) as pool:
+        from scheduler.cli.summary_text import summary_text
+        from scheduler.reports.ledger import check_kept_bids
+        from scheduler.studies.backtest.run import Backtester
+        from scheduler.studies.compare import other_cases, start_comparing
 
-    history = read_studied(data, more_data, settings, flags)
-    prepare_out(out)
-    clear_kept_bids(out)
-    with (
-        comparing(settings, list(history), first, last) if compare else nullcontext() as comparison,
-        day_progress("Backtest", first, last) as progress,
-    ):
+        history = read_studied(data, more_data, settings, flags)
+        prepare_out(out)
+        check_kept_bids(out)
         # Handed over series by series, so that they are not kept beside the backtest's own copy.
-        series = (history.pop(0) for _ in range(len(history)))
-        result = run_backtest(
-            settings, series, first, last, bids_under=out if keep_bids else None, progress=progress
-        )
-        summary = result.summary | (comparison(result) if comparison else {})
-    write_ledger(out, result.span, result.ledger, summary)
-    write_trades(out, result.trades)
-    write_report(
-        out / "report.html",
-        result.days,
-        summary,
-        result.settings.park,
-        result.settings.markets,
-        settings.strategy,
-        redispatch=settings.redispatch.enabled,
-    )
+        backtester = Backtester(settings, (history.pop(0) for _ in range(len(history))), first, last, pool)
+        cases = 1 + compare * len(other_cases(settings))
+        with counted_progress("Backtest", cases * ((last - first).days + 1), pool.steps):
+            finish = backtester.start(settings, keep_bids=keep_bids)
+            comparison = start_comparing(backtester, settings) if compare else None
+            result = finish()
+            summary = result.summary | (comparison(result) if comparison else {})
+    _write_results(out, result, summary)
     print(summary_text(summary))
     print(f"Written to {out}: report.html, ledger.csv, trades.csv and summary.json")
+
+
+def _write_results(out: Path, result: "Backtest", summary: dict[str, float | str | None]) -> None:
+    from scheduler.reports.backtest.report import write_report
+    from scheduler.reports.ledger import replacing_results, write_ledger, write_trades
+    from scheduler.studies.backtest.kept_bids import write_bids
+
+    settings = result.settings
+    with replacing_results(out) as draft:
+        write_ledger(draft, result.span, result.ledger, summary)
+        write_trades(draft, result.trades)
+        write_bids(draft, result.bid_files)
+        write_report(
+            draft / "report.html",
+            result.days,
+            summary,
+            settings.park,
+            settings.markets,
+            settings.strategy,
+            redispatch=settings.redispatch.enabled,
+        )

@@ -1,9 +1,11 @@
 """The command that scores the forecasts."""
 
+from datetime import date
 from math import isnan
 
-from scheduler.cli.commands.backtest import Data, First, Last, MoreData, Out, day_progress, prepare_out, quiet
+from scheduler.cli.commands.backtest import Data, First, Last, MoreData, Out, prepare_out, quiet
 from scheduler.cli.options import DEFAULT_CONFIG, Config, Overrides, load
+from scheduler.cli.progress import counted_progress
 from scheduler.cli.reading import Flags, read_studied, reads_files
 
 _TITLES = {"wind": "Wind, MW", "solar": "Solar, MW", "day_ahead": "Day-ahead price, EUR/MWh"}
@@ -41,8 +43,9 @@ def evaluate(
 
     history = read_studied(data, more_data, settings, flags)
     prepare_out(out)
-    with day_progress("Evaluate", first, last) as progress:
-        evaluation = run_evaluation(settings, history, first, last, progress)
+    begun: list[date] = []
+    with counted_progress("Evaluate", (last - first).days + 1, begun.__len__):
+        evaluation = run_evaluation(settings, history, first, last, begun.append)
     write_evaluation(out, evaluation)
     heading = f"{settings.park.name}, {first} to {last}, as known at {settings.schedule.day_ahead:%H:%M} the day before"
     print(heading, scores_text(evaluation.scores), f"Written to {out}", sep="\n")

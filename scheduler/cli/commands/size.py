@@ -4,7 +4,18 @@ from typing import Annotated
 
 import typer
 
-from scheduler.cli.commands.backtest import Data, First, Last, MoreData, Out, prepare_out, quiet
+from models.core.errors import MedvindError
+from scheduler.cli.commands.backtest import (
+    Data,
+    First,
+    Last,
+    MoreData,
+    Out,
+    Scheduler,
+    Workers,
+    prepare_out,
+    quiet,
+)
 from scheduler.cli.options import DEFAULT_CONFIG, Config, Overrides, load
 from scheduler.cli.progress import progress, say
 from scheduler.cli.reading import Flags, read_studied, reads_files
@@ -29,9 +40,6 @@ Profile = Annotated[
         help="For a park without solar: the capacity behind solar_actual_mw.",
     ),
 ]
-Scheduler = Annotated[
-    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-]
 
 
 @reads_files
@@ -45,6 +53,7 @@ def size(
     best: Best = 3,
     choose_battery: Choose = False,
     solar_profile_mw: Profile = None,
+    workers: Workers = None,
     scheduler: Scheduler = None,
     config: Config = DEFAULT_CONFIG,
     overrides: Overrides = None,
@@ -56,8 +65,8 @@ def size(
     from scheduler.reports.sizing.report import write_report
     from scheduler.reports.sizing.tables import write_tables
     from scheduler.reports.sizing.text import terminal_text
+    from scheduler.studies.pool import WorkersFailedError, cluster_pool, cores, local_pool
     from scheduler.studies.sizing.designs import Sweep
-    from scheduler.studies.sizing.pool import cluster_pool, local_pool
     from scheduler.studies.sizing.runner import TaskRunner
     from scheduler.studies.sizing.site import Site
     from scheduler.studies.sizing.study import Study, check_choice
@@ -67,9 +76,16 @@ def size(
         check_choice(sweep)
     site = Site.of(settings, read_studied(data, more_data, settings, flags), first, last, solar_profile_mw)
     prepare_out(out / "results")
-    with local_pool() if scheduler is None else cluster_pool(scheduler, say) as pool:
+    with (
+        local_pool(workers or cores()) if scheduler is None else cluster_pool(scheduler, say, workers) as pool
+    ):
         runner = TaskRunner(site, pool, out / "results", progress)
-        findings = Study(settings, sweep, runner, choose_battery).run(best)
+        try:
+            findings = Study(settings, sweep, runner, choose_battery).run(best)
+        except WorkersFailedError as error:
+            raise MedvindError(
+                f"{error} Finished designs are kept, so the same command carries on from here."
+            ) from None
     overview = write_tables(out, findings)
     write_report(out / "report.html", findings, overview)
     print(terminal_text(findings, overview), end="\n\n")

@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 import structlog
 
-from models.core.arrays import Floats, longest_gap
-from models.core.calendar import FOREVER, QUARTERS_PER_DAY, day_of, days_span, start_of
+from models.core.arrays import Floats, indices, longest_gap
+from models.core.calendar import FOREVER, QUARTER_S, QUARTERS_PER_DAY, day_of, days_span, start_of
 from models.core.errors import InputError
 from models.data.series import Facts
 from models.plant.park import Park
@@ -45,6 +45,19 @@ def with_available_power(history: list[Facts], park: Park) -> list[Facts]:
     if count := sum(map(len, stand_ins)):
         log.warning(f"generation_mw stands in for {name}, so curtailment counts as calm", quarters=count)
     return [*history, *filter(len, stand_ins)]
+
+
+def mark_unmeasured(store: MemoryStore, park: Park, span: range) -> None:
+    """Where the history lacks the available power, the plant runs on a guess that is bridged from later values.
+
+    Marked like a curtailment, what its meter then shows teaches the forecasts nothing. Nor does it stand in
+    for a measurement that is more than a day late, which is as far as a handover reaches.
+    """
+    truth, quarters = store.as_of(FOREVER), indices(span)
+    next_day_s = (quarters + QUARTERS_PER_DAY) * QUARTER_S
+    for name in park.production_series:
+        lacking = quarters[np.isnan(truth.series(name, span, next_day_s))]
+        store.write(FOREVER, [Facts.as_published("generation_curtailed", lacking, np.ones(len(lacking)))])
 
 
 def available_mw(truth: StoreView, settings: Settings, span: range) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,13 @@ from scheduler.portfolio.positions import DELIVERED, targets_in_force
 from scheduler.store.base import Store, StoreView
 
 
+class PlantState(NamedTuple):
+    """All that the plant carries into a new day."""
+
+    soc_mwh: float
+    last_signal_mw: float = 0.0
+
+
 class SimulatedPlant:
     """`signal_mw` gives the TSO's aFRR signal, up and down, which the plant adds to its set-points."""
 
@@ -27,16 +35,21 @@ class SimulatedPlant:
         available_mw: Callable[[range], Floats],
         start: int,
         signal_mw: Callable[[StoreView, range], Floats] | None = None,
+        state: PlantState | None = None,
     ) -> None:
         self._park, self._store, self._available_mw, self._signal_mw = park, store, available_mw, signal_mw
         self._quarter, self._day_ends, self._throughput_left_mwh = start, start, np.inf
         battery, rated = park.battery, Limits.rated(park)
         capacity_mwh = condition(battery, Ageing())[0]
-        self._soc_mwh, self._last_signal_mw = battery.soc_initial * capacity_mwh, 0.0
+        self._soc_mwh, self._last_signal_mw = state or PlantState(battery.soc_initial * capacity_mwh)
         self._rated = StepLimits(
             *(battery.power_mw, battery.power_mw, float(rated.export_mw), float(rated.import_mw)),
             *(battery.soc_min * capacity_mwh, battery.soc_max * capacity_mwh),
         )
+
+    @property
+    def state(self) -> PlantState:
+        return PlantState(self._soc_mwh, self._last_signal_mw)
 
     def run_until(self, now: datetime) -> list[Facts]:
         """Run every quarter that has ended, and return its measurements."""

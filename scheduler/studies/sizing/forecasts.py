@@ -13,7 +13,7 @@ from scheduler.config.settings import Redispatch, Settings
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.store.base import StoreView
 from scheduler.studies.backtest.data import store_of
-from scheduler.studies.backtest.run import replay_start
+from scheduler.studies.backtest.replay import replay_start
 from scheduler.studies.sizing.designs import with_park
 from scheduler.studies.sizing.site import NO_PLANT, Site
 

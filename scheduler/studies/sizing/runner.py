@@ -12,8 +12,8 @@ from connectors.common.disk import write_atomically
 from models.accounting.finance_record import Tally
 from models.core.errors import MedvindError
 from scheduler.config.settings import Settings
+from scheduler.studies.pool import Pool
 from scheduler.studies.sizing.forecasts import Fitted, fit, fitting_settings, training_times
-from scheduler.studies.sizing.pool import Pool
 from scheduler.studies.sizing.site import Site
 from scheduler.studies.sizing.work import Failure, Task, attempt, perform
 

@@ -4,8 +4,6 @@ import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +18,7 @@ from models.plant.park import Battery, Grid, Park, Wind
 from scheduler.config.settings import Settings
 from scheduler.inputs.validation import split_and_report
 from scheduler.studies.backtest.data import require, store_of
+from scheduler.studies.pool import code_digest
 from scheduler.studies.sizing.designs import with_park
 
 _GENERATION = {f"{kind}_{what}_mw": kind for kind in ("wind", "solar") for what in ("actual", "forecast")}
@@ -130,13 +129,3 @@ def _measured_solar_mw(park: Park, history: list[Facts], given_mw: float | None)
     if not 0 < given_mw < np.inf:
         raise InputError(f"--solar-profile-mw is {given_mw:g}, but it must be above 0.")
     return given_mw
-
-
-@cache
-def code_digest() -> str:
-    """Results of another version of the calculations are not reused, nor mixed in from a cluster."""
-    root, digest = Path(__file__).parents[3], hashlib.sha256()
-    packages = "models", "connectors", "scheduler"
-    for path in sorted(path for package in packages for path in (root / package).rglob("*.py")):
-        digest.update(path.read_text(encoding="utf-8").encode())
-    return digest.hexdigest()

@@ -19,7 +19,6 @@ from scheduler.demo.synthetic import SyntheticData
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.jobs.timetable import decisions
 from scheduler.store.memory import MemoryStore
-from scheduler.studies.backtest import run as backtest
 from scheduler.studies.backtest.data import store_of
 from scheduler.studies.backtest.run import run_backtest
 from scheduler.studies.backtest.yardstick import fcr_n_alone_eur
@@ -135,8 +134,8 @@ def lived():
         make_settings(*PARK, *RESERVES, "strategy.name=stochastic", "redispatch.enabled=true"),
     )
     with pytest.MonkeyPatch.context() as patch:
-        build = backtest.store_of
-        patch.setattr(backtest, "store_of", lambda *given: stores.append(build(*given)) or stores[0])
+        branch = MemoryStore.branch
+        patch.setattr(MemoryStore, "branch", lambda *given: stores.append(branch(*given)) or stores[0])
         run_backtest(
             settings.model_copy(update={"redispatch": make_settings().redispatch}), history(), FIRST, FIRST
         )

@@ -3,6 +3,7 @@
 import csv
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -12,8 +13,8 @@ from models.core.arrays import indices
 from models.core.calendar import ONE_DAY, QUARTERS_PER_DAY, days_span, on_local_clock
 from models.data.series import Facts
 from scheduler.reports.sizing.tables import write_tables
+from scheduler.studies.pool import own_process
 from scheduler.studies.sizing.designs import Sweep
-from scheduler.studies.sizing.pool import Pool
 from scheduler.studies.sizing.runner import TaskRunner
 from scheduler.studies.sizing.site import Site
 from scheduler.studies.sizing.study import Study
@@ -68,7 +69,7 @@ def study(out, *vary, settings=(), facts=None, days=(FIRST, LAST), best=1, choos
 
     site = Site.of(settings, facts or history(*days), *days, profile_mw)
     with ThreadPoolExecutor(1) as executor:
-        runner = TaskRunner(site, Pool(executor.submit, lambda value: value, 1), out / "results", progress)
+        runner = TaskRunner(site, replace(own_process(), submit=executor.submit), out / "results", progress)
         findings = Study(settings, Sweep.of(vary), runner, choose).run(best)
     write_tables(out, findings)
     return read_rows(out / "designs.csv"), findings, ran

@@ -12,7 +12,7 @@ from datetime import date
 import pytest
 
 from models.core.errors import InputError, MedvindError
-from scheduler.studies.sizing import pool
+from scheduler.studies import pool
 from tests.scheduler.studies.sizing.support import SIMPLE, history, read_rows, study, write_history
 from tests.support import MEDVIND, ROOT, environment, write_config
 

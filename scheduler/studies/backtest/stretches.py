@@ -1,0 +1,30 @@
+"""Splits a backtest's days into stretches that run side by side."""
+
+from datetime import date
+from itertools import pairwise
+
+from models.core.calendar import ONE_DAY
+from scheduler.config.settings import Settings
+
+# A stretch starts this many days early, by when it has usually forgotten how it began.
+LEAD_IN_DAYS = 5
+# A shorter stretch would not repay its lead-in and its worker's start.
+_LEAST_DAYS = 10
+
+
+def why_serial(settings: Settings) -> str | None:
+    """What ties every day to all the days before it, if anything does."""
+    battery = settings.park.battery
+    if settings.strategy.name == "perfect":
+        return "perfect foresight plans all days together"
+    if battery.wear.model != "flat" and battery.energy_mwh:
+        return "rainflow ageing carries on from day to day"
+    return None
+
+
+def split(settings: Settings, first: date, last: date, workers: int) -> list[tuple[date, date]]:
+    """The first and the last day of each stretch. The first one needs no lead-in, so it takes more days."""
+    shared_days = (last - first).days + 1 - LEAD_IN_DAYS
+    count = 1 if why_serial(settings) else max(min(workers, shared_days // _LEAST_DAYS), 1)
+    seams = [first + (LEAD_IN_DAYS + shared_days * at // count) * ONE_DAY for at in range(1, count)]
+    return [(start, stop - ONE_DAY) for start, stop in pairwise([first, *seams, last + ONE_DAY])]
