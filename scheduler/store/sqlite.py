@@ -1,25 +1,28 @@
 """The store on SQLite, for live operation."""
 
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from datetime import datetime
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from itertools import chain, groupby, repeat
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import sqlalchemy as sa
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from models.core.arrays import Floats, Ints
+from models.core.arrays import Floats, Ints, fill
 from models.core.errors import MedvindError
 from models.data.series import Facts
 from scheduler.store import schema
 from scheduler.store.base import R, Record, Store, latest_values
+from scheduler.store.read_cache import Block, Newest, ReadCache, is_cached
 
 STORE_FILE = "medvind.sqlite"
+T = TypeVar("T")
 
 _facts, _records = schema.facts.c, schema.records.c
 # Reads go straight to the driver: a plan makes a hundred, and SQLAlchemy would take most of their time.
@@ -27,14 +30,18 @@ _IN_SPAN = "FROM facts WHERE series = ? AND quarter >= ? AND quarter < ?"
 _VERSIONS = f"SELECT quarter, value, known_at {_IN_SPAN} ORDER BY quarter, known_at"
 # With max(), SQLite takes the other columns from the row that has the maximum.
 _LATEST = f"SELECT quarter, value, max(known_at) {_IN_SPAN} AND known_at <= ? GROUP BY quarter"
+_NEXT_NEWS = f"SELECT min(known_at) {_IN_SPAN} AND known_at > ?"
 # The index alone finds the versions, so that superseded bodies are not read.
 _RECORDS = (
-    'SELECT body FROM records JOIN (SELECT rowid AS id, "key" AS newest, max(known_at) FROM records '
+    'SELECT body, known_at FROM records JOIN (SELECT rowid AS id, "key" AS newest, max(known_at) FROM records '
     'WHERE kind = ? AND "key" BETWEEN ? AND ? AND known_at <= ? GROUP BY "key" ORDER BY "key" DESC LIMIT ?) '
     "ON records.rowid = id ORDER BY newest"
 )
 _ADD_FACTS = "INSERT OR REPLACE INTO facts (series, quarter, known_at, value) VALUES "
+_ADD_RECORDS = 'INSERT OR REPLACE INTO records (kind, "key", known_at, body) VALUES (?, ?, ?, ?)'
 _ROWS_AT_ONCE = 240
+_EVER_S = 2**60
+_WAIT_S = 30
 # Fields of records that have another name in the file.
 _STORED_AS = {"fallback": "footing", "constraints_digest": "premises"}
 _DROP_FACTS = "DELETE FROM facts WHERE series = ? AND quarter = ? AND known_at = ?"
@@ -102,14 +109,24 @@ def read_only(path: Path) -> Iterator[sa.Connection]:
 
 
 class SqliteStore(Store):
+    """All writes take turns on one connection, so that SQLite can say when another process has written.
+
+    Until then, what was read stands unless a write touches it. A reader never waits: if that connection is
+    busy, it reads past the cache on another.
+    """
+
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._turn = threading.RLock()
+        self._own: sa.Connection | None = None
+        self._cache = ReadCache(self._read_block)
+        self._data_version = 0
         if _has_log(path):
             with read_only(path) as connection:
                 schema.stored_revision(connection, path)
         self._engine = sa.create_engine(
             sa.URL.create("sqlite", database=str(path)),
-            connect_args={"timeout": 30},
+            connect_args={"timeout": _WAIT_S},
             max_overflow=-1,
             pool_use_lifo=True,  # a write empties the page cache of every other connection
         )
@@ -126,7 +143,35 @@ class SqliteStore(Store):
                 schema.upgrade(connection)
 
     def close(self) -> None:
+        with self._turn:
+            self._drop_own()
         self._engine.dispose()
+
+    def _own_connection(self) -> sa.Connection:
+        self._own = self._own or self._engine.connect()
+        return self._own
+
+    def _drop_own(self) -> None:
+        own, self._own = self._own, None
+        self._cache.clear()
+        if own:
+            own.invalidate()
+            own.close()
+
+    def _cached(self, read: Callable[[ReadCache], T]) -> T | None:
+        if not self._turn.acquire(blocking=False):
+            return None
+        try:
+            driver: Any = self._own_connection().connection.dbapi_connection
+            (version,) = driver.execute("PRAGMA data_version").fetchone()
+            if version != self._data_version:
+                self._cache.clear()
+                self._data_version = version
+            return read(self._cache)
+        except (sqlite3.Error, sa.exc.DBAPIError) as error:
+            raise self._unusable(getattr(error, "orig", error)) from None
+        finally:
+            self._turn.release()
 
     @contextmanager
     def _connect(self) -> Iterator[sa.Connection]:
@@ -137,27 +182,52 @@ class SqliteStore(Store):
             raise self._unusable(error.orig) from None
 
     @contextmanager
-    def _transaction(self) -> Iterator[sa.Connection]:
-        with self._connect() as connection:
-            connection.exec_driver_sql("BEGIN IMMEDIATE")
-            yield connection
-            connection.commit()
+    def _transaction(self, outdate: Callable[[ReadCache], None] = ReadCache.clear) -> Iterator[sa.Connection]:
+        if not self._turn.acquire(timeout=_WAIT_S):
+            raise StoreError(f"The store {self.path} cannot be used: database is locked.")
+        try:
+            outdate(self._cache)
+            with (connection := self._own_connection()).begin():
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+                yield connection
+        except sa.exc.DBAPIError as error:
+            raise self._unusable(error.orig) from None
+        finally:
+            self._turn.release()
 
     def write(self, now: datetime, facts: Iterable[Facts] = (), records: Iterable[Record] = ()) -> None:
-        known_s = int(now.timestamp())
-        bodies = [{"kind": r.KIND, "key": r.key, "known_at": known_s, "body": _encode(r)} for r in records]
-        with self._transaction() as connection:
+        known_s, facts, records = int(now.timestamp()), list(facts), list(records)
+        rows = [(record.KIND, record.key, known_s, _encode(record)) for record in records]
+        with self._transaction(lambda cache: cache.outdate(facts, records)) as connection:
             for batch in facts:
                 _add_facts(connection, batch.where(~np.isnan(batch.values)))
-            if bodies:
-                connection.execute(schema.records.insert().prefix_with("OR REPLACE"), bodies)
+            if rows:
+                connection.exec_driver_sql(_ADD_RECORDS, rows)
 
     def values(self, name: str, span: range, known_by_s: int | Ints) -> Floats:
         if isinstance(known_by_s, np.ndarray):
             return latest_values(self.versions(name, span), span, known_by_s)
-        latest, result = self._read(_LATEST, name, span, int(known_by_s)), np.full(len(span), np.nan)
-        result[latest.quarters - span.start] = latest.values
-        return result
+        cut_off_s = int(known_by_s)
+        cached = self._cached(lambda cache: cache.values(name, span, cut_off_s)) if is_cached(span) else None
+        return self._latest(name, span, cut_off_s)[0] if cached is None else cached
+
+    def series_or_zero(self, names: Sequence[str], span: range, known_by_s: int) -> Floats:
+        def read(cache: ReadCache) -> Floats:
+            return fill(np.array([cache.values(name, span, known_by_s) for name in names]), 0)
+
+        cached = self._cached(read) if is_cached(span) else None
+        return super().series_or_zero(names, span, known_by_s) if cached is None else cached
+
+    def _latest(self, name: str, span: range, known_by_s: int) -> tuple[Floats, int]:
+        """The values, and the second by which all of them were known."""
+        latest, values = self._read(_LATEST, name, span, known_by_s), np.full(len(span), np.nan)
+        values[latest.quarters - span.start] = latest.values
+        return values, int(latest.known_at_s.max(initial=-_EVER_S))
+
+    def _read_block(self, name: str, span: range, known_by_s: int) -> Block:
+        values, since_s = self._latest(name, span, known_by_s)
+        ((until_s,),) = self._fetch(_NEXT_NEWS, name, span.start, span.stop, known_by_s)
+        return Block(values, range(since_s, _EVER_S if until_s is None else until_s))
 
     def versions(self, name: str, span: range) -> Facts:
         return self._read(_VERSIONS, name, span)
@@ -176,20 +246,32 @@ class SqliteStore(Store):
             raise self._unusable(error) from None
 
     def _unusable(self, cause: BaseException | None) -> StoreError:
-        self._engine.dispose()  # a connection opened on a read-only disk would stay read-only
+        # A connection opened on a read-only disk would stay read-only. A thread that uses its own drops that itself.
+        if self._turn.acquire(blocking=False):
+            self._drop_own()
+            self._turn.release()
+        self._engine.dispose()
         return StoreError(f"The store {self.path} cannot be used: {cause}.")
 
     def records(self, kind: type[R], first: str, last: str, known_by_s: int, limit: int | None) -> list[R]:
-        bodies = self._fetch(_RECORDS, kind.KIND, first, last, known_by_s, limit or -1)
-        stored: Any = kind
+        read = partial(self._read_records, kind, first, last, limit)
+        newest = self._cached(lambda cache: cache.records(kind.KIND, (first, last, limit), read))
+        return list((newest if newest and newest.known_s <= known_by_s else read(known_by_s)).records)
+
+    def _read_records(
+        self, kind: Any, first: str, last: str, limit: int | None, known_by_s: int = _EVER_S
+    ) -> Newest:
+        rows = self._fetch(_RECORDS, kind.KIND, first, last, known_by_s, limit or -1)
         try:
-            return [
-                (_decode_small if len(body) < _SMALL_BYTES else _decode_large)(stored, body)
-                for (body,) in bodies
+            found = [
+                (_decode_small if len(body) < _SMALL_BYTES else _decode_large)(kind, body) for body, _ in rows
             ]
         except ValidationError as error:
             cause = error.errors()[0]["msg"]
             raise StoreError(f"The store {self.path} holds a damaged {kind.KIND} record: {cause}.") from None
+        return Newest(
+            found, max((known_s for _, known_s in rows), default=0), sum(len(body) for body, _ in rows)
+        )
 
     def forget_records(self, kind: type[Record], first: str, last: str) -> None:
         with self._transaction() as connection:

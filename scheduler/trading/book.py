@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from models.core.arrays import Bools, Floats, indices, window
 from models.core.calendar import ONE_DAY, day_of, day_span, start_of, utc_text
 from models.markets.catalogue import INTRADAY
 from models.markets.rules import AUCTION_RESULT_DELAY
+from models.plant.park import Park
 from models.trading.mismatches import Mismatch, Reconciliation
 from models.trading.orders import Order, Submission, Waits, order_at, state_at
 from models.trading.states import NEVER_PLACED, OPEN, Event, OrderEvent, State
@@ -20,13 +22,48 @@ from models.trading.trades import CAPACITY_TRADED_AS, Trade, quarter_key
 from scheduler.config.settings import Settings
 from scheduler.portfolio.positions import AWARDED, read_committed
 from scheduler.store.base import LAST_KEY, StoreView
+from scheduler.support.memo import Memo
 
 # No intraday order is for a quarter further ahead than this.
 LONGEST_LEAD = 2 * ONE_DAY
+_ByProduct = Mapping[tuple[str, int], Sequence[Trade]]
 
 
 def trades_in(known: StoreView, span: range, kind: type[Trade] = Trade) -> list[Trade]:
     return known.all(kind, quarter_key(span.start), quarter_key(span.stop - 1) + LAST_KEY)
+
+
+class _Stated(NamedTuple):
+    orders: list[Order]
+    at: datetime
+    any_open: bool
+
+    def holds_at(self, now: datetime) -> bool:
+        return now == self.at or (now > self.at and not self.any_open)
+
+
+# Most moments bring no news, so books share what they have worked out.
+_LISTED: Memo[tuple[list[Order], set[date]]] = Memo(256)
+_STATED: Memo[_Stated] = Memo(256)
+_GROUPED: Memo[_ByProduct] = Memo(8)
+
+
+def _day_of(order: Order) -> date:
+    return day_of(start_of(order.quarter))
+
+
+def _listed(submission: Submission, park: Park) -> tuple[list[Order], set[date]]:
+    orders = submission.list_orders(park)
+    return orders, set(map(_day_of, orders))
+
+
+def _by_product(trades: list[Trade]) -> _ByProduct:
+    """By product and quarter."""
+    groups = defaultdict(list)
+    for trade in trades:
+        product = CAPACITY_TRADED_AS.get(trade.market)
+        groups[product.name if product else trade.market, trade.quarter].append(trade)
+    return groups
 
 
 @dataclass
@@ -37,7 +74,7 @@ class Book:
     settings: Settings
     waits: Mapping[str, Waits]
     unstored: Sequence[OrderEvent] = ()
-    _trades: dict[date, dict[tuple[str, int], list[Trade]]] = field(default_factory=dict, init=False)
+    _trades: dict[date, _ByProduct] = field(default_factory=dict, init=False)
     _orders: dict[tuple[str, str, str], list[Order]] = field(default_factory=dict, init=False)
     _offers: tuple[date, list[tuple[CapacityOffer, State]]] | None = field(default=None, init=False)
 
@@ -62,22 +99,32 @@ class Book:
     def orders(self, submission: Submission) -> list[Order]:
         """The submission's orders, each with its state."""
         if (key := (submission.KIND, submission.key, submission.status)) not in self._orders:
-            events = self.events(submission)
-            waits = self.waits[submission.market]
-            self._orders[key] = [
-                order_at(self.known.now, order, events, self._reported(order), waits)
-                for order in submission.list_orders(self.settings.park)
-            ]
+            self._orders[key] = self._with_states(submission)
         return self._orders[key]
 
-    def _reported(self, order: Order) -> list[Trade]:
-        day = day_of(start_of(order.quarter))
+    def _with_states(self, submission: Submission) -> list[Order]:
+        """Time changes only open orders. The others keep their states until an event or a trade comes."""
+        now, park, waits = self.known.now, self.settings.park, self.waits[submission.market]
+        key, events = (submission.KIND, submission.key), self.events(submission)
+        listed, days = _LISTED.get(key, (submission, park), lambda: _listed(submission, park))
+        reported = {day: self._reported(day) for day in days}
+
+        def work_out() -> _Stated:
+            answers = (reported[_day_of(each)].get((each.product, each.quarter), ()) for each in listed)
+            orders = [
+                order_at(now, each, events, trades, waits)
+                for each, trades in zip(listed, answers, strict=True)
+            ]
+            return _Stated(orders, now, any(each.state in OPEN for each in orders))
+
+        inputs = listed, waits, *reported.values(), *events
+        return _STATED.get(key, inputs, work_out, lambda held: held.holds_at(now)).orders
+
+    def _reported(self, day: date) -> _ByProduct:
         if day not in self._trades:
-            self._trades[day] = defaultdict(list)
-            for trade in trades_in(self.known, day_span(day)):
-                product = CAPACITY_TRADED_AS.get(trade.market)
-                self._trades[day][product.name if product else trade.market, trade.quarter].append(trade)
-        return self._trades[day][order.product, order.quarter]
+            trades = trades_in(self.known, day_span(day))
+            self._trades[day] = _GROUPED.get(day, trades, lambda: _by_product(trades))
+        return self._trades[day]
 
     def is_overdue(self, market: str, decided_at: datetime) -> bool:
         """Whether an outcome from that moment should have been reported by now."""
@@ -86,7 +133,7 @@ class Book:
 
     def _intraday_orders(self, span: range, since: datetime) -> list[Order]:
         batches = self.known.all(OrderBatch, utc_text(since))
-        near = (each for each in batches if window(each.orders.sell_mw, each.orders.start, span, 0).any())
+        near = (each for each in batches if each.orders.has_any_in(span))
         return [order for batch in near for order in self.orders(batch) if order.quarter in span]
 
     def placed_orders(self, span: range) -> dict[int, list[Order]]:

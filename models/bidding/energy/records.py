@@ -100,6 +100,11 @@ class Orders:
     def placed(self) -> Ints:
         return np.flatnonzero(self.sell_mw)
 
+    def has_any_in(self, span: range) -> bool:
+        return bool(
+            np.count_nonzero(self.sell_mw[max(span.start - self.start, 0) : max(span.stop - self.start, 0)])
+        )
+
 
 @dataclass(frozen=True, kw_only=True)
 class OrderBatch(Submission):
