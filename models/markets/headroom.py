@@ -24,16 +24,17 @@ _ROUNDING_MW = _ROUNDING_MWH = 2e-3
 # Per MWh and hour: in one quarter it outweighs any price, so sold reserves come before any trade.
 _RESERVES_FIRST_EUR = 60_000.0
 _BUFFER_SHARE = 0.02
-_BY_LATENESS = {int(late): 1.0 * (late == LATE_QUARTERS) for late in np.unique(LATE_QUARTERS)}
+_LATENESSES = [int(late) for late in np.unique(LATE_QUARTERS)]
+_BY_LATENESS = np.array([1.0 * (late == LATE_QUARTERS) for late in _LATENESSES])
 
 
-def _delayed(rows: Floats, quarters: int | None) -> Floats:
-    """The sum of the products' rows, each that much later, and later still if it is signalled. With None, zeros."""
-    total = np.zeros(rows.shape[1])
+def _delayed(by_lateness: Floats, quarters: int | None) -> Floats:
+    """The sum of the rows, each that much later, and later still for signalled products. With None, zeros."""
+    total = np.zeros(by_lateness.shape[1])
     if quarters is not None:
-        for late, group in _BY_LATENESS.items():
+        for late, row in zip(_LATENESSES, by_lateness, strict=True):
             later = total[quarters + late :]
-            later += (group @ rows)[: len(later)]
+            later += row[: len(later)]
     return total
 
 
@@ -79,7 +80,7 @@ class ReserveHeadroom:
             ahead_mw = np.zeros(len(called_mw))
             ahead_mw[:-1] = rate * np.minimum(np.fmax(called_mw - against_mw, 0), called_mw)[1:]
             shares = products[:, None] * committed_mw / np.maximum(called_mw, 1e-9)
-            so_far_mw, each_so_far_mw = stored_mw.cumsum(), (shares * stored_mw).cumsum(axis=1)
+            so_far_mw, each_so_far_mw = stored_mw.cumsum(), _BY_LATENESS @ (shares * stored_mw).cumsum(axis=1)
             beside_own_mw = np.maximum(
                 -_delayed(each_so_far_mw, endurance), ahead_mw - _delayed(each_so_far_mw, lag)
             )
@@ -92,7 +93,7 @@ class ReserveHeadroom:
         spare_mwh = battery.window_mwh - up_mwh[0] - down_mwh[0]
         share = (spare_mwh / np.maximum(up_mwh[1] + down_mwh[1], 1e-9)).clip(0, 1)
         # What a further activation does not cancel goes through the cells, and must make up for the losses too.
-        bought_mw = _delayed(DRAINS_BATTERY[:, None] * committed_mw, lag)
+        bought_mw = _delayed(_BY_LATENESS * DRAINS_BATTERY @ committed_mw, lag)
         bought_mw += (out_of / into - 1) * np.maximum(bought_mw - DRAINS_BATTERY @ committed_mw, 0)
         return cls(
             POWER_UP @ committed_mw,
@@ -102,7 +103,7 @@ class ReserveHeadroom:
             down_mwh[0] + share * down_mwh[1],
             (DRAINS_BATTERY | FILLS_BATTERY) @ committed_mw,
             bought_mw,
-            _delayed(FILLS_BATTERY[:, None] * committed_mw, lag),
+            _delayed(_BY_LATENESS * FILLS_BATTERY @ committed_mw, lag),
         )
 
     def released(self, quarters: int) -> "ReserveHeadroom":
@@ -128,13 +129,20 @@ class ReserveHeadroom:
     def __getitem__(self, part: slice) -> "ReserveHeadroom":
         return ReserveHeadroom(*(values[part] for values in vars(self).values()))
 
-    def narrow(self, limits: Limits, window_mwh: tuple[float, float]) -> Limits:
-        """The limits that are left for everything else. A resting battery always keeps the power ones."""
+    def margins_mwh(self, limits: Limits, window_mwh: tuple[float, float]) -> tuple[Floats, Floats]:
+        """The lowest and the highest charge that the reserves and the limits allow."""
         floor, ceiling = window_mwh
         low = np.minimum(floor + self.above_floor_mwh, ceiling)
         high = np.maximum(ceiling - self.below_ceiling_mwh, floor)
         middle = (low + high) / 2  # if both cannot be held
         low, high = np.minimum(low, middle), np.maximum(high, middle)
+        return np.minimum(np.maximum(limits.soc_low_mwh, low), high), np.minimum(
+            np.maximum(limits.soc_high_mwh, low), high
+        )
+
+    def narrow(self, limits: Limits, window_mwh: tuple[float, float]) -> Limits:
+        """The limits that are left for everything else. A resting battery always keeps the power ones."""
+        low_mwh, high_mwh = self.margins_mwh(limits, window_mwh)
         export_mw = np.maximum(limits.export_mw - self.up_mw, 0)
         # A restoring sale may curtail the generation, so it needs no room in the grid beside that.
         out_mw = np.where(
@@ -150,8 +158,8 @@ class ReserveHeadroom:
             soc_penalty_eur=_RESERVES_FIRST_EUR,
             activatable_mw=self.activatable_mw,
             generation_floor_mw=self.generation_mw,
-            soc_low_mwh=np.clip(limits.soc_low_mwh, low, high),
-            soc_high_mwh=np.clip(limits.soc_high_mwh, low, high),
+            soc_low_mwh=low_mwh,
+            soc_high_mwh=high_mwh,
         )
 
 

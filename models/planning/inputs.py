@@ -15,7 +15,7 @@ from models.markets.position import Position
 from models.markets.reserve_products import BACKING_ROWS, ENERGY_DOWN, FROM_BATTERY, POWER_DOWN, SIGNALLED
 from models.markets.rules import Markets, Strategy
 from models.plant.limits import BatteryState, Limits
-from models.plant.park import Park
+from models.plant.park import Battery, Park
 from models.plant.tariff import curtailment_price_eur_mwh
 
 # Plans look this far past the last quarter that they decide, so that midnight does not drain the battery.
@@ -34,8 +34,29 @@ class Delivered(NamedTuple):
     battery_mwh: float = 0.0
     available_mw: float | None = None
 
+    def still_due_mw(self, position: Position) -> tuple[Floats, Floats]:
+        """The position and the battery's part, the running quarter's as power over its remaining time."""
+        total_mw, battery_mw = position.total_mw, position.battery_mw
+        if self.elapsed_h:
+            total_mw[0] = (total_mw[0] * QUARTER_H - self.export_mwh) / (QUARTER_H - self.elapsed_h)
+            battery_mw[0] = (battery_mw[0] * QUARTER_H - self.battery_mwh) / (QUARTER_H - self.elapsed_h)
+        return total_mw, battery_mw
+
 
 _NOTHING_YET = Delivered()
+
+
+def traded_soc_mwh(battery: Battery, start_mwh: float, position: Position, delivered: Delivered) -> Floats:
+    """At each quarter's end, if the battery does just what it has traded, whatever its limits."""
+    battery_mw = delivered.still_due_mw(position)[1]
+    hours = np.full(len(battery_mw), QUARTER_H)
+    hours[0] -= delivered.elapsed_h
+    flow_mwh = battery_mw * hours
+    drawn_mwh = np.where(
+        flow_mwh > 0, flow_mwh / battery.discharge_efficiency, flow_mwh * battery.charge_efficiency
+    )
+    kept = (1 - battery.self_discharge_per_hour * hours).cumprod()
+    return np.asarray(kept * (start_mwh - (drawn_mwh / kept).cumsum()))
 
 
 @dataclass(frozen=True)
@@ -107,24 +128,11 @@ class PlanningInputs:
         return curtailment_price_eur_mwh(self.park, self.sale_fees_eur_mwh)
 
     def still_due_mw(self) -> tuple[Floats, Floats]:
-        """The position and the battery's part, the running quarter's as power over its remaining time."""
-        total_mw, battery_mw, done = self.position.total_mw, self.position.battery_mw, self.delivered
-        if done.elapsed_h:
-            total_mw[0] = (total_mw[0] * QUARTER_H - done.export_mwh) / (QUARTER_H - done.elapsed_h)
-            battery_mw[0] = (battery_mw[0] * QUARTER_H - done.battery_mwh) / (QUARTER_H - done.elapsed_h)
-        return total_mw, battery_mw
+        return self.delivered.still_due_mw(self.position)
 
     @cached_property
     def traded_soc_mwh(self) -> Floats:
-        """At each quarter's end, if the battery does just what it has traded, whatever its limits."""
-        battery, hours = self.park.battery, np.full(self.size, QUARTER_H)
-        hours[0] -= self.delivered.elapsed_h
-        flow_mwh = self.still_due_mw()[1] * hours
-        drawn_mwh = np.where(
-            flow_mwh > 0, flow_mwh / battery.discharge_efficiency, flow_mwh * battery.charge_efficiency
-        )
-        kept = np.cumprod(1 - battery.self_discharge_per_hour * hours)
-        return np.asarray(kept * (self.battery.soc_mwh - np.cumsum(drawn_mwh / kept)))
+        return traded_soc_mwh(self.park.battery, self.battery.soc_mwh, self.position, self.delivered)
 
     def for_operation(self) -> "PlanningInputs":
         """Set-points wait for a restoring trade rather than make an imbalance, but use up no more margin."""

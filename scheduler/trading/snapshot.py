@@ -1,9 +1,10 @@
 """The present, as one decision sees it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from datetime import date, datetime
 from functools import cached_property
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -19,11 +20,13 @@ from scheduler.portfolio.positions import read_overrides
 from scheduler.store.base import Record
 from scheduler.trading.channels import channels_for, read_book
 
+T = TypeVar("T")
+
 
 class Snapshot:
     """The book, overrides, charge and forecasts of one moment, each read once and shared by a decision's steps.
 
-    A decision writes through it, which renews the book and the charge.
+    A decision writes through it, which renews all but the overrides and the forecasts.
     """
 
     def __init__(self, now: datetime, context: JobContext) -> None:
@@ -33,13 +36,19 @@ class Snapshot:
         self.known = context.store.as_of(now)
         self.channels = channels_for(self.settings, context.outbox, context.hindsight)
         self.book = read_book(self.known, self.settings, self.channels)
-        self._batteries: dict[datetime, tuple[BatteryState, datetime | None]] = {}
+        self._read: dict[Hashable, Any] = {}
         self._forecasts: dict[tuple[range, range], Forecasts] = {}
 
     def write(self, records: Iterable[Record], facts: Iterable[Facts] = ()) -> None:
         self.context.store.write(self.now, facts, records)
         self.book = replace(self.book)
-        self._batteries.clear()
+        self._read.clear()
+
+    def until_written(self, key: Hashable, read: Callable[[], T]) -> T:
+        """Reads once, and again only after a write."""
+        if key not in self._read:
+            self._read[key] = read()
+        return cast(T, self._read[key])
 
     @cached_property
     def overrides(self) -> list[Override]:
@@ -52,9 +61,9 @@ class Snapshot:
 
     def battery_at(self, moment: datetime) -> tuple[BatteryState, datetime | None]:
         """The state at `moment`, and when the charge that it builds on was measured."""
-        if moment not in self._batteries:
-            self._batteries[moment] = battery_at(self.known, self.settings.park, moment)
-        return self._batteries[moment]
+        return self.until_written(
+            (BatteryState, moment), lambda: battery_at(self.known, self.settings.park, moment)
+        )
 
     def forecasts(self, span: range, needed: range) -> Forecasts:
         """For the plant that is in service. Only a gap within `needed` lowers the rung."""

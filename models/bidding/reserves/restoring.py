@@ -6,7 +6,7 @@ import numpy as np
 
 from models.bidding.energy.intraday import check_orders, within_collar, within_grid_mw
 from models.bidding.energy.records import Orders
-from models.core.arrays import Bools, Floats, down_to_tick, fill
+from models.core.arrays import Bools, Floats, Values, down_to_tick, fill
 from models.core.calendar import QUARTER_H
 from models.dispatch.highs import Solver
 from models.dispatch.solve import make_plan
@@ -19,12 +19,19 @@ _RESTORING_EUR = 2_500.0
 _SOON_FIRST = 100
 
 
+def beyond_margins_mwh(
+    soc_mwh: Floats, window_mwh: tuple[float, float], low_mwh: Values, high_mwh: Values
+) -> Floats:
+    """Negative where the charge is within both the window and the margins."""
+    floor_mwh, ceiling_mwh = window_mwh
+    return np.maximum(np.maximum(low_mwh, floor_mwh) - soc_mwh, soc_mwh - np.minimum(high_mwh, ceiling_mwh))
+
+
 def needs_restoring(inputs: PlanningInputs, trading: Bools) -> bool:
     """Whether the position takes the charge beyond its margins, by enough for an order."""
-    (floor_mwh, ceiling_mwh), soc_mwh = inputs.window_mwh, inputs.traded_soc_mwh
-    beyond_mwh = np.maximum(
-        np.maximum(inputs.limits.soc_low_mwh, floor_mwh) - soc_mwh,
-        soc_mwh - np.minimum(inputs.limits.soc_high_mwh, ceiling_mwh),
+    limits = inputs.limits
+    beyond_mwh = beyond_margins_mwh(
+        inputs.traded_soc_mwh, inputs.window_mwh, limits.soc_low_mwh, limits.soc_high_mwh
     )
     markets = inputs.markets
     least_mw = np.where(_last_chance(trading), markets.volume_tick_mw, markets.intraday.min_order_mw)

@@ -38,7 +38,7 @@ from scheduler.config.settings import Settings
 from scheduler.jobs.horizon import managed_until, replan_span
 from scheduler.jobs.planning_inputs import gather_inputs
 from scheduler.jobs.redispatch import refresh_setpoints
-from scheduler.jobs.reserves.restoring import restore_charge, restoring_until
+from scheduler.jobs.reserves.restoring import keeps_its_margins, restore_charge, restoring_until
 from scheduler.portfolio.positions import BID, BID_PRICE, plant_limits, read_activations, read_position
 from scheduler.store.incidents import note_attempt
 from scheduler.support.fallbacks import failed, warn_of_fallback
@@ -72,7 +72,7 @@ def bid_energy(market: str, snapshot: Snapshot) -> None:
 def follow_activations(snapshot: Snapshot, *, replan: bool = False) -> None:
     """Restore the charge if that is due. The set-points follow a trade that fills at once, or if told to `replan`."""
     until = restoring_until(snapshot)
-    if not until and not replan:
+    if not replan and (not until or keeps_its_margins(snapshot, until)):
         return
     before = gather_inputs(snapshot, replan_span(snapshot.known))
     after = restore_charge(snapshot, before, until) if until else before

@@ -5,13 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from models.bidding.reserves.restoring import needs_restoring, plan_restoring
+from models.bidding.reserves.restoring import beyond_margins_mwh, needs_restoring, plan_restoring
 from models.core.arrays import indices
-from models.core.calendar import quarter_of
+from models.core.calendar import QUARTER_H, quarter_of
 from models.markets.reserve_products import ENERGY_FROM_BATTERY, FROM_BATTERY
-from models.planning.inputs import LOOK_AHEAD, PlanningInputs
+from models.planning.inputs import LOOK_AHEAD, PlanningInputs, traded_soc_mwh
 from models.trading.orders import Order
 from models.trading.states import State
+from scheduler.jobs.commitments import commitments
 from scheduler.jobs.horizon import replan_span, tradable
 from scheduler.jobs.orders import may_order, place_orders
 from scheduler.jobs.planning_inputs import resting_until_managed
@@ -35,6 +36,26 @@ def restoring_until(snapshot: Snapshot) -> int | None:
         return replan_span(snapshot.known).stop + LOOK_AHEAD
     soon = range(now, now + taking)
     return soon.stop if snapshot.book.capacity_mw(soon)[FROM_BATTERY].any() else None
+
+
+def keeps_its_margins(snapshot: Snapshot, until: int) -> bool:
+    """Whether what has been traded keeps the charge within its margins before that quarter, by the books alone.
+
+    A forecast can only widen the margins, so then there is nothing to decide.
+    """
+    park, markets = snapshot.settings.park, snapshot.settings.markets
+    owed = commitments(snapshot, replan_span(snapshot.known))
+    if snapshot.book.open_orders(owed.span):
+        return False
+    window_mwh, plant, headroom = owed.battery.window_mwh(park), owed.plant, owed.reserves.headroom
+    margins_mwh = (
+        headroom.margins_mwh(plant, window_mwh) if headroom else (plant.soc_low_mwh, plant.soc_high_mwh)
+    )
+    soc_mwh = traded_soc_mwh(park.battery, owed.battery.soc_mwh, owed.position, owed.delivered)
+    first = markets.intraday.first_open_quarter(snapshot.now) - owed.span.start
+    tradable_part = slice(max(first, 0), min(until, owed.span.stop - LOOK_AHEAD) - owed.span.start)
+    least_mwh = min(markets.volume_tick_mw, markets.intraday.min_order_mw) * QUARTER_H
+    return not (beyond_margins_mwh(soc_mwh, window_mwh, *margins_mwh)[tradable_part] > least_mwh).any()
 
 
 def restore_charge(snapshot: Snapshot, inputs: PlanningInputs, until: int) -> PlanningInputs:

@@ -53,8 +53,8 @@ from scheduler.trading.clearing import REVISIT_DAYS
 from scheduler.trading.snapshot import Snapshot
 
 _SECOND = timedelta(seconds=1)
-# The days of a stretch at whose start another replay can join it. A digest takes too long to make for all.
-_JOINABLE_DAYS = 30
+# Another replay can join a stretch on each of its first days, and then once a week: a digest takes time.
+_JOINABLE_DAYS, _WEEK_DAYS = 14, 7
 
 
 @dataclass(frozen=True)
@@ -209,7 +209,8 @@ class _Replayer:
     def _hand_over(self, day: date) -> Handover | None:
         """As `day` begins, if another replay may meet this one there."""
         stretch = self._stretch
-        is_joinable = self._case.first < stretch.first <= day < stretch.first + _JOINABLE_DAYS * ONE_DAY
+        is_due = (day - stretch.first).days < _JOINABLE_DAYS or day.toordinal() % _WEEK_DAYS == 0
+        is_joinable = self._case.first < stretch.first <= day and is_due
         if day > self._case.last or not (is_joinable or day > stretch.last):
             return None
         return Handover.of(day, self._plant.state, self._store)
