@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.core.arrays import Bools, Floats, Values, fill
+from models.core.arrays import Floats, Values, fill
 from models.core.calendar import QUARTER_H
 from models.markets.reserve_products import (
     DRAINS_BATTERY,
@@ -25,17 +25,53 @@ _ROUNDING_MW = _ROUNDING_MWH = 2e-3
 _RESERVES_FIRST_EUR = 60_000.0
 _BUFFER_SHARE = 0.02
 _LATENESSES = [int(late) for late in np.unique(LATE_QUARTERS)]
-_BY_LATENESS = np.array([1.0 * (late == LATE_QUARTERS) for late in _LATENESSES])
+# These tables have a row for up-regulation and one for down, and a column for each of `PRODUCTS`.
+_STANDING_H = np.array([ENERGY_UP_H, ENERGY_DOWN_H])
+_CALLED = np.array([DRAINS_BATTERY, FILLS_BATTERY], dtype=np.float64)
+_CALLED_BY_LATENESS = np.array([_CALLED * (late == LATE_QUARTERS) for late in _LATENESSES])
+_AGAINST = np.array([[-1.0], [1.0]])
 
 
 def _delayed(by_lateness: Floats, quarters: int | None) -> Floats:
-    """The sum of the rows, each that much later, and later still for signalled products. With None, zeros."""
-    total = np.zeros(by_lateness.shape[1])
+    """The sum over the first axis, that much later, and later still for signalled products. With None, zeros."""
+    total = np.zeros(by_lateness.shape[1:])
     if quarters is not None:
-        for late, row in zip(_LATENESSES, by_lateness, strict=True):
-            later = total[quarters + late :]
-            later += row[: len(later)]
+        for late, rows in zip(_LATENESSES, by_lateness, strict=True):
+            later = total[:, quarters + late :]
+            later += rows[:, : later.shape[1]]
     return total
+
+
+def _energies_mwh(
+    committed_mw: Floats, battery: Battery, traded_mw: Values, endurance: int | None
+) -> tuple[Floats, Floats]:
+    """What FCR and each quarter's own activation take, and what the activations around it add. Rows are up and down.
+
+    As far as an activation only cancels a trade against it, it has that trade's losses.
+    """
+    into, out_of = battery.charge_efficiency, 1 / battery.discharge_efficiency
+    rate = np.array([[out_of], [into]])
+    offset_rate, against_mw = rate[::-1], _AGAINST * traded_mw
+    standing_mwh = np.array([hours @ committed_mw for hours in rate * _STANDING_H])
+    # A quarter's end is the next one's start.
+    standing_mwh[:, :-1] = np.maximum(standing_mwh[:, :-1], standing_mwh[:, 1:])
+    called_mw = _CALLED @ committed_mw
+    # A restoring trade may yet be made in any quarter whose trades are not known.
+    unknown_mw = called_mw * ((offset_rate > rate) & bool(endurance))
+    offset_mw = fill(np.minimum(np.maximum(against_mw, 0), called_mw), unknown_mw)
+    stored_mw = rate * (called_mw - offset_mw) + offset_rate * offset_mw
+    ahead_mw = np.zeros(called_mw.shape)
+    ahead_mw[:, :-1] = rate * np.minimum(np.fmax(called_mw - against_mw, 0), called_mw)[:, 1:]
+    shares = _CALLED_BY_LATENESS @ committed_mw / np.maximum(called_mw, 1e-9)
+    so_far_mw, each_so_far_mw = stored_mw.cumsum(axis=-1), (shares * stored_mw).cumsum(axis=-1)
+    beside_own_mw = np.maximum(
+        -_delayed(each_so_far_mw, endurance), ahead_mw - _delayed(each_so_far_mw, _lag(endurance))
+    )
+    return standing_mwh + stored_mw * QUARTER_H, (so_far_mw - stored_mw + beside_own_mw) * QUARTER_H
+
+
+def _lag(endurance: int | None) -> int | None:
+    return endurance - 1 if endurance else None
 
 
 @dataclass(frozen=True)
@@ -64,46 +100,23 @@ class ReserveHeadroom:
         quarter's energy should be there at its start, less what that trade brings. Where the window
         cannot hold all of it, FCR and the quarter's own activation come first.
         """
-        lag = endurance - 1 if endurance else None
-        into, out_of = battery.charge_efficiency, 1 / battery.discharge_efficiency
-
-        def energy_mwh(
-            hours: Floats, products: Bools, against_mw: Values, rate: float, offset_rate: float
-        ) -> Floats:
-            """As far as an activation only cancels a trade `against` it, it has that trade's losses."""
-            standing, called_mw = rate * hours @ committed_mw, products @ committed_mw
-            standing[:-1] = np.maximum(standing[:-1], standing[1:])  # a quarter's end is the next one's start
-            # A restoring trade may yet be made in any quarter whose trades are not known.
-            unknown_mw = called_mw * bool(endurance and offset_rate > rate)
-            offset_mw = fill(np.minimum(np.maximum(against_mw, 0), called_mw), unknown_mw)
-            stored_mw = rate * (called_mw - offset_mw) + offset_rate * offset_mw
-            ahead_mw = np.zeros(len(called_mw))
-            ahead_mw[:-1] = rate * np.minimum(np.fmax(called_mw - against_mw, 0), called_mw)[1:]
-            shares = products[:, None] * committed_mw / np.maximum(called_mw, 1e-9)
-            so_far_mw, each_so_far_mw = stored_mw.cumsum(), _BY_LATENESS @ (shares * stored_mw).cumsum(axis=1)
-            beside_own_mw = np.maximum(
-                -_delayed(each_so_far_mw, endurance), ahead_mw - _delayed(each_so_far_mw, lag)
-            )
-            return np.array(
-                [standing + stored_mw * QUARTER_H, (so_far_mw - stored_mw + beside_own_mw) * QUARTER_H]
-            )
-
-        up_mwh = energy_mwh(ENERGY_UP_H, DRAINS_BATTERY, -traded_mw, out_of, into)
-        down_mwh = energy_mwh(ENERGY_DOWN_H, FILLS_BATTERY, traded_mw, into, out_of)
-        spare_mwh = battery.window_mwh - up_mwh[0] - down_mwh[0]
-        share = (spare_mwh / np.maximum(up_mwh[1] + down_mwh[1], 1e-9)).clip(0, 1)
+        first_mwh, further_mwh = _energies_mwh(committed_mw, battery, traded_mw, endurance)
+        spare_mwh = battery.window_mwh - first_mwh[0] - first_mwh[1]
+        share = (spare_mwh / np.maximum(further_mwh[0] + further_mwh[1], 1e-9)).clip(0, 1)
+        above_floor_mwh, below_ceiling_mwh = first_mwh + share * further_mwh
+        bought_mw, sold_mw = _delayed(_CALLED_BY_LATENESS @ committed_mw, _lag(endurance))
         # What a further activation does not cancel goes through the cells, and must make up for the losses too.
-        bought_mw = _delayed(_BY_LATENESS * DRAINS_BATTERY @ committed_mw, lag)
-        bought_mw += (out_of / into - 1) * np.maximum(bought_mw - DRAINS_BATTERY @ committed_mw, 0)
+        losses = 1 / battery.discharge_efficiency / battery.charge_efficiency - 1
+        bought_mw += losses * np.maximum(bought_mw - DRAINS_BATTERY @ committed_mw, 0)
         return cls(
             POWER_UP @ committed_mw,
             POWER_DOWN @ committed_mw,
             FROM_GENERATION @ committed_mw,
-            up_mwh[0] + share * up_mwh[1],
-            down_mwh[0] + share * down_mwh[1],
+            above_floor_mwh,
+            below_ceiling_mwh,
             (DRAINS_BATTERY | FILLS_BATTERY) @ committed_mw,
             bought_mw,
-            _delayed(_BY_LATENESS * FILLS_BATTERY @ committed_mw, lag),
+            sold_mw,
         )
 
     def released(self, quarters: int) -> "ReserveHeadroom":

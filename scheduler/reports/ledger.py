@@ -11,20 +11,19 @@ from connectors.common.disk import PARTIAL_SUFFIX, write_atomically
 from connectors.common.serialise import csv_bytes, json_bytes
 from models.accounting.settlement import Ledger
 from models.bidding.energy.records import OrderBatch
-from models.core.arrays import indices
+from models.core.arrays import Floats, indices
 from models.core.calendar import QUARTER_S
 from models.core.errors import InputError
 from models.trading.trades import Trade, quarter_key
 from scheduler.support.interrupts import ctrl_c_held
 
 _BACKTEST_MARK = ".medvind-backtest"
+TradeRow = tuple[str, str, float, float, str, str]
 
 
 def write_ledger(folder: Path, span: range, ledger: Ledger, summary: Mapping[str, object]) -> None:
     times = np.datetime_as_string((indices(span) * QUARTER_S).astype("datetime64[s]"), timezone="UTC")
-    # Row by row, since a year's numbers as Python objects would take 60 MB.
-    columns = [map(float, np.round(values, 6) + 0.0) for values in ledger.values()]
-    table = csv_bytes(["time", *ledger], zip(times.tolist(), *columns, strict=True))
+    table = csv_bytes(["time", *ledger], zip(times.tolist(), *map(_as_text, ledger.values()), strict=True))
     write_atomically(folder / "ledger.csv", table, durable=False)
     rounded = {
         name: round(value, 4) if isinstance(value, float) else value for name, value in summary.items()
@@ -32,11 +31,19 @@ def write_ledger(folder: Path, span: range, ledger: Ledger, summary: Mapping[str
     write_atomically(folder / "summary.json", json_bytes(rounded), durable=False)
 
 
-def write_trades(folder: Path, trades: Iterable[tuple[OrderBatch, Trade]]) -> None:
-    rows = (
-        (quarter_key(t.quarter), batch.name, t.sell_mw, round(t.price_eur or 0.0, 6), batch.key, t.order_id)
-        for batch, t in sorted(trades, key=lambda pair: pair[1].key)
-    )
+def _as_text(values: Floats) -> list[str]:
+    """Each distinct number is written out once, which saves most of the time and the memory."""
+    distinct, places = np.unique(np.round(values, 6) + 0.0, return_inverse=True)
+    texts: list[str] = np.array(list(map(repr, distinct.tolist())), dtype=object)[places].tolist()
+    return texts
+
+
+def trade_row(batch: OrderBatch, trade: Trade) -> TradeRow:
+    price_eur_mwh = round(trade.price_eur or 0.0, 6)
+    return quarter_key(trade.quarter), batch.name, trade.sell_mw, price_eur_mwh, batch.key, trade.order_id
+
+
+def write_trades(folder: Path, rows: Iterable[TradeRow]) -> None:
     header = "time", "market", "sell_mw", "price_eur_mwh", "placed_at", "order_id"
     write_atomically(folder / "trades.csv", csv_bytes(header, rows), durable=False)
 

@@ -98,7 +98,8 @@ class MemoryStore(Store):
     def __init__(self) -> None:
         self._series: dict[str, _Layers] = {}
         self._keys: dict[str, list[str]] = defaultdict(list)
-        self._records: dict[str, dict[str, dict[int, Any]]] = defaultdict(dict)
+        # By kind and key, the versions, newest first.
+        self._records: dict[str, dict[str, list[tuple[int, Any]]]] = defaultdict(dict)
         self._written: set[str] = set()
 
     def branch(self, additions: Additions | None = None) -> "MemoryStore":
@@ -119,7 +120,7 @@ class MemoryStore(Store):
             (known_s, record)
             for kind in sorted(self._keys)
             for key in self._keys[kind]
-            for known_s, record in self._records[kind][key].items()
+            for known_s, record in self._records[kind][key]
             if known_s >= since_s
         ]
         return Additions(list(filter(len, series)), records)
@@ -133,9 +134,12 @@ class MemoryStore(Store):
 
     def _keep(self, record: Record, known_s: int) -> None:
         by_key, key = self._records[record.KIND], record.key
-        if key not in by_key:
+        if key in by_key:
+            others = (version for version in by_key[key] if version[0] != known_s)
+            by_key[key] = sorted([(known_s, record), *others], key=lambda version: -version[0])
+        else:
             insort(self._keys[record.KIND], key)
-        by_key.setdefault(key, {})[known_s] = record
+            by_key[key] = [(known_s, record)]
 
     def _add(self, facts: Facts) -> None:
         missing = np.isnan(facts.values)
@@ -179,14 +183,12 @@ class MemoryStore(Store):
         if not keys:
             return found
         for index in range(bisect_right(keys, last) - 1, bisect_left(keys, first) - 1, -1):
-            versions = by_key[keys[index]]
-            newest_s = max(versions)
-            if newest_s > known_by_s:
-                newest_s = max((known_s for known_s in versions if known_s <= known_by_s), default=_EMPTY)
-            if newest_s != _EMPTY:
-                found.append(versions[newest_s])
-                if len(found) == limit:
+            for known_s, record in by_key[keys[index]]:
+                if known_s <= known_by_s:
+                    found.append(record)
                     break
+            if len(found) == limit:
+                break
         return found[::-1]
 
     def forget_records(self, kind: type[Record], first: str, last: str) -> None:

@@ -58,7 +58,10 @@ def mid_quarter(instants: Floats, longest: int = WEATHER_STEP) -> Floats:
 
 
 def hourly(values: Floats) -> Floats:
-    return np.asarray(values.reshape(*values.shape[:-1], -1, QUARTERS_PER_HOUR).mean(axis=-1))
+    """NumPy's own mean is slow over so short an axis."""
+    return np.asarray(
+        sum(values[..., at::QUARTERS_PER_HOUR] for at in range(QUARTERS_PER_HOUR)) / QUARTERS_PER_HOUR
+    )
 
 
 def quarterly(hours: Floats) -> Floats:

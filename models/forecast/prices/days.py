@@ -46,6 +46,8 @@ def weighted_profile(table: Floats, weights: Floats) -> Floats:
     present = ~np.isnan(table)
     if not present.any():
         return np.full((*weights.shape[:-1], *table.shape[1:]), np.nan)
+    if present.all():
+        return np.asarray(weights @ table / weights.sum(axis=-1, keepdims=True))
     total = weights @ present.astype(np.float64)
     profile = np.full(total.shape, np.nan)
     np.divide(weights @ np.where(present, table, 0), total, out=profile, where=total > 0)

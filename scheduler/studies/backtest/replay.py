@@ -28,7 +28,7 @@ from models.forecast.forecasts import FallbackLevel
 from models.markets.catalogue import INTRADAY, SIGNALLED_MARKETS
 from models.planning.setpoints import Setpoints
 from models.trading.states import OrderEvent
-from models.trading.trades import AssumedTrade, Trade
+from models.trading.trades import AssumedTrade
 from scheduler.config.cron import trigger_for
 from scheduler.config.settings import Settings
 from scheduler.context import JobContext
@@ -37,6 +37,7 @@ from scheduler.jobs.settle import settle_until
 from scheduler.jobs.timetable import TRAINING, decisions, train
 from scheduler.portfolio.hindsight import Hindsight
 from scheduler.portfolio.positions import standing_bid
+from scheduler.reports.ledger import TradeRow, trade_row
 from scheduler.store.incidents import Incident, ProblemKind
 from scheduler.store.memory import MemoryStore
 from scheduler.studies.backtest.clock import SimulatedClock, walk
@@ -90,7 +91,7 @@ class ReplayedDay:
     digest: str | None = None
     settled: SettledDay | None = None
     bid_rung: FallbackLevel | None = None
-    fills: list[tuple[OrderBatch, Trade]] = field(default_factory=list)
+    trades: list[TradeRow] = field(default_factory=list)
     limit_breaches: int = 0
     bid_files: bytes = b""
     log: list[LogEvent] = field(default_factory=list)
@@ -225,7 +226,7 @@ class _Replayer:
             day,
             digest,
             bid_rung=bid.fallback.rung if bid else None,
-            fills=[(batches[trade.id], trade) for trade in trades],
+            trades=[trade_row(batches[trade.id], trade) for trade in trades],
             limit_breaches=sum(each.kind is ProblemKind.LIMIT_BREACH for each in incidents),
             bid_files=self._outbox.pack(self._case.last) if self._outbox else b"",
             log=self._take_log(),

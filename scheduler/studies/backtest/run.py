@@ -7,13 +7,12 @@ from datetime import date
 
 from models.accounting.kpi import joined_ledger, key_figures
 from models.accounting.settlement import Ledger, SettledDay
-from models.bidding.energy.records import OrderBatch
 from models.core.calendar import FOREVER, ONE_DAY, days_span
 from models.data.series import Facts
 from models.forecast.forecasts import FallbackLevel
-from models.trading.trades import Trade
 from scheduler.config.settings import Settings
 from scheduler.forecasting.forecaster import Forecaster
+from scheduler.reports.ledger import TradeRow
 from scheduler.studies.backtest.data import (
     mark_unmeasured,
     require,
@@ -37,7 +36,7 @@ class Backtest:
     missed_gates: int
     fallbacks: int
     limit_breaches: int = 0
-    trades: Sequence[tuple[OrderBatch, Trade]] = ()
+    trades: Sequence[TradeRow] = ()
     fcr_n_alone_uplift_eur: float | None = None
     bid_files: Sequence[bytes] = ()
 
@@ -113,7 +112,7 @@ class Backtester:
             case.settings,
             self._span,
             [each.settled for each in days if each.settled],
-            trades=[fill for each in days for fill in each.fills],
+            trades=[row for each in days for row in each.trades],
             fcr_n_alone_uplift_eur=fcr_n_alone_eur(self._truth, case.settings, self._span),
             missed_gates=rungs.count(None),
             fallbacks=sum(rung not in (None, FallbackLevel.FULL) for rung in rungs),

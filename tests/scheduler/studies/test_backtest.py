@@ -152,7 +152,7 @@ def files_of_job(lived, name, now, folder, spoil):
         copy.write(FOREVER, [replace(facts, values=spoil(facts))])
     for by_key in store._records.values():
         for versions in by_key.values():
-            for known_s, record in versions.items():
+            for known_s, record in versions:
                 if known_s < now.timestamp():
                     copy.write(now - timedelta(seconds=now.timestamp() - known_s), records=[record])
     context = JobContext(
