@@ -190,7 +190,8 @@ class _Replayer:
 
     def _run_day(self, day: date) -> None:
         self._forget_before(day)
-        release_freed_memory()
+        if day.toordinal() % _WEEK_DAYS == 0:
+            release_freed_memory()
         for entry in walk(self._entries, self._clock, _just_before(day + ONE_DAY)):
             self._meter(now := self._clock.now)
             entry.job(now, self._training if entry.lane == TRAINING else self._context)

@@ -96,7 +96,7 @@ class Backtester:
 
         started = start_all(
             Stretch(first, last, max(first - lead_in_days * ONE_DAY, self._first))
-            for first, last in split(settings, self._first, self._last, pool.workers)
+            for first, last in split(settings, self._first, self._last, pool.workers, lead_in_days)
         )
 
         def finish() -> Backtest:

@@ -8,8 +8,6 @@ from scheduler.config.settings import Settings
 
 # A stretch starts this many days early, by when it has usually forgotten how it began.
 LEAD_IN_DAYS = 5
-# A shorter stretch would not repay its lead-in and its worker's start.
-_LEAST_DAYS = 10
 
 
 def why_serial(settings: Settings) -> str | None:
@@ -22,9 +20,14 @@ def why_serial(settings: Settings) -> str | None:
     return None
 
 
-def split(settings: Settings, first: date, last: date, workers: int) -> list[tuple[date, date]]:
-    """The first and the last day of each stretch. The first one needs no lead-in, so it takes more days."""
-    shared_days = (last - first).days + 1 - LEAD_IN_DAYS
-    count = 1 if why_serial(settings) else max(min(workers, shared_days // _LEAST_DAYS), 1)
-    seams = [first + (LEAD_IN_DAYS + shared_days * at // count) * ONE_DAY for at in range(1, count)]
+def split(
+    settings: Settings, first: date, last: date, workers: int, lead_in_days: int = LEAD_IN_DAYS
+) -> list[tuple[date, date]]:
+    """The first and the last day of each stretch. The first one needs no lead-in, so it takes more days.
+
+    A stretch is at least twice as long as its lead-in, or it would not repay that and its worker's start.
+    """
+    shared_days = (last - first).days + 1 - lead_in_days
+    count = 1 if why_serial(settings) else max(min(workers, shared_days // max(2 * lead_in_days, 1)), 1)
+    seams = [first + (lead_in_days + shared_days * at // count) * ONE_DAY for at in range(1, count)]
     return [(start, stop - ONE_DAY) for start, stop in pairwise([first, *seams, last + ONE_DAY])]
