@@ -20,7 +20,7 @@ demo: install
 	$(BIN)/medvind demo
 
 test: bytecode
-	$(BIN)/pytest -n 2 --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadgroup
 
 lint: install
 	$(BIN)/ruff check .

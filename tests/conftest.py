@@ -1,3 +1,4 @@
+import gc
 import sys
 from pathlib import Path
 
@@ -95,4 +96,5 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "demo" in item.fixturenames:
             item.add_marker(pytest.mark.xdist_group("demo"))
+    gc.freeze()  # what has been imported by now stays, so no collection need look at it
     items.sort(key=lambda item: item.path.name not in ("test_simulation.py", "test_tutorial.py"))

@@ -10,7 +10,14 @@ import threading
 import warnings
 import zlib
 from collections.abc import Callable, Collection, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
@@ -79,6 +86,10 @@ def _or_stop(step: Callable[..., Any], *arguments: Any) -> Any:
         return step(*arguments)
     except MedvindError:
         raise
+    except BrokenExecutor:
+        raise WorkersFailedError(
+            "A worker was killed, perhaps for lack of memory. With fewer --workers, less is needed."
+        ) from None
     except (Exception, CancelledError) as error:
         raise WorkersFailedError(f"The workers failed ({type(error).__name__}: {error}).") from None
 

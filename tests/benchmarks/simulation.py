@@ -6,9 +6,11 @@ Those of `exchange`, from 0 to 3, are 30 days each, and two of them have a clock
 """
 
 import calendar
+import os
 import sys
 import tempfile
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -16,13 +18,14 @@ from pathlib import Path
 import pytest
 import structlog
 
+from scheduler.studies.pool import cores
 from tests.simulation.exchange import ExchangeWorld
 from tests.simulation.faults import Faults
 from tests.simulation.guards import GUARDS
 from tests.simulation.world import Broken, World
 
 NO_AFRR = "markets.afrr_capacity.enabled=false"
-_WINDY_SEED = 10  # in the calm of seed 0, no imbalance is large
+_WINDY_SEED = 10  # in the calm of seed 0, no imbalance is large and no trip shows
 
 
 def simulate(seed, first, days, *faults, then=lambda world: world, until=None, kind=World):
@@ -35,24 +38,36 @@ def simulate(seed, first, days, *faults, then=lambda world: world, until=None, k
             world.store.close()
 
 
+def side_by_side(run, each):
+    """On all cores, and as they finish. Each run has a process to itself, so that it repeats exactly alone."""
+    with ProcessPoolExecutor(cores(), initializer=be_quiet, max_tasks_per_child=1) as pool:
+        yield from (future.result() for future in as_completed([pool.submit(run, one) for one in each]))
+
+
+def be_quiet():
+    structlog.configure(wrapper_class=structlog.make_filtering_bound_logger("critical"))
+
+
+def month_with_faults(seed, days=None):
+    """The faults, the tally and the delays, or None if a promise broke."""
+    month = seed % 12 + 1
+    days = days or calendar.monthrange(2025, month)[1]
+    try:
+        world = simulate(seed, date(2025, month, 1), days, Faults, *[NO_AFRR] * (seed % 4 < 3))
+    except Broken as error:
+        print(error, flush=True)
+        return None
+    print(
+        f"Seed {seed}: {days} days, {world.faults.injected.total()} faults, every promise held.", flush=True
+    )
+    return world.faults.injected, world.tally + Counter(days=days), world.delays
+
+
 def with_faults(seeds):
-    injected, tally, delays, broken = Counter(), Counter(), [], 0
-    for seed in seeds or range(12):
-        month = seed % 12 + 1
-        days = calendar.monthrange(2025, month)[1]
-        try:
-            world = simulate(seed, date(2025, month, 1), days, Faults, *[NO_AFRR] * (seed % 4 < 3))
-        except Broken as error:
-            broken += 1
-            print(error, flush=True)
-            continue
-        injected += world.faults.injected
-        tally += world.tally + Counter(days=days)
-        delays += world.delays
-        print(
-            f"Seed {seed}: {days} days, {world.faults.injected.total()} faults, every promise held.",
-            flush=True,
-        )
+    months = list(side_by_side(month_with_faults, seeds or range(12)))
+    held, broken = list(filter(None, months)), months.count(None)
+    injected, tally = (sum((month[part] for month in held), Counter()) for part in (0, 1))
+    delays = [delay for month in held for delay in month[2]]
     print(f"{injected.total()} faults: {dict(sorted(injected.items()))}\n{dict(tally)}")
     print(
         f"{len(delays)} had to show, and did within {max(delays, default=0):.0f} minutes. Broken seeds: {broken}."
@@ -60,17 +75,20 @@ def with_faults(seeds):
     return not broken
 
 
+def month_with_the_gateway(seed):
+    world = simulate(seed, date(2025, (3, 6, 10, 12)[seed % 4], 1), 30, kind=ExchangeWorld)
+    print(f"Seed {seed}: every promise held.", flush=True)
+    return world.faults.injected, world.tally
+
+
 def through_the_gateway(seeds):
-    injected, tally = Counter(), Counter()
-    for seed in seeds or range(4):
-        world = simulate(seed, date(2025, (3, 6, 10, 12)[seed % 4], 1), 30, kind=ExchangeWorld)
-        injected, tally = injected + world.faults.injected, tally + world.tally
-        print(f"Seed {seed}: every promise held.", flush=True)
+    months = list(side_by_side(month_with_the_gateway, seeds or range(4)))
+    injected, tally = (sum(part, Counter()) for part in zip(*months, strict=True))
     print(f"{injected.total()} faults: {dict(sorted(injected.items()))}\n{dict(tally)}")
     return True
 
 
-def clean(seeds):
+def clean_month(seed):
     def compare(world):
         live, backtest, alone = (
             world.profit_eur(),
@@ -83,41 +101,44 @@ def clean(seeds):
         print(f"{alone:,.0f} without the battery. Alerts: {dict(world.alerts)}. {dict(world.tally)}")
         return not world.alerts and abs(live / backtest - 1) < 0.01
 
-    return all(
-        simulate(
-            seed, date(2025, 3, 10), 30, partial(Faults, chosen=()), *[NO_AFRR] * (seed % 4 < 3), then=compare
-        )
-        for seed in seeds or [100]
+    faults = partial(Faults, chosen=())
+    return simulate(seed, date(2025, 3, 10), 30, faults, *[NO_AFRR] * (seed % 4 < 3), then=compare)
+
+
+def clean(seeds):
+    return all([*side_by_side(clean_month, seeds or [100])])
+
+
+def unless_missed(seed, name):
+    """None if the simulation breaks without that guard. With it, the run must get past that moment, or this raises."""
+    owner, attribute, nothing, fault = GUARDS[name]
+    run = partial(
+        simulate,
+        _WINDY_SEED * (name in ("imbalance", "trips")) if seed is None else seed,
+        date(2025, 1, 1),
+        20,
+        partial(Faults, chosen=[fault], rate=5),
+        *[NO_AFRR] * (not fault.startswith("signal")),
     )
+    try:
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(owner, attribute, nothing)
+            run()
+    except Broken as error:
+        run(until=error.at)
+        print(f"Without {name}: {str(error)[:130]}", flush=True)
+        return None
+    return name
 
 
 def without_guards(seeds):
-    """The same run with the guard must get past the moment at which it broke without, or this raises."""
-    unnoticed = []
-    for name, (owner, attribute, nothing, fault) in GUARDS.items():
-        run = partial(
-            simulate,
-            (seeds or [_WINDY_SEED * (name == "imbalance")])[0],
-            date(2025, 1, 1),
-            20,
-            partial(Faults, chosen=[fault], rate=5),
-            *[NO_AFRR] * (not fault.startswith("signal")),
-        )
-        try:
-            with pytest.MonkeyPatch.context() as patch:
-                patch.setattr(owner, attribute, nothing)
-                run()
-        except Broken as error:
-            run(until=error.at)
-            print(f"Without {name}: {str(error)[:130]}", flush=True)
-        else:
-            unnoticed.append(name)
+    unnoticed = list(filter(None, side_by_side(partial(unless_missed, seeds[0] if seeds else None), GUARDS)))
     print(f"Guards whose absence broke nothing: {', '.join(unnoticed) or 'none'}.")
     return not unnoticed
 
 
 if __name__ == "__main__":
-    structlog.configure(wrapper_class=structlog.make_filtering_bound_logger("critical"))
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     run = {"faults": with_faults, "clean": clean, "guards": without_guards, "exchange": through_the_gateway}[
         sys.argv[1]
     ]

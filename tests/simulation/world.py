@@ -32,6 +32,7 @@ from scheduler.store.state_dir import StateDir
 from scheduler.studies.backtest.clock import SimulatedClock, walk
 from scheduler.studies.backtest.replay import replay_start
 from scheduler.studies.backtest.run import run_backtest
+from scheduler.support.memory import few_collections
 from scheduler.trading.channels import read_book
 from tests.scheduler.web.test_reporting import ORDER, client_of
 from tests.simulation.market import Market, quarter, read_rows, time_of
@@ -67,7 +68,10 @@ class Broken(AssertionError):
 
     def __init__(self, seed, at, what):
         super().__init__(f"Seed {seed}, {at.astimezone(CET):%Y-%m-%d %H:%M}: {what}.")
-        self.at = at
+        self.seed, self.at, self.what = seed, at, what
+
+    def __reduce__(self):
+        return Broken, (self.seed, self.at, self.what)
 
 
 class World:
@@ -115,7 +119,7 @@ class World:
         self._load_history()
         self.start_medvind()
         end = until or at_local(self.last + ONE_DAY, time(3, 30))
-        with pytest.MonkeyPatch.context() as self.patch, client_of(self) as self._client:
+        with pytest.MonkeyPatch.context() as self.patch, client_of(self) as self._client, few_collections():
             for _ in walk([Entry("tick", trigger_for("* * * * *"), None)], self.clock, end):
                 self._tick()
         return self

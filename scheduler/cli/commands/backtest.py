@@ -64,11 +64,11 @@ def _pool_for(
     settings: "Settings", first: date, last: date, workers: int | None, scheduler: str | None, cases: int
 ) -> "AbstractContextManager[Pool]":
     """No more processes than there are tasks, and none for a single one."""
-    from scheduler.studies.backtest.stretches import split, why_serial
+    from scheduler.studies.backtest.stretches import split, stretch_count, why_serial
     from scheduler.studies.pool import cluster_pool, cores, local_pool, own_process
 
     most = workers or cores()
-    if (reason := why_serial(settings)) and (most > 1 or scheduler):
+    if (reason := why_serial(settings)) and stretch_count(first, last, most) > 1:
         say(f"The days run one after another, since {reason}.")
     if scheduler is not None:
         return cluster_pool(scheduler, say, workers)

@@ -20,14 +20,16 @@ def why_serial(settings: Settings) -> str | None:
     return None
 
 
+def stretch_count(first: date, last: date, workers: int, lead_in_days: int = LEAD_IN_DAYS) -> int:
+    """A stretch is at least twice as long as its lead-in, or it would not repay that and its worker's start."""
+    return max(min(workers, ((last - first).days + 1 - lead_in_days) // max(2 * lead_in_days, 1)), 1)
+
+
 def split(
     settings: Settings, first: date, last: date, workers: int, lead_in_days: int = LEAD_IN_DAYS
 ) -> list[tuple[date, date]]:
-    """The first and the last day of each stretch. The first one needs no lead-in, so it takes more days.
-
-    A stretch is at least twice as long as its lead-in, or it would not repay that and its worker's start.
-    """
+    """The first and the last day of each stretch. The first one needs no lead-in, so it takes more days."""
+    count = 1 if why_serial(settings) else stretch_count(first, last, workers, lead_in_days)
     shared_days = (last - first).days + 1 - lead_in_days
-    count = 1 if why_serial(settings) else max(min(workers, shared_days // max(2 * lead_in_days, 1)), 1)
     seams = [first + (lead_in_days + shared_days * at // count) * ONE_DAY for at in range(1, count)]
     return [(start, stop - ONE_DAY) for start, stop in pairwise([first, *seams, last + ONE_DAY])]

@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 from datetime import timedelta
 from itertools import product
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,11 @@ from numpy.testing import assert_allclose
 from structlog.testing import capture_logs
 
 from models.bidding.reserves.energy_bids import BiddingState, energy_prices_eur_mwh
-from models.bidding.reserves.records import CapacityOffer
+from models.bidding.reserves.records import CapacityOffer, EnergyBids
 from models.core.arrays import indices
 from models.core.calendar import ONE_DAY, day_span, days_span, start_of, utc_text
 from models.data.series import Facts
+from models.dispatch.highs import solve_arrays
 from models.markets.headroom import Trajectory
 from models.markets.reserve_products import no_reserves
 from models.planning.setpoints import Setpoints
@@ -147,6 +149,21 @@ def test_an_activation_is_bought_back_in_the_first_quarter_that_can_be_traded(tm
     (fill,) = paper_trades(rig.known, "intraday", day_span(DAY))
     assert fill.price_eur == 40 + (60 - 40) / 2 + 1
     assert not rig.known.last(Setpoints).reserve_shortfall()
+
+
+def test_live_a_quiet_quarter_solves_nothing_and_an_activation_is_restored_as_it_is_reported(tmp_path):
+    rig, solves = sold_up(tmp_path), []
+    rig.using(hindsight=None, solve=lambda *given: solves.append(given) or solve_arrays(*given))
+    planned, prices = rig.known.last(Setpoints), rig.context.forecaster.prices
+    prices.forecast = Mock(wraps=prices.forecast)
+    rig.at("09:53").run("mfrr-energy")
+    assert rig.known.last(EnergyBids).issued_at == rig.clock.now
+    assert (len(solves), prices.forecast.call_count) == (0, 0)
+    assert rig.known.last(Setpoints).issued_at == planned.issued_at
+    report = f"market,time,sell_mw,trade_id\nmfrr-energy,{utc_text(start_of(quarter('10:00')))},10,1\n"
+    assert not drop(rig.at("09:54"), report.encode())
+    assert [row["sell_mw"] for row in rig.rows("intraday-*.csv")] == ["-10"]
+    assert rig.targets(hours("10:00", "10:15")).battery_mw == [10]
 
 
 @pytest.mark.parametrize(("lost_mwh", "bought_mw"), [(0, 0), (0.1, 1), (1, 4)])

@@ -3,18 +3,15 @@
 import shutil
 import signal
 import socket
-import subprocess
-import sys
-import time
-from contextlib import ExitStack
 from datetime import date
 
 import pytest
 
 from models.core.errors import InputError, MedvindError
 from scheduler.studies import pool
+from tests.scheduler.studies.processes import dask_cluster, starting, wait_for
 from tests.scheduler.studies.sizing.support import SIMPLE, history, read_rows, study, write_history
-from tests.support import MEDVIND, ROOT, environment, write_config
+from tests.support import MEDVIND, ROOT, write_config
 
 DAYS = date(2025, 5, 1), date(2025, 6, 30)
 VARY = "park.battery.power_mw=-5,5:40:5", "park.battery.duration_h=1:4:1"
@@ -35,28 +32,13 @@ def folder(tmp_path_factory):
 
 @pytest.fixture
 def start(folder):
-    def started(*command):
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        process = subprocess.Popen([*map(str, command)], cwd=folder, env=environment(PYTHONPATH="."), **pipes)
-        stack.enter_context(process)
-        stack.callback(process.kill)
-        return process
-
-    with ExitStack() as stack:
+    with starting(folder, PYTHONPATH=".") as started:
         yield started
 
 
 def size(out):
     vary = (part for each in VARY for part in ("--vary", each))
     return *MEDVIND, "size", "--data", "history.csv", "--from", DAYS[0], "--to", DAYS[1], *vary, "--out", out
-
-
-def wait_for(command, condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert command.poll() is None, command.communicate()[1]
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
 
 
 def finished(out):
@@ -88,25 +70,17 @@ def test_a_killed_sweep_resumes_to_the_same_tables_and_a_report(folder, start, t
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_tables(folder, start, tmp_path):
-    distributed = pytest.importorskip("distributed")
-    quiet = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}, "silence_logs": 50}
-    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", **quiet) as cluster:
-        address, workers = cluster.scheduler_address, cluster.scheduler.workers
-        worker = sys.executable, "-m", "distributed.cli.dask_worker", address, "--host", "127.0.0.1"
-        flags = "--no-nanny", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--nthreads", "1"
-        doomed, other = (
-            start(*worker, *flags, "--name", name, "--local-directory", tmp_path) for name in "ab"
-        )
-        wait_for(doomed, lambda: len(workers) == 2)
+    pytest.importorskip("distributed")
+    with dask_cluster(start, tmp_path, "ab") as (scheduler, (doomed, _)):
+        workers = scheduler.workers
         state = next(each for each in workers.values() if each.name == "a")
-        command = start(*size(tmp_path), "--scheduler", address)
+        command = start(*size(tmp_path), "--scheduler", scheduler.address)
         wait_for(command, lambda: finished(tmp_path) >= 3 and state.processing)
         doomed.kill()
         assert finished(tmp_path) < JOBS
         errors = command.communicate(timeout=120)[1]
         assert command.returncode == 0, errors
         assert len(workers) == 1
-        other.kill()
     assert tables(tmp_path) == tables(folder / "plain")
 
 
