@@ -10,6 +10,7 @@ from models.data.series import names_of
 from scheduler.demo.fake_services.nordpool import CREDENTIALS
 from scheduler.store.memory import MemoryStore
 from scheduler.store.sqlite import SqliteStore
+from scheduler.support.memory import few_collections
 from scheduler.trading import booking
 
 settings.register_profile(
@@ -35,6 +36,12 @@ def reference():
         return REFERENCE / name
 
     return named
+
+
+@pytest.fixture(autouse=True, scope="session")
+def collecting_seldom():
+    with few_collections():
+        yield
 
 
 @pytest.fixture(autouse=True)
@@ -92,9 +99,11 @@ def logged():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The longest tests go first, or one core would run them alone at the end. One worker starts the demo."""
+    """The longest tests go first, or one core would run them alone at the end. One worker makes what tests share."""
     for item in items:
         if "demo" in item.fixturenames:
             item.add_marker(pytest.mark.xdist_group("demo"))
+        elif item.path.name != "test_simulation.py":
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
     gc.freeze()  # what has been imported by now stays, so no collection need look at it
     items.sort(key=lambda item: item.path.name not in ("test_simulation.py", "test_tutorial.py"))

@@ -75,9 +75,14 @@ def environment(**extra):
     return os.environ | {"PYTHONPATH": str(ROOT), "NO_PROXY": "127.0.0.1"} | extra
 
 
-def medvind(*arguments, cwd=None, **env):
-    """Run the real command."""
+def medvind(*arguments, cwd=None, afresh=False, **env):
+    """Run the real command in a process of its own. Unless it starts `afresh`, the slow imports are done already."""
+    from tests.scheduler.daemon.process import Child, enter_command
+
     command = [*MEDVIND, *map(str, arguments)]
+    if not afresh:
+        with Child(enter_command, command[len(MEDVIND) :], cwd=cwd, **environment(**env)) as child:
+            return subprocess.CompletedProcess(command, child.wait(), child.stdout, child.stderr)
     return subprocess.run(
         command, cwd=cwd, env=environment(**env), capture_output=True, text=True, timeout=300
     )

@@ -18,7 +18,7 @@ from concurrent.futures import (
     ProcessPoolExecutor,
     wait,
 )
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 from importlib import import_module
@@ -215,7 +215,8 @@ def _step_on_cluster(name: str) -> None:
 
     if not Event(name).is_set():
         raise MedvindError("The command has ended.")
-    Queue(name).put(None)
+    with closing(Queue(name)) as tally:
+        tally.put(None)
 
 
 def _on_version(code: str, function: Callable[..., Any], *arguments: Any) -> Any:

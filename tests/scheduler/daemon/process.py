@@ -1,5 +1,6 @@
 """Medvind as a real child process. It is forked from a server that has done the slow imports once."""
 
+import gc
 import json
 import multiprocessing
 import os
@@ -29,6 +30,11 @@ _LOADED_LATE = (
     "alembic.command",
     "openpyxl",
     "sklearn.linear_model",
+    "pvlib",
+    "models.dispatch.compiler",
+    "models.forecast.generation.trees",
+    "scheduler.reports.backtest.report",
+    "scheduler.studies.compare",
 )
 PROCESSES.set_forkserver_preload([__name__, *_LOADED_LATE])
 
@@ -79,7 +85,7 @@ def _serve_demo(folder, clock, exchange):
     exit_now()
 
 
-def _command(arguments):
+def enter_command(arguments):
     sys.argv[1:] = arguments
     main()
 
@@ -91,6 +97,7 @@ def _enter(pipes, environment, cwd, target, arguments):
     os.environ.clear()
     os.environ.update(environment)
     os.chdir(cwd)
+    gc.freeze()
     target(*arguments)
 
 
@@ -197,7 +204,7 @@ def _collect(reader, lines):
 
 def command(*arguments, expect=0, **options):
     """Run a medvind command to its end. It must give the expected status, and no traceback."""
-    with Child(_command, list(map(str, arguments)), **options) as child:
+    with Child(enter_command, list(map(str, arguments)), **options) as child:
         assert child.wait() == expect, child.stdout + child.stderr
     assert "Traceback" not in child.stderr
     return child

@@ -48,7 +48,7 @@ def inputs(tmp_path_factory):
 @pytest.fixture(scope="module")
 def compared(inputs, tmp_path_factory):
     out = tmp_path_factory.mktemp("out")
-    done = medvind("backtest", *inputs, "--out", out, "--compare")
+    done = medvind("backtest", *inputs, "--out", out, "--compare", afresh=True)
     assert done.returncode == 0, done.stderr
     return out, done.stdout
 

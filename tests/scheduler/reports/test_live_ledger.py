@@ -44,4 +44,4 @@ def test_the_command_prints_settled_days(tmp_path):
 
 
 def test_the_version_is_printed():
-    assert re.fullmatch(r"medvind \d+\.\d+\S*\n", medvind("--version").stdout)
+    assert re.fullmatch(r"medvind \d+\.\d+\S*\n", medvind("--version", afresh=True).stdout)

@@ -15,7 +15,6 @@ from tests.scheduler.studies.processes import dask_cluster, starting, wait_for, 
 from tests.scheduler.studies.sizing.support import SIMPLE, history, write_history
 from tests.support import MEDVIND, write_config
 
-pytestmark = pytest.mark.xdist_group("workers")
 FIRST, LAST, MUCH_LATER = date(2025, 5, 1), date(2025, 5, 25), date(2026, 4, 30)
 
 
@@ -82,15 +81,16 @@ def test_two_workers_write_the_same_files_under_one_progress_bar(start, serial, 
 
 def test_a_cluster_gives_the_same_files_and_log_and_stops_work_on_ctrl_c(start, serial, tmp_path):
     pytest.importorskip("distributed")
-    with dask_cluster(start, tmp_path, "ab") as (scheduler, _):
+    with dask_cluster(start, tmp_path, "ab") as (scheduler, workers):
         log = start(*backtest(tmp_path / "out", "--scheduler", scheduler.address, *TELLING)).communicate(
             timeout=120
         )[1]
         assert files_in(tmp_path / "out") == serial[0], log
         assert events(log) == serial[1]
 
-        command = start(*backtest(tmp_path / "out", "--scheduler", scheduler.address, last=MUCH_LATER))
         queues = scheduler.extensions["queues"].queues
+        wait_for(workers[0], lambda: not queues)
+        command = start(*backtest(tmp_path / "out", "--scheduler", scheduler.address, last=MUCH_LATER))
         wait_for(command, lambda: any(each.qsize() for each in list(queues.values())))
         command.send_signal(signal.SIGINT)
         assert (command.communicate(timeout=60)[1].strip(), command.returncode) == ("", 130)
@@ -114,7 +114,7 @@ def test_a_run_that_is_cut_short_ends_its_workers_and_leaves_the_earlier_results
             r"A worker was killed, [^\n]*--workers[^\n]*\n", errors
         )
     else:
-        assert (command.returncode, errors.strip()) == (130, "")
+        assert command.returncode in (130, -signal.SIGINT) and not errors.strip()  # alike to a shell
     assert not output and files_in(folder / "serial") == serial[0]
     assert not list((tmp_path / "temporary").iterdir())
 
