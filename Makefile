@@ -14,13 +14,13 @@ $(VENV)/.installed: requirements.txt pyproject.toml
 
 # An installed package has it. Without it, each process that a test or a benchmark starts compiles the source.
 bytecode: install
-	$(BIN)/python -m compileall -q connectors models scheduler
+	$(BIN)/python -m compileall -q connectors models scheduler tests
 
 demo: install
 	$(BIN)/medvind demo
 
 test: bytecode
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadgroup --no-loadscope-reorder
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadgroup --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,4 +1,6 @@
 import gc
+import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -24,6 +26,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 REFERENCE = Path(__file__).resolve().parents[2] / "shared"
+MEMORY = Path("/dev/shm")
 
 
 @pytest.fixture
@@ -95,6 +98,12 @@ def logged():
     """The log's events, as dictionaries."""
     with structlog.testing.capture_logs() as events:
         yield events
+
+
+def pytest_configure():
+    """Temporary files go to memory where there is room, since each write to a store waits for the disk."""
+    if MEMORY.is_dir() and os.access(MEMORY, os.W_OK) and shutil.disk_usage(MEMORY).free > 4e9:
+        os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", str(MEMORY))
 
 
 @pytest.hookimpl(tryfirst=True)

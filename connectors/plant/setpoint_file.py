@@ -15,24 +15,22 @@ RUN_BY_THE_PLANT = tuple(
 
 def setpoint_rows(setpoints: Setpoints) -> list[dict[str, str | float]]:
     targets = setpoints.targets
-    issued_at = utc_text(setpoints.issued_at)
-    expires_at = utc_text(setpoints.expires_at)
+    quarters = len(targets)
     percent = 100 / setpoints.capacity_mwh if setpoints.capacity_mwh else 0.0
-    return [
-        {
-            "time": times_of(quarter)[0],
-            "local_time": times_of(quarter)[1],
-            "export_mw": float(targets.export_mw[at]),
-            "battery_mw": float(targets.battery_mw[at]),
-            "generation_limit_mw": float(targets.generation_limit_mw[at]),
-            "soc_target_mwh": float(targets.soc_mwh[at]),
-            "soc_target_pct": float(targets.soc_mwh[at] * percent),
-            "issued_at": issued_at,
-            "expires_at": expires_at,
-            **{name: float(getattr(targets, name)[at]) for name in RUN_BY_THE_PLANT},
-        }
-        for at, quarter in enumerate(setpoints.span)
-    ]
+    utc_times, local_times = zip(*map(times_of, setpoints.span), strict=True)
+    columns = {
+        "time": utc_times,
+        "local_time": local_times,
+        "export_mw": targets.export_mw.tolist(),
+        "battery_mw": targets.battery_mw.tolist(),
+        "generation_limit_mw": targets.generation_limit_mw.tolist(),
+        "soc_target_mwh": targets.soc_mwh.tolist(),
+        "soc_target_pct": (targets.soc_mwh * percent).tolist(),
+        "issued_at": [utc_text(setpoints.issued_at)] * quarters,
+        "expires_at": [utc_text(setpoints.expires_at)] * quarters,
+        **{name: getattr(targets, name).tolist() for name in RUN_BY_THE_PLANT},
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def setpoint_metadata(setpoints: Setpoints) -> dict[str, object]:

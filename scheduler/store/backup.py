@@ -12,8 +12,9 @@ from connectors.common.disk import PARTIAL_SUFFIX, sync_folder
 from models.core.calendar import stamp, utc_text
 from models.core.errors import InputError
 from models.trading.orders import Submission
+from scheduler.store.database import StoreError, read_only
 from scheduler.store.schema import stored_revision
-from scheduler.store.sqlite import SqliteStore, StoreError, read_only
+from scheduler.store.sqlite import SqliteStore
 
 
 def back_up(store: SqliteStore, target: Path) -> None:

@@ -36,8 +36,7 @@ class Block(NamedTuple):
 class ReadCache:
     """Not for several threads at once."""
 
-    def __init__(self, read_block: Callable[[str, range, int], Block]) -> None:
-        self._read_block = read_block
+    def __init__(self) -> None:
         self._blocks: dict[tuple[str, int], list[Block]] = {}
         self._ranges: dict[str, dict[tuple[str, str, int | None], Newest]] = defaultdict(dict)
 
@@ -54,19 +53,19 @@ class ReadCache:
             for asked in [asked for asked in ranges if asked[0] <= key <= asked[1]]:
                 del ranges[asked]
 
-    def values(self, name: str, span: range, known_by_s: int) -> Floats:
-        blocks = [self._block(name, number, known_by_s) for number in _blocks_of(span)]
+    def values(self, name: str, span: range, known_by_s: int, read: Callable[[range], Block]) -> Floats:
+        blocks = [self._block(name, number, known_by_s, read) for number in _blocks_of(span)]
         first = span.start % _BLOCK
         return (blocks[0] if len(blocks) == 1 else np.concatenate(blocks))[first : first + len(span)].copy()
 
-    def _block(self, name: str, number: int, known_by_s: int) -> Floats:
+    def _block(self, name: str, number: int, known_by_s: int, read: Callable[[range], Block]) -> Floats:
         held = self._blocks.get((name, number), [])
         for block in held:
             if known_by_s in block.seconds:
                 return block.values
         if len(self._blocks) >= _MOST_BLOCKS:
             self._blocks.clear()
-        block = self._read_block(name, range(number * _BLOCK, (number + 1) * _BLOCK), known_by_s)
+        block = read(range(number * _BLOCK, (number + 1) * _BLOCK))
         self._blocks[name, number] = [block, *held][:_CUT_OFFS]
         return block.values
 

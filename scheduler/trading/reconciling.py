@@ -139,6 +139,7 @@ def _against_offers(snapshot: Snapshot, day: date) -> Check:
     """Checks that awards fit what was offered, and at what price, in the auctions that had closed."""
     markets = snapshot.settings.markets
     standing = snapshot.book.standing_offers(day).values()
+    steps = {offer.name: offer.priced_steps for offer in standing}
 
     def check(quarter: int, trades: list[Trade]) -> str | None:
         row = row_of(CAPACITY_TRADED_AS[trades[0].market].name)
@@ -153,7 +154,9 @@ def _against_offers(snapshot: Snapshot, day: date) -> Check:
         if paid < asked - markets.price_tick_eur_mwh:
             return f"it pays {paid:g} EUR/MW/h, but the offer asked {asked:g}"
         best = max(trade.price_eur or 0 for trade in trades)
-        met_mw = sum(o.priced_steps.taken_mw(best + markets.price_tick_eur_mwh)[row, at] for o in offers)
+        met_mw = sum(
+            steps[offer.name].taken_in_mw(row, at, best + markets.price_tick_eur_mwh) for offer in offers
+        )
         if awarded_mw > met_mw + _ROUNDING:
             return f"{awarded_mw:g} MW is awarded at {best:g} EUR/MW/h, where {met_mw:g} MW was offered"
         return None

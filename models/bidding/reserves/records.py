@@ -38,6 +38,11 @@ class Steps:
     def taken_mw(self, price_eur_mw_h: Values) -> Floats:
         return np.asarray((self.power_mw * (self.price_eur_mw_h <= price_eur_mw_h + 1e-9)).sum(axis=0))
 
+    def taken_in_mw(self, row: int, at: int, price_eur_mw_h: float) -> float:
+        """Of one product in one quarter."""
+        steps = zip(self.power_mw[:, row, at].tolist(), self.price_eur_mw_h[:, row, at].tolist(), strict=True)
+        return float(sum(mw for mw, asked in steps if asked <= price_eur_mw_h + 1e-9))
+
     @property
     def lowest_eur_mw_h(self) -> Floats:
         """0 where nothing is offered."""

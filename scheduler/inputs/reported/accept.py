@@ -20,8 +20,8 @@ from scheduler.inputs.reported.activations import take_activation
 from scheduler.inputs.reported.measurements import take_history
 from scheduler.inputs.reported.trades import take_trades
 from scheduler.jobs.react import react
+from scheduler.store.database import StoreError
 from scheduler.store.incidents import Incident, ProblemKind
-from scheduler.store.sqlite import StoreError
 from scheduler.store.state_dir import StateDir
 from scheduler.support.fallbacks import cause_of, failed, is_bug, raising_bugs
 from scheduler.trading.reports import confirm_trades

@@ -68,10 +68,11 @@ class EverySecond:
 
 
 def wait_for(condition, explain=lambda: ""):
-    until = time.monotonic() + PATIENCE_S
+    began = time.monotonic()
     while not (found := condition()):
-        assert time.monotonic() < until, f"waited in vain\n{explain()}"
-        time.sleep(0.03)
+        waited_s = time.monotonic() - began
+        assert waited_s < PATIENCE_S, f"waited in vain\n{explain()}"
+        time.sleep(min(0.03 + waited_s / 5, 0.3))  # asking takes the processor from what is awaited
     return found
 
 

@@ -21,8 +21,9 @@ from scheduler.context import JobContext
 from scheduler.daemon.housekeeping import apply_retention
 from scheduler.portfolio.readings import Reading
 from scheduler.store import schema
+from scheduler.store.database import StoreError
 from scheduler.store.job_runs import JobRun, JobState
-from scheduler.store.sqlite import SqliteStore, StoreError
+from scheduler.store.sqlite import SqliteStore
 from tests.scheduler.daemon.process import Child
 from tests.support import ROOT, cet, make_settings
 

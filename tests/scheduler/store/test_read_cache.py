@@ -37,11 +37,11 @@ def test_reads_follow_the_writes_of_this_process_and_of_another(tmp_path):
                 assert [each.key for each in filter(None, [known.last(Note)])] == sorted(records)[-1:]
 
 
-def test_the_file_is_asked_once_for_each_change(tmp_path, monkeypatch):
+def test_the_file_is_asked_once_for_each_change(tmp_path):
     with closing(SqliteStore(tmp_path / "store")) as store:
         store.write(at(1), [facts([10], [1], [1])], [note("a", 1)])
-        queries, fetch = [], store._fetch
-        monkeypatch.setattr(store, "_fetch", lambda *query: queries.append(query) or fetch(*query))
+        queries, driver = [], store._database._writer.connection.dbapi_connection
+        driver.set_trace_callback(lambda query: query.startswith("SELECT") and queries.append(query))
 
         def read(second):
             queries.clear()
@@ -61,7 +61,7 @@ def test_a_reader_does_not_wait_for_a_write_that_waits_for_another_process(tmp_p
         store.write(at(1), records=[note("a", 1)])
         other.execute("BEGIN IMMEDIATE")
         begun = threading.Event()
-        store._cache.outdate = lambda *written, outdate=store._cache.outdate: (outdate(*written), begun.set())
+        store._database._writer.connection.dbapi_connection.set_trace_callback(lambda _: begun.set())
         writer = threading.Thread(target=store.write, args=(at(2), (), [note("a", 2)]))
         writer.start()
         begun.wait()

@@ -29,7 +29,7 @@ def wait_for(command, condition):
     while not condition():
         assert command.poll() is None, command.communicate()[1]
         assert time.monotonic() < deadline
-        time.sleep(0.01)
+        time.sleep(0.03)
 
 
 @contextmanager

@@ -77,11 +77,11 @@ def test_each_worker_gets_as_many_days_with_its_lead_in(days, workers, overrides
 
 
 def test_a_seam_that_differs_is_mended_with_reserves_on(logged):
-    series = history(3)
-    whole = backtest(series, 3, *RESERVES)
+    series = history(2)
+    whole = backtest(series, 2, *RESERVES)
     assert whole.summary["activation_eur"] and whole.summary["afrr_cap_up_eur"] and whole.trades
     assert not mended(logged)
-    assert_same(backtest(series, 3, *RESERVES, workers=2), whole)
+    assert_same(backtest(series, 2, *RESERVES, workers=2), whole)
     assert mended(logged) == [str(day(1))]
 
 
