@@ -2,6 +2,7 @@ import gc
 import os
 import shutil
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -103,7 +104,7 @@ def logged():
 def pytest_configure():
     """Temporary files go to memory where there is room, since each write to a store waits for the disk."""
     if MEMORY.is_dir() and os.access(MEMORY, os.W_OK) and shutil.disk_usage(MEMORY).free > 4e9:
-        os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", str(MEMORY))
+        tempfile.tempdir = os.environ.get("TMPDIR") or str(MEMORY)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -46,6 +46,7 @@ class Pool:
     """`share` sends a large value to the workers once. What it returns stands for that value in any call.
 
     A task that is given `step` calls it for each step of its work, and `steps` counts those of all tasks.
+    `take` turns what a task's future holds into its result.
     """
 
     submit: Callable[..., Future[Any]]
@@ -53,6 +54,7 @@ class Pool:
     workers: int
     step: Callable[[], None]
     steps: Callable[[], int]
+    take: Callable[[Any], Any] = lambda result: result
     is_remote: bool = True
 
     def start(self, *call: Any) -> Future[Any]:
@@ -66,7 +68,7 @@ class Pool:
             done, running = wait(running, return_when=FIRST_COMPLETED)
             for future in done:
                 _or_stop(future.result)
-        return [future.result() for future in futures]
+        return [self.take(future.result()) for future in futures]
 
     def results(self, calls: Iterable[tuple[Tag, tuple[Any, ...]]]) -> Iterator[tuple[Tag, Any]]:
         """As they finish. Only a few calls are out at a time, so memory does not grow with their number."""
@@ -78,7 +80,7 @@ class Pool:
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), _or_stop(future.result)
+                yield running.pop(future), self.take(_or_stop(future.result))
 
 
 def _or_stop(step: Callable[..., Any], *arguments: Any) -> Any:
@@ -121,13 +123,13 @@ def local_pool(workers: int, preload: Collection[str] = ()) -> Iterator[Pool]:
 
         def submit(*call: Any) -> Future[Any]:
             with ctrl_c_held():  # a worker that this starts inherits that, until it can ignore the signal
-                return executor.submit(_with_shared, *call)
+                return executor.submit(_with_shared, Path(folder), *call)
 
         try:
             for _ in range(workers if preload else 0):
                 submit(_import, preload)
             share = partial(_write_shared, Path(folder))
-            yield Pool(submit, share, workers, partial(_add_step, tally), lambda: tally.stat().st_size)
+            yield Pool(submit, share, workers, partial(_add_step, tally), lambda: tally.stat().st_size, _take)
         finally:
             held.close()  # no waiting for the tasks that are running, nor for the workers to tidy up
             executor.shutdown(cancel_futures=True)
@@ -163,14 +165,24 @@ def _write_shared(folder: Path, value: object) -> Path:
     return path
 
 
-@lru_cache(maxsize=3)
-def _read_shared(path: Path) -> Any:
+def _read(path: Path) -> Any:
     with path.open("rb") as file:
         return pickle.load(file)
 
 
-def _with_shared(function: Callable[..., Any], *arguments: Any) -> Any:
-    return function(*(_read_shared(each) if isinstance(each, Path) else each for each in arguments))
+_read_shared = lru_cache(maxsize=3)(_read)
+
+
+def _with_shared(folder: Path, function: Callable[..., Any], *arguments: Any) -> Path:
+    """The result goes by file. A worker that died halfway through sending it would leave the pool waiting."""
+    result = function(*(_read_shared(each) if isinstance(each, Path) else each for each in arguments))
+    return _write_shared(folder, result)
+
+
+def _take(path: Path) -> Any:
+    result = _read(path)
+    path.unlink()
+    return result
 
 
 @contextmanager

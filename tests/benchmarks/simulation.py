@@ -9,6 +9,7 @@ import calendar
 import os
 import sys
 import tempfile
+import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from datetime import date
@@ -48,10 +49,10 @@ def be_quiet():
     structlog.configure(wrapper_class=structlog.make_filtering_bound_logger("critical"))
 
 
-def month_with_faults(seed, days=None):
+def month_with_faults(seed):
     """The faults, the tally and the delays, or None if a promise broke."""
     month = seed % 12 + 1
-    days = days or calendar.monthrange(2025, month)[1]
+    days = calendar.monthrange(2025, month)[1]
     try:
         world = simulate(seed, date(2025, month, 1), days, Faults, *[NO_AFRR] * (seed % 4 < 3))
     except Broken as error:
@@ -64,6 +65,7 @@ def month_with_faults(seed, days=None):
 
 
 def with_faults(seeds):
+    began = time.perf_counter()
     months = list(side_by_side(month_with_faults, seeds or range(12)))
     held, broken = list(filter(None, months)), months.count(None)
     injected, tally = (sum((month[part] for month in held), Counter()) for part in (0, 1))
@@ -72,6 +74,7 @@ def with_faults(seeds):
     print(
         f"{len(delays)} had to show, and did within {max(delays, default=0):.0f} minutes. Broken seeds: {broken}."
     )
+    print(f"{(time.perf_counter() - began) / max(tally['days'], 1):.1f} s a day, on {cores()} cores.")
     return not broken
 
 

@@ -101,7 +101,7 @@ def reference_day(pythons):
 
 
 def process(*arguments):
-    """Wall seconds and peak MiB of the real command."""
+    """Wall seconds and peak MiB of the real command. The peak is that of its largest process."""
     began = time.perf_counter()
     child = subprocess.Popen(
         [*MEDVIND, *map(str, arguments)],
@@ -115,9 +115,9 @@ def process(*arguments):
     return time.perf_counter() - began, usage.ru_maxrss / 1024
 
 
-def backtest(out, case, window, *overrides):
+def backtest(out, case, window, *overrides, flags=()):
     folder = REFERENCE / "cases" / case
-    files = "--config", folder / "park.yaml", "--data", folder / "history.csv.gz", "--out", out
+    files = "--config", folder / "park.yaml", "--data", folder / "history.csv.gz", "--out", out, *flags
     return process(
         "backtest", *files, "--from", window[0], "--to", window[1], *(f"--set={each}" for each in overrides)
     )
@@ -135,7 +135,7 @@ def years(out, pypsa_day_s):
         in_days = f"{took_s / pypsa_day_s:5.0f} PyPSA days" if pypsa_day_s else ""
         print(f"{label:<32}{took_s:9.1f} s {mib:6.0f} MiB {in_days}", flush=True)
     short, long = (
-        backtest(out, "no2", ("2024-04-09", last), "strategy.name=deterministic")[0]
+        backtest(out, "no2", ("2024-04-09", last), "strategy.name=deterministic", flags=["--workers=1"])[0]
         for last in ("2024-06-07", "2025-11-29")
     )
     print(f"{'600 days against 60':<32}{long / short:9.1f} x")

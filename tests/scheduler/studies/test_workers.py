@@ -13,7 +13,7 @@ import pytest
 from scheduler.reports.ledger import replacing_results
 from tests.scheduler.studies.processes import dask_cluster, starting, wait_for, workers_of
 from tests.scheduler.studies.sizing.support import SIMPLE, history, write_history
-from tests.support import MEDVIND, write_config
+from tests.support import MEDVIND, medvind, write_config
 
 FIRST, LAST, MUCH_LATER = date(2025, 5, 1), date(2025, 5, 25), date(2026, 4, 30)
 
@@ -52,8 +52,7 @@ def start(folder, tmp_path):
 
 @pytest.fixture(scope="module")
 def serial(folder):
-    with starting(folder) as start:
-        log = start(*backtest("serial", "--workers", 1, *TELLING)).communicate(timeout=120)[1]
+    log = medvind(*backtest("serial", "--workers", 1, *TELLING)[len(MEDVIND) :], cwd=folder).stderr
     assert log.count("day-ahead bid written") == 26
     return files_in(folder / "serial"), events(log)
 
