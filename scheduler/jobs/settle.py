@@ -14,6 +14,7 @@ from models.accounting.settlement import (
     settle,
     without_battery,
 )
+from models.bidding.energy.records import DayAheadBid
 from models.core.arrays import Floats, fill, indices, interpolate
 from models.core.calendar import ONE_DAY, QUARTER_H, day_of, day_span, days_from, quarter_of
 from models.data.series import names_of
@@ -54,10 +55,9 @@ def settle_until(snapshot: Snapshot, last_day: date) -> None:
     """Settle the days up to this one that are still open to late data."""
     known = snapshot.known
     yesterday = day_of(known.now) - ONE_DAY
-    last = known.last(SettledDay)
     # No further back than the set-points are kept, since they stand in for missing meters.
     revisit_days = min(REVISIT_DAYS, snapshot.settings.retention.detail_days - 1)
-    first = min(yesterday - (revisit_days - 1) * ONE_DAY, last.day + ONE_DAY if last else yesterday)
+    first = min(yesterday - (revisit_days - 1) * ONE_DAY, _first_unsettled(known) or yesterday)
     if not (days := days_from(first, last_day)):
         return
     update_days(snapshot, days)
@@ -73,6 +73,12 @@ def settle_until(snapshot: Snapshot, last_day: date) -> None:
             snapshot.write([settled])
             profit_eur = round(float(settled.ledger["profit_eur"].sum()))
             log.info("day settled", day=str(day), profit_eur=profit_eur, estimated_quarters=settled.estimated)
+
+
+def _first_unsettled(known: StoreView) -> date | None:
+    if last := known.last(SettledDay):
+        return last.day + ONE_DAY
+    return next((bid.day for bid in known.all(DayAheadBid)), None)
 
 
 def settle_day(known: StoreView, settings: Settings, day: date, digest: str = "") -> SettledDay:
