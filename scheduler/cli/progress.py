@@ -34,22 +34,22 @@ def progress(label: str, total: int, done: int) -> Iterator[Callable[[], None]]:
 
 
 @contextmanager
-def counted_progress(label: str, total: int, count: Callable[[], int]) -> Iterator[None]:
-    """A bar on a terminal, which asks `count` how far the work has come each time that it is drawn."""
+def counted_progress(label: str, total: Callable[[], int], count: Callable[[], int]) -> Iterator[None]:
+    """A bar on a terminal, which asks how far the work has come each time that it is drawn."""
     from rich.console import Console, RenderableType
     from rich.progress import Progress
 
     class Counted(Progress):
         def get_renderables(self) -> Iterable[RenderableType]:
             for task in self.task_ids:
-                self.update(task, completed=min(count(), total))
+                self.update(task, total=max(total(), 1), completed=min(count(), total()))
             return super().get_renderables()
 
     console = Console(stderr=True)
     with Counted(
         console=console, transient=True, refresh_per_second=4, disable=not console.is_terminal
     ) as bar:
-        bar.add_task(label, total=total)
+        bar.add_task(label)
         yield
 
 

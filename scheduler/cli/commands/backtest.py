@@ -103,15 +103,14 @@ def backtest(
         from scheduler.cli.summary_text import summary_text
         from scheduler.reports.ledger import check_kept_bids
         from scheduler.studies.backtest.run import Backtester
-        from scheduler.studies.compare import other_cases, start_comparing
+        from scheduler.studies.compare import start_comparing
 
         history = read_studied(data, more_data, settings, flags)
         prepare_out(out)
         check_kept_bids(out)
         # Handed over series by series, so that they are not kept beside the backtest's own copy.
         backtester = Backtester(settings, (history.pop(0) for _ in range(len(history))), first, last, pool)
-        cases = 1 + compare * len(other_cases(settings))
-        with counted_progress("Backtest", cases * ((last - first).days + 1), pool.steps):
+        with counted_progress("Backtest", lambda: backtester.days_to_replay, pool.steps):
             finish = backtester.start(settings, keep_bids=keep_bids)
             comparison = start_comparing(backtester, settings) if compare else None
             result = finish()

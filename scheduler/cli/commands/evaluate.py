@@ -44,7 +44,7 @@ def evaluate(
     history = read_studied(data, more_data, settings, flags)
     prepare_out(out)
     begun: list[date] = []
-    with counted_progress("Evaluate", (last - first).days + 1, begun.__len__):
+    with counted_progress("Evaluate", lambda: (last - first).days + 1, begun.__len__):
         evaluation = run_evaluation(settings, history, first, last, begun.append)
     write_evaluation(out, evaluation)
     heading = f"{settings.park.name}, {first} to {last}, as known at {settings.schedule.day_ahead:%H:%M} the day before"

@@ -82,6 +82,9 @@ class Stretch:
     origin: date | Handover
     joins: Collection[str | None] = ()
 
+    def __len__(self) -> int:
+        return (self.last - self.first).days + 1
+
 
 @dataclass
 class ReplayedDay:
@@ -116,7 +119,7 @@ def _just_before(day: date) -> datetime:
 
 
 def replay(history: MemoryStore, case: Case, stretch: Stretch, step: Callable[[], None]) -> Replayed:
-    """Calls `step` after each day, but not in the lead-in or when it goes on from a handover."""
+    """Calls `step` after each day but those of the lead-in."""
     holding: AbstractContextManager[list[LogEvent]] = (
         held_log(case.settings.log) if case.holds_log else nullcontext([])
     )
@@ -173,7 +176,7 @@ class _Replayer:
                 days.clear()
             self._run_day(day)
             days.append(self._harvest(day, digest))
-            if day >= stretch.first and not self._handover:
+            if day >= stretch.first:
                 step()
             handover = self._hand_over(day + ONE_DAY)
             if (digest := handover.digest if handover else None) in stretch.joins:

@@ -62,13 +62,17 @@ class Backtest:
 
 
 class Backtester:
-    """Backtests on one history, for a park and for variants of it that need no other data."""
+    """Backtests on one history, for a park and for variants of it that need no other data.
+
+    `days_to_replay` is what the pool's steps will come to, as far as is known. A seam that differs adds to it.
+    """
 
     def __init__(
         self, settings: Settings, history: Iterable[Facts], first: date, last: date, pool: Pool
     ) -> None:
         self._first, self._last, self._pool = first, last, pool
         self._span = days_span(first, last)
+        self.days_to_replay = 0
         store = store_of(history, settings)
         self._truth = store.as_of(FOREVER)
         require(self._truth, ["day_ahead_eur_mwh", *settings.park.production_series], first, last)
@@ -91,16 +95,22 @@ class Backtester:
         holds_log = pool.is_remote or quietly
         case = Case(_for_replay(settings), self._first, self._last, keep_bids, forecaster, holds_log)
 
-        def start_all(stretches: Iterable[Stretch]) -> list[Future[Replayed]]:
+        def start_all(stretches: list[Stretch]) -> list[Future[Replayed]]:
+            self.days_to_replay += sum(map(len, stretches))
             return [pool.start(replay, self._history, case, each, pool.step) for each in stretches]
 
+        def mend(stretches: list[Stretch]) -> list[Replayed]:
+            runs: list[Replayed] = pool.gather(start_all(stretches))
+            self.days_to_replay -= sum(map(len, stretches)) - sum(len(run.days) for run in runs)
+            return runs
+
+        parts = split(settings, self._first, self._last, pool.workers, lead_in_days)
         started = start_all(
-            Stretch(first, last, max(first - lead_in_days * ONE_DAY, self._first))
-            for first, last in split(settings, self._first, self._last, pool.workers, lead_in_days)
+            [Stretch(first, last, max(first - lead_in_days * ONE_DAY, self._first)) for first, last in parts]
         )
 
         def finish() -> Backtest:
-            days = join(pool.gather(started), lambda mends: pool.gather(start_all(mends)))
+            days = join(pool.gather(started), mend)
             log_held(event for each in days for event in each.log if not quietly or event["level"] == "error")
             return self._result(case, days)
 

@@ -31,7 +31,10 @@ def join(runs: list[Replayed], replay_all: Callable[[list[Stretch]], list[Replay
             if handover and handover.day > days[-1].day
         ]
         for mended in replay_all(mends):
-            log.info("a seam differed, and was mended", day=str(mended.days[0].day), days=len(mended.days))
+            seam = {"day": str(mended.days[0].day), "days": len(mended.days)}
+            log.info("a seam differed, and was mended", **seam)
+            if mended.digest not in onward and mended.days[0].digest == digest:
+                log.warning("two stretches never agreed, so these days ran one after another", **seam)
             runs.append(mended)
 
 

@@ -41,7 +41,7 @@ def backtest(series, days, *overrides, workers=1, lead_in_days=0):
     settings, pool = make_settings(*overrides), replace(own_process(), workers=workers)
     backtester = Backtester(settings, series.values(), FIRST, day(days - 1), pool)
     result = backtester.start(settings, keep_bids=True, lead_in_days=lead_in_days)()
-    assert pool.steps() == days
+    assert pool.steps() == backtester.days_to_replay >= days
     return result
 
 
@@ -124,13 +124,18 @@ def test_a_stretch_has_the_models_of_the_whole_replay(monkeypatch):
     assert len({each[0] for each in models.values()}) == len(models)
 
 
+def test_a_first_settlement_that_comes_weeks_late_misses_no_day():
+    rarely = "schedule.settle=0 3 1 1 *", "schedule.train=0 3 1 1 *", "schedule.intraday=10 1 * * *"
+    assert [each.day for each in backtest(history(15), 15, *rarely).days] == [day(at) for at in range(15)]
+
+
 def run_of(first, digests):
     """A run from day `first`, with the digest at each day's start and then at its end."""
     days = [ReplayedDay(day(first + at), digest) for at, digest in enumerate(digests[:-1])]
     return Replayed(days, SimpleNamespace(day=day(first + len(days))) if digests[-1] else None, digests[-1])
 
 
-def test_a_run_that_never_meets_the_next_is_carried_to_the_end_and_wrong_mends_do_not_count():
+def test_a_run_that_never_meets_the_next_is_carried_to_the_end_and_wrong_mends_do_not_count(logged):
     runs = [run_of(0, [None, None, "a2"]), run_of(2, ["b2", "b3", "b4"]), run_of(4, ["c4", "c5", None])]
     onward = {
         2: [run_of(2, ["a2", "a3", "a4"])],
@@ -144,3 +149,7 @@ def test_a_run_that_never_meets_the_next_is_carried_to_the_end_and_wrong_mends_d
 
     assert [each.digest for each in join(runs, replay_all)] == [None, None, "a2", "a3", "a4", "a5"]
     assert asked == [[(2, 3), (4, 5)], [(4, 5)]]
+    assert [each["day"] for each in logged if "one after another" in each["event"]] == [
+        str(day(2)),
+        str(day(4)),
+    ]
