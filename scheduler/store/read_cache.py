@@ -19,9 +19,12 @@ _LONGEST_SPAN, _MOST_BYTES = 64 * 96, 500_000
 
 
 class Newest(NamedTuple):
-    """The newest versions of some records, the second by which all were known, and their stored size."""
+    """The newest versions of some records, the second by which all were known, and their stored size.
 
-    records: list[Any]
+    Until they are cached, the records are decoded only as they are taken. So a long read keeps no writer waiting.
+    """
+
+    records: Iterable[Any]
     known_s: int
     size: int
 
@@ -77,7 +80,7 @@ class ReadCache:
         if len(ranges) >= _MOST_RANGES_A_KIND:
             ranges.clear()
         if (newest := read()).size <= _MOST_BYTES:
-            ranges[asked] = newest
+            newest = ranges[asked] = newest._replace(records=list(newest.records))
         return newest
 
 

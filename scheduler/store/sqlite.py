@@ -171,16 +171,16 @@ class SqliteStore(Store):
         self, kind: Any, first: str, last: str, limit: int | None, fetch: Fetch, known_by_s: int
     ) -> Newest:
         rows = fetch(_RECORDS, kind.KIND, first, last, known_by_s, limit or -1)
+        known_s = max((known_s for _, known_s in rows), default=0)
+        return Newest(self._decoded(kind, rows), known_s, sum(len(body) for body, _ in rows))
+
+    def _decoded(self, kind: Any, rows: Sequence[tuple[str, int]]) -> Iterator[Any]:
         try:
-            found = [
-                (_decode_small if len(body) < _SMALL_BYTES else _decode_large)(kind, body) for body, _ in rows
-            ]
+            for body, _ in rows:
+                yield (_decode_small if len(body) < _SMALL_BYTES else _decode_large)(kind, body)
         except ValidationError as error:
             cause = error.errors()[0]["msg"]
             raise StoreError(f"The store {self.path} holds a damaged {kind.KIND} record: {cause}.") from None
-        return Newest(
-            found, max((known_s for _, known_s in rows), default=0), sum(len(body) for body, _ in rows)
-        )
 
     def forget_records(self, kind: type[Record], first: str, last: str) -> None:
         with self._transaction() as connection:

@@ -3,6 +3,7 @@
 import sqlite3
 import threading
 from contextlib import closing
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.testing import assert_array_equal
@@ -69,3 +70,17 @@ def test_a_reader_does_not_wait_for_a_write_that_waits_for_another_process(tmp_p
         other.execute("ROLLBACK")
         writer.join()
         assert store.as_of(at(9)).get(Note, "a").values == [2]
+
+
+def test_a_write_does_not_wait_while_a_long_read_is_decoded(tmp_path):
+    @dataclass(frozen=True)
+    class Watched(Note):
+        def __post_init__(self):
+            writer = threading.Thread(target=store.write, args=(at(2), (), [note("b", 2)]))
+            writer.start()
+            writer.join()
+
+    with closing(SqliteStore(tmp_path / "store")) as store:
+        store.write(at(1), records=[note("a", *range(100_000))])
+        assert [len(each.values) for each in store.as_of(at(9)).all(Watched)] == [100_000]
+        assert store.as_of(at(9)).get(Note, "b").values == [2]
