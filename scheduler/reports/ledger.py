@@ -15,7 +15,7 @@ from models.core.arrays import Floats, indices
 from models.core.calendar import QUARTER_S
 from models.core.errors import InputError
 from models.trading.trades import Trade, quarter_key
-from scheduler.support.interrupts import ctrl_c_held
+from scheduler.support.interrupts import interrupts_held
 
 _BACKTEST_MARK = ".medvind-backtest"
 TradeRow = tuple[str, str, float, float, str, str]
@@ -64,7 +64,7 @@ def replacing_results(folder: Path) -> Iterator[Path]:
     draft.mkdir()
     try:
         yield draft
-        with ctrl_c_held():
+        with interrupts_held():
             written = list(draft.iterdir())
             (folder / _BACKTEST_MARK).touch()
             if (folder / "bids").is_dir():
@@ -72,5 +72,5 @@ def replacing_results(folder: Path) -> Iterator[Path]:
             for path in written:
                 path.replace(folder / path.name)
     finally:
-        with ctrl_c_held():
+        with interrupts_held():
             shutil.rmtree(draft)

@@ -13,7 +13,7 @@ Comparison = dict[str, float | None]
 _LEAST_UPLIFT_EUR = 1.0
 
 
-def _other_cases(settings: Settings) -> list[Settings]:
+def other_cases(settings: Settings) -> list[Settings]:
     """In the order in which `comparison` takes their profits."""
     bound = _perfect_day_ahead(settings)
     alone = [with_park(each, battery=Battery()) for each in (bound, settings)]
@@ -22,7 +22,7 @@ def _other_cases(settings: Settings) -> list[Settings]:
 
 def start_comparing(backtester: Backtester, settings: Settings) -> Callable[[Backtest], Comparison]:
     """Starts the other cases. What it returns waits for them, and compares a backtest with them."""
-    others = [backtester.start(case, quietly=True) for case in _other_cases(settings)]
+    others = [backtester.start(case, quietly=True) for case in other_cases(settings)]
     return lambda result: comparison(_profit_eur(result), *(_profit_eur(finish()) for finish in others))
 
 

@@ -29,7 +29,7 @@ from typing import Any, TypeVar
 from uuid import uuid4
 
 from models.core.errors import InputError, MedvindError
-from scheduler.support.interrupts import ctrl_c_held
+from scheduler.support.interrupts import interrupts_held
 
 Tag = TypeVar("Tag")
 _CONNECT_S = 10
@@ -97,7 +97,10 @@ def _or_stop(step: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may use. In a container, its quota counts."""
+    from joblib import cpu_count
+
+    return int(cpu_count())
 
 
 def own_process() -> Pool:
@@ -122,7 +125,7 @@ def local_pool(workers: int, preload: Collection[str] = ()) -> Iterator[Pool]:
         (tally := Path(folder) / "steps").touch()
 
         def submit(*call: Any) -> Future[Any]:
-            with ctrl_c_held():  # a worker that this starts inherits that, until it can ignore the signal
+            with interrupts_held():  # which shields a worker that this starts, until it can ignore Ctrl-C
                 return executor.submit(_with_shared, Path(folder), *call)
 
         try:

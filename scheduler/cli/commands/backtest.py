@@ -1,5 +1,6 @@
 """The commands that work on history."""
 
+import tempfile
 from contextlib import AbstractContextManager, nullcontext
 from datetime import date
 from pathlib import Path
@@ -11,6 +12,7 @@ from models.core.errors import InputError
 from scheduler.cli.options import DEFAULT_CONFIG, Config, Overrides, load
 from scheduler.cli.progress import counted_progress, say
 from scheduler.cli.reading import Flags, read_studied, reads_files
+from scheduler.support.interrupts import tidy_on_sigterm
 
 if TYPE_CHECKING:
     from scheduler.config.settings import Settings
@@ -25,6 +27,18 @@ def parse_day(text: str) -> date:
         raise typer.BadParameter(f"{text} is not a day such as 2025-01-31.") from None
 
 
+def _parse_last_day(text: str) -> date:
+    if (day := parse_day(text)).year >= 2200:
+        raise typer.BadParameter(f"no history reaches to {day}.")
+    return day
+
+
+def _parse_address(text: str) -> str:
+    if not text.strip():
+        raise typer.BadParameter("it needs an address, such as tcp://10.0.0.1:8786.")
+    return text
+
+
 Data = Annotated[
     list[Path] | None,
     typer.Option(
@@ -35,14 +49,23 @@ MoreData = Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")]
 First = Annotated[
     date, typer.Option("--from", metavar="DAY", parser=parse_day, help="The first delivery day.")
 ]
-Last = Annotated[date, typer.Option("--to", metavar="DAY", parser=parse_day, help="The last delivery day.")]
+Last = Annotated[
+    date, typer.Option("--to", metavar="DAY", parser=_parse_last_day, help="The last delivery day.")
+]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where the results go.")]
 Workers = Annotated[
     int | None,
-    typer.Option("--workers", metavar="N", min=1, help="How many work at once. The default is one a core."),
+    typer.Option(
+        "--workers",
+        metavar="N",
+        min=1,
+        max=1000,
+        help="How many workers share the work. The default is one a core.",
+    ),
 ]
 Scheduler = Annotated[
-    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", parser=_parse_address, help="Run on this Dask cluster."),
 ]
 _REPLAY_NEEDS = "scheduler.studies.backtest.replay", "models.dispatch.compiler"
 
@@ -51,8 +74,9 @@ def prepare_out(out: Path) -> None:
     """Before the work, so that a wrong folder costs no waiting."""
     try:
         out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
     except OSError as error:
-        raise InputError(f"--out {out} cannot be created: {error.strerror}.") from None
+        raise InputError(f"--out {out} cannot be created or written to: {error.strerror}.") from None
 
 
 def quiet(overrides: list[str] | None) -> list[str]:
@@ -61,7 +85,7 @@ def quiet(overrides: list[str] | None) -> list[str]:
 
 
 def _pool_for(
-    settings: "Settings", first: date, last: date, workers: int | None, scheduler: str | None, cases: int
+    settings: "Settings", first: date, last: date, workers: int | None, scheduler: str | None, compare: bool
 ) -> "AbstractContextManager[Pool]":
     """No more processes than there are tasks, and none for a single one."""
     from scheduler.studies.backtest.stretches import split, stretch_count, why_serial
@@ -72,11 +96,13 @@ def _pool_for(
         say(f"The days run one after another, since {reason}.")
     if scheduler is not None:
         return cluster_pool(scheduler, say, workers)
-    needed = min(most, len(split(settings, first, last, most)) * cases)
+    # The cases that it is compared with are quicker, and together take about as many workers again.
+    needed = min(most, len(split(settings, first, last, most)) * (2 if compare else 1))
     return local_pool(needed, _REPLAY_NEEDS) if needed > 1 else nullcontext(own_process())
 
 
 @reads_files
+@tidy_on_sigterm()
 def backtest(
     first: First,
     last: Last,
@@ -99,18 +125,19 @@ def backtest(
 ) -> None:
     """Replay history through the live jobs, and write ledger.csv, trades.csv, summary.json and report.html."""
     settings = load(config, quiet(overrides))
-    with _pool_for(settings, first, last, workers, scheduler, 1 + compare) as pool:
+    with _pool_for(settings, first, last, workers, scheduler, compare) as pool:
         from scheduler.cli.summary_text import summary_text
         from scheduler.reports.ledger import check_kept_bids
         from scheduler.studies.backtest.run import Backtester
-        from scheduler.studies.compare import start_comparing
+        from scheduler.studies.compare import other_cases, start_comparing
 
         history = read_studied(data, more_data, settings, flags)
         prepare_out(out)
         check_kept_bids(out)
         # Handed over series by series, so that they are not kept beside the backtest's own copy.
         backtester = Backtester(settings, (history.pop(0) for _ in range(len(history))), first, last, pool)
-        with counted_progress("Backtest", lambda: backtester.days_to_replay, pool.steps):
+        days = ((last - first).days + 1) * (1 + len(other_cases(settings)) if compare else 1)
+        with counted_progress("Backtest", lambda: days + backtester.mended_days, pool.steps):
             finish = backtester.start(settings, keep_bids=keep_bids)
             comparison = start_comparing(backtester, settings) if compare else None
             result = finish()

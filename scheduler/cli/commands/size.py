@@ -19,6 +19,7 @@ from scheduler.cli.commands.backtest import (
 from scheduler.cli.options import DEFAULT_CONFIG, Config, Overrides, load
 from scheduler.cli.progress import progress, say
 from scheduler.cli.reading import Flags, read_studied, reads_files
+from scheduler.support.interrupts import tidy_on_sigterm
 
 Vary = Annotated[
     list[str] | None,
@@ -43,6 +44,7 @@ Profile = Annotated[
 
 
 @reads_files
+@tidy_on_sigterm()
 def size(
     first: First,
     last: Last,
@@ -75,6 +77,7 @@ def size(
     if choose_battery:
         check_choice(sweep)
     site = Site.of(settings, read_studied(data, more_data, settings, flags), first, last, solar_profile_mw)
+    prepare_out(out)
     prepare_out(out / "results")
     with (
         local_pool(workers or cores()) if scheduler is None else cluster_pool(scheduler, say, workers) as pool

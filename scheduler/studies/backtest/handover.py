@@ -18,8 +18,8 @@ from scheduler.studies.backtest.plant import PlantState
 class Handover:
     """The plant as `day` begins, and what the jobs have stored since the day before began.
 
-    No job looks further back at the park's own doing. So a replay can go on from this alone, and two replays
-    with the same handover do the same from then on.
+    Nothing older of the park's own doing changes a decision. So a replay can go on from this alone, and two
+    replays with the same handover do the same from then on.
     """
 
     day: date
@@ -29,6 +29,7 @@ class Handover:
     @classmethod
     def of(cls, day: date, plant: PlantState, store: MemoryStore) -> "Handover":
         recent = store.added_since(at_local(day - ONE_DAY, time()))
+        # A settled day bears on later ones only through rainflow ageing, which is never split.
         records = [(known_s, each) for known_s, each in recent.records if not isinstance(each, SettledDay)]
         # These stand until they are replaced, however old.
         standing = (store.as_of(FOREVER).last(kind) for kind in (Setpoints, LastReplan))

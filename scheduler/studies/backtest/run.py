@@ -64,7 +64,8 @@ class Backtest:
 class Backtester:
     """Backtests on one history, for a park and for variants of it that need no other data.
 
-    `days_to_replay` is what the pool's steps will come to, as far as is known. A seam that differs adds to it.
+    The pool counts a step for each day of a backtest, and for each of the `mended_days`. While a seam is being
+    mended, those include all the days that it may take.
     """
 
     def __init__(
@@ -72,7 +73,7 @@ class Backtester:
     ) -> None:
         self._first, self._last, self._pool = first, last, pool
         self._span = days_span(first, last)
-        self.days_to_replay = 0
+        self.mended_days = 0
         store = store_of(history, settings)
         self._truth = store.as_of(FOREVER)
         require(self._truth, ["day_ahead_eur_mwh", *settings.park.production_series], first, last)
@@ -96,12 +97,12 @@ class Backtester:
         case = Case(_for_replay(settings), self._first, self._last, keep_bids, forecaster, holds_log)
 
         def start_all(stretches: list[Stretch]) -> list[Future[Replayed]]:
-            self.days_to_replay += sum(map(len, stretches))
             return [pool.start(replay, self._history, case, each, pool.step) for each in stretches]
 
         def mend(stretches: list[Stretch]) -> list[Replayed]:
+            self.mended_days += sum(map(len, stretches))
             runs: list[Replayed] = pool.gather(start_all(stretches))
-            self.days_to_replay -= sum(map(len, stretches)) - sum(len(run.days) for run in runs)
+            self.mended_days -= sum(map(len, stretches)) - sum(len(run.days) for run in runs)
             return runs
 
         parts = split(settings, self._first, self._last, pool.workers, lead_in_days)

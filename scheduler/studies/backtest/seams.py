@@ -32,7 +32,7 @@ def join(runs: list[Replayed], replay_all: Callable[[list[Stretch]], list[Replay
         ]
         for mended in replay_all(mends):
             seam = {"day": str(mended.days[0].day), "days": len(mended.days)}
-            log.info("a seam differed, and was mended", **seam)
+            log.info("a seam differed, so the stretch before carried on", **seam)
             if mended.digest not in onward and mended.days[0].digest == digest:
                 log.warning("two stretches never agreed, so these days ran one after another", **seam)
             runs.append(mended)

@@ -41,7 +41,7 @@ def backtest(series, days, *overrides, workers=1, lead_in_days=0):
     settings, pool = make_settings(*overrides), replace(own_process(), workers=workers)
     backtester = Backtester(settings, series.values(), FIRST, day(days - 1), pool)
     result = backtester.start(settings, keep_bids=True, lead_in_days=lead_in_days)()
-    assert pool.steps() == backtester.days_to_replay >= days
+    assert pool.steps() == days + backtester.mended_days
     return result
 
 
@@ -53,7 +53,9 @@ def assert_same(split_up, whole):
 
 
 def mended(logged):
-    return [each["day"] for each in logged if each["event"] == "a seam differed, and was mended"]
+    return [
+        each["day"] for each in logged if each["event"] == "a seam differed, so the stretch before carried on"
+    ]
 
 
 @pytest.mark.parametrize(

@@ -97,7 +97,7 @@ def test_a_cluster_gives_the_same_files_and_log_and_stops_work_on_ctrl_c(start, 
     assert files_in(tmp_path / "out") == serial[0]
 
 
-@pytest.mark.parametrize("end", ["ctrl-c at the start", "ctrl-c", "dead worker"])
+@pytest.mark.parametrize("end", ["ctrl-c at the start", "ctrl-c", "sigterm at the start", "dead worker"])
 def test_a_run_that_is_cut_short_ends_its_workers_and_leaves_the_earlier_results(
     start, folder, serial, tmp_path, end
 ):
@@ -105,6 +105,8 @@ def test_a_run_that_is_cut_short_ends_its_workers_and_leaves_the_earlier_results
     wait_for(command, lambda: len(workers_of(command)) == 2 and ("start" in end or days_done(tmp_path)))
     if end == "dead worker":
         os.kill(workers_of(command)[0], signal.SIGKILL)
+    elif "sigterm" in end:
+        command.terminate()
     else:
         os.killpg(command.pid, signal.SIGINT)  # as a terminal does
     output, errors = command.communicate(timeout=60)  # the workers hold the pipes, so they have ended too
@@ -113,9 +115,25 @@ def test_a_run_that_is_cut_short_ends_its_workers_and_leaves_the_earlier_results
             r"A worker was killed, [^\n]*--workers[^\n]*\n", errors
         )
     else:
-        assert command.returncode in (130, -signal.SIGINT) and not errors.strip()  # alike to a shell
+        number = signal.SIGTERM if "sigterm" in end else signal.SIGINT
+        assert command.returncode in (128 + number, -number) and not errors.strip()  # alike to a shell
     assert not output and files_in(folder / "serial") == serial[0]
     assert not list((tmp_path / "temporary").iterdir())
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--scheduler="], "needs an address"),
+        (["--workers", 0], "--workers"),
+        (["--workers", 10**11], "--workers"),
+        (["--to", "9999-12-31"], "no history reaches"),
+        (["--out", "/proc"], "--out /proc cannot be created or written to"),
+    ],
+)
+def test_a_wrong_flag_is_refused_before_any_work(folder, flags, cause):
+    done = medvind(*backtest("unused", "--workers", 1, *TELLING, *flags)[len(MEDVIND) :], cwd=folder)
+    assert done.returncode == 2 and cause in done.stderr and "bid written" not in done.stderr
 
 
 def test_rainflow_ageing_runs_serially_and_says_so(start, tmp_path):
