@@ -22,7 +22,8 @@ def times_of(quarter: int) -> tuple[str, str]:
     return utc_text(start_of(quarter)), local_text(start_of(quarter))
 
 
-@lru_cache(maxsize=4096)  # most of a file's numbers repeat
+# Most of a file's numbers repeat. NumPy rounds some halves differently, so its floats are kept apart.
+@lru_cache(maxsize=4096, typed=True)
 def number(value: float, decimals: int = 3) -> str:
     return f"{round(value, decimals) + 0.0:.{decimals}f}".rstrip("0").rstrip(".")
 
