@@ -1,0 +1,104 @@
+"""The journal: who did what, when and why. Entries are only ever added, in the same write as what they tell of."""
+
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum, auto
+from typing import ClassVar, NamedTuple
+
+from models.core.calendar import utc_text
+from scheduler.config.secrets import redact
+
+MEDVIND = "medvind"
+_actor = ContextVar("actor", default=MEDVIND)
+
+
+class EntryKind(StrEnum):
+    """The names are stored."""
+
+    ORDER = auto()
+    ORDER_STATE = auto()
+    REPORT = auto()
+    ACTIVATION = auto()
+    REFUSAL = auto()
+    OVERRIDE = auto()
+    APPROVAL = auto()
+    CONFIRMATION = auto()
+    HALT = auto()
+    RESUME = auto()
+    RESTORE = auto()
+    HOLD = auto()
+    SETTINGS = auto()
+
+
+class Line(NamedTuple):
+    """One order or trade of an entry. The price is per MWh, or for capacity per MW and hour."""
+
+    order_id: str
+    product: str
+    quarter: int
+    quarters: int
+    sell_mw: float
+    price_eur: float | None
+    why: str = ""
+
+
+@dataclass(frozen=True)
+class JournalEntry:
+    """`limits` are those in force for an order. `number` keeps the entries of one second apart, and in order."""
+
+    KIND: ClassVar[str] = "journal"
+    at: datetime
+    number: int
+    actor: str
+    kind: EntryKind
+    what: str
+    why: str = ""
+    market: str = ""
+    limits: str = ""
+    lines: tuple[Line, ...] = ()
+
+    @property
+    def key(self) -> str:
+        return f"{utc_text(self.at)}/{self.number:016x}"
+
+
+@contextmanager
+def acting_as(actor: str) -> Iterator[None]:
+    """Name who is behind the entries that are made meanwhile, such as `token plant` or `user anna`."""
+    before = _actor.set(actor)
+    try:
+        yield
+    finally:
+        _actor.reset(before)
+
+
+def current_actor() -> str:
+    return _actor.get()
+
+
+def entry(
+    at: datetime,
+    kind: EntryKind,
+    what: str,
+    why: str = "",
+    *,
+    market: str = "",
+    limits: str = "",
+    lines: Iterable[Line] = (),
+    actor: str | None = None,
+) -> JournalEntry:
+    """An entry by whoever is acting, with every secret struck from it."""
+    clean = tuple(line._replace(order_id=printable(line.order_id), why=printable(line.why)) for line in lines)
+    who = printable(actor or current_actor())
+    return JournalEntry(
+        at, time.monotonic_ns(), who, kind, printable(what), printable(why), market, limits, clean
+    )
+
+
+def printable(text: str) -> str:
+    """Without secrets, and without what cannot be stored, such as half a character in a file's name."""
+    return redact(text).encode(errors="replace").decode()
