@@ -1,12 +1,14 @@
 """The folder from which operators take bids and the plant takes set-points."""
 
+import json
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 from connectors.common.disk import write_atomically
 from connectors.common.serialise import Files
 from connectors.exchange.day_ahead import day_ahead_files
-from connectors.exchange.intraday import intraday_files
+from connectors.exchange.intraday import cancellation_files, intraday_files
 from connectors.plant.setpoint_file import setpoint_files
 from connectors.tso.bid_files import capacity_files, energy_files
 from models.bidding.energy.records import DayAheadBid, OrderBatch
@@ -33,6 +35,19 @@ class Outbox:
     def publish(self, submission: Submission) -> None:
         """Safe to repeat: a file that is already in place is left alone."""
         self.write(self._files(submission))
+
+    def cancel(self, batch: OrderBatch) -> None:
+        self.write(cancellation_files(batch, self.park, self.markets))
+
+    def last_revision(self, day: date) -> int:
+        """Of the day-ahead bid, by the files alone. 0 if there is none."""
+        kept = (self.bids / str(day) / "revisions").glob("day-ahead.[0-9][0-9][0-9]*.csv")
+        return max((int(n) for path in kept if (n := path.name.split(".")[1]).isdecimal()), default=0)
+
+    def times_of_issue(self, day: date) -> dict[str, str]:
+        """By its files' name, when each of a day's bids, offers and order batches was written."""
+        found = ((path.name.split(".")[0], _issued_at(path)) for path in self.bids.glob(f"{day}/*.meta.json"))
+        return {name: issued_at for name, issued_at in sorted(found) if issued_at}
 
     def write(self, files: Files) -> None:
         for name, content in files.items():
@@ -66,3 +81,10 @@ class Outbox:
             case ActivationAnswer():
                 return {name: text.encode() for name, text in submission.documents.items()}
         raise TypeError(f"no file format for {submission.KIND}")
+
+
+def _issued_at(metadata: Path) -> str:
+    try:
+        return str(json.loads(metadata.read_bytes())["issued_at"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return ""

@@ -33,6 +33,10 @@ class JobContext:
         return self.settings.model_dump_json(include={"park", "markets", "strategy"})
 
     @property
+    def keeps_journal(self) -> bool:
+        return not self.hindsight
+
+    @property
     def can_fill_any_order(self) -> bool:
         """False in a backtest without prices of continuous trading, where only restoring orders fill."""
         continuous = self.settings.markets.intraday.timing == "continuous"

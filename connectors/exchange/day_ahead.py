@@ -57,6 +57,7 @@ def _metadata(bid: DayAheadBid, park: Park) -> dict[str, Any]:
         "delivery_day": str(bid.day),
         "revision": bid.revision,
         "replaces_earlier": bid.revision > 1,
+        "withdrawn": bid.is_withdrawal,
         "gate": utc_text(bid.gate),
         "strategy": bid.strategy,
         **fallback_fields(bid.fallback, bid.issued_at),

@@ -1,5 +1,6 @@
 """Intraday orders as files, a set for each delivery day that they concern."""
 
+from collections.abc import Iterable
 from datetime import date, timedelta
 from itertools import groupby
 from typing import Any
@@ -22,15 +23,25 @@ def _expiry(order: Order, markets: Markets) -> str:
     return utc_text(min(order.submission.valid_until, gate))
 
 
+def _table(orders: Iterable[Order], markets: Markets) -> bytes:
+    rows = (
+        (*times_of(o.quarter), number(o.sell_mw), number(o.limit_eur), _expiry(o, markets), o.id)
+        for o in orders
+    )
+    return csv_bytes(_HEADER, rows)
+
+
+def cancellation_files(batch: OrderBatch, park: Park, markets: Markets) -> Files:
+    """The batch's orders again, under a name that asks to take them out of the market."""
+    days = groupby(batch.list_orders(park), lambda o: day_of(start_of(o.quarter)))
+    return {f"{day}/cancel-{stamp(batch.issued_at)}.csv": _table(orders, markets) for day, orders in days}
+
+
 def intraday_files(batch: OrderBatch, park: Park, markets: Markets) -> Files:
     files: Files = {}
     for day, group in groupby(batch.list_orders(park), lambda o: day_of(start_of(o.quarter))):
         stem, orders = f"{day}/intraday-{stamp(batch.issued_at)}", list(group)
-        rows = (
-            (*times_of(o.quarter), number(o.sell_mw), number(o.limit_eur), _expiry(o, markets), o.id)
-            for o in orders
-        )
-        files[f"{stem}.csv"] = csv_bytes(_HEADER, rows)
+        files[f"{stem}.csv"] = _table(orders, markets)
         body = (
             _auction_order(batch, day, orders, park, markets)
             if batch.auction
@@ -38,6 +49,7 @@ def intraday_files(batch: OrderBatch, park: Park, markets: Markets) -> Files:
         )
         files[f"{stem}.nordpool.json"] = json_bytes(body)
         meta = {"park": park.name, "market": batch.name, "restoring": batch.restoring}
+        meta["replaces_earlier"] = bool(batch.replaces)
         files[f"{stem}.meta.json"] = json_bytes(meta | fallback_fields(batch.fallback, batch.issued_at))
     return files
 

@@ -175,11 +175,19 @@ class Markets(Group):
     endurance: Endurance = Endurance()
     provider: Provider = Provider()
     limits: TradingLimits = TradingLimits()
+    # Capacity markets that are switched off, but in which something is sold or on offer.
+    _owed: frozenset[str] = frozenset()
+
+    def owing(self, markets: frozenset[str]) -> Self:
+        owing = self.model_copy()
+        owing._owed = markets
+        return owing
 
     @property
     def activated_in(self) -> list[str]:
         """The markets in which the TSO may activate the park. A capacity award is enough for that."""
-        return [name for name in ENERGY_MARKETS if self.is_on(name) or self.is_on(MARKETS[name].obliged_by)]
+        obliging = ((name, MARKETS[name].obliged_by) for name in ENERGY_MARKETS)
+        return [name for name, by in obliging if self.is_on(name) or self.is_on(by) or by in self._owed]
 
     @property
     def endurance_quarters(self) -> int | None:

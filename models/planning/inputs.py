@@ -79,13 +79,15 @@ class PlanningInputs:
     committed_mw: Floats
     headroom: ReserveHeadroom | None = None
     delivered: Delivered = _NOTHING_YET
-    battery_offsets_forecast_error: bool = True
-    battery_trades: bool = True
+    battery_offsets_forecast_error: Bools | bool = True
+    battery_trades: Bools | bool = True
     # Without a recent measurement the battery takes on nothing new, in any market.
     charge_is_stale: bool = False
     # The part of `committed_mw` that is energy bids beyond any sold capacity. Those may be withdrawn.
     voluntary_mw: Values = 0.0
     least_headroom: ReserveHeadroom | None = None
+    # The generation that announced outages take from the forecast.
+    out_of_service_mw: Values = 0.0
 
     @property
     def size(self) -> int:
@@ -208,7 +210,7 @@ class PlanningInputs:
         # Where a signal may come, leaving the position to guard the charge would undo it.
         signalled = self.committed_mw[BACKING_ROWS[SIGNALLED]].any(axis=0)
         short_mw = position_mw - traded_mw - self.generation_mw
-        leeway_mw = limit_mw if self.battery_trades else np.where(cleared, 0.0, np.inf)
+        leeway_mw = np.where(self.battery_trades, limit_mw, np.where(cleared, 0.0, np.inf))
         may_offset = ~activated & ~self._before_rolling_reserves & self.battery_offsets_forecast_error
         offset_mw = short_mw * may_offset
         return TradingTerms(

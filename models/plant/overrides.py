@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from models.core.arrays import Bools, Floats
-from models.core.calendar import CET, first_quarter_from, quarter_of, utc_text
+from models.core.calendar import CET, first_quarter_from, local_text, quarter_of, utc_text
 from models.core.settings import Amount, Group, Lower
 from models.plant.park import Park
 
@@ -31,6 +31,11 @@ class Override(Group):
     """In the unit that ends the override's name. `pause_trading` takes none."""
     note: Annotated[str, Field(max_length=500)] = ""
     """Why, for the log and the page."""
+
+    @property
+    def text(self) -> str:
+        what = self.override if self.value is None else f"{self.override} {self.value:g}"
+        return f"{what} from {local_text(self.start)} to {local_text(self.end)}"
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -68,12 +73,15 @@ def ordered(overrides: Iterable[Override], kind: Kind, span: range, otherwise: f
     return otherwise if values is None else values
 
 
+def is_pausing(overrides: Iterable[Override], moment: datetime) -> bool:
+    return any(each.override == "pause_trading" and each.start <= moment < each.end for each in overrides)
+
+
 def paused(overrides: Iterable[Override], now: datetime, span: range) -> Bools:
     """Nothing is traded during a pause, nor for delivery within one."""
     pauses = [each for each in overrides if each.override == "pause_trading"]
-    right_now = any(each.start <= now < each.end for each in pauses)
     within = ~np.isnan(ordered(pauses, "pause_trading", span, np.nan))
-    return np.asarray(np.full(len(span), right_now) | within)
+    return np.asarray(np.full(len(span), is_pausing(pauses, now)) | within)
 
 
 def in_service_mw(overrides: Sequence[Override], park: Park, span: range) -> Floats:

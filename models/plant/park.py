@@ -107,6 +107,17 @@ class Park(Group):
     solar: Solar = Solar()
     battery: Battery = Battery()
     grid: Grid
+    # Earlier names, each with the quarter at which its last delivery day ends.
+    _former_names: tuple[tuple[int, str], ...] = ()
+
+    def formerly(self, names: tuple[tuple[int, str], ...]) -> Self:
+        park = self.model_copy()
+        park._former_names = names
+        return park
+
+    def name_for(self, quarter: int) -> str:
+        """The name from which the ids of a quarter's orders are made. A new one spares the days under way."""
+        return next((name for until, name in self._former_names if quarter < until), self.name)
 
     @model_validator(mode="after")
     def _can_supply_itself(self) -> Self:

@@ -11,6 +11,8 @@ from models.plant.park import Park
 from models.trading.states import Event, OrderEvent, State, state_after
 from models.trading.trades import Trade
 
+# Clocks that are corrected by less than this were not wrong.
+CLOCK_SLACK = timedelta(minutes=2)
 # What a submission's own record says of its orders. Only stores of earlier releases have `cleared`.
 _RECORDED: dict[str, tuple[Event, ...]] = {
     "pending": (),
@@ -42,7 +44,10 @@ class Order(NamedTuple):
 
     def rests_on_paper(self, now: datetime) -> bool:
         """Whether it is filled on paper, while a real order would still be out."""
-        return self.state is State.FILLED_ON_PAPER and now < self.submission.decided_at
+        return (
+            self.state is State.FILLED_ON_PAPER
+            and self.submission.issued_at <= now < self.submission.decided_at
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,10 +57,14 @@ class Submission(ABC):
     KIND: ClassVar[str]
     # Whether files that could not be written are tried again until the gate.
     IS_RETRIED: ClassVar[bool] = True
+    # Whether no other submission has the ids of its orders.
+    HAS_OWN_IDS: ClassVar[bool] = False
     issued_at: datetime
     gate: datetime
     fallback: FallbackStatus = field(default_factory=FallbackStatus)
     status: Literal["pending", "published", "cleared", "abandoned"] = "pending"
+    # A revision that offers nothing, and is there only to take the earlier ones back.
+    is_withdrawal: bool = False
 
     if TYPE_CHECKING:  # a field in some kinds, and a constant in others
 
@@ -127,7 +136,9 @@ def state_at(
     happened = [*_RECORDED[submission.status], *events]
     if quiet_from:
         happened.append(Event.ANSWERED)
-    answered_in_full = quiet_from and now >= max(quiet_from, submission.valid_until)
+    # One that was written on a clock that was ahead would seem valid for as much longer.
+    is_misdated = now < submission.issued_at - CLOCK_SLACK
+    answered_in_full = quiet_from and now >= quiet_from and (is_misdated or now >= submission.valid_until)
     if answered_in_full or (waits.silence_ends and now >= submission.decided_at):
         happened.append(Event.EXPIRED)
     return state_after(happened)
@@ -138,14 +149,24 @@ def order_at(
 ) -> Order:
     """The order with its state, from its submission's `events` in their order and its product's reported `trades`.
 
-    A later trade answers the order that it names, or any if it names none.
+    A trade answers the order that it names, or any earlier one if it names none. Only an id that stays the same
+    from one revision to the next needs the clock to tell which is meant.
     """
     issued_at = order.submission.issued_at
-    answers = [each for each in trades if each.reported_at >= issued_at and each.order_id in ("", order.id)]
+    named = order.id if order.submission.HAS_OWN_IDS else None
+    answers = [
+        each
+        for each in trades
+        if each.order_id == named or (each.reported_at >= issued_at and each.order_id in ("", order.id))
+    ]
     happened = [each.event for each in events if each.order_id in ("", order.id)]
     filled_mw = sum(each.sell_mw for each in answers if each.order_id)
     if order.sell_mw and filled_mw / order.sell_mw > 1 - 1e-6:
         happened.append(Event.FILLED)
-    quiet = (each.reported_at + waits.further_parts if each.sell_mw else issued_at for each in answers)
+    is_part = (each.sell_mw and each.reported_at <= now + CLOCK_SLACK for each in answers)
+    quiet = (
+        each.reported_at + waits.further_parts if part else min(issued_at, now)
+        for each, part in zip(answers, is_part, strict=True)
+    )
     state = state_at(now, order.submission, happened, waits, max(quiet, default=None))
     return order._replace(state=state, filled_mw=filled_mw)

@@ -55,6 +55,11 @@ class Trade:
     def key(self) -> str:
         return f"{quarter_key(self.quarter)}/{self.market}/{self.id}"
 
+    @property
+    def came_without_id(self) -> bool:
+        """Such a row is known by its volume and price alone."""
+        return self.id == f"{self.sell_mw:g} at {self.price_eur}"
+
 
 @dataclass(frozen=True, slots=True)
 class AssumedTrade(Trade):
@@ -72,10 +77,32 @@ def quarter_key(quarter: int) -> str:
     return utc_text(start_of(quarter))
 
 
+def counted(trades: list[Trade]) -> list[Trade]:
+    """Of one market's real trades in one quarter, those that count. What came by two ways counts once.
+
+    The exchange's word on an order goes before a person's. A person's figure for an activation is the quarter's
+    total that way, so it stands for the TSO's orders, unless it is smaller than they and unconfirmed.
+    """
+    if len({each.source for each in trades}) < 2:
+        return trades
+    reports = [each for each in trades if each.source is Source.REPORT]
+    answered = {each.order_id for each in trades if each.source is Source.EXCHANGE} - {""}
+    left_out = {each.id for each in reports if each.order_id in answered}
+    for side in (1, -1):
+        stated = [each for each in reports if each.sell_mw * side > 0]
+        ordered = [each for each in trades if each.source is Source.TSO and each.sell_mw * side > 0]
+        if stated and ordered:
+            is_less = side * (sum(t.sell_mw for t in ordered) - sum(t.sell_mw for t in stated)) > 1e-6
+            last_order = max(each.reported_at for each in ordered)
+            vouched = all(each.confirmed and each.reported_at >= last_order for each in stated)
+            left_out |= {each.id for each in (stated if is_less and not vouched else ordered)}
+    return [each for each in trades if each.id not in left_out]
+
+
 def totals(market: str, real: list[Trade], assumed: list[Trade]) -> dict[str, float]:
     """The values of the position's series, from all of one market's trades in one quarter."""
     kind = MARKET_OF[market].kind
-    trades = real or assumed
+    trades = counted(real) or assumed
     if kind is MarketKind.DAY_AHEAD:
         return _day_ahead_totals(real, assumed)
     sold_mw = sum(each.sell_mw for each in trades if each.sell_mw > 0)

@@ -5,7 +5,17 @@ from typing import Annotated
 
 import typer
 
-from scheduler.cli.commands import backfill, backtest, books, data, evaluate, maintenance, operate, size
+from scheduler.cli.commands import (
+    backfill,
+    backtest,
+    books,
+    data,
+    evaluate,
+    halting,
+    maintenance,
+    operate,
+    size,
+)
 
 app = typer.Typer(
     help="Bids and set-points for a Nordic wind, solar and battery park.",
@@ -36,6 +46,8 @@ app.command()(operate.demo)
 app.command()(operate.check)
 app.command()(operate.job)
 app.command()(operate.status)
+app.command()(halting.halt)
+app.command()(halting.resume)
 app.command()(books.ledger)
 app.command()(books.confirm)
 app.command()(books.approve)

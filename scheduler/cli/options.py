@@ -17,10 +17,12 @@ Overrides = Annotated[
 
 
 def load(config: Path, overrides: list[str] | None) -> "Settings":
-    """Read the settings and start logging as they say."""
+    """Read the settings, start logging as they say, and name the user to the journal."""
     from scheduler.config.loading.load import load_settings
+    from scheduler.store.journal import act_as_the_user
     from scheduler.support.logs import configure_logging
 
     settings = load_settings(config, overrides or ())
     configure_logging(settings.log)
+    act_as_the_user()
     return settings

@@ -14,6 +14,7 @@ from scheduler.config.settings import Settings
 from scheduler.context import JobContext
 from scheduler.daemon.checks import refuse_hindsight
 from scheduler.daemon.housekeeping import apply_retention
+from scheduler.daemon.opening import in_force, open_books
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.inputs.fetched.ingest import build_sources, ingest, ingest_line
 from scheduler.inputs.fetched.run import Source
@@ -33,7 +34,11 @@ _FETCH_TIME = timedelta(minutes=10)
 def live_context(
     settings: Settings, store: SqliteStore, clock: Clock, solve: Callable[[Arrays, float], Solution]
 ) -> JobContext:
+    """Its settings are those in force, which the timetable must follow too."""
     refuse_hindsight(settings)
+    settings = (
+        open_books(clock(), store, settings) if store.redo else in_force(store.as_of(clock()), settings)
+    )
     outbox = Outbox(StateDir(settings.state_dir).outbox, settings.park, settings.markets)
     return JobContext(settings, store, Forecaster(settings), clock, outbox, solve)
 

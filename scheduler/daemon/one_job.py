@@ -13,20 +13,26 @@ from models.core.errors import InputError, MedvindError
 from models.dispatch.highs import solve_arrays
 from models.markets.catalogue import DAY_AHEAD
 from scheduler.config.settings import Settings
-from scheduler.context import Job
+from scheduler.context import Job, JobContext
 from scheduler.daemon.checks import require_live
 from scheduler.daemon.live import live_context, live_timetable
 from scheduler.daemon.runner import Runner
 from scheduler.daemon.solver_process import SolverProcess
-from scheduler.inputs.reported.accept import confirm
+from scheduler.inputs.gateway import Gateway
+from scheduler.inputs.meters.review import believe_the_charge
+from scheduler.inputs.reported import halts
+from scheduler.inputs.reported.accept import confirm, deciding
 from scheduler.jobs.day_ahead import bid_day_ahead
 from scheduler.jobs.reserves.capacity import offer_capacity
+from scheduler.jobs.reserves.energy_bids import revise_energy_bids
 from scheduler.jobs.timetable import DECISIONS, Entry
+from scheduler.jobs.withdrawing import withdraw_if_halted
 from scheduler.portfolio.auctions import capacity_auctions
 from scheduler.store.job_runs import JobRun, JobState
 from scheduler.store.state_dir import StateDir
 from scheduler.support.clock import wall_clock
-from scheduler.trading.snapshot import as_job
+from scheduler.support.fallbacks import cause_of
+from scheduler.trading.snapshot import Snapshot, as_job
 
 
 def run_one_job(settings: Settings, name: str, at: datetime | None) -> tuple[list[JobRun], list[Path]]:
@@ -41,8 +47,49 @@ def run_one_job(settings: Settings, name: str, at: datetime | None) -> tuple[lis
 
 def confirm_reports(settings: Settings, market: str, day: date) -> int:
     """Returns the number of quarters. The daemon's next look for events re-plans."""
-    with closing(StateDir(settings.state_dir).open_store(create=False)) as store:
-        return int(confirm(live_context(settings, store, wall_clock, solve_arrays), market, day)["quarters"])
+    with _context(settings) as context:
+        return int(confirm(context, market, day)["quarters"])
+
+
+def confirm_charge(settings: Settings) -> None:
+    with _context(settings) as context:
+        believe_the_charge(context)
+
+
+def halt_trading(settings: Settings, reason: str) -> tuple[list[str], list[str]]:
+    """Halts, and withdraws without waiting for the daemon. Returns what the halt means, and what has failed."""
+    failures = []
+    with _context(settings, create=True) as context:
+        halts.halt(context, reason)
+        for step in (_withdraw, *[_visit_exchange] * settings.exchange.enabled):
+            try:
+                step(context)
+            except (MedvindError, OSError) as error:
+                failures.append(f"{cause_of(error)} A running daemon tries again each minute.")
+        return list(halts.consequences(Snapshot(context.clock(), context).book)), failures
+
+
+def _withdraw(context: JobContext) -> None:
+    with deciding(context) as snapshot:
+        withdraw_if_halted(snapshot)
+        for market in snapshot.settings.markets.activated_in:
+            revise_energy_bids(market, snapshot)
+
+
+def _visit_exchange(context: JobContext) -> None:
+    with closing(Gateway(context.settings, context.clock)) as gateway:
+        gateway.run(context.clock(), context)
+
+
+def resume_trading(settings: Settings, reason: str) -> bool:
+    with _context(settings) as context:
+        return halts.resume(context, reason)
+
+
+@contextmanager
+def _context(settings: Settings, *, create: bool = False) -> Iterator[JobContext]:
+    with closing(StateDir(settings.state_dir).open_store(create=create)) as store:
+        yield live_context(settings, store, wall_clock, solve_arrays)
 
 
 @contextmanager
@@ -59,7 +106,7 @@ def _stage(settings: Settings, at: datetime | None) -> Iterator[Settings]:
         copy.create()
         store.copy_to(copy.store_file)
     try:
-        with closing(copy.open_store()) as store:
+        with closing(copy.open_store(for_the_past=True)) as store:
             store.forget_later_than(at - timedelta(seconds=1))
         yield settings.model_copy(update={"state_dir": copy.root})
     finally:
@@ -69,8 +116,9 @@ def _stage(settings: Settings, at: datetime | None) -> Iterator[Settings]:
 def _run(settings: Settings, name: str, at: datetime | None) -> tuple[list[JobRun], list[Path]]:
     state, fetch = StateDir(settings.state_dir), name.startswith("ingest")
     clock: Clock = (lambda: at) if at else wall_clock
-    with closing(state.open_store()) as store, closing(SolverProcess()) as solver:
+    with closing(state.open_store(for_the_past=bool(at))) as store, closing(SolverProcess()) as solver:
         runner = Runner(live_context(settings, store, clock, solver))
+        settings = runner.context.settings
         with closing(live_timetable(settings, store, clock, fetch=fetch)) as timetable:
             chosen = _choose(timetable.entries, name, settings)
             _refuse_bad_time(settings, chosen[0], at, clock())

@@ -70,7 +70,7 @@ class Daemon:
         context = live_context(settings, self._store, self._clock, self._solver)
         self._runner = Runner(context, self.metrics.count_run)
         # Never closed: its sources keep no connection between requests, and a fetch may be using one.
-        self._timetable = live_timetable(settings, self._store, self._clock)
+        self._timetable = live_timetable(context.settings, self._store, self._clock)
         self._scheduling = Scheduling(self._runner, self._pace)
         url = stack.enter_context(serving(build_app(self), listener))
         self._scheduling.start(self._entries())
@@ -104,7 +104,7 @@ class Daemon:
             if (settings.state_dir, settings.http) != (old.state_dir, old.http):
                 raise InputError("state_dir and http change only with a restart.")
             context = live_context(settings, self._store, self._clock, self._solver)
-            timetable = live_timetable(settings, self._store, self._clock)
+            timetable = live_timetable(context.settings, self._store, self._clock)
         except Exception as error:
             cause = None if isinstance(error, MedvindError | OSError) else error
             log.error("settings not reloaded; the old ones stay", error=str(error), exc_info=cause)

@@ -10,10 +10,12 @@ import structlog
 
 from models.core.calendar import FOREVER
 from models.core.errors import MedvindError
+from models.trading.orders import CLOCK_SLACK
 from scheduler.context import JobContext
 from scheduler.jobs.timetable import DECISIONS, Entry
 from scheduler.store.incidents import Incident, ProblemKind
 from scheduler.store.job_runs import JobRun, JobState, run_key
+from scheduler.store.journal import MEDVIND, acting_as
 from scheduler.store.state_dir import StateDir
 from scheduler.support.fallbacks import cause_of, is_bug, raising_bugs
 from scheduler.support.memory import release_freed_memory
@@ -42,10 +44,13 @@ class Runner:
             self.run(entry, slot)
 
     def _done(self, entry: Entry, slot: datetime) -> bool:
+        """A firing that was served on a clock that was ahead, and has since been set back, is served again."""
+        state = self.states.get(entry.name)
+        if state and not slot <= state.last.slot <= self.context.clock() + CLOCK_SLACK:
+            return False
         try:
             run = self.context.store.as_of(FOREVER).get(JobRun, run_key(entry.name, slot))
         except MedvindError:
-            state = self.states.get(entry.name)
             return state is not None and state.last.slot == slot  # else running it reports the cause
         return run is not None and run.error is None
 
@@ -62,7 +67,7 @@ class Runner:
         context, error, bug = self.context, None, False
         now, began = context.clock(), time.monotonic()
         try:
-            with self._turn(entry), raising_bugs():
+            with self._turn(entry), raising_bugs(), acting_as(MEDVIND):
                 now = context.clock()
                 entry.job(now, context)
         except Exception as failure:

@@ -13,18 +13,30 @@ from connectors.common.http import Refused, Transient
 from models.core.calendar import Clock, local_text, start_of
 from models.core.errors import InputError, MedvindError
 from models.data.series import Facts
+from models.markets.catalogue import DAY_AHEAD
+from models.trading.orders import Order
+from models.trading.states import OPEN, Event
 from scheduler.config.secrets import redact
 from scheduler.config.settings import Settings
 from scheduler.context import JobContext
 from scheduler.inputs.reported.accept import act_on, deciding
 from scheduler.inputs.validation import store_plausible
+from scheduler.portfolio.positions import has_known_position
 from scheduler.store.incidents import Incident, ProblemKind
+from scheduler.store.journal import EntryKind, acting_as, entry
 from scheduler.store.state_dir import StateDir
 from scheduler.trading.booking import book
 from scheduler.trading.channels import read_book
 from scheduler.trading.channels.base import News
 from scheduler.trading.channels.nordpool.access import connect
-from scheduler.trading.channels.nordpool.bids import AuctionBid, ExchangeBidState, bids_to_send, state_of
+from scheduler.trading.channels.nordpool.bids import (
+    Auction,
+    AuctionBid,
+    ExchangeBidState,
+    auctions_without_a_bid,
+    bids_to_send,
+    state_of,
+)
 from scheduler.trading.channels.nordpool.results import NO_RESULT, trades_of
 from scheduler.trading.channels.nordpool.visit import Visit
 from scheduler.trading.reports import take_reports
@@ -56,7 +68,7 @@ class Gateway:
 
     def run(self, _now: datetime, context: JobContext) -> None:
         """Visit the exchange. One auction's failure does not hold up another, unless it cannot be reached at all."""
-        with StateDir(context.settings.state_dir).submitting():
+        with StateDir(context.settings.state_dir).submitting(), acting_as("gateway"):
             errors = dict(self._visit_all(context))
         if errors:
             raise MedvindError(" ".join(f"The {name}: {error}" for error, name in errors.items()))
@@ -68,15 +80,25 @@ class Gateway:
             context.store.overwrite(state := GatewayState(f"[medvind {secrets.token_hex(6)}]"))
         outage = _pause(state, known.now)
         failures = 0
-        for bid in bids_to_send(read_book(known, context.settings)):
+        first = read_book(known, context.settings)
+        for bid in [*bids_to_send(first), *auctions_without_a_bid(first)]:
             if not _is_due(known.now, bid, seen := state_of(known, context.settings, bid)):
                 continue
             present = read_book(context.store.as_of(context.clock()), context.settings)
             visit = Visit(self._client, present, context.clock, state.mark, bid, seen)
             error = outage or visit.attempt()
             _book_findings(context, visit)
-            context.store.overwrite(replace(visit.seen, error=redact(str(error)) if error else None))
-            if error:
+            found = replace(visit.seen, error=redact(str(error)) if error else None)
+            if found.has_orders and not seen.has_orders:
+                what = (
+                    f"The {bid.name} is in the portfolio {found.portfolio} at {context.settings.exchange.url}"
+                )
+                context.store.overwrite(
+                    found, entry(known.now, EntryKind.ORDER_STATE, what, market=bid.market)
+                )
+            else:
+                context.store.overwrite(found)
+            if error and isinstance(bid, AuctionBid):  # else the status says that the position is unknown
                 yield redact(str(error)), bid.name
             if isinstance(error, Refused) and error.pause and not outage:
                 context.store.overwrite(replace(state, paused_until=context.clock() + error.pause))
@@ -91,11 +113,11 @@ def _pause(state: GatewayState, now: datetime) -> MedvindError | None:
     return None
 
 
-def _is_due(now: datetime, bid: AuctionBid, seen: ExchangeBidState) -> bool:
+def _is_due(now: datetime, bid: Auction, seen: ExchangeBidState) -> bool:
     delivering = now >= start_of(bid.span.start)
     if not seen.result:
         # A bid from before the gateway was switched on has had its result by other ways.
-        return not delivering or bool(seen.looked_at or seen.error)
+        return not (delivering and isinstance(bid, AuctionBid)) or bool(seen.looked_at or seen.error)
     if seen.auction_state != "ResultsPublished" or not seen.looked_at:
         return not delivering
     return not delivering and now >= seen.looked_at + _LOOK_AGAIN
@@ -117,7 +139,21 @@ def _book_findings(context: JobContext, visit: Visit) -> None:
             quarters, prices = map(np.array, zip(*sorted(result.prices_eur_mwh.items()), strict=True))
             facts = Facts.known_at(now, f"{bid.market.replace('-', '_')}_eur_mwh", quarters, prices)
             store_plausible(now, context.store, context.settings, [facts])
-        take_reports(snapshot, list(trades_of(result, bid, context.settings.park, now)))
+        # Before its first bid, Medvind cannot take an empty portfolio for a park that has sold nothing.
+        if result.trades or isinstance(bid, AuctionBid) or has_known_position(snapshot.known, bid.day):
+            take_reports(snapshot, list(trades_of(result, bid, _cleared_orders(snapshot, bid), now)))
     visit.seen = replace(visit.seen, result=result.digest)
     log.info("auction result booked", market=bid.market, day=str(bid.day), trades=len(result.trades))
     act_on(context, [{"markets": [bid.market]}])
+
+
+def _cleared_orders(snapshot: Snapshot, bid: Auction) -> list[Order]:
+    """Those of the revision that an intraday auction held. The other revisions are ended, since they never traded."""
+    if bid.market == DAY_AHEAD or not isinstance(bid, AuctionBid):
+        return []
+    revisions = [*bid.earlier, bid.submission]
+    cleared = snapshot.book.in_market(revisions)
+    others = (each for each in revisions if each is not cleared and snapshot.book.state(each) in OPEN)
+    if events := [snapshot.book.next_event(each, Event.EXPIRED) for each in others]:
+        book(snapshot, News(events))
+    return cleared.list_orders(snapshot.settings.park)

@@ -1,10 +1,11 @@
 """What a plan was made under, so that a change can be noticed. Forecasts are no part of it: they always change."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from typing import ClassVar
 
-from models.core.calendar import day_span, days_in, start_of
+from models.core.calendar import day_of, day_span, days_in, start_of
+from models.plant.overrides import is_pausing
 from scheduler.jobs.horizon import replan_span
 from scheduler.support.digests import digest_of
 from scheduler.trading.snapshot import Snapshot
@@ -12,12 +13,16 @@ from scheduler.trading.snapshot import Snapshot
 
 @dataclass(frozen=True)
 class LastReplan:
-    """A digest for each day of the last re-plan, and the order batches that kept it from trading freely."""
+    """A digest for each day of the last re-plan, and the order batches that kept it from trading freely.
+
+    One that could not order all that it should is tried again at `retry_at`.
+    """
 
     KIND: ClassVar[str] = "planned"
 
     digests: dict[str, str]
     held_up_by: tuple[str, ...] = ()
+    retry_at: datetime | None = None
     key: str = "intraday"
 
 
@@ -32,12 +37,19 @@ def offer_digest(snapshot: Snapshot, day: date) -> str:
 
 
 def plan_digests(snapshot: Snapshot) -> dict[str, str]:
-    """For a re-plan: the settings, and each auctioned day's overrides, day-ahead result and mismatches."""
+    """For a re-plan: the settings, and each auctioned day's overrides, day-ahead result and doubts.
+
+    A halt or a pause counts while it lasts, so its end is an event too.
+    """
     known = snapshot.known
+    is_stopped = bool(snapshot.book.halt) or is_pausing(snapshot.overrides, snapshot.now)
+    unknown = snapshot.book.unknown_positions(day_of(snapshot.now))
     return {
         str(day): digest_of(
             _given(snapshot, day),
             repr(snapshot.book.mismatches(day)),
+            *["stopped"] * is_stopped,
+            *(each.market for each in unknown if each.day == day),
             *(known.series(name, day_span(day)).tobytes() for name in ("day_ahead_mw", "day_ahead_eur_mwh")),
         )
         for day in days_in(replan_span(known))

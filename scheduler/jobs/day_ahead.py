@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date, timedelta
+from functools import partial
 
 import structlog
 
@@ -16,13 +17,22 @@ from models.planning.inputs import PlanningInputs
 from scheduler.forecasting.prices.capacity import forecast_capacity
 from scheduler.jobs.circumstances import constraints_digest
 from scheduler.jobs.planning_inputs import gather_inputs
+from scheduler.jobs.reasons import of_curve
 from scheduler.portfolio.auctions import markets_after
-from scheduler.portfolio.positions import standing_bid
+from scheduler.portfolio.positions import last_bid, standing_bid
 from scheduler.support.fallbacks import failed, warn_of_fallback
+from scheduler.trading.journalling import Why
 from scheduler.trading.publishing import finish_interrupted, publish
 from scheduler.trading.snapshot import Snapshot
 
 log = structlog.get_logger()
+
+_OCCASIONS = {
+    "due": "The bid was due, and none stood.",
+    "asked": "A new revision was asked for by command.",
+    "outdated": "The settings, or the day's overrides or reserves, have changed since the last revision.",
+    "better": "The last revision was a fallback, or from before the scheduled time.",
+}
 
 
 def bid_day_ahead(snapshot: Snapshot, *, afresh: bool = False) -> None:
@@ -35,17 +45,23 @@ def bid_day_ahead(snapshot: Snapshot, *, afresh: bool = False) -> None:
     settings = snapshot.settings
     day = day_of(now) + ONE_DAY
     gate = settings.markets.day_ahead.gate_for(day)
-    if now >= gate:
+    if now >= gate or snapshot.book.halt:
         return
-    # Also those from before the clock was set back, so that a run for an earlier time overwrites none.
-    revisions = snapshot.context.store.as_of(FOREVER).under(DayAheadBid, f"{day}/")
-    standing = next((bid for bid in reversed(revisions) if bid.was_published), None)
+    # Also later ones, so that a run for an earlier time overwrites none.
+    ever = snapshot.context.store.as_of(FOREVER)
+    revisions, standing = ever.under(DayAheadBid, f"{day}/"), standing_bid(ever, day)
     # A bid from before the scheduled time, as on a first start, gives way to an equal rung too.
     early = bool(standing and standing.issued_at < at_local(day_of(now), settings.schedule.day_ahead) <= now)
     if standing and not afresh and now >= gate - timedelta(minutes=settings.schedule.gate_margin_minutes):
         return
     digest = constraints_digest(snapshot, day)
-    if afresh or (standing and standing.issued_at <= now and standing.constraints_digest != digest):
+    is_outdated = bool(
+        standing and snapshot.known.get(DayAheadBid, standing.key) and standing.constraints_digest != digest
+    )
+    occasion = _OCCASIONS[
+        "asked" if afresh else "outdated" if is_outdated else "better" if standing else "due"
+    ]
+    if afresh or is_outdated:
         standing = None
     if standing and standing.fallback.rung is FallbackLevel.FULL and not early:
         return
@@ -59,7 +75,7 @@ def bid_day_ahead(snapshot: Snapshot, *, afresh: bool = False) -> None:
         gate=gate,
         fallback=fallback,
         day=day,
-        revision=len(revisions) + 1,
+        revision=next_revision(snapshot, day),
         strategy=settings.strategy.name,
         curves=plan.curves,
         expected=plan.expected,
@@ -68,18 +84,32 @@ def bid_day_ahead(snapshot: Snapshot, *, afresh: bool = False) -> None:
         constraints_digest=digest,
         cold_start=snapshot.context.forecaster.lacking_history(snapshot.known),
     )
-    if publish(snapshot, bid):
+    if publish(snapshot, bid, Why(occasion, partial(of_curve, settings.markets))):
         warn_of_fallback(DAY_AHEAD, fallback, day=str(day))
         profit_eur = round(plan.expected.profit_eur)
         log.info("day-ahead bid written", day=str(day), revision=bid.revision, profit_eur=profit_eur)
 
 
+def next_revision(snapshot: Snapshot, day: date) -> int:
+    """The outbox counts too, since a store may have lost what was sent."""
+    last, outbox = (
+        snapshot.context.store.as_of(FOREVER).last(DayAheadBid, f"{day}/", f"{day}/~"),
+        snapshot.context.outbox,
+    )
+    return 1 + max(last.revision if last else 0, outbox.last_revision(day) if outbox and outbox.live else 0)
+
+
 def revise_bid(snapshot: Snapshot) -> None:
-    """Rewrite tomorrow's bid if its constraints have changed."""
-    day = day_of(snapshot.now) + ONE_DAY
-    is_open = snapshot.now < snapshot.settings.markets.day_ahead.gate_for(day)
-    bid = standing_bid(snapshot.known, day) if is_open else None
-    if bid and bid.constraints_digest != constraints_digest(snapshot, day):
+    """Rewrite tomorrow's bid if its constraints have changed, or make up for one that a halt has cost."""
+    now, settings = snapshot.now, snapshot.settings
+    day = day_of(now) + ONE_DAY
+    if now >= settings.markets.day_ahead.gate_for(day):
+        return
+    if bid := last_bid(snapshot.known, day):
+        is_due = bid.is_withdrawal or bid.constraints_digest != constraints_digest(snapshot, day)
+    else:
+        is_due = snapshot.book.was_resumed_today and now >= at_local(day_of(now), settings.schedule.day_ahead)
+    if is_due:
         bid_day_ahead(snapshot)
 
 

@@ -9,10 +9,11 @@ from models.bidding.energy.records import Clearing
 from models.core.arrays import Bools
 from models.core.calendar import ONE_DAY, day_of, day_span, days_in, first_quarter_from, start_of
 from models.planning.inputs import PlanningInputs
+from models.plant.overrides import is_pausing
 from scheduler.config.cron import trigger_for
-from scheduler.config.settings import Settings
 from scheduler.store.base import StoreView
 from scheduler.trading.clearing import PRICES_OVERDUE
+from scheduler.trading.snapshot import Snapshot
 
 
 def replan_span(known: StoreView) -> range:
@@ -55,6 +56,10 @@ def managed_until(known: StoreView) -> int:
     return stop
 
 
-def tradable_next(known: StoreView, settings: Settings, inputs: PlanningInputs) -> Bools:
-    """The quarters that the next intraday run can still trade."""
-    return tradable(known, inputs, trigger_for(*settings.intraday_lines).next_after(known.now))
+def tradable_next(snapshot: Snapshot, inputs: PlanningInputs) -> Bools:
+    """The quarters that the next intraday run can still trade. That is the next one outside a pause."""
+    trigger = trigger_for(*snapshot.settings.intraday_lines)
+    run = trigger.next_after(snapshot.now)
+    while run and run < start_of(inputs.decided.stop) and is_pausing(snapshot.overrides, run):
+        run = trigger.next_after(run)
+    return tradable(snapshot.known, inputs, run)

@@ -1,56 +1,95 @@
 """Re-plans the cleared days, trades the difference and refreshes the set-points."""
 
 from dataclasses import replace
+from datetime import timedelta
 from functools import partial
+from typing import cast
 
 import numpy as np
 
 from models.bidding.energy.intraday import plan_orders
+from models.bidding.energy.records import OrderBatch
 from models.core.arrays import indices
 from models.forecast.forecasts import FallbackStatus
 from models.markets.catalogue import INTRADAY
+from models.planning.inputs import PlanningInputs
+from models.trading.orders import Order
+from models.trading.states import State
 from scheduler.jobs.circumstances import LastReplan, plan_digests
 from scheduler.jobs.horizon import replan_span, tradable, tradable_next
 from scheduler.jobs.orders import may_order, place_orders
-from scheduler.jobs.planning_inputs import gather_inputs, resting_until_managed
+from scheduler.jobs.planning_inputs import gather_inputs, orderable, resting_until_managed
+from scheduler.jobs.reasons import of_intraday_order
 from scheduler.jobs.redispatch import refresh_setpoints
 from scheduler.jobs.reserves.restoring import restore_charge
 from scheduler.portfolio.positions import position_to_deliver
 from scheduler.store.incidents import note_attempt
 from scheduler.trading.clearing import update_positions
+from scheduler.trading.journalling import Why
 from scheduler.trading.snapshot import Snapshot
+
+_SCHEDULED = "The scheduled re-plan, on the newest forecasts and charge."
+_EVENT = "A re-plan after a change of overrides, settings, day-ahead result, holds or a halt; see the entries before."
+_TAKEN_UP = (
+    "A re-plan after a change that open orders, a missing forecast or a failure had kept from being traded."
+)
 
 
 def trade_intraday(snapshot: Snapshot) -> None:
     update_positions(snapshot)
     known = snapshot.known
     inputs = gather_inputs(snapshot, replan_span(known))
-    span = inputs.forecasts.span
-    trading = tradable(known, inputs, snapshot.now)
-    holding = snapshot.book.holding_orders(span)
-    if auction := inputs.markets.intraday.open_auction(snapshot.now):  # it takes one order from a portfolio
-        trading &= not any(order.submission.gate == auction.gate for order in holding)
+    holding = snapshot.book.holding_orders(inputs.forecasts.span)
+    occasion = _occasion(snapshot)
     note_attempt(snapshot.context.store, "restoring", FallbackStatus())  # this run takes its place
-    outcome = FallbackStatus()
+    outcome, is_done = FallbackStatus(), True
     if not snapshot.context.can_fill_any_order:
-        inputs = restore_charge(snapshot, inputs, span.stop)
-    elif may_order(snapshot, inputs) and trading.any():
-        free = trading & ~np.isin(indices(span), [order.quarter for order in holding])
-        restricted = resting_until_managed(known, inputs)
-        if any(map(snapshot.book.uses_battery, holding)):  # its energy is uncertain, in every quarter
-            restricted = replace(restricted, battery_trades=False, battery_offsets_forecast_error=False)
-        can_wait = tradable_next(known, snapshot.settings, inputs)
-        outcome = place_orders(snapshot, inputs, partial(plan_orders, restricted, free, can_wait=can_wait))
-        inputs = replace(inputs, position=position_to_deliver(known, inputs.park, span))
+        inputs = restore_charge(snapshot, inputs, inputs.forecasts.span.stop)
+    else:
+        part = orderable(snapshot, inputs)
+        if is_done := may_order(snapshot, part):
+            outcome = _order(snapshot, part, holding, occasion)
+            inputs = replace(inputs, position=position_to_deliver(known, inputs.park, inputs.forecasts.span))
+        is_done &= outcome.battery_runs and inputs.forecasts.fallback.battery_runs
     note_attempt(snapshot.context.store, INTRADAY, outcome)
     refresh_setpoints(snapshot, inputs)
-    _note_replan(snapshot, {order.submission.key for order in holding})
+    _note_replan(snapshot, holding, is_owed=occasion != _SCHEDULED, is_done=is_done)
 
 
-def _note_replan(snapshot: Snapshot, open_batches: set[str]) -> None:
-    """Record what was planned on. An event that meets open orders is acted on again once they are answered."""
+def _occasion(snapshot: Snapshot) -> str:
     before = snapshot.known.last(LastReplan)
-    digests = plan_digests(snapshot)
-    eventful = before and (before.held_up_by or not digests.items() <= before.digests.items())
-    if (replan := LastReplan(digests, tuple(sorted(open_batches)) if eventful else ())) != before:
+    if before and not plan_digests(snapshot).items() <= before.digests.items():
+        return _EVENT
+    return _TAKEN_UP if before and (before.held_up_by or before.retry_at) else _SCHEDULED
+
+
+def _order(snapshot: Snapshot, inputs: PlanningInputs, holding: list[Order], occasion: str) -> FallbackStatus:
+    """An auction takes one order from a portfolio, so only an event revises that, and then as a whole."""
+    known = snapshot.known
+    trading = tradable(known, inputs, snapshot.now)
+    auction = inputs.markets.intraday.open_auction(snapshot.now)
+    in_auction = [each for each in holding if auction and each.submission.gate == auction.gate]
+    if auction and in_auction:
+        margin = timedelta(minutes=snapshot.settings.schedule.gate_margin_minutes)
+        is_withdrawn = all(each.state is State.CANCELLING for each in in_auction)
+        trading &= occasion == _EVENT and (is_withdrawn or snapshot.now < auction.gate - margin)
+    if not trading.any():
+        return FallbackStatus()
+    replaced = {each.submission.key: cast(OrderBatch, each.submission) for each in in_auction}
+    holding = [each for each in holding if each.submission.key not in replaced]
+    free = trading & ~np.isin(indices(inputs.forecasts.span), [order.quarter for order in holding])
+    restricted = resting_until_managed(known, inputs)
+    if any(map(snapshot.book.uses_battery, holding)):  # its energy is uncertain, in every quarter
+        restricted = replace(restricted, battery_trades=False, battery_offsets_forecast_error=False)
+    plan = partial(plan_orders, restricted, free, can_wait=tradable_next(snapshot, inputs))
+    why = Why(occasion, partial(of_intraday_order, restricted))
+    return place_orders(snapshot, inputs, plan, why, replacing=list(replaced.values()))
+
+
+def _note_replan(snapshot: Snapshot, holding: list[Order], *, is_owed: bool, is_done: bool) -> None:
+    """Record what was planned on. A re-plan that an event `is_owed` stays owed until nothing has held it up."""
+    batches = sorted({order.submission.key for order in holding}) if is_owed else []
+    retry_at = snapshot.now + timedelta(minutes=snapshot.settings.schedule.retry_minutes)
+    replan = LastReplan(plan_digests(snapshot), tuple(batches), retry_at if is_owed and not is_done else None)
+    if replan != snapshot.known.last(LastReplan):
         snapshot.write([replan])

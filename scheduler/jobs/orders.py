@@ -1,6 +1,6 @@
 """Turns a plan's intraday orders into a batch, and publishes it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import timedelta
 
 import structlog
@@ -10,9 +10,11 @@ from models.core.calendar import FOREVER, start_of, utc_text
 from models.dispatch.highs import Solver
 from models.forecast.forecasts import FallbackStatus
 from models.planning.inputs import PlanningInputs
+from models.trading.states import State
 from scheduler.support.fallbacks import failed, warn_of_fallback
 from scheduler.trading.clearing import poll
-from scheduler.trading.publishing import publish
+from scheduler.trading.journalling import Why
+from scheduler.trading.publishing import cancel, publish
 from scheduler.trading.snapshot import Snapshot
 
 log = structlog.get_logger()
@@ -21,15 +23,26 @@ _RESTORING_VALID = timedelta(minutes=14)
 
 
 def may_order(snapshot: Snapshot, inputs: PlanningInputs) -> bool:
-    """Whether to order now. Not after a batch of this moment or a later one, which the position may not show."""
-    just_placed = snapshot.context.store.as_of(FOREVER).last(OrderBatch, utc_text(snapshot.now))
-    return inputs.forecasts.fallback.battery_runs and not just_placed
+    """Not after a batch of this moment, nor in a run for the past that cannot see a later one."""
+    moment = utc_text(snapshot.now)
+    later = snapshot.context.store.as_of(FOREVER).all(OrderBatch, moment)
+    is_last = all(each.key != moment and snapshot.known.get(OrderBatch, each.key) for each in later)
+    return inputs.forecasts.fallback.battery_runs and is_last
 
 
 def place_orders(
-    snapshot: Snapshot, inputs: PlanningInputs, plan: Callable[[Solver], Orders], *, restoring: bool = False
+    snapshot: Snapshot,
+    inputs: PlanningInputs,
+    plan: Callable[[Solver], Orders],
+    why: Why,
+    *,
+    restoring: bool = False,
+    replacing: Sequence[OrderBatch] = (),
 ) -> FallbackStatus:
-    """Plan orders and publish them. Returns the fallback, if they could not be planned."""
+    """Plan orders and publish them, in place of those that they are `replacing` in an auction.
+
+    Returns the fallback, if they could not be planned.
+    """
     now = snapshot.now
     rules = inputs.markets.intraday
     try:
@@ -38,6 +51,8 @@ def place_orders(
         warn_of_fallback("intraday", failure := failed("the orders", error))
         return failure
     if not len(orders.placed):
+        for batch in replacing:
+            cancel(snapshot, batch, f"{why.occasion} No order is wanted any more.")
         return FallbackStatus()
     valid = timedelta(minutes=rules.valid_minutes)
     expires_at = now + (min(valid, _RESTORING_VALID) if restoring else valid)
@@ -52,8 +67,17 @@ def place_orders(
         expires_at=expires_at,
         auction=auction.number if auction else None,
         restoring=restoring,
+        replaces=tuple(each.key for each in replacing),
     )
-    if publish(snapshot, batch):
+    stands = replacing and snapshot.book.state(replacing[-1]) is not State.CANCELLING
+    if stands and _terms(batch) == _terms(replacing[-1]):  # a revision may need a person's work
+        return FallbackStatus()
+    if publish(snapshot, batch, why):
         log.info("intraday orders written", orders=len(orders.placed), restoring=restoring)
         poll(snapshot)
     return FallbackStatus()
+
+
+def _terms(batch: OrderBatch) -> list[tuple[int, float, float]]:
+    orders = batch.orders
+    return [(orders.start + at, orders.sell_mw[at], orders.limit_eur_mwh[at]) for at in orders.placed]

@@ -8,7 +8,8 @@ import numpy as np
 
 from models.bidding.energy.records import Clearing
 from models.bidding.reserves.records import CapacityOffer
-from models.core.calendar import day_span, days_in, utc_text
+from models.core.arrays import Bools, indices
+from models.core.calendar import day_of, day_span, days_in, start_of, utc_text
 from models.forecast.forecasts import FallbackLevel, FallbackStatus
 from models.planning.inputs import PlanningInputs
 from models.plant.overrides import paused
@@ -29,6 +30,7 @@ def gather_inputs(
     forecasts = snapshot.forecasts(span, decided)
     measured = FallbackStatus(inputs={"state_of_charge": owed.measured_at} if owed.measured_at else {})
     doubted = snapshot.book.disputed(span)
+    certain = _days_before(doubted, span)
     closed = within(span, map(day_span, snapshot.closed_days))
     inputs = PlanningInputs(
         park=settings.park,
@@ -39,16 +41,34 @@ def gather_inputs(
         position=owed.position,
         battery=owed.battery,
         plant=owed.plant,
-        paused=paused(snapshot.overrides, now, span) | doubted | closed,
+        paused=paused(snapshot.overrides, now, span) | doubted | closed | bool(snapshot.book.halt),
         committed_mw=owed.reserves.committed_mw,
         voluntary_mw=owed.reserves.voluntary_mw,
         headroom=owed.reserves.headroom,
         least_headroom=owed.reserves.least_headroom,
         delivered=owed.delivered,
-        battery_offsets_forecast_error=not doubted.any(),
-        battery_trades=not doubted.any(),
+        battery_offsets_forecast_error=certain,
+        battery_trades=certain,
+        out_of_service_mw=snapshot.out_of_service_mw(span, decided),
     )
     return _restrict_if_charge_stale(now, settings, inputs)
+
+
+def _days_before(doubted: Bools, span: range) -> Bools | bool:
+    """A doubt leaves the battery's charge uncertain from its day on."""
+    if not doubted.any():
+        return True
+    day = day_of(start_of(span[int(doubted.argmax())]))
+    return indices(span) < day_span(day).start
+
+
+def orderable(snapshot: Snapshot, inputs: PlanningInputs) -> PlanningInputs:
+    """The inputs, or only their first day's if the later one lacks the forecast that orders need."""
+    decided = inputs.decided
+    first_day = range(decided.start, day_span(day_of(start_of(decided.start))).stop)
+    if inputs.forecasts.fallback.battery_runs or first_day.stop >= decided.stop:
+        return inputs
+    return gather_inputs(snapshot, first_day)
 
 
 def _restrict_if_charge_stale(now: datetime, settings: Settings, inputs: PlanningInputs) -> PlanningInputs:

@@ -9,6 +9,7 @@ from scheduler.jobs.intraday import trade_intraday
 from scheduler.jobs.redispatch import redispatch
 from scheduler.jobs.reserves.capacity import revise_offers
 from scheduler.jobs.reserves.energy_bids import follow_activations, revise_energy_bids
+from scheduler.jobs.withdrawing import withdraw_if_halted
 from scheduler.trading.clearing import update_positions
 from scheduler.trading.snapshot import Snapshot
 
@@ -18,6 +19,7 @@ log = structlog.get_logger()
 def react(snapshot: Snapshot, *, traded: bool = False) -> None:
     """Revise whatever an event has outdated. `traded` says that a trade or an activation has just been reported."""
     update_positions(snapshot)
+    withdraw_if_halted(snapshot)
     revise_offers(snapshot)
     revise_bid(snapshot)
     if changed := _has_changed(snapshot):
@@ -33,6 +35,8 @@ def react(snapshot: Snapshot, *, traded: bool = False) -> None:
 def _has_changed(snapshot: Snapshot) -> bool:
     last = snapshot.known.last(LastReplan)
     if not last or not plan_digests(snapshot).items() <= last.digests.items():
+        return True
+    if last.retry_at and snapshot.now >= last.retry_at:
         return True
     if not last.held_up_by:
         return False

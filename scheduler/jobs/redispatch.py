@@ -49,7 +49,8 @@ def refresh_setpoints(snapshot: Snapshot, inputs: PlanningInputs) -> None:
         capacity_mwh=inputs.battery.capacity_mwh,
         measured_at=fallback.inputs.get("state_of_charge"),
         fallback=fallback,
-        tracks_export=settings.strategy.name == "firming" and inputs.battery_offsets_forecast_error,
+        tracks_export=settings.strategy.name == "firming"
+        and bool(np.ravel(inputs.battery_offsets_forecast_error)[0]),
     )
     before = known.last(Setpoints)
     snapshot.write([setpoints])
@@ -64,7 +65,7 @@ def _decide(snapshot: Snapshot, inputs: PlanningInputs) -> tuple[Targets, Fallba
     if inputs.strategy.name == "firming":
         return firming_targets(inputs), fallback
     can_trade = fallback.battery_runs and snapshot.context.can_fill_any_order
-    trading_later = tradable_next(snapshot.known, snapshot.settings, inputs) & can_trade
+    trading_later = tradable_next(snapshot, inputs) & can_trade
     try:
         return plan_targets(inputs, trading_later, snapshot.context.solver()), fallback
     except Exception as error:

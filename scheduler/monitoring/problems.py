@@ -10,6 +10,7 @@ import numpy as np
 from models.core.arrays import mean_or
 from models.core.calendar import (
     ONE_DAY,
+    QUARTERS_PER_DAY,
     QUARTERS_PER_HOUR,
     day_of,
     day_span,
@@ -19,13 +20,15 @@ from models.core.calendar import (
     start_of,
     utc_text,
 )
-from models.markets.catalogue import DAY_AHEAD, INTRADAY, SIGNALLED_MARKETS
-from models.trading.mismatches import Reconciliation
-from models.trading.orders import Order
+from models.markets.catalogue import DAY_AHEAD, ENERGY_MARKETS, INTRADAY, SIGNALLED_MARKETS
+from models.markets.reserve_products import BACKING_ROWS, energy_rows_of
+from models.trading.halt import Halt
+from models.trading.mismatches import Reconciliation, UnknownPosition
+from models.trading.orders import CLOCK_SLACK, Order
 from models.trading.states import State
 from scheduler.config.settings import Settings
 from scheduler.inputs.meters.watch import MeterWatch
-from scheduler.portfolio.positions import read_position, signal_is_unknown, standing_bid
+from scheduler.portfolio.positions import AWARDED, read_position, signal_is_unknown, standing_bid
 from scheduler.store.base import StoreView
 from scheduler.store.incidents import Incident, ProblemKind
 from scheduler.trading.book import Book
@@ -46,14 +49,48 @@ class StatusProblem(NamedTuple):
 def live_problems(book: Book, orders: list[Order]) -> Iterator[StatusProblem]:
     known = book.known
     recent = known.all(Incident, utc_text(known.now - _INCIDENT_LASTS))
+    if halt := book.halt:
+        yield StatusProblem(ProblemKind.HALTED, halt_text(halt))
     yield from _newest(each for each in recent if each.is_serious)
     yield from _mismatches(known)
+    for doubt in book.unknown_positions(day_of(known.now)):
+        yield StatusProblem(ProblemKind.MISSING_RESULT, unknown_position_text(doubt))
+    yield from _unbid_capacity(book)
     yield from _missing_results(book)
     yield from _unanswered(book, orders)
     yield from _unknown_signal(book)
     yield from _findings(known, book.settings)
     yield from _imbalance(known, book.settings)
     yield from _prices_out_of_range(known, book.settings)
+
+
+def halt_text(halt: Halt) -> str:
+    return (
+        f"Trading is halted since {local_text(halt.at)}, by {halt.actor}: {halt.reason.rstrip('.')}. "
+        "To trade again, run: medvind resume"
+    )
+
+
+def unknown_position_text(doubt: UnknownPosition) -> str:
+    remedy = (
+        "Report its result. If nothing was sold,"
+        if doubt.market == DAY_AHEAD
+        else "Report its trades, and then"
+    )
+    return (
+        f"The position for {doubt.day} is unknown, so trading in it has stopped. {doubt.reason} "
+        f"{remedy} run: medvind confirm {doubt.market} {doubt.day}"
+    )
+
+
+def _unbid_capacity(book: Book) -> Iterator[StatusProblem]:
+    """An award in a market that was off when Medvind started has no job for its energy bids."""
+    markets, now = book.settings.markets, quarter_of(book.known.now)
+    idle = [name for name in ENERGY_MARKETS if name not in markets.activated_in]
+    sold_mw = book.known.series_or_zero(AWARDED, range(now, now + 2 * QUARTERS_PER_DAY))[BACKING_ROWS]
+    for market in (name for name in idle if sold_mw[energy_rows_of(market=name)].any()):
+        text = f"Sold capacity obliges {market} bids, but that market is off. Reload Medvind, which then writes them."
+        yield StatusProblem(ProblemKind.OTHER, text)
 
 
 def past_incidents(known: StoreView) -> Iterator[str]:
@@ -120,7 +157,14 @@ def _unknown_signal(book: Book) -> Iterator[StatusProblem]:
 
 def _unanswered(book: Book, orders: list[Order]) -> Iterator[StatusProblem]:
     unanswered = (order.submission for order in orders if order.state is not State.ANSWERED)
-    if late := [batch for batch in unanswered if book.is_overdue(INTRADAY, batch.decided_at)]:
+    batches = list(unanswered)
+    if ahead := [batch for batch in batches if batch.issued_at > book.known.now + CLOCK_SLACK]:
+        yield StatusProblem(
+            ProblemKind.UNANSWERED_ORDERS,
+            f"The clock has been set back since {len(ahead)} intraday orders were written, dated "
+            f"{local_text(ahead[0].issued_at)}. They hold their quarters. Report each, with 0 MW if it did not fill.",
+        )
+    if late := [batch for batch in batches if book.is_overdue(INTRADAY, batch.decided_at)]:
         yield StatusProblem(
             ProblemKind.UNANSWERED_ORDERS,
             f"{len(late)} intraday orders have expired without a report, the first of them written at "

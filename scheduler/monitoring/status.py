@@ -24,6 +24,7 @@ from scheduler.config.settings import Settings
 from scheduler.inputs.fetched.coverage import SeriesHealth, enabled_suppliers, missing_prices, series_health
 from scheduler.inputs.fetched.ingest import sources_in_use
 from scheduler.inputs.fetched.status import SourceStatus
+from scheduler.inputs.reported.halts import consequences
 from scheduler.monitoring.problems import StatusProblem, live_problems, past_incidents
 from scheduler.monitoring.submissions import ListedBid, listed_bids, submission_notes, submission_problems
 from scheduler.portfolio.auctions import CapacityAuction, capacity_auctions
@@ -83,6 +84,13 @@ class ListedOrder:
 
 
 @dataclass(frozen=True)
+class ListedHalt:
+    since: datetime
+    actor: str
+    reason: str
+
+
+@dataclass(frozen=True)
 class Status:
     park: str
     zone: str
@@ -103,6 +111,7 @@ class Status:
     open_orders: list[ListedOrder]
     series: dict[str, SeriesHealth]
     exchange: list[ListedBid]
+    halt: ListedHalt | None
 
 
 def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobState] | None = None) -> Status:
@@ -161,6 +170,7 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
         open_orders=[_listed(order) for order in orders],
         series=series,
         exchange=sent,
+        halt=ListedHalt(halt.at, halt.actor, halt.reason) if (halt := book.halt) else None,
     )
 
 
@@ -297,11 +307,12 @@ def _notes(known: StoreView, settings: Settings, charge: Charge) -> Iterator[str
 
     for each in read_overrides(known, settings):
         if each.start < known.now + 2 * ONE_DAY and each.end > known.now:
-            what = each.override if each.value is None else f"{each.override} {each.value:g}"
-            yield f"Override {what} from {local_text(each.start)} to {local_text(each.end)}. {each.note}".strip()
+            yield f"Override {each.text}. {each.note}".strip()
 
 
 def _trading_notes(book: Book, orders: list[Order], cold_start: str | None) -> Iterator[str]:
+    if book.halt:
+        yield from consequences(book)
     if cold_start:
         yield f"Cold start: the bid's forecasts had only {cold_start}. Import history to improve them."
     if count := len({each.quarter for each in orders}):

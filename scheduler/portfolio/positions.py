@@ -39,7 +39,12 @@ _HOLD_EUR = 30_000.0
 
 
 def standing_bid(known: StoreView, day: date) -> DayAheadBid | None:
-    """The last revision that reached the outbox."""
+    """The last revision that reached the outbox, unless that withdraws the bid."""
+    bid = last_bid(known, day)
+    return None if bid and bid.is_withdrawal else bid
+
+
+def last_bid(known: StoreView, day: date) -> DayAheadBid | None:
     return next((bid for bid in reversed(known.under(DayAheadBid, f"{day}/")) if bid.was_published), None)
 
 

@@ -1,17 +1,14 @@
 """Copies of the store, and going back to one."""
 
-import json
 import os
-import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 
 from connectors.common.disk import PARTIAL_SUFFIX, sync_folder
-from models.core.calendar import stamp, utc_text
+from models.core.calendar import stamp
 from models.core.errors import InputError
-from models.trading.orders import Submission
 from scheduler.store.database import StoreError, read_only
 from scheduler.store.schema import stored_revision
 from scheduler.store.sqlite import SqliteStore
@@ -29,14 +26,15 @@ def back_up(store: SqliteStore, target: Path) -> None:
         store.copy_to(partial)
 
 
-def restore(backup: Path, store_file: Path, now: datetime) -> Path | None:
-    """Returns where the store that was there has been moved."""
+def restore(backup: Path, store_file: Path, now: datetime, prepare: Callable[[Path], None]) -> Path | None:
+    """Returns where the store that was there has been moved. `prepare` gets the copy before it takes that place."""
     if not backup.is_file():
         raise InputError(f"{backup} does not exist.")
     _check(backup, "so nothing was restored")
     with _replacing(store_file) as partial:
         with read_only(backup) as connection:  # not a plain copy, which would drop a write-ahead log
             connection.exec_driver_sql("VACUUM INTO ?", (str(partial),))
+        prepare(partial)
         aside = store_file.with_name(f"{store_file.name}.before-{stamp(now)}")
         if aside.exists():
             raise InputError(f"{aside} exists, so nothing was restored. Try again.")
@@ -44,22 +42,6 @@ def restore(backup: Path, store_file: Path, now: datetime) -> Path | None:
             if (old := Path(f"{store_file}{suffix}")).exists():
                 old.rename(f"{aside}{suffix}")
     return aside if aside.exists() else None
-
-
-def save_unknown_bids(known_bids: Iterable[Submission], bids: Path, folder: Path) -> list[Path]:
-    """The submissions in `bids` that are newer than all known ones. Their days are copied to `folder`."""
-    until = max((utc_text(each.issued_at) for each in known_bids), default="")
-    unknown = [path for path in sorted(bids.glob("*/*.meta.json")) if _issued_at(path) > until]
-    for day in {path.parent for path in unknown}:
-        shutil.copytree(day, folder / day.name)
-    return unknown
-
-
-def _issued_at(metadata: Path) -> str:
-    try:
-        return str(json.loads(metadata.read_bytes())["issued_at"])
-    except (ValueError, LookupError, TypeError):
-        return ""
 
 
 @contextmanager

@@ -27,6 +27,7 @@ class ProblemKind(StrEnum):
     REFUSED_ACTIVATION = "refused_activation"
     MISSING_PRICES = "missing_prices"
     NOT_SUBMITTED = "not_submitted"
+    HALTED = "halted"
     OTHER = "other"
 
 

@@ -1,5 +1,7 @@
 """The journal: who did what, when and why. Entries are only ever added, in the same write as what they tell of."""
 
+import getpass
+import os
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -10,6 +12,7 @@ from enum import StrEnum, auto
 from typing import ClassVar, NamedTuple
 
 from models.core.calendar import utc_text
+from models.plant.overrides import StoredOverride
 from scheduler.config.secrets import redact
 
 MEDVIND = "medvind"
@@ -76,6 +79,15 @@ def acting_as(actor: str) -> Iterator[None]:
         _actor.reset(before)
 
 
+def act_as_the_user() -> None:
+    """From here on, in this thread: whoever gave the command, also if that was through sudo."""
+    try:
+        name = os.environ.get("SUDO_USER") or getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        name = str(os.getuid())
+    _actor.set(f"user {name}")
+
+
 def current_actor() -> str:
     return _actor.get()
 
@@ -97,6 +109,11 @@ def entry(
     return JournalEntry(
         at, time.monotonic_ns(), who, kind, printable(what), printable(why), market, limits, clean
     )
+
+
+def override_entry(at: datetime, stored: StoredOverride, actor: str | None = None) -> JournalEntry:
+    what = f"The override {stored.order.text} was {'cancelled' if stored.cancelled else 'entered'}"
+    return entry(at, EntryKind.OVERRIDE, what, stored.order.note, actor=actor)
 
 
 def printable(text: str) -> str:

@@ -1,7 +1,7 @@
 """The store on SQLite, for live operation."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from functools import cache, lru_cache, partial
 from itertools import chain, groupby, repeat
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
+import structlog
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from models.core.arrays import Floats, Ints, fill
@@ -18,7 +19,11 @@ from models.data.series import Facts
 from scheduler.store import schema
 from scheduler.store.base import R, Record, Store, latest_values
 from scheduler.store.database import Database, Fetch, StoreError, has_log, read_only
+from scheduler.store.incidents import Incident, ProblemKind
 from scheduler.store.read_cache import Block, Newest, ReadCache, is_cached
+from scheduler.store.redo import BOOK_KINDS, BOOK_SERIES, CatchUp, RedoLog, RedoMark, Write
+
+log = structlog.get_logger()
 
 STORE_FILE = "medvind.sqlite"
 
@@ -41,6 +46,8 @@ _EVER_S = 2**60
 # Fields of records that have another name in the file.
 _STORED_AS = {"fallback": "footing", "constraints_digest": "premises"}
 _DROP_FACTS = "DELETE FROM facts WHERE series = ? AND quarter = ? AND known_at = ?"
+_DROP_LATER_FACTS = "DELETE FROM facts WHERE series = ? AND quarter = ? AND known_at > ?"
+_DROP_LATER_RECORDS = 'DELETE FROM records WHERE kind = ? AND "key" = ? AND known_at > ?'
 
 
 @cache
@@ -76,6 +83,33 @@ def _add_facts(connection: sa.Connection, facts: Facts) -> None:
         connection.exec_driver_sql(_ADD_FACTS + ",".join(["(?, ?, ?, ?)"] * (size // 4)), list(chunks))
 
 
+def _row(record: Record, known_s: int = 0) -> tuple[str, str, int, str]:
+    return record.KIND, record.key, known_s, _encode(record)
+
+
+def _add(connection: sa.Connection, write: Write, *, supersedes_later: bool = False) -> None:
+    """A write that `supersedes_later` versions counts although those bear a later time."""
+    for facts in write.facts:
+        if supersedes_later and facts.name in BOOK_SERIES:
+            cells = zip(repeat(facts.name), facts.quarters.tolist(), facts.known_at_s.tolist())
+            connection.exec_driver_sql(_DROP_LATER_FACTS, list(cells))
+        _add_facts(connection, facts)
+    if write.records:
+        if supersedes_later:
+            connection.exec_driver_sql(_DROP_LATER_RECORDS, [row[:3] for row in write.records])
+        connection.exec_driver_sql(_ADD_RECORDS, write.records)
+
+
+def _read_mark(connection: sa.Connection) -> RedoMark:
+    body = connection.exec_driver_sql("SELECT body FROM records WHERE kind = ?", (RedoMark.KIND,)).scalar()
+    return _decode(RedoMark, body) if body else RedoMark()
+
+
+def _has_books(connection: sa.Connection) -> bool:
+    found = sa.select(_records.kind).where(_records.kind.in_(BOOK_KINDS)).limit(1)
+    return connection.execute(found).first() is not None
+
+
 def _read_facts(fetch: Fetch, query: str, name: str, span: range, *more: int) -> Facts:
     rows = fetch(query, name, int(span.start), int(span.stop), *more)
     table = np.fromiter(chain.from_iterable(rows), dtype=np.float64).reshape(-1, 3)
@@ -96,10 +130,16 @@ def _read_block(fetch: Fetch, name: str, known_by_s: int, span: range) -> Block:
 
 
 class SqliteStore(Store):
-    """What it has read stands until a write touches it, or until another process writes anything."""
+    """What it has read stands until a write touches it, or until another process writes anything.
 
-    def __init__(self, path: Path) -> None:
+    With a `redo` log it is a running park's. Its books then read whole whatever the time, and their last write
+    counts: a clock that was wrong must not hide what has been sold.
+    """
+
+    def __init__(self, path: Path, redo: Path | None = None) -> None:
         self.path = path
+        self.redo = RedoLog(redo) if redo else None
+        self._redo_fails = False
         if has_log(path):
             with read_only(path) as connection:
                 schema.stored_revision(connection, path)
@@ -118,6 +158,8 @@ class SqliteStore(Store):
 
     def close(self) -> None:
         self._database.close()
+        if self.redo:
+            self.redo.close()
 
     @contextmanager
     def _transaction(self) -> Iterator[sa.Connection]:
@@ -128,13 +170,60 @@ class SqliteStore(Store):
 
     def write(self, now: datetime, facts: Iterable[Facts] = (), records: Iterable[Record] = ()) -> None:
         known_s, facts, records = int(now.timestamp()), list(facts), list(records)
-        rows = [(record.KIND, record.key, known_s, _encode(record)) for record in records]
+        present = (each.where(~np.isnan(each.values)) for each in facts)
+        write = Write([_row(record, known_s) for record in records], list(filter(len, present)))
         with self._database.transaction() as connection:
             self._cache.outdate(facts, records)
-            for batch in facts:
-                _add_facts(connection, batch.where(~np.isnan(batch.values)))
-            if rows:
-                connection.exec_driver_sql(_ADD_RECORDS, rows)
+            if not (self.redo and any(record.KIND in BOOK_KINDS for record in records)):
+                _add(connection, write)
+                return
+            before = _read_mark(connection)
+            # A log starts at 1 only if it has all the books.
+            mark = before.then((before.serial or _has_books(connection)) + 1, known_s)
+            _add(connection, write, supersedes_later=known_s < before.latest_s)
+            connection.exec_driver_sql(_ADD_RECORDS, _row(mark))
+        self._copy(self.redo, now, mark, write)
+
+    def _copy(self, redo: RedoLog, now: datetime, mark: RedoMark, write: Write) -> None:
+        """The write stands without its copy. A later catching up notices the missing serial."""
+        try:
+            redo.append(mark, write)
+            self._redo_fails = False
+        except StoreError as error:
+            if not self._redo_fails:
+                self._redo_fails = True
+                log.error("the redo log cannot be written", error=str(error))
+                text = f"{error} If that file is damaged, remove it, restart Medvind and make a backup."
+                with suppress(StoreError):
+                    self.write(now, records=[Incident(now, ProblemKind.OTHER, text)])
+
+    def is_of_its_log(self) -> bool:
+        """Whether the redo log shows that this store is the one beside it, or a copy of that."""
+        with self._database.connect() as connection:
+            return bool(self.redo and self.redo.holds(_read_mark(connection)))
+
+    def catch_up(self, *, is_backup: bool = False) -> None:
+        """Add the writes of the books that only the redo log has. A backup may lack more than the log shows."""
+        with self._database.connect() as connection:
+            if not self.redo or not (is_backup or self.redo.last_serial() > _read_mark(connection).serial):
+                return
+        with self._transaction() as connection:
+            mark = first = _read_mark(connection)
+            is_new = not (mark.serial or _has_books(connection))
+            has_gap = not (self.redo.holds(mark) or (is_new and self.redo.last_serial()))
+            gap_s: tuple[int, int | None] | None = (first.at_s, None) if has_gap else None
+            count = 0
+            for count, (serial, at_s, write) in enumerate(self.redo.after(first), 1):
+                if serial != mark.serial + 1 or (gap_s and count == 1):
+                    gap_s = gap_s[0] if gap_s else mark.at_s, at_s
+                _add(connection, write, supersedes_later=at_s < mark.latest_s)
+                mark = mark.then(serial, at_s)
+            if count or is_backup:
+                mark = mark.then(max(mark.serial, self.redo.last_serial()), mark.at_s)
+                connection.exec_driver_sql(_ADD_RECORDS, [_row(mark), _row(CatchUp(count, gap_s))])
+
+    def _cut_off_s(self, is_of_books: bool, known_by_s: int) -> int:
+        return _EVER_S - 1 if is_of_books and self.redo else known_by_s
 
     def values(self, name: str, span: range, known_by_s: int | Ints) -> Floats:
         if isinstance(known_by_s, np.ndarray):
@@ -145,19 +234,21 @@ class SqliteStore(Store):
         return fill(np.array(self._rows(names, span, known_by_s)), 0)
 
     def _rows(self, names: Sequence[str], span: range, known_by_s: int) -> list[Floats]:
+        asked = [(name, self._cut_off_s(name in BOOK_SERIES, known_by_s)) for name in names]
+
         def cached(fetch: Fetch) -> list[Floats]:
             return [
-                self._cache.values(name, span, known_by_s, partial(_read_block, fetch, name, known_by_s))
-                for name in names
+                self._cache.values(name, span, s, partial(_read_block, fetch, name, s)) for name, s in asked
             ]
 
         rows = self._database.read_if_free(cached) if is_cached(span) else None
-        return rows or [_read_latest(self._database.fetch, name, span, known_by_s)[0] for name in names]
+        return rows or [_read_latest(self._database.fetch, name, span, s)[0] for name, s in asked]
 
     def versions(self, name: str, span: range) -> Facts:
         return _read_facts(self._database.fetch, _VERSIONS, name, span)
 
     def records(self, kind: type[R], first: str, last: str, known_by_s: int, limit: int | None) -> list[R]:
+        known_by_s = self._cut_off_s(kind.KIND in BOOK_KINDS, known_by_s)
         asked = first, last, limit
         read = partial(self._read_records, kind, *asked)
         found = self._database.read_if_free(

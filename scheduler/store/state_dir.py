@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from models.core.errors import InputError, MedvindError
+from scheduler.store.redo import REDO_FILE
 from scheduler.store.sqlite import STORE_FILE, SqliteStore
 
 
@@ -18,6 +19,10 @@ class StateDir:
     @property
     def store_file(self) -> Path:
         return self.root / STORE_FILE
+
+    @property
+    def redo_file(self) -> Path:
+        return self.root / REDO_FILE
 
     @property
     def inbox(self) -> Path:
@@ -79,7 +84,8 @@ class StateDir:
         except OSError as error:
             raise InputError(f"state_dir {self.root} cannot be created: {error.strerror}.") from None
 
-    def open_store(self, *, create: bool = True) -> SqliteStore:
+    def open_store(self, *, create: bool = True, for_the_past: bool = False) -> SqliteStore:
+        """Caught up with the redo log. Only `for_the_past` do the books hide what came after a view's moment."""
         if not self.store_file.exists():
             if not create:
                 raise InputError(
@@ -87,7 +93,9 @@ class StateDir:
                     "if you have one, check state_dir."
                 )
             self.create()
-        return SqliteStore(self.store_file)
+        store = SqliteStore(self.store_file, None if for_the_past else self.redo_file)
+        store.catch_up()
+        return store
 
 
 @contextmanager

@@ -19,11 +19,17 @@ def answered_offers(book: Book, trades: list[Trade]) -> Iterator[CapacityOffer]:
     park = book.settings.park
     groups: dict[tuple[str, date], list[Trade]] = defaultdict(list)
     for trade in trades:
-        if trade.market in CAPACITY_TRADED_AS and not known.get(Trade, trade.key):
+        if trade.market in CAPACITY_TRADED_AS:
             groups[MARKET_OF[trade.market].name, day_of(start_of(trade.quarter))].append(trade)
-    for (market, day), awards in groups.items():
-        offers = (each for each in book.open_offers(day) if (each.market, each.day) == (market, day))
-        waiting = [each for each in offers if each.gate <= known.now and each.offered_mw.any()]
+    for (market, day), reported in groups.items():
+        if not (waiting := awaiting_result(book, market, day)):
+            continue
+        awards = [each for each in reported if not known.get(Trade, each.key)]
+        if not awards and not any(each.sell_mw or each.order_id for each in reported):
+            # The same row of 0 MW serves each auction in which nothing was taken.
+            first_at = min(each.reported_at for each in reported)
+            waiting = [each for each in waiting if not each.answered_at and each.gate > first_at]
+            awards = reported
         for offer in waiting:
             bids = offer.list_orders(park)
             ids = {bid.id for bid in bids}
@@ -33,6 +39,11 @@ def answered_offers(book: Book, trades: list[Trade]) -> Iterator[CapacityOffer]:
         if waiting and awards:
             offer = _likeliest(waiting, awards)
             yield _answered(known.now, offer, awards, offer.list_orders(park))
+
+
+def awaiting_result(book: Book, market: str, day: date) -> list[CapacityOffer]:
+    offers = (each for each in book.open_offers(day) if (each.market, each.day) == (market, day))
+    return [each for each in offers if each.gate <= book.known.now and each.offered_mw.any()]
 
 
 def _cell(award: Trade, offer: CapacityOffer) -> tuple[int, int]:

@@ -4,18 +4,19 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from models.bidding.energy.records import OrderBatch
+from models.bidding.energy.records import DayAheadBid, OrderBatch
 from models.bidding.reserves.records import CapacityOffer
 from models.core.arrays import Bools, Floats, indices, window
 from models.core.calendar import ONE_DAY, day_of, day_span, start_of, utc_text
 from models.markets.catalogue import INTRADAY
 from models.markets.rules import AUCTION_RESULT_DELAY
 from models.plant.park import Park
-from models.trading.mismatches import Mismatch, Reconciliation
+from models.trading.halt import Halt
+from models.trading.mismatches import BOOKS, Mismatch, Reconciliation, UnknownPosition
 from models.trading.orders import Order, Submission, Waits, order_at, state_at
 from models.trading.states import NEVER_PLACED, OPEN, Event, OrderEvent, State
 from models.trading.trades import CAPACITY_TRADED_AS, Trade, quarter_key
@@ -26,6 +27,7 @@ from scheduler.support.memo import Memo
 
 # No intraday order is for a quarter further ahead than this.
 LONGEST_LEAD = 2 * ONE_DAY
+S = TypeVar("S", bound=Submission)
 _ByProduct = Mapping[tuple[str, int], Sequence[Trade]]
 
 
@@ -131,6 +133,29 @@ class Book:
         due = self.waits[market].report_due
         return due is not None and self.known.now >= decided_at + due
 
+    @property
+    def halt(self) -> Halt | None:
+        """The halt that is in force. It is read each time, since it may come while a decision runs."""
+        found = self.known.last(Halt)
+        return found if found and found.in_force else None
+
+    @property
+    def was_resumed_today(self) -> bool:
+        found = self.known.last(Halt)
+        return bool(found and not found.in_force and day_of(found.at) >= day_of(self.known.now))
+
+    def in_market(self, revisions: Sequence[S]) -> S:
+        """The revision that its auction holds: the last that the other side has accepted, or else the last written."""
+        accepted = (
+            each for each in reversed(revisions) if any(e.event is Event.ACCEPTED for e in self.events(each))
+        )
+        return next(accepted, revisions[-1]) if len(revisions) > 1 else revisions[0]
+
+    def bid_in_market(self, day: date) -> DayAheadBid | None:
+        revisions = [bid for bid in self.known.under(DayAheadBid, f"{day}/") if bid.was_published]
+        bid = self.in_market(revisions) if revisions else None
+        return None if bid and bid.is_withdrawal else bid
+
     def _intraday_orders(self, span: range, since: datetime) -> list[Order]:
         batches = self.known.all(OrderBatch, utc_text(since))
         near = (each for each in batches if each.orders.has_any_in(span))
@@ -154,17 +179,17 @@ class Book:
         recent = self._intraday_orders(span, now - longest - AUCTION_RESULT_DELAY)
         return [each for each in recent if each.state in OPEN or each.rests_on_paper(now)]
 
-    def open_orders(self, span: range) -> list[Order]:
-        """The intraday orders that may yet trade, or whose outcome is unknown."""
-        return [order for order in self.holding_orders(span) if order.state in OPEN]
+    def open_orders(self, span: range, without: Collection[str] = ()) -> list[Order]:
+        """The intraday orders that may yet trade, or whose outcome is unknown, `without` the batches of those keys."""
+        return [o for o in self.holding_orders(span) if o.state in OPEN and o.submission.key not in without]
 
     def uses_battery(self, order: Order) -> bool:
         return abs(order.battery_mw) >= self.settings.markets.volume_tick_mw
 
-    def worst_case_mw(self, span: range, side: Floats) -> Floats:
+    def worst_case_mw(self, span: range, side: Floats, without: Collection[str] = ()) -> Floats:
         """What the open orders add to the position, if just those fill that are on each quarter's `side`."""
         added_mw = np.zeros(len(span))
-        for order in self.open_orders(span):
+        for order in self.open_orders(span, without):
             if order.sell_mw * side[at := order.quarter - span.start] > 0:
                 added_mw[at] += order.sell_mw - order.filled_mw
         return added_mw
@@ -202,8 +227,20 @@ class Book:
         found = self.known.get(Reconciliation, str(day))
         return found.mismatches if found else ()
 
+    def unknown_positions(self, since: date) -> list[UnknownPosition]:
+        return [each for each in self.known.all(UnknownPosition, str(since)) if self._unknown_in(each)]
+
+    def _unknown_in(self, doubt: UnknownPosition) -> list[int]:
+        span = range(0) if doubt.confirmed else day_span(doubt.day)
+        if doubt.market == BOOKS or not span:
+            return list(span)
+        return list(indices(span)[np.isnan(self.known.series("day_ahead_reported_mw", span))].tolist())
+
     def disputed(self, span: range) -> Bools:
         """The quarters whose position is in doubt."""
-        days = self.known.all(Reconciliation, str(day_of(start_of(span.start))))
-        quarters = [each.quarter for day in days for each in day.mismatches]
+        first = day_of(start_of(span.start))
+        quarters = [
+            each.quarter for day in self.known.all(Reconciliation, str(first)) for each in day.mismatches
+        ]
+        quarters += [quarter for each in self.unknown_positions(first) for quarter in self._unknown_in(each)]
         return np.isin(indices(span), quarters) if quarters else np.zeros(len(span), dtype=bool)

@@ -14,9 +14,10 @@ from models.data.series import Facts
 from models.trading.orders import Order
 from models.trading.states import NEVER_PLACED, OrderEvent, State
 from models.trading.trades import AssumedTrade, Trade, totals
-from scheduler.store.base import StoreView
+from scheduler.store.base import LAST_KEY, StoreView
 from scheduler.trading.book import Book, trades_in
 from scheduler.trading.channels.base import News
+from scheduler.trading.journalling import event_entries
 from scheduler.trading.snapshot import Snapshot
 
 # By series and quarter.
@@ -37,7 +38,8 @@ def book(snapshot: Snapshot, news: News) -> None:
         # A backtest's fill may be used at once, but its price is known only after delivery.
         is_future = snapshot.context.hindsight and name == "intraday_paid_eur_h"
         facts.append(Facts.as_published(*series) if is_future else Facts.known_at(snapshot.now, *series))
-    snapshot.write([*news.events, *trades, *news.records], facts)
+    told = event_entries(snapshot, news.events) if snapshot.context.keeps_journal else ()
+    snapshot.write([*news.events, *trades, *news.records, *told], facts)
 
 
 def added_up(known: StoreView, fresh: Sequence[Trade]) -> tuple[list[Trade], Values]:
@@ -78,7 +80,9 @@ def _standing_energy_bids(before: Book, events: Sequence[OrderEvent]) -> Iterato
     for run in filter(None, (known.get(EnergyBids, key) for key in keys)):
         after = replace(before, unstored=events)
         wanted = {bid.id: bid for bid in run.list_orders(park)}
-        runs = reversed(known.all(EnergyBids, utc_text(run.issued_at - _UPDATED_WITHIN)))
+        # One that bears a later time than now was written earlier, on a clock that was ahead.
+        last = utc_text(max(run.issued_at, known.now)) + LAST_KEY
+        runs = reversed(known.all(EnergyBids, utc_text(run.issued_at - _UPDATED_WITHIN), last))
         while wanted and (other := next(runs, None)):
             for bid in after.orders(other):
                 if bid.state not in NEVER_PLACED and bid.id in wanted:

@@ -11,11 +11,13 @@ from models.bidding.energy.records import Clearing, DayAheadBid
 from models.core.arrays import Floats, fill
 from models.core.calendar import ONE_DAY, day_of, day_span
 from models.markets.catalogue import CAPACITY_MARKETS, DAY_AHEAD, INTRADAY
+from models.trading.mismatches import UnknownPosition
 from models.trading.states import Event, State
 from models.trading.trades import WHOLE_RESULT, AssumedTrade, Source
 from scheduler.portfolio.gaps import bridged
-from scheduler.portfolio.positions import has_known_position, standing_bid
-from scheduler.store.base import StoreView
+from scheduler.portfolio.positions import has_known_position, last_bid
+from scheduler.store.base import Record, StoreView
+from scheduler.store.journal import MEDVIND, EntryKind, entry
 from scheduler.trading.booking import book
 from scheduler.trading.channels.base import News
 from scheduler.trading.publishing import finish_interrupted
@@ -28,6 +30,8 @@ log = structlog.get_logger()
 REVISIT_DAYS = 14
 # By then even a decoupled auction has its result, so prices that are still missing are guessed.
 PRICES_OVERDUE = timedelta(hours=3)
+_NO_BID = "Medvind wrote no day-ahead bid, but someone else may have bid."
+_WITHDRAWN = "Medvind withdrew its day-ahead bid, but that bid or another may have stood at the gate."
 
 
 def update_positions(snapshot: Snapshot) -> None:
@@ -73,7 +77,7 @@ def _clear_day(snapshot: Snapshot, day: date, *, repriced: bool) -> None:
     if is_same or (clearing.provisional and known.now < gate + PRICES_OVERDUE):
         return
     book(snapshot, news)
-    if not standing_bid(known, day):
+    if not snapshot.book.bid_in_market(day):
         log.error("no day-ahead bid was written before the gate", day=str(day))
     elif clearing.provisional:
         log.warning("day-ahead prices are missing, so the position rests on their forecast", day=str(day))
@@ -88,7 +92,7 @@ def day_ahead_result(snapshot: Snapshot, day: date, reported_mw: Floats) -> tupl
     known = snapshot.known
     markets = snapshot.settings.markets
     span = day_span(day)
-    bid = standing_bid(known, day)
+    bid = snapshot.book.bid_in_market(day)
     source = snapshot.channels[DAY_AHEAD].UNREPORTED
     sold_mw = battery_mw = np.zeros(len(span))
     unreported = np.isnan(reported_mw)
@@ -110,7 +114,21 @@ def day_ahead_result(snapshot: Snapshot, day: date, reported_mw: Floats) -> tupl
         elif snapshot.book.state(bid) is State.FILLED_ON_PAPER:  # fills have become confirmed
             events = [snapshot.book.next_event(bid, Event.REOPENED)]
     trades = day_ahead_trades(known.now, span, np.where(unreported, sold_mw, 0), battery_mw, source)
-    return News(events, trades, [clearing]), clearing
+    doubts = _without_a_bid(snapshot, day) if unreported.any() and not bid else []
+    return News(events, trades, [clearing, *doubts]), clearing
+
+
+def _without_a_bid(snapshot: Snapshot, day: date) -> list[Record]:
+    """That Medvind has no bid does not show that nothing was sold, except on paper."""
+    is_withdrawn = bool(last_bid(snapshot.known, day))
+    doubt = UnknownPosition(day, DAY_AHEAD, _WITHDRAWN if is_withdrawn else _NO_BID)
+    is_real = is_withdrawn or snapshot.channels[DAY_AHEAD].UNREPORTED is Source.INFERRED
+    if not is_real or day < day_of(snapshot.now) or snapshot.known.get(UnknownPosition, doubt.key):
+        return []
+    return [
+        doubt,
+        entry(snapshot.now, EntryKind.HOLD, f"Trading for {day} is held", doubt.reason, actor=MEDVIND),
+    ]
 
 
 def day_ahead_trades(

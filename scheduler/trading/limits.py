@@ -10,7 +10,7 @@ from models.bidding.energy.records import DayAheadBid, OrderBatch
 from models.bidding.reserves.records import ActivationAnswer, CapacityOffer, EnergyBids
 from models.core.arrays import Bools, Floats, down_to_tick
 from models.core.calendar import QUARTER_H, day_span, days_in, local_text, start_of
-from models.markets.lots import by_block
+from models.markets.lots import by_block, smallest_energy_bid_mw
 from models.markets.reserve_products import (
     BACKING_ROWS,
     FROM_GENERATION,
@@ -31,6 +31,8 @@ _HOURS_A_DAY = 24
 def within_limits(snapshot: Snapshot, submission: Submission) -> tuple[Submission, list[str]]:
     """What may leave, and a sentence for each limit that held something back."""
     match submission:
+        case Submission(is_withdrawal=True):
+            return submission, []
         case DayAheadBid():
             return _allowed_bid(snapshot, submission)
         case OrderBatch():
@@ -42,6 +44,31 @@ def within_limits(snapshot: Snapshot, submission: Submission) -> tuple[Submissio
         case ActivationAnswer():  # it accepts only what was bid, and that has passed them
             return submission, []
     raise TypeError(f"no limits for {submission.KIND}")
+
+
+def limits_in_force(snapshot: Snapshot, submission: Submission) -> str:
+    """For the journal: the limits, and the overrides that narrow them where the submission delivers."""
+    park, limits = snapshot.settings.park, snapshot.settings.markets.limits
+    values = {
+        "order_mw": _largest_mw(snapshot),
+        "collar_eur_mwh": limits.collar_eur_mwh,
+        "intraday_day_mwh": _days_volume_mwh(snapshot),
+        "position_margin_mw": limits.position_margin_mw,
+        "export_mw": park.grid.export_mw,
+        "import_mw": park.grid.import_mw,
+        "generation_mw": park.generation_capacity_mw,
+        "battery_mw": park.battery.power_mw,
+    }
+    spans = [each.span for each in submission.list_orders(park)] or [range(0)]
+    start, end = start_of(min(each.start for each in spans)), start_of(max(each.stop for each in spans))
+    overrides = (
+        f"override {each.text}" for each in snapshot.overrides if each.start < end and each.end > start
+    )
+    return "; ".join([*(f"{name} {value:g}" for name, value in values.items()), *overrides])
+
+
+def _days_volume_mwh(snapshot: Snapshot) -> float:
+    return snapshot.settings.markets.limits.intraday_day_mwh or _HOURS_A_DAY * _largest_mw(snapshot)
 
 
 def _largest_mw(snapshot: Snapshot) -> float:
@@ -138,7 +165,8 @@ def _allowed_orders(snapshot: Snapshot, batch: OrderBatch) -> tuple[OrderBatch, 
     collar_eur_mwh = snapshot.settings.markets.limits.collar_eur_mwh
     side = np.sign(orders.sell_mw)
     can = _ability(snapshot, span)
-    after_mw = read_position(known, span).total_mw + snapshot.book.worst_case_mw(span, side) + orders.sell_mw
+    after_mw = read_position(known, span).total_mw + orders.sell_mw
+    after_mw += snapshot.book.worst_case_mw(span, side, batch.replaces)
     worse_eur_mwh = side * (known.series("day_ahead_eur_mwh", span) - orders.limit_eur_mwh)
     beyond_mw = np.where(side > 0, after_mw - can.most_mw, can.least_mw - after_mw) * (side != 0)
     broken = {
@@ -147,7 +175,7 @@ def _allowed_orders(snapshot: Snapshot, batch: OrderBatch) -> tuple[OrderBatch, 
         "what the plant can do": beyond_mw > _ROUNDING,
     }
     held = np.any(list(broken.values()), axis=0)
-    too_much = _past_the_days_volume(snapshot, span, np.abs(orders.sell_mw) * ~held)
+    too_much = _past_the_days_volume(snapshot, span, np.abs(orders.sell_mw) * ~held, batch.replaces)
     broken["markets.limits.intraday_day_mwh"] = too_much
     held |= too_much
     sell_mw, battery_mw = np.where(held, 0, [orders.sell_mw, orders.battery_mw])
@@ -155,24 +183,34 @@ def _allowed_orders(snapshot: Snapshot, batch: OrderBatch) -> tuple[OrderBatch, 
     return replace(batch, orders=kept), _breaches("An intraday batch was held back", span, broken)
 
 
-def _past_the_days_volume(snapshot: Snapshot, span: range, size_mw: Floats) -> Bools:
+def _past_the_days_volume(
+    snapshot: Snapshot, span: range, size_mw: Floats, replaced: tuple[str, ...]
+) -> Bools:
     """Where an order is beyond its day's volume. Open orders count as traded, and the nearest quarters go first."""
     past = np.zeros(len(span), dtype=bool)
-    most_mwh = snapshot.settings.markets.limits.intraday_day_mwh or _HOURS_A_DAY * _largest_mw(snapshot)
+    most_mwh = _days_volume_mwh(snapshot)
     for whole in map(day_span, days_in(span)):
         used_mw = snapshot.known.series_or_zero(("intraday_sold_mw", "intraday_bought_mw"), whole).sum()
-        used_mw += sum(abs(order.sell_mw) for order in snapshot.book.open_orders(whole))
+        used_mw += sum(abs(order.sell_mw) for order in snapshot.book.open_orders(whole, replaced))
         part = slice(max(whole.start - span.start, 0), whole.stop - span.start)
         past[part] = (used_mw + np.cumsum(size_mw[part])) * QUARTER_H > most_mwh + _ROUNDING
     return past & (size_mw > 0)
 
 
+def _needs(snapshot: Snapshot, span: range) -> list[tuple[Floats, Floats]]:
+    """What a MW of each of `PRODUCTS` takes of some power, and how much of that there is in each quarter."""
+    can = _ability(snapshot, span)
+    return [
+        (POWER_UP, can.battery_mw),
+        (POWER_DOWN, can.battery_mw),
+        (FROM_GENERATION.astype(float), can.generation_mw),
+    ]
+
+
 def _reserve_faults(snapshot: Snapshot, span: range, new_mw: Floats, all_mw: Floats) -> dict[str, Bools]:
     """Where reserves break each limit. Both tables have a row for each of `PRODUCTS`; `all_mw` includes `new_mw`."""
-    can = _ability(snapshot, span)
     beyond = np.zeros(new_mw.shape, dtype=bool)
-    needs = (POWER_UP, can.battery_mw), (POWER_DOWN, can.battery_mw), (FROM_GENERATION, can.generation_mw)
-    for per_mw, there_mw in needs:
+    for per_mw, there_mw in _needs(snapshot, span):
         beyond |= np.outer(per_mw > 0, per_mw @ all_mw > there_mw + 10 * _ROUNDING)
     return {
         "markets.limits.order_mw": new_mw > _largest_mw(snapshot) + _ROUNDING,
@@ -198,14 +236,30 @@ def _allowed_capacity(snapshot: Snapshot, offer: CapacityOffer) -> tuple[Capacit
 
 
 def _allowed_energy_bids(snapshot: Snapshot, bids: EnergyBids) -> tuple[EnergyBids, list[str]]:
-    """The bids within the limits. One that is held back is cancelled if an earlier version of it has left."""
-    bid_mw = no_reserves(len(bids.span))
+    """The bids, cut to the limits, since sold capacity may oblige them. One cut to nothing cancels an earlier one."""
+    span, markets = bids.span, snapshot.settings.markets
+    standing_mw = snapshot.known.series_or_zero(BID, span)
+    others_mw, bid_mw = no_reserves(len(span)), no_reserves(len(span))
+    others_mw[BACKING_ROWS] = standing_mw * ~energy_rows_of(market=bids.market)[:, None]
     bid_mw[BACKING_ROWS] = bids.offered_mw
-    standing_mw = snapshot.known.series_or_zero(BID, bids.span)
-    all_mw = bid_mw.copy()
-    all_mw[BACKING_ROWS] += standing_mw * ~energy_rows_of(market=bids.market)[:, None]
-    broken = _reserve_faults(snapshot, bids.span, bid_mw, all_mw)
-    held = np.any(list(broken.values()), axis=0)[BACKING_ROWS]
-    changed = np.where(held, standing_mw > 0, bids.changed)
-    allowed = replace(bids, offered_mw=bids.offered_mw * ~held, changed=changed)
-    return allowed, _breaches(f"An {bids.market} bid was held back", bids.span, broken)
+    if snapshot.book.halt:
+        bid_mw = np.minimum(bid_mw, snapshot.book.capacity_mw(span))
+    broken = _reserve_faults(snapshot, span, bid_mw, bid_mw + others_mw)
+    over = np.any(list(broken.values()), axis=0)[BACKING_ROWS]
+    offered_mw = bid_mw[BACKING_ROWS]
+    if over.any():
+        room_mw = down_to_tick(_room_mw(snapshot, span, others_mw), markets.energy(bids.market).step_mw)
+        room_mw *= room_mw >= smallest_energy_bid_mw(markets, snapshot.settings.park.zone)[:, None]
+        offered_mw = np.where(over, np.minimum(offered_mw, room_mw), offered_mw)
+    changed = np.where(offered_mw != bids.offered_mw, offered_mw != standing_mw, bids.changed)
+    allowed = replace(bids, offered_mw=offered_mw, changed=changed)
+    return allowed, _breaches(f"An {bids.market} bid was cut", span, broken)
+
+
+def _room_mw(snapshot: Snapshot, span: range, held_mw: Floats) -> Floats:
+    """The largest bid of each of `ENERGY_PRODUCTS` beside `held_mw`. No two of one market draw on the same power."""
+    room_mw = no_reserves(len(span)) + _largest_mw(snapshot)
+    for per_mw, there_mw in _needs(snapshot, span):
+        uses = per_mw > 0
+        room_mw[uses] = np.minimum(room_mw[uses], (there_mw - per_mw @ held_mw) / per_mw[uses, None])
+    return np.asarray(room_mw[BACKING_ROWS].clip(0))

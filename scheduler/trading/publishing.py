@@ -12,12 +12,15 @@ import structlog
 
 from models.bidding.energy.records import DayAheadBid, OrderBatch
 from models.bidding.reserves.records import ActivationAnswer, CapacityOffer, EnergyBids
-from models.core.calendar import day_of
+from models.core.calendar import day_of, utc_text
 from models.trading.orders import Submission
+from scheduler.store.base import LAST_KEY, Record
 from scheduler.store.incidents import Incident, ProblemKind
+from scheduler.store.journal import EntryKind, entry
 from scheduler.support.fallbacks import failed
 from scheduler.trading.booking import book
 from scheduler.trading.channels.base import News
+from scheduler.trading.journalling import Why, submission_entry, title
 from scheduler.trading.limits import within_limits
 from scheduler.trading.snapshot import Snapshot
 
@@ -26,17 +29,33 @@ log = structlog.get_logger()
 KINDS: tuple[type[Submission], ...] = (DayAheadBid, OrderBatch, CapacityOffer, EnergyBids)
 
 
-def publish(snapshot: Snapshot, submission: Submission) -> bool:
-    """Send what the limits allow of a submission. False if the gate closed first, or if they left nothing."""
+def publish(snapshot: Snapshot, submission: Submission, why: Why) -> bool:
+    """Send what the limits allow of a submission. False if the gate closed first, or if they or a halt left nothing."""
+    if _is_halted(snapshot, submission):
+        return False
     submission, breaches = _checked(snapshot, submission)
     for breach in breaches:
         log.error("a limit was breached", breach=breach)
-    incidents = [Incident(snapshot.now, ProblemKind.LIMIT_BREACH, breach) for breach in breaches]
+    records: list[Record] = [Incident(snapshot.now, ProblemKind.LIMIT_BREACH, breach) for breach in breaches]
+    if snapshot.context.keeps_journal and (breaches or not submission.is_empty):
+        records.append(submission_entry(snapshot, submission, why, breaches))
     if submission.is_empty:
-        snapshot.write(incidents)
+        snapshot.write(records)
         return False
-    snapshot.write([submission, *incidents])
+    snapshot.write([submission, *records])
     return _finish(snapshot, submission, in_time=snapshot.context.clock() < submission.gate)
+
+
+def cancel(snapshot: Snapshot, batch: OrderBatch, reason: str) -> None:
+    """Ask for a batch's orders to be taken out of the market. They stay open until that is known."""
+    events = snapshot.channels[batch.market].cancel(snapshot.book, batch)
+    book(snapshot, News([replace(each, reason=reason) for each in events]))
+
+
+def _is_halted(snapshot: Snapshot, submission: Submission) -> bool:
+    """What is sold is still delivered. The limits keep energy bids to that."""
+    is_owed = isinstance(submission, EnergyBids | ActivationAnswer)
+    return bool(snapshot.book.halt) and not (submission.is_withdrawal or is_owed)
 
 
 def _checked(snapshot: Snapshot, submission: Submission) -> tuple[Submission, list[str]]:
@@ -55,8 +74,14 @@ def finish_interrupted(
     """Finish or abandon what is pending. Whoever publishes does this first, so only the last of a kind can be."""
     known = snapshot.known
     for kind in kinds:
-        # Offers are not keyed in the order of their writing.
-        for each in known.all(kind, str(day_of(known.now))) if kind is CapacityOffer else [known.last(kind)]:
+        # Offers are not keyed in the order of their writing, nor is anything after a clock that was ahead.
+        if kind in (CapacityOffer, DayAheadBid):
+            found: list[Submission | None] = [*known.all(kind, str(day_of(known.now)))]
+        else:
+            found = [known.last(kind)]
+            if found[0] and found[0].issued_at > known.now:
+                found.append(known.last(kind, last=utc_text(known.now) + LAST_KEY))
+        for each in found:
             if each and each.status == "pending":
                 _resume(snapshot, each)
 
@@ -64,7 +89,8 @@ def finish_interrupted(
 def _resume(snapshot: Snapshot, pending: Submission) -> None:
     has_sent = snapshot.channels[pending.market].has_sent
     if pending.IS_RETRIED:
-        _finish(snapshot, pending, in_time=snapshot.context.clock() < pending.gate or has_sent(pending))
+        may_leave = snapshot.context.clock() < pending.gate and not _is_halted(snapshot, pending)
+        _finish(snapshot, pending, in_time=may_leave or has_sent(pending))
         return
     with suppress(OSError):  # its sender has been told, and its folder must not hold up the bids
         _finish(snapshot, pending, in_time=has_sent(pending))
@@ -77,5 +103,13 @@ def _finish(snapshot: Snapshot, submission: Submission, *, in_time: bool) -> boo
     else:
         what = "gate closed before the files were written" if submission.IS_RETRIED else "answer not written"
         log.error(what, kind=submission.KIND, key=submission.key)
-        snapshot.write([replace(submission, status="abandoned")])
+        text = f"{title(submission)}: abandoned"
+        told = entry(
+            snapshot.now,
+            EntryKind.ORDER_STATE,
+            text,
+            "Its files were not written in time.",
+            market=submission.market,
+        )
+        snapshot.write([replace(submission, status="abandoned"), *[told] * snapshot.context.keeps_journal])
     return in_time

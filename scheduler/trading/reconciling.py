@@ -8,6 +8,7 @@ import numpy as np
 import structlog
 
 from models.bidding.energy.blocks import accepted_mw
+from models.bidding.energy.records import DayAheadBid
 from models.core.arrays import fill
 from models.core.calendar import day_span
 from models.markets.catalogue import MarketKind
@@ -16,8 +17,8 @@ from models.markets.rules import Markets
 from models.plant.overrides import ordered
 from models.trading.mismatches import Mismatch, Reconciliation
 from models.trading.orders import Order
-from models.trading.trades import CAPACITY_TRADED_AS, MARKET_OF, Trade
-from scheduler.portfolio.positions import BID, held_for_signal_mw, read_position, standing_bid
+from models.trading.trades import CAPACITY_TRADED_AS, MARKET_OF, Source, Trade, counted
+from scheduler.portfolio.positions import BID, has_known_position, held_for_signal_mw, read_position
 from scheduler.support.digests import digest_of
 from scheduler.trading.book import trades_in
 from scheduler.trading.snapshot import Snapshot
@@ -68,10 +69,10 @@ def _against_curves(snapshot: Snapshot, day: date) -> Check:
     known = snapshot.known
     markets = snapshot.settings.markets
     span = day_span(day)
-    bid = standing_bid(known, day)
+    bid = snapshot.book.bid_in_market(day)
     reported_mw, price = (known.series(name, span) for name in ("day_ahead_reported_mw", "day_ahead_eur_mwh"))
     if not bid:
-        return lambda quarter, _: "Medvind wrote no bid" if reported_mw[quarter - span.start] else None
+        return lambda quarter, _: _fault_without_a_bid(snapshot, day, reported_mw[quarter - span.start])
     likely_price = fill(price, bid.expected.price_eur_mwh)
     blocks_mw = accepted_mw(bid.curves, bid.groups or (), likely_price, reported_mw, markets)
     low_mw, high_mw = (
@@ -96,13 +97,26 @@ def _against_curves(snapshot: Snapshot, day: date) -> Check:
     return check
 
 
+def _fault_without_a_bid(snapshot: Snapshot, day: date, sold_mw: float) -> str | None:
+    """A bid by hand is expected where Medvind's own is missing. Only the plant's limits can check its result."""
+    park = snapshot.settings.park
+    if sold_mw and not snapshot.until_written(
+        (day, DayAheadBid), lambda: has_known_position(snapshot.known, day)
+    ):
+        return "Medvind wrote no bid"
+    bought_mw = min(park.battery.power_mw + park.own_consumption_mw, park.grid.import_mw)
+    if -bought_mw - _ROUNDING <= sold_mw <= park.grid.export_mw + _ROUNDING:
+        return None
+    return f"Medvind wrote no bid, and the park cannot deliver {sold_mw:g} MW. A sale is positive"
+
+
 def _against_orders(snapshot: Snapshot, day: date) -> Check:
     """Checks that each intraday fill fits an order's side, volume and limit."""
     placed = snapshot.book.placed_orders(day_span(day))
     markets = snapshot.settings.markets
 
     def check(quarter: int, trades: list[Trade]) -> str | None:
-        orders = {order.id: order for order in placed[quarter]}
+        orders, trades = {order.id: order for order in placed[quarter]}, counted(trades)
         for trade in (each for each in trades if each.sell_mw and not each.confirmed):
             if trade.order_id and trade.order_id not in orders:
                 return f"Medvind wrote no order {trade.order_id[:40]!r} for that quarter"
@@ -177,7 +191,16 @@ def _against_bids(snapshot: Snapshot, day: date) -> Check:
     def check(quarter: int, trades: list[Trade]) -> str | None:
         at = quarter - span.start
         for side, room_mw in ((1, export_mw[at]), (-1, grid.import_mw)):
-            activated_mw = sum(max(side * trade.sell_mw, 0) for trade in trades)
+            activated_mw = sum(max(side * trade.sell_mw, 0) for trade in counted(trades))
+            stated = (trade for trade in trades if trade.source is Source.REPORT)
+            if (
+                0
+                < (stated_mw := sum(max(side * trade.sell_mw, 0) for trade in stated))
+                < activated_mw - _ROUNDING
+            ):
+                return (
+                    f"{stated_mw:g} MW is reported for the quarter, but the TSO ordered {activated_mw:g} MW"
+                )
             # A direct activation of the quarter before runs on through this one.
             bid_mw = bids_mw[(side == ENERGY_SIGN) & ~SIGNALLED, at : at + 2].sum(axis=0).max()
             if activated_mw > bid_mw + _ROUNDING:

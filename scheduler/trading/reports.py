@@ -1,5 +1,6 @@
 """Takes in real trades, from a person or the exchange: completes them, books them and reconciles them."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from operator import attrgetter
@@ -12,16 +13,18 @@ from models.core.calendar import day_of, day_span, start_of
 from models.core.errors import InputError
 from models.markets.catalogue import DAY_AHEAD, INTRADAY, ORDERED_MARKET, SIGNALLED_MARKETS
 from models.markets.reserve_products import MFRR_DOWN, MFRR_DOWN_GENERATION
-from models.trading.mismatches import Reconciliation
+from models.trading.mismatches import BOOKS, Reconciliation
 from models.trading.orders import Order
-from models.trading.trades import Source, Trade
+from models.trading.trades import MARKET_OF, Source, Trade
 from scheduler.portfolio.positions import BID, BID_PRICE
-from scheduler.store.base import StoreView
-from scheduler.trading.awards import answered_offers
-from scheduler.trading.book import trades_in
+from scheduler.store.base import Record, StoreView
+from scheduler.store.journal import EntryKind, entry
+from scheduler.trading.awards import answered_offers, awaiting_result
+from scheduler.trading.book import Book, trades_in
 from scheduler.trading.booking import added_up, book
 from scheduler.trading.channels.base import News
 from scheduler.trading.clearing import day_ahead_result, poll
+from scheduler.trading.journalling import trade_entries
 from scheduler.trading.reconciling import reconcile
 from scheduler.trading.snapshot import Snapshot
 
@@ -41,30 +44,69 @@ def take_reports(snapshot: Snapshot, reported: list[Trade]) -> None:
         elif trade.market in SIGNALLED_MARKETS:
             battery_mw = trade.sell_mw
         elif trade.market == ORDERED_MARKET:
-            battery_mw = activated_battery_mw(snapshot.known, trade.quarter, trade.sell_mw, trade.id, trades)
+            battery_mw = activated_battery_mw(snapshot.known, trade, trades)
         trades.append(_unless_repeated(snapshot.known, replace(trade, battery_mw=battery_mw)))
-    _book_and_reconcile(snapshot, trades)
+    corrected = list(_corrected(snapshot.book, trades))
+    told = [
+        *trade_entries(snapshot.now, trades, EntryKind.REPORT, "Trades were reported in {market}"),
+        *trade_entries(snapshot.now, corrected, EntryKind.REPORT, "That corrects earlier rows in {market}"),
+    ]
+    _book_and_reconcile(snapshot, [*trades, *(replace(t, sell_mw=0, battery_mw=0) for t in corrected)], told)
+
+
+def _corrected(book: Book, reported: list[Trade]) -> Iterator[Trade]:
+    """The trades that the rows without an id correct, since they cannot name one.
+
+    In a quarter that does not fit, those are the last rows without an id that the report does not repeat.
+    """
+    unnamed = [each for each in reported if each.came_without_id]
+    repeated = {each.key for each in unnamed}
+    cells = {(each.market, each.quarter) for each in unnamed}
+    for day in sorted({day_of(start_of(quarter)) for _, quarter in cells}):
+        for market, quarter in ((each.market, each.quarter) for each in book.mismatches(day)):
+            held = trades_in(book.known, range(quarter, quarter + 1)) if (market, quarter) in cells else []
+            earlier = [t for t in held if t.market == market and t.came_without_id and t.sell_mw]
+            earlier = [each for each in earlier if not each.confirmed and each.key not in repeated]
+            last_at = max((each.reported_at for each in earlier), default=None)
+            waiting = awaiting_result(book, MARKET_OF[market].name, day) if last_at else []
+            # Else the rows answer an auction that has closed since.
+            if last_at and not any(offer.gate > last_at and not offer.answered_at for offer in waiting):
+                yield from (each for each in earlier if each.reported_at == last_at)
 
 
 def confirm_trades(snapshot: Snapshot, market: str, day: date) -> int:
-    """Vouch for one market's reports that do not fit. Returns how many quarters they cover."""
-    quarters = {each.quarter for each in snapshot.book.mismatches(day) if each.market == market}
-    if not quarters:
+    """Vouch for what is in doubt in one market, or in all a day's `BOOKS`. Returns how many quarters that frees."""
+    cells = {
+        (each.market, each.quarter)
+        for each in snapshot.book.mismatches(day)
+        if market in (each.market, BOOKS)
+    }
+    doubts = [each for each in snapshot.book.unknown_positions(day) if each.day == day]
+    doubts = [each for each in doubts if market in (each.market, BOOKS)]
+    if not (cells or doubts):
         raise InputError(
             f"No {market} report for {day} awaits confirmation. `medvind status` lists those that do."
         )
-    trades = (each for each in trades_in(snapshot.known, day_span(day)) if each.market == market)
-    _book_and_reconcile(snapshot, [replace(t, confirmed=True) for t in trades if t.quarter in quarters])
-    log.warning("reports confirmed", market=market, day=str(day), quarters=len(quarters))
-    return len(quarters)
+    held = trades_in(snapshot.known, day_span(day))
+    trades = [replace(each, confirmed=True) for each in held if (each.market, each.quarter) in cells]
+    records: list[Record] = [replace(each, confirmed=True) for each in doubts]
+    what = f"The books of {day} were confirmed as they stand"
+    records += (entry(snapshot.now, EntryKind.CONFIRMATION, what, each.reason) for each in doubts)
+    records += trade_entries(
+        snapshot.now, trades, EntryKind.CONFIRMATION, "Trades in {market} were confirmed"
+    )
+    _book_and_reconcile(snapshot, trades, records)
+    quarters = len(day_span(day)) if doubts else len({quarter for _, quarter in cells})
+    log.warning("reports confirmed", market=market, day=str(day), quarters=quarters)
+    return quarters
 
 
-def _book_and_reconcile(snapshot: Snapshot, trades: list[Trade]) -> None:
+def _book_and_reconcile(snapshot: Snapshot, trades: list[Trade], records: Sequence[Record]) -> None:
     """Book trades with what follows from them: the offers that they answer, and the battery's day-ahead part."""
     known = snapshot.known
     days = sorted({day_of(start_of(trade.quarter)) for trade in trades})
     due = [Reconciliation(day, snapshot.book.mismatches(day)) for day in days]  # also after a crash
-    news = News(trades=trades, records=[*answered_offers(snapshot.book, trades), *due])
+    news = News(trades=trades, records=[*answered_offers(snapshot.book, trades), *due, *records])
     results = added_up(known, [each for each in trades if each.market == DAY_AHEAD])[1]["day_ahead_mw"]
     for day in {day_of(start_of(quarter)) for quarter in results}:
         fresh_mw = np.array([results.get(quarter, np.nan) for quarter in day_span(day)])
@@ -96,19 +138,21 @@ def _battery_share(trade: Trade, orders: list[Order]) -> float:
 
 
 def activated_battery_mw(
-    known: StoreView, quarter: int, power_mw: float, own_id: str, earlier: list[Trade], own_bid: bool = False
+    known: StoreView, activation: Trade, earlier: list[Trade], own_bid: bool = False
 ) -> float:
     """The battery's part of an activation. Up-regulation is all its own.
 
     Down-regulation goes first to the bid that pays more, unless the order names the battery's `own_bid`.
     """
+    quarter, power_mw = activation.quarter, activation.sell_mw
     if power_mw > 0:
         return power_mw
     span = range(quarter, quarter + 1)
     others = {
         trade.id: trade
         for trade in (*trades_in(known, span), *earlier)
-        if (trade.market, trade.quarter) == (ORDERED_MARKET, quarter) and trade.id != own_id
+        if (trade.market, trade.quarter, trade.source) == (ORDERED_MARKET, quarter, activation.source)
+        and trade.id != activation.id
     }
     charged_mw = sum(max(-trade.battery_mw, 0) for trade in others.values())
     curtailed_mw = sum(max(-trade.sell_mw, 0) for trade in others.values()) - charged_mw

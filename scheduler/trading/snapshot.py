@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from models.core.arrays import Values
 from models.core.calendar import QUARTERS_PER_HOUR, quarter_of
 from models.data.series import Facts
 from models.forecast.forecasts import Forecasts, GenerationForecast
@@ -37,6 +38,7 @@ class Snapshot:
         self.channels = channels_for(self.settings, context.outbox, context.hindsight)
         self.book = read_book(self.known, self.settings, self.channels)
         self._read: dict[Hashable, Any] = {}
+        self._out_of_service_mw: dict[tuple[range, range], Values] = {}
         self._forecasts: dict[tuple[range, range], Forecasts] = {}
 
     def write(self, records: Iterable[Record], facts: Iterable[Facts] = ()) -> None:
@@ -71,7 +73,16 @@ class Snapshot:
             found = self.context.forecaster.forecasts(self.known, span, needed)
             in_service = self._in_service(found.generation, span)
             self._forecasts[span, needed] = replace(found, generation=in_service)
+            is_whole = in_service is found.generation
+            self._out_of_service_mw[span, needed] = (
+                0.0 if is_whole else found.generation.total_mw - in_service.total_mw
+            )
         return self._forecasts[span, needed]
+
+    def out_of_service_mw(self, span: range, needed: range) -> Values:
+        """What the overrides have taken off those forecasts."""
+        self.forecasts(span, needed)
+        return self._out_of_service_mw[span, needed]
 
     def generation(self, span: range) -> GenerationForecast:
         """The generation's forecast alone, which fails rather than fall back."""

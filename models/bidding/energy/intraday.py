@@ -19,8 +19,8 @@ def plan_orders(
 ) -> Orders:
     """The change of position that the best plan wants, in the quarters where `trading` is true.
 
-    Where a later run `can_wait` to trade, only the battery's part is ordered now. The generation forecast
-    will change again, and trading each change would pay the spread and use up the liquidity each time.
+    Where a later run `can_wait` to trade, only the battery's part and an outage's are ordered now. The generation
+    forecast will change again, and trading each change would pay the spread and use up the liquidity each time.
     """
     if inputs.strategy.name == "firming":
         inputs = replace(inputs, plant=inputs.plant.resting(np.ones(inputs.size, dtype=bool)))
@@ -29,21 +29,33 @@ def plan_orders(
     decided, markets = slice(problem.quarterly_periods), inputs.markets
     trade_mw = np.where(trading[decided], plan.trade_mw[decided], 0)
     battery_mw = plan.battery_mw[decided] - inputs.position.battery_mw[decided]
-    if not inputs.battery_trades:  # where the plan cannot keep the battery's position, that stays untraded
-        trade_mw -= battery_mw * (trade_mw != 0)
-        trade_mw = within_grid_mw(inputs, trade_mw)
+    battery_trades = np.broadcast_to(inputs.battery_trades, inputs.size)[decided]
+    if not battery_trades.all():  # where the plan cannot keep the battery's position, that stays untraded
+        trade_mw = np.where(
+            battery_trades, trade_mw, within_grid_mw(inputs, trade_mw - battery_mw * (trade_mw != 0))
+        )
     wanted_mw = trade_mw + plan.imbalance_mw[decided]
     share = np.divide(trade_mw, wanted_mw, out=np.ones(len(trade_mw)), where=trade_mw * wanted_mw > 1e-9)
-    battery_mw = battery_mw * share.clip(0, 1) * trading[decided] * inputs.battery_trades
+    battery_mw = battery_mw * share.clip(0, 1) * trading[decided] * battery_trades
     later = np.broadcast_to(can_wait, inputs.size)[decided]
-    order_mw = np.where(later, within_grid_mw(inputs, battery_mw), trade_mw)
+    outage_mw = np.clip(battery_mw - trade_mw, 0, _unbought_outage_mw(inputs)[decided])
+    order_mw = np.where(later, within_grid_mw(inputs, battery_mw - outage_mw), trade_mw)
     sell_mw = down_to_tick(order_mw, markets.volume_tick_mw)
     sell_mw[np.abs(sell_mw) < markets.intraday.min_order_mw] = 0
-    battery_mw = np.where(later, sell_mw, battery_mw) * (sell_mw != 0)
+    battery_mw = np.where(later & (outage_mw == 0), sell_mw, battery_mw) * (sell_mw != 0)
     limit_eur_mwh = _limit_eur_mwh(inputs, problem, plan, sell_mw, battery_mw)
     orders = Orders(problem.span.start, sell_mw, limit_eur_mwh, battery_mw)
     check_orders(orders, inputs, trading)
     return orders
+
+
+def _unbought_outage_mw(inputs: PlanningInputs) -> Floats:
+    """What outages and export limits take of the generation, less what is bought back. No forecast will mend it."""
+    position = inputs.position
+    bought_mw = np.maximum(position.intraday_battery_mw - position.intraday_mw, 0)
+    rated_mw = inputs.park.grid.export_mw + inputs.park.own_consumption_mw
+    cut_off_mw = (position.total_mw - inputs.plant.export_mw) * (inputs.plant.export_mw < rated_mw)
+    return np.asarray(np.maximum(inputs.out_of_service_mw - bought_mw, cut_off_mw).clip(0))
 
 
 def within_grid_mw(inputs: PlanningInputs, sell_mw: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """Day-ahead bids and intraday orders, as they are stored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import ClassVar
 
@@ -63,7 +63,15 @@ class DayAheadBid(Submission):
 
     def list_orders(self, park: Park) -> list[Order]:
         """It is one order, whose curves stand in for a volume and a limit."""
-        return [Order(stable_id(park.name, self.key), self, DAY_AHEAD, day_span(self.day), 0, np.nan)]
+        span = day_span(self.day)
+        return [Order(stable_id(park.name_for(span.start), self.key), self, DAY_AHEAD, span, 0, np.nan)]
+
+    def withdrawal(self, now: datetime, revision: int) -> "DayAheadBid":
+        nothing = np.zeros(len(self.curves))
+        curves = Curves(self.curves.from_eur_mwh[:, :1], nothing[:, None], nothing[:, None])
+        expected = replace(self.expected, sell_mw=nothing, battery_mw=nothing, profit_eur=0.0)
+        empty = replace(self, curves=curves, expected=expected, groups=self.groups and (), guards=None)
+        return replace(empty, issued_at=now, revision=revision, status="pending", is_withdrawal=True)
 
 
 @dataclass(frozen=True)
@@ -110,15 +118,22 @@ class Orders:
 class OrderBatch(Submission):
     """The intraday orders of one plan: for continuous trading, or for the auction with the number `auction`.
 
-    A `restoring` batch only brings the charge back for the reserves.
+    A `restoring` batch only brings the charge back for the reserves. One for an auction `replaces` the earlier
+    batches with those keys.
     """
 
     KIND: ClassVar[str] = "intraday_orders"
+    HAS_OWN_IDS: ClassVar[bool] = True
     market: ClassVar[str] = INTRADAY
     orders: Orders
     expires_at: datetime
     auction: int | None = None
     restoring: bool = False
+    replaces: tuple[str, ...] = ()
+
+    @property
+    def revises(self) -> str | None:
+        return min(self.replaces, default=None)
 
     @property
     def name(self) -> str:
@@ -150,8 +165,8 @@ class OrderBatch(Submission):
         placed = self.orders.placed
         terms = np.array([orders.sell_mw, orders.limit_eur_mwh, orders.battery_mw]).T[placed].tolist()
         return [
-            Order(stable_id(park.name, key, quarter), self, INTRADAY, range(quarter, quarter + 1), *each)
-            for quarter, each in zip((orders.start + placed).tolist(), terms, strict=True)
+            Order(stable_id(park.name_for(at), key, at), self, INTRADAY, range(at, at + 1), *each)
+            for at, each in zip((orders.start + placed).tolist(), terms, strict=True)
         ]
 
 

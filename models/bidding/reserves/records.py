@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from datetime import date, datetime
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
 from enum import IntEnum
 from itertools import pairwise
 from typing import ClassVar
@@ -127,8 +127,23 @@ class CapacityOffer(Submission):
         by_id = {bid.id: bid for bid in (*cancelled, *self._bids(self.priced_steps, park))}
         return sorted(by_id.values(), key=lambda bid: (bid.quarter, row_of(bid.product)))
 
+    def next_issue(self, now: datetime) -> datetime:
+        """The time of the next revision. Offers are put in order by their times, whatever the clock has done."""
+        return max(now, self.issued_at + timedelta(seconds=1))
+
+    def withdrawal(self, now: datetime) -> "CapacityOffer":
+        nothing = np.zeros_like(self.offered_mw)
+        empty = replace(
+            self, offered_mw=nothing, price_eur_mw_h=nothing, steps=None, reasons=nothing + Reason.PAUSED
+        )
+        replaces = (*self.replaces, self.priced_steps)
+        return replace(
+            empty, issued_at=self.next_issue(now), replaces=replaces, status="pending", is_withdrawal=True
+        )
+
     def _bids(self, steps: Steps, park: Park) -> Iterator[Order]:
         day = day_span(self.day)
+        name = park.name_for(day.start)
         for row, starts in enumerate(starts_block(indices(day))):
             product = PRODUCTS[row].name
             most_mw = _FINNISH_MOST_MW.get(product, math.inf) if park.zone == "FI" else math.inf
@@ -136,7 +151,7 @@ class CapacityOffer(Submission):
                 terms = np.array([steps.power_mw[:, row, at], steps.price_eur_mw_h[:, row, at]]).T.tolist()
                 parts = ((mw, price) for whole, price in terms if whole for mw in _split(whole, most_mw))
                 for part, (volume_mw, price) in enumerate(parts):
-                    bid_id = stable_id(park.name, park.zone, product, day[at], self.auction, part)
+                    bid_id = stable_id(name, park.zone, product, day[at], self.auction, part)
                     yield Order(bid_id, self, product, day[at:stop], volume_mw, price)
 
 
@@ -151,7 +166,7 @@ def _split(volume_mw: float, most_mw: float) -> list[float]:
 
 def energy_bid_id(park: Park, quarter: int, product: str) -> str:
     """The id of a quarter's energy bid. It is the same in every run, which is how the TSO knows an update."""
-    return stable_id(park.name, park.zone, product, int(quarter))
+    return stable_id(park.name_for(quarter), park.zone, product, int(quarter))
 
 
 @dataclass(frozen=True, kw_only=True)

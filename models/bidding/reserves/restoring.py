@@ -1,13 +1,14 @@
 """The intraday orders that bring the charge back to where the reserves need it, and no further."""
 
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 
 from models.bidding.energy.intraday import check_orders, within_collar, within_grid_mw
 from models.bidding.energy.records import Orders
-from models.core.arrays import Bools, Floats, Values, down_to_tick, fill
-from models.core.calendar import QUARTER_H
+from models.core.arrays import Bools, Floats, Values, down_to_tick, fill, indices
+from models.core.calendar import QUARTER_H, QUARTER_S
 from models.dispatch.highs import Solver
 from models.dispatch.solve import make_plan
 from models.markets.rules import Markets
@@ -17,6 +18,8 @@ from models.planning.inputs import PlanningInputs
 _RESTORING_EUR = 2_500.0
 # A breach that is near counts this many times one that later orders can still mend.
 _SOON_FIRST = 100
+# An order is written anew each quarter, so with this long to its gate it has two tries left.
+_URGENT_S = 2 * QUARTER_S
 
 
 def beyond_margins_mwh(
@@ -55,8 +58,20 @@ def _orderable_mw(inputs: PlanningInputs, wanted_mw: Floats, last_chance: Bools)
     return np.where(np.abs(sell_mw) < least_mw, 0.0, sell_mw)
 
 
-def plan_restoring(inputs: PlanningInputs, trading: Bools, solver: Solver) -> Orders:
-    """The least energy, in the cheapest quarters that come in time. It must fill, so limits are at the collar."""
+def _limit_eur_mwh(inputs: PlanningInputs, now: datetime, sell_mw: Floats) -> Floats:
+    """The order must fill, so its last tries go to the collar. Before, it concedes less the more tries are left."""
+    markets, decided = inputs.markets, slice(len(sell_mw))
+    starts_s = indices(inputs.forecasts.span)[decided] * QUARTER_S
+    to_gate_s = starts_s - 60 * markets.intraday.gate_minutes - now.timestamp()
+    share = _URGENT_S / np.maximum(to_gate_s, _URGENT_S)
+    conceded = markets.intraday.half_spread_eur_mwh + share * markets.limits.collar_eur_mwh
+    conceded = np.where(share < 1, conceded, np.inf)
+    expected = inputs.forecasts.prices.intraday_eur_mwh[decided]
+    return within_collar(inputs, expected - np.where(sell_mw > 0, conceded, -conceded), sell_mw)
+
+
+def plan_restoring(inputs: PlanningInputs, trading: Bools, now: datetime, solver: Solver) -> Orders:
+    """The least energy, in the cheapest quarters that come in time."""
     inputs = replace(inputs, battery_offsets_forecast_error=False, battery_trades=False)
     problem = inputs.problem(trading)
     untraded_eur = np.maximum(problem.terms.off_position_eur_mwh, 2 * _RESTORING_EUR)
@@ -68,8 +83,7 @@ def plan_restoring(inputs: PlanningInputs, trading: Bools, solver: Solver) -> Or
     decided = slice(problem.quarterly_periods)
     wanted_mw = (plan.battery_mw[decided] - inputs.position.battery_mw[decided]) * trading[decided]
     sell_mw = _orderable_mw(inputs, wanted_mw, _last_chance(trading)[decided])
-    any_price = np.where(sell_mw > 0, -np.inf, np.inf)
-    orders = Orders(problem.span.start, sell_mw, within_collar(inputs, any_price, sell_mw), sell_mw)
+    orders = Orders(problem.span.start, sell_mw, _limit_eur_mwh(inputs, now, sell_mw), sell_mw)
     check_orders(orders, inputs, trading)
     return orders
 

@@ -47,16 +47,23 @@ def ledger(
 
 
 def confirm(
-    market: Annotated[str, typer.Argument(help="As the problem in `medvind status` names it.")],
-    day: Annotated[str, typer.Argument(help="The delivery day.")],
+    market: Annotated[str, typer.Argument(help="A market, `books` or `charge`, as `medvind status` says.")],
+    day: Annotated[str | None, typer.Argument(help="The delivery day. `charge` takes none.")] = None,
     config: Config = DEFAULT_CONFIG,
     overrides: Overrides = None,
 ) -> None:
-    """Vouch for reports that do not fit Medvind's bids, so that trading goes on from them."""
-    from scheduler.daemon.one_job import confirm_reports
+    """Vouch for what Medvind doubts: reports that do not fit, a day's books, or the measured charge."""
+    from scheduler.daemon.one_job import confirm_charge, confirm_reports
 
+    if market == "charge":
+        confirm_charge(load(config, overrides))
+        print("Medvind believes the next reading of the charge.")
+        return
+    if not day:
+        raise InputError(f"Name the delivery day, as in: medvind confirm {market} 2026-03-11")
     quarters = confirm_reports(load(config, overrides), market, _day("DAY", day))
-    print(f"Confirmed the {market} reports in {quarters} quarters of {day}.")
+    what = "books" if market == "books" else f"{market} reports"
+    print(f"Confirmed the {what} in {quarters} quarters of {day}.")
 
 
 def approve(

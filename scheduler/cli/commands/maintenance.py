@@ -43,33 +43,35 @@ def backup(file: Path, config: Config = DEFAULT_CONFIG, overrides: Overrides = N
     print(f"Wrote {file} ({file.stat().st_size / 1e6:.1f} MB).")
 
 
-def restore(file: Path, config: Config = DEFAULT_CONFIG, overrides: Overrides = None) -> None:
+def restore(
+    file: Path,
+    any_park: Annotated[
+        bool, typer.Option("--any-park", help="Restore it although its name, zone or place differs.")
+    ] = False,
+    config: Config = DEFAULT_CONFIG,
+    overrides: Overrides = None,
+) -> None:
     """Replace the store by a backup. The daemon must be stopped; the old store is kept beside it."""
-    from models.core.calendar import FOREVER, stamp, utc_text
-    from scheduler.store import backup
-    from scheduler.store.job_runs import JobState
+    from scheduler.daemon import recovery
+    from scheduler.monitoring.problems import halt_text, unknown_position_text
     from scheduler.store.state_dir import StateDir
     from scheduler.support.clock import wall_clock
-    from scheduler.trading.publishing import KINDS
 
-    state, now = StateDir(load(config, overrides).state_dir), wall_clock()
-    with state.owned():
-        aside = backup.restore(file, state.store_file, now)
-        copies = state.root / f"bids.before-{stamp(now)}"
-        with closing(state.open_store()) as store:
-            last = filter(None, map(store.as_of(FOREVER).last, KINDS))
-            unknown = backup.save_unknown_bids(last, state.outbox / "bids", copies)
-            inbox = store.as_of(FOREVER).get(JobState, "inbox")
+    settings = load(config, overrides)
+    state = StateDir(settings.state_dir)
+    aside, caught_up, held, halt = recovery.restore(wall_clock(), settings, file, any_park=any_park)
     print(f"Restored {state.store_file} from {file}." + (f" The old store is now {aside}." if aside else ""))
-    since = utc_text(inbox.last.started_at) if inbox else "the backup"
-    print(
-        f"Trades and overrides that were reported since {since} are not in it. Send them again, "
-        f"or copy their files from {state.inbox / 'done'} back into the inbox."
-    )
-    if unknown:
+    if caught_up and caught_up.gap_s:
         print(
-            f"These were written after the backup, so the store knows nothing of their trades (copies: {copies}).",
-            "Report what was traded through the inbox before you start Medvind, or it may be sold again.",
-            *(f"  {path}" for path in unknown),
-            sep="\n",
+            f"{state.redo_file} does not reach back to the backup, so trades and overrides since then may be missing. "
+            f"Send them again, or copy their files from {state.inbox / 'done'} back into the inbox."
         )
+    else:
+        print(
+            f"All bids, trades, overrides and journal entries since the backup were taken from {state.redo_file}."
+        )
+    print(
+        "Measurements, prices and forecasts since the backup are missing until they are sent or fetched again."
+    )
+    for line in [*map(unknown_position_text, held), *map(halt_text, filter(None, [halt]))]:
+        print(line)

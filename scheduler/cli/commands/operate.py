@@ -108,11 +108,13 @@ def status(
 ) -> None:
     """Show the next gates, the last runs, the data's ages and today's position."""
     from scheduler.cli.status_text import status_json, status_text
+    from scheduler.daemon.opening import in_force
     from scheduler.monitoring.status import read_status
     from scheduler.store.state_dir import StateDir
     from scheduler.support.clock import wall_clock
 
     settings = load(config, overrides)
     store = StateDir(settings.state_dir).open_store(create=False)
-    found = read_status(store.as_of(wall_clock()), settings)
+    known = store.as_of(wall_clock())
+    found = read_status(known, in_force(known, settings))
     print(status_json(found) if as_json else status_text(found))

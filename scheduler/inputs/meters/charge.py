@@ -42,6 +42,8 @@ class ChargeWatch:
     last_mw: float | None = None
     last_soc_mwh: float | None = None
     power_fault: str | None = None
+    # From when to when the readings have borne the trusted level out, while it is young.
+    borne_out: tuple[datetime, datetime] | None = None
 
     def count_flow(self, battery: Battery, reading: Reading, ordered_mw: float) -> None:
         """Carry the tracks on to the reading's end, by its power if it has one."""
@@ -69,7 +71,7 @@ class ChargeWatch:
         fresh, track = Track(at, soc_mwh, _fastest_mw(battery) * apart_h), self.trusted
         before_mwh, self.last_soc_mwh = self.last_soc_mwh, soc_mwh
         if not track:
-            self.trusted = fresh
+            self.trusted, self.borne_out = fresh, (at, at)
             return None
         moved_mwh, allowed_mwh = soc_mwh - track.soc_mwh, _allowed_mwh(battery, capacity_mwh, track, fresh)
         clear_mwh = _CLEAR_MOVE * capacity_mwh
@@ -77,8 +79,9 @@ class ChargeWatch:
         if at_rest and track.slack_mwh > clear_mwh < abs(track.ordered_mwh) / 2:
             return f"stays at {soc_mwh:.1f} MWh, though the set-points have moved {abs(track.ordered_mwh):.1f} MWh"
         if abs(moved_mwh - track.metered_mwh) <= allowed_mwh:
+            self.borne_out = self.borne_out and (self.borne_out[0], at)
             if min(abs(track.metered_mwh), abs(moved_mwh)) > clear_mwh:
-                self.power_fault = None
+                self.power_fault = self.borne_out = None
             used_up = (
                 max(track.throughput_mwh, track.slack_mwh * bool(moved_mwh) * 5) > _FRESH_START * capacity_mwh
             )
@@ -90,12 +93,15 @@ class ChargeWatch:
             return None
         is_stuck = soc_mwh == before_mwh and bool(track.throughput_mwh)
         if self._rival_holds(battery, capacity_mwh, fresh, is_stuck=is_stuck):
-            self.trusted, self.rival = fresh, None
+            self.trusted, self.rival, self.borne_out = fresh, None, None
             return None
         return f"reads {soc_mwh:.1f} MWh, but about {track.soc_mwh + track.metered_mwh:.1f} MWh is expected"
 
     def _rival_holds(self, battery: Battery, capacity_mwh: float, fresh: Track, *, is_stuck: bool) -> bool:
-        """A new level is believed once it has moved with the flow, or if it is near and has been steady."""
+        """A new level is believed once it has moved with the flow, or if it has been steady and is near.
+
+        A first level that never moved with the flow and was soon contradicted is no better than a steady one.
+        """
         rival, trusted = self.rival, self.trusted or fresh
         moved_mwh = fresh.soc_mwh - rival.soc_mwh if rival else 0.0
         if not rival or abs(moved_mwh - rival.metered_mwh) > _allowed_mwh(
@@ -106,7 +112,8 @@ class ChargeWatch:
         if min(abs(moved_mwh), abs(rival.metered_mwh)) > _CLEAR_MOVE * capacity_mwh:
             return True
         near = abs(fresh.soc_mwh - trusted.soc_mwh - trusted.metered_mwh) <= _RECALIBRATION * capacity_mwh
-        return near and not is_stuck and fresh.since - rival.since >= _STEADY
+        is_unproven = bool(self.borne_out and self.borne_out[1] - self.borne_out[0] < _STEADY)
+        return (near or is_unproven) and not is_stuck and fresh.since - rival.since >= _STEADY
 
 
 def _stored_mw(battery: Battery, power_mw: float) -> float:

@@ -59,3 +59,10 @@ def generated_mw(reading: Reading, park: Park) -> float | None:
     if "export_mw" in values and ("battery_mw" in values or not park.battery.power_mw):
         return values["export_mw"] + park.own_consumption_mw - values.get("battery_mw", 0.0)
     return available_mw_of(reading, park)
+
+
+def proven_mw(reading: Reading, park: Park) -> float | None:
+    """The least that the export shows to be generated, even if the battery gave all that it can."""
+    if "export_mw" not in reading.values:
+        return None
+    return reading.values["export_mw"] - reading.values.get("battery_mw", park.battery.power_mw)

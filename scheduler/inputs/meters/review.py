@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from copy import deepcopy
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -9,18 +10,23 @@ import numpy as np
 import structlog
 
 from models.core.calendar import quarter_of, start_of
+from models.core.errors import InputError
 from models.data.series import Facts
 from models.plant.ageing import condition
 from models.plant.overrides import GENERATION_KINDS, Override, StoredOverride, in_service_mw
 from models.plant.park import Park
 from scheduler.config.settings import Settings
+from scheduler.context import JobContext
+from scheduler.inputs.meters.charge import ChargeWatch
 from scheduler.inputs.meters.generation import Facility, is_curtailed
 from scheduler.inputs.meters.orders import ordered_during
 from scheduler.inputs.meters.watch import MeterWatch
 from scheduler.portfolio.battery_state import ageing_of
 from scheduler.portfolio.positions import read_overrides, setpoints_since
-from scheduler.portfolio.readings import Reading
-from scheduler.store.base import StoreView
+from scheduler.portfolio.readings import STATES, Reading
+from scheduler.store.base import Record, StoreView
+from scheduler.store.journal import MEDVIND, EntryKind, entry, override_entry
+from scheduler.store.state_dir import StateDir
 
 log = structlog.get_logger()
 
@@ -33,12 +39,12 @@ _TRIP_LASTS, _TRIP_RENEWED = timedelta(hours=3), timedelta(hours=2)
 
 
 class Review(NamedTuple):
-    """`rejected` has the values that failed, as readings of their own."""
+    """`rejected` has the values that failed, as readings of their own. `overrides` come with their entries."""
 
     watch: MeterWatch
     rejected: list[Reading]
     facts: list[Facts]
-    overrides: list[StoredOverride]
+    overrides: list[Record]
 
 
 def review(known: StoreView, settings: Settings, readings: Iterable[Reading]) -> Review:
@@ -65,7 +71,21 @@ def review(known: StoreView, settings: Settings, readings: Iterable[Reading]) ->
         log.warning("a measurement is not as it should be", finding=watch.findings[name].text)
     quarters = np.array(sorted(curtailed), dtype=np.int64)
     facts = known.news(Facts.known_at(known.now, "generation_curtailed", quarters, np.ones(len(quarters))))
-    return Review(watch, rejected, [facts], list(_trip_overrides(known, park, watch.tripped_since)))
+    trips = list(_trip_overrides(known, park, watch.tripped_since))
+    return Review(watch, rejected, [facts], [*trips, *(override_entry(known.now, t, MEDVIND) for t in trips)])
+
+
+def believe_the_charge(context: JobContext) -> None:
+    """Forget what the charge was thought to be, so that the next reading counts."""
+    now = context.clock()
+    with StateDir(context.settings.state_dir).measuring():
+        watch = context.store.as_of(now).last(MeterWatch) or MeterWatch()
+        doubted = [each.text for name, each in watch.findings.items() if name in STATES]
+        if not doubted:
+            raise InputError("Medvind does not doubt the measured charge, so there is nothing to confirm.")
+        findings = {name: each for name, each in watch.findings.items() if name not in STATES}
+        told = entry(now, EntryKind.CONFIRMATION, "The measured charge was confirmed", doubted[0])
+        context.store.overwrite(replace(watch, findings=findings, charge=ChargeWatch()), told)
 
 
 def _failing(watch: MeterWatch, reading: Reading, facility: Facility, now: datetime) -> set[str]:

@@ -13,6 +13,7 @@ from scheduler.inputs.meters.generation import (
     available_mw_of,
     generated_mw,
     generates_otherwise,
+    proven_mw,
 )
 from scheduler.inputs.meters.orders import Ordered
 from scheduler.portfolio.readings import STATES, Reading
@@ -27,6 +28,7 @@ _STANDSTILL, _CLEARLY_DUE, _NEAR_FULL_POWER = 0.005, 0.3, 0.8
 _LEAST_TOLERANCE_MW = 0.5
 # A finding goes when the readings have been sound for this long.
 _CLEARS_AFTER = timedelta(minutes=15)
+_IF_TRUE = " If the reading is right, run: medvind confirm charge"
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,10 @@ class Repeats:
 
 @dataclass
 class MeterWatch:
-    """`seen` has each series' newest time, and `suspected` when each lasting condition began."""
+    """`seen` has each series' newest time, and `suspected` when each lasting condition began.
+
+    `proven` is the generation that the export meter last showed, and when.
+    """
 
     KIND: ClassVar[str] = "meter_watch"
 
@@ -56,6 +61,7 @@ class MeterWatch:
     suspected: dict[str, datetime] = field(default_factory=dict)
     repeats: dict[str, Repeats] = field(default_factory=dict)
     charge: ChargeWatch = field(default_factory=ChargeWatch)
+    proven: tuple[datetime, float] | None = None
     key: str = "plant"
 
     @property
@@ -68,6 +74,7 @@ class MeterWatch:
             name: each for name, each in self.findings.items() if reading.end - each.until < _CLEARS_AFTER
         }
         bad = self._check_charge(reading, facility) | self._check_frozen(reading, facility)
+        bad |= self._check_dead(reading.without(bad), facility)
         bad |= self._check_sum(reading.without(bad), facility)
         sized = self.charge.power_fault == REVERSED  # its size still shows whether the battery follows
         self._check_following(reading.without(bad - {"battery_mw"} if sized else bad), facility)
@@ -80,8 +87,8 @@ class MeterWatch:
         )
         self.findings[name] = Finding(kind, text, since, reading.end)
 
-    def _blame(self, name: str, fault: str, reading: Reading) -> set[str]:
-        text = f"{name} {fault}. Medvind uses its estimate instead."
+    def _blame(self, name: str, fault: str, reading: Reading, remedy: str = "") -> set[str]:
+        text = f"{name} {fault}. Medvind uses its estimate instead.{remedy}"
         self._find(name, ProblemKind.BAD_METER, text, reading)
         return {name}
 
@@ -106,7 +113,7 @@ class MeterWatch:
         if name:
             soc_mwh = values[name] * (facility.capacity_mwh / 100 if name == "soc_pct" else 1)
             if fault := self.charge.judge(battery, facility.capacity_mwh, reading.end, soc_mwh):
-                bad = self._blame(name, fault, reading) | (set(STATES) & values.keys())
+                bad = self._blame(name, fault, reading, _IF_TRUE) | (set(STATES) & values.keys())
         if self.charge.power_fault and "battery_mw" in values:
             bad |= self._blame("battery_mw", self.charge.power_fault, reading)
         return bad
@@ -137,6 +144,40 @@ class MeterWatch:
             if run.count >= _FROZEN_SAMPLES and reading.end - run.since >= _LASTING:
                 bad |= self._blame(name, f"is frozen at {value:g} MW", reading)
         return bad
+
+    def _proven_mw(self, reading: Reading, facility: Facility) -> float:
+        """What the export shows to be generated, also if it came in a report of its own. 0 unless that is clear."""
+        at, power_mw = self.proven or (reading.end, 0.0)
+        is_clear = power_mw > max(METER_TOLERANCE * facility.park.generation_capacity_mw, _LEAST_TOLERANCE_MW)
+        return power_mw if is_clear and abs(reading.end - at) <= _LASTING / 2 else 0.0
+
+    def _check_dead(self, reading: Reading, facility: Facility) -> set[str]:
+        """A sensor that shows a standstill is outvoted by an export that the forecast bears out."""
+        park, ordered, values = facility.park, facility.ordered, reading.values
+        if (shown_mw := proven_mw(reading, park)) is not None:
+            self.proven = reading.end, shown_mw
+        power_mw = self._proven_mw(reading, facility)
+        is_due = not ordered or 2 * ordered.forecast_mw > power_mw or "trip" in self.suspected
+        others_mw = {
+            "generation_mw": 0.0,
+            "wind_availability_pct": park.solar.capacity_mw,
+            "wind_actual_mw": values.get("solar_actual_mw", park.solar.capacity_mw),
+            "solar_actual_mw": values.get("wind_actual_mw", park.wind.capacity_mw),
+        }
+        tolerance_mw = METER_TOLERANCE * park.generation_capacity_mw
+        dead = {
+            name
+            for name in others_mw.keys() & values.keys()
+            if is_due
+            and power_mw > others_mw[name] + tolerance_mw
+            and values[name] <= _STANDSTILL * park.generation_capacity_mw
+        }
+        for name in sorted(others_mw.keys() & values.keys()):
+            if self._lasts(f"dead {name}", name in dead, reading):
+                self._blame(
+                    name, f"shows a standstill, but the export shows {power_mw:.1f} MW generated", reading
+                )
+        return dead
 
     def _check_sum(self, reading: Reading, facility: Facility) -> set[str]:
         """The export is its parts added up. A part is blamed if its expected value closes the gap."""
@@ -203,6 +244,7 @@ class MeterWatch:
         """It begins only while a good deal is forecast, and lasts until anything is generated."""
         park, ordered = facility.park, facility.ordered
         power_mw, rated_mw = generated_mw(reading, park), park.generation_capacity_mw
+        power_mw = self._proven_mw(reading, facility) or power_mw
         if power_mw is None or not rated_mw:
             return
         # A calm shows in the available power too, but a trip may as well, so only the forecast can tell.

@@ -20,8 +20,10 @@ from scheduler.inputs.reported.activations import take_activation
 from scheduler.inputs.reported.measurements import take_history
 from scheduler.inputs.reported.trades import take_trades
 from scheduler.jobs.react import react
+from scheduler.store.base import Record
 from scheduler.store.database import StoreError
 from scheduler.store.incidents import Incident, ProblemKind
+from scheduler.store.journal import MEDVIND, EntryKind, acting_as, entry, override_entry
 from scheduler.store.state_dir import StateDir
 from scheduler.support.fallbacks import cause_of, failed, is_bug, raising_bugs
 from scheduler.trading.reports import confirm_trades
@@ -48,7 +50,15 @@ def accept_file(context: JobContext, path: Path) -> Receipt:
     if path.stat().st_size > MAX_REPORT_BYTES:
         return accept_series(context, path, path.name)
     data = path.read_bytes()
-    return accept(context, _kind_of(context, data), data, path.name)
+    with acting_as(f"inbox file {path.name}, of {_owner(path)}"):
+        return accept(context, _kind_of(context, data), data, path.name)
+
+
+def _owner(path: Path) -> str:
+    try:
+        return f"user {path.owner()}"
+    except KeyError:
+        return f"user {path.stat().st_uid}"
 
 
 def _kind_of(context: JobContext, data: bytes) -> Kind:
@@ -88,7 +98,7 @@ def act_on(context: JobContext, receipts: list[Receipt]) -> None:
     """Re-plan if the reports call for it. They are stored by now, so a failure here does not refuse them."""
     traded = any(receipt.get("markets") or receipt.get("activated") for receipt in receipts)
     try:
-        with deciding(context) as snapshot, raising_bugs():
+        with deciding(context) as snapshot, raising_bugs(), acting_as(MEDVIND):
             react(snapshot, traded=traded)
     except Exception as error:
         text = f"After a report, {failed('the re-plan', error).reason}."
@@ -97,13 +107,14 @@ def act_on(context: JobContext, receipts: list[Receipt]) -> None:
 
 def note_refusal(context: JobContext, what: str, error: Exception) -> None:
     kind = ProblemKind.BUG if is_bug(error) else ProblemKind.REFUSED_REPORT
-    _note(context, kind, f"{what} was refused: {cause_of(error)}")
+    told = entry(context.clock(), EntryKind.REFUSAL, f"{what} was refused", cause_of(error)[:_LONGEST_NOTE])
+    _note(context, kind, f"{what} was refused: {cause_of(error)}", told)
 
 
-def _note(context: JobContext, kind: ProblemKind, text: str) -> None:
+def _note(context: JobContext, kind: ProblemKind, text: str, *more: Record) -> None:
     now, printable = context.clock(), text[:_LONGEST_NOTE].encode(errors="replace").decode()
     with suppress(StoreError):  # it is in the log, and a failing store is reported by itself
-        context.store.write(now, records=[Incident(now, kind, printable)])
+        context.store.write(now, records=[Incident(now, kind, printable), *more])
 
 
 def confirm(context: JobContext, market: str, day: date) -> Receipt:
@@ -116,7 +127,7 @@ def _overrides(context: JobContext, table: Table) -> Receipt:
     for at, each in enumerate(overrides):
         if each.cancelled and not context.store.as_of(now).get(type(each), each.key):
             raise table.error(at, "there is no such override to cancel. Give the same override and start.")
-    context.store.write(now, records=overrides)
+    context.store.write(now, records=[*overrides, *(override_entry(now, each) for each in overrides)])
     for each in overrides:
         order = each.order
         log.warning(

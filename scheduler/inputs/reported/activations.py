@@ -42,6 +42,7 @@ from scheduler.portfolio.positions import AWARDED, BID, targets_in_force
 from scheduler.store.base import StoreView
 from scheduler.store.incidents import Incident, ProblemKind
 from scheduler.trading.book import trades_in
+from scheduler.trading.journalling import Why
 from scheduler.trading.publishing import finish_interrupted, publish
 from scheduler.trading.reports import activated_battery_mw
 from scheduler.trading.snapshot import Snapshot
@@ -77,7 +78,10 @@ def take_activation(snapshot: Snapshot, order: ActivationOrder) -> list[str]:
         documents={name: content.decode() for name, content in files.items()},
         trades=tuple(trades),
     )
-    publish(snapshot, answer)
+    ordered = (
+        f"The TSO's order {order.id} activates {len(order.activations)} bids; {len(accepted)} are delivered."
+    )
+    publish(snapshot, answer, Why(" ".join([ordered, *(each.text for each in refusals)])))
     if refusals:
         snapshot.write(refusals)
     log.info("activation answered", order=order.id, activated=len(accepted), ordered=len(order.activations))
@@ -107,14 +111,17 @@ def _trades_of(
     by_turbines = activation.bid_id == energy_bid_id(park, span.start, "mfrr_down_generation")
     battery_bid = energy_bid_id(park, span.start, "mfrr_down")
     by_battery = activation.bid_id == battery_bid
-    battery_mw = activated_battery_mw(known, span.start, activation.power_mw, trade_id, earlier, by_battery)
+    whole = Trade(
+        ORDERED_MARKET, span.start, trade_id, activation.power_mw, None, 0, known.now, source=Source.TSO
+    )
+    battery_mw = activated_battery_mw(known, whole, earlier, by_battery)
     if by_turbines and any(other.bid_id == battery_bid for other in order.activations):
         battery_mw = 0.0  # the battery's own bid has it
     for quarter in span:
         overlap = min(activation.end, start_of(quarter + 1)) - max(activation.start, start_of(quarter))
         share = overlap.total_seconds() / QUARTER_S
-        terms = activation.power_mw * share, None, battery_mw * share
-        yield Trade(ORDERED_MARKET, quarter, trade_id, *terms, known.now, confirmed=True, source=Source.TSO)
+        part = replace(whole, quarter=quarter, sell_mw=whole.sell_mw * share, battery_mw=battery_mw * share)
+        yield replace(part, order_id=activation.bid_id, confirmed=True)
     for before in trades_in(known, range(span.start - QUARTERS_PER_HOUR, span.stop + QUARTERS_PER_HOUR)):
         if before.id == trade_id and before.quarter not in span:
             yield replace(before, sell_mw=0.0, battery_mw=0.0, reported_at=known.now)

@@ -7,6 +7,7 @@ import structlog
 from models.core.errors import InputError
 from scheduler.config.settings import Settings
 from scheduler.store.base import Store
+from scheduler.store.journal import EntryKind, entry
 from scheduler.trading.channels import read_book
 from scheduler.trading.channels.nordpool.bids import (
     AuctionBid,
@@ -52,6 +53,12 @@ def approve(
         raise InputError(
             f"The {bid.name} is now at revision {bid.revision}, not {revision}. Look at it again."
         )
-    store.write(now, records=[approval_for(settings, bid)])
+    told = entry(
+        now,
+        EntryKind.APPROVAL,
+        f"Revision {bid.revision} of the {bid.name} was approved",
+        market=bid.submission.market,
+    )
+    store.write(now, records=[approval_for(settings, bid), told])
     log.warning("bid approved", market=bid.market, day=str(bid.day), revision=bid.revision)
     return bid

@@ -15,14 +15,19 @@ from scheduler.forecasting.prices.capacity import forecast_capacity
 from scheduler.jobs.circumstances import offer_digest
 from scheduler.jobs.horizon import replan_span
 from scheduler.jobs.planning_inputs import gather_inputs, resting_until_managed
+from scheduler.jobs.reasons import of_capacity_bid
 from scheduler.portfolio.auctions import CapacityAuction, capacity_auctions, markets_after
 from scheduler.store.incidents import note_attempt
 from scheduler.support.fallbacks import failed, warn_of_fallback
 from scheduler.trading.clearing import poll
+from scheduler.trading.journalling import Why
 from scheduler.trading.publishing import finish_interrupted, publish
 from scheduler.trading.snapshot import Snapshot
 
 log = structlog.get_logger()
+
+_DUE = "The auction's offer was due."
+_CHANGED = "The settings or the day's overrides have changed since the last offer, or a halt has ended."
 
 
 def offer_capacity(auction: CapacityAuction, snapshot: Snapshot, *, early: bool = False) -> None:
@@ -42,7 +47,7 @@ def offer_capacity(auction: CapacityAuction, snapshot: Snapshot, *, early: bool 
     }
     outdated = {each for each, made in standing.items() if made and _is_outdated(snapshot, made)}
     due = now >= at_local(day - ONE_DAY, auction.due)
-    if now >= at_local(day - ONE_DAY, auction.gate) or not (due or early or outdated):
+    if now >= at_local(day - ONE_DAY, auction.gate) or snapshot.book.halt or not (due or early or outdated):
         return
     wanted = {each: made for each, made in standing.items() if _may_replace(now, made, each in outdated)}
     if doubt := _doubt(snapshot, day) if wanted else None:
@@ -50,33 +55,40 @@ def offer_capacity(auction: CapacityAuction, snapshot: Snapshot, *, early: bool 
     for each, offer in _decide(snapshot, wanted, doubt).items() if wanted else ():
         no_better = wanted[each] and not offer.offered_mw.any() and not offer.fallback.battery_runs
         if each in outdated or not no_better:
-            _send(snapshot, offer)
+            _send(snapshot, offer, _CHANGED if each in outdated else _DUE)
 
 
 def _may_replace(now: datetime, made: CapacityOffer | None, outdated: bool) -> bool:
     if not made:
         return True
-    return made.issued_at < now and (outdated or not (made.offered_mw.any() or made.fallback.battery_runs))
+    return made.issued_at != now and (outdated or not (made.offered_mw.any() or made.fallback.battery_runs))
 
 
-def _send(snapshot: Snapshot, offer: CapacityOffer) -> None:
+def _send(snapshot: Snapshot, offer: CapacityOffer, occasion: str) -> None:
     if unpriced := offer.unpriced:
         log.warning("nothing is offered without recent prices", products=unpriced)
-    if publish(snapshot, offer):
+    if publish(snapshot, offer, Why(occasion, of_capacity_bid)):
         mw_h = float(offer.offered_mw.sum() * QUARTER_H)
         log.info("capacity offered", market=offer.market, day=str(offer.day), mw_h=mw_h)
 
 
 def revise_offers(snapshot: Snapshot) -> None:
-    """Rewrite the open offers whose constraints have changed. A market that is switched off gets an empty one."""
-    for offer in snapshot.book.standing_offers(day_of(snapshot.now) + ONE_DAY).values():
+    """Rewrite the open offers whose constraints have changed. A market that is switched off gets an empty one.
+
+    After a halt, the offers that fell due meanwhile are made too.
+    """
+    standing = snapshot.book.standing_offers(day_of(snapshot.now) + ONE_DAY)
+    for auction in capacity_auctions(snapshot.settings) if snapshot.book.was_resumed_today else ():
+        if auction.name not in standing:
+            offer_capacity(auction, snapshot)
+    for offer in standing.values():
         if snapshot.now < offer.gate and _is_outdated(snapshot, offer):
             gate = offer.gate.astimezone(CET).time()
             offer_capacity(CapacityAuction(offer.market, offer.auction, gate, gate), snapshot)
 
 
 def _is_outdated(snapshot: Snapshot, offer: CapacityOffer) -> bool:
-    return offer.constraints_digest not in ("", offer_digest(snapshot, offer.day))
+    return offer.is_withdrawal or offer.constraints_digest not in ("", offer_digest(snapshot, offer.day))
 
 
 def _decide(
@@ -116,7 +128,7 @@ def _decide(
     def offer(auction: CapacityAuction, made: CapacityOffer | None) -> CapacityOffer:
         steps, expected_eur_mw_h, reasons = plan.part_for(auction.market)
         return CapacityOffer(
-            issued_at=known.now,
+            issued_at=made.next_issue(known.now) if made else known.now,
             gate=gate,
             fallback=fallback,
             market=auction.market,
@@ -148,6 +160,6 @@ def _doubt(snapshot: Snapshot, day: date) -> str | None:
         for order in filter(book.uses_battery, book.open_orders(coming))
     ):
         return "the battery's intraday orders are unanswered"
-    if book.disputed(coming).any():
-        return "a report does not fit"
+    if book.disputed(day_span(day)).any():
+        return "a report does not fit" if book.mismatches(day) else "the day's position is unknown"
     return None

@@ -1,6 +1,7 @@
 """Bids balancing energy ahead of each quarter's gate."""
 
 from datetime import timedelta
+from functools import partial
 
 import numpy as np
 import structlog
@@ -37,12 +38,14 @@ from scheduler.config.cron import trigger_for
 from scheduler.config.settings import Settings
 from scheduler.jobs.horizon import managed_until, replan_span
 from scheduler.jobs.planning_inputs import gather_inputs
+from scheduler.jobs.reasons import of_energy_bid
 from scheduler.jobs.redispatch import refresh_setpoints
 from scheduler.jobs.reserves.restoring import keeps_its_margins, restore_charge, restoring_until
 from scheduler.portfolio.positions import BID, BID_PRICE, plant_limits, read_activations, read_position
 from scheduler.store.incidents import note_attempt
 from scheduler.support.fallbacks import failed, warn_of_fallback
 from scheduler.trading.clearing import poll
+from scheduler.trading.journalling import Why
 from scheduler.trading.publishing import finish_interrupted, publish
 from scheduler.trading.snapshot import Snapshot
 
@@ -51,6 +54,7 @@ log = structlog.get_logger()
 # Each quarter is bid one run early and then updated, so that one missed run misses no gate.
 _QUARTERS_BID = 2
 _WORTH_AN_UPDATE_EUR_MWH = 1.0
+_OCCASION = "The bids for the next open quarters are new, or differ from those that stand."
 
 
 def bid_energy(market: str, snapshot: Snapshot) -> None:
@@ -83,9 +87,10 @@ def follow_activations(snapshot: Snapshot, *, replan: bool = False) -> None:
 def revise_energy_bids(market: str, snapshot: Snapshot) -> None:
     now = snapshot.now
     known = snapshot.known
-    needs_no_bids = market in country_of(snapshot.settings.park.zone).pro_rata
-    if needs_no_bids or known.get(EnergyBids, EnergyBids.key_of(now, market)):
+    if market in country_of(snapshot.settings.park.zone).pro_rata:
         return
+    while known.get(EnergyBids, EnergyBids.key_of(now, market)):  # each run needs a second of its own
+        now += timedelta(seconds=1)
     lead = timedelta(minutes=snapshot.settings.markets.energy(market).gate_minutes)
     start = quarter_of(now + lead) + 1
     span = range(start, start + _QUARTERS_BID)
@@ -108,7 +113,7 @@ def revise_energy_bids(market: str, snapshot: Snapshot) -> None:
             price_eur_mwh=np.where(changed, price, before_price),
             changed=changed.astype(np.float64),
         )
-        publish(snapshot, bids)
+        publish(snapshot, bids, Why(_OCCASION, partial(of_energy_bid, snapshot)))
 
 
 def _decide(snapshot: Snapshot, market: str, bid: range) -> tuple[Floats, Floats, FallbackStatus]:
@@ -183,7 +188,7 @@ def _may_volunteer(snapshot: Snapshot, setpoints: Setpoints, span: range, bid: r
     """Whether to bid more than the awards oblige, which needs a full plan and a certain position."""
     book = snapshot.book
     in_doubt = any(map(book.uses_battery, book.open_orders(span))) or book.disputed(span).any()
-    is_paused = paused(snapshot.overrides, snapshot.now, bid).any()
+    is_paused = paused(snapshot.overrides, snapshot.now, bid).any() or book.halt
     return setpoints.fallback.rung is FallbackLevel.FULL and not (in_doubt or is_paused)
 
 

@@ -15,10 +15,14 @@ from models.trading.states import State
 from scheduler.jobs.commitments import commitments
 from scheduler.jobs.horizon import replan_span, tradable
 from scheduler.jobs.orders import may_order, place_orders
-from scheduler.jobs.planning_inputs import resting_until_managed
+from scheduler.jobs.planning_inputs import orderable, resting_until_managed
+from scheduler.jobs.reasons import of_restoring_order
 from scheduler.portfolio.positions import position_to_deliver, read_activations
 from scheduler.store.incidents import note_attempt
+from scheduler.trading.journalling import Why
 from scheduler.trading.snapshot import Snapshot
+
+_OCCASION = "What has been traded and activated would take the charge beyond what the sold reserves need."
 
 
 def restoring_until(snapshot: Snapshot) -> int | None:
@@ -61,20 +65,25 @@ def keeps_its_margins(snapshot: Snapshot, until: int) -> bool:
 def restore_charge(snapshot: Snapshot, inputs: PlanningInputs, until: int) -> PlanningInputs:
     """Order what brings the charge back within its margins. Returns the inputs with whatever has filled at once."""
     known = snapshot.known
-    span = inputs.forecasts.span
     if not inputs.headroom and not inputs.position.activated_battery_mw.any():
         return inputs
+    part = orderable(snapshot, inputs)
+    span = part.forecasts.span
     waiting = snapshot.book.open_orders(span)
     held = np.isin(indices(span), [order.quarter for order in waiting])
-    trading = tradable(known, inputs, known.now) & ~held
-    assumed = _as_if_filled(resting_until_managed(known, inputs), waiting)
+    before_any_doubt = np.cumsum(snapshot.book.disputed(span)) == 0
+    trading = tradable(known, part, known.now) & ~held & before_any_doubt
+    assumed = _as_if_filled(resting_until_managed(known, part), waiting)
     # A stale charge is no reason to stop: the reserves are sold, and the estimate follows their activations.
     due = needs_restoring(assumed, trading & (indices(span) < until))
-    if snapshot.book.disputed(span).any() or not (due and may_order(snapshot, inputs)):
+    if not (due and may_order(snapshot, part)):
         return inputs
-    outcome = place_orders(snapshot, inputs, partial(plan_restoring, assumed, trading), restoring=True)
+    why = Why(_OCCASION, partial(of_restoring_order, assumed))
+    outcome = place_orders(
+        snapshot, part, partial(plan_restoring, assumed, trading, known.now), why, restoring=True
+    )
     note_attempt(snapshot.context.store, "restoring", outcome)
-    return replace(inputs, position=position_to_deliver(known, inputs.park, span))
+    return replace(inputs, position=position_to_deliver(known, inputs.park, inputs.forecasts.span))
 
 
 def _as_if_filled(inputs: PlanningInputs, waiting: list[Order]) -> PlanningInputs:

@@ -7,6 +7,7 @@ from datetime import date
 from typing import ClassVar, NamedTuple
 
 from connectors.outbox import Outbox
+from models.bidding.energy.records import OrderBatch
 from models.markets.catalogue import MarketKind
 from models.trading.orders import Submission, Waits
 from models.trading.states import OPEN, Event, OrderEvent
@@ -47,6 +48,12 @@ class Channel(ABC):
     def _on_writing(self, book: Book, submission: Submission) -> list[OrderEvent]:
         """End the earlier revisions, since whoever takes the files is trusted to send the newest."""
         return replacing(book, submission)
+
+    def cancel(self, book: Book, batch: OrderBatch) -> list[OrderEvent]:
+        """Write a file that asks to withdraw the orders."""
+        if self.outbox:
+            self.outbox.cancel(batch)
+        return [book.next_event(batch, Event.CANCEL_REQUESTED)]
 
     def has_sent(self, submission: Submission) -> bool:
         return bool(self.outbox and self.outbox.shows(submission))

@@ -19,7 +19,7 @@ from models.markets.catalogue import ENERGY_MARKETS, INTRADAY, ORDERED_MARKET, M
 from models.markets.lots import in_lots
 from models.markets.reserve_products import BACKING_ROWS, ENERGY_PRODUCTS, ENERGY_SIGN, SIGNALLED, needs_bids
 from models.trading.orders import Waits
-from models.trading.states import Event, State
+from models.trading.states import Event, OrderEvent, State
 from models.trading.trades import CAPACITY_TRADED_AS, AssumedTrade, Source, Trade, quarter_key
 from scheduler.config.settings import Settings
 from scheduler.forecasting.prices.capacity import real_capacity, real_regulation, real_signals
@@ -74,6 +74,9 @@ class PaperChannel(Channel):
             return self._fills(book)
         return self._activations(book.known) if market == ORDERED_MARKET else self._awards(book, market)
 
+    def cancel(self, book: Book, batch: OrderBatch) -> list[OrderEvent]:
+        return [*super().cancel(book, batch), book.next_event(batch, Event.CANCELLED)]
+
     def closed_days(self, book: Book) -> set[date]:
         """The days that have real trades."""
         trades = book.known.all(Trade, quarter_key(day_span(day_of(book.known.now)).start))
@@ -87,7 +90,7 @@ class PaperChannel(Channel):
     def _fills(self, book: Book) -> Iterator[News]:
         """Fill the last batch: at once, or with its auction's result."""
         now = book.known.now
-        batch = book.known.last(OrderBatch, utc_text(now - _FILLS_WITHIN))
+        batch = book.known.last(OrderBatch, utc_text(now - _FILLS_WITHIN), utc_text(now))
         if not batch or book.state(batch) not in (State.WRITTEN, State.EXPIRED):
             return
         awaits_auction = batch.auction and now < batch.decided_at

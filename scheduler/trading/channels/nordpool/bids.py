@@ -9,9 +9,9 @@ from models.bidding.energy.records import DayAheadBid, OrderBatch
 from models.core.calendar import ONE_DAY, day_of, day_span, days_from, utc_text
 from models.markets.catalogue import DAY_AHEAD
 from models.trading.orders import Submission
-from models.trading.states import NEVER_PLACED, OrderEvent, State
+from models.trading.states import NEVER_PLACED, Event, OrderEvent, State
 from scheduler.config.settings import Settings
-from scheduler.portfolio.positions import standing_bid
+from scheduler.portfolio.positions import last_bid
 from scheduler.store.base import StoreView
 from scheduler.trading.book import Book
 from scheduler.trading.channels.files import FileChannel
@@ -29,14 +29,12 @@ class NordPoolChannel(FileChannel):
 
 
 @dataclass(frozen=True)
-class AuctionBid:
-    """The newest revision for one auction, which delivers in `span`."""
+class Auction:
+    """One auction, which delivers in `span`."""
 
     market: str
     day: date
     span: range
-    revision: int
-    submission: DayAheadBid | OrderBatch
 
     @property
     def name(self) -> str:
@@ -44,10 +42,21 @@ class AuctionBid:
 
 
 @dataclass(frozen=True)
+class AuctionBid(Auction):
+    """An auction's newest revision, after its `earlier` ones. Of one that `is_withdrawn`, nothing is to stand."""
+
+    revision: int
+    submission: DayAheadBid | OrderBatch
+    is_withdrawn: bool = False
+    earlier: tuple[OrderBatch, ...] = ()
+
+
+@dataclass(frozen=True)
 class ExchangeBidState:
     """What the exchange showed at the last look. `account` tells a test system's from the real one's.
 
     `in_book` is the revision that it holds, as read back and compared. `result` stands for the trades that are booked.
+    Once it `has_orders`, the auction stays in that account's portfolio, whatever the settings say.
     """
 
     KIND: ClassVar[str] = "handover"
@@ -63,6 +72,17 @@ class ExchangeBidState:
     result: str | None = None
     error: str | None = None
     looked_at: datetime | None = None
+    has_orders: bool = False
+
+    @property
+    def portfolio(self) -> str:
+        return self.account.partition(" ")[2].rpartition(" ")[0]
+
+    def applied_to(self, settings: Settings) -> Settings:
+        """The settings with this account's portfolio and zone."""
+        markets = settings.markets.model_copy(update={"portfolio": self.portfolio})
+        park = settings.park.model_copy(update={"zone": self.account.rpartition(" ")[2]})
+        return settings.model_copy(update={"markets": markets, "park": park})
 
     @property
     def key(self) -> str:
@@ -91,25 +111,36 @@ def bids_to_send(book: Book) -> list[AuctionBid]:
     today = day_of(now)
     if not book.settings.exchange.enabled:
         return []
-    bids = (standing_bid(known, day) for day in days_from(today - _RESULTS_KEPT, today + ONE_DAY))
-    found = [AuctionBid(DAY_AHEAD, bid.day, day_span(bid.day), bid.revision, bid) for bid in bids if bid]
+    bids = filter(None, (last_bid(known, day) for day in days_from(today - _RESULTS_KEPT, today + ONE_DAY)))
+    found = [AuctionBid(DAY_AHEAD, b.day, day_span(b.day), b.revision, b, b.is_withdrawal) for b in bids]
     batches: dict[tuple[str, date], list[OrderBatch]] = defaultdict(list)
     for batch in known.all(OrderBatch, utc_text(now - _RESULTS_KEPT)):
         if batch.auction and book.state(batch) not in {*NEVER_PLACED, State.FILLED_ON_PAPER}:
             batches[batch.name, min(batch.days)].append(batch)
-    for (market, day), revisions in batches.items():
-        period = book.settings.markets.intraday.period_of(revisions[-1].auction or 0, day)
-        found.append(AuctionBid(market, day, period, len(revisions), revisions[-1]))
+    for (market, day), (*earlier, last) in batches.items():
+        period = book.settings.markets.intraday.period_of(last.auction or 0, day)
+        is_withdrawn = any(each.event is Event.CANCEL_REQUESTED for each in book.events(last))
+        found.append(AuctionBid(market, day, period, len(earlier) + 1, last, is_withdrawn, tuple(earlier)))
     return sorted(found, key=lambda bid: (bid.submission.gate <= now, abs(bid.submission.gate - now)))
+
+
+def auctions_without_a_bid(book: Book) -> list[Auction]:
+    """The day-ahead auctions for today and tomorrow that have closed without Medvind. Someone may have bid by hand."""
+    known = book.known
+    days = day_of(known.now), day_of(known.now) + ONE_DAY
+    closed = (day for day in days if known.now >= book.settings.markets.day_ahead.gate_for(day))
+    return [Auction(DAY_AHEAD, day, day_span(day)) for day in closed if not last_bid(known, day)]
 
 
 def account_of(settings: Settings) -> str:
     return f"{settings.exchange.url} {settings.markets.portfolio} {settings.park.zone}"
 
 
-def state_of(known: StoreView, settings: Settings, bid: AuctionBid) -> ExchangeBidState:
+def state_of(known: StoreView, settings: Settings, bid: Auction) -> ExchangeBidState:
     fresh = ExchangeBidState(bid.day, bid.market, account_of(settings))
     held = known.get(ExchangeBidState, fresh.key)
+    if held and (held.has_orders or held.in_book) and held.account.startswith(f"{settings.exchange.url} "):
+        return held
     return held if held and held.account == fresh.account else fresh
 
 
@@ -118,6 +149,9 @@ def approval_for(settings: Settings, bid: AuctionBid) -> Approval:
 
 
 def may_send(known: StoreView, settings: Settings, bid: AuctionBid) -> bool:
+    """Whether the revision may go without more ado. A withdrawal needs no approval."""
+    if bid.is_withdrawn:
+        return True
     needed = approval_for(settings, bid)
     return settings.exchange.submit == "automatic" or known.get(Approval, needed.key) == needed
 

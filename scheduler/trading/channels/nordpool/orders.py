@@ -36,6 +36,8 @@ class Content(NamedTuple):
 
 def content_of(bid: AuctionBid, terms: Terms, settings: Settings) -> Content:
     """What the bid's files hold, on the exchange's contracts and between its price limits."""
+    if bid.is_withdrawn:
+        return Content([], [])
     made = bid.submission
     markets = settings.markets
     if isinstance(made, OrderBatch):
@@ -56,7 +58,7 @@ def _between(curve: Curve, floor: float, cap: float) -> Curve:
 
 
 def _require_volume_limits(content: Content, terms: Terms) -> None:
-    volumes = [point["volume"] for curve in content.curves for point in curve["curvePoints"]]
+    volumes = [point["volume"] for curve in content.curves for point in curve["curvePoints"]] or [0]
     low, high = terms.area.curve_min_volume_limit, terms.area.curve_max_volume_limit
     if low is not None and min(volumes) < -abs(low):
         raise ServiceError(
@@ -95,6 +97,9 @@ class Held(NamedTuple):
         return [order for order in orders if order.standing]
 
     def holds(self, content: Content) -> bool:
+        """No content is held once Medvind's own orders are gone, whatever others stand."""
+        if not any(content):
+            return len(self.standing) == len(self.foreign)
         parts = [part for order in self.standing for part in order.standing]
         return _gist(parts) == _gist([*content.curves, *content.blocks])
 
@@ -124,7 +129,7 @@ class ExchangeOrders:
         comment = f"{self.settings.park.name[:150]}, revision {revision} {self.mark}"
         failures = 0
         for _ in range(_MOST_STEPS):
-            if held.foreign or not (step := next(_steps(held, content, comment), None)):
+            if (held.foreign and any(content)) or not (step := next(_steps(held, content, comment), None)):
                 return held
             _require_volume_limits(content, terms)
             try:

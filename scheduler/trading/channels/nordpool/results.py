@@ -8,12 +8,12 @@ from typing import NamedTuple
 from connectors.exchange import nordpool_replies
 from connectors.exchange.nordpool import NordPool
 from connectors.exchange.nordpool_replies import FINAL, AuctionReply
-from models.markets.catalogue import DAY_AHEAD
-from models.plant.park import Park
+from models.markets.catalogue import DAY_AHEAD, INTRADAY
+from models.trading.orders import Order
 from models.trading.trades import WHOLE_RESULT, Source, Trade
 from scheduler.config.settings import Settings
 from scheduler.support.digests import digest_of
-from scheduler.trading.channels.nordpool.bids import AuctionBid
+from scheduler.trading.channels.nordpool.bids import Auction
 
 
 class Result(NamedTuple):
@@ -45,16 +45,19 @@ def fetch_result(client: NordPool, settings: Settings, auction: AuctionReply) ->
     return Result(trades, prices)
 
 
-def trades_of(result: Result, bid: AuctionBid, park: Park, now: datetime) -> Iterator[Trade]:
-    """A trade for each quarter that was bid or traded, with the net of all the exchange's trades in it."""
+def trades_of(result: Result, bid: Auction, orders: list[Order], now: datetime) -> Iterator[Trade]:
+    """A trade for each quarter that was bid or traded, with the net of all the exchange's trades in it.
+
+    `orders` are those of an intraday auction.
+    """
     sold_mw: dict[int, float] = defaultdict(float)
     prices: dict[int, float] = {}
     for reply in result.trades:
         for quarter in reply.span:
             sold_mw[quarter] = round(sold_mw[quarter] + reply.sell_mw, 6)
             prices[quarter] = reply.price
-    market = bid.submission.market
-    ids = {} if market == DAY_AHEAD else {each.quarter: each.id for each in bid.submission.list_orders(park)}
+    market = DAY_AHEAD if bid.market == DAY_AHEAD else INTRADAY
+    ids = {each.quarter: each.id for each in orders}
     for quarter in bid.span if market == DAY_AHEAD else sorted(ids.keys() | sold_mw.keys()):
         own_id = WHOLE_RESULT if market == DAY_AHEAD else ids.get(quarter, bid.market)
         terms = sold_mw.get(quarter, 0.0), prices.get(quarter), 0, now, ids.get(quarter, "")

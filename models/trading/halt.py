@@ -1,0 +1,17 @@
+"""The owner's stop button."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import ClassVar
+
+
+@dataclass(frozen=True)
+class Halt:
+    """The last halt, or if it is not `in_force`, the last resumption."""
+
+    KIND: ClassVar[str] = "halt"
+    in_force: bool
+    at: datetime
+    actor: str
+    reason: str
+    key: str = "trading"

@@ -1,0 +1,92 @@
+"""The owner's word to stop trading, and to start again."""
+
+from collections.abc import Iterator
+
+import structlog
+
+from models.core.calendar import ONE_DAY, day_of, days_span, local_text
+from models.core.errors import InputError
+from models.trading.halt import Halt
+from models.trading.states import State
+from scheduler.context import JobContext
+from scheduler.portfolio.positions import last_bid
+from scheduler.store.journal import EntryKind, current_actor, entry, printable
+from scheduler.trading.book import Book
+from scheduler.trading.channels.nordpool.bids import bids_to_send
+from scheduler.trading.snapshot import Snapshot
+
+log = structlog.get_logger()
+
+_LONGEST_REASON = 500
+
+
+def halt(context: JobContext, reason: str) -> None:
+    """It waits for no decision: one that is running finds the halt before it publishes."""
+    if not reason.strip():
+        raise InputError("A halt needs a reason, for the journal and for whoever resumes.")
+    _store(context, EntryKind.HALT, "Trading was halted", reason)
+
+
+def resume(context: JobContext, reason: str = "") -> bool:
+    """False if trading was not halted."""
+    if not Snapshot(context.clock(), context).book.halt:
+        return False
+    _store(context, EntryKind.RESUME, "Trading was resumed", reason)
+    return True
+
+
+def _store(context: JobContext, kind: EntryKind, what: str, reason: str) -> None:
+    now, reason = context.clock(), " ".join(printable(reason).split())[:_LONGEST_REASON]
+    state = Halt(kind is EntryKind.HALT, now, current_actor(), reason)
+    context.store.write(now, records=[state, entry(now, kind, what, reason)])
+    log.warning(what.lower(), actor=state.actor, reason=reason)
+
+
+def consequences(book: Book) -> Iterator[str]:
+    """What a halt means from here on, once Medvind has withdrawn what it can."""
+    markets = book.settings.markets
+    yield "No new order, offer or bid is placed until you run: medvind resume"
+    yield "The park still delivers what it has sold."
+    if markets.activated_in:
+        yield (
+            "Energy bids that sold capacity obliges are still written, and activations are answered. "
+            "Voluntary bids are cancelled where their gates are open."
+        )
+    if markets.endurance_quarters:
+        yield "No trade restores the battery's charge, so activations may use up what its reserves need."
+    yield _next_gate(book)
+    yield from _to_withdraw(book)
+
+
+def _next_gate(book: Book) -> str:
+    now, rules = book.known.now, book.settings.markets.day_ahead
+    day = day_of(now) + ONE_DAY
+    day += ONE_DAY * (now >= rules.gate_for(day))
+    return (
+        f"Medvind makes no day-ahead bid for {day} unless you resume before {local_text(rules.gate_for(day))}. "
+        "Bid by hand otherwise, or that day's generation goes to imbalance."
+    )
+
+
+def _to_withdraw(book: Book) -> Iterator[str]:
+    """Files reach no market by themselves."""
+    now = book.known.now
+    tomorrow = day_of(now) + ONE_DAY
+    carried = {bid.submission.key for bid in bids_to_send(book)}
+    revisions = [*filter(None, [last_bid(book.known, tomorrow)]), *book.standing_offers(tomorrow).values()]
+    for each in revisions:
+        if each.is_withdrawal and now < each.gate:
+            by_hand = (
+                f"If you have submitted it, submit the empty one from outbox/bids/{tomorrow} before the gate."
+            )
+            how = "The gateway takes it out at Nord Pool." if each.key in carried else by_hand
+            yield f"The {each.name} bid for {tomorrow} is withdrawn. {how}"
+    orders = book.open_orders(days_span(day_of(now), tomorrow))
+    asked = [each for each in orders if each.state is State.CANCELLING and now < each.submission.valid_until]
+    if count := sum(each.submission.key in carried for each in asked):
+        yield f"The gateway withdraws {count} orders from the intraday auction."
+    if count := sum(each.submission.key not in carried for each in asked):
+        yield (
+            f"Withdraw the {count} intraday orders in outbox/bids/*/cancel-*.csv by hand, and report each, "
+            "with 0 MW if it did not fill."
+        )

@@ -1,0 +1,29 @@
+"""Takes back what stands in the markets while trading is halted."""
+
+from models.bidding.energy.records import OrderBatch
+from models.core.calendar import ONE_DAY, day_of, days_span
+from models.trading.states import State
+from scheduler.jobs.day_ahead import next_revision
+from scheduler.portfolio.positions import standing_bid
+from scheduler.trading.journalling import Why
+from scheduler.trading.publishing import cancel, publish
+from scheduler.trading.snapshot import Snapshot
+
+
+def withdraw_if_halted(snapshot: Snapshot) -> None:
+    """An auction gets a revision that offers nothing. Energy bids fall to what is owed as they are revised."""
+    if not (halt := snapshot.book.halt):
+        return
+    now = snapshot.now
+    today = day_of(now)
+    why = Why(f"Trading is halted by {halt.actor}: {halt.reason}")
+    if (bid := standing_bid(snapshot.known, today + ONE_DAY)) and now < bid.gate:
+        publish(snapshot, bid.withdrawal(now, next_revision(snapshot, bid.day)), why)
+    for offer in snapshot.book.standing_offers(today + ONE_DAY).values():
+        if now < offer.gate and offer.offered_mw.any():
+            publish(snapshot, offer.withdrawal(now), why)
+    orders = snapshot.book.open_orders(days_span(today, today + ONE_DAY))
+    batches = {each.submission.key: each.submission for each in orders if each.state is not State.CANCELLING}
+    for batch in batches.values():
+        if isinstance(batch, OrderBatch) and now < batch.valid_until:
+            cancel(snapshot, batch, why.occasion)
