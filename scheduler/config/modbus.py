@@ -1,17 +1,17 @@
 """Settings of the Modbus TCP link to the plant."""
 
-from itertools import combinations
+from itertools import combinations, product
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from connectors.plant.modbus_registers import Register
+from connectors.plant.modbus_registers import VOUCHERS, ReadRegister, WrittenRegister
 from connectors.plant.setpoint_file import RUN_BY_THE_PLANT
 from models.core.settings import Group
 from models.data.series import names_of
 
 
-class Measurement(Register):
+class Measurement(ReadRegister):
     name: str
     """A measured series, such as `soc_pct`, `wind_actual_mw` or `export_mw`."""
 
@@ -24,20 +24,12 @@ class Measurement(Register):
 
 
 _POWER_AND_CHARGE = "battery_mw", "export_mw", "generation_limit_mw", "soc_target_pct"
-_WRITTEN = *_POWER_AND_CHARGE, *RUN_BY_THE_PLANT, "expires_in_s", "heartbeat"
+_WRITTEN = *_POWER_AND_CHARGE, *RUN_BY_THE_PLANT, *VOUCHERS
 
 
-class Setpoint(Register):
+class Setpoint(WrittenRegister):
     name: Literal[_WRITTEN]  # type: ignore[valid-type]
     """A set-point, such as `battery_mw` or `generation_limit_mw`; or `expires_in_s` or `heartbeat`."""
-
-    @model_validator(mode="after")
-    def _writable(self) -> Self:
-        if self.table != "holding":
-            raise ValueError("table must be holding, since input registers cannot be written")
-        if self.name == "heartbeat" and self.scale != 1:
-            raise ValueError("scale does not apply to the heartbeat, which is a count")
-        return self
 
 
 class Modbus(Group):
@@ -53,6 +45,12 @@ class Modbus(Group):
     """Its Modbus unit id."""
     poll_seconds: Annotated[int, Field(ge=1, le=60)] = 10
     """How often to read and write."""
+    timeout_seconds: Annotated[float, Field(gt=0, le=60)] = 3
+    """How long to wait for a connection, and for each answer."""
+    connect_delay_seconds: Annotated[float, Field(ge=0)] = 0
+    """The pause between connecting and the first request, for a controller that needs one."""
+    refresh_seconds: Annotated[int, Field(ge=1, le=86400)] = 900
+    """A set-point with `on_change` is written again after this long, changed or not."""
     measurements: tuple[Measurement, ...] = ()
     """The registers to read."""
     setpoints: tuple[Setpoint, ...] = ()
@@ -66,6 +64,10 @@ class Modbus(Group):
             raise ValueError("write is on, but setpoints lists no register")
         if self.enabled and not self.write and not self.measurements:
             raise ValueError("measurements lists no register and write is off, so there is nothing to poll")
+        if self.connect_delay_seconds >= self.poll_seconds:
+            raise ValueError(
+                "connect_delay_seconds must be below poll_seconds, since each poll connects anew"
+            )
         return self
 
     @model_validator(mode="after")
@@ -77,4 +79,11 @@ class Modbus(Group):
                 raise ValueError(f"{group} lists {one.name} twice")
             if group == "setpoints" and one.table == other.table and {*one.addresses} & {*other.addresses}:
                 raise ValueError(f"in setpoints, {one.label} overlaps {other.label}")
+        return self
+
+    @model_validator(mode="after")
+    def _scale_factors_are_the_plants(self) -> Self:
+        for setpoint, other in product(self.setpoints, (*self.setpoints, *self.measurements)):
+            if other.table == setpoint.table and other.scale_factor_address in setpoint.addresses:
+                raise ValueError(f"in setpoints, {setpoint.label} overlaps the scale factor of {other.label}")
         return self

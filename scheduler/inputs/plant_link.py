@@ -1,13 +1,12 @@
 """The Modbus link. Each run is one poll: it reads the measurements, then writes the running quarter's set-points."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
-from datetime import datetime
+from datetime import datetime, timedelta
 from importlib.util import find_spec
-from typing import TYPE_CHECKING
 
 import structlog
 
+from connectors.plant.modbus_registers import EXPIRY, HEARTBEAT
 from connectors.plant.setpoint_file import RUN_BY_THE_PLANT, plant_orders
 from models.core.errors import InputError, MedvindError
 from models.planning.setpoints import Setpoints
@@ -18,12 +17,8 @@ from scheduler.context import JobContext
 from scheduler.inputs.reported.measurements import take_reading
 from scheduler.jobs.timetable import Entry
 
-if TYPE_CHECKING:
-    from connectors.plant.modbus import Connection
-
 log = structlog.get_logger()
 
-_TIMEOUT_S = 3
 _BEATS = 2**15  # fits every type of register
 
 
@@ -34,7 +29,8 @@ def plant_link(settings: Settings) -> list[Entry]:
         return []
     if faults := list(link_faults(settings)):
         raise InputError("\n".join(faults))
-    return [Entry("plant-link", EverySeconds(rules.poll_seconds), _Link(), "plant-link", at_every_start=True)]
+    every = EverySeconds(rules.poll_seconds)
+    return [Entry("plant-link", every, _Link(rules), "plant-link", at_every_start=True)]
 
 
 def link_faults(settings: Settings) -> Iterator[str]:
@@ -50,71 +46,76 @@ def link_faults(settings: Settings) -> Iterator[str]:
         **dict.fromkeys(RUN_BY_THE_PLANT, (park.battery.power_mw,)),
     }
     for register in rules.setpoints if rules.enabled and rules.write else ():
+        if register.scale_factor_address is not None:  # its range is known only from the plant
+            continue
         try:
             for value in extremes.get(register.name, ()):
-                register.counts(value)
+                register.words(value)
         except MedvindError as error:
             yield f"plant.modbus.setpoints: {error} The park can reach that, so change the type or the scale."
 
 
 class _Link:
-    """Remembers only whether the plant was reached, to say when that changes."""
+    """Imports the connector only when it is used, since that needs the `modbus` extra."""
 
-    down_since: datetime | None = None
+    def __init__(self, rules: Modbus) -> None:
+        from connectors.plant.modbus import Connection
+        from connectors.plant.modbus_writer import Writer
+
+        self._rules = rules
+        self._plant = Connection(
+            rules.host, rules.port, rules.unit_id, rules.timeout_seconds, rules.connect_delay_seconds
+        )
+        self._writer = Writer(self._plant, rules.setpoints, timedelta(seconds=rules.refresh_seconds))
+        self._down_since: datetime | None = None
 
     def __call__(self, now: datetime, context: JobContext) -> None:
+        """A bad measurement or a full disk does not keep the set-points from the plant, nor the reverse."""
         from connectors.plant.modbus import LinkDown
+        from connectors.plant.modbus_reader import Reader
 
+        reader = Reader(self._plant, self._rules.measurements)
+        faults: list[str] = []
+        self._writer.faults.clear()
         try:
-            faults = _poll(now, context)
+            with self._plant.polling():
+                reader.read_before_writing()
+                if self._rules.write:
+                    self._write(context, faults)
+                reader.read_the_rest()
         except LinkDown as error:
-            if not self.down_since:
-                self.down_since = now
-                log.warning("the link to the plant is down", error=str(error))
-            raise
-        if self.down_since:
-            log.info("the link to the plant is back", down_s=(now - self.down_since).total_seconds())
-            self.down_since = None
-        if faults:
+            self._went_down(now, error)
+            if not self._plant.answered:
+                raise
+            faults.append(str(error))
+        else:
+            self._came_back(now)
+        if reader.values:
+            try:
+                take_reading(now, context, reader.values)
+            except MedvindError as error:
+                faults.append(str(error))
+        if faults := [*reader.faults, *self._writer.faults, *faults]:
             raise MedvindError(" ".join(faults))
 
+    def _write(self, context: JobContext, faults: list[str]) -> None:
+        now = context.clock()
+        try:
+            values = plant_orders(now, context.store.as_of(now).last(Setpoints), context.settings.park)
+        except MedvindError as error:
+            faults.append(str(error))
+            return
+        if values[EXPIRY] > 0:
+            values[HEARTBEAT] = now.timestamp() // self._rules.poll_seconds % _BEATS
+        self._writer.write(now, values)
 
-def _poll(now: datetime, context: JobContext) -> list[str]:
-    """Returns what went wrong. A bad measurement or a full disk does not keep the set-points from the plant."""
-    from connectors.plant.modbus import connect
+    def _went_down(self, now: datetime, error: MedvindError) -> None:
+        self._writer.forget()
+        if not self._down_since:
+            self._down_since = now
+            log.warning("the link to the plant is down", error=str(error))
 
-    rules, values = context.settings.plant.modbus, {}
-    faults: list[str] = []
-    with connect(rules.host, rules.port, rules.unit_id, _TIMEOUT_S) as plant:
-        for register in rules.measurements:
-            with _noting(faults):
-                values[register.name] = plant.read(register)
-        if values:
-            with _noting(faults):
-                take_reading(now, context, values)
-        if rules.write:
-            with _noting(faults):
-                _write(plant, rules, context)
-    return faults
-
-
-@contextmanager
-def _noting(faults: list[str]) -> Iterator[None]:
-    from connectors.plant.modbus import LinkDown
-
-    try:
-        yield
-    except LinkDown:
-        raise
-    except MedvindError as error:
-        faults.append(str(error))
-
-
-def _write(plant: "Connection", rules: Modbus, context: JobContext) -> None:
-    """The heartbeat goes last, so that it vouches for all the others."""
-    now = context.clock()
-    values = plant_orders(now, context.store.as_of(now).last(Setpoints), context.settings.park)
-    if values["expires_in_s"] > 0:
-        values["heartbeat"] = now.timestamp() // rules.poll_seconds % _BEATS
-    registers = sorted(rules.setpoints, key=lambda register: register.name == "heartbeat")
-    plant.write([(register, values[register.name]) for register in registers if register.name in values])
+    def _came_back(self, now: datetime) -> None:
+        if self._down_since:
+            log.info("the link to the plant is back", down_s=(now - self._down_since).total_seconds())
+            self._down_since = None

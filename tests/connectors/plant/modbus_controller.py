@@ -28,15 +28,31 @@ SETPOINTS = [
 ]
 
 
-class Controller:
+class Registers:
     """The plant's side of the link. `writes` has the address of each write, in order."""
 
     def __init__(self):
         self.holding, self.inputs, self.writes, self.refused = [0] * SIZE, [0] * SIZE, [], set()
+        self.measure(42.5, 61.2)
+
+    def measure(self, wind_mw, soc_pct, export_mw=40):
+        self.holding[METER] = round(-100 * export_mw) % 2**16  # this meter counts import as positive
+        self.inputs[WIND : SOC + 1] = [*struct.unpack(">2H", struct.pack(">f", wind_mw)), round(soc_pct * 10)]
+
+    def long(self, address, kind):
+        return struct.unpack(f">{kind}", struct.pack(">2H", *self.holding[address : address + 2]))[0]
+
+    @property
+    def battery_mw(self):
+        return self.long(BATTERY, "i") / 1000
+
+
+class Controller(Registers):
+    def __init__(self):
+        super().__init__()
         self.port, self._loop = 0, asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
-        self.measure(42.5, 61.2)
         self.plug_in()
 
     def _wait(self, work):
@@ -68,17 +84,6 @@ class Controller:
             self.writes.append(address)
         registers[:SIZE] = self.inputs if function == 4 else self.holding
         return None
-
-    def measure(self, wind_mw, soc_pct, export_mw=40):
-        self.holding[METER] = round(-100 * export_mw) % 2**16  # this meter counts import as positive
-        self.inputs[WIND : SOC + 1] = [*struct.unpack(">2H", struct.pack(">f", wind_mw)), round(soc_pct * 10)]
-
-    def long(self, address, kind):
-        return struct.unpack(f">{kind}", struct.pack(">2H", *self.holding[address : address + 2]))[0]
-
-    @property
-    def battery_mw(self):
-        return self.long(BATTERY, "i") / 1000
 
 
 def link_to(port, **changes):

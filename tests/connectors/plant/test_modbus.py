@@ -7,17 +7,11 @@ from datetime import timedelta
 
 import pytest
 
-from connectors.plant.modbus import LinkDown, connect
-from connectors.plant.modbus_registers import Register
+from connectors.plant.modbus import Connection, LinkDown
+from connectors.plant.modbus_registers import ReadRegister, WrittenRegister
 from models.core.errors import InputError, MedvindError
-from models.forecast.forecasts import FallbackStatus
-from models.planning.setpoints import Setpoints, Targets
 from scheduler.config.cron import EverySeconds
-from scheduler.context import JobContext
-from scheduler.forecasting.forecaster import Forecaster
 from scheduler.inputs.plant_link import plant_link
-from scheduler.portfolio.readings import Reading
-from scheduler.store.memory import MemoryStore
 from tests.connectors.plant.modbus_controller import (
     BATTERY,
     EXPIRY,
@@ -27,51 +21,20 @@ from tests.connectors.plant.modbus_controller import (
     LIMIT,
     MEASUREMENTS,
     METER,
-    SETPOINTS,
+    TARGET,
     UNIT,
     Controller,
     link_to,
 )
+from tests.connectors.plant.modbus_link import NOON, Link, changed
 from tests.scheduler.daemon.process import command
-from tests.support import cet, make_settings, write_config
-
-NOON = cet("2026-03-10 12:00")
+from tests.support import make_settings, write_config
 
 
 @pytest.fixture
 def plant():
     with closing(Controller()) as controller:
         yield controller
-
-
-class Link:
-    def __init__(self, port, **changes):
-        settings, self.now = make_settings(link_to(port, **changes)), NOON
-        self.context = JobContext(settings, MemoryStore(), Forecaster(settings), lambda: self.now)
-        (self.entry,) = plant_link(settings)
-
-    def poll(self, seconds=0):
-        self.now = NOON + timedelta(seconds=seconds)
-        self.entry.job(self.now, self.context)
-
-    def plan(self, valid=timedelta(minutes=20)):
-        """Three quarters from noon: charge, then discharge under a limit, twice."""
-        targets = Targets.missing(3)
-        targets.table[:] = 0
-        targets.battery_mw[:], targets.export_mw[:] = [-2.5, 4, 4], [37.5, 34, 24]
-        targets.generation_limit_mw[:], targets.soc_mwh[:], targets.fcr_n_mw[:] = (
-            [100, 30, 20],
-            [11, 10, 9],
-            1.5,
-        )
-        self.context.store.write(
-            NOON, records=[Setpoints(NOON, NOON + valid, 10, targets, 20, None, FallbackStatus())]
-        )
-        return self
-
-    @property
-    def reading(self):
-        return self.context.store.as_of(self.now).last(Reading).values
 
 
 @pytest.mark.parametrize(
@@ -89,11 +52,13 @@ class Link:
     ],
 )
 def test_each_type_and_word_order_both_ways(plant, kind, order, scale, value, words):
-    register = Register(name="battery_mw", address=20, type=kind, word_order=order, scale=scale)
-    with connect("127.0.0.1", plant.port, UNIT, 10) as connection:
-        connection.write([(register, value)])
+    place = {"name": "battery_mw", "address": 20, "type": kind, "word_order": order, "scale": scale}
+    written, read = WrittenRegister(**place), ReadRegister(**place, no_value=())
+    connection = Connection("127.0.0.1", plant.port, UNIT, 10)
+    with connection.polling():
+        connection.write(written, written.words(value))
         assert plant.holding[19 : 21 + len(words)] == [0, *words, 0]
-        assert connection.read(register) == pytest.approx(value)
+        assert read.value(connection.read(read, read.block)) == pytest.approx(value)
 
 
 @pytest.mark.parametrize(
@@ -101,14 +66,9 @@ def test_each_type_and_word_order_both_ways(plant, kind, order, scale, value, wo
     [("int16", 32767.6), ("uint16", -1), ("int32", -3e9), ("uint32", 2**32), ("float32", 1e39)]
     + [(kind, float(text)) for kind in ("int16", "float32") for text in ("nan", "inf")],
 )
-def test_a_value_that_does_not_fit_is_an_error_and_nothing_is_written(plant, kind, value):
-    fine, tight = Register(name="a", address=1, type="int16"), Register(name="b", address=20, type=kind)
-    with (
-        connect("127.0.0.1", plant.port, UNIT, 10) as connection,
-        pytest.raises(MedvindError, match="cannot hold"),
-    ):
-        connection.write([(fine, 1), (tight, value)])
-    assert plant.writes == []
+def test_a_value_that_does_not_fit_is_an_error(kind, value):
+    with pytest.raises(MedvindError, match="cannot hold"):
+        WrittenRegister(name="b", address=20, type=kind).words(value)
 
 
 def test_a_poll_stores_the_measurements_and_writes_the_running_quarter_with_the_heartbeat_last(plant):
@@ -161,24 +121,24 @@ def test_bad_measurements_fail_the_run_but_keep_neither_the_others_nor_the_setpo
     assert link.reading == {"soc_pct": 50} and plant.writes[-1] == HEARTBEAT
 
 
-def test_a_refused_setpoint_stops_the_heartbeat(plant):
+def test_a_refused_setpoint_stops_the_heartbeat_and_the_expiry_but_no_other_setpoint(plant):
     plant.refused.add(LIMIT)
     with pytest.raises(MedvindError, match=r"refused generation_limit_mw \(holding register 14\)"):
         Link(plant.port).plan().poll()
-    assert HEARTBEAT not in plant.writes
+    assert plant.writes == [BATTERY, EXPORT, TARGET, FCR_N]
+
+
+def test_function_6_suits_a_pymodbus_server(plant):
+    Link(plant.port, **changed("generation_limit_mw", "heartbeat", function=6)).plan().poll()
+    assert plant.holding[LIMIT] == 1000 and plant.writes[-1] == HEARTBEAT
 
 
 def test_a_plant_that_never_answers_is_a_broken_link():
     with (
         socket.create_server(("127.0.0.1", 0)) as silent,
-        connect(*silent.getsockname(), UNIT, 0.3) as connection,
-        pytest.raises(LinkDown, match="no Modbus answer"),
+        pytest.raises(LinkDown, match=r"no Modbus answer for .*wind_actual_mw.* the unit id"),
     ):
-        connection.read(Register(name="soc_pct", address=0, type="int16"))
-
-
-def changed(name, **changes):
-    return {"setpoints": [each | changes if each["name"] == name else each for each in SETPOINTS]}
+        Link(silent.getsockname()[1], timeout_seconds=0.05).poll()
 
 
 @pytest.mark.parametrize(
@@ -195,6 +155,21 @@ def changed(name, **changes):
         (changed("generation_limit_mw", scale=0.001), "cannot hold 100 as uint16"),
         ({"measurements": MEASUREMENTS * 2}, "lists wind_actual_mw twice"),
         ({"measurements": [MEASUREMENTS[0] | {"name": "wind"}]}, "must be one of wind_actual_mw"),
+        (changed("battery_mw", function=6), "function 6 writes one register, and int32 takes two"),
+        (changed("battery_mw", function=5), "function is 5, but it must be 6 or 16"),
+        (changed("heartbeat", on_change=True), "on_change does not apply to heartbeat"),
+        (changed("expires_in_s", on_change=True), "on_change does not apply to expires_in_s"),
+        (changed("heartbeat", scale_factor_address=30), "does not apply to the heartbeat"),
+        (changed("battery_mw", scale_factor_address=BATTERY + 1), "a part of the value itself"),
+        (changed("battery_mw", scale_factor_address=LIMIT), "overlaps the scale factor of battery_mw"),
+        ({"measurements": [MEASUREMENTS[2] | {"scale_factor_address": LIMIT}]}, "scale factor of export_mw"),
+        ({"measurements": [MEASUREMENTS[0] | {"scale_factor_address": 125}]}, "at most 125 registers"),
+        ({"measurements": [MEASUREMENTS[1] | {"no_value": ["0x10000"]}]}, "65536, which uint16 cannot hold"),
+        ({"measurements": [MEASUREMENTS[1] | {"no_value": [0.5]}]}, "0.5, which uint16 cannot hold"),
+        ({"measurements": [MEASUREMENTS[0] | {"no_value": [1e39]}]}, "which float32 cannot hold"),
+        ({"measurements": [MEASUREMENTS[0] | {"no_value": ["FFFF"]}]}, "no_value.0 is FFFF, but"),
+        ({"connect_delay_seconds": 10}, "must be below poll_seconds"),
+        ({"timeout_seconds": 0}, "timeout_seconds is 0, but"),
         ({"host": " "}, "host is missing"),
         ({"setpoints": []}, "setpoints lists no register"),
         ({"measurements": [], "write": False}, "nothing to poll"),
