@@ -124,6 +124,16 @@ def test_a_late_answer_under_the_next_requests_number_confirms_no_write(wayward,
     assert HEARTBEAT not in wayward.writes
 
 
+@pytest.mark.parametrize(
+    ("late", "stored"), [(SOC, {"wind_actual_mw": 42.5}), (WIND, {"export_mw": 40})], ids=["table", "length"]
+)
+def test_a_late_answer_of_another_shape_is_not_stored_under_the_next_name(wayward, late, stored):
+    wayward.late.add(("read", late))
+    wayward.numbers_late_answers_anew = True
+    link = impatient(wayward, write=False)
+    assert "does not match the request" in link.fault() and link.reading == stored
+
+
 def test_a_controller_that_is_deaf_at_first_needs_the_delay_on_every_connection(wayward):
     wayward.deaf_s = 60
     assert "connect_delay_seconds" in Link(wayward.port, timeout_seconds=0.05).fault()
