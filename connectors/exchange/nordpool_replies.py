@@ -63,12 +63,23 @@ class PortfolioArea(_Reply):
     code: str
     curve_min_volume_limit: float | None = None
     curve_max_volume_limit: float | None = None
+    auction_trading_resolution: str = ""
+
+    @property
+    def resolution_s(self) -> int | None:
+        """The length of the contracts that it trades. Another spelling than seconds must not spoil the reply."""
+        return int(self.auction_trading_resolution) if self.auction_trading_resolution.isdecimal() else None
 
 
 class Portfolio(_Reply):
     name: str
     currency: str = "EUR"
+    permission: str = ""
     areas: list[PortfolioArea] = []
+
+    @property
+    def is_read_only(self) -> bool:
+        return "READ" in self.permission.upper() and "WRITE" not in self.permission.upper()
 
 
 class AuctionReply(ListedAuction):

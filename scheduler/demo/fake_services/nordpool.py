@@ -143,16 +143,20 @@ class AuctionApi:
                 return {"orderApprovalState": "Undefined", "curves": [verdict]}
             case ["trades" | "prices" as what]:
                 require(book.state(now) == "ResultsPublished", "There are no results yet.")
+                require(what == "trades" or not book.withholds_prices, "There are no prices.")
                 return self._trades(book) if what == "trades" else self._price_list(book)
         raise KeyError(path)
 
     def _terms(self, book: OrderBook) -> Json:
         (floor, cap), (low, high) = book.limits_eur_mwh, book.volume_limits_mw
         area = {"code": self._zone, "curveMinVolumeLimit": low, "curveMaxVolumeLimit": high}
+        area["auctionTradingResolution"] = book.resolution_s
         contracts = [{"id": name} | book.delivery(span) for name, span in book.contracts.items()]
         return {
             "currencies": [{"currencyCode": "EUR", "minPrice": floor, "maxPrice": cap}],
-            "portfolios": [{"name": PORTFOLIO, "currency": "EUR", "areas": [area]}],
+            "portfolios": [
+                {"name": PORTFOLIO, "currency": "EUR", "permission": book.permission, "areas": [area]}
+            ],
             "contracts": [{"areaCode": self._zone, "contracts": contracts}],
         }
 

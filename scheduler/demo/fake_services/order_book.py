@@ -28,7 +28,7 @@ def require(holds: object, rule: str) -> None:
 
 @dataclass
 class OrderBook:
-    """A test may move `closes_at` and `results_after`, cancel the auction, or have its blocks rejected."""
+    """A test may move its times, cancel it, have its blocks rejected, withhold its prices or narrow the portfolio."""
 
     id: str
     span: range
@@ -39,6 +39,9 @@ class OrderBook:
     price_eur_mwh: Callable[[int], float]
     cancelled: bool = False
     rejects_blocks: bool = False
+    withholds_prices: bool = False
+    permission: str = "WRITE"
+    resolution_s: int = 900
     orders: list[Json] = field(default_factory=list)
 
     def state(self, now: datetime) -> str:
@@ -75,6 +78,7 @@ class OrderBook:
         return order
 
     def _check(self, kind: str, body: Json) -> None:
+        require(self.permission == "WRITE", "The user may not write to this portfolio.")
         require(len(body.get("comment") or "") <= 255, "The comment is too long.")
         names = [part["contractId" if kind == "curves" else "name"] for part in body[kind]]
         require(len(set(names)) == len(names), "A contract or a block's name is repeated.")
@@ -84,6 +88,8 @@ class OrderBook:
     def _check_curve(self, curve: Json) -> None:
         prices, volumes = ([point[key] for point in curve["curvePoints"]] for key in ("price", "volume"))
         require(curve["contractId"] in self.contracts, "There is no such contract.")
+        length_s = 900 * len(self.contracts[curve["contractId"]])
+        require(length_s >= self.resolution_s, "The contract is shorter than the portfolio's resolution.")
         require((prices[0], prices[-1]) == self.limits_eur_mwh, "A curve must span the price limits.")
         require(len(prices) <= 200 and all(a < b for a, b in pairwise(prices)), "Prices must rise.")
         require(all(a >= b for a, b in pairwise(volumes)), "Volumes must not rise.")

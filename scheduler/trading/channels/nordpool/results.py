@@ -5,6 +5,9 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple
 
+import structlog
+
+from connectors.common.http import Refused, ServiceError
 from connectors.exchange import nordpool_replies
 from connectors.exchange.nordpool import NordPool
 from connectors.exchange.nordpool_replies import FINAL, AuctionReply
@@ -14,6 +17,8 @@ from models.trading.trades import WHOLE_RESULT, Source, Trade
 from scheduler.config.settings import Settings
 from scheduler.support.digests import digest_of
 from scheduler.trading.channels.nordpool.bids import AuctionBid
+
+log = structlog.get_logger()
 
 
 class Result(NamedTuple):
@@ -32,17 +37,32 @@ NO_RESULT = Result([], {}, is_certain=True)
 
 
 def fetch_result(client: NordPool, settings: Settings, auction: AuctionReply) -> Result | None:
-    """The result, or None until it is final. No trades at all are believed only once the prices are there."""
+    """The result, or None until it is final. Trades need no prices, but a lack of trades is believed only with them."""
     portfolio, zone = settings.markets.portfolio, settings.park.zone
-    final = {key: eur for each in client.prices(auction.id) for key, eur in each.final_eur_mwh(zone).items()}
-    quarterly = (each for each in auction.contracts_in(zone) if len(each.span) == 1)
-    prices = {each.span.start: final[each.id] for each in quarterly if each.id in final}
+    prices: dict[int, float] = {}
+    failure = None
+    try:  # first, so that an empty list of trades is never older than the prices that vouch for it
+        prices = _final_prices(client, zone, auction)
+    except Refused:
+        raise
+    except ServiceError as error:
+        failure = error
     orders = client.trades(auction.id, portfolio)
     own = (order for order in orders if (order.portfolio, order.area_code) == (portfolio, zone))
     trades = [trade for order in own for trade in order.trades]
+    if failure:
+        if not trades:
+            raise failure
+        log.warning("auction prices not fetched", auction=auction.id, error=str(failure))
     if any(trade.status != FINAL for trade in trades) or not (trades or prices):
         return None
     return Result(trades, prices)
+
+
+def _final_prices(client: NordPool, zone: str, auction: AuctionReply) -> dict[int, float]:
+    final = {key: eur for each in client.prices(auction.id) for key, eur in each.final_eur_mwh(zone).items()}
+    quarterly = (each for each in auction.contracts_in(zone) if len(each.span) == 1)
+    return {each.span.start: final[each.id] for each in quarterly if each.id in final}
 
 
 def trades_of(result: Result, bid: AuctionBid, park: Park, now: datetime) -> Iterator[Trade]:
