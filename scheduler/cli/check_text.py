@@ -1,10 +1,15 @@
 """What `medvind check` says about valid settings."""
 
 from collections.abc import Iterator
+from operator import attrgetter
 
+from models.markets.catalogue import ORDERED_MARKET
 from models.markets.countries import country_of
+from models.markets.rules import Markets
+from scheduler.config.exchange import Exchange
 from scheduler.config.settings import Settings
 from scheduler.inputs.fetched.coverage import source_advice
+from scheduler.portfolio.auctions import reserve_prices
 
 
 def describe(settings: Settings) -> str:
@@ -19,6 +24,62 @@ def describe(settings: Settings) -> str:
     )
 
 
+def warnings(settings: Settings) -> list[str]:
+    """What lets Medvind run, but must be put right before real trading. Each names its setting."""
+    return [
+        *_missing_provider_ids(settings),
+        *_missing_volumes(settings),
+        *_missing_exchange_ids(settings),
+        *_test_system(settings),
+    ]
+
+
+def verdict(warned: list[str]) -> str:
+    """The last line. Scripts look for the word "ready" in it, so the other line must not hold that in any form."""
+    if not warned:
+        return "Ready for live operation."
+    what = "the warning" if len(warned) == 1 else f"the {len(warned)} warnings"
+    return f"Medvind can run with these settings, but see to {what} above before you trade."
+
+
+def _missing_provider_ids(settings: Settings) -> Iterator[str]:
+    provider = settings.markets.provider
+    takes_orders = ORDERED_MARKET in settings.markets.activated_in
+    if (takes_orders or reserve_prices(settings)) and not provider.has_party:
+        yield "markets.provider.party_id is not set. The TSO takes reserve bids only under your id as a provider."
+    if takes_orders and not provider.has_resource:
+        yield "markets.provider.resource_id is not set. The TSO takes mFRR bids only under the park's id as a resource."
+
+
+def _missing_volumes(settings: Settings) -> Iterator[str]:
+    labels: dict[str, str] = {}
+    for product in reserve_prices(settings):
+        if product.setting and attrgetter(product.setting)(settings) is None:
+            labels.setdefault(product.setting, product.label)
+    for setting, label in labels.items():
+        yield f"{setting} is not set, so nothing but the plant limits {label}. Give the prequalified MW, or 0 for none."
+
+
+def _missing_exchange_ids(settings: Settings) -> Iterator[str]:
+    """Paper bids go nowhere, and the gateway asks the exchange itself about the portfolio's name."""
+    markets = settings.markets
+    intraday = markets.intraday
+    if markets.fills == "paper":
+        return
+    if markets.portfolio == Markets().portfolio and not settings.exchange.enabled:
+        yield f"markets.portfolio is still {markets.portfolio}. Bids need your portfolio's name at the exchange."
+    if intraday.enabled and intraday.timing == "continuous":
+        if not intraday.portfolio_id:
+            yield "markets.intraday.portfolio_id is not set. Intraday orders need your portfolio's id at the exchange."
+        if not intraday.delivery_area_id:
+            yield "markets.intraday.delivery_area_id is not set. Intraday orders need the zone's number."
+
+
+def _test_system(settings: Settings) -> Iterator[str]:
+    if settings.exchange.enabled and settings.exchange.url.rstrip("/") == Exchange().url:
+        yield "exchange.url names Nord Pool's test system, so no bid reaches the real market."
+
+
 def advice(settings: Settings) -> Iterator[str]:
     park, sources = settings.park, settings.sources
     if park.generation_capacity_mw and not sources.met.enabled:
@@ -28,6 +89,8 @@ def advice(settings: Settings) -> Iterator[str]:
         yield "park.battery.soc_initial is outside the operating window."
     if park.battery.power_mw and not park.grid.import_mw and not park.generation_capacity_mw:
         yield "The battery cannot charge: the park has no generation and park.grid.import_mw is 0."
+    if settings.read_options.zone == "FI" and not settings.files.time_zone:
+        yield "Reports' times without an offset are read as Finnish time. Confirm or change it in files.time_zone."
     yield from _reserve_advice(settings)
 
 

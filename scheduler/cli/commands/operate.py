@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -55,18 +56,28 @@ def demo(
 
 def check(config: Config = DEFAULT_CONFIG, overrides: Overrides = None) -> None:
     """Check the settings, and say what is missing for live operation."""
-    from scheduler.cli.check_text import advice, describe
+    from scheduler.cli.check_text import advice, describe, verdict, warnings
     from scheduler.daemon.checks import require_live
 
     settings = load(config, overrides)
-    print(describe(settings), *(f"Note: {note}" for note in advice(settings)), sep="\n", flush=True)
+    print(describe(settings), flush=True)
+    _print_each("Note", advice(settings))
+    _print_each("Warning", warned := warnings(settings))
     require_live(settings)
     if settings.exchange.enabled:
         from scheduler.support.clock import wall_clock
         from scheduler.trading.channels.nordpool.access import try_exchange
 
-        print(*try_exchange(settings, wall_clock), sep="\n")
-    print("Ready for live operation.")
+        trial = try_exchange(settings, wall_clock)
+        print(*trial.lines, sep="\n")
+        _print_each("Warning", trial.warnings)
+        warned += trial.warnings
+    print(verdict(warned))
+
+
+def _print_each(kind: str, lines: Iterable[str]) -> None:
+    for line in lines:
+        print(f"{kind}: {line}", flush=True)
 
 
 def job(

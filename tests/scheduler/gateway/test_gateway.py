@@ -240,8 +240,8 @@ def test_a_wrong_password_is_not_tried_again_at_once(desk_with, monkeypatch):
 
 def test_check_reads_the_next_auction_and_sends_nothing(desk_with, monkeypatch):
     desk = desk_with()
-    (line,) = try_exchange(desk.settings, desk.clock)
-    assert "NOR_QH_DA_1-20260310" in line and not desk.writes
+    (line,), warnings = try_exchange(desk.settings, desk.clock)
+    assert "NOR_QH_DA_1-20260310" in line and not warnings and not desk.writes
     monkeypatch.delenv("NORDPOOL_CLIENT_ID")
     with pytest.raises(InputError, match="needs NORDPOOL_CLIENT_ID"):
         require_live(desk.settings)
