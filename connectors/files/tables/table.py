@@ -52,6 +52,8 @@ class Table:
     """What the file says above and below its table."""
     clocks: dict[str, str] = field(default_factory=dict)
     """For each column of times that was read, the clock that it was read by."""
+    assumes_finnish_time: bool = False
+    """Whether times were read as Finnish, though neither the file nor the user named a clock."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -227,7 +229,7 @@ class Table:
             if (usual := self.options.time_zone) and not same_clock(stated, usual):
                 self.notes.append(f"The file states its clock, so files.time_zone ({usual}) was not used.")
             return stated
-        finnish = self.options.zone == "FI"
+        self.assumes_finnish_time = finnish = self.options.zone == "FI"
         clock = "Finnish" if finnish else "Central European"
         self.notes.append(f"Times without an offset were read as {clock} time (see --time-zone).")
         return EASTERN if finnish else CENTRAL

@@ -79,9 +79,24 @@ def accept_series(context: JobContext, source: Path | bytes, name: str) -> Recei
 
 def accept_table(context: JobContext, kind: Kind, table: Table) -> Receipt:
     with deciding(context) as snapshot:
-        if kind == "overrides":
-            return _overrides(context, table)
-        return {"rows": len(table), "markets": sorted({row.market for row in take_trades(snapshot, table)})}
+        receipt = _overrides(context, table) if kind == "overrides" else _trades(snapshot, table)
+    return receipt | _tell_of_finnish_time(context, kind, table)
+
+
+def _trades(snapshot: Snapshot, table: Table) -> Receipt:
+    return {"rows": len(table), "markets": sorted({row.market for row in take_trades(snapshot, table)})}
+
+
+def _tell_of_finnish_time(context: JobContext, kind: Kind, table: Table) -> Receipt:
+    """The page and the exchange show another clock. A shifted trade misses its bid, but nothing checks an override."""
+    if not table.assumes_finnish_time:
+        return {}
+    text = (
+        f"Times without an offset in {table.name} were read as Finnish time: 08:00 there is 07:00 on the page. If "
+        f"that is wrong, correct those {kind}. Give each time its offset, or for files set files.time_zone."
+    )
+    _note(context, ProblemKind.OTHER, text, is_serious=kind == "overrides")
+    return {"notes": [text]}
 
 
 def act_on(context: JobContext, receipts: list[Receipt]) -> None:
@@ -100,10 +115,10 @@ def note_refusal(context: JobContext, what: str, error: Exception) -> None:
     _note(context, kind, f"{what} was refused: {cause_of(error)}")
 
 
-def _note(context: JobContext, kind: ProblemKind, text: str) -> None:
+def _note(context: JobContext, kind: ProblemKind, text: str, *, is_serious: bool = True) -> None:
     now, printable = context.clock(), text[:_LONGEST_NOTE].encode(errors="replace").decode()
     with suppress(StoreError):  # it is in the log, and a failing store is reported by itself
-        context.store.write(now, records=[Incident(now, kind, printable)])
+        context.store.write(now, records=[Incident(now, kind, printable, is_serious)])
 
 
 def confirm(context: JobContext, market: str, day: date) -> Receipt:
