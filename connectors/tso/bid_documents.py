@@ -27,13 +27,13 @@ from models.markets.rules import Markets
 from models.plant.park import Park
 from models.trading.orders import Order
 
-_TSOS = {
+TSOS = {
     "SE": "10X1001A1001A418",
     "NO": "10X1001A1001A38Y",
     "DK": "10X1001A1001A248",
     "FI": "10X1001A1001A264",
 }
-_NORDIC_MARKET_AREA = "10Y1001A1001A91G"
+NORDIC_MARKET_AREA = "10Y1001A1001A91G"
 _DIVISIBLE, _AVAILABLE, _SCHEDULED_ONLY, _HOURLY, _DYNAMIC = "A01", "A06", "A05", "A13", "Z02"
 _NO_BLOCK, _STANDARD_AFRR = "A02", "A01"
 # Energinet lists no code for storage.
@@ -91,7 +91,7 @@ def _document(profile: _Profile, batch: Batch, series: list[Fields], park: Park,
         ("type", profile.type),
         ("process.processType", profile.process),
         *party("sender", provider, PROVIDER_ROLE),
-        *party("receiver", Coded(_TSOS[country]), profile.receiver_role),
+        *party("receiver", Coded(TSOS[country]), profile.receiver_role),
         ("createdDateTime", utc_text(batch.issued_at)),
         ("reserveBid_Period.timeInterval", interval(start, end)),
         ("domain.mRID", Coded(CONTROL_AREAS[country])),
@@ -110,7 +110,7 @@ def _mfrr_series(bid: Order, park: Park, markets: Markets) -> Fields:
         ("mRID", bid.id),
         ("auction.mRID", "MFRR_ENERGY_ACTIVATION_MARKET"),
         ("businessType", "B74"),
-        ("acquiring_Domain.mRID", Coded(_NORDIC_MARKET_AREA)),
+        ("acquiring_Domain.mRID", Coded(NORDIC_MARKET_AREA)),
         ("connecting_Domain.mRID", Coded(ZONES[park.zone])),
         (f"quantity_{unit}", "MAW"),
         ("currency_Unit.name", "EUR"),
@@ -129,7 +129,7 @@ def _afrr_series(bid: Order, park: Park) -> Fields:
     return [
         ("mRID", bid.id),
         ("businessType", "B74"),
-        ("acquiring_Domain.mRID", Coded(_NORDIC_MARKET_AREA)),
+        ("acquiring_Domain.mRID", Coded(NORDIC_MARKET_AREA)),
         ("connecting_Domain.mRID", Coded(ZONES[park.zone])),
         ("quantity_Measurement_Unit.name", "MAW"),
         ("currency_Unit.name", "EUR"),

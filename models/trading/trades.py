@@ -18,6 +18,8 @@ MARKET_OF = {name: MARKETS[name] for name in (DAY_AHEAD, INTRADAY, *ENERGY_MARKE
 INTRADAY_SERIES = "intraday_sold_mw", "intraday_bought_mw", "intraday_battery_mw", "intraday_paid_eur_h"
 # The id of a day-ahead trade that is its quarter's whole result.
 WHOLE_RESULT = "result"
+# How the id of an invented activation order starts, and so that of its trades.
+SAMPLE_MARK = "MEDVIND-SAMPLE-"
 
 
 class Source(StrEnum):
@@ -54,6 +56,10 @@ class Trade:
     @property
     def key(self) -> str:
         return f"{quarter_key(self.quarter)}/{self.market}/{self.id}"
+
+    @property
+    def is_sample(self) -> bool:
+        return self.source is Source.TSO and self.id.startswith(SAMPLE_MARK)
 
 
 @dataclass(frozen=True, slots=True)

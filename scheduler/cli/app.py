@@ -5,7 +5,17 @@ from typing import Annotated
 
 import typer
 
-from scheduler.cli.commands import backfill, backtest, books, data, evaluate, maintenance, operate, size
+from scheduler.cli.commands import (
+    backfill,
+    backtest,
+    books,
+    data,
+    evaluate,
+    maintenance,
+    operate,
+    samples,
+    size,
+)
 
 app = typer.Typer(
     help="Bids and set-points for a Nordic wind, solar and battery park.",
@@ -39,6 +49,7 @@ app.command()(operate.status)
 app.command()(books.ledger)
 app.command()(books.confirm)
 app.command()(books.approve)
+app.command()(samples.sample_activation)
 app.command()(data.convert)
 app.command("import")(data.import_files)
 app.command()(data.export)

@@ -18,6 +18,7 @@ from models.core.errors import InputError
 from scheduler.context import JobContext
 from scheduler.inputs.reported.activations import take_activation
 from scheduler.inputs.reported.measurements import take_history
+from scheduler.inputs.reported.samples import keep_sample_out
 from scheduler.inputs.reported.trades import take_trades
 from scheduler.jobs.react import react
 from scheduler.store.database import StoreError
@@ -67,6 +68,7 @@ def accept(context: JobContext, kind: Kind, data: bytes, name: str) -> Receipt:
     if kind == "activations":
         order = read_activation(data, context.settings.markets.provider)
         with deciding(context) as snapshot:
+            keep_sample_out(snapshot.book, order)
             return {"activated": take_activation(snapshot, order)}
     return accept_table(context, kind, read_table(data, context.settings.read_options, name=name))
 

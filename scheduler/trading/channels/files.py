@@ -13,7 +13,7 @@ from models.core.calendar import ONE_DAY, day_of, day_span, days_span, utc_text
 from models.markets.catalogue import INTRADAY, MarketKind
 from models.trading.orders import Waits
 from models.trading.states import Event, OrderEvent, State
-from models.trading.trades import MARKET_OF, Source
+from models.trading.trades import MARKET_OF, Source, Trade
 from scheduler.trading.book import LONGEST_LEAD, Book, trades_in
 from scheduler.trading.channels.base import Channel, News
 from scheduler.trading.paper_trades import paper_trades
@@ -44,6 +44,16 @@ class FileChannel(Channel):
             ]
             yield News(events, undone)
             log.warning("paper trades for today and tomorrow dropped, since fills are now confirmed")
+        # With the intraday market, since mFRR is polled only while it is on.
+        if market == INTRADAY and (samples := _sample_activations(book)):
+            yield News(trades=[replace(trade, sell_mw=0, battery_mw=0) for trade in samples])
+            log.warning("sample activations dropped, since fills are now confirmed")
+
+
+def _sample_activations(book: Book) -> list[Trade]:
+    today = day_of(book.known.now)
+    trades = trades_in(book.known, days_span(today, today + ONE_DAY))
+    return [trade for trade in trades if trade.is_sample and trade.sell_mw]
 
 
 def _paper_batches(book: Book) -> list[OrderEvent]:
