@@ -14,6 +14,7 @@ from scheduler.cli.commands import (
     halting,
     maintenance,
     operate,
+    samples,
     size,
 )
 
@@ -51,6 +52,7 @@ app.command()(halting.resume)
 app.command()(books.ledger)
 app.command()(books.confirm)
 app.command()(books.approve)
+app.command()(samples.sample_activation)
 app.command()(data.convert)
 app.command("import")(data.import_files)
 app.command()(data.export)

@@ -18,6 +18,7 @@ from models.core.errors import InputError
 from scheduler.context import JobContext
 from scheduler.inputs.reported.activations import take_activation
 from scheduler.inputs.reported.measurements import take_history
+from scheduler.inputs.reported.samples import keep_sample_out
 from scheduler.inputs.reported.trades import take_trades
 from scheduler.jobs.react import react
 from scheduler.store.base import Record
@@ -77,6 +78,7 @@ def accept(context: JobContext, kind: Kind, data: bytes, name: str) -> Receipt:
     if kind == "activations":
         order = read_activation(data, context.settings.markets.provider)
         with deciding(context) as snapshot:
+            keep_sample_out(snapshot.book, order)
             return {"activated": take_activation(snapshot, order)}
     return accept_table(context, kind, read_table(data, context.settings.read_options, name=name))
 
@@ -89,9 +91,24 @@ def accept_series(context: JobContext, source: Path | bytes, name: str) -> Recei
 
 def accept_table(context: JobContext, kind: Kind, table: Table) -> Receipt:
     with deciding(context) as snapshot:
-        if kind == "overrides":
-            return _overrides(context, table)
-        return {"rows": len(table), "markets": sorted({row.market for row in take_trades(snapshot, table)})}
+        receipt = _overrides(context, table) if kind == "overrides" else _trades(snapshot, table)
+    return receipt | _tell_of_finnish_time(context, kind, table)
+
+
+def _trades(snapshot: Snapshot, table: Table) -> Receipt:
+    return {"rows": len(table), "markets": sorted({row.market for row in take_trades(snapshot, table)})}
+
+
+def _tell_of_finnish_time(context: JobContext, kind: Kind, table: Table) -> Receipt:
+    """The page and the exchange show another clock. A shifted trade misses its bid, but nothing checks an override."""
+    if not table.assumes_finnish_time:
+        return {}
+    text = (
+        f"Times without an offset in {table.name} were read as Finnish time: 08:00 there is 07:00 on the page. If "
+        f"that is wrong, correct those {kind}. Give each time its offset, or for files set files.time_zone."
+    )
+    _note(context, ProblemKind.OTHER, text, is_serious=kind == "overrides")
+    return {"notes": [text]}
 
 
 def act_on(context: JobContext, receipts: list[Receipt]) -> None:
@@ -111,10 +128,10 @@ def note_refusal(context: JobContext, what: str, error: Exception) -> None:
     _note(context, kind, f"{what} was refused: {cause_of(error)}", told)
 
 
-def _note(context: JobContext, kind: ProblemKind, text: str, *more: Record) -> None:
+def _note(context: JobContext, kind: ProblemKind, text: str, *more: Record, is_serious: bool = True) -> None:
     now, printable = context.clock(), text[:_LONGEST_NOTE].encode(errors="replace").decode()
     with suppress(StoreError):  # it is in the log, and a failing store is reported by itself
-        context.store.write(now, records=[Incident(now, kind, printable), *more])
+        context.store.write(now, records=[Incident(now, kind, printable, is_serious), *more])
 
 
 def confirm(context: JobContext, market: str, day: date) -> Receipt:
