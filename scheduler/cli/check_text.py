@@ -60,13 +60,13 @@ def _missing_volumes(settings: Settings) -> Iterator[str]:
 
 
 def _missing_exchange_ids(settings: Settings) -> Iterator[str]:
-    """Only the JSON files hold them. Paper bids go nowhere, and the gateway asks the exchange itself about the portfolio's name."""
+    """Only the JSON files hold them. The gateway asks the exchange itself about the portfolio's name."""
     markets = settings.markets
     intraday = markets.intraday
     if markets.fills == "paper":
         return
     if markets.portfolio == Markets().portfolio and not settings.exchange.enabled:
-        yield f"markets.portfolio is still {markets.portfolio}. The JSON bids need your portfolio's name at the exchange."
+        yield f"markets.portfolio is still {markets.portfolio}. The JSON bids need your portfolio's name."
     if intraday.enabled and intraday.timing == "continuous":
         if not intraday.portfolio_id:
             yield "markets.intraday.portfolio_id is not set. The JSON intraday orders need your portfolio's id."

@@ -28,6 +28,7 @@ from scheduler.store.sqlite import SqliteStore
 from scheduler.trading.channels import read_book
 from scheduler.trading.channels.nordpool.results import Result
 from scheduler.trading.clearing import poll
+from scheduler.trading.journalling import Why
 from scheduler.trading.publishing import publish
 from tests.promises.make_store import STORIES
 from tests.scheduler.jobs.rig import LiveRig, hours
@@ -130,7 +131,11 @@ def test_an_auction_result_keeps_the_digest_that_the_second_release_stored():
 def test_a_paper_fill_adds_to_those_of_the_second_release(tmp_path):
     rig, span = second_sample(tmp_path, *ON_PAPER), day_span(NEXT)[2:3]
     orders, now = Orders(span.start, np.array([2.0]), np.zeros(1), np.ones(1)), rig.clock.now
-    publish(rig.snapshot, OrderBatch(issued_at=now, gate=FOREVER, orders=orders, expires_at=now))
+    publish(
+        rig.snapshot,
+        OrderBatch(issued_at=now, gate=FOREVER, orders=orders, expires_at=now),
+        Why("By a test."),
+    )
     poll(rig.snapshot)
     # 19.4 MW were bought at 41, and 2 are now sold at 39.
     assert_allclose(

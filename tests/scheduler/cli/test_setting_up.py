@@ -5,7 +5,7 @@ from typing import get_args
 import pytest
 
 from models.plant.park import Zone
-from scheduler.cli.check_text import warnings
+from scheduler.cli.check_text import advice, warnings
 from scheduler.cli.commands.maintenance import init
 from scheduler.config.loading.load import load_settings
 from scheduler.daemon.checks import require_live
@@ -56,16 +56,7 @@ def test_a_plain_wind_park_and_a_park_with_its_ids_and_volumes_are_ready(tmp_pat
         ([IDS, "markets.afrr_capacity={enabled: true, up_mw: 5}"], "afrr_capacity.down_mw"),
         ([IDS, "markets.afrr_energy.enabled=true"], ""),  # Sweden takes no such bids
         ([IDS, "park.zone=FI", "markets.afrr_energy.enabled=true"], "afrr_energy.up_mw afrr_energy.down_mw"),
-        ([CONFIRMED], "portfolio intraday.portfolio_id intraday.delivery_area_id"),
-        (
-            [
-                CONFIRMED,
-                "markets.portfolio=RIDGE",
-                "markets.intraday={portfolio_id: P1, delivery_area_id: 2}",
-            ],
-            "",
-        ),
-        ([CONFIRMED, "markets.intraday.timing=auctions"], "portfolio"),
+        ([CONFIRMED], ""),
         ([CONFIRMED, "markets.intraday.enabled=false", "exchange.enabled=true"], "exchange.url"),
         ([CONFIRMED, "markets.intraday.enabled=false", "exchange.enabled=true", REAL_EXCHANGE], ""),
     ],
@@ -73,6 +64,19 @@ def test_a_plain_wind_park_and_a_park_with_its_ids_and_volumes_are_ready(tmp_pat
 def test_each_warning_names_a_setting_that_the_markets_that_are_on_need(overrides, named):
     settings = [text.split()[0].removeprefix("markets.") for text in warnings(make_settings(*overrides))]
     assert settings == named.split()
+
+
+@pytest.mark.parametrize(
+    ("overrides", "named"),
+    [
+        ([], "portfolio intraday.portfolio_id intraday.delivery_area_id"),
+        (["markets.portfolio=RIDGE", "markets.intraday={portfolio_id: P1, delivery_area_id: 2}"], ""),
+        (["markets.intraday.timing=auctions"], "portfolio"),
+    ],
+)
+def test_the_ids_that_only_the_json_files_need_get_a_note(overrides, named):
+    notes = [text for text in advice(make_settings(CONFIRMED, *overrides)) if "JSON" in text]
+    assert [text.split()[0].removeprefix("markets.") for text in notes] == named.split()
 
 
 # South, north, west and east of an area that lies wholly in the zone.

@@ -27,6 +27,7 @@ from scheduler.trading.book import trades_in
 from scheduler.trading.booking import book
 from scheduler.trading.channels.base import News
 from scheduler.trading.clearing import poll, update_positions
+from scheduler.trading.journalling import Why
 from scheduler.trading.publishing import publish
 from scheduler.trading.reports import take_reports
 from tests.scheduler.jobs.rig import EVE, LiveRig, hours, ready
@@ -67,7 +68,7 @@ def trading(folder, in_memory=False):
         rig.store = rig.using(store=MemoryStore()).context.store
     for each in SUBMISSIONS:
         rig.clock.now = each.issued_at
-        assert publish(rig.snapshot, each)
+        assert publish(rig.snapshot, each, Why("By a test."))
     return rig
 
 
@@ -138,8 +139,8 @@ def test_a_persons_reports_give_the_same_book_in_any_order_and_however_often(dat
     """5 MW are offered and 3 MW bid for, and 2 MW of FCR-N. The purchase is reported as 4 MW, which cannot be."""
     with TemporaryDirectory() as folder:
         rig = LiveRig(folder, CONFIRMED).at("00:10", -1)
-        publish(rig.snapshot, offer := fcr_offer(rig))
-        publish(rig.at("10:00").snapshot, orders := batch(5, -3))
+        publish(rig.snapshot, offer := fcr_offer(rig), Why("By a test."))
+        publish(rig.at("10:00").snapshot, orders := batch(5, -3), Why("By a test."))
         sale, purchase = orders_of(rig, orders)
         at_noon = next(bid for bid in orders_of(rig, offer) if bid.quarter == NOON.start)
         rows = [
@@ -210,7 +211,7 @@ def test_after_a_rejected_update_the_earlier_energy_bid_stands(tmp_path):
 def test_a_rejected_offer_frees_its_capacity_and_a_revision_replaces_it(tmp_path):
     rig = ready(tmp_path, CONFIRMED).at("00:10", -1)
     for _ in range(2):
-        publish(rig.later(minutes=1).snapshot, fcr_offer(rig))
+        publish(rig.later(minutes=1).snapshot, fcr_offer(rig), Why("By a test."))
     first, second = rig.known.all(CapacityOffer)
     assert [rig.snapshot.book.state(each) for each in (first, second)] == [State.REPLACED, State.WRITTEN]
     assert rig.snapshot.book.capacity_mw(NOON).sum() == 2 * 2
@@ -220,8 +221,8 @@ def test_a_rejected_offer_frees_its_capacity_and_a_revision_replaces_it(tmp_path
 def test_the_limits_count_what_open_orders_may_yet_add_to_the_position(tmp_path):
     """The grid takes 100 MW. An open purchase may not fill, so it makes no room."""
     rig = trading(tmp_path).learns("day_ahead_mw", NOON, 90)
-    publish(rig.snapshot, batch(6, 11, at=rig.clock.now))
-    publish(rig.later(minutes=1).snapshot, batch(5, 10, at=rig.clock.now))
+    publish(rig.snapshot, batch(6, 11, at=rig.clock.now), Why("By a test."))
+    publish(rig.later(minutes=1).snapshot, batch(5, 10, at=rig.clock.now), Why("By a test."))
     assert [each.sell_mw for each in rig.status.open_orders] == [5, -3, 5, 10]
 
 
@@ -287,7 +288,7 @@ def test_a_day_ahead_bid_that_was_filled_on_paper_awaits_its_real_result_after_a
 
 def test_a_real_fill_of_an_order_that_was_only_on_paper_is_a_mismatch(tmp_path):
     rig = ready(tmp_path).at("10:00")
-    publish(rig.snapshot, sale := batch(5, 0, limit_eur_mwh=0.0))
+    publish(rig.snapshot, sale := batch(5, 0, limit_eur_mwh=0.0), Why("By a test."))
     fills_become(fills_become(rig, "paper").later(minutes=1), "confirmed")
     (order,) = orders_of(rig, sale)
     take_reports(rig.snapshot, [Trade("intraday", order.quarter, "T1", 5, 40, 0, rig.clock.now, order.id)])
@@ -297,9 +298,9 @@ def test_a_real_fill_of_an_order_that_was_only_on_paper_is_a_mismatch(tmp_path):
 def test_no_paper_trade_outlives_a_switch_however_often_fills_change(tmp_path):
     """Also within one second, and for an order that an exchange has accepted."""
     rig = ready(tmp_path, CONFIRMED).publishes("fcr_n_eur_mw_h", day_span(DAY), 50).at("00:10", -1)
-    publish(rig.snapshot, fcr_offer(rig))
+    publish(rig.snapshot, fcr_offer(rig), Why("By a test."))
     sale = batch(-3, 0, limit_eur_mwh=50.0)
-    publish(rig.at("10:00").snapshot, sale)
+    publish(rig.at("10:00").snapshot, sale, Why("By a test."))
     hears(rig, sale, Event.ACCEPTED).at("10:40")
     for turn in range(2):
         fills_become(rig, "paper")
@@ -328,7 +329,7 @@ def test_an_accepted_offer_is_held_when_its_revision_is_rejected(tmp_path):
 
 def test_a_gate_is_at_risk_again_when_its_only_offer_is_rejected(tmp_path):
     rig = ready(tmp_path, CONFIRMED, "markets.fcr.enabled=true").at("00:20", -1)
-    publish(rig.snapshot, offer := fcr_offer(rig))
+    publish(rig.snapshot, offer := fcr_offer(rig), Why("By a test."))
 
     def at_risk():
         return [gate.market for gate in rig.status.gates if gate.at_risk]

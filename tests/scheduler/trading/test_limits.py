@@ -8,6 +8,7 @@ from models.bidding.reserves.records import CapacityOffer
 from models.core.calendar import FOREVER, ONE_DAY
 from models.markets.reserve_products import no_reserves, row_of
 from scheduler.trading import publishing
+from scheduler.trading.journalling import Why
 from scheduler.trading.publishing import publish
 from tests.scheduler.jobs.rig import hours, ready
 from tests.support import DAY
@@ -18,7 +19,11 @@ NOON = hours("12:00", "13:00")
 def send(rig, sell_mw, limit_eur_mwh=40):
     now = rig.at("10:00").clock.now
     orders = Orders(NOON.start, np.array(sell_mw, dtype=float), np.zeros(4) + limit_eur_mwh, np.zeros(4))
-    publish(rig.snapshot, OrderBatch(issued_at=now, gate=now + ONE_DAY, orders=orders, expires_at=now))
+    publish(
+        rig.snapshot,
+        OrderBatch(issued_at=now, gate=now + ONE_DAY, orders=orders, expires_at=now),
+        Why("By a test."),
+    )
     return [float(row["sell_mw"]) for row in rig.rows("intraday-*.csv")]
 
 
@@ -67,5 +72,5 @@ def test_capacity_beyond_the_battery_is_held_back_for_that_hour(tmp_path):
         "offered_mw": offered_mw,
         "price_eur_mw_h": offered_mw,
     }
-    publish(rig.snapshot, CapacityOffer(issued_at=rig.clock.now, gate=FOREVER, **terms))
+    publish(rig.snapshot, CapacityOffer(issued_at=rig.clock.now, gate=FOREVER, **terms), Why("By a test."))
     assert [row["sell_mw"] for row in rig.rows("fcr-1-*.csv")] == ["7.4"]
