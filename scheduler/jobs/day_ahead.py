@@ -14,12 +14,13 @@ from models.dispatch.highs import Solver
 from models.forecast.forecasts import FallbackLevel, FallbackStatus
 from models.markets.catalogue import DAY_AHEAD
 from models.planning.inputs import PlanningInputs
+from models.trading.orders import CLOCK_SLACK
 from scheduler.forecasting.prices.capacity import forecast_capacity
 from scheduler.jobs.circumstances import constraints_digest
 from scheduler.jobs.planning_inputs import gather_inputs
 from scheduler.jobs.reasons import of_curve
 from scheduler.portfolio.auctions import markets_after
-from scheduler.portfolio.positions import last_bid, standing_bid
+from scheduler.portfolio.positions import has_cleared, last_bid, standing_bid
 from scheduler.support.fallbacks import failed, warn_of_fallback
 from scheduler.trading.journalling import Why
 from scheduler.trading.publishing import finish_interrupted, publish
@@ -45,13 +46,12 @@ def bid_day_ahead(snapshot: Snapshot, *, afresh: bool = False) -> None:
     settings = snapshot.settings
     day = day_of(now) + ONE_DAY
     gate = settings.markets.day_ahead.gate_for(day)
-    if now >= gate or snapshot.book.halt:
+    if now >= gate or snapshot.book.halt or has_cleared(snapshot.known, day):
         return
     # Also later ones, so that a run for an earlier time overwrites none.
     ever = snapshot.context.store.as_of(FOREVER)
     revisions, standing = ever.under(DayAheadBid, f"{day}/"), standing_bid(ever, day)
-    # A bid from before the scheduled time, as on a first start, gives way to an equal rung too.
-    early = bool(standing and standing.issued_at < at_local(day_of(now), settings.schedule.day_ahead) <= now)
+    early = bool(standing and _is_early(snapshot, standing))
     if standing and not afresh and now >= gate - timedelta(minutes=settings.schedule.gate_margin_minutes):
         return
     digest = constraints_digest(snapshot, day)
@@ -88,6 +88,14 @@ def bid_day_ahead(snapshot: Snapshot, *, afresh: bool = False) -> None:
         warn_of_fallback(DAY_AHEAD, fallback, day=str(day))
         profit_eur = round(plan.expected.profit_eur)
         log.info("day-ahead bid written", day=str(day), revision=bid.revision, profit_eur=profit_eur)
+
+
+def _is_early(snapshot: Snapshot, bid: DayAheadBid) -> bool:
+    """From before the scheduled time, as on a first start or a clock that was ahead. It gives way to an equal rung."""
+    now = snapshot.now
+    due = at_local(day_of(now), snapshot.settings.schedule.day_ahead)
+    is_misdated = bid.issued_at > now + CLOCK_SLACK and snapshot.known.get(DayAheadBid, bid.key) is not None
+    return due <= now and (bid.issued_at < due or is_misdated)
 
 
 def next_revision(snapshot: Snapshot, day: date) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from models.bidding.energy.records import DayAheadBid
 from models.core.arrays import Bools, Floats, fill, indices
-from models.core.calendar import QUARTER_S, start_of, utc_text
+from models.core.calendar import QUARTER_S, day_span, start_of, utc_text
 from models.markets.catalogue import SIGNALLED_MARKETS
 from models.markets.position import Position
 from models.markets.reserve_products import BACKING_ROWS, ENERGY_PRODUCTS, PRODUCTS, SIGNALLED
@@ -54,6 +54,11 @@ def has_known_position(known: StoreView, day: date) -> bool:
     return bid is not None and (
         bid.was_published or any(b.was_published for b in known.all(DayAheadBid, last=bid.key))
     )
+
+
+def has_cleared(known: StoreView, day: date) -> bool:
+    """Whether a result is reported for the day, which shows that its gate has closed, whatever the clock says."""
+    return known.newest("day_ahead_reported_mw", day_span(day)) is not None
 
 
 def read_position(known: StoreView, span: range) -> Position:

@@ -234,6 +234,11 @@ class Book:
         span = range(0) if doubt.confirmed else day_span(doubt.day)
         if doubt.market == BOOKS or not span:
             return list(span)
+        # It may have been entered on a clock that was ahead.
+        if self.known.now < self.settings.markets.day_ahead.gate_for(doubt.day) or self.bid_in_market(
+            doubt.day
+        ):
+            return []
         return list(indices(span)[np.isnan(self.known.series("day_ahead_reported_mw", span))].tolist())
 
     def disputed(self, span: range) -> Bools:

@@ -15,7 +15,7 @@ from models.trading.mismatches import UnknownPosition
 from models.trading.states import Event, State
 from models.trading.trades import WHOLE_RESULT, AssumedTrade, Source
 from scheduler.portfolio.gaps import bridged
-from scheduler.portfolio.positions import has_known_position, last_bid
+from scheduler.portfolio.positions import has_cleared, has_known_position, last_bid
 from scheduler.store.base import Record, StoreView
 from scheduler.store.journal import MEDVIND, EntryKind, entry
 from scheduler.trading.booking import book
@@ -65,7 +65,10 @@ def _clear_day(snapshot: Snapshot, day: date, *, repriced: bool) -> None:
     before = known.get(Clearing, str(day))
     awaits_report = snapshot.channels[DAY_AHEAD].UNREPORTED is Source.INFERRED and day >= day_of(known.now)
     may_change = not before or before.provisional or repriced
-    if known.now < gate or not (may_change or awaits_report) or not has_known_position(known, day):
+    if known.now < gate:
+        _forget_guess(snapshot, day)
+        return
+    if not (may_change or awaits_report) or not has_known_position(known, day):
         return
     reported_mw = known.series("day_ahead_reported_mw", span)
     if not (may_change or np.isnan(reported_mw).any()):
@@ -85,6 +88,14 @@ def _clear_day(snapshot: Snapshot, day: date, *, repriced: bool) -> None:
         log.warning("no day-ahead result was reported, so it is inferred from the curve", day=str(day))
     else:
         log.info("day-ahead position taken in", day=str(day))
+
+
+def _forget_guess(snapshot: Snapshot, day: date) -> None:
+    """Take back a position that was guessed before its gate, on a clock that was ahead."""
+    span = day_span(day)
+    if snapshot.known.series_or_zero(["day_ahead_mw"], span).any() and not has_cleared(snapshot.known, day):
+        nothing = np.zeros(len(span))
+        book(snapshot, News(trades=day_ahead_trades(snapshot.now, span, nothing, nothing, Source.INFERRED)))
 
 
 def day_ahead_result(snapshot: Snapshot, day: date, reported_mw: Floats) -> tuple[News, Clearing]:

@@ -40,7 +40,9 @@ class ExchangeWorld(World):
     def __init__(self, folder, seed, first, days):
         self.services = Services(SyntheticData(make_settings(*PARK).park, seed), lambda: self.now).__enter__()
         kinds = [
-            name for name in ALL if name.endswith(("restart", "wind out", "battery out", "solver fails"))
+            name
+            for name in ALL
+            if name.endswith(("restart", "wind out", "battery out", "solver fails", "restore", "renamed"))
         ]
         super().__init__(
             folder, seed, first, days, lambda world: Faults(world, kinds), *self.services.overrides, *SETTINGS
@@ -119,7 +121,9 @@ class ExchangeWorld(World):
             right = held == in_files(folder / "day-ahead.csv", folder / "day-ahead-blocks.csv")
         else:
             written = f"intraday-{book.closes_at - timedelta(minutes=20):%Y%m%dT%H}*.csv"
-            rows = [row for path in folder.glob(written) for row in read_rows(path)]
+            last = max(folder.glob(written), default=None)
+            is_withdrawn = last and (folder / last.name.replace("intraday", "cancel")).exists()
+            rows = read_rows(last) if last and not is_withdrawn else []
             wanted = {quarter(row["time"]): float(row["sell_mw"]) for row in rows}
             right = wanted == {at: max((mw for _, mw in curve), key=abs) for (_, at), curve in held.items()}
         self.tally[f"gates with {'an order' if held else 'no order'}"] += 1

@@ -5,8 +5,9 @@ from collections import Counter
 
 import numpy as np
 
-from models.core.calendar import day_of, day_span, quarter_of
+from models.core.calendar import CET, day_of, day_span, quarter_of, start_of
 from scheduler.jobs import intraday
+from tests.simulation import upsets
 from tests.simulation.market import quarter, time_of
 from tests.simulation.plant import MINUTE
 
@@ -14,17 +15,28 @@ _REPORTS = ("twice", "in parts", "garbled", "late", "too large")
 KINDS = {
     "result": (*_REPORTS, "wrong sign", "before the prices", "not as bid"),
     "fill": (*_REPORTS, "wrong sign", "wrong price", "wrong order"),
-    "award": _REPORTS,
-    "activation": ("twice", "too large", "misreported"),
+    "award": (*_REPORTS, "too large without ids"),
+    "activation": ("twice", "too large", "misreported", "stated again"),
     "signal": ("twice", "garbled", "too large"),
-    "meter": ("glitch", "stuck charge", "fraction", "wrong sign", "export offset", "frozen wind", "silent"),
+    "meter": (
+        "glitch",
+        "stuck charge",
+        "fraction",
+        "wrong sign",
+        "export offset",
+        "frozen wind",
+        "silent",
+        "dead generation",
+    ),
     "plant": ("ignores set-points", "trip", "most turbines stop"),
     "operator": ("wind out", "battery out", "export limit", "trade by hand"),
     "medvind": ("restart", "solver fails", "bug", "wild orders"),
+    **upsets.KINDS,
 }
 ALL = tuple(f"{group}: {kind}" for group, kinds in KINDS.items() for kind in kinds)
 _CHANCE = {"result": 0.6, "fill": 0.2, "award": 0.3, "activation": 0.03, "signal": 0.03}
 _PER_DAY = {"meter": 3, "plant": 1.5, "operator": 1, "medvind": 1}
+_UPSETS_PER_DAY = 1.2  # of each group
 
 
 def _changed(row, **changes):
@@ -37,11 +49,15 @@ class Faults:
     def __init__(self, world, chosen=ALL, rate=1):
         self.world, self.rng, self.chosen, self.rate = world, world.rng, chosen, rate
         self.injected, self.in_the_plant = Counter(), None
-        self._plant_free_at = self._medvind_free_at = self._export_seen_at = world.now
+        self._plant_free_at = self._medvind_free_at = self._export_seen_at = self._upset_free_at = world.now
+        self._upsets, self._waiting, self._doubted_days = upsets.Upsets(world), [], set()
 
     @property
     def hides_the_export(self):
         return self.world.now < self._export_seen_at
+
+    def awards_in_doubt(self, at):
+        return day_of(start_of(at)) in self._doubted_days
 
     def _draw(self, group, chance):
         kinds = [name.split(": ")[1] for name in self.chosen if name.startswith(group)]
@@ -76,8 +92,9 @@ class Faults:
         self.world.send("trades", rows)
         self.world.expect(f"a report that is {kind}", "refused_report" if kind == "garbled" else "mismatch")
 
-    def day_ahead(self, day, prices, rows):
-        world, kind, wrong = self.world, self._draw("result", _CHANCE["result"]), None
+    def day_ahead(self, day, prices, rows, is_by_hand):
+        """The result of a bid by hand comes as it is, since Medvind has nothing to check it against."""
+        world, kind, wrong = self.world, self._draw("result", _CHANCE["result"] * (not is_by_hand)), None
         world.later(
             self.rng.randint(10, 100) * (kind == "before the prices"), world.send, "measurements", prices
         )
@@ -127,6 +144,17 @@ class Faults:
     def awards(self, rows):
         kind = self._draw("award", _CHANCE["award"])
         wrong = [_changed(row, sell_mw=row["sell_mw"] + 5) for row in rows] if kind == "too large" else None
+        if kind == "too large without ids" and not rows[0]["market"].startswith("fcr"):
+            totals = Counter()
+            for row in rows:
+                totals[row["market"], row["time"], row["price_eur_mw_h"]] += row["sell_mw"]
+            rows = [
+                {"market": market, "time": time, "price_eur_mw_h": price, "sell_mw": mw}
+                for (market, time, price), mw in totals.items()
+            ]
+            wrong = [*rows[:-1], _changed(rows[-1], sell_mw=rows[-1]["sell_mw"] + 5)]
+        if kind:
+            self._doubted_days.add(self.world.open_days[1])
         self._report(kind, rows, wrong, self.world.now + 30 * MINUTE, "missing_result")
 
     def activation(self, bid, mw):
@@ -149,6 +177,8 @@ class Faults:
         order = world.activate(bid, mw)
         if kind == "twice":
             world.send("activations", order)
+        elif kind == "stated again":
+            world.later(25, self._state_activations, bid["time"])
         elif kind == "misreported":
             row = {
                 "market": "mfrr-energy",
@@ -158,6 +188,12 @@ class Faults:
             }
             self._send_wrong(kind, [row])
             world.later(self._delay(), world.send, "trades", [_changed(row, sell_mw=0)])
+
+    def _state_activations(self, time):
+        if mw := self.world.market.books["mfrr-energy"][quarter(time)]:
+            self.world.send(
+                "trades", [{"market": "mfrr-energy", "time": time, "sell_mw": mw, "trade_id": "statement"}]
+            )
 
     def signal(self, row):
         kind, larger_mw = (
@@ -188,6 +224,27 @@ class Faults:
         if world.now >= self._medvind_free_at and (kind := self._draw("medvind", _PER_DAY["medvind"] / 288)):
             self._medvind_free_at = world.now + 300 * MINUTE
             self._break_medvind(kind)
+        self._upset()
+
+    def _upset(self):
+        """One that is drawn waits for its moment."""
+        world = self.world
+        if f"{world.now.astimezone(CET):%H:%M}" == "00:30" and any(
+            name.startswith("books") for name in self.chosen
+        ):
+            self._upsets.back_up()
+        if world.now < self._upset_free_at:
+            return
+        for group in upsets.KINDS:
+            if kind := self._draw(group, _UPSETS_PER_DAY / 288):
+                self.injected[name := f"{group}: {kind}"] -= 1
+                self._waiting.append(name)
+        for name in dict.fromkeys(self._waiting):
+            if minutes := self._upsets.start(name.split(": ")[1]):
+                self._waiting = [each for each in self._waiting if each != name]
+                self.injected[name] += 1
+                self._upset_free_at = world.now + minutes * MINUTE
+                return
 
     def _mend_plant(self):
         plant = self.world.plant
@@ -234,6 +291,9 @@ class Faults:
                         abs(values["wind_actual_mw"] - true["generation_mw"]) > 10
                         and true["generation_mw"] == true["wind_actual_mw"]
                     )
+                case "dead generation":
+                    values["wind_actual_mw"] = values["generation_mw"] = 0.0
+                    return true["generation_mw"] > 20
                 case "silent":
                     values.clear()
                     return True
@@ -243,7 +303,7 @@ class Faults:
             f"the meter fault '{kind}'",
             "other" if kind == "silent" else "bad_meter",
             distort,
-            15 if kind == "frozen wind" else 1,
+            15 if kind in ("frozen wind", "dead generation") else 1,
         )
 
     def _break_plant(self, kind):

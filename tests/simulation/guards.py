@@ -2,10 +2,14 @@
 
 import numpy as np
 
+from models.markets.rules import Markets
+from models.plant.park import Park
+from models.trading import trades
 from scheduler.inputs.meters.watch import MeterWatch
 from scheduler.inputs.reported import accept, activations
 from scheduler.jobs import react
 from scheduler.monitoring import problems
+from scheduler.store.sqlite import SqliteStore
 from scheduler.support import fallbacks
 from scheduler.trading import publishing, reconciling
 from scheduler.trading.book import Book
@@ -61,5 +65,18 @@ GUARDS = {
         lambda _, submission: (submission, []),
         "medvind: wild orders",
     ),
+    "the redo log": (SqliteStore, "catch_up", _giving(None), "books: restore"),
+    "no trading on an unknown position": (
+        Book,
+        "unknown_positions",
+        _giving([]),
+        "books: restore without the log",
+    ),
+    "ids that outlast a name": (Park, "name_for", lambda park, _: park.name, "settings: renamed"),
+    "duties that outlast a market": (Markets, "owing", lambda markets, _: markets, "settings: market off"),
+    "the halt": (Book, "halt", None, "owner: halt"),
+    "books that ignore the clock": (SqliteStore, "_cut_off_s", lambda _, __, s: s, "clock: ahead"),
+    "activations that count once": (trades, "counted", lambda each: each, "activation: stated again"),
+    "the export against a trip": (MeterWatch, "_proven_mw", _giving(0.0), "meter: dead generation"),
     "reacting to events": (react, "_has_changed", _giving(False), "operator: battery out"),
 }

@@ -1,11 +1,14 @@
 """The exchange and the TSO. They know Medvind only by the files in its outbox."""
 
 import csv
+import json
 import math
 from collections import defaultdict
 from datetime import UTC, datetime
 
 import numpy as np
+
+from models.core.calendar import day_span
 
 
 def read_rows(path):
@@ -43,10 +46,19 @@ class Market:
         self.read.update(paths)
         return paths
 
-    def clear_day_ahead(self, day):
-        curves = defaultdict(list)
-        for row in read_rows(self.folder / str(day) / "day-ahead.csv"):
-            curves[quarter(row["time"])].append((float(row["price_eur_mwh"]), float(row["sell_mw"])))
+    def has_bid(self, day):
+        meta = self.folder / str(day) / "day-ahead.meta.json"
+        return meta.exists() and not json.loads(meta.read_text())["withdrawn"]
+
+    def close_day_ahead(self, day):
+        """Where Medvind has no bid, the operator sells 5 MW by hand."""
+        self.is_bid_by_hand = not self.has_bid(day)
+        self._curves = {at: [(0.0, 5.0)] if self.is_bid_by_hand else [] for at in day_span(day)}
+        for row in () if self.is_bid_by_hand else read_rows(self.folder / str(day) / "day-ahead.csv"):
+            self._curves[quarter(row["time"])].append((float(row["price_eur_mwh"]), float(row["sell_mw"])))
+
+    def clear_day_ahead(self):
+        curves = self._curves
         for at, points in curves.items():
             self.books["day-ahead"][at] = round(
                 float(np.interp(self.series("day_ahead_eur_mwh", at), *zip(*points, strict=True))), 3
@@ -114,9 +126,14 @@ class Market:
         return {"market": "afrr-energy", "time": time_of(at), "sell_mw": mw + 0.0} if held else None
 
     def take_energy_bids(self, days):
+        """False if an update has another id than its bid, which would make it a second bid."""
         for path in sorted(self.new_files(days, "mfrr-energy/*.csv"), key=lambda path: path.name):
             for bid in read_rows(path):
-                self.energy_bids[quarter(bid["time"])][bid["product"]] = bid
+                standing = self.energy_bids[quarter(bid["time"])]
+                if standing.get(bid["product"], bid)["bid_id"] != bid["bid_id"]:
+                    return False
+                standing[bid["product"]] = bid
+        return True
 
     def activations(self, at):
         """The bids that the zone's regulation reaches, each with its signed MW."""

@@ -78,8 +78,8 @@ class World:
     """`faults` decides what goes wrong. All chance comes from `seed`, so a run repeats exactly."""
 
     def __init__(self, folder, seed, first, days, faults, *overrides):
-        self._overrides = *PARK, *overrides
-        self.settings = make_settings(f"state_dir={folder}", *self._overrides)
+        self._overrides, self._changes = (*PARK, *overrides), [f"state_dir={folder}"]
+        self.settings = make_settings(*self._overrides, *self._changes)
         self.first, self.last, self.seed = first, first + (days - 1) * ONE_DAY, seed
         self.state, self.clock = StateDir(self.settings.state_dir), SimulatedClock(replay_start(first))
         self.store, self.rng = self.state.open_store(), random.Random(seed)
@@ -98,7 +98,14 @@ class World:
             random.Random(seed),
             self.now + timedelta(seconds=1),
         )
-        self.faults, self.solver_works = faults(self), True
+        self.faults, self.solver_works, self.clock_error, self.began = (
+            faults(self),
+            True,
+            timedelta(),
+            self.now,
+        )
+        self.halted_at, self.paused_until, self.lost_bids_until = None, 0, 0
+        self.sent, self.ordered_at = deque(maxlen=2000), {}
         self._events, self._order, self._expected = [], itertools.count(), []
         self.tally, self.alerts, self.delays = Counter(), Counter(), []
         self._looks = deque(maxlen=12)
@@ -114,6 +121,14 @@ class World:
     @property
     def open_days(self):
         return day_of(self.now), day_of(self.now) + ONE_DAY
+
+    @property
+    def is_expecting(self):
+        return bool(self._expected)
+
+    @property
+    def awaits_reports(self):
+        return bool(self._events)
 
     def run(self, until=None):
         self._load_history()
@@ -135,11 +150,26 @@ class World:
                 raise PlanError("the solver crashed")
             return solve_arrays(lp, limit_s)
 
-        self.runner = Runner(live_context(self.settings, self.store, self.clock, solve))
-        self._entries = live_timetable(self.settings, self.store, self.clock, fetch=False).entries
+        def clock():
+            return self.now + self.clock_error
+
+        self.runner = Runner(live_context(self.settings, self.store, clock, solve))
+        self._entries = live_timetable(self.context.settings, self.store, clock, fetch=False).entries
         self._entries.sort(key=lambda entry: entry.lane == DECISIONS)
         self.runner.owe(entry.name for entry in self._entries if entry.at_every_start)
         self._next = dict.fromkeys((entry.name for entry in self._entries), self.now)
+
+    def change_settings(self, assignment):
+        self._changes.append(assignment)
+        self.settings = make_settings(*self._overrides, *self._changes)
+        self.start_medvind()
+
+    def run_all_that_is_due(self):
+        """As the daemon does when its clock jumps."""
+        for entry in self._entries:
+            self.runner.run_if_due(entry)
+        if not self.clock_error:
+            self._take_outputs()
 
     def next_run(self, job):
         return self._next[job]
@@ -168,7 +198,7 @@ class World:
         if watched:
             self._look_at_status()
 
-    def send(self, route, content):
+    def send(self, route, content, take_outputs=True):
         """Rows or text, through the inbox or by HTTP. The plant's own files always take the inbox."""
         if not isinstance(content, str):
             text = io.StringIO()
@@ -176,7 +206,10 @@ class World:
             writer.writeheader()
             writer.writerows(content)
             content = text.getvalue()
-        if route == "confirmations" or self.rng.random() < (0.1 if route == "measurements" else 0.5):
+        self.sent.append((self.now, route, content))
+        if route in ("confirmations", "halt", "resume") or self.rng.random() < (
+            0.1 if route == "measurements" else 0.5
+        ):
             # A kept connection may time out just as it is used again.
             self._client.post(f"/{route}", content=content, headers={"Connection": "close"}, timeout=120)
         else:
@@ -184,30 +217,51 @@ class World:
             path.write_text(content)
             os.utime(path, (0, 0))
             self.runner.run(next(entry for entry in self._entries if entry.name == "inbox"))
-        self._take_outputs()
+        if take_outputs:
+            self._take_outputs()
 
     def _market_hours(self):
         local, tomorrow = f"{self.now.astimezone(CET):%H:%M}", self.open_days[1]
         if local == "12:00":
-            self.require((self.market.folder / str(tomorrow) / "day-ahead.csv").exists(), "a gate was missed")
+            is_bid = self.market.has_bid(tomorrow)
+            self.require(is_bid or self.halted_at, "a gate was missed")
+            self.require(not (is_bid and self.halted_at), "a bid stands at the gate of a halted park")
+            self.market.close_day_ahead(tomorrow)
         if local == "13:00":
             prices = [
                 {"time": time_of(at), "day_ahead_eur_mwh": self.series("day_ahead_eur_mwh", at)}
                 for at in day_span(tomorrow)
             ]
-            self.faults.day_ahead(tomorrow, prices, self.market.clear_day_ahead(tomorrow))
+            self.faults.day_ahead(tomorrow, prices, self.market.clear_day_ahead(), self.market.is_bid_by_hand)
         for auction in capacity_auctions(self.settings):
             if local == f"{auction.gate:%H:%M}":
                 files = self.market.new_files([tomorrow], f"{auction.name}-*.csv")
-                self.require(files, f"the gate of {auction.name} was missed")
-                if bids := read_rows(files[-1]):
+                self.require(files or self.halted_at, f"the gate of {auction.name} was missed")
+                bids = read_rows(files[-1]) if files else []
+                if any(float(bid["sell_mw"]) for bid in bids):
+                    self.require(not self.halted_at, "an offer stands at the gate of a halted park")
                     self.later(60, lambda bids: self.faults.awards([*map(self.market.award, bids)]), bids)
         if self.now.minute % 15 == 0 and (row := self.market.settle_signal(quarter_of(self.now) - 1)):
             self.faults.signal(row)
         if self.now.minute % 15 == 7:
-            self.market.take_energy_bids(self.open_days)
+            self.require(
+                self.market.take_energy_bids(self.open_days), "an energy bid has come under a second id"
+            )
+            self._check_energy_bids(quarter_of(self.now) + 1)
             for bid, mw in self.market.activations(quarter_of(self.now) + 1):
                 self.faults.activation(bid, mw)
+
+    def _check_energy_bids(self, at):
+        """Sold capacity is bid, unless the plant is out. A park that was halted by the gate bids no more than that."""
+        if at <= self.lost_bids_until or any(at in span for _, span, _ in self.plant.outages):
+            return
+        for way in ("up", "down"):
+            sold_mw = sum(self.market.books[f"mfrr-cap-{way}{part}"][at] for part in ("", "-generation"))
+            bids = self.market.energy_bids[at].items()
+            bid_mw = sum(float(bid["volume_mw"]) for product, bid in bids if way in product)
+            self.require(bid_mw >= sold_mw, f"{sold_mw} MW of mFRR {way} is sold, but {bid_mw} MW is bid")
+            if self.halted_at and quarter_of(self.halted_at) < at - 3 and not self.faults.awards_in_doubt(at):
+                self.require(bid_mw <= sold_mw, f"a halted park bids {bid_mw} MW of mFRR {way}")
 
     def activate(self, bid, mw):
         """The TSO books what Medvind's answer accepts."""
@@ -242,7 +296,10 @@ class World:
             row for path in self.market.new_files(self.open_days, "intraday-*.csv") for row in read_rows(path)
         ]
         if orders:
+            self.require(not self.halted_at, "a halted park places orders")
+            self.require(quarter_of(self.now) >= self.paused_until, "an order is placed during a pause")
             self._check_orders(orders)
+            self.ordered_at |= {quarter(order["time"]): self.now for order in orders}
             self.tally["orders"] += len(orders)
             self.faults.fills(orders, [self.market.fill(order) for order in orders])
 
@@ -291,7 +348,7 @@ class World:
         self._expected.append((what, kinds.split(), since or self.now))
 
     def status(self):
-        return read_status(self.store.as_of(self.now), self.settings)
+        return read_status(self.store.as_of(self.now), self.context.settings)
 
     def _look_at_status(self):
         known, status = self.store.as_of(self.now), self.status()
@@ -304,7 +361,13 @@ class World:
         ):
             self.alerts["The charge is off its target."] += 1
         self._check_what_shows(status)
-        if status.ready:
+        self.tally["looks with a problem"] += not status.ready
+        has_tripped = any("Entered by Medvind" in note for note in status.notes)
+        self.require(
+            not (has_tripped and self.faults.in_the_plant == "dead generation"), "a dead sensor is a trip"
+        )
+        # A halt is a problem, but excuses no wrong position.
+        if len(status.problems) == status.problem_counts["halted"]:
             self.tally["looks without a problem"] += 1
             self._check_position(known, status)
 
