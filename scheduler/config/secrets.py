@@ -5,12 +5,11 @@ from pathlib import Path
 
 from models.core.errors import InputError
 
-_SHORTEST_API_TOKEN = 16
 _SHORTEST_STRUCK = 8  # a shorter name would be struck from ordinary words too
 _seen: set[str] = set()
 
 
-def read_secret(variable: str, *, is_token: bool = True) -> str | None:
+def read_secret(variable: str, *, is_token: bool = True, shortest: int = 0) -> str | None:
     """The value of `variable`, or the content of the file that `variable`_FILE names."""
     secret = os.environ.get(variable, "").strip()
     if not secret and (path := os.environ.get(f"{variable}_FILE")):
@@ -25,19 +24,13 @@ def read_secret(variable: str, *, is_token: bool = True) -> str | None:
     is_plain = secret.isascii() and secret.isprintable() and not any(mark in secret for mark in ' "\\')
     if is_token and not is_plain:
         raise InputError(f"{variable} holds spaces, quotes or other characters that no token has.")
+    if len(secret) < shortest:
+        raise InputError(
+            f"{variable} needs at least {shortest} characters. `openssl rand -hex 24` makes one."
+        )
     if is_token or len(secret) >= _SHORTEST_STRUCK:
         _seen.add(secret)
     return secret
-
-
-def api_token() -> str | None:
-    """The token of the routes that take reports."""
-    token = read_secret("MEDVIND_API_TOKEN")
-    if token and len(token) < _SHORTEST_API_TOKEN:
-        raise InputError(
-            f"MEDVIND_API_TOKEN needs at least {_SHORTEST_API_TOKEN} characters. `openssl rand -hex 24` makes one."
-        )
-    return token
 
 
 def redact(text: str) -> str:

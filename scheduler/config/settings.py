@@ -17,6 +17,7 @@ from models.plant.overrides import Override
 from models.plant.park import Park
 from scheduler.config.cron import Cron, daily_at
 from scheduler.config.exchange import Exchange
+from scheduler.config.http import Http
 from scheduler.config.plant import Plant
 from scheduler.config.sources import Sources
 
@@ -71,13 +72,6 @@ class Retention(Group):
     """How long bids and orders stay in the store and the outbox, and read files in the inbox."""
     detail_days: Annotated[int, Field(ge=2, le=18_000)] = 14
     """How long every plan, job run, paper trade and superseded weather forecast is kept."""
-
-
-class Http(Group):
-    host: str = "127.0.0.1"
-    """Address to listen on."""
-    port: Annotated[int, Field(ge=0, le=65535)] = 8650
-    """Port to listen on. 0 takes a free one."""
 
 
 class Log(Group):

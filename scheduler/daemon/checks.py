@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from models.core.errors import InputError
 from models.plant.park import Park
-from scheduler.config.secrets import api_token
+from scheduler.config.access import read_access
 from scheduler.config.settings import Settings
 
 # South, north, west and east, with room for offshore parks.
@@ -27,10 +27,16 @@ def require_live(settings: Settings) -> None:
     from scheduler.inputs.plant_link import link_faults
 
     refuse_hindsight(settings)
-    api_token()
     if settings.park.wind.capacity_mw:
         power_curve(settings)
-    require_sources(settings, [*link_faults(settings), *_exchange_faults(settings)])
+    require_sources(settings, [*link_faults(settings), *_exchange_faults(settings), *_token_faults(settings)])
+
+
+def _token_faults(settings: Settings) -> Iterator[str]:
+    try:
+        read_access(settings.http)
+    except InputError as error:
+        yield str(error)
 
 
 def _exchange_faults(settings: Settings) -> Iterator[str]:

@@ -10,6 +10,7 @@ import structlog
 from connectors.common.systemd import notify
 from models.core.calendar import Clock
 from models.core.errors import InputError, MedvindError
+from scheduler.config.access import Access, read_access
 from scheduler.config.settings import Settings
 from scheduler.context import JobContext
 from scheduler.daemon.live import live_context, live_timetable
@@ -29,6 +30,10 @@ from scheduler.web.server import listen, serving
 log = structlog.get_logger()
 
 _TEND_S = 0.25
+
+
+def _fixed_at_start(settings: Settings) -> tuple[object, ...]:
+    return settings.state_dir, settings.http.host, settings.http.port
 
 
 class Daemon:
@@ -62,6 +67,7 @@ class Daemon:
         log.info("stopped")
 
     def _start(self, stack: ExitStack, settings: Settings) -> str:
+        self._access = read_access(settings.http)
         state = StateDir(settings.state_dir)
         stack.enter_context(state.owned())
         listener = stack.enter_context(listen(settings.http))
@@ -101,8 +107,9 @@ class Daemon:
         old = self._runner.context.settings
         try:
             settings = self._load()
-            if (settings.state_dir, settings.http) != (old.state_dir, old.http):
-                raise InputError("state_dir and http change only with a restart.")
+            if _fixed_at_start(settings) != _fixed_at_start(old):
+                raise InputError("state_dir, http.host and http.port change only with a restart.")
+            access = read_access(settings.http)
             context = live_context(settings, self._store, self._clock, self._solver)
             timetable = live_timetable(settings, self._store, self._clock)
         except Exception as error:
@@ -111,14 +118,18 @@ class Daemon:
             return
         configure_logging(settings.log)
         self._runner.context, self._timetable = context, timetable
+        self._access = access
         self._scheduling.follow(self._entries())
-        log.info("settings reloaded")
+        log.info("settings reloaded", tokens=access.roles)
 
     def stalled(self) -> str | None:
         return self._scheduling.stalled()
 
     def context(self) -> JobContext:
         return self._runner.context
+
+    def access(self) -> Access:
+        return self._access
 
     def look(self) -> tuple[StoreView, Settings, Status]:
         settings, known = self._runner.context.settings, self._store.as_of(self._clock())

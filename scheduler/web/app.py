@@ -2,12 +2,14 @@
 
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from starlette.applications import Starlette
+from starlette.middleware import Middleware
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
 from models.core.errors import MedvindError
 from scheduler.monitoring.metrics import StateCollector
+from scheduler.web.guard import ReadingGuard
 from scheduler.web.routes.page import page_routes
 from scheduler.web.routes.plant import plant_routes
 from scheduler.web.routes.reporting import writing_routes
@@ -37,6 +39,6 @@ def build_app(daemon: Watched) -> Starlette:
         return Response(generate_latest(daemon.metrics.registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     routes = [Route("/healthz", healthz), Route("/readyz", readyz), Route("/metrics", metrics)]
-    routes += [*plant_routes(daemon.context), *writing_routes(daemon.context)]
+    routes += [*plant_routes(daemon.context), *writing_routes(daemon.context, daemon.access)]
     routes += page_routes(daemon)
-    return Starlette(routes=routes)
+    return Starlette(routes=routes, middleware=[Middleware(ReadingGuard, daemon.access)])

@@ -9,7 +9,7 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from models.core.errors import MedvindError
-from scheduler.config.settings import Http
+from scheduler.config.http import Http
 
 
 def listen(http: Http) -> socket.socket:

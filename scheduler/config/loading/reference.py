@@ -19,8 +19,8 @@ can be changed with `--set key.path=value`. Times of day are Central European. F
 every other number has the unit that ends its name. An unknown or wrong setting is refused with its line.
 
 Secrets come from the environment, directly or from the file that `NAME_FILE` names. They are `ENTSOE_TOKEN` and
-`FINGRID_API_KEY` for [prices](sources.md), `MEDVIND_API_TOKEN` for the [writing routes](reporting.md), and the
-[login to Nord Pool](exchange.md).
+`FINGRID_API_KEY` for [prices](sources.md), `MEDVIND_TOKEN_<NAME>` and `MEDVIND_API_TOKEN` for the
+[HTTP routes](access.md), and the [login to Nord Pool](exchange.md).
 """
 
 

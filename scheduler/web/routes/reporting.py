@@ -1,26 +1,29 @@
-"""The routes through which the plant and the operator report. They exist only if a token is set."""
+"""The routes through which the plant and the operator report. They exist only while there is a token."""
 
-import hmac
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 from functools import partial
-from typing import Any, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 import structlog
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse, Response
-from starlette.routing import Route
+from starlette.routing import Match, Route
+from starlette.types import Scope
 
 from connectors.common.safe_input import parse_json, size_text
 from connectors.common.serialise import csv_bytes
 from connectors.files.options import ReadOptions
+from connectors.files.series.history import read_history
 from connectors.files.tables.table import read_table
 from models.core.errors import InputError
 from models.data.series import names_of
-from scheduler.config.secrets import api_token
+from scheduler.config.access import Access, Holder
+from scheduler.config.http import Role
+from scheduler.config.secrets import redact
 from scheduler.context import JobContext
 from scheduler.inputs.reported.accept import (
     MAX_REPORT_BYTES,
@@ -35,59 +38,87 @@ from scheduler.inputs.reported.accept import (
 from scheduler.inputs.reported.approvals import approve
 from scheduler.inputs.reported.measurements import take_readings
 from scheduler.portfolio.readings import Reading
+from scheduler.store.journal import acting_as
 from scheduler.support.fallbacks import cause_of, is_bug
+from scheduler.web.guard import Denied, admit_writer, require_role
 
 log = structlog.get_logger()
 
 # A plant's clock may run this far ahead of ours.
 _CLOCK_SLACK = timedelta(minutes=1)
-Taker = Callable[[JobContext, bytes], Receipt]
 
 
-def writing_routes(current_context: Callable[[], JobContext]) -> list[Route]:
-    token = api_token()
-    if not token:
-        return []
-    takers: dict[str, Taker] = {kind: partial(_take, kind) for kind in get_args(Kind)}
-    takers |= {"confirmations": _confirm, "approvals": _approve}
-    return [
-        Route(f"/api/v1/{name}", partial(_post, token, current_context, take), methods=["POST"])
-        for name, take in takers.items()
-    ]
+class _Action(NamedTuple):
+    """`role` is the least that the route needs. `vet` asks for a higher one if the body calls for it."""
+
+    role: Role
+    take: Callable[[JobContext, bytes], Receipt]
+    vet: Callable[[JobContext, bytes, Holder], None] | None = None
 
 
-async def _post(
-    token: str, current_context: Callable[[], JobContext], take: Taker, request: Request
-) -> Response:
-    scheme, _, given = request.headers.get("authorization", "").partition(" ")
-    if not hmac.compare_digest(given.strip().encode(), token.encode()) or scheme.lower() != "bearer":
-        return JSONResponse({"error": "A valid bearer token is needed."}, 401, {"WWW-Authenticate": "Bearer"})
-    if take is _approve and _is_cross_origin(request):
-        return JSONResponse({"error": "A bid can be approved only from Medvind's own page."}, 403)
-    body = await _body(request)
-    if body is None:
-        return JSONResponse(
-            {"error": f"The request is cut off, or larger than {size_text(MAX_REPORT_BYTES)}."}, 413
-        )
-    return await run_in_threadpool(_answer, current_context(), take, request.url.path, body)
+def writing_routes(
+    current_context: Callable[[], JobContext], current_access: Callable[[], Access]
+) -> list[Route]:
+    actions = {
+        "measurements": _Action("plant", partial(_take, "measurements"), _vet_series),
+        "trades": _Action("trader", partial(_take, "trades")),
+        "activations": _Action("trader", partial(_take, "activations")),
+        "overrides": _Action("operator", partial(_take, "overrides")),
+        "confirmations": _Action("operator", _confirm),
+        "approvals": _Action("operator", _approve),
+    }
+    return [_WritingRoute(name, each, current_context, current_access) for name, each in actions.items()]
 
 
-def _is_cross_origin(request: Request) -> bool:
-    """Programs send neither header. A browser's own word comes first, since a proxy may change the host."""
-    if site := request.headers.get("sec-fetch-site"):
-        return site != "same-origin"
-    origin = request.headers.get("origin")
-    return origin is not None and origin.partition("://")[2] != request.headers.get("host")
+class _WritingRoute(Route):
+    def __init__(
+        self,
+        name: str,
+        action: _Action,
+        current_context: Callable[[], JobContext],
+        current_access: Callable[[], Access],
+    ) -> None:
+        super().__init__(f"/api/v1/{name}", self._post, methods=["POST"])
+        self._action, self._context, self._access = action, current_context, current_access
+
+    def matches(self, scope: Scope) -> tuple[Match, Scope]:
+        """Asked at each request, since a reload may bring the first token or take the last."""
+        return super().matches(scope) if self._access().roles else (Match.NONE, {})
+
+    async def _post(self, request: Request) -> Response:
+        try:
+            self._admit(request)
+            body = await _body(request)
+            if body is None:
+                reason = f"The request is cut off, or larger than {size_text(MAX_REPORT_BYTES)}."
+                return JSONResponse({"error": reason}, 413)
+            holder = self._admit(request)  # again, since a slow body may outlast its token
+            with acting_as(holder.actor):  # the pool's thread gets a copy of this context
+                return await run_in_threadpool(
+                    _answer, self._context(), self._action, holder, self.path, body
+                )
+        except Denied as denied:
+            if denied.holder:
+                log.warning("request forbidden", route=self.path, by=denied.holder.actor, reason=str(denied))
+            return denied.response()
+
+    def _admit(self, request: Request) -> Holder:
+        return admit_writer(self._access(), self._action.role, request.headers)
 
 
-def _answer(context: JobContext, take: Taker, route: str, body: bytes) -> Response:
+def _answer(context: JobContext, action: _Action, holder: Holder, route: str, body: bytes) -> Response:
     try:
-        receipt = take(context, body)
+        if action.vet:
+            action.vet(context, body, holder)
+        receipt = action.take(context, body)
+    except Denied:
+        raise
     except Exception as error:
-        log.error("request refused", route=route, reason=cause_of(error), exc_info=is_bug(error))
+        reason = cause_of(error)
+        log.error("request refused", route=route, by=holder.actor, reason=reason, exc_info=is_bug(error))
         note_refusal(context, f"A request to {route}", error)
         code = 422 if isinstance(error, InputError) else 500 if is_bug(error) else 503
-        return JSONResponse({"error": cause_of(error)}, code)
+        return JSONResponse({"error": reason}, code)
     if not receipt.keys() & {"readings", "approved"}:  # readings may come every second
         act_on(context, [receipt])
     return JSONResponse(receipt)
@@ -125,9 +156,22 @@ async def _body(request: Request) -> bytes | None:
     return bytes(body)
 
 
+def _is_json(body: bytes) -> bool:
+    return body.lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"{", b"["))
+
+
+def _vet_series(context: JobContext, body: bytes, holder: Holder) -> None:
+    """A file may also hold prices, forecasts and weather. They steer the bids, and are not the plant's to give."""
+    if holder.has("trader") or _is_json(body):
+        return
+    history = read_history(body, context.settings.read_options, name="request")
+    if others := [each.name for each in history.facts if each.name not in names_of("measurement")]:
+        require_role(holder, "trader", f"Sending {', '.join(others)}")
+
+
 def _take(kind: Kind, context: JobContext, body: bytes) -> Receipt:
     """JSON is an object or a list of them. Anything else is read as a file in the inbox would be."""
-    if kind == "activations" or not body.lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"{", b"[")):
+    if kind == "activations" or not _is_json(body):
         return accept(context, kind, body, "request")
     content = parse_json(body)
     items = content if isinstance(content, list) else [content]
@@ -150,7 +194,8 @@ def _reading(now: datetime, number: int, item: dict[str, Any]) -> Reading:
     values, names = {key: value for key, value in item.items() if key != "time"}, names_of("measurement")
     for name, value in values.items():
         if name not in names:
-            raise InputError(f"Item {number}: {name[:40]!r} is no measurement. They are {', '.join(names)}.")
+            shown = redact(name)[:40]  # a part of a token could not be struck later
+            raise InputError(f"Item {number}: {shown!r} is no measurement. They are {', '.join(names)}.")
         if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
             raise InputError(f"Item {number}: {name} must be a number.")
     moment = _moment(number, item["time"]) if "time" in item else now

@@ -2,6 +2,7 @@
 
 from typing import Protocol
 
+from scheduler.config.access import Access
 from scheduler.config.settings import Settings
 from scheduler.context import JobContext
 from scheduler.monitoring.metrics import Metrics
@@ -18,5 +19,7 @@ class Watched(Protocol):
         """Why the daemon is not alive, if it is not."""
 
     def context(self) -> JobContext: ...
+
+    def access(self) -> Access: ...
 
     def look(self) -> tuple[StoreView, Settings, Status]: ...

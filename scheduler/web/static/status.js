@@ -85,7 +85,7 @@ const showStatus = (() => {
     try {
       const headers = { Authorization: `Bearer ${document.getElementById("token").value.trim()}` };
       const response = await fetch("api/v1/approvals", { method: "POST", headers, body: JSON.stringify({ market, day, revision }) });
-      const body = await response.json().catch(() => ({ error: "Approving here needs MEDVIND_API_TOKEN on the server." }));
+      const body = await response.json().catch(() => ({ error: "Approving here needs an operator's token on the server." }));
       outcome = response.ok ? `Revision ${revision} is approved, and is sent within a minute.` : body.error;
     } catch {
       outcome = "The approval did not reach Medvind.";

@@ -8,12 +8,19 @@ from scheduler.trading.channels.nordpool.bids import Approval
 from tests.scheduler.web.browser import chromium, visiting
 from tests.scheduler.web.served import served
 from tests.scheduler.web.test_reporting import TOKEN
+from tests.scheduler.web.tokens import NAMED, PRIVATE, set_tokens, token_of
 
 BODY = {"market": "day-ahead", "day": "2026-03-11", "revision": 1}
 TRY_FROM_HERE = """async ([url, token, body]) => {
   const options = { method: "POST", headers: { Authorization: `Bearer ${token}` }, body: JSON.stringify(body) };
   const tries = ["cors", "no-cors"].map((mode) => fetch(url, { ...options, mode }));
   return (await Promise.allSettled(tries)).map((each) => each.value?.ok ?? false);
+}"""
+POST_WITH_THE_LOGIN = """([url, body]) => {
+  document.body.innerHTML = `<form method="post" enctype="text/plain"><input></form>`;
+  const form = Object.assign(document.forms[0], { action: url });
+  Object.assign(form[0], { name: `${JSON.stringify(body).slice(0, -1)}, "rest": "`, value: '"}' });
+  form.submit();
 }"""
 
 
@@ -43,7 +50,7 @@ def test_only_the_page_itself_approves_and_only_with_the_token(desk_with, monkey
         assert client.post("/api/v1/approvals", json=BODY, headers=headers).status_code == 403
         with visiting(browser, url, expected="401") as page:
             page.get_by_role("button", name="Approve revision 1").click()
-            expect(page.locator("#approval")).to_have_text("A valid bearer token is needed.")
+            expect(page.locator("#approval")).to_contain_text("A valid bearer token is needed")
             assert not desk.known.all(Approval)
 
             page.get_by_label("API token").fill(TOKEN)
@@ -52,3 +59,36 @@ def test_only_the_page_itself_approves_and_only_with_the_token(desk_with, monkey
             assert not desk.submit() and desk.holds_the_files
             page.clock.run_for(15_000)
             expect(page.locator("#submissions")).to_contain_text("In the book")
+
+
+def test_a_browser_that_has_logged_in_reads_everything_but_acts_only_with_a_token_entered(
+    desk_with, monkeypatch
+):
+    set_tokens(monkeypatch)
+    desk = desk_with("exchange.submit=approved", NAMED, PRIVATE)
+    login = {"username": "anna", "password": token_of("anna")}
+    with served(desk.context) as client, chromium() as browser, another_origin() as elsewhere:
+        url = str(client.base_url)
+        with visiting(browser, url, expected="status of 40", http_credentials=login) as page:
+            expect(page.locator("#price .main-svg").first).to_be_visible()
+            with page.expect_download() as saved:
+                page.get_by_role("link", name="Excel").click()
+            assert saved.value.path().read_bytes().startswith(b"PK")
+
+            other = page.context.new_page()
+            other.goto(elsewhere)
+            with other.expect_navigation() as sent:
+                other.evaluate(POST_WITH_THE_LOGIN, [f"{url}/api/v1/approvals", BODY])
+            assert sent.value.status == 401
+            page.bring_to_front()
+
+            for token, outcome in (("", "token is needed"), (token_of("scada"), "needs the role operator")):
+                page.get_by_label("API token").fill(token)
+                page.get_by_role("button", name="Approve revision 1").click()
+                expect(page.locator("#approval")).to_contain_text(outcome)
+            assert not desk.known.all(Approval)
+
+            page.get_by_label("API token").fill(token_of("anna"))
+            page.get_by_role("button", name="Approve revision 1").click()
+            expect(page.locator("#approval")).to_contain_text("Revision 1 is approved")
+            assert token_of("anna") not in page.content()

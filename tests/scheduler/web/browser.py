@@ -25,10 +25,10 @@ def chromium():
 
 
 @contextmanager
-def visiting(browser, url, viewport=DESKTOP, expected=None):
+def visiting(browser, url, viewport=DESKTOP, expected=None, **options):
     """Fails on any message in the console but the `expected` one, and on any request to another place."""
     faults = []
-    with browser.new_context(viewport=viewport, timezone_id="America/New_York") as context:
+    with browser.new_context(viewport=viewport, timezone_id="America/New_York", **options) as context:
         page = context.new_page()
         page.set_default_timeout(_PATIENCE_MS)
         page.on("console", lambda message: faults.append(message.text))

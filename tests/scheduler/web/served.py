@@ -4,7 +4,8 @@ from contextlib import contextmanager
 
 import httpx
 
-from scheduler.config.settings import Http
+from scheduler.config.access import read_access
+from scheduler.config.http import Http
 from scheduler.monitoring.metrics import Metrics
 from scheduler.monitoring.status import read_status
 from scheduler.web.app import build_app
@@ -14,6 +15,10 @@ from scheduler.web.server import listen, serving
 class Watched:
     def __init__(self, context, stalled):
         self.metrics, self.context, self.stalled = Metrics(), lambda: context, lambda: stalled
+        self._access = read_access(context.settings.http)
+
+    def access(self):
+        return self._access
 
     def look(self):
         context = self.context()

@@ -18,7 +18,8 @@ from models.core.calendar import day_span, start_of, utc_text
 from models.core.errors import InputError
 from models.planning.setpoints import Setpoints
 from models.trading.trades import Trade
-from scheduler.config.settings import Http
+from scheduler.config.access import read_access
+from scheduler.config.http import Http
 from scheduler.inputs.inbox import read_inbox
 from scheduler.inputs.reported.accept import accept
 from scheduler.web.routes.plant import plant_routes
@@ -38,7 +39,9 @@ WIND_ONLY = "park.battery.power_mw=0"
 def client_of(rig, token=TOKEN):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("MEDVIND_API_TOKEN", token)
-        app = Starlette(routes=[*plant_routes(lambda: rig.context), *writing_routes(lambda: rig.context)])
+        access = read_access(Http())
+    writing = writing_routes(lambda: rig.context, lambda: access)
+    app = Starlette(routes=[*plant_routes(lambda: rig.context), *writing])
     headers = {"Authorization": f"Bearer {TOKEN}"}
     with (
         serving(app, listen(Http(port=0))) as url,
