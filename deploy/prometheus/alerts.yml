@@ -85,6 +85,13 @@ groups:
           summary: Medvind has met a fault in its own code.
           runbook: docs/runbook.md#medvindbug
 
+      - alert: MedvindHalted
+        expr: medvind_problems{kind="halted"} > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Trading is halted, and no bid is made for the next gate.
+          runbook: docs/runbook.md#medvindhalted
+
       - alert: MedvindReportMismatch
         expr: medvind_problems{kind="mismatch"} > 0
         for: 5m
@@ -97,7 +104,7 @@ groups:
         expr: medvind_problems{kind="missing_result"} > 0
         labels: {severity: critical}
         annotations:
-          summary: An auction's result has not been reported.
+          summary: An auction's result has not been reported, or a day's position is unknown.
           runbook: docs/runbook.md#medvindresultmissing
 
       - alert: MedvindPlantNotFollowing

@@ -6,10 +6,16 @@ from operator import attrgetter
 from models.markets.catalogue import ORDERED_MARKET
 from models.markets.countries import country_of
 from models.markets.rules import Markets
+from models.trading.halt import Halt
+from scheduler.config.access import open_page_warning
 from scheduler.config.exchange import Exchange
 from scheduler.config.settings import Settings
+from scheduler.daemon.opening import KnownPark
 from scheduler.inputs.fetched.coverage import source_advice
+from scheduler.monitoring.problems import halt_text
 from scheduler.portfolio.auctions import reserve_prices
+from scheduler.store.sqlite import peek
+from scheduler.store.state_dir import StateDir
 
 
 def describe(settings: Settings) -> str:
@@ -30,6 +36,8 @@ def warnings(settings: Settings) -> list[str]:
         *_missing_provider_ids(settings),
         *_missing_volumes(settings),
         *_test_system(settings),
+        *filter(None, [open_page_warning(settings)]),
+        *_state_of_the_store(settings),
     ]
 
 
@@ -72,6 +80,16 @@ def _missing_exchange_ids(settings: Settings) -> Iterator[str]:
             yield "markets.intraday.portfolio_id is not set. The JSON intraday orders need your portfolio's id."
         if not intraday.delivery_area_id:
             yield "markets.intraday.delivery_area_id is not set. The JSON intraday orders need the zone's number."
+
+
+def _state_of_the_store(settings: Settings) -> Iterator[str]:
+    """It only reads, so that a check migrates nothing. A store that cannot be read is for `run` to report."""
+    file = StateDir(settings.state_dir).store_file
+    park, halt = peek(file, KnownPark), peek(file, Halt)
+    if park and park.zone != settings.park.zone:
+        yield f"park.zone is {settings.park.zone}, but the store has the prices and trades of {park.zone}. Use another state_dir."
+    if halt and halt.in_force:
+        yield halt_text(halt)
 
 
 def _test_system(settings: Settings) -> Iterator[str]:

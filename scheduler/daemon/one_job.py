@@ -21,17 +21,14 @@ from scheduler.daemon.solver_process import SolverProcess
 from scheduler.inputs.gateway import Gateway
 from scheduler.inputs.meters.review import believe_the_charge
 from scheduler.inputs.reported import halts
-from scheduler.inputs.reported.accept import confirm, deciding
+from scheduler.inputs.reported.accept import confirm
 from scheduler.jobs.day_ahead import bid_day_ahead
 from scheduler.jobs.reserves.capacity import offer_capacity
-from scheduler.jobs.reserves.energy_bids import revise_energy_bids
 from scheduler.jobs.timetable import DECISIONS, Entry
-from scheduler.jobs.withdrawing import withdraw_if_halted
 from scheduler.portfolio.auctions import capacity_auctions
 from scheduler.store.job_runs import JobRun, JobState
 from scheduler.store.state_dir import StateDir
 from scheduler.support.clock import wall_clock
-from scheduler.support.fallbacks import cause_of
 from scheduler.trading.snapshot import Snapshot, as_job
 
 
@@ -58,22 +55,9 @@ def confirm_charge(settings: Settings) -> None:
 
 def halt_trading(settings: Settings, reason: str) -> tuple[list[str], list[str]]:
     """Halts, and withdraws without waiting for the daemon. Returns what the halt means, and what has failed."""
-    failures = []
     with _context(settings, create=True) as context:
-        halts.halt(context, reason)
-        for step in (_withdraw, *[_visit_exchange] * settings.exchange.enabled):
-            try:
-                step(context)
-            except (MedvindError, OSError) as error:
-                failures.append(f"{cause_of(error)} A running daemon tries again each minute.")
+        failures = halts.halt(context, reason, *[_visit_exchange] * settings.exchange.enabled)
         return list(halts.consequences(Snapshot(context.clock(), context).book)), failures
-
-
-def _withdraw(context: JobContext) -> None:
-    with deciding(context) as snapshot:
-        withdraw_if_halted(snapshot)
-        for market in snapshot.settings.markets.activated_in:
-            revise_energy_bids(market, snapshot)
 
 
 def _visit_exchange(context: JobContext) -> None:

@@ -6,7 +6,7 @@ from datetime import datetime
 from functools import cache, lru_cache, partial
 from itertools import chain, groupby, repeat
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import sqlalchemy as sa
@@ -17,7 +17,7 @@ from models.core.arrays import Floats, Ints, fill
 from models.core.errors import MedvindError
 from models.data.series import Facts
 from scheduler.store import schema
-from scheduler.store.base import R, Record, Store, latest_values
+from scheduler.store.base import LAST_KEY, R, Record, Store, latest_values
 from scheduler.store.database import Database, Fetch, StoreError, has_log, read_only
 from scheduler.store.incidents import Incident, ProblemKind
 from scheduler.store.read_cache import Block, Newest, ReadCache, is_cached
@@ -127,6 +127,14 @@ def _read_block(fetch: Fetch, name: str, known_by_s: int, span: range) -> Block:
     values, since_s = _read_latest(fetch, name, span, known_by_s)
     ((until_s,),) = fetch(_NEXT_NEWS, name, span.start, span.stop, known_by_s)
     return Block(values, range(since_s, _EVER_S if until_s is None else until_s))
+
+
+def peek(path: Path, kind: type[R]) -> R | None:
+    """The last record of a kind, without changing the file. None if that is missing or cannot be read."""
+    with suppress(StoreError, ValidationError), read_only(path) as connection:
+        body = connection.exec_driver_sql(_RECORDS, (kind.KIND, "", LAST_KEY, _EVER_S, 1)).scalar()
+        return cast(R, _decode(kind, body)) if body else None
+    return None
 
 
 class SqliteStore(Store):

@@ -19,7 +19,7 @@ def halt(
     from scheduler.daemon.one_job import halt_trading
 
     consequences, failures = halt_trading(load(config, overrides), reason)
-    print("Trading is halted.", *consequences, sep="\n")
+    print("Trading is halted until you run: medvind resume", *consequences, sep="\n")
     if failures:
         raise MedvindError("\n".join(["The halt holds, but not all could be withdrawn yet.", *failures]))
 

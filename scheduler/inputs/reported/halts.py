@@ -1,16 +1,20 @@
 """The owner's word to stop trading, and to start again."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import structlog
 
 from models.core.calendar import ONE_DAY, day_of, days_span, local_text
-from models.core.errors import InputError
+from models.core.errors import InputError, MedvindError
 from models.trading.halt import Halt
 from models.trading.states import State
 from scheduler.context import JobContext
+from scheduler.inputs.reported.accept import deciding
+from scheduler.jobs.reserves.energy_bids import revise_energy_bids
+from scheduler.jobs.withdrawing import withdraw_if_halted
 from scheduler.portfolio.positions import last_bid
 from scheduler.store.journal import EntryKind, current_actor, entry, printable
+from scheduler.support.fallbacks import cause_of
 from scheduler.trading.book import Book
 from scheduler.trading.channels.nordpool.bids import bids_to_send
 from scheduler.trading.snapshot import Snapshot
@@ -20,11 +24,28 @@ log = structlog.get_logger()
 _LONGEST_REASON = 500
 
 
-def halt(context: JobContext, reason: str) -> None:
-    """It waits for no decision: one that is running finds the halt before it publishes."""
+def halt(context: JobContext, reason: str, *further: Callable[[JobContext], None]) -> list[str]:
+    """Halt, withdraw, and take any `further` steps. Returns what has failed; the halt holds all the same.
+
+    It is stored without waiting for a decision: one that is running finds it before it publishes.
+    """
     if not reason.strip():
         raise InputError("A halt needs a reason, for the journal and for whoever resumes.")
     _store(context, EntryKind.HALT, "Trading was halted", reason)
+    failures = []
+    for step in (_withdraw, *further):
+        try:
+            step(context)
+        except (MedvindError, OSError) as error:
+            failures.append(f"{cause_of(error)} A running daemon tries again each minute.")
+    return failures
+
+
+def _withdraw(context: JobContext) -> None:
+    with deciding(context) as snapshot:
+        withdraw_if_halted(snapshot)
+        for market in snapshot.settings.markets.activated_in:
+            revise_energy_bids(market, snapshot)
 
 
 def resume(context: JobContext, reason: str = "") -> bool:
@@ -45,7 +66,7 @@ def _store(context: JobContext, kind: EntryKind, what: str, reason: str) -> None
 def consequences(book: Book) -> Iterator[str]:
     """What a halt means from here on, once Medvind has withdrawn what it can."""
     markets = book.settings.markets
-    yield "No new order, offer or bid is placed until you run: medvind resume"
+    yield "While trading is halted, Medvind places no new order, offer or bid."
     yield "The park still delivers what it has sold."
     if markets.activated_in:
         yield (
