@@ -87,7 +87,7 @@ def _state_of_the_store(settings: Settings) -> Iterator[str]:
     file = StateDir(settings.state_dir).store_file
     park, halt = peek(file, KnownPark), peek(file, Halt)
     if park and park.zone != settings.park.zone:
-        yield f"park.zone is {settings.park.zone}, but the store has the prices and trades of {park.zone}. Use another state_dir."
+        yield f"park.zone is {settings.park.zone}, but the store is of {park.zone}. Use another state_dir."
     if halt and halt.in_force:
         yield halt_text(halt)
 

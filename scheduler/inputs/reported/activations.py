@@ -134,7 +134,9 @@ def _fault(snapshot: Snapshot, activation: Activation, own: list[Trade], accepte
     span = range(first, first_quarter_from(activation.end))
     up = activation.power_mw > 0
     ids = {trade.id for trade in own}
-    held = [trade for trade in trades_in(known, span) if trade.market == ORDERED_MARKET]
+    held = [
+        trade for trade in trades_in(known, span) if trade.source is Source.TSO
+    ]  # a report stands for the same
     before_mw = {trade.key: abs(trade.sell_mw) for trade in held}
     if all(abs(trade.sell_mw) <= before_mw.get(trade.key, 0) for trade in own):
         return None  # it was accepted before

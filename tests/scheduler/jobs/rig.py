@@ -49,7 +49,8 @@ class LiveRig:
             "sources.entsoe.enabled=false",
             "forecast.vendor_stale_after_hours=200",
         )
-        self.settings = make_settings(f"state_dir={folder}", *off, "park.battery.soc_initial=0", *overrides)
+        self.all_overrides = f"state_dir={folder}", *off, "park.battery.soc_initial=0", *overrides
+        self.settings = make_settings(*self.all_overrides)
         self.state, self.day = StateDir(self.settings.state_dir), day
         self.store, self.clock = self.state.open_store(), SimulatedClock(cet(f"{day - ONE_DAY} 00:00"))
         outbox = Outbox(self.state.outbox, self.settings.park, self.settings.markets)
@@ -118,6 +119,9 @@ class LiveRig:
     @property
     def status(self):
         return read_status(self.known, self.settings)
+
+    def problems(self, text):
+        return [each for each in self.status.problems if text in each]
 
     @property
     def folder(self):
