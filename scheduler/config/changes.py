@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
@@ -32,6 +33,8 @@ def _flat(group: BaseModel, values: dict[str, Any]) -> Iterator[tuple[str, Any]]
     for name, field in type(group).model_fields.items():
         if isinstance(inner := getattr(group, name), BaseModel) and isinstance(field.annotation, type):
             yield from ((f"{name}.{key}", value) for key, value in _flat(inner, values[name]))
+        elif inner and name.endswith(("_dir", "_file")):  # the same wherever Medvind is started from
+            yield name, str(Path(inner).resolve())
         else:
             yield name, values[name]
 

@@ -39,6 +39,11 @@ def test_writing_out_a_default_is_no_change():
     assert changes(values(), values("solver.deadline_s=60.0")) == []
 
 
+def test_a_path_is_the_same_however_it_is_written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert changes(values("state_dir=state"), values(f"state_dir={tmp_path}/state")) == []
+
+
 def test_a_key_that_a_release_added_or_dropped_is_no_change():
     old = {"gone": 1, "kept": 2, "overrides": [{"value": 5, "gone": 1}]}
     new = {"kept": 2, "fresh": 3, "overrides": [{"value": 5, "fresh": 1}]}
