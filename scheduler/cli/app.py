@@ -12,6 +12,7 @@ from scheduler.cli.commands import (
     data,
     evaluate,
     halting,
+    journal,
     maintenance,
     operate,
     samples,
@@ -50,6 +51,7 @@ app.command()(operate.status)
 app.command()(halting.halt)
 app.command()(halting.resume)
 app.command()(books.ledger)
+app.command()(journal.journal)
 app.command()(books.confirm)
 app.command()(books.approve)
 app.command()(samples.sample_activation)

@@ -1,9 +1,13 @@
 """Options that several commands share."""
 
+from contextlib import suppress
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from models.core.errors import InputError
 
 if TYPE_CHECKING:
     from scheduler.config.settings import Settings
@@ -26,3 +30,10 @@ def load(config: Path, overrides: list[str] | None) -> "Settings":
     configure_logging(settings.log)
     act_as_the_user()
     return settings
+
+
+def parse_day(name: str, text: str) -> date:
+    with suppress(ValueError):
+        if 2000 <= (day := date.fromisoformat(text)).year < 9000:
+            return day
+    raise InputError(f"{name} is {text}, but it must be a day such as 2026-03-11.")

@@ -1,7 +1,7 @@
 """The store's contract, and the view of it that jobs read."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import ClassVar, Protocol, TypeVar
@@ -42,6 +42,10 @@ class Store(ABC):
     def series_or_zero(self, names: Sequence[str], span: range, known_by_s: int) -> Floats:
         """`values` of several series in rows, with zero for no value."""
         return fill(np.array([self.values(name, span, known_by_s) for name in names]), 0)
+
+    def stream(self, kind: type[R], first: str, last: str, known_by_s: int) -> Iterator[R]:
+        """`records`, for ranges that may be too long to hold at once."""
+        return iter(self.records(kind, first, last, known_by_s, None))
 
     @abstractmethod
     def write(self, now: datetime, facts: Iterable[Facts] = (), records: Iterable[Record] = ()) -> None:
@@ -109,6 +113,9 @@ class StoreView:
 
     def all(self, kind: type[R], first: str = "", last: str = LAST_KEY) -> list[R]:
         return self._store.records(kind, first, last, self.now_s, None)
+
+    def stream(self, kind: type[R], first: str = "", last: str = LAST_KEY) -> Iterator[R]:
+        return self._store.stream(kind, first, last, self.now_s)
 
     def under(self, kind: type[R], prefix: str) -> list[R]:
         return self.all(kind, prefix, prefix + LAST_KEY)

@@ -39,6 +39,10 @@ _RECORDS = (
     'WHERE kind = ? AND "key" BETWEEN ? AND ? AND known_at <= ? GROUP BY "key" ORDER BY "key" DESC LIMIT ?) '
     "ON records.rowid = id ORDER BY newest"
 )
+_PAGE = (
+    'SELECT body, "key", max(known_at) FROM records WHERE kind = ? AND "key" BETWEEN ? AND ? AND known_at <= ? '
+    'GROUP BY "key" ORDER BY "key" LIMIT ?'
+)
 _ADD_FACTS = "INSERT OR REPLACE INTO facts (series, quarter, known_at, value) VALUES "
 _ADD_RECORDS = 'INSERT OR REPLACE INTO records (kind, "key", known_at, body) VALUES (?, ?, ?, ?)'
 _ROWS_AT_ONCE = 240
@@ -266,6 +270,12 @@ class SqliteStore(Store):
             found = read(self._database.fetch, known_by_s)
         return list(found.records)
 
+    def stream(self, kind: type[R], first: str, last: str, known_by_s: int) -> Iterator[R]:
+        """A page at a time and past the cache, so that it holds neither memory nor a transaction."""
+        while rows := self._database.fetch(_PAGE, kind.KIND, first, last, known_by_s, _ROWS_AT_ONCE):
+            yield from self._decoded(kind, rows)
+            first = rows[-1][1] + "\x01"
+
     def _read_records(
         self, kind: Any, first: str, last: str, limit: int | None, fetch: Fetch, known_by_s: int
     ) -> Newest:
@@ -273,9 +283,9 @@ class SqliteStore(Store):
         known_s = max((known_s for _, known_s in rows), default=0)
         return Newest(self._decoded(kind, rows), known_s, sum(len(body) for body, _ in rows))
 
-    def _decoded(self, kind: Any, rows: Sequence[tuple[str, int]]) -> Iterator[Any]:
+    def _decoded(self, kind: Any, rows: Sequence[Any]) -> Iterator[Any]:
         try:
-            for body, _ in rows:
+            for body, *_ in rows:
                 yield (_decode_small if len(body) < _SMALL_BYTES else _decode_large)(kind, body)
         except ValidationError as error:
             cause = error.errors()[0]["msg"]
@@ -285,6 +295,13 @@ class SqliteStore(Store):
         with self._transaction() as connection:
             chosen = (_records.kind == kind.KIND, _records.key.between(first, last))
             connection.execute(schema.records.delete().where(*chosen))
+
+    def forget_records_except(self, kind: type[Record], first: str, last: str, key_part: str) -> None:
+        """Spares those whose key holds `key_part`."""
+        with self._transaction() as connection:
+            chosen = (_records.kind == kind.KIND, _records.key.between(first, last))
+            unspared = sa.func.instr(_records.key, key_part) == 0
+            connection.execute(schema.records.delete().where(*chosen, unspared))
 
     def forget_facts(self, names: Iterable[str], before_quarter: int) -> None:
         with self._transaction() as connection:

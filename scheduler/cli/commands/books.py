@@ -1,14 +1,13 @@
 """The commands that show the live books and vouch for what is in them."""
 
 import sys
-from contextlib import closing, suppress
-from datetime import date
+from contextlib import closing
 from typing import Annotated
 
 import typer
 
 from models.core.errors import InputError
-from scheduler.cli.options import DEFAULT_CONFIG, Config, Overrides, load
+from scheduler.cli.options import DEFAULT_CONFIG, Config, Overrides, load, parse_day
 
 
 def ledger(
@@ -34,8 +33,8 @@ def ledger(
     from scheduler.support.clock import wall_clock
 
     settings, today = load(config, overrides), day_of(wall_clock())
-    start = _day("--from", first) if first else min(_day("--to", last), today) if last else today
-    end = _day("--to", last) if last else max(start, today)
+    start = parse_day("--from", first) if first else min(parse_day("--to", last), today) if last else today
+    end = parse_day("--to", last) if last else max(start, today)
     with closing(StateDir(settings.state_dir).open_store(create=False)) as store:
         known = store.as_of(wall_clock())
         days = days_from(start, min(end, today + ONE_DAY))
@@ -61,7 +60,7 @@ def confirm(
         return
     if not day:
         raise InputError(f"Name the delivery day, as in: medvind confirm {market} 2026-03-11")
-    quarters = confirm_reports(load(config, overrides), market, _day("DAY", day))
+    quarters = confirm_reports(load(config, overrides), market, parse_day("DAY", day))
     what = "books" if market == "books" else f"{market} reports"
     print(f"Confirmed the {what} in {quarters} quarters of {day}.")
 
@@ -83,15 +82,8 @@ def approve(
     from scheduler.support.clock import wall_clock
 
     market = next((word.lower() for word in which or () if word[:1].isalpha()), None)
-    day = next((_day("DAY", word) for word in which or () if not word[:1].isalpha()), None)
+    day = next((parse_day("DAY", word) for word in which or () if not word[:1].isalpha()), None)
     settings = load(config, overrides)
     with closing(StateDir(settings.state_dir).open_store(create=False)) as store:
         bid = approvals.approve(wall_clock(), store, settings, market, day, revision)
     print(f"Approved revision {bid.revision} of the {bid.name}. The daemon or `medvind job submit` sends it.")
-
-
-def _day(name: str, text: str) -> date:
-    with suppress(ValueError):
-        if 2000 <= (day := date.fromisoformat(text)).year < 9000:
-            return day
-    raise InputError(f"{name} is {text}, but it must be a day such as 2026-03-11.")

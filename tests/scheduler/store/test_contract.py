@@ -93,3 +93,12 @@ def test_forgetting_removes_only_the_chosen_keys(store):
     store.write(at(100), records=[note("a"), note("b"), note("c")])
     store.forget_records(Note, "", "b")
     assert [each.key for each in store.as_of(at(100)).all(Note)] == ["c"]
+
+
+def test_a_stream_gives_the_last_known_version_of_each_key_however_many_there_are(store):
+    keys = [f"{number:03}{ending}" for number in range(300) for ending in ("", "/a")][1:]
+    store.write(at(100), records=[note(key, 1) for key in ("000", *keys, "300")])
+    store.write(at(200), records=[note(key, 2) for key in keys])
+    store.write(at(300), records=[note(key, 3) for key in keys])
+    streamed = store.as_of(at(200)).stream(Note, "000/a", "299/a")
+    assert [(each.key, each.values[0]) for each in streamed] == [(key, 2) for key in keys]
