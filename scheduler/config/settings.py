@@ -69,7 +69,9 @@ class Retention(Group):
     history_days: Annotated[int, Field(ge=60, le=18_000)] = 1100
     """How long prices, measurements, weather and ledgers stay in the store."""
     bid_days: Annotated[int, Field(ge=30, le=18_000)] = 400
-    """How long bids and orders stay in the store and the outbox, and read files in the inbox."""
+    """How long bids and offers stay in the store, all orders in the outbox, and read files in the inbox."""
+    trade_days: Annotated[int, Field(ge=30, le=18_000)] = 1830
+    """How long the journal, real trades, intraday orders and approvals stay. Never less than `bid_days`."""
     detail_days: Annotated[int, Field(ge=2, le=18_000)] = 14
     """How long every plan, job run, paper trade and superseded weather forecast is kept."""
 

@@ -13,7 +13,7 @@ import numpy as np
 from connectors.common.disk import PARTIAL_SUFFIX
 from connectors.plant.inbox import Inbox
 from models.accounting.settlement import SettledDay
-from models.bidding.energy.records import Clearing, PaperFills
+from models.bidding.energy.records import Clearing, OrderBatch, PaperFills
 from models.bidding.reserves.records import ActivationAnswer
 from models.core.arrays import is_last_of_run
 from models.core.calendar import FOREVER, ONE_DAY, day_before_at_s, day_of, day_span, start_of
@@ -33,6 +33,7 @@ from scheduler.portfolio.readings import Reading
 from scheduler.store.base import Record, Store
 from scheduler.store.incidents import Incident
 from scheduler.store.job_runs import JobRun, JobState
+from scheduler.store.journal import JournalEntry
 from scheduler.store.sqlite import SqliteStore
 from scheduler.store.state_dir import StateDir
 from scheduler.trading.channels.nordpool.bids import Approval, ExchangeBidState
@@ -50,11 +51,12 @@ class Thinned:
 
 @dataclass(frozen=True)
 class Swept:
-    """The day from which the last run counted ages."""
+    """The day from which the last run counted ages, and the first day whose bids it kept."""
 
     KIND: ClassVar[str] = "swept"
     day: date
     key: str = "retention"
+    bids_from: date | None = None
 
 
 def apply_retention(store: SqliteStore, now: datetime, context: JobContext) -> None:
@@ -62,16 +64,22 @@ def apply_retention(store: SqliteStore, now: datetime, context: JobContext) -> N
     history, bids, detail = (
         today - days * ONE_DAY for days in (retention.history_days, retention.bid_days, retention.detail_days)
     )
+    trades = min(bids, today - retention.trade_days * ONE_DAY)
+    everything = store.as_of(FOREVER)
+    swept = everything.last(Swept)
     _clear_folders(StateDir(context.settings.state_dir), bids)  # first, since that needs no free space
     store.forget_facts([*SERIES, *ORIGIN.values()], day_span(history).start)
     _forget(store, SettledDay, history)
     _forget(store, MissingRun, history)
-    orders = *KINDS, OrderEvent, ExchangeBidState, Approval
-    for kind in (*orders, Clearing, Trade, PaperFills, Reconciliation, Incident):
+    kind: type[Record]
+    for kind in (JournalEntry, Trade, OrderBatch, OrderEvent, Approval):
+        _forget(store, kind, trades)
+    bulky = (kind for kind in KINDS if kind is not OrderBatch)
+    for kind in (*bulky, ExchangeBidState, Clearing, PaperFills, Reconciliation, Incident):
         _forget(store, kind, bids)
+    _forget_events_of_bids(store, swept.bids_from if swept else None, bids)
     for kind in (Setpoints, Reading, AssumedTrade, ActivationAnswer):
         _forget(store, kind, detail)
-    everything = store.as_of(FOREVER)
     for stored in everything.all(StoredOverride, last=str(history)):  # training leaves their outages out
         if day_of(stored.order.end) < history:
             store.forget_records(StoredOverride, stored.key, stored.key)
@@ -80,8 +88,7 @@ def apply_retention(store: SqliteStore, now: datetime, context: JobContext) -> N
     for kind in (SourceStatus, SetAside, SettledDay, LastReplan):
         store.forget_superseded(kind, start_of(day_span(detail).start))
     _thin_weather(store, context, day_span(detail).start)
-    swept = everything.last(Swept)
-    store.overwrite(Swept(max(today, swept.day) if swept else today))
+    store.overwrite(Swept(max(today, swept.day) if swept else today, bids_from=bids))
 
 
 def _trusted_day(store: Store, now: datetime, context: JobContext) -> date:
@@ -109,6 +116,11 @@ def _forget(store: Store, kind: type[Record], before: date) -> None:
     last = store.as_of(FOREVER).last(kind)
     if last:
         store.forget_records(kind, "", min(str(before - ONE_DAY) + "~", last.key[:-1]))
+
+
+def _forget_events_of_bids(store: SqliteStore, since: date | None, before: date) -> None:
+    """They lie among the intraday orders' events of years, so a run goes on from where the last one ended."""
+    store.forget_records_except(OrderEvent, str(since or ""), str(before), f"/{OrderBatch.KIND}/")
 
 
 def _thin_weather(store: SqliteStore, context: JobContext, until: int) -> None:

@@ -156,15 +156,15 @@ class Book:
         bid = self.in_market(revisions) if revisions else None
         return None if bid and bid.is_withdrawal else bid
 
-    def _intraday_orders(self, span: range, since: datetime) -> list[Order]:
-        batches = self.known.all(OrderBatch, utc_text(since))
+    def _intraday_orders(self, span: range, since: datetime, last_key: str = LAST_KEY) -> list[Order]:
+        batches = self.known.all(OrderBatch, utc_text(since), last_key)
         near = (each for each in batches if each.orders.has_any_in(span))
         return [order for batch in near for order in self.orders(batch) if order.quarter in span]
 
     def placed_orders(self, span: range) -> dict[int, list[Order]]:
         """By quarter, all intraday orders that a trade may stem from, oldest first."""
         found = defaultdict(list)
-        for order in self._intraday_orders(span, start_of(span.start) - LONGEST_LEAD):
+        for order in self._intraday_orders(span, start_of(span.start) - LONGEST_LEAD, quarter_key(span.stop)):
             if order.state not in NEVER_PLACED:
                 found[order.quarter].append(order)
         return found

@@ -125,7 +125,7 @@ def test_a_damaged_record_is_an_error_of_the_store(store):
 
 
 def sweep(store, now):
-    keep = "retention={history_days: 60, bid_days: 30, detail_days: 2}"
+    keep = "retention={history_days: 60, bid_days: 30, trade_days: 30, detail_days: 2}"
     settings = make_settings(keep, f"state_dir={store.path.parent}")
     apply_retention(store, now, JobContext(settings, store, None, lambda: now))
 
