@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 
 from models.core.calendar import CET, start_of
+from models.markets.catalogue import DAY_AHEAD
 from scheduler.reports.journal import figure, is_capacity, one_line
-from scheduler.store.journal import JournalEntry, Line
+from scheduler.store.journal import EntryKind, JournalEntry, Line
 
 _MOST_LINES_UNFOLDED = 4
+_LONGEST_WHY_UNFOLDED = 500
 
 
 def entry_text(entry: JournalEntry, *, full: bool) -> str:
@@ -18,24 +20,28 @@ def entry_text(entry: JournalEntry, *, full: bool) -> str:
 
 
 def _details(entry: JournalEntry, full: bool) -> Iterator[str]:
-    if entry.why:
+    if not full and len(entry.why) > _LONGEST_WHY_UNFOLDED:
+        yield f"Why: {entry.why[:_LONGEST_WHY_UNFOLDED]}... --full shows the rest."
+    elif entry.why:
         yield f"Why: {entry.why}"
     if full and entry.limits:
         yield f"Limits: {entry.limits}"
     if full or len(entry.lines) <= _MOST_LINES_UNFOLDED:
-        yield from map(_line_text, entry.lines)
+        is_curve = entry.kind is EntryKind.ORDER and entry.market == DAY_AHEAD
+        yield from (_line_text(line, is_curve) for line in entry.lines)
     else:
         yield f"{len(entry.lines)} lines, which --full shows."
 
 
-def _line_text(line: Line) -> str:
+def _line_text(line: Line, is_curve: bool) -> str:
+    """A curve has no one volume and limit, so its line holds what is expected of it."""
     start, end = (start_of(at).astimezone(CET) for at in (line.quarter, line.quarter + line.quarters))
     zone = f" {start:%Z}" * (start.tzname() != end.tzname())
     day = f"{end:%Y-%m-%d} " * (line.quarters > 1 and end.date() != start.date())
     period = f"{start:%Y-%m-%d %H:%M}{zone} to {day}{end:%H:%M %Z}"
     order = f", order {line.order_id}" * bool(line.order_id)
     why = f". {line.why}" * bool(line.why)
-    return f"- {period}, {line.product}: {_terms(line)}{order}{why}"
+    return f"- {period}, {line.product}: {_terms(line)}{' expected' * is_curve}{order}{why}"
 
 
 def _terms(line: Line) -> str:

@@ -49,8 +49,12 @@ def _is_wanted(entry: JournalEntry, query: Query) -> bool:
     return (
         (not query.kinds or entry.kind in query.kinds)
         and query.market in ("", entry.market)
-        and set(query.actor.casefold().split()) <= set(entry.actor.casefold().split())
+        and _words(query.actor) <= _words(entry.actor)
     )
+
+
+def _words(text: str) -> set[str]:
+    return set(text.casefold().replace(",", " ").split())
 
 
 def _narrowed(entry: JournalEntry, query: Query) -> JournalEntry | None:
@@ -59,8 +63,9 @@ def _narrowed(entry: JournalEntry, query: Query) -> JournalEntry | None:
         text = ""
     if not (text or query.order_id or query.delivery):
         return entry
-    if not entry.lines:  # such as an approval, which names its day in words
-        return entry if not (text or query.order_id) and str(query.delivery) in entry.what else None
+    if not entry.lines:  # such as an approval, which names its day in words. With a T, it is a moment
+        names_day = re.search(f"{query.delivery}(?!T)", entry.what)
+        return entry if names_day and not (text or query.order_id) else None
     lines = tuple(line for line in entry.lines if _line_is_wanted(line, query, text))
     return replace(entry, lines=lines) if lines else None
 

@@ -272,6 +272,7 @@ class SqliteStore(Store):
 
     def stream(self, kind: type[R], first: str, last: str, known_by_s: int) -> Iterator[R]:
         """A page at a time and past the cache, so that it holds neither memory nor a transaction."""
+        known_by_s = self._cut_off_s(kind.KIND in BOOK_KINDS, known_by_s)
         while rows := self._database.fetch(_PAGE, kind.KIND, first, last, known_by_s, _ROWS_AT_ONCE):
             yield from self._decoded(kind, rows)
             first = rows[-1][1] + "\x01"

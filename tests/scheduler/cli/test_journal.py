@@ -83,7 +83,22 @@ def test_entries_read_oldest_first_on_the_local_clock_and_long_ones_are_folded(p
 def test_full_shows_every_line_and_the_limits(park):
     shown = journal(park, *MARCH, "--market", "Day-Ahead", "--full").splitlines()
     assert len(shown) == 7 and shown[1] == "    Limits: 100 MW"
-    assert shown[6] == "    - 2026-03-11 13:00 to 13:15 CET, day-ahead: sell 30 MW, order da01. Wind 4"
+    assert (
+        shown[6] == "    - 2026-03-11 13:00 to 13:15 CET, day-ahead: sell 30 MW expected, order da01. Wind 4"
+    )
+
+
+def test_a_long_reason_is_folded_too(tmp_path):
+    park_with(tmp_path, [entry(cet("2026-03-10"), EntryKind.SETTINGS, "Recorded", "x" * 500 + "end")])
+    assert journal(tmp_path, *MARCH).endswith("x... --full shows the rest.\n")
+    assert journal(tmp_path, *MARCH, "--full").endswith("xend\n")
+
+
+def test_a_file_is_found_by_its_name_and_a_time_of_writing_is_no_delivery_day(tmp_path):
+    what, actor = "The offer of 2026-03-10T00:10:00+01:00 for 2026-03-11", "inbox file a.csv, of user bo"
+    park_with(tmp_path, [entry(cet("2026-03-10"), EntryKind.ORDER_STATE, what, actor=actor)])
+    assert len(rows(tmp_path, "--delivery", "2026-03-11", "--actor", "a.csv", "--kind", "order-state")) == 1
+    assert rows(tmp_path, "--delivery", "2026-03-10") == []
 
 
 def test_an_order_is_found_by_the_start_of_its_id_however_old_it_is(park):

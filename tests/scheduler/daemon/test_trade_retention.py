@@ -16,6 +16,7 @@ from models.trading.trades import Trade
 from scheduler.context import JobContext
 from scheduler.daemon.housekeeping import apply_retention
 from scheduler.daemon.live import live_timetable
+from scheduler.daemon.opening import open_books
 from scheduler.daemon.runner import Runner
 from scheduler.monitoring.status import read_status
 from scheduler.store.journal import EntryKind, JournalEntry, entry
@@ -119,6 +120,7 @@ def test_no_live_job_walks_through_the_old_records(tmp_path, steps):
 
         before = steps[0]
         with closing(rig.state.open_store()) as store:
+            open_books(rig.clock.now, store, rig.settings)
             runner = Runner(replace(rig.context, store=store))
             offline = rig.settings.model_copy(update={"exchange": make_settings().exchange})
             for job in live_timetable(offline, store, rig.clock, fetch=False).entries:
