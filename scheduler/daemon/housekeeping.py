@@ -20,7 +20,7 @@ from models.core.calendar import FOREVER, ONE_DAY, day_before_at_s, day_of, day_
 from models.data.series import SERIES, names_of
 from models.planning.setpoints import Setpoints
 from models.plant.overrides import StoredOverride
-from models.trading.mismatches import Reconciliation
+from models.trading.mismatches import Reconciliation, UnknownPosition
 from models.trading.states import OrderEvent
 from models.trading.trades import AssumedTrade, Trade
 from scheduler.config.cron import trigger_for
@@ -75,8 +75,10 @@ def apply_retention(store: SqliteStore, now: datetime, context: JobContext) -> N
     for kind in (JournalEntry, Trade, OrderBatch, OrderEvent, Approval):
         _forget(store, kind, trades)
     bulky = (kind for kind in KINDS if kind is not OrderBatch)
-    for kind in (*bulky, ExchangeBidState, Clearing, PaperFills, Reconciliation, Incident):
+    for kind in (*bulky, ExchangeBidState, Clearing, PaperFills, Reconciliation, UnknownPosition, Incident):
         _forget(store, kind, bids)
+    if store.redo:
+        store.redo.forget_before(int(start_of(day_span(bids).start).timestamp()))
     _forget_events_of_bids(store, swept.bids_from if swept else None, bids)
     for kind in (Setpoints, Reading, AssumedTrade, ActivationAnswer):
         _forget(store, kind, detail)

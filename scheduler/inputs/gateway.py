@@ -38,7 +38,7 @@ from scheduler.trading.channels.nordpool.bids import (
     state_of,
 )
 from scheduler.trading.channels.nordpool.results import NO_RESULT, trades_of
-from scheduler.trading.channels.nordpool.visit import Visit
+from scheduler.trading.channels.nordpool.visit import EmptyAnswer, Visit
 from scheduler.trading.reports import take_reports
 from scheduler.trading.snapshot import Snapshot
 
@@ -88,16 +88,7 @@ class Gateway:
             visit = Visit(self._client, present, context.clock, state.mark, bid, seen)
             error = outage or visit.attempt()
             _book_findings(context, visit)
-            found = replace(visit.seen, error=redact(str(error)) if error else None)
-            if found.has_orders and not seen.has_orders:
-                what = (
-                    f"The {bid.name} is in the portfolio {found.portfolio} at {context.settings.exchange.url}"
-                )
-                context.store.overwrite(
-                    found, entry(known.now, EntryKind.ORDER_STATE, what, market=bid.market)
-                )
-            else:
-                context.store.overwrite(found)
+            _remember(context, visit, seen, error)
             if error and isinstance(bid, AuctionBid):  # else the status says that the position is unknown
                 yield redact(str(error)), bid.name
             if isinstance(error, Refused) and error.pause and not outage:
@@ -105,6 +96,18 @@ class Gateway:
             failures += isinstance(error, Transient)
             if isinstance(error, Refused | InputError) or failures >= _FAILURES_OF_AN_OUTAGE:
                 outage = error
+
+
+def _remember(
+    context: JobContext, visit: Visit, before: ExchangeBidState, error: MedvindError | None
+) -> None:
+    now, name = context.clock(), visit.bid.name
+    found = replace(visit.seen, error=redact(str(error)) if error else None)
+    if isinstance(error, EmptyAnswer) and found.error != before.error:
+        context.store.write(now, records=[Incident(now, ProblemKind.MISMATCH, f"The {name}: {found.error}")])
+    # With an entry it is a write of the books, so that a restored store knows the portfolio too.
+    told = entry(now, EntryKind.ORDER_STATE, f"The {name} stays in the portfolio {found.portfolio}")
+    context.store.overwrite(found, *[told] * (found.has_orders and not before.has_orders))
 
 
 def _pause(state: GatewayState, now: datetime) -> MedvindError | None:

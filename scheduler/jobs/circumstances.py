@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import ClassVar
 
-from models.core.calendar import day_of, day_span, days_in, start_of
+from models.core.calendar import day_of, day_span, days_in, start_of, utc_text
 from models.plant.overrides import is_pausing
+from models.trading.halt import Halt
 from scheduler.jobs.horizon import replan_span
 from scheduler.support.digests import digest_of
 from scheduler.trading.snapshot import Snapshot
@@ -39,16 +40,18 @@ def offer_digest(snapshot: Snapshot, day: date) -> str:
 def plan_digests(snapshot: Snapshot) -> dict[str, str]:
     """For a re-plan: the settings, and each auctioned day's overrides, day-ahead result and doubts.
 
-    A halt or a pause counts while it lasts, so its end is an event too.
+    A pause counts while it lasts, so its end is an event, like each halt and resumption.
     """
     known = snapshot.known
-    is_stopped = bool(snapshot.book.halt) or is_pausing(snapshot.overrides, snapshot.now)
+    stops = ["paused"] * is_pausing(snapshot.overrides, snapshot.now) + [
+        f"{each.in_force} {utc_text(each.at)}" for each in known.all(Halt)
+    ]
     unknown = snapshot.book.unknown_positions(day_of(snapshot.now))
     return {
         str(day): digest_of(
             _given(snapshot, day),
             repr(snapshot.book.mismatches(day)),
-            *["stopped"] * is_stopped,
+            *stops,
             *(each.market for each in unknown if each.day == day),
             *(known.series(name, day_span(day)).tobytes() for name in ("day_ahead_mw", "day_ahead_eur_mwh")),
         )

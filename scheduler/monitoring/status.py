@@ -211,7 +211,10 @@ def _capacity_gate(book: Book, auction: CapacityAuction) -> Gate:
 def _missed_gates(known: StoreView, settings: Settings) -> Iterator[date]:
     for day in (day_of(known.now), day_of(known.now) + ONE_DAY):
         closed = known.now >= settings.markets.day_ahead.gate_for(day)
-        if closed and has_known_position(known, day) and not standing_bid(known, day):
+        is_sold = known.series_or_zero(
+            ["day_ahead_reported_mw"], day_span(day)
+        ).any()  # by a bid from elsewhere
+        if closed and has_known_position(known, day) and not (standing_bid(known, day) or is_sold):
             yield day
 
 

@@ -86,7 +86,8 @@ def _anchor(known: StoreView, park: Park, capacity_mwh: float) -> tuple[datetime
     if measured and (not used_at or measured[0] > used_at or measured[0] >= start_of(quarter_of(known.now))):
         return measured[0], measured[1], measured[0]
     if setpoints:
-        return setpoints.issued_at, setpoints.start_soc_mwh, used_at
+        # The settings may have cut the battery since.
+        return setpoints.issued_at, min(setpoints.start_soc_mwh, capacity_mwh), used_at
     return known.now, park.battery.soc_initial * capacity_mwh, None
 
 

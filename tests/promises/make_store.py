@@ -123,11 +123,24 @@ def with_an_activation_too(folder):
     )
 
 
+def halted_and_caught_up(folder):
+    """The last backup finds an older store in place, and so catches up from the redo log."""
+    start(folder)
+    run(folder, f"{EVE} 11:00", "job", "day-ahead")
+    run(folder, f"{EVE} 11:05", "backup", folder / "older.sqlite")
+    run(folder, f"{EVE} 11:30", "halt", "--reason", "Övning")
+    run(folder, f"{EVE} 12:30", "job", "react")
+    for path in folder.glob("state/medvind.sqlite*"):
+        path.unlink()
+    shutil.copy(folder / "older.sqlite", folder / "state" / "medvind.sqlite")
+
+
 # By the sample's name, which starts with its format.
 STORIES = {
     "store-0001": by_reports,
     "store-0001-second-release": by_the_gateway_and_on_paper,
     "store-0002": with_an_activation_too,
+    "store-0002-halted": halted_and_caught_up,
 }
 
 if __name__ == "__main__":

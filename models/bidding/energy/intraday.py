@@ -50,12 +50,14 @@ def plan_orders(
 
 
 def _unbought_outage_mw(inputs: PlanningInputs) -> Floats:
-    """What outages and export limits take of the generation, less what is bought back. No forecast will mend it."""
-    position = inputs.position
-    bought_mw = np.maximum(position.intraday_battery_mw - position.intraday_mw, 0)
+    """What outages and export limits take of the sold generation, less what is bought back. No forecast mends it."""
+    position, out_mw = inputs.position, inputs.out_of_service_mw
+    traded_mw = position.intraday_mw - position.intraday_battery_mw
+    sold_mw = position.day_ahead_mw - position.day_ahead_battery_mw + traded_mw.clip(0)
+    share_out = out_mw / np.maximum(out_mw + inputs.forecasts.generation.total_mw, 1e-9)
     rated_mw = inputs.park.grid.export_mw + inputs.park.own_consumption_mw
     cut_off_mw = (position.total_mw - inputs.plant.export_mw) * (inputs.plant.export_mw < rated_mw)
-    return np.asarray(np.maximum(inputs.out_of_service_mw - bought_mw, cut_off_mw).clip(0))
+    return np.asarray(np.maximum(share_out * sold_mw + traded_mw.clip(max=0), cut_off_mw).clip(0))
 
 
 def within_grid_mw(inputs: PlanningInputs, sell_mw: Floats) -> Floats:

@@ -1,12 +1,12 @@
 """The commands that set a park up and keep its store safe."""
 
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from models.core.errors import InputError
+from models.core.errors import InputError, MedvindError
 from scheduler.cli.options import DEFAULT_CONFIG, Config, Overrides, load
 
 # A place on land, well inside each zone: its latitude, longitude and rough altitude in metres.
@@ -52,10 +52,16 @@ def init(
 
 def backup(file: Path, config: Config = DEFAULT_CONFIG, overrides: Overrides = None) -> None:
     """Write a consistent copy of the store, also while the daemon runs."""
+    from scheduler.daemon.opening import KnownPark, open_books
     from scheduler.store.backup import back_up
     from scheduler.store.state_dir import StateDir
+    from scheduler.support.clock import wall_clock
 
-    with closing(StateDir(load(config, overrides).state_dir).open_store(create=False)) as store:
+    settings = load(config, overrides)
+    with closing(StateDir(settings.state_dir).open_store(create=False)) as store:
+        with suppress(MedvindError):  # a store that cannot be written needs its backup all the more
+            if not store.as_of(wall_clock()).last(KnownPark):
+                open_books(wall_clock(), store, settings)
         back_up(store, file)
     print(f"Wrote {file} ({file.stat().st_size / 1e6:.1f} MB).")
 

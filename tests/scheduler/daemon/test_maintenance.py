@@ -37,7 +37,7 @@ def store(tmp_path):
         yield store
 
 
-def test_a_backup_of_a_running_daemon_restores_and_later_trades_are_pointed_out(site_at, tmp_path):
+def test_a_backup_of_a_running_daemon_restores_and_later_orders_are_kept(site_at, tmp_path):
     site, backup = site_at("2026-03-10 11:00"), tmp_path / "backup.sqlite"
     daemon = site.start()
     daemon.until(lambda: daemon.runs("settle"))
@@ -51,8 +51,10 @@ def test_a_backup_of_a_running_daemon_restores_and_later_trades_are_pointed_out(
     assert "cannot be used" in site.command("run", expect=1).stderr
 
     report = site.command("restore", backup).stdout
-    assert "intraday-20260310T14" in report and "day-ahead.meta.json" not in report
-    assert list(site.state.glob("bids.before-*/2026-03-11/intraday-*.csv"))
+    assert "since the backup were taken from" in report
+    assert site.query("SELECT key FROM records WHERE kind = 'intraday_orders'")[0][0].startswith(
+        "2026-03-10T14"
+    )
     assert next(site.state.glob("medvind.sqlite.before-*Z")).read_bytes().startswith(b"a broken disk")
     assert site.query("SELECT * FROM records WHERE kind = 'day_ahead_bid'") == bid != []
     site.move_to("2026-03-10 11:30")

@@ -74,6 +74,7 @@ def test_so_do_an_intraday_auctions_approved_orders(desk_with):
     desk = approved(desk_with(APPROVED, AUCTIONS, WIND_ONLY))
     desk.at("12:55", -1).submit()
     drop(desk.at("21:30", -1), override("wind_pct", "06:00", "06:15", 0))
+    desk.services.exchange.book("ida2", DAY).price_eur_mwh = lambda _: 10
     approved(desk.at("21:40", -1).run("intraday"))
     drop(desk.at("21:45", -1), override("wind_pct", "12:00", "12:15", 0))
     assert not desk.submit() and not desk.at("22:30", -1).submit()
@@ -143,11 +144,12 @@ def test_a_fill_that_a_person_and_the_gateway_both_report_counts_once(desk_with)
     desk = desk_with(AUCTIONS, WIND_ONLY)
     desk.submit(), desk.at("12:55", -1).submit()
     drop(desk.at("21:30", -1), override("wind_pct", "06:00", "06:15", 0))
+    desk.services.exchange.book("ida2", DAY).price_eur_mwh = lambda _: 10
     desk.at("21:40", -1).run("intraday").submit()
     ((order,),) = [desk.snapshot.book.orders(each) for each in desk.known.all(OrderBatch)]
     row = f"intraday,{utc_text(start_of(order.quarter))},-15,{order.limit_eur},{order.id},T-1"
     assert not drop(desk.at("22:21", -1), f"market,time,sell_mw,price_eur_mwh,order_id,trade_id\n{row}\n")
-    assert not desk.at("22:30", -1).submit()
+    assert not desk.at("22:30", -1).submit() and desk.position().intraday_mw.sum() == -40
     assert desk.position().intraday_mw.sum() == sum(
         sold_mw(desk.services.exchange.book("ida2", DAY)).values()
     )

@@ -82,6 +82,7 @@ class LiveRig:
 
     def in_hindsight(self):
         """Paper trades meet the prices that are published later, as in a backtest."""
+        self.store.redo = None
         return self.using(hindsight=Hindsight(self.store.as_of(FOREVER)))
 
     def at(self, time, days=0):

@@ -59,7 +59,7 @@ def test_open_orders_are_listed_for_withdrawal_and_stay_open_until_they_are_repo
 def test_the_day_ahead_bid_is_withdrawn_and_comes_back_even_in_the_last_minutes(tmp_path):
     rig = halt(wind_park(tmp_path).at("11:00", -1).run("day-ahead")).at("11:10", -1).run("day-ahead").react()
     assert (rig.meta["revision"], rig.meta["withdrawn"], offered_mw(rig, "day-ahead.csv")) == (2, True, 0)
-    assert any("unless you resume before 2026-03-10 12:00" in note for note in rig.status.notes)
+    assert any("unless you resume before 2026-03-10T12:00" in note for note in rig.status.notes)
     resume(rig.at("11:58", -1))
     assert (rig.meta["revision"], rig.meta["withdrawn"]) == (3, False) and offered_mw(rig, "day-ahead.csv")
 
@@ -78,7 +78,7 @@ def test_a_withdrawn_bid_may_have_stood_all_the_same_so_its_day_is_held(tmp_path
         assert not rig.report(result(40)).orders() and not rig.problems("unknown")
     else:
         confirm(rig.context, "day-ahead", DAY)
-        assert set(rig.later(minutes=1).react().orders().values()) == {40}
+        assert set(rig.at("22:10", -1).react().orders().values()) == {40}
 
 
 def test_an_open_capacity_offer_is_cancelled_and_made_again(tmp_path):

@@ -5,6 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from models.bidding.energy.records import OrderBatch
 from models.core.calendar import ONE_DAY, day_span, days_span, start_of, utc_text
 from scheduler.daemon.runner import Runner
 from scheduler.jobs.timetable import decisions
@@ -55,7 +56,15 @@ def test_a_fill_without_an_id_can_be_corrected_too(tmp_path):
 def in_the_second_fcr_auction(tmp_path, first_result):
     rig = Running(tmp_path, CONFIRMED, HALF_FULL, *FCR_D_UP).publishes("fcr_d_up_eur_mw_h", WEEK, 500)
     rig.at("00:10", -1).run("fcr-1").at("01:30", -1).report(first_result)
-    return rig.at("11:00", -1).run("day-ahead").at("17:40", -1).run("fcr-2").at("19:00", -1)
+    return (
+        rig.at("11:00", -1)
+        .run("day-ahead")
+        .at("13:10", -1)
+        .run("clear")
+        .at("17:40", -1)
+        .run("fcr-2")
+        .at("19:00", -1)
+    )
 
 
 def test_the_same_row_of_0_mw_answers_each_auction(tmp_path):
@@ -69,10 +78,6 @@ def test_the_second_auctions_row_of_0_mw_leaves_the_firsts_award(tmp_path):
     assert awarded_at_noon(rig) == 3
 
 
-def activation_at(clock, mw):
-    return f"market,time,sell_mw,trade_id\nmfrr-energy,{utc_text(start_of(quarter(clock)))},{mw},{clock}\n"
-
-
 @pytest.mark.parametrize("doubt", ["a mismatch", "no forecast"])
 def test_a_doubt_about_tomorrow_does_not_stop_todays_restoring(tmp_path, doubt):
     rig = holding_mfrr(tmp_path, "park.battery.soc_initial=0.2")
@@ -82,12 +87,9 @@ def test_a_doubt_about_tomorrow_does_not_stop_todays_restoring(tmp_path, doubt):
     else:
         rig.run("clear").store.forget_facts(["wind_forecast_mw"], 2**31)
         rig.learns("wind_forecast_mw", day_span(DAY), 40)
-    rig.at("19:05").learns("soc_mwh", hours("18:45", "19:00"), 0.5)
-    for path in rig.folder.glob("intraday-*"):
-        rig.answer(0) if path.suffix == ".csv" else None
-    before = rig.orders()
     rig.at("19:53").learns("soc_mwh", hours("19:30", "19:45"), 0.5).run("mfrr-energy")
-    assert sum(rig.orders().values()) < sum(before.values()) - 10
+    batch = rig.known.last(OrderBatch)
+    assert batch.restoring and batch.issued_at == rig.clock.now and batch.days == {DAY}
 
 
 def test_a_missing_forecast_for_tomorrow_does_not_stop_todays_buy_back(tmp_path):

@@ -25,7 +25,7 @@ def test_an_order_has_its_cause_its_figures_and_the_limits_in_force(tmp_path):
     )
     assert "40.0 MW is sold or used on site and 10.0 MW forecast, after an outage of 30.0 MW" in line.why
     assert "order_mw 70; collar_eur_mwh 500; intraday_day_mwh 1680" in placed.limits
-    assert f"override wind_pct 25 from {DAY} 12:00" in placed.limits
+    assert f"override wind_pct 25 from {DAY}T12:00" in placed.limits
 
 
 def test_every_order_in_the_outbox_is_there_with_a_reason(tmp_path):

@@ -32,13 +32,13 @@ def test_a_buy_back_is_not_left_to_a_run_within_a_coming_pause(rig):
     rig.at("09:00").report(override("pause_trading", "13:00", "13:30")).at("10:10").with_wind(30).run(
         "intraday"
     )
-    assert rig.orders()["15:00"] == -10 and max(rig.orders()) == "17:00"  # the run at 16:10 has the rest
+    assert rig.orders()["15:00"] == -10 and max(rig.orders()) == "16:00"  # the run at 15:00 has the rest
 
 
 def test_a_known_outage_is_ordered_at_once_but_a_lower_forecast_waits(rig):
     rig.at("20:00", -1).with_wind(30).report(override("wind_pct", "12:00", "12:15", 50))
-    assert rig.orders() == {"12:00": -15}
-    assert rig.later(minutes=1).answer().at("22:10", -1).run("intraday").orders()["12:00"] == -15
+    assert rig.orders() == {"12:00": -20}  # half of what is sold, though 25 MW is short
+    assert rig.later(minutes=1).answer().at("22:10", -1).run("intraday").orders()["12:00"] == -20
 
 
 def test_so_is_what_an_export_limit_cuts_off(rig):

@@ -27,7 +27,12 @@ from tests.support import DAY, medvind, write_config
 
 def backed_up_the_day_before(folder, *overrides):
     rig = (
-        wind_park(folder, *overrides).at("11:00", -2).run("day-ahead").at("13:05", -2).report(result(40, EVE))
+        wind_park(folder, *overrides)
+        .at("11:00", -2)
+        .with_wind()
+        .run("day-ahead")
+        .at("13:05", -2)
+        .report(result(40, EVE))
     )
     return rig.at("17:00", -2).back_up()
 

@@ -24,6 +24,10 @@ from scheduler.trading.channels.nordpool.results import NO_RESULT, Result, fetch
 log = structlog.get_logger()
 
 
+class EmptyAnswer(ServiceError):
+    """The exchange has no trades where the books have some."""
+
+
 @dataclass
 class Visit:
     """Looks after one bid once. `seen`, `events` and any new `result` keep its findings, also if it fails."""
@@ -135,7 +139,7 @@ class Visit:
         if result.trades:
             self.seen = replace(self.seen, has_orders=True)
         elif self._has_booked_sales():
-            raise ServiceError(
+            raise EmptyAnswer(
                 f"Nord Pool lists no trades in the portfolio {self.seen.portfolio}, but a result is booked. "
                 "That stands. If it is wrong, report 0 MW for its quarters."
             )
