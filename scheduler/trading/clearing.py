@@ -78,6 +78,8 @@ def _clear_day(snapshot: Snapshot, day: date, *, repriced: bool) -> None:
     held_mw = [known.series(name, span) for name in ("day_ahead_mw", "day_ahead_battery_mw")]
     is_same = clearing == before and np.array_equal(held_mw, [fill(reported_mw, sold_mw), battery_mw])
     if is_same or (clearing.provisional and known.now < gate + PRICES_OVERDUE):
+        if not before:
+            _forget_guess(snapshot, day)
         return
     book(snapshot, news)
     if not snapshot.book.bid_in_market(day):
@@ -91,7 +93,7 @@ def _clear_day(snapshot: Snapshot, day: date, *, repriced: bool) -> None:
 
 
 def _forget_guess(snapshot: Snapshot, day: date) -> None:
-    """Take back a position that was guessed before its gate, on a clock that was ahead."""
+    """Take back a position that was guessed before its time, on a clock that was ahead."""
     span = day_span(day)
     if snapshot.known.series_or_zero(["day_ahead_mw"], span).any() and not has_cleared(snapshot.known, day):
         nothing = np.zeros(len(span))

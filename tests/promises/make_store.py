@@ -128,6 +128,7 @@ def halted_and_caught_up(folder):
     start(folder)
     run(folder, f"{EVE} 11:00", "job", "day-ahead")
     run(folder, f"{EVE} 11:05", "backup", folder / "older.sqlite")
+    report(folder, f"{EVE} 11:20", f"override,start,end,value\nwind_pct,{DAY} 12:00,{DAY} 13:00,50\n")
     run(folder, f"{EVE} 11:30", "halt", "--reason", "Övning")
     run(folder, f"{EVE} 12:30", "job", "react")
     for path in folder.glob("state/medvind.sqlite*"):

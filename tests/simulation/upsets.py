@@ -45,7 +45,7 @@ class Upsets:
         world.store.close()
         for path in world.state.root.glob("redo.sqlite*") if lose_the_log else ():
             path.unlink()
-        recovery.restore(world.now, world.settings, self._backup)
+        recovery.restore(world.now, world.settings, self._backup, any_park=lose_the_log)  # it may be renamed
         for path in world.state.root.glob("medvind.sqlite.before-*"):
             path.unlink()
         world.store = world.state.open_store()

@@ -58,11 +58,11 @@ def _orderable_mw(inputs: PlanningInputs, wanted_mw: Floats, last_chance: Bools)
     return np.where(np.abs(sell_mw) < least_mw, 0.0, sell_mw)
 
 
-def _limit_eur_mwh(inputs: PlanningInputs, now: datetime, sell_mw: Floats) -> Floats:
+def _limit_eur_mwh(inputs: PlanningInputs, now: datetime | None, sell_mw: Floats) -> Floats:
     """The order must fill, so its last tries go to the collar. Before, it concedes less the more tries are left."""
     markets, decided = inputs.markets, slice(len(sell_mw))
     starts_s = indices(inputs.forecasts.span)[decided] * QUARTER_S
-    to_gate_s = starts_s - 60 * markets.intraday.gate_minutes - now.timestamp()
+    to_gate_s = starts_s - 60 * markets.intraday.gate_minutes - (now.timestamp() if now else starts_s)
     share = _URGENT_S / np.maximum(to_gate_s, _URGENT_S)
     conceded = markets.intraday.half_spread_eur_mwh + share * markets.limits.collar_eur_mwh
     conceded = np.where(share < 1, conceded, np.inf)
@@ -70,8 +70,8 @@ def _limit_eur_mwh(inputs: PlanningInputs, now: datetime, sell_mw: Floats) -> Fl
     return within_collar(inputs, expected - np.where(sell_mw > 0, conceded, -conceded), sell_mw)
 
 
-def plan_restoring(inputs: PlanningInputs, trading: Bools, now: datetime, solver: Solver) -> Orders:
-    """The least energy, in the cheapest quarters that come in time."""
+def plan_restoring(inputs: PlanningInputs, trading: Bools, now: datetime | None, solver: Solver) -> Orders:
+    """The least energy, in the cheapest quarters that come in time. Without `now`, each order is its last try."""
     inputs = replace(inputs, battery_offsets_forecast_error=False, battery_trades=False)
     problem = inputs.problem(trading)
     untraded_eur = np.maximum(problem.terms.off_position_eur_mwh, 2 * _RESTORING_EUR)

@@ -78,9 +78,11 @@ def restore_charge(snapshot: Snapshot, inputs: PlanningInputs, until: int) -> Pl
     due = needs_restoring(assumed, trading & (indices(span) < until))
     if not (due and may_order(snapshot, part)):
         return inputs
+    # Without intraday prices a backtest fills by the later imbalance price, among which a limit must not choose.
+    now = known.now if snapshot.context.can_fill_any_order else None
     why = Why(_OCCASION, partial(of_restoring_order, assumed))
     outcome = place_orders(
-        snapshot, part, partial(plan_restoring, assumed, trading, known.now), why, restoring=True
+        snapshot, part, partial(plan_restoring, assumed, trading, now), why, restoring=True
     )
     note_attempt(snapshot.context.store, "restoring", outcome)
     return replace(inputs, position=position_to_deliver(known, inputs.park, inputs.forecasts.span))

@@ -51,7 +51,8 @@ def test_an_auction_stays_in_the_portfolio_in_which_it_was_bid(desk_with, when):
 def test_a_mistyped_portfolio_can_be_put_right(desk_with):
     desk = desk_with("markets.portfolio=MEDVIN")
     assert "your portfolios" in desk.submit()
-    assert not change(desk, "markets.portfolio=MEDVIND").submit() and desk.holds_the_files
+    assert not change(desk, "markets.portfolio=MEDVIND").submit()
+    assert not desk.submit() and desk.holds_the_files
 
 
 def test_an_empty_answer_does_not_wipe_a_result(desk_with):
@@ -97,6 +98,13 @@ def test_the_result_of_a_day_without_a_bid_is_fetched(desk_with, by_hand_mw):
     assert not desk.at("13:05").submit()
     assert set(desk.position(day_span(day)).day_ahead_mw) == {by_hand_mw}
     assert not desk.problems("unknown") and not desk.status.problem_counts["mismatch"]
+
+
+def test_a_portfolio_that_does_not_exist_does_not_show_that_nothing_was_sold(desk_with):
+    desk = change(desk_with(), "markets.portfolio=MEDVIN")
+    desk.at("13:05").submit()
+    react(desk.snapshot)
+    assert desk.problems(f"The position for {DAY + ONE_DAY} is unknown")
 
 
 def test_before_the_first_bid_an_empty_portfolio_is_not_taken_for_a_position(desk_with):

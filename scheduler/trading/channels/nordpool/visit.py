@@ -138,12 +138,17 @@ class Visit:
                 self._in_book(bid, held, orders)
         if result.trades:
             self.seen = replace(self.seen, has_orders=True)
-        elif self._has_booked_sales():
+        else:
+            self._doubt_emptiness(auction)
+        self.result = result._replace(is_certain=not result.trades and not orders.read().standing)
+
+    def _doubt_emptiness(self, auction: AuctionReply) -> None:
+        terms_of(auction, self.settings)  # a portfolio that does not exist has no trades either
+        if self._has_booked_sales():
             raise EmptyAnswer(
                 f"Nord Pool lists no trades in the portfolio {self.seen.portfolio}, but a result is booked. "
                 "That stands. If it is wrong, report 0 MW for its quarters."
             )
-        self.result = result._replace(is_certain=not result.trades and not orders.read().standing)
 
     def _has_booked_sales(self) -> bool:
         bid = self.bid
