@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -123,11 +124,26 @@ def with_an_activation_too(folder):
     )
 
 
+def with_a_failed_backfill_too(folder):
+    from scheduler.config.loading.load import load_settings
+    from scheduler.demo.fake_services import Fault, Services
+    from scheduler.demo.synthetic import SyntheticData
+
+    by_reports(folder)
+    with Services(SyntheticData(load_settings(CONFIG).park), lambda: CLOCK[0]) as services:
+        SETTINGS[:] = services.overrides
+        services.fail_when("meps", lambda _: Fault.MAINTENANCE)
+        with suppress(subprocess.CalledProcessError):
+            run(folder, f"{NEXT} 03:30", "backfill", "--from", "2026-03-08", "--to", "2026-03-08")
+    SETTINGS.clear()
+
+
 # By the sample's name, which starts with its format.
 STORIES = {
     "store-0001": by_reports,
     "store-0001-second-release": by_the_gateway_and_on_paper,
     "store-0002": with_an_activation_too,
+    "store-0002-failed-backfill": with_a_failed_backfill_too,
 }
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from scheduler.cli.progress import duration_text, progress, say
 if TYPE_CHECKING:
     from scheduler.config.settings import Settings
     from scheduler.inputs.backfill.steps import Task
+    from scheduler.store.base import Store
 
 Until = Annotated[
     date | None,
@@ -58,7 +59,7 @@ def backfill(
                 tasks,
                 weather_tasks(store, settings, span, runs_a_day, wall_clock, retry_missing=retry_missing),
             )
-        errors = [error for task in tasks if (error := _run(task))]
+        errors = [error for task in tasks if (error := _run(task, store))]
     if errors:
         errors.append("What came is stored. Run the same command again for the rest.")
         raise MedvindError("\n".join(errors))
@@ -82,12 +83,12 @@ def _span(settings: "Settings", first: date, last: date | None) -> range:
     return days_span(first, last)
 
 
-def _run(task: "Task") -> str | None:
+def _run(task: "Task", store: "Store") -> str | None:
     """Returns what went wrong, if anything did."""
     from scheduler.inputs.backfill.steps import Outcome, work_through
 
     with progress(task.label, task.done + len(task.steps), task.done) as advance:
-        tally = work_through(task.steps, advance, _wait)
+        tally = work_through(task, store, advance, _wait)
     counts = [f"{tally.outcomes[each]:,} {each}" for each in Outcome if tally.outcomes[each]]
     counts += [f"{task.done:,} done before"] * (task.done > 0)
     ending = "; given up" if tally.gave_up else ""

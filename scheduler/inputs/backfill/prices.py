@@ -38,7 +38,7 @@ def price_tasks(
 def _task(ranking: Ranking, client: PriceService, feed: Feed, span: range, clock: Clock) -> Task:
     chunks = chunks_of(span, client)
     holes = (ranking.missing(clock(), feed, chunk, feed.shortest_hole) for chunk in chunks)
-    steps: list[Step] = [partial(_fetch, ranking, client, feed, hole, clock) for hole in holes if hole]
+    steps = [Step(hole, partial(_fetch, ranking, client, feed, hole, clock)) for hole in holes if hole]
     return Task(f"{SERVICES[ranking.source].label}, {feed.name}", steps, len(chunks) - len(steps))
 
 

@@ -61,8 +61,11 @@ def weather_tasks(
         for model in _models(settings, client):
             starts = map(start_of, range(first, span.stop, step))
             runs = [run for run in starts if run + model.delay <= clock()]
-            steps: list[Step] = [
-                partial(_fetch, store, settings, model, run, clock)
+            steps = [
+                Step(
+                    range(quarter_of(run), quarter_of(run) + 1),
+                    partial(_fetch, store, settings, model, run, clock),
+                )
                 for run in reversed(runs)
                 if not _is_held(store, model, run, step)
                 and (
