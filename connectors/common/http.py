@@ -21,7 +21,7 @@ from models.core.errors import InputError, MedvindError
 
 MAX_REPLY_BYTES = 16 * MIB
 MAX_REDIRECTS = 5
-LONGEST_PAUSE = timedelta(hours=6)
+LEAST_PAUSE, LONGEST_PAUSE = timedelta(minutes=1), timedelta(hours=6)
 
 T = TypeVar("T")
 
@@ -38,12 +38,24 @@ class OutOfTime(ServiceError):
     """This run may ask no more. The rest is left for the next."""
 
 
+class NoTurn(OutOfTime):
+    """A rate limit would keep the request waiting for too long."""
+
+
 class Refused(ServiceError):
     """The service turned us away, whatever we ask for. `pause` is how long to stay away."""
 
     def __init__(self, message: str, pause: timedelta = timedelta()) -> None:
         super().__init__(message)
         self.pause = pause
+
+
+class Throttled(Refused):
+    """We asked too often, and may ask again after `retry_after`. If it names a `dataset`, the others still answer."""
+
+    def __init__(self, message: str, retry_after: timedelta, dataset: str | None = None) -> None:
+        super().__init__(message, max(retry_after, LEAST_PAUSE))
+        self.retry_after, self.dataset = retry_after, dataset
 
 
 @dataclass(frozen=True)
@@ -148,15 +160,32 @@ class Fetcher:
         deadline: datetime,
         headers: Mapping[str, str] | None = None,
         secrets: Mapping[str, str] | None = None,
-        take_turn: Callable[[datetime], None] = lambda deadline: None,
+        in_turn: Callable[[Callable[[], T], datetime], T] = lambda request, deadline: request(),
     ) -> T:
         """What `read` makes of the reply. It raises Transient to ask again.
 
         `secrets` are headers that go only to the URL's own origin, and are struck from error messages.
-        `take_turn` is called before each attempt, and may wait or raise OutOfTime.
+        `in_turn` makes each attempt, and may wait first or raise NoTurn.
         """
         headers, secrets = headers or {}, secrets or {}
-        retries, failure = self._retries, None
+        failures: list[str] = []
+
+        def request() -> T:
+            try:
+                return read(self._exchange(httpx.URL(url), self._left_s(deadline), headers, secrets))
+            except ServiceError as error:
+                failures.append(fit_to_show(str(error), secrets.values()))
+                error.args = (failures[-1],)
+                raise error from None
+
+        try:
+            return self._retrying(partial(in_turn, request, deadline), deadline)
+        except NoTurn as error:
+            # If it is a retry that finds no turn, the request has failed, and has not merely been put off.
+            raise (Transient(f"{failures[-1]} {error}") if failures else error) from None
+
+    def _retrying(self, request: Callable[[], T], deadline: datetime) -> T:
+        retries = self._retries
         for attempt in stamina.retry_context(
             on=Transient,
             attempts=retries.attempts,
@@ -167,16 +196,7 @@ class Fetcher:
             name=self._name,
         ):
             with attempt:
-                try:
-                    take_turn(deadline)
-                except OutOfTime as error:
-                    raise OutOfTime(f"{failure} {error}") if failure else error from None
-                try:
-                    reply = self._exchange(httpx.URL(url), self._left_s(deadline), headers, secrets)
-                    result = read(reply)
-                except ServiceError as error:
-                    error.args = (failure := fit_to_show(str(error), secrets.values()),)
-                    raise error from None
+                result = request()
         return result
 
     def send(self, method: str, url: str, body: bytes, headers: Mapping[str, str]) -> Reply:

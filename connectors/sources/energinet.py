@@ -15,6 +15,7 @@ from connectors.common.pace import Pace, Rate
 from connectors.sources.entsoe.areas import ZONES
 from connectors.sources.feeds import Feed
 from connectors.sources.json_rows import Row, body_of, laid_out
+from connectors.sources.repeated_hour import with_both_passes, with_true_times
 from models.core.calendar import FOREVER, QUARTERS_PER_DAY, QUARTERS_PER_HOUR, Clock, quarter_of, start_of
 from models.data.series import Facts
 
@@ -118,7 +119,13 @@ _COVERAGE = {
 
 def feeds(zone: str) -> list[Feed]:
     return [
-        Feed(name, tuple(_DATASETS[name][0].columns), tomorrow_from, provisional=name == "fcr")
+        Feed(
+            name,
+            tuple(_DATASETS[name][0].columns),
+            tomorrow_from,
+            provisional=name == "fcr",
+            datasets={each.name: each.covers for each in _DATASETS[name]},
+        )
         for name, (zones, tomorrow_from) in _COVERAGE.items()
         if zone in zones
     ]
@@ -148,11 +155,12 @@ class Energinet:
         self._fetcher.close()
 
     def fetch(self, feed: str, span: range, deadline: datetime) -> Iterator[list[Facts]]:
+        span = with_both_passes(span)
         for dataset in _DATASETS[feed]:
             if part := range(max(span.start, dataset.covers.start), min(span.stop, dataset.covers.stop)):
                 records = self._records(dataset, part, deadline)
                 yield [
-                    laid_out(name, _rows(dataset, each, records), part)
+                    laid_out(name, with_true_times(_rows(dataset, each, records)), part)
                     for name, each in dataset.columns.items()
                 ]
 
@@ -169,9 +177,9 @@ class Energinet:
             query["filter"] = json.dumps({key: [value] for key, value in wanted.items()})
         body = self._fetcher.get(
             str(httpx.URL(f"{self._url}/dataset/{dataset.name}", params=query)),
-            lambda reply: body_of(reply, _BODY, self._clock()),
+            lambda reply: body_of(reply, _BODY, self._clock(), dataset.name),
             deadline,
-            take_turn=self._paces[dataset.name].take_turn,
+            in_turn=self._paces[dataset.name].in_turn,
         )
         if len(body.records) < body.total:
             raise ServiceError(f"The reply has only {len(body.records):,} of its {body.total:,} records.")

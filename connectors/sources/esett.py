@@ -67,7 +67,7 @@ class Esett:
     def fetch(self, feed: str, span: range, deadline: datetime) -> Iterator[list[Facts]]:
         first, stop = (f"{start_of(each):%Y-%m-%dT%H:%M}:00.000Z" for each in (span.start, span.stop))
         url = httpx.URL(self._url, params={"start": first, "end": stop, "mba": area_code(self._zone)})
-        found = self._fetcher.get(str(url), self._read, deadline, take_turn=self._pace.take_turn)
+        found = self._fetcher.get(str(url), self._read, deadline, in_turn=self._pace.in_turn)
         ours = [each for each in found if each.zone == self._zone and each.is_settled]
         ours.sort(key=lambda each: each.start)
         yield [laid_out(name, (_row(each, name) for each in ours), span) for name in _SERIES + _AFRR]

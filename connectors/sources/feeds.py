@@ -1,7 +1,7 @@
 """What can be asked of a price service, and when there is something new to ask for."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from datetime import datetime, time
 from typing import Protocol
 
@@ -43,6 +43,15 @@ class Feed:
     """Tomorrow's values may change during the evening."""
     doubtful: tuple[str, ...] = ()
     """Series that are taken if they come, but that the service is not known to have."""
+    datasets: Mapping[str, range] = field(default_factory=dict)
+    """Where the service limits each dataset separately: those behind this feed, and the quarters that each has."""
+
+    def datasets_for(self, span: range) -> list[str]:
+        return [
+            name
+            for name, has in self.datasets.items()
+            if max(span.start, has.start) < min(span.stop, has.stop)
+        ]
 
     def is_sparse(self, series: str) -> bool:
         return self.sparse or series in TOPICS["afrr_energy"]
@@ -63,6 +72,9 @@ class PriceService(Protocol):
     chunk: int
 
     def fetch(self, feed: str, span: range, deadline: datetime) -> Iterator[list[Facts]]:
-        """The values in `span`, as they arrive, dated by their usual publication. Unpublished ones are absent."""
+        """The values in `span`, as they arrive, dated by their usual publication. Unpublished ones are absent.
+
+        Values just outside `span` come too if they cannot be told apart from those in it.
+        """
 
     def close(self) -> None: ...

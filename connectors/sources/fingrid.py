@@ -43,7 +43,7 @@ DATASETS: dict[str, tuple[time | None, dict[str, int]]] = {
     ),
     "afrr_capacity": (time(8, 30), {"afrr_cap_up_eur_mw_h": 52, "afrr_cap_down_eur_mw_h": 51}),
 }
-_RATES = Rate(10, 60), Rate(1, 1)
+_RATES = Rate(10, 60), Rate(1, 2)
 _PAGE, _MOST_PAGES = 20_000, 20
 
 
@@ -101,7 +101,7 @@ class Fingrid:
                 self._read,
                 deadline,
                 secrets={"x-api-key": self._key()},
-                take_turn=self._pace.take_turn,
+                in_turn=self._pace.in_turn,
             )
             yield from body.data
             if not (body.pagination and body.pagination.next_page):

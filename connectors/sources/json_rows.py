@@ -7,14 +7,12 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from pydantic import TypeAdapter
 
-from connectors.common.http import Refused, Reply
+from connectors.common.http import LEAST_PAUSE, Refused, Reply, Throttled
 from connectors.common.json_replies import in_shape
 from models.core.calendar import QUARTER_S
 from models.data.series import Facts
 
 T = TypeVar("T")
-
-_LEAST_PAUSE = timedelta(minutes=1)
 
 
 class Row(NamedTuple):
@@ -25,9 +23,12 @@ class Row(NamedTuple):
     value: float | None
 
 
-def body_of(reply: Reply, shape: TypeAdapter[T], now: datetime) -> T:
+def body_of(reply: Reply, shape: TypeAdapter[T], now: datetime, dataset: str | None = None) -> T:
+    """`dataset` is for a service that limits each of its datasets separately."""
     if reply.status == 429:
-        raise Refused("The service is throttling us (HTTP 429).", reply.pause(now, _LEAST_PAUSE))
+        what = f"our requests for {dataset}" if dataset else "us"
+        retry_after = reply.pause(now, timedelta()) or LEAST_PAUSE
+        raise Throttled(f"The service is throttling {what} (HTTP 429).", retry_after, dataset)
     if reply.status in (401, 403):
         raise Refused(f"The service refused the request (HTTP {reply.status}).")
     if reply.status != 200:

@@ -77,7 +77,7 @@ class Entsoe:
                 self._read,
                 deadline,
                 secrets={"SECURITY_TOKEN": self._token()},
-                take_turn=self._pace.take_turn,
+                in_turn=self._pace.in_turn,
             )
             documents += page
             if not paged or sum(document.series_count for document in page) < PAGE:

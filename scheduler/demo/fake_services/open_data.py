@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections import defaultdict, deque
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -14,6 +13,7 @@ from models.core.arrays import Floats, indices
 from models.core.calendar import CET, QUARTERS_PER_HOUR, first_quarter_from, quarter_of, start_of
 from models.data.series import SERIES
 from scheduler.demo.fake_services.faults import Fault, with_fault
+from scheduler.demo.fake_services.rate_limits import RateLimits
 from scheduler.demo.fake_services.wire import Request, Response, page
 from scheduler.demo.synthetic import SyntheticData
 
@@ -22,9 +22,7 @@ Record = dict[str, Any]
 _QUARTERS_BEGAN = quarter_of(datetime(2025, 9, 30, 22, tzinfo=UTC))
 _DENMARK, _SWEDEN = ("DK1", "DK2"), ("SE1", "SE2", "SE3", "SE4")
 _FCR = {"FCR-N": "fcr_n", "FCR-D upp": "fcr_d_up", "FCR-D ned": "fcr_d_down"}
-# Requests, and the seconds in which they are allowed.
-_RATES = {"FcrNdDK2": (1, 60), "Elspotprices": (1, 300), "fingrid": (10, 60)}
-_USUAL_RATE = 3, 10
+_BUSY_S = 90
 
 
 def _both_ways(product: str) -> dict[str, str]:
@@ -75,15 +73,15 @@ _FINGRID = {number: name for _, ids in fingrid.DATASETS.values() for name, numbe
 
 
 class OpenData:
-    def __init__(self, synthetic: SyntheticData, key: str) -> None:
+    def __init__(self, synthetic: SyntheticData, key: str, limits: RateLimits) -> None:
         self._synthetic, self._key, self._zone = synthetic, key, synthetic.park.zone
-        self._asked: dict[str, deque[datetime]] = defaultdict(lambda: deque(maxlen=10))
+        self._limits = limits
 
     def answer(self, request: Request, published_by: datetime, fault: Fault | None) -> Response:
         if request.service == "fingrid" and request.headers.get("x-api-key") != self._key:
             return page(401, "Access denied")
-        if fault is Fault.TOO_MANY_REQUESTS or self._is_too_fast(request):
-            return Response(429, b"Rate limit is exceeded.", headers={"Retry-After": "90"})
+        if wait_s := self._retry_after_s(request, fault):
+            return Response(429, b"Rate limit is exceeded.", headers={"Retry-After": str(wait_s)})
         try:
             if fault is Fault.BAD_REQUEST:
                 raise ValueError
@@ -93,15 +91,11 @@ class OpenData:
             return Response(400, b"The query is not valid.")
         return Response(204) if body == [] else Response(200, json.dumps(body).encode(), "application/json")
 
-    def _is_too_fast(self, request: Request) -> bool:
-        if request.service == "esett":
-            return False
+    def _retry_after_s(self, request: Request, fault: Fault | None) -> int:
         name = request.path.rpartition("/")[2] if request.service == "energinet" else request.service
-        (most, seconds), asked = _RATES.get(name, _USUAL_RATE), self._asked[name]
-        if len(asked) >= most and abs(request.at - asked[-most]) < timedelta(seconds=seconds):
-            return True
-        asked.append(request.at)
-        return False
+        if fault is Fault.TOO_MANY_REQUESTS:
+            return self._limits.turn_away(name, request.at, _BUSY_S)
+        return self._limits.retry_after_s(name, request.at)
 
     def _energinet(self, request: Request, values: "_Values") -> Record:
         query, dataset = request.parameters, request.path.rpartition("/")[2]
@@ -178,12 +172,22 @@ class _Values:
 
 
 def _fcr_rows(values: _Values, span: range) -> Iterator[tuple[datetime, Record]]:
+    """Those whose stamps lie in `span`."""
+    hours = range(span.start - QUARTERS_PER_HOUR, span.stop)
     for label, product in _FCR.items():
         fields = {"PriceTotalEUR": f"{product}_eur_mw_h", "PurchasedVolumeTotal": f"{product}_procured_mw"}
-        for start, row in values.rows(fields, span, QUARTERS_PER_HOUR):
-            row |= {"ProductName": label, "PurchasedVolumeLocal": 5.2}
-            yield start, row | {"AuctionType": "Total"}
-            yield start, row | {"AuctionType": "D-1 late", "PriceTotalEUR": 1.0}
+        for start, row in values.rows(fields, hours, QUARTERS_PER_HOUR):
+            stamp = _fcr_stamp(start)
+            if quarter_of(stamp) in span:
+                row |= {"ProductName": label, "PurchasedVolumeLocal": 5.2}
+                yield stamp, row | {"AuctionType": "Total"}
+                yield stamp, row | {"AuctionType": "D-1 late", "PriceTotalEUR": 1.0}
+
+
+def _fcr_stamp(start: datetime) -> datetime:
+    """The repeated hour is 02:00 and then 02:01 on the local clock, and both are taken for winter time."""
+    local = start.astimezone(CET)
+    return (local + timedelta(minutes=local.fold)).replace(fold=1).astimezone(UTC)
 
 
 def _span(start: datetime, end: datetime) -> range:

@@ -18,6 +18,7 @@ from scheduler.demo.fake_services.entsoe import Platform
 from scheduler.demo.fake_services.faults import FAULTS, Fault
 from scheduler.demo.fake_services.nordpool import AuctionApi
 from scheduler.demo.fake_services.open_data import OpenData
+from scheduler.demo.fake_services.rate_limits import RateLimits
 from scheduler.demo.fake_services.wire import Request, Response, page
 from scheduler.demo.synthetic import SyntheticData
 
@@ -51,7 +52,8 @@ class Services:
         self.counts: Counter[str] = Counter()
         self.requests: deque[Request] = deque(maxlen=1000)
         self._clock, self._entsoe = clock, Platform(synthetic, TOKEN)
-        self._open_data, self.exchange = OpenData(synthetic, TOKEN), AuctionApi(synthetic)
+        self.limits = RateLimits()
+        self._open_data, self.exchange = OpenData(synthetic, TOKEN, self.limits), AuctionApi(synthetic)
         self._queued: dict[str, deque[Fault | None]] = {service: deque() for service in FAULTS}
         self._rules: dict[str, Callable[[datetime], Fault | None]] = {}
         self._lock = threading.Lock()

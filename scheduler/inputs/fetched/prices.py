@@ -13,12 +13,13 @@ from models.data.series import Facts
 from scheduler.config.settings import Settings
 from scheduler.inputs.fetched.catalogue import SERVICES, feeds_of
 from scheduler.inputs.fetched.ranking import Ranking
-from scheduler.inputs.fetched.run import Run
+from scheduler.inputs.fetched.run import Paused, Run
 from scheduler.inputs.fetched.status import FeedProgress
 
 REVISE_EVERY = timedelta(hours=6)
 SWEEP_EVERY = timedelta(days=1)
 REVISED_DAYS = 10
+MOST_STUCK_RUNS = 3
 RECENT = 6 * QUARTERS_PER_HOUR
 
 
@@ -90,18 +91,24 @@ class _FeedRun:
                 replacing=progress.replacing and not progress.swept,
             )
         stop, oldest = self._progress.sweep_below or 0, self._oldest()
+        stuck_runs = self._progress.stuck_runs
         chunk = range(max(stop - self._client.chunk, oldest), stop)
         try:
             # Past the chunk already, so that its facts and the progress are stored together, and so that
             # a chunk that can never be read does not hide older ones.
-            self._advance(sweep_below=chunk.start if chunk.start > oldest else None)
+            self._advance(sweep_below=chunk.start if chunk.start > oldest else None, stuck_runs=0)
             holes = chunk if self._progress.replacing else self._missing(chunk, self.feed.shortest_hole)
             self._fetch(holes, self._run.deadline)
         except OutOfTime:
-            self._advance(sweep_below=stop)
+            self._advance(sweep_below=stop, stuck_runs=stuck_runs)
             return False
-        except (Transient, Refused):
-            self._advance(sweep_below=stop)
+        except (Refused, Paused):
+            self._advance(sweep_below=stop, stuck_runs=stuck_runs)
+            raise
+        except Transient:
+            # The next search comes back to a hole that this one passes, but not to another area's values.
+            if stuck_runs + 1 < MOST_STUCK_RUNS or self._progress.replacing:
+                self._advance(sweep_below=stop, stuck_runs=stuck_runs + 1)
             raise
         return chunk.start > oldest
 
@@ -123,6 +130,7 @@ class _FeedRun:
         return self._ranking.missing(self._run.clock(), self.feed, span, shortest_hole)
 
     def _fetch(self, span: range, deadline: datetime) -> None:
+        self._run.require_unpaused(self.feed.datasets_for(span))
         for arrivals in fetch_in_chunks(self._client, self.feed, span, deadline):
             arrived = self._run.clock()
             if any(map(len, arrivals)):

@@ -25,6 +25,8 @@ class FeedProgress:
     """The quarter below which that search goes on. None once it has ended."""
     replacing: bool = False
     """Whether that search fetches everything, because the store holds another area's values."""
+    stuck_runs: int = 0
+    """The runs in a row in which that search has failed at the same chunk."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ class SourceStatus:
     issued: dict[str, datetime] = field(default_factory=dict)
     """For each weather feed, the time of issue of its newest stored forecast."""
     feeds: dict[str, FeedProgress] = field(default_factory=dict)
+    paused_datasets: dict[str, datetime] = field(default_factory=dict)
+    """The end of throttling, for each dataset that has a limit of its own."""
 
     @property
     def key(self) -> str:

@@ -56,7 +56,7 @@ def fetched(service, zone, feed, day, reply):
             "FcrNdDK2_wrong_stamps_2025-10-26",
             "DK2",
             "fcr",
-            {"fcr_n_eur_mw_h": {"26 00:00": None, "26 01:15": 16.104795, "26 02:00": 15.609106}},
+            {"fcr_n_eur_mw_h": {"26 00:00": 16.104795, "26 01:15": 16.352865, "26 02:00": 15.609106}},
         ),
         (
             "FcrNdDK2_records_DK2_SE3_2026-10-06",
@@ -85,6 +85,28 @@ def test_energinets_recordings_give_their_known_values(reference, recording, zon
         Energinet, zone, feed, recording[-10:], {"records": reply} if isinstance(reply, list) else reply
     )
     assert {name: {at: found[name].get(at) for at in values} for name, values in known.items()} == known
+
+
+@pytest.mark.parametrize(
+    ("day", "stamps", "placed"),
+    [
+        ("2026-10-25", ["01:00", "01:01", "02:00"], {"00": 1, "01": 2, "02": 3}),
+        ("2026-10-25", ["01:01", "01:00"], {"00": 2, "01": 1}),
+        ("2026-10-25", ["00:00", "01:00"], {"00": 1, "01": 2}),
+        ("2026-10-25", ["00:00", "01:01"], {"00": 1, "01": 2}),
+        ("2026-10-25", ["00:00", "01:00", "01:01"], {"00": 1, "01": 2}),
+        ("2026-10-25", ["01:00"], {"01": 1}),
+        ("2026-10-24", ["01:00", "01:01"], {"01": 1}),
+    ],
+)
+def test_an_added_minute_marks_the_second_pass_of_the_repeated_hour_and_nothing_else(day, stamps, placed):
+    records = [
+        {"HourUTC": f"{day}T{stamp}:00", "FCRdk_EUR": price, "FCRdomestic_MW": 0, "FCRabroad_MW": 9}
+        for price, stamp in enumerate(stamps, 1)
+    ]
+    found = fetched(Energinet, "DK1", "fcr_dk1", day, {"records": records})["fcr_dk1_eur_mw_h"]
+    minutes = "00", "15", "30", "45"
+    assert found == {f"{day[-2:]} {hour}:{at}": price for hour, price in placed.items() for at in minutes}
 
 
 def test_energinets_empty_reply_gives_nothing(reference):

@@ -30,8 +30,12 @@ class Rig:
     def restart(self, *overrides):
         self.settings = make_settings(*self._overrides, *overrides)
         self.retries = replace(retries_of(self.settings), sleep=self.sleep)
-        built = build_sources(self.settings, clock=lambda: self.now, retries=self.retries)
+        built = build_sources(self.settings, clock=self.clock, retries=self.retries)
         self.sources = {source.name: self._stack.enter_context(closing(source)) for source in built}
+
+    def clock(self):
+        """Whole seconds, like the daemon's. The services see the fractions."""
+        return self.now.replace(microsecond=0)
 
     def sleep(self, seconds):
         self.now += timedelta(seconds=seconds)

@@ -1,7 +1,9 @@
 import json
+import re
 import subprocess
 import time
 from collections import Counter
+from contextlib import closing
 from datetime import date, timedelta
 
 import numpy as np
@@ -15,9 +17,10 @@ from models.data.series import Facts
 from scheduler.demo.fake_services import TOKEN, Fault, Services
 from scheduler.demo.synthetic import SyntheticData
 from scheduler.inputs.backfill.prices import price_tasks
-from scheduler.inputs.backfill.steps import Outcome, work_through
+from scheduler.inputs.backfill.steps import FailedSteps, Outcome, work_through
 from scheduler.inputs.backfill.weather import weather_tasks
 from scheduler.inputs.history import stored_history
+from scheduler.store.sqlite import SqliteStore
 from scheduler.support.clock import wall_clock
 from tests.support import MEDVIND, cet, environment, make_settings, medvind, write_config
 
@@ -27,7 +30,7 @@ SPAN, PRICE, HUB = day_span(DAY), "day_ahead_eur_mwh", "hub_wind_speed_ms"
 
 def run(rig, tasks):
     rig.services.requests.clear()
-    return {task.label: work_through(task.steps, lambda: None, rig.sleep) for task in tasks}
+    return {task.label: work_through(task, rig.store, lambda: None, rig.sleep) for task in tasks}
 
 
 def weather(rig, span=SPAN, retry_missing=False):
@@ -80,6 +83,67 @@ def test_a_service_that_is_down_is_given_up_and_one_that_throttles_is_waited_for
     assert weather(rig)["MET Norway, MEPS"].gave_up and len(rig.services.requests) == 5
     assert weather(rig)["MET Norway, MEPS"].outcomes == {Outcome.FETCHED: 6}
     assert rig.now == cet("2026-06-10 21:03")
+
+
+def unreadable(rig, service, marks):
+    """Requests that have one of `marks` get a 503, for as long as it is in that list."""
+
+    def fault(_):
+        request = rig.services.requests[-1]
+        return Fault.MAINTENANCE if any(mark in request.path + request.query for mark in marks) else None
+
+    rig.services.fail_when(service, fault)
+
+
+def runs_asked(rig):
+    return list(dict.fromkeys(re.search(r"(\d\dT\d\d)Z", each.path)[1] for each in rig.services.requests))
+
+
+def test_one_backfill_gets_past_three_unreadable_days(rig_at):
+    rig = rig_at(NOW, "sources.met.enabled=false", "sources.attempts=1")
+    unreadable(rig, "meps", ["20251108T", "20251107T", "20251106T"])
+    (tally,) = weather(rig, days_span(DAY, date(2025, 11, 8))).values()
+    assert tally.outcomes == {Outcome.FAILED: 6, Outcome.FETCHED: 8}
+
+
+def test_failed_runs_are_tried_last_and_take_turns_also_after_a_restart(rig_at):
+    rig = rig_at(NOW, "sources.met.enabled=false", "sources.attempts=1")
+    unreadable(rig, "meps", marks := ["202511"])
+    weather(rig)
+    first = runs_asked(rig)
+    assert first == ["04T12", "04T00", "02T12", "02T00", "03T12"]
+    rig.store = SqliteStore(rig.store.path)
+    with closing(rig.store):
+        weather(rig)
+        assert runs_asked(rig) == ["03T00", *first[:4]]
+        marks.remove("202511"), marks.append("20251104T")
+        assert weather(rig)["MET Norway, MEPS"].outcomes == {Outcome.FETCHED: 4, Outcome.FAILED: 2}
+        assert runs_asked(rig) == [first[4], "03T00", *first[:4]]
+        marks.clear()
+        weather(rig)
+        assert rig.store.as_of(rig.now).all(FailedSteps) == [FailedSteps("MET Norway, MEPS")]
+
+
+def test_failed_weeks_of_prices_are_tried_last_even_if_the_last_day_has_moved(rig_at):
+    rig = rig_at(NOW, "sources.attempts=1")
+    unreadable(rig, "entsoe", marks := ["periodEnd=202605"])
+    prices(rig, days_span(date(2026, 3, 1), date(2026, 5, 20)))
+    marks.clear()
+    prices(rig, days_span(date(2026, 2, 1), date(2026, 5, 21)))
+    ends = [each.parameters["periodEnd"][:6] for each in rig.services.requests if "A44" in each.query]
+    assert ends == ["202604", "202602", "202602", "202605"]
+
+
+@pytest.mark.parametrize("hole", [range(8, 12), range(12, 16)])
+def test_a_hole_in_one_pass_of_the_repeated_hour_mends_both(rig_at, hole):
+    rig = rig_at(NOW, "sources.entsoe.enabled=false", "sources.energinet.enabled=true", markets=["fcr"])
+    day = day_span(date(2025, 10, 26))
+    held, names = np.delete(indices(day), hole), [f"fcr_{each}_eur_mw_h" for each in ("n", "d_up", "d_down")]
+    rig.store.write(rig.now, [Facts.as_published(name, held, np.full(len(held), 777.0)) for name in names])
+    prices(rig, day)
+    for name in names:
+        true = rig.synthetic.series(name, day)
+        assert_array_equal(rig.stored(name, day)[7:17], [777, *true[8:16], 777])
 
 
 def test_what_was_fetched_live_is_left_alone(rig_at):

@@ -191,10 +191,17 @@ def test_a_year_of_history_keeps_to_energinets_rate_and_comes_over_several_runs(
     assert_true_values(rig, "fcr_n_eur_mw_h", day_span(date(2025, 11, 23)))
 
 
+def test_fcr_prices_of_the_repeated_hour_are_placed(rig_at):
+    rig = rig_at("2025-10-25 22:03", *ALL_ON, markets=["fcr"])
+    rig.run("energinet")
+    for name in ("fcr_n_eur_mw_h", "fcr_d_down_procured_mw"):
+        assert_true_values(rig, name, day_span(date(2025, 10, 26)))
+
+
 def test_fingrid_is_paged_within_its_rate(rig_at):
     rig = rig_at(EVENING, "park.zone=FI", *ALL_ON, markets=["fcr"])
     rig.services.fail_when("fingrid", lambda _: Fault.SMALL_PAGES)
-    assert len(rig.run("fingrid", limit_s=3600)) > 25
+    assert len(rig.run("fingrid", limit_s=3600)) > 25 and not rig.services.limits.refused
     for name in (IMBALANCE, "fcr_d_down_procured_mw"):
         assert_true_values(rig, name, YESTERDAY)
 
@@ -206,7 +213,8 @@ def test_a_request_to_wait_is_honoured(rig_at, source):
     for moment in (EVENING, "2026-06-10 22:04"):
         with pytest.raises(SourceError):
             rig.run(source, moment)
-    assert rig.services.counts[source] == 1
+    assert not rig.services.limits.early
+    assert (rig.services.counts[source] > 1) == (source == "energinet")  # whose other datasets go on
     rig.run(source, "2026-06-10 22:05")
     assert_true_values(rig, IMBALANCE, YESTERDAY)
 
