@@ -13,7 +13,20 @@ services:
     security_opt: ["no-new-privileges:true"]
     environment:
       ENTSOE_TOKEN_FILE: /run/secrets/entsoe-token
-    secrets: [entsoe-token]
+      FINGRID_API_KEY_FILE: /run/secrets/fingrid-api-key
+      NORDPOOL_USERNAME_FILE: /run/secrets/nordpool-username
+      NORDPOOL_PASSWORD_FILE: /run/secrets/nordpool-password
+      NORDPOOL_CLIENT_ID_FILE: /run/secrets/nordpool-client-id
+      NORDPOOL_CLIENT_SECRET_FILE: /run/secrets/nordpool-client-secret
+      MEDVIND_API_TOKEN_FILE: /run/secrets/api-token
+    secrets:
+      - entsoe-token
+      - fingrid-api-key
+      - nordpool-username
+      - nordpool-password
+      - nordpool-client-id
+      - nordpool-client-secret
+      - api-token
     volumes: ["./park:/var/lib/medvind"]
     ports: ["127.0.0.1:8650:8650"]
     logging: &rotated
@@ -44,8 +57,15 @@ services:
     ports: ["127.0.0.1:3000:3000"]
     logging: *rotated
 
+# Set the paths in deploy/.env. Compose needs a file for each, and Medvind reads /dev/null as no secret.
 secrets:
-  entsoe-token: {file: ./entsoe-token}
+  entsoe-token: {file: "${ENTSOE_TOKEN_PATH:-./entsoe-token}"}
+  fingrid-api-key: {file: "${FINGRID_API_KEY_PATH:-/dev/null}"}
+  nordpool-username: {file: "${NORDPOOL_USERNAME_PATH:-/dev/null}"}
+  nordpool-password: {file: "${NORDPOOL_PASSWORD_PATH:-/dev/null}"}
+  nordpool-client-id: {file: "${NORDPOOL_CLIENT_ID_PATH:-/dev/null}"}
+  nordpool-client-secret: {file: "${NORDPOOL_CLIENT_SECRET_PATH:-/dev/null}"}
+  api-token: {file: "${MEDVIND_API_TOKEN_PATH:-/dev/null}"}
 
 volumes:
   prometheus:

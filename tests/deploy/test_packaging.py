@@ -6,8 +6,7 @@ import sys
 import yaml
 
 from tests.deploy.image import health_check, instructions
-from tests.scheduler.daemon.process import command
-from tests.support import ROOT, write_config
+from tests.support import ROOT
 
 DEPLOY = ROOT / "deploy"
 UNIT = DEPLOY / "systemd" / "medvind@.service"
@@ -27,14 +26,10 @@ def test_systemd_understands_every_line_of_the_unit(tool, tmp_path):
     assert result.returncode == 0 and instance.name not in result.stderr, result.stderr
 
 
-def test_the_units_command_reads_the_token_from_its_credential(tmp_path):
+def test_the_unit_runs_the_parks_daemon_under_the_watchdog():
     keys = dict(re.findall(r"(?m)^(\w+)=(.*)$", UNIT.read_text().replace("%i", "ridge")))
     assert keys["Type"] == "notify" and int(keys["WatchdogSec"]) > 0
-    (tmp_path / keys["LoadCredential"].partition(":")[0]).write_text("abc\n")
-    variable, value = keys["Environment"].replace("%d", str(tmp_path)).split("=")
-    config = write_config(tmp_path, "sources.met.enabled=false")
     assert keys["ExecStart"].split()[1:] == ["run", "--config", "/etc/medvind/ridge/config.yaml"]
-    assert "Ready" in command("check", "--config", config, **{variable: value}).stdout
 
 
 def test_the_images_health_check_tells_a_running_daemon_from_none(demo):

@@ -1,7 +1,9 @@
 """Which price service gives which series in a zone, and in what order they count."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import PurePath
 
 from connectors.common.http import RetryPolicy
 from connectors.sources import energinet, esett, fingrid
@@ -20,6 +22,7 @@ _ALWAYS_FETCHED = ("day_ahead", "imbalance", "load", "wind")
 
 @dataclass(frozen=True)
 class Secret:
+    source: str
     variable: str
     noun: str
     how_to_get: str
@@ -27,8 +30,11 @@ class Secret:
     def require(self) -> str:
         if secret := read_secret(self.variable):
             return secret
+        path = os.environ.get(f"{self.variable}_FILE")
+        empty = f": {PurePath(path).name} is empty, or the service was started without it" if path else ""
         raise InputError(
-            f"Neither {self.variable} nor {self.variable}_FILE gives a {self.noun}. {self.how_to_get}"
+            f"Neither {self.variable} nor {self.variable}_FILE gives a {self.noun}{empty}. {self.how_to_get} "
+            f"To do without this source, set sources.{self.source}.enabled=false."
         )
 
 
@@ -43,8 +49,8 @@ class Service:
     secret: Secret | None = None
 
 
-_ENTSOE_TOKEN = Secret("ENTSOE_TOKEN", "token", HOW_TO_GET_A_TOKEN)
-_FINGRID_KEY = Secret("FINGRID_API_KEY", "key", fingrid.HOW_TO_GET_A_KEY)
+_ENTSOE_TOKEN = Secret("entsoe", "ENTSOE_TOKEN", "token", HOW_TO_GET_A_TOKEN)
+_FINGRID_KEY = Secret("fingrid", "FINGRID_API_KEY", "key", fingrid.HOW_TO_GET_A_KEY)
 
 
 def _entsoe(settings: Settings, retries: RetryPolicy, clock: Clock) -> PriceService:
