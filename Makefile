@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST := $(VENV)-lowest
+PYTEST_FLAGS ?= -n 2 --dist loadgroup --no-loadscope-reorder
 
-.PHONY: install bytecode demo test lint bench docs pins
+.PHONY: install bytecode demo test test-lowest lint bench docs pins
 
 install: $(VENV)/.installed
 
@@ -20,7 +22,22 @@ demo: install
 	$(BIN)/medvind demo
 
 test: bytecode
-	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_FLAGS)
+
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/python -m compileall -q connectors models scheduler tests
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/pytest $(PYTEST_FLAGS)
+
+# First the lowest versions of what users install. Then the test tools around those, pinned where the pins fit.
+$(LOWEST)/.installed: RESOLVE = $(@D)/bin/uv pip compile pyproject.toml --quiet --python $(@D) --only-binary :all:
+$(LOWEST)/.installed: requirements.txt pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/pip install --quiet --disable-pip-version-check uv
+	$(RESOLVE) --extra modbus --extra cluster --resolution lowest-direct -o $(@D)/lowest.txt
+	cp requirements.txt $(@D)/all.txt
+	$(RESOLVE) --all-extras --constraint $(@D)/lowest.txt -o $(@D)/all.txt
+	$(@D)/bin/uv pip install --quiet --python $(@D) --compile-bytecode -r $(@D)/all.txt -e .
+	touch $@
 
 lint: install
 	$(BIN)/ruff check .
