@@ -161,6 +161,19 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'medvind_problems{kind="halted"}', values: 0 0 1x9}
+    alert_rule_test:
+      - {alertname: MedvindHalted, eval_time: 1m}
+      - alertname: MedvindHalted
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {kind: halted, severity: critical}
+            exp_annotations:
+              summary: Trading is halted, and no bid is made for the next gate.
+              runbook: docs/runbook.md#medvindhalted
+
+  - interval: 1m
+    input_series:
       - {series: 'medvind_problems{kind="mismatch"}', values: 0 0 1x9}
     alert_rule_test:
       - {alertname: MedvindReportMismatch, eval_time: 6m}
@@ -182,7 +195,7 @@ tests:
         exp_alerts:
           - exp_labels: {kind: missing_result, severity: critical}
             exp_annotations:
-              summary: An auction's result has not been reported.
+              summary: An auction's result has not been reported, or a day's position is unknown.
               runbook: docs/runbook.md#medvindresultmissing
 
   - interval: 1m

@@ -5,7 +5,19 @@ from typing import Annotated
 
 import typer
 
-from scheduler.cli.commands import backfill, backtest, books, data, evaluate, maintenance, operate, size
+from scheduler.cli.commands import (
+    backfill,
+    backtest,
+    books,
+    data,
+    evaluate,
+    halting,
+    journal,
+    maintenance,
+    operate,
+    samples,
+    size,
+)
 
 app = typer.Typer(
     help="Bids and set-points for a Nordic wind, solar and battery park.",
@@ -36,9 +48,13 @@ app.command()(operate.demo)
 app.command()(operate.check)
 app.command()(operate.job)
 app.command()(operate.status)
+app.command()(halting.halt)
+app.command()(halting.resume)
 app.command()(books.ledger)
+app.command()(journal.journal)
 app.command()(books.confirm)
 app.command()(books.approve)
+app.command()(samples.sample_activation)
 app.command()(data.convert)
 app.command("import")(data.import_files)
 app.command()(data.export)

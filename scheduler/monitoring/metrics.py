@@ -128,6 +128,7 @@ def _health(status: Status) -> Iterator[Metric]:
     yield single("missed_gates", "Days of today and tomorrow whose gate closed without a bid", missed)
     problems = {kind.value: count for kind, count in status.problem_counts.items()}
     yield by("kind", "problems", "Problems in the status", problems)
+    yield single("halted", "1 while trading is halted", bool(status.halt))
     yield single("cold_start", "1 while the bid's forecasts lack history", bool(status.cold_start))
     yield single("open_orders", "Intraday orders that await their report", len(status.open_orders))
     rungs = (

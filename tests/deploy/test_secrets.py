@@ -131,7 +131,8 @@ def medvind_park(tool, tmp_path):
 
 def test_medvind_park_gives_a_command_the_parks_settings_and_secrets(medvind_park, needing_all, tmp_path):
     give(tmp_path / "ridge")
-    write_config(tmp_path / "ridge", *needing_all)
+    (tmp_path / "ridge" / "night-desk-token").write_text("y" * 16)
+    write_config(tmp_path / "ridge", *needing_all, "http.tokens=[{name: night-desk, role: trader}]")
     done = medvind_park(f"{sys.executable} -m scheduler", 0, "ridge", "check")
     assert "Ready" in done.stdout, done.stderr
 

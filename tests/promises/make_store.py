@@ -124,6 +124,18 @@ def with_an_activation_too(folder):
     )
 
 
+def halted_and_caught_up(folder):
+    """The last backup finds an older store in place, and so catches up from the redo log."""
+    start(folder)
+    run(folder, f"{EVE} 11:00", "job", "day-ahead")
+    run(folder, f"{EVE} 11:05", "backup", folder / "older.sqlite")
+    run(folder, f"{EVE} 11:30", "halt", "--reason", "Övning")
+    run(folder, f"{EVE} 12:30", "job", "react")
+    for path in folder.glob("state/medvind.sqlite*"):
+        path.unlink()
+    shutil.copy(folder / "older.sqlite", folder / "state" / "medvind.sqlite")
+
+
 def with_a_failed_backfill_too(folder):
     from scheduler.config.loading.load import load_settings
     from scheduler.demo.fake_services import Fault, Services
@@ -143,6 +155,7 @@ STORIES = {
     "store-0001": by_reports,
     "store-0001-second-release": by_the_gateway_and_on_paper,
     "store-0002": with_an_activation_too,
+    "store-0002-halted": halted_and_caught_up,
     "store-0002-failed-backfill": with_a_failed_backfill_too,
 }
 
