@@ -6,10 +6,19 @@ import numpy as np
 from pydantic import ValidationError
 
 from connectors.files.tables.table import Table
+from models.core.errors import InputError
 from models.plant.overrides import Override, StoredOverride
+
+# Each plan goes through them all.
+MAX_OVERRIDES = 1000
 
 
 def read_overrides(table: Table) -> list[StoredOverride]:
+    if len(table) > MAX_OVERRIDES:
+        raise InputError(
+            f"{table.name}: it has {len(table):,} overrides, and the limit is {MAX_OVERRIDES:,}. "
+            "Join periods that follow each other, or send a week at a time."
+        )
     blank = [""] * len(table)
     starts_s, ends_s = table.times("start"), table.times("end")
     values = table.plain_numbers("value", ("%", "MW")) if "value" in table else np.full(len(table), np.nan)

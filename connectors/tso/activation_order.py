@@ -14,7 +14,9 @@ from models.markets.reserve_rules import Provider
 
 # A direct order runs to the end of the next quarter, so none comes near this.
 _LONGEST = timedelta(hours=1)
-_SNIFFED_BYTES = 16_384
+# Each is checked against the plant while decisions wait. A park has three bids a quarter.
+MAX_PERIODS = 100
+SNIFFED_BYTES = 16_384
 _MARKS = re.compile(rb"<(\w+:)?(Activation_MarketDocument|received_MarketDocument\.mRID)[\s>]")
 _MISTAKES = {
     "Acknowledgement_MarketDocument": "an acknowledgement",
@@ -73,13 +75,18 @@ def _misdirected(what: str, theirs: str, ours: str) -> InputError:
 
 def is_activation(data: bytes) -> bool:
     """Whether it is for `read_activation` to read or refuse: a damaged order, a response or a TSO's receipt too."""
-    return bool(_MARKS.search(data[:_SNIFFED_BYTES].replace(b"\0", b"")))  # UTF-16 has a zero in each letter
+    return bool(_MARKS.search(data[:SNIFFED_BYTES].replace(b"\0", b"")))  # UTF-16 has a zero in each letter
 
 
 def read_activation(data: bytes, provider: Provider | None = None) -> ActivationOrder:
     """A scheduled or direct order. With `provider`, one for another party or resource is refused."""
     root = _Node(parse_xml(data), "The activation order")
     _check_kind(root)
+    if (periods := len(root.element.findall("{*}TimeSeries/{*}Period"))) > MAX_PERIODS:
+        raise InputError(
+            f"The activation order has {periods:,} periods, and the limit is {MAX_PERIODS}. "
+            "Pass on only the TimeSeries of this park."
+        )
     receiver = root.coded("receiver_MarketParticipant.mRID", 16)
     order = ActivationOrder(
         id=root.id("order_MarketDocument.mRID"),

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from connectors.files.tables.source import MAX_BYTES
+from connectors.files.limits import IMPORTED
 from tests.support import MEDVIND, environment, write_config
 
 SERIES = [
@@ -60,7 +60,7 @@ def main():
                 times_s.append(wall_s)
                 print(f"{label}, {len(SERIES)} series, {years} year(s): {figures}")
             print(f"{label}: ten years take {times_s[1] / times_s[0]:.1f} times one year's time")
-        os.truncate(path, MAX_BYTES + 1)
+        os.truncate(path, IMPORTED.size_bytes + 1)
         print(f"refusing a file past the limit: {run_import(path, 2)[1]}")
 
 

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from connectors.files.faults import Fault, naming
+from connectors.files.limits import IMPORTED, Limits
 from connectors.files.options import DEFAULTS, ReadOptions
 from connectors.files.series.account import account_of
 from connectors.files.series.columns import Column, find_columns, one_each
-from connectors.files.series.intervals import Rows, to_quarters
+from connectors.files.series.intervals import Rows, count_values, to_quarters
 from connectors.files.series.portals import Portal, recognise
 from connectors.files.series.timeline import Timeline, read_timeline, without_idle_rows
 from connectors.files.series.zones import select_zone
@@ -41,30 +42,42 @@ class History:
     """How the file was understood, in sentences."""
 
 
-def read_history(source: Path | bytes, options: ReadOptions = DEFAULTS, *, name: str = "") -> History:
+def read_history(
+    source: Path | bytes, options: ReadOptions = DEFAULTS, *, name: str = "", limits: Limits = IMPORTED
+) -> History:
     """Everything in the file, or an InputError that names the line and the fix."""
+    found = read_file(source, options, name, limits)
+    return found if isinstance(found, History) else history_in(found, limits)
+
+
+def read_file(source: Path | bytes, options: ReadOptions, name: str, limits: Limits) -> History | Table:
+    """A document's history, or else a table, which may hold anything."""
     name = name_of(source, name)
     with naming(name):
-        content = open_content(source)
+        content = open_content(source, limits)
         if content.kind == "xml":
-            return _from_document(content.data, options, name)
-        plain = plain_grid(content.data) if options.decimal != "comma" else None
-        table = table_of(plain or grid_in(content), options, name)
-        del content  # the bytes of a large file are worth freeing
-        return _from_table(table)
+            return _from_document(content.data, options, name, limits)
+        plain = plain_grid(content.data, limits) if options.decimal != "comma" else None
+        return table_of(plain or grid_in(content, limits), options, name)
 
 
-def _from_document(data: bytes, options: ReadOptions, name: str) -> History:
+def history_in(table: Table, limits: Limits) -> History:
+    with naming(table.name):
+        return _from_table(table, limits)
+
+
+def _from_document(data: bytes, options: ReadOptions, name: str, limits: Limits) -> History:
     try:
         facts = facts_in(data, options.zone)
     except MedvindError as error:
         raise Fault(str(error).replace("Choose a zone.", "Choose one with --zone.")) from None
+    limits.check_values(sum(map(len, facts)))
     rows = [Rows(f.name, f.quarters * QUARTER_S, (f.quarters + 1) * QUARTER_S, f.values) for f in facts]
     account = tuple(account_of(one, "the document") for one in rows if len(one))
     return History(facts, rows, ["Recognised: ENTSO-E document."], name, account=account)
 
 
-def _from_table(table: Table) -> History:
+def _from_table(table: Table, limits: Limits) -> History:
     if portal := recognise(table.headers, [one.text for one in (*table.titles, *table.file_name)]):
         _follow(portal, table)
     table, columns = select_zone(table, find_columns(table, portal))
@@ -75,6 +88,7 @@ def _from_table(table: Table) -> History:
     if when.issued_s is not None and (weather := [s for s in series if SERIES[s].kind == "weather"]):
         absent = np.all([np.isnan(series[name]) for name in weather], axis=0)
         series["issued_s"] = np.where(absent, np.nan, when.issued_s)
+    limits.check_values(sum(count_values(name, numbers, when) for name, numbers in series.items()))
     read = [to_quarters(name, numbers, when, table) for name, numbers in series.items()]
     facts, rows = [facts for facts, _ in read], [rows for _, rows in read]
     account = [f"Times from {table.heading(column)}, by {clock}." for column, clock in table.clocks.items()]

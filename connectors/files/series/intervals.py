@@ -30,9 +30,30 @@ class Rows:
         return len(self.values)
 
 
+def count_values(name: str, values: Floats, when: Timeline) -> int:
+    """About as many as `to_quarters` gives, without spreading any row."""
+    row = np.flatnonzero(~np.isnan(values))
+    first = when.starts_s[row] // QUARTER_S
+    spread = 0 if _is_instant(name) or _is_state(name) else int((_quarters_touched(row, when) - 1).sum())
+    # Short rows share their quarter, unless they are versions of it.
+    return spread + (len(np.unique(first)) if when.known_at_s is None else len(row))
+
+
+def _is_instant(name: str) -> bool:
+    return SERIES[name].kind == "weather"
+
+
+def _is_state(name: str) -> bool:
+    return name.startswith("soc_")
+
+
+def _quarters_touched(row: Ints, when: Timeline) -> Ints:
+    return (when.ends_s[row] - 1) // QUARTER_S - when.starts_s[row] // QUARTER_S + 1
+
+
 def to_quarters(name: str, values: Floats, when: Timeline, table: Table) -> tuple[Facts, Rows]:
     """Longer rows are spread and shorter ones averaged. Weather is an instant, and charge a final state."""
-    instant, state = SERIES[name].kind == "weather", name.startswith("soc_")
+    instant, state = _is_instant(name), _is_state(name)
     row, duplicates = np.flatnonzero(~np.isnan(values)), table.options.duplicates
     if instant or state:
         at_s = when.starts_s[row] if instant else when.ends_s[row] - 1
@@ -66,7 +87,7 @@ def to_quarters(name: str, values: Floats, when: Timeline, table: Table) -> tupl
 def _cut_at_quarters(row: Ints, when: Timeline) -> tuple[Ints, Ints]:
     """Each piece's row and start."""
     starts_s = when.starts_s[row]
-    counts = (when.ends_s[row] - 1) // QUARTER_S - starts_s // QUARTER_S + 1
+    counts = _quarters_touched(row, when)
     if counts.sum() > MAX_QUARTERS:
         raise Fault(f"the rows cover more than the limit of {MAX_QUARTERS:,} quarters. Split the file.")
     within = np.arange(counts.sum()) - (np.cumsum(counts) - counts).repeat(counts)

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from connectors.files.faults import Fault, shown
-from connectors.files.tables.source import Content, as_text
+from connectors.files.limits import MAX_COLUMNS, MAX_LINES, MAX_ROW_LETTERS, Limits
+from connectors.files.tables.source import Content, as_text, elements_in
 from connectors.files.tables.web_page import tables
-from connectors.files.tables.workbook import MAX_COLUMNS, Line, sheets
+from connectors.files.tables.workbook import Line, sheets
 from connectors.files.values.headers import is_end, is_start, normalise
 from connectors.files.values.stamps import looks_like_time
 from connectors.files.values.units import is_unit
@@ -21,8 +22,6 @@ from models.core.arrays import Ints
 
 Cells = NDArray[Any]
 TEXT = np.dtypes.StringDType()  # 16 bytes a cell, where Python's strings take 60
-MAX_ROWS = 2_000_000
-MAX_CELLS = 16_000_000
 _HEAD_LINES = 60
 _BATCH_ROWS = 512
 _SEPARATORS = ",;\t|"
@@ -45,43 +44,79 @@ class Grid:
     row_word: str = "line"
 
 
-def grid_of(content: Content) -> Grid:
+def grid_of(content: Content, limits: Limits) -> Grid:
     if content.kind == "xml":
         raise Fault("this is XML or a web page, but a table is needed. Save it as CSV or .xlsx.")
     if content.kind == "xlsx":
-        return _from_sheets(sheets(content.data))
+        return _from_sheets(sheets(content.data), limits)
     if content.kind == "html":
-        return _from_sheets(tables(as_text(content.data).read()))
-    if content.data.count(b"\n") > MAX_ROWS:
-        raise too_large()
+        limits.check_elements(elements_in(content.data))
+        return _from_sheets(tables(as_text(content.data).read(), limits), limits)
+    if content.data.count(b"\n") > MAX_LINES:
+        raise _too_many_lines(limits)
     text = as_text(content.data)
     head = list(islice(text, _HEAD_LINES))
     separator = max(_SEPARATORS, key=lambda mark: _find_header(_sample(head, mark))[0])
-    grid = _gather(_split(chain(head, text), separator), separator)
+    grid = _gather(_split(chain(head, text), separator), separator, limits)
     _check_last_line(grid, content.data)
     return grid
 
 
-def _from_sheets(found: list[tuple[str, Iterator[Line]]]) -> Grid:
+def _from_sheets(found: list[tuple[str, Iterator[Line]]], limits: Limits) -> Grid:
+    found = _within(found, limits)
     every = [(title, list(islice(lines, _HEAD_LINES)), lines) for title, lines in found]
     filled = [sheet for sheet in every if any(any(row) for _, row in sheet[1])]
     if not filled:
         raise Fault("the workbook is empty.")
     title, head, rest = max(filled, key=lambda sheet: _find_header(sheet[1])[0][:2])
-    grid = _gather(chain(head, rest), "")
+    grid = _gather(chain(head, rest), "", limits)
     if len(filled) > 1:
         grid.notes.append(f"Only the sheet {shown(title)} was read. Save each other sheet as its own file.")
     return replace(grid, titles=(*grid.titles, title))
 
 
+def _within(found: list[tuple[str, Iterator[Line]]], limits: Limits) -> list[tuple[str, Iterator[Line]]]:
+    """The same sheets, which fail once they have given too much text together."""
+    letters = 0
+
+    def counted(lines: Iterator[Line]) -> Iterator[Line]:
+        nonlocal letters
+        for line, row in lines:
+            if (length := sum(map(len, row))) > MAX_ROW_LETTERS:
+                raise _too_long(line)
+            letters += length
+            limits.check_text(letters)
+            yield line, row
+
+    return [(title, counted(lines)) for title, lines in found]
+
+
 def _split(text: Iterable[str], separator: str) -> Iterator[Line]:
-    reader, line = csv.reader(text, delimiter=separator, skipinitialspace=True), 1
+    line, letters = 1, 0
+
+    def counted() -> Iterator[str]:
+        nonlocal letters
+        for part in text:
+            letters += len(part)
+            if letters > MAX_ROW_LETTERS:
+                raise _too_long(line)
+            yield part
+
+    reader = csv.reader(counted(), delimiter=separator, skipinitialspace=True)
     try:
         for row in reader:
             yield line, row
-            line = reader.line_num + 1
+            line, letters = reader.line_num + 1, 0
     except csv.Error:
-        raise Fault("a cell is far too long. Look for a quotation mark that is never closed.", line) from None
+        raise _too_long(line) from None
+
+
+def _too_long(line: int) -> Fault:
+    return Fault("a row or a cell is far too long. Look for a quotation mark that is never closed.", line)
+
+
+def _too_many_lines(limits: Limits) -> Fault:
+    return limits.passed(f"{limits.rows:,} rows")
 
 
 def _sample(head: list[str], separator: str) -> list[Line]:
@@ -98,7 +133,7 @@ def _is_value(text: str) -> bool:
 
 def _find_header(head: list[Line]) -> tuple[tuple[bool, bool, int], int]:
     """The row most like a header, with its score: it names a time, data follows it, and it is wide."""
-    rows = [(at, cells) for at, (_, row) in enumerate(head) if (cells := _filled(row))]
+    rows = [(at, cells) for at, (_, row) in enumerate(head) if (cells := _filled(row)[: MAX_COLUMNS + 1])]
     values = [sum(map(_is_value, cells)) for _, cells in rows]
     best = (False, False, 0), -1
     for index, (at, cells) in enumerate(rows):
@@ -112,7 +147,7 @@ def _find_header(head: list[Line]) -> tuple[tuple[bool, bool, int], int]:
     return best
 
 
-def _gather(lines: Iterator[Line], separator: str) -> Grid:
+def _gather(lines: Iterator[Line], separator: str, limits: Limits) -> Grid:
     head = list(islice(lines, _HEAD_LINES))
     _, at = _find_header(head)
     if at < 0:
@@ -130,7 +165,7 @@ def _gather(lines: Iterator[Line], separator: str) -> Grid:
         units = body.pop(0)[1] + [""] * len(header)
         headings = [_with_unit(name, unit) for name, unit in zip(header, units, strict=False)]
     skipped: list[Line] = []
-    cells, numbers = _pack(_data_rows(chain(body, lines), header, skipped), len(header))
+    cells, numbers = _pack(_data_rows(chain(body, lines), header, skipped, limits), len(header), limits)
     notes = [
         f"Skipped {len(skipped)} row(s) of totals or remarks, the first at line {n}." for n, _ in skipped[:1]
     ]
@@ -144,17 +179,19 @@ def _with_unit(name: str, unit: str) -> str:
     return name if stated else f"{name} {unit.strip()}"
 
 
-def _data_rows(lines: Iterable[Line], header: list[str], skipped: list[Line]) -> Iterator[Line]:
+def _data_rows(
+    lines: Iterable[Line], header: list[str], skipped: list[Line], limits: Limits
+) -> Iterator[Line]:
     width = len(header)
     for line, row in lines:
-        if line > MAX_ROWS:
-            raise too_large()
+        if line > MAX_LINES or len(skipped) > limits.rows:
+            raise _too_many_lines(limits)
         if not (row and row[0][:1].isdigit()):
             filled = _filled(row)
             if not filled:
                 continue
             if _is_remark(filled, header):
-                skipped.append((line, row))
+                skipped.append((line, row if len(skipped) < _HEAD_LINES else []))
                 continue
         if len(row) != width:
             if _filled(row[width:]):
@@ -175,26 +212,21 @@ def _is_remark(filled: list[str], header: list[str]) -> bool:
         return not _is_value(first) and "\n" not in first
     if first == next(filter(None, header)):  # files that were joined
         return filled[1:] == _filled(header)[1:]
+    if not _TOTAL.fullmatch(normalise(first)):
+        return False
     # Unless it stands in place of the row's time, such a word may be an id.
     others = filled[1:2] if is_start(normalise(header[0])) else filled[1:]
-    return bool(_TOTAL.fullmatch(normalise(first))) and not any(map(looks_like_time, others))
+    return not any(map(looks_like_time, others))
 
 
-def _pack(rows: Iterator[Line], width: int) -> tuple[Cells, Ints]:
+def _pack(rows: Iterator[Line], width: int, limits: Limits) -> tuple[Cells, Ints]:
     batches: list[Cells] = [np.empty((0, width), dtype=TEXT)]
     lines: list[int] = []
     while batch := list(islice(rows, _BATCH_ROWS)):
         lines += [line for line, _ in batch]
-        if len(lines) * width > MAX_CELLS:
-            raise too_large()
+        limits.check_table(len(lines), len(lines) * width)
         batches.append(np.array([row for _, row in batch], dtype=TEXT))
     return np.concatenate(batches), np.array(lines, dtype=np.int64)
-
-
-def too_large() -> Fault:
-    return Fault(
-        f"more than the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. Split it, such as by year."
-    )
 
 
 def _check_last_line(grid: Grid, data: bytes) -> None:

@@ -6,31 +6,47 @@ from typing import Any, Literal
 import numpy as np
 
 from connectors.files.faults import Fault
-from connectors.files.tables.cells import MAX_CELLS, MAX_ROWS, TEXT, Cells, Grid, too_large
-from connectors.files.tables.source import MAX_BYTES
-from connectors.files.tables.workbook import MAX_COLUMNS
+from connectors.files.limits import MAX_COLUMNS, Limits
+from connectors.files.tables.cells import TEXT, Cells, Grid
 from connectors.files.values.numbers import LARGEST
 
 
-def parquet_grid(data: bytes) -> Grid:
+def parquet_grid(data: bytes, limits: Limits) -> Grid:
     import pyarrow as pa  # slow to import, and seldom needed
-    from pyarrow import parquet
 
     try:
-        about = parquet.read_metadata(io.BytesIO(data))
-        unpacked = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
-        rows, width = about.num_rows, about.num_columns
-        if rows > MAX_ROWS or width > MAX_COLUMNS or rows * width > MAX_CELLS or unpacked > MAX_BYTES:
-            raise too_large()
-        table = parquet.ParquetFile(io.BytesIO(data)).read()
-        names = [field.name for field in table.schema if not pa.types.is_nested(field.type)]
-        columns = [_cells(column) for column in table.columns if not pa.types.is_nested(column.type)]
+        table = _read(data, limits)
+        names, rows = table.column_names, table.num_rows
+        columns = [_cells(column) for column in table.columns]
+    except MemoryError:
+        raise
     except (pa.ArrowException, OSError):
         raise Fault("the Parquet file is damaged. Write it again.") from None
     if len(names) < 2:
         raise Fault("a table needs two or more columns, such as time and day_ahead_eur_mwh.")
     headings = ["" if name == "__index_level_0__" else name for name in names]  # a data frame's index
     return Grid(headings, columns, np.arange(1, rows + 1, dtype=np.int64), ",", [], row_word="row")
+
+
+def _read(data: bytes, limits: Limits) -> Any:
+    """The columns that are not nested. Texts stay in their dictionaries until their whole length is known."""
+    import pyarrow as pa
+    from pyarrow import compute, parquet
+
+    about = parquet.read_metadata(io.BytesIO(data))
+    if about.num_columns > MAX_COLUMNS:
+        raise Fault(f"more than the limit of {MAX_COLUMNS} columns.")
+    limits.check_table(about.num_rows, about.num_rows * about.num_columns)
+    limits.check_size(sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups)))
+    flat = [field.name for field in about.schema.to_arrow_schema() if not pa.types.is_nested(field.type)]
+    file = parquet.ParquetFile(io.BytesIO(data), read_dictionary=range(about.num_columns), pre_buffer=False)
+    table = file.read(list(dict.fromkeys(flat)), use_threads=False)
+    texts = (
+        part for column in table.columns if pa.types.is_dictionary(column.type) for part in column.chunks
+    )
+    lengths = (compute.binary_length(part.dictionary.cast(pa.string())).take(part.indices) for part in texts)
+    limits.check_text(sum(compute.sum(each).as_py() or 0 for each in lengths))
+    return table
 
 
 def _cells(column: Any) -> Cells:

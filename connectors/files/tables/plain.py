@@ -5,20 +5,20 @@ import re
 
 import numpy as np
 
-from connectors.files.tables.cells import MAX_CELLS, MAX_ROWS, TEXT, Grid
-from connectors.files.tables.workbook import MAX_COLUMNS
+from connectors.files.limits import MAX_COLUMNS, MAX_ROW_LETTERS, Limits
+from connectors.files.tables.cells import TEXT, Grid
 from connectors.files.values.numbers import LARGEST
 
 _STAMP_BYTES = len("2025-03-04T13:00:00Z")
 
 
-def plain_grid(data: bytes) -> Grid | None:
+def plain_grid(data: bytes, limits: Limits) -> Grid | None:
     """A grid whose columns of numbers are parsed already, or None if anything in the file is unusual."""
-    head = re.match(rb"(time(?:,\w+)+)\r?\n(\d[^\n]*)\n", data)
+    head = re.match(rb"(time(?:,\w+)+)\r?\n(\d[^\n]*)\n", data[:MAX_ROW_LETTERS])
     if not head or not data.endswith(b"\n"):
         return None
     headings, rows = head[1].decode().split(","), data.count(b"\n") - 1
-    if len(headings) > MAX_COLUMNS or rows > MAX_ROWS or rows * len(headings) > MAX_CELLS:
+    if len(headings) > MAX_COLUMNS or rows > limits.rows or rows * len(headings) > limits.cells:
         return None
     body = data[head.start(2) :].replace(b"\r\n", b"\n")
     if body.translate(None, b"0123456789.,:-+eTZ\n"):

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from connectors.common.safe_input import MAX_UNPACKED_BYTES, UnsafeInput, gunzip, size_text, unzip
+from connectors.common.safe_input import UnsafeInput, gunzip, unzip
 from connectors.files.faults import Fault
+from connectors.files.limits import Limits
 
-MAX_BYTES = MAX_UNPACKED_BYTES
+# Excel itself stops at 65,490 styles. These parts take far more memory for each element than a sheet does.
+_SMALL_PARTS, _MOST_IN_SMALL_PART = ("xl/styles.xml", "xl/workbook.xml"), 200_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,35 +32,39 @@ def name_of(source: Path | bytes, name: str) -> str:
     return name or (str(source) if isinstance(source, Path) else "The file")
 
 
-def open_content(source: Path | bytes) -> Content:
+def open_content(source: Path | bytes, limits: Limits) -> Content:
     """The kind is told from the bytes, since names and endings often lie."""
-    data = _read(source) if isinstance(source, Path) else source
-    _check_size(len(data))
+    data = _read(source, limits) if isinstance(source, Path) else source
+    limits.check_size(len(data))
     try:
         if data.startswith(b"\x1f\x8b"):
-            data = gunzip(data, MAX_BYTES)
-        return _in_zip(data) if data.startswith((b"PK\x03\x04", b"PK\x05\x06")) else _plain(data)
+            data = gunzip(data, limits.size_bytes)
+        return _in_zip(data, limits) if data.startswith((b"PK\x03\x04", b"PK\x05\x06")) else _plain(data)
     except UnsafeInput as error:
         raise Fault(str(error)) from None
 
 
-def _read(path: Path) -> bytes:
+def _read(path: Path, limits: Limits) -> bytes:
     try:
-        _check_size(path.stat().st_size)
+        limits.check_size(path.stat().st_size)
         with path.open("rb") as file:
-            return file.read(MAX_BYTES + 1)  # a pipe has no size
+            return file.read(limits.size_bytes + 1)  # a pipe has no size
     except OSError as error:
         raise Fault(f"cannot be read: {error.strerror}.") from None
 
 
-def _check_size(size_bytes: int) -> None:
-    if size_bytes > MAX_BYTES:
-        raise Fault(f"larger than the limit of {size_text(MAX_BYTES)}. Split it, for example by year.")
+def elements_in(markup: bytes) -> int:
+    return markup.count(b"<") - markup.count(b"</")
 
 
-def _in_zip(data: bytes) -> Content:
-    members = {name: body for name, body in unzip(data, MAX_BYTES) if not name.startswith("__MACOSX/")}
+def _in_zip(data: bytes, limits: Limits) -> Content:
+    members = {
+        name: body for name, body in unzip(data, limits.size_bytes) if not name.startswith("__MACOSX/")
+    }
     if "xl/workbook.xml" in members:
+        limits.check_elements(sum(map(elements_in, members.values())))
+        if any(elements_in(members.get(name, b"")) > _MOST_IN_SMALL_PART for name in _SMALL_PARTS):
+            raise Fault("the workbook has too many styles or names. Save it as CSV.")
         return Content("xlsx", data)
     contents = [_plain(body) for body in members.values()]
     if len(contents) == 1:

@@ -10,6 +10,7 @@ from pathlib import Path, PurePath
 import numpy as np
 
 from connectors.files.faults import BadCell, column_flag, naming, shown
+from connectors.files.limits import IMPORTED, Limits
 from connectors.files.options import DEFAULTS, ReadOptions
 from connectors.files.tables.cells import TEXT, Cells, Grid, grid_of
 from connectors.files.tables.parquet import parquet_grid
@@ -263,15 +264,17 @@ def _currency(text: str) -> str:
     return code if (code.isalpha() and len(code) == 3) or not code else shown(text)
 
 
-def read_table(source: Path | bytes, options: ReadOptions = DEFAULTS, *, name: str = "") -> Table:
+def read_table(
+    source: Path | bytes, options: ReadOptions = DEFAULTS, *, name: str = "", limits: Limits = IMPORTED
+) -> Table:
     """Any table that `source.open_content` opens. It may have no rows."""
     name = name_of(source, name)
     with naming(name):
-        return table_of(grid_in(open_content(source)), options, name)
+        return table_of(grid_in(open_content(source, limits), limits), options, name)
 
 
-def grid_in(content: Content) -> Grid:
-    return parquet_grid(content.data) if content.kind == "parquet" else grid_of(content)
+def grid_in(content: Content, limits: Limits) -> Grid:
+    return parquet_grid(content.data, limits) if content.kind == "parquet" else grid_of(content, limits)
 
 
 def table_of(grid: Grid, options: ReadOptions, name: str) -> Table:

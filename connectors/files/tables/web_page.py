@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from html.parser import HTMLParser
 
-from connectors.files.tables.workbook import MAX_COLUMNS, Line
+from connectors.files.limits import MAX_COLUMNS, Limits
+from connectors.files.tables.workbook import Line
 
 
-def tables(text: str) -> list[tuple[str, Iterator[Line]]]:
+def tables(text: str, limits: Limits) -> list[tuple[str, Iterator[Line]]]:
     """Like a workbook's sheets. What the page says before a table becomes that table's first lines."""
-    parser = _Tables()
+    parser = _Tables(limits)
     parser.feed(text)
     parser.close()
     return [(f"table {at}", iter(lines)) for at, lines in enumerate(parser.found, 1)]
@@ -20,8 +21,10 @@ def _span(attributes: list[tuple[str, str | None]], name: str) -> int:
 
 
 class _Tables(HTMLParser):
-    def __init__(self) -> None:
+    def __init__(self, limits: Limits) -> None:
         super().__init__()
+        self._limits = limits
+        self._rows = self._cells = 0
         self.found: list[list[Line]] = []
         self._before: list[Line] = []
         self._row: list[str] = []
@@ -36,6 +39,7 @@ class _Tables(HTMLParser):
             self.found.append(self._before)
             self._before, self._from_above = [], {}
         elif tag == "tr" and self.found:
+            self._rows += 1
             self._row = []
             self.found[-1].append((self.getpos()[0], self._row))
         elif tag in ("td", "th"):
@@ -62,7 +66,7 @@ class _Tables(HTMLParser):
             text, (columns, rows) = " ".join("".join(self._pieces).split()), self._spans
             if rows > 1:
                 self._from_above[len(self._row)] = text, rows - 1
-            self._row += [text] + [""] * (columns - 1)
+            self._add([text] + [""] * (columns - 1))
         self._pieces = None
 
     def _fill_from_above(self) -> None:
@@ -70,4 +74,9 @@ class _Tables(HTMLParser):
             text, rows = above
             if rows > 1:
                 self._from_above[len(self._row)] = text, rows - 1
-            self._row.append(text)
+            self._add([text])
+
+    def _add(self, cells: list[str]) -> None:
+        self._cells += len(cells)
+        self._limits.check_table(self._rows, self._cells)
+        self._row += cells

@@ -9,10 +9,10 @@ from operator import is_not
 from typing import Any
 
 from connectors.files.faults import Fault
+from connectors.files.limits import MAX_COLUMNS
 from connectors.files.values.numbers import is_ambiguous
 
 Line = tuple[int, list[str]]
-MAX_COLUMNS = 500
 
 
 def sheets(data: bytes) -> list[tuple[str, Iterator[Line]]]:
@@ -23,6 +23,8 @@ def sheets(data: bytes) -> list[tuple[str, Iterator[Line]]]:
         with warnings.catch_warnings(action="ignore"):
             terms = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
         return [(sheet.title, _lines(sheet)) for sheet in terms.worksheets if sheet.sheet_state == "visible"]
+    except MemoryError:
+        raise
     except Exception:  # openpyxl lets every kind of error through
         raise _damaged() from None
 
@@ -36,6 +38,8 @@ def _lines(sheet: Any) -> Iterator[Line]:
         sheet.reset_dimensions()  # some programs write wrong ones
         for number, row in enumerate(sheet.iter_rows(max_col=MAX_COLUMNS + 1), 1):
             yield number, _texts(row)
+    except MemoryError:
+        raise
     except Exception:
         raise _damaged() from None
 

@@ -2,6 +2,7 @@
 
 import gzip
 import re
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -10,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from connectors.files import read_history
-from connectors.files.tables import cells, source
+from connectors.files.limits import IMPORTED
 from models.core.errors import InputError
 from tests.connectors.common.test_safe_input import zipped
 from tests.connectors.files.support import read, refusal, series, values, workbook
@@ -168,14 +169,14 @@ def test_a_broken_file_is_refused_with_its_name_line_and_cause(content, message)
     assert re.match(f"f.csv.*{message}", refusal(content))
 
 
-def test_a_file_past_a_limit_is_refused(tmp_path, monkeypatch):
+def test_a_file_past_a_limit_is_refused(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(source.MAX_BYTES + 1)
+        file.truncate(IMPORTED.size_bytes + 1)
     with pytest.raises(InputError, match=r"huge\.csv: larger than the limit of 128 MiB"):
         read_history(tmp_path / "huge.csv")
-    assert "limit of 2,000,000 rows" in refusal(CLEAN + "\n" * cells.MAX_ROWS)
-    monkeypatch.setattr(source, "MAX_BYTES", 1000)
-    assert "unpacks to more" in refusal(gzip.compress(CLEAN.encode() * 20))
+    assert "limit of 2,000,000 rows" in refusal(CLEAN + "\n" * IMPORTED.rows)
+    with pytest.raises(InputError, match="unpacks to more"):
+        read_history(gzip.compress(CLEAN.encode() * 20), limits=replace(IMPORTED, size_bytes=1000))
 
 
 @given(st.lists(st.none() | st.floats(-1e6, 1e6), min_size=1, max_size=8).filter(any))
