@@ -1,5 +1,6 @@
 """Remembers what was read from the store until a write changes it."""
 
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
@@ -51,9 +52,15 @@ class ReadCache:
         for each in facts:
             for number in _blocks_of(each.span):
                 self._blocks.pop((each.name, number), None)
+        written = defaultdict(list)
         for record in records:
-            ranges, key = self._ranges[record.KIND], record.key
-            for asked in [asked for asked in ranges if asked[0] <= key <= asked[1]]:
+            written[record.KIND].append(record.key)
+        for kind, keys in written.items():
+            keys.sort()
+            ranges = self._ranges[kind]
+            for asked in [
+                each for each in ranges if bisect_left(keys, each[0]) < bisect_right(keys, each[1])
+            ]:
                 del ranges[asked]
 
     def values(self, name: str, span: range, known_by_s: int, read: Callable[[range], Block]) -> Floats:
