@@ -8,6 +8,7 @@ from contextlib import ExitStack, closing
 import structlog
 
 from connectors.common.systemd import notify
+from connectors.plant.inbox import Inbox
 from models.core.calendar import Clock
 from models.core.errors import InputError, MedvindError
 from scheduler.config.access import Access, read_access
@@ -70,6 +71,7 @@ class Daemon:
         self._access = read_access(settings.http)
         state = StateDir(settings.state_dir)
         stack.enter_context(state.owned())
+        stack.callback(Inbox(state.inbox).note_orderly_stop)
         listener = stack.enter_context(listen(settings.http))
         self._store = stack.enter_context(closing(state.open_store()))
         self._solver = stack.enter_context(closing(SolverProcess(self.metrics.solves.observe)))

@@ -61,6 +61,10 @@ class StateDir:
             fcntl.flock(descriptor, fcntl.LOCK_EX)
             yield
 
+    def reading_inbox(self) -> AbstractContextManager[None]:
+        """Wait for any other reader of the inbox, whose file would look as if a crash had left it."""
+        return self._alone("inbox/reading")
+
     def submitting(self) -> AbstractContextManager[None]:
         """Wait for any other run of the gateway, so that two never send the same order."""
         return self._alone(".exchange")

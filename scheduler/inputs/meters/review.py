@@ -59,9 +59,10 @@ def review(known: StoreView, settings: Settings, readings: Iterable[Reading]) ->
     issued = setpoints_since(known, min(each.start for each in recent) - timedelta(minutes=5))
     planned = [each for each in read_overrides(known, settings) if each.note != _TRIP_NOTE]
     capacity_mwh, before = condition(park.battery, ageing_of(known))[0], set(watch.findings)
+    span = range(min(each.quarter for each in recent), max(each.quarter for each in recent) + 1)
+    in_service = in_service_mw(planned, park, span)
     for reading in recent:
-        span = range(reading.quarter, reading.quarter + 1)
-        working_mw = float(in_service_mw(planned, park, span)[0])
+        working_mw = float(in_service[reading.quarter - span.start])
         facility = Facility(park, capacity_mwh, working_mw, ordered_during(issued, reading))
         if bad := _failing(watch, reading, facility, known.now):
             rejected.append(reading.without(reading.values.keys() - bad))

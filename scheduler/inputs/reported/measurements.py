@@ -18,6 +18,7 @@ from models.core.calendar import (
     quarter_of,
     start_of,
 )
+from models.core.errors import InputError
 from models.data.series import SERIES, Facts, names_of, plausible_range
 from models.plant.park import Park
 from scheduler.context import JobContext
@@ -29,6 +30,8 @@ from scheduler.store.state_dir import StateDir
 
 # Older rows that are finer than a quarter matter to no plan, and are kept as quarters only.
 _FINE_FOR = 2 * QUARTERS_PER_HOUR
+# The plant's next reading waits while these are checked. One a second for all of `CHECKED_FOR` fits.
+MAX_READINGS = 25_000
 
 
 def take_reading(now: datetime, context: JobContext, values: dict[str, float]) -> dict[str, int]:
@@ -39,17 +42,29 @@ def take_reading(now: datetime, context: JobContext, values: dict[str, float]) -
 def take_history(now: datetime, context: JobContext, history: History) -> dict[str, int]:
     """Series become known on arrival; an archive of weather forecasts keeps its own times."""
     arrivals, readings, coarse = [], [], []
+    periods: set[tuple[int, int]] = set()
     for facts, rows in zip(history.facts, history.rows, strict=True):
         kind = SERIES[facts.name].kind
         if kind == "measurement":
             fine = _are_readings(now, context, rows.starts_s, rows.ends_s)
             recent = (rows.ends_s >= (now - CHECKED_FOR).timestamp()) & (rows.ends_s <= now.timestamp())
+            singly = fine | recent
+            periods.update(zip(rows.starts_s[singly].tolist(), rows.ends_s[singly].tolist(), strict=True))
+            check_readings(len(periods))
             readings += _as_readings(now, rows, fine)
             coarse += _as_readings(now, rows, recent & ~fine)
             facts = facts.where(~np.isin(facts.quarters, rows.starts_s[fine] // QUARTER_S))
         keeps_times = kind in ("weather", "forecast")
         arrivals.append(facts if keeps_times else facts.dated(now))
     return take_readings(now, context, readings, arrivals, coarse)
+
+
+def check_readings(count: int) -> None:
+    if count > MAX_READINGS:
+        raise InputError(
+            f"The report has {count:,} readings or more that are recent or leave gaps in their quarters, and "
+            f"the limit is {MAX_READINGS:,}. Split it by time, or send means by the minute."
+        )
 
 
 def _as_readings(now: datetime, rows: Rows, chosen: Bools) -> list[Reading]:

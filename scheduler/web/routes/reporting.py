@@ -16,6 +16,8 @@ from starlette.types import Scope
 
 from connectors.common.safe_input import parse_json, size_text
 from connectors.common.serialise import csv_bytes
+from connectors.files.faults import naming
+from connectors.files.limits import REPORTED
 from connectors.files.options import ReadOptions
 from connectors.files.series.history import read_history
 from connectors.files.tables.table import read_table
@@ -38,7 +40,8 @@ from scheduler.inputs.reported.accept import (
     note_refusal,
 )
 from scheduler.inputs.reported.approvals import approve
-from scheduler.inputs.reported.measurements import take_readings
+from scheduler.inputs.reported.measurements import check_readings, take_readings
+from scheduler.inputs.reported.memory import within_memory
 from scheduler.portfolio.readings import Reading
 from scheduler.store.journal import acting_as
 from scheduler.support.fallbacks import cause_of, is_bug
@@ -114,8 +117,8 @@ class _WritingRoute(Route):
 def _answer(context: JobContext, action: _Action, holder: Holder, route: str, body: bytes) -> Response:
     try:
         if action.vet:
-            action.vet(context, body, holder)
-        receipt = action.take(context, body)
+            within_memory(partial(action.vet, context, body, holder))
+        receipt = within_memory(partial(action.take, context, body))
     except Denied:
         raise
     except Exception as error:
@@ -189,7 +192,7 @@ def _vet_series(context: JobContext, body: bytes, holder: Holder) -> None:
     """A file may also hold prices, forecasts and weather. They steer the bids, and are not the plant's to give."""
     if holder.has("trader") or _is_json(body):
         return
-    history = read_history(body, context.settings.read_options, name="request")
+    history = read_history(body, context.settings.read_options, name="request", limits=REPORTED)
     if others := [each.name for each in history.facts if each.name not in names_of("measurement")]:
         require_role(holder, "trader", f"Sending {', '.join(others)}")
 
@@ -203,10 +206,13 @@ def _take(kind: Kind, context: JobContext, body: bytes) -> Receipt:
     if not items or not all(isinstance(item, dict) and item for item in items):
         raise InputError("The JSON must be an object with fields, or a list of such objects.")
     if kind == "measurements":
+        check_readings(len(items))
         now = context.clock()
         readings = [_reading(now, number, item) for number, item in enumerate(items, 1)]
         return {"readings": len(readings), "set_aside": take_readings(now, context, readings)}
     header = list(dict.fromkeys(key for item in items for key in item))
+    with naming("request"):
+        REPORTED.check_table(len(items), len(items) * len(header))
     rows = ([item.get(key) for key in header] for item in items)
     table = read_table(
         csv_bytes(header, rows), ReadOptions(zone=context.settings.park.zone, decimal="point"), name="request"
