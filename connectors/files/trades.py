@@ -56,7 +56,7 @@ def read_trades(table: Table) -> list[TradeRow]:
         name: table.numbers(name).tolist() if name in table else absent
         for name in ("price_eur_mwh", "price_eur_mw_h")
     }
-    markets = [_market(table, at, name) for at, name in enumerate(names)]
+    markets = [name if name in MARKET_OF else _market(table, at, name) for at, name in enumerate(names)]
     spans = [
         _span(table, at, start_s, end_s, market in CAPACITY_TRADED_AS)
         for at, (market, start_s, end_s) in enumerate(zip(markets, starts_s, ends_s, strict=True))

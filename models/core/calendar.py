@@ -34,12 +34,12 @@ def first_quarter_from(moment: datetime) -> int:
     return math.ceil(moment.timestamp() / QUARTER_S)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=8192)
 def start_of(quarter: int) -> datetime:
     return datetime.fromtimestamp(int(quarter) * QUARTER_S, UTC)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=8192)
 def day_of(moment: datetime) -> date:
     """The Central European delivery day, which Finland follows too."""
     return moment.astimezone(CET).date()

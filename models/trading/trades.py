@@ -78,7 +78,7 @@ class AssumedTrade(Trade):
     source: Source = Source.PAPER
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=8192)
 def quarter_key(quarter: int) -> str:
     return utc_text(start_of(quarter))
 

@@ -66,11 +66,11 @@ def _codec(kind: type) -> TypeAdapter[Any]:
 
 
 def _encode(record: Record) -> str:
-    return _codec(type(record)).dump_json([record])[1:-1].decode()
+    return _codec(type(record)).serializer.to_json([record])[1:-1].decode()
 
 
 def _decode(kind: type, body: str) -> Any:
-    return _codec(kind).validate_json(f"[{body}]")[0]
+    return _codec(kind).validator.validate_json(f"[{body}]")[0]
 
 
 # Jobs read the same records again and again. They are shared, so nobody may change one.

@@ -23,3 +23,13 @@ def few_collections() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*usual)
+
+
+@contextmanager
+def no_collections() -> Iterator[None]:
+    """For a second's work that makes many objects and no cycles. Threads may overlap in it."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()

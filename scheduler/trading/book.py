@@ -157,7 +157,7 @@ class Book:
         return None if bid and bid.is_withdrawal else bid
 
     def _intraday_orders(self, span: range, since: datetime, last_key: str = LAST_KEY) -> list[Order]:
-        batches = self.known.all(OrderBatch, utc_text(since), last_key)
+        batches = self.known.all(OrderBatch, utc_text(since), min(last_key, utc_text(start_of(span.stop))))
         near = (each for each in batches if each.orders.has_any_in(span))
         return [order for batch in near for order in self.orders(batch) if order.quarter in span]
 

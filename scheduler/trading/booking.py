@@ -22,6 +22,7 @@ from scheduler.trading.snapshot import Snapshot
 
 # By series and quarter.
 Values = dict[str, dict[int, float]]
+Held = dict[tuple[type[Trade], str, int], dict[str, Trade]]
 # All versions of an energy bid are written within this time of each other.
 _UPDATED_WITHIN = timedelta(hours=3)
 
@@ -44,7 +45,7 @@ def book(snapshot: Snapshot, news: News) -> None:
 
 def added_up(known: StoreView, fresh: Sequence[Trade]) -> tuple[list[Trade], Values]:
     """The `fresh` trades that count, and the position of each quarter that they touch, from all its trades."""
-    held = _held(known, {trade.quarter for trade in fresh})
+    held = trades_held(known, {trade.quarter for trade in fresh})
     counted = []
     for trade in fresh:
         by_id = held[type(trade), trade.market, trade.quarter]
@@ -53,17 +54,20 @@ def added_up(known: StoreView, fresh: Sequence[Trade]) -> tuple[list[Trade], Val
             counted.append(trade)
     values: Values = defaultdict(dict)
     for quarter, market in sorted({(trade.quarter, trade.market) for trade in fresh}):
-        real, assumed = held[Trade, market, quarter], held[AssumedTrade, market, quarter]
-        # In the order of their ids, so that the sums do not depend on the order of arrival.
-        trades = [real[each] for each in sorted(real)], [assumed[each] for each in sorted(assumed)]
-        for name, value in totals(market, *trades).items():
+        real, assumed = held.get((Trade, market, quarter)), held.get((AssumedTrade, market, quarter))
+        for name, value in totals(market, _in_order(real), _in_order(assumed)).items():
             values[name][quarter] = value
     return counted, values
 
 
-def _held(known: StoreView, quarters: set[int]) -> dict[tuple[type[Trade], str, int], dict[str, Trade]]:
+def _in_order(by_id: dict[str, Trade] | None) -> list[Trade]:
+    """Of their ids, so that the sums do not depend on the order of arrival."""
+    return [by_id[each] for each in sorted(by_id)] if by_id else []
+
+
+def trades_held(known: StoreView, quarters: set[int]) -> Held:
     """The stored trades of these quarters, by their kind, market and quarter, and then by id."""
-    held: dict[tuple[type[Trade], str, int], dict[str, Trade]] = defaultdict(dict)
+    held: Held = defaultdict(dict)
     for _, run in groupby(enumerate(sorted(quarters)), lambda pair: pair[1] - pair[0]):
         adjacent = [quarter for _, quarter in run]
         for kind in (Trade, AssumedTrade):

@@ -1,7 +1,7 @@
 """Compares every reported trade with what Medvind asked for."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date
 
 import numpy as np
@@ -32,18 +32,28 @@ Check = Callable[[int, list[Trade]], str | None]
 
 def reconcile(snapshot: Snapshot, day: date) -> bool:
     """Look for a day's mismatches again if it has had new reports or new prices. True if it has."""
+    return reconcile_days(snapshot, [day])
+
+
+def reconcile_days(snapshot: Snapshot, days: Iterable[date]) -> bool:
+    """In one write, since the book is read anew after each."""
+    if found := [each for day in days if (each := _reconciled(snapshot, day))]:
+        snapshot.write(found)
+    return bool(found)
+
+
+def _reconciled(snapshot: Snapshot, day: date) -> Reconciliation | None:
     before = snapshot.known.get(Reconciliation, str(day))
     if not before:
-        return False
+        return None
     digest = digest_of(snapshot.known.series("day_ahead_eur_mwh", day_span(day)).tobytes())
     if digest == before.prices_digest:
-        return False
-    found = tuple(_mismatches(snapshot, day))
-    snapshot.write([Reconciliation(day, found, digest)])
-    if new := [each for each in found if each not in before.mismatches]:
+        return None
+    found, old = tuple(_mismatches(snapshot, day)), set(before.mismatches)
+    if new := [each for each in found if each not in old]:
         market, reason = new[0].market, new[0].reason
         log.error("a report does not fit", day=str(day), market=market, quarters=len(new), first=reason)
-    return True
+    return Reconciliation(day, found, digest)
 
 
 def _mismatches(snapshot: Snapshot, day: date) -> Iterator[Mismatch]:
@@ -117,25 +127,33 @@ def _against_orders(snapshot: Snapshot, day: date) -> Check:
 
     def check(quarter: int, trades: list[Trade]) -> str | None:
         orders, trades = {order.id: order for order in placed[quarter]}, counted(trades)
+        filled_mw = _filled_mw(trades)
         for trade in (each for each in trades if each.sell_mw and not each.confirmed):
             if trade.order_id and trade.order_id not in orders:
                 return f"Medvind wrote no order {trade.order_id[:40]!r} for that quarter"
             named = [orders[trade.order_id]] if trade.order_id else list(orders.values())
-            together = [each for each in trades if not trade.order_id or each.order_id == trade.order_id]
-            if fault := _fill_fault(trade, together, named, markets):
+            if fault := _fill_fault(trade, filled_mw[trade.order_id, trade.sell_mw > 0], named, markets):
                 return fault
         return None
 
     return check
 
 
-def _fill_fault(trade: Trade, together: list[Trade], orders: list[Order], markets: Markets) -> str | None:
-    """Why a trade does not fit the `orders` that it may have filled, `together` with all that draw on them."""
+def _filled_mw(trades: list[Trade]) -> dict[tuple[str, bool], float]:
+    """By the order that they name, and by whether they sell. Under no order's name stand all of them."""
+    filled_mw: dict[tuple[str, bool], float] = defaultdict(float)
+    for trade in trades:
+        for order_id in {"", trade.order_id}:
+            filled_mw[order_id, trade.sell_mw > 0] += abs(trade.sell_mw)
+    return filled_mw
+
+
+def _fill_fault(trade: Trade, filled_mw: float, orders: list[Order], markets: Markets) -> str | None:
+    """Why a trade does not fit the `orders` that it may have filled. All that draw on them make `filled_mw`."""
     side = np.sign(trade.sell_mw)
     price = trade.price_eur or 0.0
     what = "sale" if side > 0 else "purchase"
     orders = [order for order in orders if order.sell_mw * side > 0]
-    filled_mw = sum(max(each.sell_mw * side, 0) for each in together)
     ordered_mw = sum(abs(order.sell_mw) for order in orders)
     if abs(price) > markets.intraday.price_limit_eur_mwh:
         return f"{price:g} EUR/MWh is beyond the exchange's limit"

@@ -1,8 +1,9 @@
 """Takes in real trades, from a person or the exchange: completes them, books them and reconciles them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import cache, cached_property, partial
 from operator import attrgetter
 
 import numpy as np
@@ -21,11 +22,11 @@ from scheduler.store.base import Record, StoreView
 from scheduler.store.journal import EntryKind, entry
 from scheduler.trading.awards import answered_offers, awaiting_result
 from scheduler.trading.book import Book, trades_in
-from scheduler.trading.booking import added_up, book
+from scheduler.trading.booking import Held, added_up, book, trades_held
 from scheduler.trading.channels.base import News
 from scheduler.trading.clearing import day_ahead_result, poll
 from scheduler.trading.journalling import trade_entries
-from scheduler.trading.reconciling import reconcile
+from scheduler.trading.reconciling import reconcile_days
 from scheduler.trading.snapshot import Snapshot
 
 log = structlog.get_logger()
@@ -34,19 +35,12 @@ log = structlog.get_logger()
 def take_reports(snapshot: Snapshot, reported: list[Trade]) -> None:
     """Book trades as they were reported, adding the battery's part of each."""
     poll(snapshot)
-    quarters = [each.quarter for each in reported if each.market == INTRADAY]
-    placed = snapshot.book.placed_orders(range(min(quarters), max(quarters) + 1)) if quarters else {}
-    trades: list[Trade] = []
-    for trade in reported:
-        battery_mw = 0.0
-        if trade.market == INTRADAY:
-            battery_mw = trade.sell_mw * _battery_share(trade, placed[trade.quarter])
-        elif trade.market in SIGNALLED_MARKETS:
-            battery_mw = trade.sell_mw
-        elif trade.market == ORDERED_MARKET:
-            battery_mw = activated_battery_mw(snapshot.known, trade, trades)
-        trades.append(_unless_repeated(snapshot.known, replace(trade, battery_mw=battery_mw)))
-    corrected = list(_corrected(snapshot.book, trades))
+    held = trades_held(snapshot.known, {each.quarter for each in reported})
+    trades = [
+        _unless_repeated(held.get((Trade, each.market, each.quarter), {}).get(each.id), each)
+        for each in _with_battery_parts(snapshot.book, held, reported)
+    ]
+    corrected = list(_corrected(snapshot.book, held, trades))
     told = [
         *trade_entries(snapshot.now, trades, EntryKind.REPORT, "Trades were reported in {market}"),
         *trade_entries(snapshot.now, corrected, EntryKind.REPORT, "That corrects earlier rows in {market}"),
@@ -54,7 +48,29 @@ def take_reports(snapshot: Snapshot, reported: list[Trade]) -> None:
     _book_and_reconcile(snapshot, [*trades, *(replace(t, sell_mw=0, battery_mw=0) for t in corrected)], told)
 
 
-def _corrected(book: Book, reported: list[Trade]) -> Iterator[Trade]:
+def _with_battery_parts(book: Book, held: Held, reported: list[Trade]) -> Iterator[Trade]:
+    placed = cache(lambda day: book.placed_orders(day_span(day)))
+
+    @cache
+    def activations(quarter: int, source: Source) -> _Activations:
+        return _Activations(book.known, quarter, source, held[Trade, ORDERED_MARKET, quarter].values())
+
+    for trade in reported:
+        battery_mw = 0.0
+        if trade.market == INTRADAY:
+            orders = placed(day_of(start_of(trade.quarter)))[trade.quarter]
+            battery_mw = trade.sell_mw * _battery_share(trade, orders)
+        elif trade.market in SIGNALLED_MARKETS:
+            battery_mw = trade.sell_mw
+        elif trade.market == ORDERED_MARKET:
+            battery_mw = activations(trade.quarter, trade.source).battery_mw(trade)
+        whole = trade if battery_mw == trade.battery_mw else replace(trade, battery_mw=battery_mw)
+        if trade.market == ORDERED_MARKET:
+            activations(trade.quarter, trade.source).add(whole)
+        yield whole
+
+
+def _corrected(book: Book, stored: Held, reported: list[Trade]) -> Iterator[Trade]:
     """The trades that the rows without an id correct, since they cannot name one.
 
     In a quarter that does not fit, those are the last rows without an id that the report does not repeat.
@@ -62,13 +78,14 @@ def _corrected(book: Book, reported: list[Trade]) -> Iterator[Trade]:
     unnamed = [each for each in reported if each.came_without_id]
     repeated = {each.key for each in unnamed}
     cells = {(each.market, each.quarter) for each in unnamed}
+    awaiting = cache(partial(awaiting_result, book))
     for day in sorted({day_of(start_of(quarter)) for _, quarter in cells}):
         for market, quarter in ((each.market, each.quarter) for each in book.mismatches(day)):
-            held = trades_in(book.known, range(quarter, quarter + 1)) if (market, quarter) in cells else []
-            earlier = [t for t in held if t.market == market and t.came_without_id and t.sell_mw]
+            held = stored[Trade, market, quarter].values() if (market, quarter) in cells else ()
+            earlier = [t for t in held if t.came_without_id and t.sell_mw]
             earlier = [each for each in earlier if not each.confirmed and each.key not in repeated]
             last_at = max((each.reported_at for each in earlier), default=None)
-            waiting = awaiting_result(book, MARKET_OF[market].name, day) if last_at else []
+            waiting = awaiting(MARKET_OF[market].name, day) if last_at else []
             # Else the rows answer an auction that has closed since.
             if last_at and not any(offer.gate > last_at and not offer.answered_at for offer in waiting):
                 yield from (each for each in earlier if each.reported_at == last_at)
@@ -113,17 +130,17 @@ def _book_and_reconcile(snapshot: Snapshot, trades: list[Trade], records: Sequen
         reported_mw = fill(fresh_mw, known.series("day_ahead_reported_mw", day_span(day)))
         news &= day_ahead_result(snapshot, day, reported_mw)[0]
     book(snapshot, news)
-    for day in days:
-        reconcile(snapshot, day)
+    reconcile_days(snapshot, days)
 
 
-def _unless_repeated(known: StoreView, trade: Trade) -> Trade:
+def _unless_repeated(before: Trade | None, trade: Trade) -> Trade:
     """The trade to book. A repeated one keeps its confirmation and time, lest it pass for a newer order's answer."""
-    before = known.get(Trade, trade.key)
-    if before and trade.source is Source.REPORT:  # a person has no revision, and may correct any
+    if not before:
+        return trade
+    if trade.source is Source.REPORT:  # a person has no revision, and may correct any
         trade = replace(trade, revision=before.revision)
     terms = attrgetter("sell_mw", "price_eur", "order_id", "revision")
-    if not before or terms(before) != terms(trade):
+    if terms(before) != terms(trade):
         return trade
     # Of a day-ahead quarter's total and its parts, the later counts.
     kept = trade if trade.market == DAY_AHEAD else before
@@ -140,23 +157,49 @@ def _battery_share(trade: Trade, orders: list[Order]) -> float:
 def activated_battery_mw(
     known: StoreView, activation: Trade, earlier: list[Trade], own_bid: bool = False
 ) -> float:
-    """The battery's part of an activation. Up-regulation is all its own.
+    """The battery's part of an activation, beside those that are stored and the `earlier` ones."""
+    others = *trades_in(known, range(activation.quarter, activation.quarter + 1)), *earlier
+    return _Activations(known, activation.quarter, activation.source, others).battery_mw(activation, own_bid)
 
-    Down-regulation goes first to the bid that pays more, unless the order names the battery's `own_bid`.
-    """
-    quarter, power_mw = activation.quarter, activation.sell_mw
-    if power_mw > 0:
-        return power_mw
-    span = range(quarter, quarter + 1)
-    others = {
-        trade.id: trade
-        for trade in (*trades_in(known, span), *earlier)
-        if (trade.market, trade.quarter, trade.source) == (ORDERED_MARKET, quarter, activation.source)
-        and trade.id != activation.id
-    }
-    charged_mw = sum(max(-trade.battery_mw, 0) for trade in others.values())
-    curtailed_mw = sum(max(-trade.sell_mw, 0) for trade in others.values()) - charged_mw
-    bid_mw, price = np.split(known.series_or_zero(BID + BID_PRICE, span)[:, 0], 2)
-    if price[MFRR_DOWN] < price[MFRR_DOWN_GENERATION] and not own_bid:
-        power_mw = min(power_mw + max(bid_mw[MFRR_DOWN_GENERATION] - curtailed_mw, 0), 0)
-    return float(max(power_mw, -max(bid_mw[MFRR_DOWN] - charged_mw, 0)))
+
+class _Activations:
+    """One source's activations in one quarter, with running totals of their down-regulation."""
+
+    def __init__(self, known: StoreView, quarter: int, source: Source, trades: Iterable[Trade]) -> None:
+        self._known = known
+        self._span = range(quarter, quarter + 1)
+        self._cell = ORDERED_MARKET, quarter, source
+        self._by_id: dict[str, Trade] = {}
+        self._down_mw = self._charged_mw = 0.0
+        for trade in trades:
+            self.add(trade)
+
+    def add(self, trade: Trade) -> None:
+        if (trade.market, trade.quarter, trade.source) == self._cell:
+            down_mw, charged_mw = self._without(trade.id)
+            self._down_mw = down_mw + max(-trade.sell_mw, 0)
+            self._charged_mw = charged_mw + max(-trade.battery_mw, 0)
+            self._by_id[trade.id] = trade
+
+    def _without(self, trade_id: str) -> tuple[float, float]:
+        if not (own := self._by_id.get(trade_id)):
+            return self._down_mw, self._charged_mw
+        return self._down_mw - max(-own.sell_mw, 0), self._charged_mw - max(-own.battery_mw, 0)
+
+    @cached_property
+    def _bids(self) -> list[list[float]]:
+        return self._known.series_or_zero(BID + BID_PRICE, self._span).reshape(2, -1).tolist()
+
+    def battery_mw(self, activation: Trade, own_bid: bool = False) -> float:
+        """Up-regulation is all the battery's.
+
+        Down-regulation goes first to the bid that pays more, unless the order names the battery's `own_bid`.
+        """
+        if (power_mw := activation.sell_mw) > 0:
+            return power_mw
+        down_mw, charged_mw = self._without(activation.id)
+        curtailed_mw = down_mw - charged_mw
+        bid_mw, price = self._bids
+        if price[MFRR_DOWN] < price[MFRR_DOWN_GENERATION] and not own_bid:
+            power_mw = min(power_mw + max(bid_mw[MFRR_DOWN_GENERATION] - curtailed_mw, 0), 0)
+        return float(max(power_mw, -max(bid_mw[MFRR_DOWN] - charged_mw, 0)))

@@ -8,13 +8,14 @@ from typing import Any, Literal
 
 import structlog
 
+from connectors.files.faults import naming
+from connectors.files.limits import REPORTED
 from connectors.files.overrides import read_overrides
-from connectors.files.series.history import read_history
+from connectors.files.series.history import History, history_in, read_file, read_history
 from connectors.files.tables.table import Table, read_table
-from connectors.files.trades import is_trade_report
+from connectors.files.trades import is_trade_report, read_trades
 from connectors.tso.activation_order import is_activation, read_activation
 from models.core.calendar import utc_text
-from models.core.errors import InputError
 from scheduler.context import JobContext
 from scheduler.inputs.reported.activations import take_activation
 from scheduler.inputs.reported.measurements import take_history
@@ -27,6 +28,7 @@ from scheduler.store.incidents import Incident, ProblemKind
 from scheduler.store.journal import MEDVIND, EntryKind, acting_as, entry, override_entry
 from scheduler.store.state_dir import StateDir
 from scheduler.support.fallbacks import cause_of, failed, is_bug, raising_bugs
+from scheduler.support.memory import no_collections
 from scheduler.trading.reports import confirm_trades
 from scheduler.trading.snapshot import Snapshot
 
@@ -35,8 +37,6 @@ log = structlog.get_logger()
 Kind = Literal["measurements", "trades", "overrides", "activations"]
 Receipt = dict[str, Any]
 
-# Only history comes in larger files, and it is read without being looked at twice.
-MAX_REPORT_BYTES = 4 * 1024 * 1024
 _LONGEST_NOTE = 400
 
 
@@ -48,11 +48,16 @@ def deciding(context: JobContext) -> Iterator[Snapshot]:
 
 
 def accept_file(context: JobContext, path: Path) -> Receipt:
-    if path.stat().st_size > MAX_REPORT_BYTES:
-        return accept_series(context, path, path.name)
+    with naming(path.name):
+        REPORTED.check_size(path.stat().st_size)
     data = path.read_bytes()
     with acting_as(f"inbox file {path.name}, of {_owner(path)}"):
-        return accept(context, _kind_of(context, data), data, path.name)
+        if is_activation(data):
+            return accept(context, "activations", data, path.name)
+        found = read_file(data, context.settings.read_options, path.name, REPORTED)
+        if isinstance(found, History):
+            return _series(context, found)
+        return accept_table(context, _kind_of(found), found)
 
 
 def _owner(path: Path) -> str:
@@ -62,41 +67,41 @@ def _owner(path: Path) -> str:
         return f"user {path.stat().st_uid}"
 
 
-def _kind_of(context: JobContext, data: bytes) -> Kind:
-    if is_activation(data):
-        return "activations"
-    try:
-        table = read_table(data, context.settings.read_options)
-    except InputError:
-        return "measurements"  # its reader knows more kinds of file, and explains the others
+def _kind_of(table: Table) -> Kind:
     return "overrides" if "override" in table else "trades" if is_trade_report(table) else "measurements"
 
 
 def accept(context: JobContext, kind: Kind, data: bytes, name: str) -> Receipt:
+    options = context.settings.read_options
     if kind == "measurements":
-        return accept_series(context, data, name)
+        return _series(context, read_history(data, options, name=name, limits=REPORTED))
     if kind == "activations":
         order = read_activation(data, context.settings.markets.provider)
         with deciding(context) as snapshot:
             keep_sample_out(snapshot.book, order)
             return {"activated": take_activation(snapshot, order)}
-    return accept_table(context, kind, read_table(data, context.settings.read_options, name=name))
+    return accept_table(context, kind, read_table(data, options, name=name, limits=REPORTED))
 
 
-def accept_series(context: JobContext, source: Path | bytes, name: str) -> Receipt:
-    history = read_history(source, context.settings.read_options, name=name)
+def _series(context: JobContext, history: History) -> Receipt:
     set_aside = take_history(context.clock(), context, history)
     return {"series": [facts.name for facts in history.facts], "set_aside": set_aside, "notes": history.notes}
 
 
 def accept_table(context: JobContext, kind: Kind, table: Table) -> Receipt:
-    with deciding(context) as snapshot:
-        receipt = _overrides(context, table) if kind == "overrides" else _trades(snapshot, table)
+    """Decisions wait only while its rows are booked, not while they are read."""
+    if kind == "measurements":
+        return _series(context, history_in(table, REPORTED))
+    receipt = _overrides(context, table) if kind == "overrides" else _trades(context, table)
     return receipt | _tell_of_finnish_time(context, kind, table)
 
 
-def _trades(snapshot: Snapshot, table: Table) -> Receipt:
-    return {"rows": len(table), "markets": sorted({row.market for row in take_trades(snapshot, table)})}
+def _trades(context: JobContext, table: Table) -> Receipt:
+    with no_collections():
+        rows = read_trades(table)
+    with deciding(context) as snapshot, no_collections():
+        take_trades(snapshot, table, rows)
+    return {"rows": len(table), "markets": sorted({row.market for row in rows})}
 
 
 def _tell_of_finnish_time(context: JobContext, kind: Kind, table: Table) -> Receipt:
@@ -140,11 +145,14 @@ def confirm(context: JobContext, market: str, day: date) -> Receipt:
 
 
 def _overrides(context: JobContext, table: Table) -> Receipt:
-    now, overrides = context.clock(), read_overrides(table)
-    for at, each in enumerate(overrides):
-        if each.cancelled and not context.store.as_of(now).get(type(each), each.key):
-            raise table.error(at, "there is no such override to cancel. Give the same override and start.")
-    context.store.write(now, records=[*overrides, *(override_entry(now, each) for each in overrides)])
+    overrides = read_overrides(table)
+    with deciding(context) as snapshot:
+        for at, each in enumerate(overrides):
+            if each.cancelled and not snapshot.known.get(type(each), each.key):
+                raise table.error(
+                    at, "there is no such override to cancel. Give the same override and start."
+                )
+        snapshot.write([*overrides, *(override_entry(snapshot.now, each) for each in overrides)])
     for each in overrides:
         order = each.order
         log.warning(

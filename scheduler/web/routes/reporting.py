@@ -14,7 +14,7 @@ from starlette.responses import JSONResponse, Response
 from starlette.routing import Match, Route
 from starlette.types import Scope
 
-from connectors.common.safe_input import parse_json, size_text
+from connectors.common.safe_input import MIB, parse_json, size_text
 from connectors.common.serialise import csv_bytes
 from connectors.files.faults import naming
 from connectors.files.limits import REPORTED
@@ -30,7 +30,6 @@ from scheduler.context import JobContext
 from scheduler.inputs.meters.review import believe_the_charge
 from scheduler.inputs.reported import halts
 from scheduler.inputs.reported.accept import (
-    MAX_REPORT_BYTES,
     Kind,
     Receipt,
     accept,
@@ -50,6 +49,7 @@ from scheduler.web.guard import Denied, admit_writer, require_role
 
 log = structlog.get_logger()
 
+MAX_REPORT_BYTES = 4 * MIB
 # A plant's clock may run this far ahead of ours.
 _CLOCK_SLACK = timedelta(minutes=1)
 

@@ -16,6 +16,7 @@ NOW = cet(f"{DAY} 20:07")
 LAST = quarter_of(NOW) - 1
 TRADES = "market,time,end,sell_mw,price_eur_mwh,price_eur_mw_h,trade_id\n"
 PRICES = [name for name in names_of("market") if "_eur_" in name]
+SHEET = "xl/worksheets/sheet1.xml"
 METERS = ["export_mw", "generation_mw", "wind_actual_mw", "battery_mw", "soc_pct"]
 
 
@@ -114,8 +115,18 @@ def workbook_with(member, after, addition):
     return file.getvalue()
 
 
+def workbook_of_styles(count):
+    return workbook_with("xl/styles.xml", '<cellXfs count="1">', "<xf/>" * count)
+
+
 def web_page_of_wide_cells(rows):
     return "<table><tr><th>time<th>export_mw" + "<tr><td colspan=500>" * rows
+
+
+def parquet(text):
+    import pandas as pd
+
+    return pd.read_csv(io.StringIO(text)).to_parquet()
 
 
 def parquet_of_one_long_text(rows, length):
