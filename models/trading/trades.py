@@ -89,7 +89,7 @@ def counted(trades: list[Trade]) -> list[Trade]:
     The exchange's word on an order goes before a person's. A person's figure for an activation is the quarter's
     total that way, so it stands for the TSO's orders, unless it is smaller than they and unconfirmed.
     """
-    if len({each.source for each in trades}) < 2:
+    if len(trades) < 2 or len({each.source for each in trades}) < 2:
         return trades
     reports = [each for each in trades if each.source is Source.REPORT]
     answered = {each.order_id for each in trades if each.source is Source.EXCHANGE} - {""}
@@ -111,8 +111,10 @@ def totals(market: str, real: list[Trade], assumed: list[Trade]) -> dict[str, fl
     trades = counted(real) or assumed
     if kind is MarketKind.DAY_AHEAD:
         return _day_ahead_totals(real, assumed)
-    sold_mw = sum(each.sell_mw for each in trades if each.sell_mw > 0)
-    paid_eur_h = sum(each.sell_mw * (each.price_eur or 0) for each in trades)
+    sold_mw = paid_eur_h = 0.0
+    for each in trades:
+        sold_mw += max(each.sell_mw, 0)
+        paid_eur_h += each.sell_mw * (each.price_eur or 0)
     if kind is MarketKind.INTRADAY:
         bought_mw = sum(-each.sell_mw for each in trades if each.sell_mw < 0)
         battery_mw = sum(each.battery_mw for each in trades)

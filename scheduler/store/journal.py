@@ -104,7 +104,11 @@ def entry(
     actor: str | None = None,
 ) -> JournalEntry:
     """An entry by whoever is acting, with every secret struck from it."""
-    clean = tuple(line._replace(order_id=printable(line.order_id), why=printable(line.why)) for line in lines)
+    clean = tuple(lines)
+    if printable(text := " ".join([f"{line.order_id} {line.why}" for line in clean])) != text:
+        clean = tuple(
+            line._replace(order_id=printable(line.order_id), why=printable(line.why)) for line in clean
+        )
     who = printable(actor or current_actor())
     return JournalEntry(
         at, time.monotonic_ns(), who, kind, printable(what), printable(why), market, limits, clean

@@ -77,7 +77,9 @@ class RedoLog:
 
     def append(self, mark: RedoMark, write: Write) -> None:
         facts = [(f.name, f.quarters.tolist(), f.values.tolist(), f.known_at_s.tolist()) for f in write.facts]
-        body = zlib.compress(json.dumps([write.records, facts]).encode(), 1)
+        # A record's body is JSON on one line, so it needs no quoting.
+        lines = json.dumps([[row[:3] for row in write.records], facts]), *(row[3] for row in write.records)
+        body = zlib.compress("\n".join(lines).encode(), 1)
         if not self._is_ready:
             with self._database.connect() as connection:
                 connection.exec_driver_sql("PRAGMA journal_mode = WAL")
@@ -119,10 +121,11 @@ class RedoLog:
 
 def _unpacked(body: bytes) -> Write | None:
     try:
-        records, facts = json.loads(zlib.decompress(body))
+        first, *bodies = zlib.decompress(body).decode().split("\n")
+        heads, facts = json.loads(first)
     except (zlib.error, ValueError):
         return None
     series = [
         Facts(name, np.array(at), np.array(values, float), np.array(s)) for name, at, values, s in facts
     ]
-    return Write([*map(tuple, records)], series)
+    return Write([(kind, key, s, text) for (kind, key, s), text in zip(heads, bodies, strict=True)], series)

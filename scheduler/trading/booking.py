@@ -46,23 +46,25 @@ def book(snapshot: Snapshot, news: News) -> None:
 def added_up(known: StoreView, fresh: Sequence[Trade]) -> tuple[list[Trade], Values]:
     """The `fresh` trades that count, and the position of each quarter that they touch, from all its trades."""
     held = trades_held(known, {trade.quarter for trade in fresh})
-    counted = []
+    kept = []
     for trade in fresh:
         by_id = held[type(trade), trade.market, trade.quarter]
         if trade.revision >= by_id.get(trade.id, trade).revision:
             by_id[trade.id] = trade
-            counted.append(trade)
+            kept.append(trade)
     values: Values = defaultdict(dict)
     for quarter, market in sorted({(trade.quarter, trade.market) for trade in fresh}):
         real, assumed = held.get((Trade, market, quarter)), held.get((AssumedTrade, market, quarter))
         for name, value in totals(market, _in_order(real), _in_order(assumed)).items():
             values[name][quarter] = value
-    return counted, values
+    return kept, values
 
 
 def _in_order(by_id: dict[str, Trade] | None) -> list[Trade]:
     """Of their ids, so that the sums do not depend on the order of arrival."""
-    return [by_id[each] for each in sorted(by_id)] if by_id else []
+    if not by_id:
+        return []
+    return [by_id[each] for each in sorted(by_id)] if len(by_id) > 1 else list(by_id.values())
 
 
 def trades_held(known: StoreView, quarters: set[int]) -> Held:

@@ -1,5 +1,6 @@
 """The journal's entries for orders, for what becomes of them, and for trades."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from itertools import groupby
@@ -106,14 +107,13 @@ def trade_entries(
     now: datetime, trades: Sequence[Trade], kind: EntryKind, what: str
 ) -> Iterator[JournalEntry]:
     """One for each market."""
-    for market, own in groupby(sorted(trades, key=_market_name), _market_name):
-        yield entry(now, kind, what.format(market=market), market=market, lines=map(_trade_line, own))
-
-
-def _market_name(trade: Trade) -> str:
-    return MARKET_OF[trade.market].name
+    by_market = defaultdict(list)
+    for trade in trades:
+        by_market[MARKET_OF[trade.market].name].append(_trade_line(trade))
+    for market, lines in by_market.items():
+        yield entry(now, kind, what.format(market=market), market=market, lines=lines)
 
 
 def _trade_line(trade: Trade) -> Line:
-    why = f"Trade {trade.id}, from the {trade.source}" + ", confirmed" * trade.confirmed
+    why = f"Trade {trade.id}, from the {trade.source!s}" + ", confirmed" * trade.confirmed
     return Line(trade.order_id, trade.market, trade.quarter, 1, trade.sell_mw, trade.price_eur, why)

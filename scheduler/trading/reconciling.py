@@ -172,12 +172,17 @@ def _against_offers(snapshot: Snapshot, day: date) -> Check:
     markets = snapshot.settings.markets
     standing = snapshot.book.standing_offers(day).values()
     steps = {offer.name: offer.priced_steps for offer in standing}
+    first = day_span(day).start
 
     def check(quarter: int, trades: list[Trade]) -> str | None:
         row = row_of(CAPACITY_TRADED_AS[trades[0].market].name)
-        at = quarter - day_span(day).start
-        reported_at = max(trade.reported_at for trade in trades)
-        offers = [each for each in standing if each.gate <= reported_at and each.offered_mw[row, at]]
+        at = quarter - first
+        offers = [each for each in standing if each.offered_mw[row, at]]
+        offers = (
+            [each for each in offers if any(each.gate <= trade.reported_at for trade in trades)]
+            if offers
+            else []
+        )
         offered_mw = sum(offer.offered_mw[row, at] for offer in offers)
         if (awarded_mw := sum(trade.sell_mw for trade in trades)) > offered_mw + _ROUNDING:
             return f"{awarded_mw:g} MW is awarded, but {offered_mw:g} MW was offered in the auctions that had closed"

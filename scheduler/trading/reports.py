@@ -37,7 +37,9 @@ def take_reports(snapshot: Snapshot, reported: list[Trade]) -> None:
     poll(snapshot)
     held = trades_held(snapshot.known, {each.quarter for each in reported})
     trades = [
-        _unless_repeated(held.get((Trade, each.market, each.quarter), {}).get(each.id), each)
+        _unless_repeated(by_id.get(each.id), each)
+        if (by_id := held.get((Trade, each.market, each.quarter)))
+        else each
         for each in _with_battery_parts(snapshot.book, held, reported)
     ]
     corrected = list(_corrected(snapshot.book, held, trades))

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import chain, islice
 from typing import Any
 
@@ -183,10 +184,21 @@ def _data_rows(
     lines: Iterable[Line], header: list[str], skipped: list[Line], limits: Limits
 ) -> Iterator[Line]:
     width = len(header)
+
+    @lru_cache(maxsize=256)
+    def opens_data(first: str) -> bool:
+        """Whether no row that starts so and has a second cell is a remark. Most start with one of a few words."""
+        name = first.strip()
+        return (
+            name[:1].isalnum()
+            and name != next(filter(None, header))
+            and not _TOTAL.fullmatch(normalise(name))
+        )
+
     for line, row in lines:
         if line > MAX_LINES or len(skipped) > limits.rows:
             raise _too_many_lines(limits)
-        if not (row and row[0][:1].isdigit()):
+        if not (row and (row[0][:1].isdigit() or (len(row) > 1 and row[1].strip() and opens_data(row[0])))):
             filled = _filled(row)
             if not filled:
                 continue
