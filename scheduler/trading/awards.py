@@ -10,7 +10,7 @@ from models.core.calendar import day_of, day_span, start_of
 from models.markets.reserve_products import row_of
 from models.trading.orders import Order
 from models.trading.trades import CAPACITY_TRADED_AS, MARKET_OF, Trade
-from scheduler.trading.book import Book, trades_in
+from scheduler.trading.book import Book
 
 
 def answered_offers(book: Book, trades: list[Trade]) -> Iterator[CapacityOffer]:
@@ -25,7 +25,7 @@ def answered_offers(book: Book, trades: list[Trade]) -> Iterator[CapacityOffer]:
     for (market, day), reported in sorted(groups.items(), key=lambda group: group[0][1]):
         if not (waiting := awaiting_result(book, market, day)):
             continue
-        stored = {each.key for each in trades_in(known, day_span(day))}
+        stored = {each.key for each in book.trades_on(day)}
         awards = [each for each in reported if each.key not in stored]
         if not awards and not any(each.sell_mw or each.order_id for each in reported):
             # The same row of 0 MW serves each auction in which nothing was taken.

@@ -76,6 +76,7 @@ class Book:
     settings: Settings
     waits: Mapping[str, Waits]
     unstored: Sequence[OrderEvent] = ()
+    _listed_trades: dict[date, list[Trade]] = field(default_factory=dict, init=False)
     _trades: dict[date, _ByProduct] = field(default_factory=dict, init=False)
     _orders: dict[tuple[str, str, str], list[Order]] = field(default_factory=dict, init=False)
     _offers: tuple[date, list[tuple[CapacityOffer, State]]] | None = field(default=None, init=False)
@@ -122,9 +123,26 @@ class Book:
         inputs = listed, waits, *reported.values(), *events
         return _STATED.get(key, inputs, work_out, lambda held: held.holds_at(now)).orders
 
+    def trades_on(self, day: date) -> list[Trade]:
+        """The real ones, by quarter, market and id."""
+        if day not in self._listed_trades:
+            self._listed_trades[day] = trades_in(self.known, day_span(day))
+        return self._listed_trades[day]
+
+    def follow(self, before: "Book", booked: Sequence[Trade]) -> None:
+        """Take over the trades that the book `before` a write had read, so that a large report is not read back."""
+        by_day = defaultdict(list)
+        for trade in booked if before._listed_trades else ():
+            if type(trade) is Trade:
+                by_day[day_of(start_of(trade.quarter))].append(trade)
+        for day, held in before._listed_trades.items():
+            if fresh := by_day.get(day):
+                merged = {(each.quarter, each.market, each.id): each for each in (*held, *fresh)}
+                self._listed_trades[day] = [merged[key] for key in sorted(merged)]
+
     def _reported(self, day: date) -> _ByProduct:
         if day not in self._trades:
-            trades = trades_in(self.known, day_span(day))
+            trades = self.trades_on(day)
             self._trades[day] = _GROUPED.get(day, trades, lambda: _by_product(trades))
         return self._trades[day]
 

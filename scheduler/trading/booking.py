@@ -40,7 +40,9 @@ def book(snapshot: Snapshot, news: News) -> None:
         is_future = snapshot.context.hindsight and name == "intraday_paid_eur_h"
         facts.append(Facts.as_published(*series) if is_future else Facts.known_at(snapshot.now, *series))
     told = event_entries(snapshot, news.events) if snapshot.context.keeps_journal else ()
+    before = snapshot.book
     snapshot.write([*news.events, *trades, *news.records, *told], facts)
+    snapshot.book.follow(before, trades)
 
 
 def added_up(known: StoreView, fresh: Sequence[Trade]) -> tuple[list[Trade], Values]:

@@ -20,7 +20,6 @@ from models.trading.orders import Order
 from models.trading.trades import CAPACITY_TRADED_AS, MARKET_OF, Source, Trade, counted
 from scheduler.portfolio.positions import BID, has_known_position, held_for_signal_mw, read_position
 from scheduler.support.digests import digest_of
-from scheduler.trading.book import trades_in
 from scheduler.trading.snapshot import Snapshot
 
 log = structlog.get_logger()
@@ -65,7 +64,7 @@ def _mismatches(snapshot: Snapshot, day: date) -> Iterator[Mismatch]:
         MarketKind.SIGNALLED_ENERGY: _against_what_was_held,
     }
     groups: dict[str, dict[int, list[Trade]]] = defaultdict(lambda: defaultdict(list))
-    for trade in trades_in(snapshot.known, day_span(day)):
+    for trade in snapshot.book.trades_on(day):
         groups[trade.market][trade.quarter].append(trade)
     for market, quarters in groups.items():
         check = rules[MARKET_OF[market].kind](snapshot, day)

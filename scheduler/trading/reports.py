@@ -106,7 +106,7 @@ def confirm_trades(snapshot: Snapshot, market: str, day: date) -> int:
         raise InputError(
             f"No {market} report for {day} awaits confirmation. `medvind status` lists those that do."
         )
-    held = trades_in(snapshot.known, day_span(day))
+    held = snapshot.book.trades_on(day)
     trades = [replace(each, confirmed=True) for each in held if (each.market, each.quarter) in cells]
     records: list[Record] = [replace(each, confirmed=True) for each in doubts]
     what = f"The books of {day} were confirmed as they stand"
@@ -124,6 +124,8 @@ def _book_and_reconcile(snapshot: Snapshot, trades: list[Trade], records: Sequen
     """Book trades with what follows from them: the offers that they answer, and the battery's day-ahead part."""
     known = snapshot.known
     days = sorted({day_of(start_of(trade.quarter)) for trade in trades})
+    for day in days:
+        snapshot.book.trades_on(day)  # now, while they are few
     due = [Reconciliation(day, snapshot.book.mismatches(day)) for day in days]  # also after a crash
     news = News(trades=trades, records=[*answered_offers(snapshot.book, trades), *due, *records])
     results = added_up(known, [each for each in trades if each.market == DAY_AHEAD])[1]["day_ahead_mw"]
