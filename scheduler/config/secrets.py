@@ -34,6 +34,6 @@ def read_secret(variable: str, *, is_token: bool = True, shortest: int = 0) -> s
 
 
 def redact(text: str) -> str:
-    for secret in tuple(_seen):
+    for secret in sorted(_seen, key=len, reverse=True):  # one may be a part of another
         text = text.replace(secret, "[secret]")
     return text

@@ -84,13 +84,13 @@ def test_after_a_clock_jump_either_way_each_job_runs_once_and_nothing_is_ordered
         return [daemon.runs(job) for job in ("day-ahead", "intraday", "clear", "settle")]
 
     daemon.until(lambda: daemon.runs("redispatch"))
-    assert jump("11:15") == [2, 1, 1, 1]  # an attempt that had not been made, and finds the bid of 11:40
+    assert jump("11:15") == [2, 1, 1, 1]  # the bid of 11:40 bears a later time, so it is made again
     assert jump("11:45") == [3, 1, 1, 1]
     assert jump("19:15") == [4, 2, 2, 1]  # past three intraday runs and thirteen looks for the result
     assert jump("16:15") == [4, 3, 3, 1]  # from here the orders of 19:15 lie in the future
     assert jump("19:20") == [4, 4, 4, 1]
     assert len(daemon.logged("the clock jumped")) == 5
-    assert site.metadata("2026-03-11")["revision"] == 1
+    assert site.metadata("2026-03-11")["revision"] == 2
     files = site.bids.glob("*/intraday-*.csv")
     quarters = Counter(row["time"] for path in files for row in csv.DictReader(path.read_text().splitlines()))
     assert set(quarters.values()) == {1}
