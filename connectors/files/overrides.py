@@ -21,6 +21,11 @@ def read_overrides(table: Table) -> list[StoredOverride]:
         )
     blank = [""] * len(table)
     starts_s, ends_s = table.times("start"), table.times("end")
+    if table.assumes_finnish_time:  # the settings' overrides and the page are an hour behind that
+        raise InputError(
+            f"{table.name}: its times could be Finnish or Central European. "
+            "Add their offsets, such as +02:00, or for files set files.time_zone."
+        )
     values = table.plain_numbers("value", ("%", "MW")) if "value" in table else np.full(len(table), np.nan)
     notes, cancels = table.text("note") if "note" in table else blank, table.flags("cancel")
     found: dict[str, StoredOverride] = {}

@@ -92,8 +92,9 @@ def accept_table(context: JobContext, kind: Kind, table: Table) -> Receipt:
     """Decisions wait only while its rows are booked, not while they are read."""
     if kind == "measurements":
         return _series(context, history_in(table, REPORTED))
-    receipt = _overrides(context, table) if kind == "overrides" else _trades(context, table)
-    return receipt | _tell_of_finnish_time(context, kind, table)
+    if kind == "overrides":
+        return _overrides(context, table)
+    return _trades(context, table) | _tell_of_finnish_time(context, table)
 
 
 def _trades(context: JobContext, table: Table) -> Receipt:
@@ -104,15 +105,15 @@ def _trades(context: JobContext, table: Table) -> Receipt:
     return {"rows": len(table), "markets": sorted({row.market for row in rows})}
 
 
-def _tell_of_finnish_time(context: JobContext, kind: Kind, table: Table) -> Receipt:
-    """The page and the exchange show another clock. A shifted trade misses its bid, but nothing checks an override."""
+def _tell_of_finnish_time(context: JobContext, table: Table) -> Receipt:
+    """The page and the exchange show another clock. A note will do, since a shifted trade misses its bid."""
     if not table.assumes_finnish_time:
         return {}
     text = (
         f"Times without an offset in {table.name} were read as Finnish time: 08:00 there is 07:00 on the page. If "
-        f"that is wrong, correct those {kind}. Give each time its offset, or for files set files.time_zone."
+        "that is wrong, correct those trades. Give each time its offset, or for files set files.time_zone."
     )
-    _note(context, ProblemKind.OTHER, text, is_serious=kind == "overrides")
+    _note(context, ProblemKind.OTHER, text, is_serious=False)
     return {"notes": [text]}
 
 

@@ -1,4 +1,4 @@
-"""A Finnish park's reports are on its own clock, and Medvind says so whenever it has to assume that."""
+"""A Finnish park's reports never land an hour from where they were meant without a word."""
 
 import pytest
 
@@ -20,31 +20,28 @@ def outage_starts(rig):
 
 
 @pytest.mark.parametrize(
-    ("overrides", "offset", "central", "is_told"),
+    ("overrides", "offset", "central"),
     [
-        ([FINLAND], "", "07:00", True),
-        ([FINLAND], "+01:00", "08:00", False),
-        ([FINLAND, "files.time_zone=Europe/Helsinki"], "", "07:00", False),
-        ([FINLAND, "files.time_zone=Europe/Stockholm"], "", "08:00", False),
-        ([], "", "08:00", False),
+        ([FINLAND], "", None),
+        ([FINLAND], "+01:00", "08:00"),
+        ([FINLAND, "files.time_zone=Europe/Helsinki"], "", "07:00"),
+        ([FINLAND, "files.time_zone=Europe/Stockholm"], "", "08:00"),
+        ([], "", "08:00"),
     ],
 )
-def test_an_overrides_clock_is_the_stated_one_or_else_the_zones(
-    tmp_path, overrides, offset, central, is_told
-):
+def test_an_override_needs_a_stated_clock_in_finland_alone(tmp_path, overrides, offset, central):
     rig = LiveRig(tmp_path, *overrides)
-    assert not drop(rig, f"override,start,end,value\nbattery_mw,{DAY} 08:00{offset},{DAY} 16:00{offset},0\n")
-    assert outage_starts(rig) == [cet(f"{DAY} {central}")]
-    assert len(told(rig.status.problems)) == is_told
+    refusal = drop(rig, f"override,start,end,value\nbattery_mw,{DAY} 08:00{offset},{DAY} 16:00{offset},0\n")
+    assert ("could be Finnish or Central European" in refusal) == (not central)
+    assert outage_starts(rig) == ([cet(f"{DAY} {central}")] if central else [])
     assert len(told(advice(rig.settings))) == (overrides == [FINLAND])
 
 
-def test_the_receipt_says_that_json_was_read_as_finnish_time(tmp_path):
+def test_so_does_each_time_in_json(tmp_path):
     rig = LiveRig(tmp_path, FINLAND)
     outage = {"override": "battery_mw", "start": f"{DAY}T08:00+02:00", "end": f"{DAY} 16:00", "value": 0}
     with client_of(rig) as client:
-        assert told(client.post("/overrides", json=outage).json()["notes"])
-    assert [each.end for each in read_overrides(rig.known, rig.settings)] == [cet(f"{DAY} 15:00")]
+        assert "Add their offsets" in client.post("/overrides", json=outage).json()["error"]
 
 
 def test_trades_are_read_on_the_same_clock_with_a_note(tmp_path):
