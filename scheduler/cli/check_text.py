@@ -107,7 +107,7 @@ def advice(settings: Settings) -> Iterator[str]:
     if park.battery.power_mw and not park.grid.import_mw and not park.generation_capacity_mw:
         yield "The battery cannot charge: the park has no generation and park.grid.import_mw is 0."
     if settings.read_options.zone == "FI" and not settings.files.time_zone:
-        yield "Without an offset, trades' times are read as Finnish time and overrides are refused. Set files.time_zone."
+        yield "Without offsets, trades are read as Finnish time and overrides are refused. Set files.time_zone."
     yield from _missing_exchange_ids(settings)
     yield from _reserve_advice(settings)
 
