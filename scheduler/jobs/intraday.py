@@ -31,7 +31,7 @@ from scheduler.trading.snapshot import Snapshot
 _SCHEDULED = "The scheduled re-plan, on the newest forecasts and charge."
 _EVENT = "A re-plan after a change of overrides, settings, day-ahead result, holds or a halt; see the entries before."
 _TAKEN_UP = (
-    "A re-plan after a change that open orders, a missing forecast or a failure had kept from being traded."
+    "A re-plan that also takes up an earlier change, held up by open orders, no forecast or a failure."
 )
 
 
