@@ -14,7 +14,7 @@ KINDS = {
     "owner": ("halt", "outage in a pause"),
     "clock": ("ahead", "behind"),
 }
-_MFRR_OFF = "markets.mfrr_capacity.enabled=false"
+_MFRR = "markets.mfrr_capacity.enabled", "markets.mfrr_energy.enabled"
 
 
 class Upsets:
@@ -94,8 +94,8 @@ class Upsets:
 
     def market_off(self):
         minutes = self.rng.randrange(120, 900, 5)
-        self.world.change_settings(_MFRR_OFF)
-        self.world.later(minutes, self.world.change_settings, _MFRR_OFF.replace("false", "true"))
+        self.world.change_settings(*(f"{key}=false" for key in _MFRR))
+        self.world.later(minutes, self.world.change_settings, *(f"{key}=true" for key in _MFRR))
         return minutes + 5
 
     def halt(self):
@@ -147,6 +147,17 @@ class Upsets:
         world = self.world
         if world.now + by < world.began + ONE_DAY:
             return None
+        was_sound = not (world.awaits_reports or world.status().problem_counts["mismatch"])
+        if was_sound:
+            world.later(10, self._check_fit, world.faults.injected.total() + 1)
         for world.clock_error in (by, timedelta()):
             world.run_all_that_is_due()
         return 30
+
+    def _check_fit(self, faults):
+        """Unless another fault has struck meanwhile."""
+        world = self.world
+        if world.faults.injected.total() == faults:
+            world.require(
+                not world.status().problem_counts["mismatch"], "a wrong clock makes true reports misfit"
+            )

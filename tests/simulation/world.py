@@ -159,8 +159,8 @@ class World:
         self.runner.owe(entry.name for entry in self._entries if entry.at_every_start)
         self._next = dict.fromkeys((entry.name for entry in self._entries), self.now)
 
-    def change_settings(self, assignment):
-        self._changes.append(assignment)
+    def change_settings(self, *assignments):
+        self._changes += assignments
         self.settings = make_settings(*self._overrides, *self._changes)
         self.start_medvind()
 
