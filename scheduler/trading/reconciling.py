@@ -55,7 +55,7 @@ def _reconciled(snapshot: Snapshot, day: date) -> Reconciliation | None:
     return Reconciliation(day, found, digest)
 
 
-def _mismatches(snapshot: Snapshot, day: date) -> Iterator[Mismatch]:
+def check_for(snapshot: Snapshot, market: str, day: date) -> Check:
     rules = {
         MarketKind.DAY_AHEAD: _against_curves,
         MarketKind.INTRADAY: _against_orders,
@@ -63,11 +63,15 @@ def _mismatches(snapshot: Snapshot, day: date) -> Iterator[Mismatch]:
         MarketKind.ORDERED_ENERGY: _against_bids,
         MarketKind.SIGNALLED_ENERGY: _against_what_was_held,
     }
+    return rules[MARKET_OF[market].kind](snapshot, day)
+
+
+def _mismatches(snapshot: Snapshot, day: date) -> Iterator[Mismatch]:
     groups: dict[str, dict[int, list[Trade]]] = defaultdict(lambda: defaultdict(list))
     for trade in snapshot.book.trades_on(day):
         groups[trade.market][trade.quarter].append(trade)
     for market, quarters in groups.items():
-        check = rules[MARKET_OF[market].kind](snapshot, day)
+        check = check_for(snapshot, market, day)
         for quarter, trades in quarters.items():
             if not all(trade.confirmed for trade in trades) and (reason := check(quarter, trades)):
                 yield Mismatch(market, quarter, reason)
@@ -207,11 +211,13 @@ def _against_bids(snapshot: Snapshot, day: date) -> Check:
     span = day_span(day)
     grid = settings.park.grid
     bids_mw = known.series_or_zero(BID, range(span.start - 1, span.stop))
-    position_mw = read_position(known, span).total_mw
+    position = read_position(known, span)
+    unordered_mw = position.total_mw - ENERGY_SIGN[~SIGNALLED] @ position.activations_mw[~SIGNALLED]
     export_mw = np.zeros(len(span)) + ordered(snapshot.overrides, "export_mw", span, grid.export_mw)
 
     def check(quarter: int, trades: list[Trade]) -> str | None:
         at = quarter - span.start
+        position_mw = unordered_mw[at] + sum(trade.sell_mw for trade in counted(trades))
         for side, room_mw in ((1, export_mw[at]), (-1, grid.import_mw)):
             activated_mw = sum(max(side * trade.sell_mw, 0) for trade in counted(trades))
             stated = (trade for trade in trades if trade.source is Source.REPORT)
@@ -227,8 +233,8 @@ def _against_bids(snapshot: Snapshot, day: date) -> Check:
             bid_mw = bids_mw[(side == ENERGY_SIGN) & ~SIGNALLED, at : at + 2].sum(axis=0).max()
             if activated_mw > bid_mw + _ROUNDING:
                 return f"{activated_mw:g} MW is activated, but {bid_mw:g} MW was bid that way"
-            if activated_mw and side * position_mw[at] > room_mw + settings.markets.volume_tick_mw:
-                return f"it takes the position to {position_mw[at]:g} MW, beyond the grid's limit"
+            if activated_mw and side * position_mw > room_mw + settings.markets.volume_tick_mw:
+                return f"it takes the position to {position_mw:g} MW, beyond the grid's limit"
         return None
 
     return check

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from operator import attrgetter
 
 import numpy as np
@@ -16,15 +16,16 @@ from models.markets.catalogue import DAY_AHEAD, INTRADAY, ORDERED_MARKET, SIGNAL
 from models.markets.reserve_products import MFRR_DOWN, MFRR_DOWN_GENERATION
 from models.trading.mismatches import BOOKS, Reconciliation
 from models.trading.orders import Order
-from models.trading.trades import MARKET_OF, Source, Trade
+from models.trading.trades import Source, Trade
 from scheduler.portfolio.positions import BID, BID_PRICE
 from scheduler.store.base import Record, StoreView
 from scheduler.store.journal import EntryKind, entry
-from scheduler.trading.awards import answered_offers, awaiting_result
+from scheduler.trading.awards import answered_offers
 from scheduler.trading.book import Book, trades_in
 from scheduler.trading.booking import Held, added_up, book, trades_held
 from scheduler.trading.channels.base import News
 from scheduler.trading.clearing import day_ahead_result, poll
+from scheduler.trading.corrections import corrected_by
 from scheduler.trading.journalling import trade_entries
 from scheduler.trading.reconciling import reconcile_days
 from scheduler.trading.snapshot import Snapshot
@@ -42,7 +43,7 @@ def take_reports(snapshot: Snapshot, reported: list[Trade]) -> None:
         else each
         for each in _with_battery_parts(snapshot.book, held, reported)
     ]
-    corrected = list(_corrected(snapshot.book, held, trades))
+    corrected = list(corrected_by(snapshot, held, trades))
     told = [
         *trade_entries(snapshot.now, trades, EntryKind.REPORT, "Trades were reported in {market}"),
         *trade_entries(snapshot.now, corrected, EntryKind.REPORT, "That corrects earlier rows in {market}"),
@@ -70,27 +71,6 @@ def _with_battery_parts(book: Book, held: Held, reported: list[Trade]) -> Iterat
         if trade.market == ORDERED_MARKET:
             activations(trade.quarter, trade.source).add(whole)
         yield whole
-
-
-def _corrected(book: Book, stored: Held, reported: list[Trade]) -> Iterator[Trade]:
-    """The trades that the rows without an id correct, since they cannot name one.
-
-    In a quarter that does not fit, those are the last rows without an id that the report does not repeat.
-    """
-    unnamed = [each for each in reported if each.came_without_id]
-    repeated = {each.key for each in unnamed}
-    cells = {(each.market, each.quarter) for each in unnamed}
-    awaiting = cache(partial(awaiting_result, book))
-    for day in sorted({day_of(start_of(quarter)) for _, quarter in cells}):
-        for market, quarter in ((each.market, each.quarter) for each in book.mismatches(day)):
-            held = stored[Trade, market, quarter].values() if (market, quarter) in cells else ()
-            earlier = [t for t in held if t.came_without_id and t.sell_mw]
-            earlier = [each for each in earlier if not each.confirmed and each.key not in repeated]
-            last_at = max((each.reported_at for each in earlier), default=None)
-            waiting = awaiting(MARKET_OF[market].name, day) if last_at else []
-            # Else the rows answer an auction that has closed since.
-            if last_at and not any(offer.gate > last_at and not offer.answered_at for offer in waiting):
-                yield from (each for each in earlier if each.reported_at == last_at)
 
 
 def confirm_trades(snapshot: Snapshot, market: str, day: date) -> int:

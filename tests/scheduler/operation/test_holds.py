@@ -37,7 +37,8 @@ def awarded_at_noon(rig):
 
 
 @pytest.mark.parametrize(
-    ("rows_mw", "booked_mw"), [([40, 4], 4), ([40, 0], 0), ([40, 14, 4], 4), ([1, 4, 4], 4), ([1, 3], 4)]
+    ("rows_mw", "booked_mw"),
+    [([40, 4], 4), ([40, 0], 0), ([40, 14, 4], 4), ([1, 40, 3], 4), ([1, 4, 4], 4), ([1, 3], 4)],
 )
 def test_a_row_without_an_id_corrects_one_that_does_not_fit_and_otherwise_adds(tmp_path, rows_mw, booked_mw):
     rig = offering_mfrr(tmp_path).at("08:00", -1)
@@ -51,6 +52,21 @@ def test_a_fill_without_an_id_can_be_corrected_too(tmp_path):
     assert rig.later(minutes=1).report(row("intraday", -200, 40)).problems("does not fit")
     assert not rig.later(minutes=1).report(row("intraday", -20, 40)).problems("does not fit")
     assert rig.position(hours("12:00", "12:15")).total_mw == 20
+
+
+@pytest.mark.parametrize(("second_mw", "second_eur"), [(3, 38), (3, 41), (-20, 41)])
+def test_a_second_trade_does_not_erase_one_that_was_made_by_hand(tmp_path, second_mw, second_eur):
+    rig = sold_40_mw(wind_park(tmp_path)).at("20:00", -1).report(override("wind_pct", "12:00", "12:15", 50))
+    rig.later(minutes=1).report(row("intraday", 5, 38))
+    assert rig.later(minutes=1).report(row("intraday", second_mw, second_eur)).problems("does not fit")
+    assert rig.position(hours("12:00", "12:15")).total_mw == 40 + 5 + second_mw
+
+
+def test_an_activation_beyond_the_grids_limit_can_be_corrected(tmp_path):
+    rig = holding_mfrr(tmp_path).at("11:08").run("mfrr-energy").at("12:20")
+    assert rig.report(row("mfrr-energy", 140)).problems("does not fit")
+    assert not rig.later(minutes=1).report(row("mfrr-energy", 4)).problems("does not fit")
+    assert rig.position(hours("12:00", "12:15")).activated_mw == 4
 
 
 def in_the_second_fcr_auction(tmp_path, first_result):
