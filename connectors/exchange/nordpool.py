@@ -70,7 +70,8 @@ class NordPool:
         self._clock = clock
         self._fetcher = Fetcher("nordpool", retries, clock)
         self._limit = timedelta(seconds=retries.timeout_s)
-        self._token, self._token_ends, self._private = "", clock(), set[str]()
+        self._token, self._private = "", set[str]()
+        self._token_ends: datetime | None = None
         self._refused: tuple[Credentials, datetime, str] | None = None
 
     def close(self) -> None:
@@ -121,7 +122,7 @@ class NordPool:
 
     def _with_token(self, call: Callable[[dict[str, str]], T]) -> T:
         """A request that met an expired token had no effect, so it may be made again."""
-        if self._clock() >= self._token_ends:
+        if not self._token_ends or self._clock() >= self._token_ends:
             self._log_in()
         with suppress(_Expired):
             return call({"Authorization": f"Bearer {self._token}"})
@@ -130,9 +131,9 @@ class NordPool:
 
     def _log_in(self) -> None:
         who, now = self._credentials(), self._clock()
-        self._token_ends = now
+        self._token_ends = None
         self._private |= {*vars(who).values(), who.basic, quote_plus(who.password)}
-        if self._refused and self._refused[0] == who and now < self._refused[1]:
+        if self._refused and self._refused[0] == who and abs(now - self._refused[1]) < _AFTER_A_REFUSED_LOGIN:
             raise Refused(self._refused[2])
         form = {
             "grant_type": "password",
@@ -146,7 +147,7 @@ class NordPool:
             text = (
                 f"Nord Pool refused the login (HTTP {reply.status}). Check NORDPOOL_* and exchange.token_url."
             )
-            self._refused = who, now + _AFTER_A_REFUSED_LOGIN, text
+            self._refused = who, now, text
             raise Refused(text)
         token = self._read(_TOKEN, reply)
         self._private = {*(self._private - {self._token}), token.access_token}

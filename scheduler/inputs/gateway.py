@@ -14,7 +14,7 @@ from models.core.calendar import Clock, local_text, start_of
 from models.core.errors import InputError, MedvindError
 from models.data.series import Facts
 from models.markets.catalogue import DAY_AHEAD
-from models.trading.orders import Order
+from models.trading.orders import CLOCK_SLACK, Order
 from models.trading.states import OPEN, Event
 from scheduler.config.secrets import redact
 from scheduler.config.settings import Settings
@@ -57,6 +57,7 @@ class GatewayState:
     mark: str
     paused_until: datetime | None = None
     key: str = "nordpool"
+    paused_at: datetime | None = None
 
 
 class Gateway:
@@ -92,7 +93,8 @@ class Gateway:
             if error and isinstance(bid, AuctionBid):  # else the status says that the position is unknown
                 yield redact(str(error)), bid.name
             if isinstance(error, Refused) and error.pause and not outage:
-                context.store.overwrite(replace(state, paused_until=context.clock() + error.pause))
+                now = context.clock()
+                context.store.overwrite(replace(state, paused_at=now, paused_until=now + error.pause))
             failures += isinstance(error, Transient)
             if isinstance(error, Refused | InputError) or failures >= _FAILURES_OF_AN_OUTAGE:
                 outage = error
@@ -107,11 +109,12 @@ def _remember(
         context.store.write(now, records=[Incident(now, ProblemKind.MISMATCH, f"The {name}: {found.error}")])
     # With an entry it is a write of the books, so that a restored store knows the portfolio too.
     told = entry(now, EntryKind.ORDER_STATE, f"The {name} stays in the portfolio {found.portfolio}")
-    context.store.overwrite(found, *[told] * (found.has_orders and not before.has_orders))
+    context.store.overwrite(found, *([told] if found.has_orders and not before.has_orders else []))
 
 
 def _pause(state: GatewayState, now: datetime) -> MedvindError | None:
-    if state.paused_until and now < state.paused_until:
+    """One that began on a clock that was ahead is dropped, or it would last as much longer."""
+    if state.paused_until and (state.paused_at or now) - CLOCK_SLACK <= now < state.paused_until:
         return Refused(f"Nord Pool has asked for a pause until {local_text(state.paused_until)}.")
     return None
 
@@ -123,7 +126,7 @@ def _is_due(now: datetime, bid: Auction, seen: ExchangeBidState) -> bool:
         return not (delivering and isinstance(bid, AuctionBid)) or bool(seen.looked_at or seen.error)
     if seen.auction_state != "ResultsPublished" or not seen.looked_at:
         return not delivering
-    return not delivering and now >= seen.looked_at + _LOOK_AGAIN
+    return not delivering and abs(now - seen.looked_at) >= _LOOK_AGAIN
 
 
 def _book_findings(context: JobContext, visit: Visit) -> None:

@@ -163,11 +163,12 @@ class Book:
         return bool(found and not found.in_force and day_of(found.at) >= day_of(self.known.now))
 
     def in_market(self, revisions: Sequence[S]) -> S:
-        """The revision that its auction holds: the last that the other side has accepted, or else the last written."""
-        accepted = (
-            each for each in reversed(revisions) if any(e.event is Event.ACCEPTED for e in self.events(each))
-        )
-        return next(accepted, revisions[-1]) if len(revisions) > 1 else revisions[0]
+        """The revision that its auction holds: one that was accepted and not replaced, or else the last written."""
+        for revision in reversed(revisions) if len(revisions) > 1 else ():
+            happened = {each.event for each in self.events(revision)}
+            if Event.ACCEPTED in happened and Event.REPLACED not in happened:
+                return revision
+        return revisions[-1]
 
     def bid_in_market(self, day: date) -> DayAheadBid | None:
         revisions = [bid for bid in self.known.under(DayAheadBid, f"{day}/") if bid.was_published]

@@ -163,6 +163,14 @@ def test_a_pause_that_the_exchange_asks_for_is_kept(desk_with):
     assert not desk.submit() and desk.holds_the_files
 
 
+@pytest.mark.parametrize("refusal", ["429", "refused the login"])
+def test_a_pause_from_a_clock_that_was_ahead_costs_no_bid(desk_with, refusal):
+    desk = desk_with()
+    desk.services.queue("nordpool", Fault.TOO_MANY_REQUESTS if refusal == "429" else Fault.FORBIDDEN)
+    assert refusal in desk.at("15:00", -1).submit()
+    assert not desk.at("11:05", -1).submit() and desk.holds_the_files
+
+
 def test_the_exchanges_own_limits_decide(desk_with):
     desk = desk_with()
     desk.book.volume_limits_mw, desk.book.limits_eur_mwh = (-30, 30), (-700, 3000)

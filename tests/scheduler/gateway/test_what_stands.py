@@ -71,7 +71,14 @@ def test_the_approved_revision_stands_although_a_later_one_was_written(desk_with
     assert not desk.status.problem_counts["mismatch"] and desk.position().day_ahead_battery_mw.any()
 
 
-def test_so_do_an_intraday_auctions_approved_orders(desk_with):
+def test_a_revision_by_file_takes_the_place_of_the_gateways(desk_with):
+    desk = desk_with()
+    assert not desk.submit()
+    change(desk, "exchange.enabled=false").revise(25)
+    assert desk.snapshot.book.bid_in_market(DAY).revision == 2
+
+
+def test_an_intraday_auctions_approved_orders_stand_too(desk_with):
     desk = approved(desk_with(APPROVED, AUCTIONS, WIND_ONLY))
     desk.at("12:55", -1).submit()
     drop(desk.at("21:30", -1), override("wind_pct", "06:00", "06:15", 0))

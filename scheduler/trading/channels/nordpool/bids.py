@@ -76,12 +76,12 @@ class ExchangeBidState:
 
     @property
     def portfolio(self) -> str:
-        return self.account.partition(" ")[2].rpartition(" ")[0]
+        return _parts_of(self.account)[1]
 
     def applied_to(self, settings: Settings) -> Settings:
         """The settings with this account's portfolio and zone."""
         markets = settings.markets.model_copy(update={"portfolio": self.portfolio})
-        park = settings.park.model_copy(update={"zone": self.account.rpartition(" ")[2]})
+        park = settings.park.model_copy(update={"zone": _parts_of(self.account)[2]})
         return settings.model_copy(update={"markets": markets, "park": park})
 
     @property
@@ -136,10 +136,17 @@ def account_of(settings: Settings) -> str:
     return f"{settings.exchange.url} {settings.markets.portfolio} {settings.park.zone}"
 
 
+def _parts_of(account: str) -> tuple[str, str, str]:
+    """The address, the portfolio and the zone. Only the portfolio may hold spaces."""
+    url, _, rest = account.partition(" ")
+    portfolio, _, zone = rest.rpartition(" ")
+    return url, portfolio, zone
+
+
 def state_of(known: StoreView, settings: Settings, bid: Auction) -> ExchangeBidState:
     fresh = ExchangeBidState(bid.day, bid.market, account_of(settings))
     held = known.get(ExchangeBidState, fresh.key)
-    if held and (held.has_orders or held.in_book) and held.account.startswith(f"{settings.exchange.url} "):
+    if held and (held.has_orders or held.in_book) and _parts_of(held.account)[0] == settings.exchange.url:
         return held
     return held if held and held.account == fresh.account else fresh
 
