@@ -57,10 +57,14 @@ def _digest(token: str) -> bytes:
     return hashlib.sha256(token.encode()).digest()
 
 
+def token_variables(http: Http) -> dict[Holder, str]:
+    named = {Holder(token.name, token.role): token.variable for token in http.tokens}
+    return {Holder(API_TOKEN_NAME, "operator"): _API_VARIABLE} | named
+
+
 def read_access(http: Http) -> Access:
     """Reads each token from the environment or its file. The error names every one that is wrong."""
-    variables = {Holder(API_TOKEN_NAME, "operator"): _API_VARIABLE}
-    variables |= {Holder(token.name, token.role): token.variable for token in http.tokens}
+    variables = token_variables(http)
     holders: dict[bytes, Holder] = {}
     faults = []
     for holder, variable in variables.items():

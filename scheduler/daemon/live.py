@@ -1,6 +1,7 @@
 """The job context and the full timetable of live operation."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import partial
@@ -8,14 +9,18 @@ from functools import partial
 import models.dispatch.compiler  # noqa: F401 - loads Pyomo now, so that no job waits for it before a gate
 from connectors.outbox import Outbox
 from models.core.calendar import Clock
+from models.core.errors import InputError
 from models.dispatch.program import Arrays, Solution
+from scheduler.config.access import token_variables
 from scheduler.config.cron import daily_at, trigger_for
+from scheduler.config.secrets import read_secret
 from scheduler.config.settings import Settings
 from scheduler.context import JobContext
 from scheduler.daemon.checks import refuse_hindsight
 from scheduler.daemon.housekeeping import apply_retention
-from scheduler.daemon.opening import in_force, open_books
+from scheduler.daemon.opening import in_force, note_own_settings, open_books
 from scheduler.forecasting.forecaster import Forecaster
+from scheduler.inputs.fetched.catalogue import SERVICES
 from scheduler.inputs.fetched.ingest import build_sources, ingest, ingest_line
 from scheduler.inputs.fetched.run import Source
 from scheduler.inputs.gateway import Gateway
@@ -25,6 +30,7 @@ from scheduler.jobs.react import react
 from scheduler.jobs.timetable import Entry, decisions
 from scheduler.store.sqlite import SqliteStore
 from scheduler.store.state_dir import StateDir
+from scheduler.trading.channels.nordpool.access import LOGIN_VARIABLES
 from scheduler.trading.snapshot import as_job
 
 # A fetch gives up by then, so that the next one starts afresh.
@@ -32,15 +38,31 @@ _FETCH_TIME = timedelta(minutes=10)
 
 
 def live_context(
-    settings: Settings, store: SqliteStore, clock: Clock, solve: Callable[[Arrays, float], Solution]
+    settings: Settings,
+    store: SqliteStore,
+    clock: Clock,
+    solve: Callable[[Arrays, float], Solution],
+    *,
+    beside_daemon: bool = False,
 ) -> JobContext:
     """Its settings are those in force, which the timetable must follow too."""
     refuse_hindsight(settings)
-    settings = (
-        open_books(clock(), store, settings) if store.redo else in_force(store.as_of(clock()), settings)
-    )
+    _learn_secrets(settings)
+    if beside_daemon:
+        note_own_settings(clock(), store, settings)
+    elif store.redo:
+        open_books(clock(), store, settings)
+    settings = in_force(store.as_of(clock()), settings)
     outbox = Outbox(StateDir(settings.state_dir).outbox, settings.park, settings.markets)
     return JobContext(settings, store, Forecaster(settings), clock, outbox, solve)
+
+
+def _learn_secrets(settings: Settings) -> None:
+    """Also those that this process has no use for, since a person may paste one into a reason."""
+    services = (each.secret.variable for each in SERVICES.values() if each.secret)
+    for variable in (*token_variables(settings.http).values(), *services, *LOGIN_VARIABLES):
+        with suppress(InputError):
+            read_secret(variable, is_token=False)
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ from scheduler.portfolio.auctions import capacity_auctions
 from scheduler.store.job_runs import JobRun, JobState
 from scheduler.store.state_dir import StateDir
 from scheduler.support.clock import wall_clock
+from scheduler.trading.channels import read_book
 from scheduler.trading.snapshot import Snapshot, as_job
 
 
@@ -56,7 +57,8 @@ def confirm_charge(settings: Settings) -> None:
 def halt_trading(settings: Settings, reason: str) -> tuple[list[str], list[str]]:
     """Halts, and withdraws without waiting for the daemon. Returns what the halt means, and what has failed."""
     with _context(settings, create=True) as context:
-        failures = halts.halt(context, reason, *[_visit_exchange] * settings.exchange.enabled)
+        further = [_visit_exchange] if settings.exchange.enabled else []
+        failures = halts.halt(context, reason, *further)
         return list(halts.consequences(Snapshot(context.clock(), context).book)), failures
 
 
@@ -72,18 +74,19 @@ def resume_trading(settings: Settings, reason: str) -> bool:
 
 @contextmanager
 def _context(settings: Settings, *, create: bool = False) -> Iterator[JobContext]:
-    with closing(StateDir(settings.state_dir).open_store(create=create)) as store:
-        yield live_context(settings, store, wall_clock, solve_arrays)
+    state = StateDir(settings.state_dir)
+    with closing(state.open_store(create=create)) as store:
+        yield live_context(settings, store, wall_clock, solve_arrays, beside_daemon=state.has_daemon())
 
 
 @contextmanager
 def _stage(settings: Settings, at: datetime | None) -> Iterator[Settings]:
-    """Where a daemon has run, a past time is repeated on a copy: its gates may have closed for good."""
+    """Where a daemon has run or trading is halted, a past time is repeated on a copy, since it may not bid now."""
     state = StateDir(settings.state_dir)
     copy = StateDir(state.root / "replays" / stamp(at or FOREVER))
     with closing(state.open_store()) as store:
-        minutely = store.as_of(FOREVER).get(JobState, "inbox")
-        if not (at and minutely):
+        known = store.as_of(FOREVER)
+        if not (at and (known.get(JobState, "inbox") or read_book(known, settings).halt)):
             yield settings
             return
         shutil.rmtree(copy.root, ignore_errors=True)
@@ -101,7 +104,7 @@ def _run(settings: Settings, name: str, at: datetime | None) -> tuple[list[JobRu
     state, fetch = StateDir(settings.state_dir), name.startswith("ingest")
     clock: Clock = (lambda: at) if at else wall_clock
     with closing(state.open_store(for_the_past=bool(at))) as store, closing(SolverProcess()) as solver:
-        runner = Runner(live_context(settings, store, clock, solver))
+        runner = Runner(live_context(settings, store, clock, solver, beside_daemon=state.has_daemon()))
         settings = runner.context.settings
         with closing(live_timetable(settings, store, clock, fetch=fetch)) as timetable:
             chosen = _choose(timetable.entries, name, settings)

@@ -27,7 +27,7 @@ from scheduler.config.changes import changes, settings_values
 from scheduler.config.settings import Settings
 from scheduler.portfolio.auctions import capacity_auctions
 from scheduler.store.base import LAST_KEY, Record, Store, StoreView
-from scheduler.store.journal import MEDVIND, EntryKind, entry
+from scheduler.store.journal import MEDVIND, EntryKind, entry, hold_entry
 from scheduler.store.redo import CatchUp
 from scheduler.store.state_dir import StateDir
 from scheduler.trading.book import LONGEST_LEAD
@@ -64,8 +64,8 @@ class KnownPark:
         return (self.name, self.zone) == (park.name, park.zone) and max(apart) <= _SAME_PLACE
 
 
-def open_books(now: datetime, store: Store, settings: Settings) -> Settings:
-    """Journal what has changed, and hold the days whose trades may be missing. Returns the settings in force."""
+def open_books(now: datetime, store: Store, settings: Settings) -> None:
+    """Journal what has changed, and hold the days whose trades may be missing."""
     known = store.as_of(now)
     caught_up = known.last(CatchUp)
     doubts = [
@@ -79,13 +79,19 @@ def open_books(now: datetime, store: Store, settings: Settings) -> Settings:
         records.append(entry(now, EntryKind.RESTORE, what, actor=MEDVIND))
     for doubt in {each.key: each for each in doubts}.values():
         log.error("a day's position is unknown", day=str(doubt.day), reason=doubt.reason)
-        what = f"Trading for {doubt.day} is held"
-        records += [doubt, entry(now, EntryKind.HOLD, what, doubt.reason, actor=MEDVIND)]
+        records += [doubt, hold_entry(now, doubt)]
     if records:
         store.write(now, records=records)
     if caught_up:
         store.forget_records(CatchUp, "", LAST_KEY)
-    return in_force(known, settings)
+
+
+def note_own_settings(now: datetime, store: Store, settings: Settings) -> None:
+    """For a command beside the daemon. The daemon's settings stay the park's until it reads new ones."""
+    park = store.as_of(now).last(KnownPark)
+    if park and (found := changes(park.settings, settings_values(settings))):
+        what = "A command ran with other settings than the daemon's"
+        store.write(now, records=[entry(now, EntryKind.SETTINGS, what, "; ".join(found))])
 
 
 def in_force(known: StoreView, settings: Settings) -> Settings:
@@ -136,8 +142,10 @@ def _auction_bids(known: StoreView, day: date) -> list[Submission]:
 
 def _zone_changed(known: StoreView, settings: Settings) -> Iterator[UnknownPosition]:
     before, zone = known.last(KnownPark), settings.park.zone
-    for day in _open_days(known) if before and before.zone != zone else ():
-        if before and _auction_bids(known, day):
+    if not before or before.zone == zone:
+        return
+    for day in _open_days(known):
+        if _auction_bids(known, day):
             yield _doubt(known, day, f"It was bid for in {before.zone}, but park.zone is now {zone}.")
 
 
@@ -165,7 +173,7 @@ def _unknown_files(known: StoreView, settings: Settings) -> Iterator[UnknownPosi
         before = known.get(UnknownPosition, f"{day}/{BOOKS}")
         seen_until = before.files_until if before else ""
         if unknown := {name: at for name, at in files.items() if at not in times and at > seen_until}:
-            names = ", ".join(list(unknown)[:4]) + ", and more" * (len(unknown) > 4)
+            names = ", ".join(list(unknown)[:4]) + (", and more" if len(unknown) > 4 else "")
             reason = f"outbox/bids/{day} has bids that the store does not know: {names}."
             yield replace(_doubt(known, day, reason), files_until=max(unknown.values()))
 

@@ -14,8 +14,8 @@ from scheduler.config.settings import Settings
 from scheduler.daemon.opening import KnownPark, open_books
 from scheduler.store import backup
 from scheduler.store.journal import EntryKind, entry
-from scheduler.store.redo import CatchUp
-from scheduler.store.sqlite import SqliteStore
+from scheduler.store.redo import CatchUp, RedoMark
+from scheduler.store.sqlite import SqliteStore, peek
 from scheduler.store.state_dir import StateDir
 from scheduler.trading.channels import read_book
 
@@ -32,17 +32,23 @@ class Restored(NamedTuple):
 def restore(now: datetime, settings: Settings, file: Path, *, any_park: bool = False) -> Restored:
     state = StateDir(settings.state_dir)
     with state.owned(), state.deciding():
+        halt = peek(state.store_file, Halt)
         aside = backup.restore(file, state.store_file, now, partial(_prepare, settings, file, any_park))
         with closing(state.open_store()) as store:
             known = store.as_of(now)
             caught_up = known.last(CatchUp)
             store.write(now, records=[entry(now, EntryKind.RESTORE, f"The store was restored from {file}")])
-            book = read_book(known, open_books(now, store, settings))
+            if halt and halt.in_force and halt != known.last(Halt) and caught_up and caught_up.gap_s:
+                what = f"The halt by {halt.actor} was taken over from the old store"
+                store.write(now, records=[halt, entry(now, EntryKind.HALT, what, halt.reason)])
+            open_books(now, store, settings)
+            book = read_book(known, settings)
             return Restored(aside, caught_up, book.unknown_positions(day_of(now)), book.halt)
 
 
 def _prepare(settings: Settings, file: Path, any_park: bool, copy: Path) -> None:
-    with closing(SqliteStore(copy, StateDir(settings.state_dir).redo_file)) as store:
+    state = StateDir(settings.state_dir)
+    with closing(SqliteStore(copy, state.redo_file)) as store:
         park, wanted = store.as_of(FOREVER).last(KnownPark), settings.park
         if park and not (any_park or park.is_described_by(settings) or store.is_of_its_log()):
             place = f"{park.settings['park.latitude']:g} N, {park.settings['park.longitude']:g} E"
@@ -51,4 +57,4 @@ def _prepare(settings: Settings, file: Path, any_park: bool, copy: Path) -> None
                 f"{wanted.name} in {wanted.zone} at {wanted.latitude:g} N, {wanted.longitude:g} E. "
                 "Nothing was restored. If it is the same park, add --any-park."
             )
-        store.catch_up(is_backup=True)
+        store.catch_up(is_backup=True, replaced=peek(state.store_file, RedoMark))

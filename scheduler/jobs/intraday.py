@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import timedelta
+from enum import Enum
 from functools import partial
 from typing import cast
 
@@ -28,11 +29,15 @@ from scheduler.trading.clearing import update_positions
 from scheduler.trading.journalling import Why
 from scheduler.trading.snapshot import Snapshot
 
-_SCHEDULED = "The scheduled re-plan, on the newest forecasts and charge."
-_EVENT = "A re-plan after a change of overrides, settings, day-ahead result, holds or a halt; see the entries before."
-_TAKEN_UP = (
-    "A re-plan that also takes up an earlier change, held up by open orders, no forecast or a failure."
-)
+
+class _Occasion(Enum):
+    """Why it re-plans, in the journal's words."""
+
+    SCHEDULED = "The scheduled re-plan, on the newest forecasts and charge."
+    EVENT = "A re-plan after a change of overrides, settings, day-ahead result, holds or a halt; see earlier entries."
+    TAKEN_UP = (
+        "A re-plan that also takes up an earlier change, held up by open orders, no forecast or a failure."
+    )
 
 
 def trade_intraday(snapshot: Snapshot) -> None:
@@ -53,17 +58,19 @@ def trade_intraday(snapshot: Snapshot) -> None:
         is_done &= outcome.battery_runs and inputs.forecasts.fallback.battery_runs
     note_attempt(snapshot.context.store, INTRADAY, outcome)
     refresh_setpoints(snapshot, inputs)
-    _note_replan(snapshot, holding, is_owed=occasion != _SCHEDULED, is_done=is_done)
+    _note_replan(snapshot, holding, is_owed=occasion is not _Occasion.SCHEDULED, is_done=is_done)
 
 
-def _occasion(snapshot: Snapshot) -> str:
+def _occasion(snapshot: Snapshot) -> _Occasion:
     before = snapshot.known.last(LastReplan)
     if before and not plan_digests(snapshot).items() <= before.digests.items():
-        return _EVENT
-    return _TAKEN_UP if before and (before.held_up_by or before.retry_at) else _SCHEDULED
+        return _Occasion.EVENT
+    return _Occasion.TAKEN_UP if before and (before.held_up_by or before.retry_at) else _Occasion.SCHEDULED
 
 
-def _order(snapshot: Snapshot, inputs: PlanningInputs, holding: list[Order], occasion: str) -> FallbackStatus:
+def _order(
+    snapshot: Snapshot, inputs: PlanningInputs, holding: list[Order], occasion: _Occasion
+) -> FallbackStatus:
     """An auction takes one order from a portfolio, so only an event revises that, and then as a whole."""
     known = snapshot.known
     trading = tradable(known, inputs, snapshot.now)
@@ -72,7 +79,7 @@ def _order(snapshot: Snapshot, inputs: PlanningInputs, holding: list[Order], occ
     if auction and in_auction:
         margin = timedelta(minutes=snapshot.settings.schedule.gate_margin_minutes)
         is_withdrawn = all(each.state is State.CANCELLING for each in in_auction)
-        trading &= occasion == _EVENT and (is_withdrawn or snapshot.now < auction.gate - margin)
+        trading &= occasion is _Occasion.EVENT and (is_withdrawn or snapshot.now < auction.gate - margin)
     if not trading.any():
         return FallbackStatus()
     replaced = {each.submission.key: cast(OrderBatch, each.submission) for each in in_auction}
@@ -82,7 +89,7 @@ def _order(snapshot: Snapshot, inputs: PlanningInputs, holding: list[Order], occ
     if any(map(snapshot.book.uses_battery, holding)):  # its energy is uncertain, in every quarter
         restricted = replace(restricted, battery_trades=False, battery_offsets_forecast_error=False)
     plan = partial(plan_orders, restricted, free, can_wait=tradable_next(snapshot, inputs))
-    why = Why(occasion, partial(of_intraday_order, restricted))
+    why = Why(occasion.value, partial(of_intraday_order, restricted))
     return place_orders(snapshot, inputs, plan, why, replacing=list(replaced.values()))
 
 

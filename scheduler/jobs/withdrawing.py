@@ -21,7 +21,9 @@ def withdraw_if_halted(snapshot: Snapshot) -> None:
         publish(snapshot, bid.withdrawal(now, next_revision(snapshot, bid.day)), why)
     for offer in snapshot.book.standing_offers(today + ONE_DAY).values():
         if now < offer.gate and offer.offered_mw.any():
-            publish(snapshot, offer.withdrawal(now), why)
+            publish(
+                snapshot, offer.withdrawal(now, is_certain=snapshot.settings.markets.fills == "paper"), why
+            )
     orders = snapshot.book.open_orders(days_span(today, today + ONE_DAY))
     batches = {each.submission.key: each.submission for each in orders if each.state is not State.CANCELLING}
     for batch in batches.values():

@@ -135,7 +135,7 @@ def _missing_results(book: Book) -> Iterator[StatusProblem]:
             text = f"The day-ahead result for {day} is missing for {missing} quarters."
             yield StatusProblem(ProblemKind.MISSING_RESULT, text)
     for offer in book.open_offers(today):
-        if offer.offered_mw.any() and not offer.answered_at and book.is_overdue(offer.market, offer.gate):
+        if offer.needs_result and not offer.answered_at and book.is_overdue(offer.market, offer.gate):
             yield StatusProblem(
                 ProblemKind.MISSING_RESULT,
                 f"The result of the {offer.market} auction that closed at {local_text(offer.gate)} is missing, "

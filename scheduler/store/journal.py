@@ -13,6 +13,7 @@ from typing import ClassVar, NamedTuple
 
 from models.core.calendar import utc_text
 from models.plant.overrides import StoredOverride
+from models.trading.mismatches import UnknownPosition
 from scheduler.config.secrets import redact
 
 MEDVIND = "medvind"
@@ -118,6 +119,10 @@ def entry(
 def override_entry(at: datetime, stored: StoredOverride, actor: str | None = None) -> JournalEntry:
     what = f"The override {stored.order.text} was {'cancelled' if stored.cancelled else 'entered'}"
     return entry(at, EntryKind.OVERRIDE, what, stored.order.note, actor=actor)
+
+
+def hold_entry(at: datetime, doubt: UnknownPosition) -> JournalEntry:
+    return entry(at, EntryKind.HOLD, f"Trading for {doubt.day} is held", doubt.reason, actor=MEDVIND)
 
 
 def printable(text: str) -> str:

@@ -7,6 +7,7 @@ import json
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import ClassVar, NamedTuple
 
@@ -28,6 +29,9 @@ BOOK_SERIES = frozenset(names_of("position")) - {"generation_curtailed"}
 _TABLE = (
     "CREATE TABLE IF NOT EXISTS writes (serial INTEGER PRIMARY KEY, at INTEGER NOT NULL, body BLOB NOT NULL)"
 )
+
+# The seconds between which the log cannot say what was written. Without an end, that goes on until now.
+Gap = tuple[int, int | None]
 
 
 class Write(NamedTuple):
@@ -53,15 +57,24 @@ class RedoMark:
 
 @dataclass(frozen=True)
 class CatchUp:
-    """That a store was behind the books, until that is journalled.
-
-    Between the seconds of `gap_s` the log cannot say what was written. Without an end, that goes on until now.
-    """
+    """That a store was behind the books, until that is journalled."""
 
     KIND: ClassVar[str] = "catch_up"
     writes: int
-    gap_s: tuple[int, int | None] | None
+    gap_s: Gap | None
     key: str = "books"
+
+
+def gap_between(marks: list[RedoMark], is_joined: bool) -> Gap | None:
+    """`marks` are a store's last write and those added to it. It `is_joined` to the log if that has the first."""
+    breaks = [
+        (before.at_s, after.at_s)
+        for before, after in pairwise(marks)
+        if after.serial != before.serial + 1 or (before is marks[0] and not is_joined)
+    ]
+    if breaks:
+        return breaks[0][0], breaks[-1][1]
+    return None if is_joined else (marks[0].at_s, None)
 
 
 class RedoLog:

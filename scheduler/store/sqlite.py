@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
-from functools import cache, lru_cache, partial
+from functools import partial
 from itertools import chain, groupby, repeat
 from pathlib import Path
 from typing import Any, cast
@@ -11,17 +11,18 @@ from typing import Any, cast
 import numpy as np
 import sqlalchemy as sa
 import structlog
-from pydantic import ConfigDict, TypeAdapter, ValidationError
+from pydantic import ValidationError
 
 from models.core.arrays import Floats, Ints, fill
 from models.core.errors import MedvindError
 from models.data.series import Facts
 from scheduler.store import schema
 from scheduler.store.base import LAST_KEY, R, Record, Store, latest_values
+from scheduler.store.codec import decode, decode_shared, encode
 from scheduler.store.database import Database, Fetch, StoreError, has_log, read_only
 from scheduler.store.incidents import Incident, ProblemKind
 from scheduler.store.read_cache import Block, Newest, ReadCache, is_cached
-from scheduler.store.redo import BOOK_KINDS, BOOK_SERIES, CatchUp, RedoLog, RedoMark, Write
+from scheduler.store.redo import BOOK_KINDS, BOOK_SERIES, CatchUp, RedoLog, RedoMark, Write, gap_between
 
 log = structlog.get_logger()
 
@@ -47,36 +48,9 @@ _ADD_FACTS = "INSERT OR REPLACE INTO facts (series, quarter, known_at, value) VA
 _ADD_RECORDS = 'INSERT OR REPLACE INTO records (kind, "key", known_at, body) VALUES (?, ?, ?, ?)'
 _ROWS_AT_ONCE = 240
 _EVER_S = 2**60
-# Fields of records that have another name in the file.
-_STORED_AS = {"fallback": "footing", "constraints_digest": "premises"}
 _DROP_FACTS = "DELETE FROM facts WHERE series = ? AND quarter = ? AND known_at = ?"
 _DROP_LATER_FACTS = "DELETE FROM facts WHERE series = ? AND quarter = ? AND known_at > ?"
 _DROP_LATER_RECORDS = 'DELETE FROM records WHERE kind = ? AND "key" = ? AND known_at > ?'
-
-
-@cache
-def _codec(kind: type) -> TypeAdapter[Any]:
-    config = ConfigDict(
-        ser_json_inf_nan="constants",
-        alias_generator=lambda name: _STORED_AS.get(name, name),
-        serialize_by_alias=True,
-    )
-    # In a list, because pydantic takes no configuration for a bare dataclass.
-    return TypeAdapter(list[kind], config=config)  # type: ignore[valid-type]
-
-
-def _encode(record: Record) -> str:
-    return _codec(type(record)).serializer.to_json([record])[1:-1].decode()
-
-
-def _decode(kind: type, body: str) -> Any:
-    return _codec(kind).validator.validate_json(f"[{body}]")[0]
-
-
-# Jobs read the same records again and again. They are shared, so nobody may change one.
-# The thousands of small ones, such as trades, have a cache of their own, or they would push out the rest.
-_decode_small, _decode_large = lru_cache(maxsize=8192)(_decode), lru_cache(maxsize=768)(_decode)
-_SMALL_BYTES = 500
 
 
 def _add_facts(connection: sa.Connection, facts: Facts) -> None:
@@ -88,7 +62,7 @@ def _add_facts(connection: sa.Connection, facts: Facts) -> None:
 
 
 def _row(record: Record, known_s: int = 0) -> tuple[str, str, int, str]:
-    return record.KIND, record.key, known_s, _encode(record)
+    return record.KIND, record.key, known_s, encode(record)
 
 
 def _add(connection: sa.Connection, write: Write, *, supersedes_later: bool = False) -> None:
@@ -106,7 +80,7 @@ def _add(connection: sa.Connection, write: Write, *, supersedes_later: bool = Fa
 
 def _read_mark(connection: sa.Connection) -> RedoMark:
     body = connection.exec_driver_sql("SELECT body FROM records WHERE kind = ?", (RedoMark.KIND,)).scalar()
-    return _decode(RedoMark, body) if body else RedoMark()
+    return decode(RedoMark, body) if body else RedoMark()
 
 
 def _has_books(connection: sa.Connection) -> bool:
@@ -137,7 +111,7 @@ def peek(path: Path, kind: type[R]) -> R | None:
     """The last record of a kind, without changing the file. None if that is missing or cannot be read."""
     with suppress(StoreError, ValidationError), read_only(path) as connection:
         body = connection.exec_driver_sql(_RECORDS, (kind.KIND, "", LAST_KEY, _EVER_S, 1)).scalar()
-        return cast(R, _decode(kind, body)) if body else None
+        return cast(R, decode(kind, body)) if body else None
     return None
 
 
@@ -214,25 +188,29 @@ class SqliteStore(Store):
         with self._database.connect() as connection:
             return bool(self.redo and self.redo.holds(_read_mark(connection)))
 
-    def catch_up(self, *, is_backup: bool = False) -> None:
-        """Add the writes of the books that only the redo log has. A backup may lack more than the log shows."""
+    def catch_up(self, *, is_backup: bool = False, replaced: RedoMark | None = None) -> None:
+        """Add the writes of the books that only the redo log has.
+
+        A backup may lack more than the log shows. The mark of the store that it has `replaced` can prove that.
+        """
         with self._database.connect() as connection:
             if not self.redo or not (is_backup or self.redo.last_serial() > _read_mark(connection).serial):
                 return
         with self._transaction() as connection:
-            mark = first = _read_mark(connection)
+            mark = _read_mark(connection)
             is_new = not (mark.serial or _has_books(connection))
-            has_gap = not (self.redo.holds(mark) or (is_new and self.redo.last_serial()))
-            gap_s: tuple[int, int | None] | None = (first.at_s, None) if has_gap else None
-            count = 0
-            for count, (serial, at_s, write) in enumerate(self.redo.after(first), 1):
-                if serial != mark.serial + 1 or (gap_s and count == 1):
-                    gap_s = gap_s[0] if gap_s else mark.at_s, at_s
+            is_joined = self.redo.holds(mark) or bool(is_new and self.redo.last_serial())
+            marks = [mark]
+            for serial, at_s, write in self.redo.after(mark):
                 _add(connection, write, supersedes_later=at_s < mark.latest_s)
                 mark = mark.then(serial, at_s)
-            if count or is_backup:
+                marks.append(RedoMark(serial, at_s))
+            gap_s = gap_between(marks, is_joined)
+            if replaced and replaced.serial > mark.serial:
+                gap_s = gap_s[0] if gap_s else mark.at_s, None
+            if (writes := len(marks) - 1) or is_backup:
                 mark = mark.then(max(mark.serial, self.redo.last_serial()), mark.at_s)
-                connection.exec_driver_sql(_ADD_RECORDS, [_row(mark), _row(CatchUp(count, gap_s))])
+                connection.exec_driver_sql(_ADD_RECORDS, [_row(mark), _row(CatchUp(writes, gap_s))])
 
     def _cut_off_s(self, is_of_books: bool, known_by_s: int) -> int:
         return _EVER_S - 1 if is_of_books and self.redo else known_by_s
@@ -287,7 +265,7 @@ class SqliteStore(Store):
     def _decoded(self, kind: Any, rows: Sequence[Any]) -> Iterator[Any]:
         try:
             for body, *_ in rows:
-                yield (_decode_small if len(body) < _SMALL_BYTES else _decode_large)(kind, body)
+                yield decode_shared(kind, body)
         except ValidationError as error:
             cause = error.errors()[0]["msg"]
             raise StoreError(f"The store {self.path} holds a damaged {kind.KIND} record: {cause}.") from None

@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
@@ -10,6 +11,9 @@ from pathlib import Path
 from models.core.errors import InputError, MedvindError
 from scheduler.store.redo import REDO_FILE
 from scheduler.store.sqlite import STORE_FILE, SqliteStore
+
+# A command that looks for a daemon holds the lock for less than this.
+_LOOK_S = 0.2
 
 
 @dataclass(frozen=True)
@@ -37,13 +41,17 @@ class StateDir:
         """Be the directory's only daemon. The kernel releases the lock however the process ends."""
         self.create()
         with _opened(self.root) as descriptor:
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise MedvindError(
-                    f"Another Medvind is running on {self.root}. Stop it, or choose another state_dir."
-                ) from None
+            if not _takes(descriptor, fcntl.LOCK_EX):
+                time.sleep(_LOOK_S)
+                if not _takes(descriptor, fcntl.LOCK_EX):
+                    raise MedvindError(
+                        f"Another Medvind is running on {self.root}. Stop it, or choose another state_dir."
+                    )
             yield
+
+    def has_daemon(self) -> bool:
+        with _opened(self.root) as descriptor:
+            return not _takes(descriptor, fcntl.LOCK_SH)
 
     @contextmanager
     def deciding(self) -> Iterator[None]:
@@ -100,6 +108,14 @@ class StateDir:
         store = SqliteStore(self.store_file, None if for_the_past else self.redo_file)
         store.catch_up()
         return store
+
+
+def _takes(descriptor: int, lock: int) -> bool:
+    try:
+        fcntl.flock(descriptor, lock | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
 
 
 @contextmanager

@@ -45,7 +45,7 @@ def answered_offers(book: Book, trades: list[Trade]) -> Iterator[CapacityOffer]:
 
 def awaiting_result(book: Book, market: str, day: date) -> list[CapacityOffer]:
     offers = (each for each in book.open_offers(day) if (each.market, each.day) == (market, day))
-    return [each for each in offers if each.gate <= book.known.now and each.offered_mw.any()]
+    return [each for each in offers if each.gate <= book.known.now and each.needs_result]
 
 
 def _cell(award: Trade, offer: CapacityOffer) -> tuple[int, int]:

@@ -17,7 +17,7 @@ from models.trading.trades import WHOLE_RESULT, AssumedTrade, Source
 from scheduler.portfolio.gaps import bridged
 from scheduler.portfolio.positions import has_cleared, has_known_position, last_bid
 from scheduler.store.base import Record, StoreView
-from scheduler.store.journal import MEDVIND, EntryKind, entry
+from scheduler.store.journal import hold_entry
 from scheduler.trading.booking import book
 from scheduler.trading.channels.base import News
 from scheduler.trading.publishing import finish_interrupted
@@ -138,10 +138,7 @@ def _without_a_bid(snapshot: Snapshot, day: date) -> list[Record]:
     is_real = is_withdrawn or snapshot.channels[DAY_AHEAD].UNREPORTED is Source.INFERRED
     if not is_real or day < day_of(snapshot.now) or snapshot.known.get(UnknownPosition, doubt.key):
         return []
-    return [
-        doubt,
-        entry(snapshot.now, EntryKind.HOLD, f"Trading for {day} is held", doubt.reason, actor=MEDVIND),
-    ]
+    return [doubt, hold_entry(snapshot.now, doubt)]
 
 
 def day_ahead_trades(

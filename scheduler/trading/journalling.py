@@ -33,7 +33,9 @@ def submission_entry(
 ) -> JournalEntry:
     """With `breaches`, it tells what the limits have left of the submission."""
     fallback = submission.fallback
-    reasons = [why.occasion, *[f"Fallback {fallback.rung.value}: {fallback.reason}."] * bool(fallback.reason)]
+    reasons = [why.occasion]
+    if fallback.reason:
+        reasons.append(f"Fallback {fallback.rung.value}: {fallback.reason}.")
     try:
         limits = limits_in_force(snapshot, submission)
         lines = list(_lines(snapshot, submission, why.of_order))

@@ -111,5 +111,7 @@ def _finish(snapshot: Snapshot, submission: Submission, *, in_time: bool) -> boo
             "Its files were not written in time.",
             market=submission.market,
         )
-        snapshot.write([replace(submission, status="abandoned"), *[told] * snapshot.context.keeps_journal])
+        snapshot.write(
+            [replace(submission, status="abandoned"), *([told] if snapshot.context.keeps_journal else [])]
+        )
     return in_time

@@ -114,6 +114,10 @@ class CapacityOffer(Submission):
         return self.offered_mw if self.unreported_mw is None else self.unreported_mw
 
     @property
+    def needs_result(self) -> bool:
+        return bool(self.offered_mw.any()) or self.unreported_mw is not None
+
+    @property
     def revises(self) -> str:
         return f"{self.day}/{utc_text(self.gate)}/{self.market}/"
 
@@ -131,10 +135,16 @@ class CapacityOffer(Submission):
         """The time of the next revision. Offers are put in order by their times, whatever the clock has done."""
         return max(now, self.issued_at + timedelta(seconds=1))
 
-    def withdrawal(self, now: datetime) -> "CapacityOffer":
+    def withdrawal(self, now: datetime, *, is_certain: bool) -> "CapacityOffer":
+        """Unless it `is_certain` to reach the auction, what it takes back stays awaited until a result says so."""
         nothing = np.zeros_like(self.offered_mw)
         empty = replace(
-            self, offered_mw=nothing, price_eur_mw_h=nothing, steps=None, reasons=nothing + Reason.PAUSED
+            self,
+            unreported_mw=None if is_certain else self.offered_mw,
+            offered_mw=nothing,
+            price_eur_mw_h=nothing,
+            steps=None,
+            reasons=nothing + Reason.PAUSED,
         )
         replaces = (*self.replaces, self.priced_steps)
         return replace(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any, Literal
@@ -25,7 +26,7 @@ from scheduler.jobs.react import react
 from scheduler.store.base import Record
 from scheduler.store.database import StoreError
 from scheduler.store.incidents import Incident, ProblemKind
-from scheduler.store.journal import MEDVIND, EntryKind, acting_as, entry, override_entry
+from scheduler.store.journal import MEDVIND, EntryKind, acting_as, entry, override_entry, printable
 from scheduler.store.state_dir import StateDir
 from scheduler.support.fallbacks import cause_of, failed, is_bug, raising_bugs
 from scheduler.support.memory import no_collections
@@ -135,9 +136,9 @@ def note_refusal(context: JobContext, what: str, error: Exception) -> None:
 
 
 def _note(context: JobContext, kind: ProblemKind, text: str, *more: Record, is_serious: bool = True) -> None:
-    now, printable = context.clock(), text[:_LONGEST_NOTE].encode(errors="replace").decode()
+    now, note = context.clock(), printable(text)[:_LONGEST_NOTE]
     with suppress(StoreError):  # it is in the log, and a failing store is reported by itself
-        context.store.write(now, records=[Incident(now, kind, printable, is_serious), *more])
+        context.store.write(now, records=[Incident(now, kind, note, is_serious), *more])
 
 
 def confirm(context: JobContext, market: str, day: date) -> Receipt:
@@ -146,7 +147,10 @@ def confirm(context: JobContext, market: str, day: date) -> Receipt:
 
 
 def _overrides(context: JobContext, table: Table) -> Receipt:
-    overrides = read_overrides(table)
+    overrides = [
+        replace(each, order=each.order.model_copy(update={"note": printable(each.order.note)}))
+        for each in read_overrides(table)
+    ]
     with deciding(context) as snapshot:
         for at, each in enumerate(overrides):
             if each.cancelled and not snapshot.known.get(type(each), each.key):

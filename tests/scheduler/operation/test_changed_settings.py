@@ -3,6 +3,8 @@
 import pytest
 
 from models.core.calendar import ONE_DAY, day_span
+from scheduler.daemon.one_job import resume_trading
+from scheduler.daemon.opening import KnownPark
 from tests.scheduler.jobs.rig import hours
 from tests.scheduler.operation.running import (
     awards,
@@ -13,7 +15,7 @@ from tests.scheduler.operation.running import (
     sold_40_mw,
     wind_park,
 )
-from tests.support import DAY
+from tests.support import DAY, make_settings
 
 OFF = "markets.mfrr_capacity.enabled=false"
 
@@ -91,3 +93,14 @@ def test_each_change_is_journalled_once_with_both_values(tmp_path):
     )
     changes = [each.what for each in rig.journal("settings")[1:]]
     assert changes == ["park.name: Test park -> Ridge", "markets.limits.order_mw: not set -> 30.0"]
+
+
+def test_a_command_beside_the_daemon_does_not_change_the_parks_settings(tmp_path):
+    rig = wind_park(tmp_path)
+    edited = make_settings(*rig.all_overrides, "park.name=Ridge")
+    with rig.state.owned():
+        resume_trading(edited, "")
+    assert rig.known.last(KnownPark).name == "Test park"
+    assert rig.journal("settings")[-1].why == "park.name: Test park -> Ridge"
+    resume_trading(edited, "")
+    assert rig.known.last(KnownPark).name == "Ridge"

@@ -7,6 +7,7 @@ import pytest
 from models.bidding.energy.records import DayAheadBid
 from models.core.calendar import day_span
 from models.dispatch.highs import solve_arrays
+from scheduler.daemon.one_job import run_one_job
 from scheduler.inputs.reported import halts
 from scheduler.inputs.reported.accept import confirm
 from tests.scheduler.inputs.test_activations import TEN, order
@@ -14,6 +15,7 @@ from tests.scheduler.jobs.rig import crashing_after
 from tests.scheduler.jobs.test_reserves import ENERGY
 from tests.scheduler.operation.running import (
     Running,
+    awards,
     energy_bids,
     holding_mfrr,
     offering_mfrr,
@@ -85,9 +87,19 @@ def test_an_open_capacity_offer_is_cancelled_and_made_again(tmp_path):
     rig = offering_mfrr(tmp_path)
     whole_mw = offered_mw(rig, "mfrr-capacity-*.csv")
     assert whole_mw and not offered_mw(halt(rig), "mfrr-capacity-*.csv")
-    assert not rig.snapshot.book.capacity_mw(day_span(DAY)).any()
     assert not offered_mw(rig.at("07:20", -1).run("mfrr-capacity").react(), "mfrr-capacity-*.csv")
     assert offered_mw(resume(rig.at("07:28", -1)), "mfrr-capacity-*.csv") == whole_mw
+
+
+@pytest.mark.parametrize("is_awarded", [False, True])
+def test_an_offer_that_a_file_withdrew_is_held_until_its_result_is_known(tmp_path, is_awarded):
+    rig = offering_mfrr(tmp_path)
+    report = awards(rig, ids=False, share=is_awarded)
+    halt(rig).at("09:30", -1)
+    assert rig.snapshot.book.capacity_mw(day_span(DAY)).max() == 4 and rig.problems("auction that closed")
+    rig.report(report).later(minutes=31)
+    assert rig.snapshot.book.capacity_mw(day_span(DAY)).max() == 4 * is_awarded
+    assert bool(rig.problems("does not fit")) == is_awarded and not rig.problems("auction that closed")
 
 
 def test_obliged_bids_go_on_and_are_activated_while_voluntary_ones_are_cancelled(tmp_path):
@@ -122,6 +134,7 @@ def test_orders_that_a_crash_left_unwritten_do_not_leave_during_a_halt(tmp_path)
         (False, True, "nothing", True),
         (True, False, "nothing", False),
         (True, False, "redo.sqlite*", True),
+        (False, True, "redo.sqlite*", True),
     ],
 )
 def test_a_restore_keeps_the_last_word_that_it_can_find(tmp_path, before, since, lost, is_halted):
@@ -165,3 +178,17 @@ def test_the_commands_work_without_a_daemon_and_before_the_first_run(tmp_path):
         "Trading is resumed",
         "Trading was not halted",
     ]
+
+
+def test_a_job_at_a_past_time_does_not_get_round_a_halt(tmp_path):
+    rig = halt(wind_park(tmp_path).at("11:20", -1))
+    _, files = run_one_job(rig.settings, "day-ahead", rig.at("11:00", -1).clock.now)
+    assert files and all("replays" in path.parts for path in files) and not rig.known.all(DayAheadBid)
+
+
+@pytest.mark.parametrize("variable", ["MEDVIND_API_TOKEN", "ENTSOE_TOKEN", "NORDPOOL_PASSWORD"])
+def test_a_secret_in_the_commands_reason_is_struck(tmp_path, variable):
+    write_config(tmp_path)
+    done = medvind("halt", "--reason", f"{TOKEN} has leaked", cwd=tmp_path, **{variable: TOKEN})
+    told = medvind("journal", cwd=tmp_path).stdout
+    assert "[secret] has leaked" in told and TOKEN not in told + done.stdout + done.stderr

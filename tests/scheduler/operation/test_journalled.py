@@ -2,6 +2,7 @@
 
 import csv
 
+from models.plant.overrides import StoredOverride
 from scheduler.inputs.reported.accept import confirm
 from scheduler.jobs import day_ahead
 from scheduler.store.journal import JournalEntry, acting_as
@@ -70,3 +71,10 @@ def test_a_fault_in_an_explanation_costs_no_gate(tmp_path, monkeypatch):
     monkeypatch.setattr(day_ahead, "of_curve", lambda *_: 1 / 0)
     rig = wind_park(tmp_path).at("11:00", -1).run("day-ahead")
     assert rig.meta["revision"] == 1 and "ZeroDivisionError" in rig.known.last(JournalEntry).why
+
+
+def test_a_secret_in_an_overrides_note_is_not_stored(tmp_path, monkeypatch):
+    monkeypatch.setenv("ENTSOE_TOKEN", secret := "a-token-that-was-pasted")
+    rig = wind_park(tmp_path).at("20:00", -1)
+    rig.report(f"override,start,end,value,note\nwind_pct,{DAY} 06:00,{DAY} 07:00,0,See {secret}\n")
+    assert rig.known.last(StoredOverride).order.note == rig.journal("override")[0].why == "See [secret]"

@@ -72,12 +72,24 @@ def cut_a_write_out(rig):
         log.execute("DELETE FROM writes WHERE serial = (SELECT max(serial) - 1 FROM writes)")
 
 
+def cut_the_last_writes_off(rig):
+    with closing(sqlite3.connect(rig.lose("nothing").state.redo_file)) as log, log:
+        log.execute("DELETE FROM writes WHERE serial >= (SELECT max(serial) - 1 FROM writes)")
+
+
 def move_to_a_new_machine(rig):
     shutil.rmtree(rig.lose("redo.sqlite*").state.outbox)
 
 
 @pytest.mark.parametrize(
-    "loss", [lambda rig: rig.lose("redo.sqlite*"), damage, cut_a_write_out, move_to_a_new_machine]
+    "loss",
+    [
+        lambda rig: rig.lose("redo.sqlite*"),
+        damage,
+        cut_a_write_out,
+        cut_the_last_writes_off,
+        move_to_a_new_machine,
+    ],
 )
 def test_without_a_whole_redo_log_the_days_are_held_until_their_books_are_confirmed(tmp_path, loss):
     rig = (

@@ -13,13 +13,13 @@ from scheduler.config.secrets import read_secret
 from scheduler.config.settings import Settings
 from scheduler.trading.channels.nordpool.lookup import Terms, find_auction, terms_of
 
-_VARIABLES = ("NORDPOOL_USERNAME", "NORDPOOL_PASSWORD", "NORDPOOL_CLIENT_ID", "NORDPOOL_CLIENT_SECRET")
+LOGIN_VARIABLES = ("NORDPOOL_USERNAME", "NORDPOOL_PASSWORD", "NORDPOOL_CLIENT_ID", "NORDPOOL_CLIENT_SECRET")
 # Short, so that a request that hangs leaves time for others before the gate.
 _LONGEST_REPLY_S = 20
 
 
 def require_credentials() -> Credentials:
-    found = {name: read_secret(name, is_token=False) or "" for name in _VARIABLES}
+    found = {name: read_secret(name, is_token=False) or "" for name in LOGIN_VARIABLES}
     if missing := [name for name, value in found.items() if not value]:
         raise InputError(
             f"exchange.enabled needs {', '.join(missing)}, each by itself or as a file with _FILE."
