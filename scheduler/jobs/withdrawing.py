@@ -22,7 +22,9 @@ def withdraw_if_halted(snapshot: Snapshot) -> None:
     for offer in snapshot.book.standing_offers(today + ONE_DAY).values():
         if now < offer.gate and offer.offered_mw.any():
             publish(
-                snapshot, offer.withdrawal(now, is_certain=snapshot.settings.markets.fills == "paper"), why
+                snapshot,
+                offer.withdrawal(now, is_certain=not snapshot.book.expects_reports(offer.market)),
+                why,
             )
     orders = snapshot.book.open_orders(days_span(today, today + ONE_DAY))
     batches = {each.submission.key: each.submission for each in orders if each.state is not State.CANCELLING}

@@ -146,6 +146,9 @@ class Book:
             self._trades[day] = _GROUPED.get(day, trades, lambda: _by_product(trades))
         return self._trades[day]
 
+    def expects_reports(self, market: str) -> bool:
+        return self.waits[market].report_due is not None
+
     def is_overdue(self, market: str, decided_at: datetime) -> bool:
         """Whether an outcome from that moment should have been reported by now."""
         due = self.waits[market].report_due

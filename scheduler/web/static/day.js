@@ -22,7 +22,7 @@ const DayView = (() => {
     const prices = q.day_ahead_eur_mwh.filter((price) => price != null);
     const sold = result && number(mean(q.day_ahead_mw) * q.time.length / 4, 0, "MWh");
     const tiles = [
-      tile("Day-ahead bid", `Revision ${bid.revision}`, Show.moment(bid.issued_at)),
+      tile("Day-ahead bid", bid.withdrawn ? "Withdrawn" : `Revision ${bid.revision}`, Show.moment(bid.issued_at)),
       tile("Expected profit", number(bid.expected_profit_eur, 0, "EUR"), "day-ahead, on the forecasts"),
       tile("Expected sale", number(bid.expected_sale_mwh, 0, "MWh"), `mean forecast ${number(bid.mean_forecast_price_eur_mwh, 1, "EUR/MWh")}`),
       result

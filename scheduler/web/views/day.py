@@ -36,7 +36,8 @@ def day_view(known: StoreView, settings: Settings, day: date) -> dict[str, Any]:
     before = known.last(SettledDay, last=str(day - ONE_DAY))
     capacity_mwh, wear = condition(park.battery, before.ageing if before else Ageing())
     position, targets = read_position(known, span), targets_in_force(known, span)
-    plan = DayPlan(span, bid, targets, position if clearing else None, capacity_mwh, wear.eur_mwh)
+    planned = None if bid and bid.is_withdrawal else bid
+    plan = DayPlan(span, planned, targets, position if clearing else None, capacity_mwh, wear.eur_mwh)
     book = read_book(known, settings)
     columns = {
         **_expected(bid, len(span)),
@@ -154,6 +155,7 @@ def _revision(bid: DayAheadBid, before: DayAheadBid | None, markets: Markets) ->
         changed = [at for at in quarters if _offered(bid, at, markets) != _offered(before, at, markets)]
     return {
         "revision": bid.revision,
+        "withdrawn": bid.is_withdrawal,
         "strategy": bid.strategy,
         **fallback_fields(bid.fallback, bid.issued_at),
         "expected_profit_eur": round(expected.profit_eur, 2),

@@ -92,5 +92,6 @@ def test_after_a_clock_jump_either_way_each_job_runs_once_and_nothing_is_ordered
     assert len(daemon.logged("the clock jumped")) == 5
     assert site.metadata("2026-03-11")["revision"] == 2
     files = site.bids.glob("*/intraday-*.csv")
-    quarters = Counter(row["time"] for path in files for row in csv.DictReader(path.read_text().splitlines()))
-    assert set(quarters.values()) == {1}
+    rows = (row for path in files for row in csv.DictReader(path.read_text().splitlines()))
+    # They are filled on paper, so a later plan on other forecasts may trade a difference.
+    assert set(Counter((row["time"], row["sell_mw"]) for row in rows).values()) == {1}

@@ -10,6 +10,7 @@ from models.dispatch.highs import solve_arrays
 from scheduler.daemon.one_job import run_one_job
 from scheduler.inputs.reported import halts
 from scheduler.inputs.reported.accept import confirm
+from scheduler.web.views.day import day_view
 from tests.scheduler.inputs.test_activations import TEN, order
 from tests.scheduler.jobs.rig import crashing_after
 from tests.scheduler.jobs.test_reserves import ENERGY
@@ -62,6 +63,8 @@ def test_the_day_ahead_bid_is_withdrawn_and_comes_back_even_in_the_last_minutes(
     rig = halt(wind_park(tmp_path).at("11:00", -1).run("day-ahead")).at("11:10", -1).run("day-ahead").react()
     assert (rig.meta["revision"], rig.meta["withdrawn"], offered_mw(rig, "day-ahead.csv")) == (2, True, 0)
     assert any("unless you resume before 2026-03-10T12:00" in note for note in rig.status.notes)
+    view = day_view(rig.known, rig.settings, DAY)
+    assert view["revisions"][-1]["withdrawn"] and set(view["quarters"]["planned_soc_mwh"]) == {None}
     resume(rig.at("11:58", -1))
     assert (rig.meta["revision"], rig.meta["withdrawn"]) == (3, False) and offered_mw(rig, "day-ahead.csv")
 
