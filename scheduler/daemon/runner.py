@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from datetime import datetime
 
@@ -13,7 +13,7 @@ from models.core.errors import MedvindError
 from models.trading.orders import CLOCK_SLACK
 from scheduler.context import JobContext
 from scheduler.jobs.timetable import DECISIONS, Entry
-from scheduler.store.incidents import Incident, ProblemKind
+from scheduler.store.incidents import Incident, ProblemKind, redate_incidents
 from scheduler.store.job_runs import JobRun, JobState, run_key
 from scheduler.store.journal import MEDVIND, acting_as
 from scheduler.store.state_dir import StateDir
@@ -38,7 +38,11 @@ class Runner:
 
     def run_if_due(self, entry: Entry) -> None:
         """A job whose last run failed stays due."""
-        slot, state = entry.trigger.last_until(self.context.clock()), self.states.get(entry.name)
+        now = self.context.clock()
+        slot, state = entry.trigger.last_until(now), self.states.get(entry.name)
+        if state and state.last.started_at > now + CLOCK_SLACK:
+            with suppress(MedvindError):  # the job reports a failing store
+                redate_incidents(self.context.store, now)
         if entry.name in self._owed or (state and state.last.error) or (slot and not self._done(entry, slot)):
             self._owed.discard(entry.name)
             self.run(entry, slot)

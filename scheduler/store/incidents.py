@@ -1,13 +1,14 @@
 """The kinds of problem, and the record of those that leave no other trace."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from enum import StrEnum
 from typing import ClassVar
 
 from models.core.calendar import FOREVER, utc_text
 from models.forecast.forecasts import FallbackStatus
+from models.trading.orders import CLOCK_SLACK
 from scheduler.store.base import Store
 
 
@@ -45,6 +46,13 @@ class Incident:
     @property
     def key(self) -> str:
         return f"{utc_text(self.at)}/{self.kind}/{zlib.crc32(self.text.encode(errors='replace')):08x}"
+
+
+def redate_incidents(store: Store, now: datetime) -> None:
+    """Those from a clock that was ahead show from now, and not when the time that they bear has come."""
+    if found := store.as_of(FOREVER).all(Incident, utc_text(now + CLOCK_SLACK)):
+        store.write(now, records=[replace(each, at=now) for each in found])
+        store.forget_records(Incident, found[0].key, found[-1].key)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from datetime import timedelta
 
 import numpy as np
 
@@ -377,7 +378,10 @@ class Faults:
 
         def faulty(inputs, trading, *arguments, **named):
             self.world.patch.setattr(intraday, "plan_orders", real)
-            self.world.expect(f"the planner's fault '{kind}'", "bug" if kind == "bug" else "limit_breach")
+            if (
+                self.world.clock_error >= timedelta()
+            ):  # else its hour in the status is over when the clock is right
+                self.world.expect(f"the planner's fault '{kind}'", "bug" if kind == "bug" else "limit_breach")
             if kind == "bug":
                 raise TypeError("planted")
             orders = real(inputs, trading, *arguments, **named)

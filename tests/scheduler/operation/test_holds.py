@@ -182,3 +182,16 @@ def test_firings_that_were_served_on_a_clock_that_was_ahead_are_served_again(tmp
         rig.at(clock)
         runner.run_if_due(entry)
     assert np.diff([run.slot for run in runs]).tolist() == [timedelta(minutes=m) for m in (5, 5, -10, 5, 5)]
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_problem_from_a_clock_that_was_ahead_shows_when_it_is_set_back_and_only_then(tmp_path, restarts):
+    rig = wind_park(tmp_path, "redispatch.enabled=true")
+    runner = Runner(rig.context)
+    (entry,) = (each for each in decisions(rig.settings) if each.name == "redispatch")
+    assert drop(rig.at("18:00"), "market,time,sell_mw\nintraday,noon,1\n")
+    runner.run_if_due(entry)
+    rig.at("10:00")
+    (Runner(rig.context) if restarts else runner).run_if_due(entry)
+    shown = [rig.at(clock).status.problem_counts["refused_report"] for clock in ("10:00", "10:59", "18:01")]
+    assert shown == [1, 1, 0]
