@@ -1,5 +1,6 @@
 """Trades, and the position that they add up to."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum, auto
@@ -103,6 +104,13 @@ def counted(trades: list[Trade]) -> list[Trade]:
             vouched = all(each.confirmed and each.reported_at >= last_order for each in stated)
             left_out |= {each.id for each in (stated if is_less and not vouched else ordered)}
     return [each for each in trades if each.id not in left_out]
+
+
+def may_hold_a_correction(trades: Iterable[Trade]) -> bool:
+    """Whether two of one market's rows in one quarter lack ids, and have the price or the volume in common."""
+    rows = [each for each in trades if each.sell_mw and not each.confirmed and each.came_without_id]
+    prices, volumes = {each.price_eur for each in rows}, {abs(each.sell_mw) for each in rows}
+    return min(len(prices), len(volumes)) < len(rows)
 
 
 def totals(market: str, real: list[Trade], assumed: list[Trade]) -> dict[str, float]:

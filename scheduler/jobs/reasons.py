@@ -134,13 +134,14 @@ def of_capacity_bid(order: Order) -> str:
 
 def of_energy_bid(snapshot: Snapshot, order: Order) -> str:
     bids = cast(EnergyBids, order.submission)
-    if not order.sell_mw:
-        return "It cancels the earlier bid: nothing is owed, and no more may be volunteered."
     row = [each.name for each in ENERGY_PRODUCTS].index(order.product)
     owed_mw = snapshot.until_written(
         (of_energy_bid, bids.span), lambda: snapshot.book.capacity_mw(bids.span)[BACKING_ROWS]
     )[row, order.quarter - bids.start]
-    free_mw = max(abs(order.sell_mw) - owed_mw, 0)
+    if not (order.sell_mw or owed_mw):
+        return "It cancels the earlier bid: nothing is owed, and no more may be volunteered."
+    if (free_mw := round(abs(order.sell_mw) - owed_mw, 6)) < 0:
+        return f"Sold capacity obliges {owed_mw:g} MW, but no more than this can be bid within the limits."
     rules = snapshot.settings.markets.energy(bids.market)
     if abs(order.limit_eur) >= rules.price_limit_eur_mwh:
         price = "Without a plan it has the price least likely to be called"

@@ -17,7 +17,7 @@ from models.markets.rules import Markets
 from models.plant.overrides import ordered
 from models.trading.mismatches import Mismatch, Reconciliation
 from models.trading.orders import Order
-from models.trading.trades import CAPACITY_TRADED_AS, MARKET_OF, Source, Trade, counted
+from models.trading.trades import CAPACITY_TRADED_AS, MARKET_OF, Source, Trade, counted, may_hold_a_correction
 from scheduler.portfolio.positions import BID, has_known_position, held_for_signal_mw, read_position
 from scheduler.support.digests import digest_of
 from scheduler.trading.snapshot import Snapshot
@@ -25,6 +25,9 @@ from scheduler.trading.snapshot import Snapshot
 log = structlog.get_logger()
 
 _ROUNDING = 1e-6
+_AMBIGUOUS = (
+    ". Its rows without an id are added up, though one may correct another; a row of 0 MW takes them back"
+)
 # A check takes one market's trades in one quarter, and says what is wrong with them.
 Check = Callable[[int, list[Trade]], str | None]
 
@@ -74,7 +77,8 @@ def _mismatches(snapshot: Snapshot, day: date) -> Iterator[Mismatch]:
         check = check_for(snapshot, market, day)
         for quarter, trades in quarters.items():
             if not all(trade.confirmed for trade in trades) and (reason := check(quarter, trades)):
-                yield Mismatch(market, quarter, reason)
+                is_ambiguous = len(trades) > 1 and may_hold_a_correction(trades)
+                yield Mismatch(market, quarter, reason + _AMBIGUOUS * is_ambiguous)
 
 
 def _against_curves(snapshot: Snapshot, day: date) -> Check:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cache, cached_property
+from itertools import groupby
 from operator import attrgetter
 
 import numpy as np
@@ -16,7 +17,7 @@ from models.markets.catalogue import DAY_AHEAD, INTRADAY, ORDERED_MARKET, SIGNAL
 from models.markets.reserve_products import MFRR_DOWN, MFRR_DOWN_GENERATION
 from models.trading.mismatches import BOOKS, Reconciliation
 from models.trading.orders import Order
-from models.trading.trades import Source, Trade
+from models.trading.trades import Source, Trade, may_hold_a_correction
 from scheduler.portfolio.positions import BID, BID_PRICE
 from scheduler.store.base import Record, StoreView
 from scheduler.store.journal import EntryKind, entry
@@ -87,6 +88,8 @@ def confirm_trades(snapshot: Snapshot, market: str, day: date) -> int:
             f"No {market} report for {day} awaits confirmation. `medvind status` lists those that do."
         )
     held = snapshot.book.trades_on(day)
+    if market == BOOKS:
+        cells -= _ambiguous(held)
     trades = [replace(each, confirmed=True) for each in held if (each.market, each.quarter) in cells]
     records: list[Record] = [replace(each, confirmed=True) for each in doubts]
     what = f"The books of {day} were confirmed as they stand"
@@ -98,6 +101,12 @@ def confirm_trades(snapshot: Snapshot, market: str, day: date) -> int:
     quarters = len(day_span(day)) if doubts else len({quarter for _, quarter in cells})
     log.warning("reports confirmed", market=market, day=str(day), quarters=quarters)
     return quarters
+
+
+def _ambiguous(trades: list[Trade]) -> set[tuple[str, int]]:
+    """Without the lost orders, nothing tells a correction from a second trade. That takes a look of its own."""
+    groups = groupby(trades, lambda each: (each.market, each.quarter))
+    return {cell for cell, rows in groups if may_hold_a_correction(rows)}
 
 
 def _book_and_reconcile(snapshot: Snapshot, trades: list[Trade], records: Sequence[Record]) -> None:

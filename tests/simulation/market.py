@@ -92,7 +92,7 @@ class Market:
 
     def award(self, bid):
         at, product = quarter(bid["time"]), bid["product"]
-        price = self.series(f"{product.removesuffix('-generation').replace('-', '_')}_eur_mw_h", at)
+        price = self._capacity_price(product, at)
         taken_mw = float(bid["sell_mw"]) * (price >= float(bid["price_eur_mw_h"]))
         for part in range(4):
             self.books[product][at + part] += taken_mw
@@ -103,6 +103,19 @@ class Market:
             "price_eur_mw_h": price,
             "trade_id": bid["bid_id"],
         }
+
+    def statement(self, product, at):
+        """One quarter's awards in all, without an id."""
+        return {
+            "market": product,
+            "time": time_of(at),
+            "end": time_of(at + 1),
+            "sell_mw": self.books[product][at],
+            "price_eur_mw_h": self._capacity_price(product, at - at % 4),
+        }
+
+    def _capacity_price(self, product, at):
+        return self.series(f"{product.removesuffix('-generation').replace('-', '_')}_eur_mw_h", at)
 
     def signal_mw(self, at):
         """Pro rata, as in Sweden. Up is positive."""

@@ -17,7 +17,7 @@ class Plant:
         self.soc_mwh = park.battery.soc_initial * park.battery.energy_mwh
         self.in_service, self.ignores_setpoints, self.distort = 1.0, False, None
         self.outages, self.rows, self.setpoints, self._version = [], [], {}, None
-        self.export_mwh = defaultdict(float)
+        self.export_mwh, self.tripped_at = defaultdict(float), None
 
     def read_setpoints(self):
         """True if they are new."""
@@ -51,6 +51,7 @@ class Plant:
             self._wind_mw(at) * self.limit("wind_pct", at, 100) / 100 * (1 + self._rng.uniform(-0.01, 0.01))
         )
         available_mw, power_mw = wind_mw * self.in_service, self.limit("battery_mw", at, battery.power_mw)
+        self.tripped_at = self.tripped_at if self.in_service else self.now
         generation_mw, own_mw = min(available_mw, limit_mw), park.own_consumption_mw
         response_mw = fcr_n_mw * self._rng.uniform(-0.3, 0.3) + self._signal_mw(at)
         wanted_mw = 0.0 if self.ignores_setpoints else ordered_mw + response_mw

@@ -4,6 +4,7 @@ import json
 from datetime import timedelta
 
 from models.core.calendar import CET, ONE_DAY, day_of, day_span, quarter_of
+from models.trading.mismatches import Reconciliation
 from scheduler.daemon import recovery
 from tests.simulation.market import time_of
 from tests.simulation.plant import MINUTE
@@ -86,7 +87,20 @@ class Upsets:
             world.send("trades", rows)
         for day in (day_of(self._backed_up_at), *days):
             world.send("confirmations", json.dumps({"market": "books", "day": str(day)}))
+            self._restate_awards(day)
         self.back_up()
+
+    def _restate_awards(self, day):
+        """Those that are still in doubt, since a wrong row without an id came again beside its correction."""
+        world = self.world
+        found = world.store.as_of(world.now).get(Reconciliation, str(day))
+        doubts = [each for each in (found.mismatches if found else ()) if "-cap-" in each.market]
+        rows = [world.market.statement(each.market, each.quarter) for each in doubts]
+        if rows:
+            world.send("trades", [row | {"sell_mw": 0} for row in rows])
+            world.send("trades", rows)
+        for market in dict.fromkeys(each.market for each in doubts):
+            world.send("confirmations", json.dumps({"market": market, "day": str(day)}))
 
     def renamed(self):
         self.world.change_settings(f"park.name=Park {self.rng.randrange(1000)}")

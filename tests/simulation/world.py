@@ -61,6 +61,7 @@ PARK = (
 )
 _PAST_DAYS, _TOLERANCE_MW = 40, 0.02
 _SHOWS_WITHIN = 15 * MINUTE
+_TRIP_COSTS_BIDS = 75 * MINUTE  # an energy bid's lead, and the time to see the turbines run again
 
 
 class Broken(AssertionError):
@@ -255,11 +256,15 @@ class World:
         """Sold capacity is bid, unless the plant is out. A park that was halted by the gate bids no more than that."""
         if at <= self.lost_bids_until or any(at in span for _, span, _ in self.plant.outages):
             return
+        was_tripped = self.plant.tripped_at and self.now - self.plant.tripped_at < _TRIP_COSTS_BIDS
         for way in ("up", "down"):
-            sold_mw = sum(self.market.books[f"mfrr-cap-{way}{part}"][at] for part in ("", "-generation"))
+            battery_mw, wind_mw = (
+                self.market.books[f"mfrr-cap-{way}{part}"][at] for part in ("", "-generation")
+            )
+            sold_mw, owed_mw = battery_mw + wind_mw, battery_mw + wind_mw * (not was_tripped)
             bids = self.market.energy_bids[at].items()
             bid_mw = sum(float(bid["volume_mw"]) for product, bid in bids if way in product)
-            self.require(bid_mw >= sold_mw, f"{sold_mw} MW of mFRR {way} is sold, but {bid_mw} MW is bid")
+            self.require(bid_mw >= owed_mw, f"{owed_mw} MW of mFRR {way} is sold, but {bid_mw} MW is bid")
             if self.halted_at and quarter_of(self.halted_at) < at - 3 and not self.faults.awards_in_doubt(at):
                 self.require(bid_mw <= sold_mw, f"a halted park bids {bid_mw} MW of mFRR {way}")
 

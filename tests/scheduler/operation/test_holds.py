@@ -137,6 +137,8 @@ def test_an_outage_that_lacked_its_forecast_is_traded_when_that_comes(tmp_path):
 def test_an_obliged_bid_that_breaks_a_limit_is_cut_to_it_in_whole_lots(tmp_path, limit, bid_mw):
     rig = holding_mfrr(tmp_path).restart(limit).at("09:08").run("mfrr-energy")
     assert energy_bids(rig)["mfrr-up"][1] == bid_mw and rig.problems("bid was cut")
+    reasons = {line.why for line in rig.journal("order")[-1].lines if line.product == "mfrr-up"}
+    assert reasons == {"Sold capacity obliges 4 MW, but no more than this can be bid within the limits."}
 
 
 def after_a_clock_that_was_ahead(tmp_path):

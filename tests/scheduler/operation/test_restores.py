@@ -10,7 +10,7 @@ from models.core.calendar import ONE_DAY
 from models.core.errors import InputError
 from scheduler.daemon import recovery
 from scheduler.inputs.reported.accept import confirm
-from tests.scheduler.jobs.rig import EVE
+from tests.scheduler.jobs.rig import EVE, hours
 from tests.scheduler.operation.running import (
     Running,
     awards,
@@ -104,6 +104,22 @@ def test_without_a_whole_redo_log_the_days_are_held_until_their_books_are_confir
     confirm(rig.later(minutes=1).context, "books", DAY)
     assert set(rig.restart().react().orders().values()) == {-10}
     assert not rig.problems(str(DAY))
+
+
+def test_an_award_without_an_id_and_its_correction_are_not_confirmed_as_two_awards(tmp_path):
+    def award(clock, mw):
+        return f"market,time,sell_mw,price_eur_mw_h\nmfrr-cap-up,{DAY} {clock},{mw},300\n"
+
+    rig = backed_up_the_day_before(tmp_path).lose("redo.sqlite*").at("22:00", -1).restore()
+    for report in (award("09:00", 4), award("10:00", 9), award("10:00", 4)):
+        rig.report(report)
+    confirm(rig.later(minutes=1).context, "books", DAY)
+    (problem,) = rig.problems("one may correct another")
+    assert "in 4 of its quarters" in problem and "13 MW is awarded" in problem
+    rig.later(minutes=1).report(award("10:00", 0)).later(minutes=1).report(award("10:00", 4))
+    confirm(rig.later(minutes=1).context, "mfrr-cap-up", DAY)
+    assert rig.known.series("mfrr_cap_up_mw", hours("09:00", "11:00")).tolist() == [4] * 8
+    assert not rig.status.problem_counts["mismatch"]
 
 
 def test_a_restore_before_anything_could_be_bid_for_tomorrow_holds_only_today(tmp_path):
