@@ -64,6 +64,9 @@ class Faults:
         kinds = [name.split(": ")[1] for name in self.chosen if name.startswith(group)]
         if not kinds or self.rng.random() >= chance * self.rate:
             return None
+        # Medvind rightly believes an operator who vouches for the books, so no wrong report comes just before.
+        if self._upsets.will_vouch and group in (*_CHANCE, "operator"):
+            return None
         kind = self.rng.choice(kinds)
         self.injected[f"{group}: {kind}"] += 1
         return kind

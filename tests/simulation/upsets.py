@@ -24,6 +24,7 @@ class Upsets:
     def __init__(self, world):
         self.world, self.rng = world, world.rng
         self._backup, self._backed_up_at = world.state.root / "daily.sqlite", None
+        self.will_vouch = False
 
     def start(self, kind):
         return getattr(self, kind.replace(" ", "_"))()
@@ -46,11 +47,14 @@ class Upsets:
         world.store.close()
         for path in world.state.root.glob("redo.sqlite*") if lose_the_log else ():
             path.unlink()
-        recovery.restore(world.now, world.settings, self._backup, any_park=lose_the_log)  # it may be renamed
+        # It may have been renamed, which only the log would show.
+        restored = recovery.restore(world.now, world.settings, self._backup, any_park=lose_the_log)
         for path in world.state.root.glob("medvind.sqlite.before-*"):
             path.unlink()
         world.store = world.state.open_store()
         world.start_medvind()
+        if restored.halt and lose_the_log:  # the backup's, whose end is lost
+            self._resume()
         for content in self._sent_since_the_backup("overrides") if lose_the_log else ():
             world.send("overrides", content, take_outputs=False)
         for content in self._sent_since_the_backup("measurements"):
@@ -67,7 +71,7 @@ class Upsets:
         if not self.restore(lose_the_log=True):
             return None
         world.expect("a position that is unknown", "missing_result")
-        minutes = self.rng.randint(20, 50)
+        minutes, self.will_vouch = self.rng.randint(20, 50), True
         world.lost_bids_until = quarter_of(world.now + minutes * MINUTE) + 6
         world.later(minutes, self._put_the_books_right, reports, days, quarter_of(world.now))
         return minutes + 30
@@ -88,6 +92,7 @@ class Upsets:
         for day in (day_of(self._backed_up_at), *days):
             world.send("confirmations", json.dumps({"market": "books", "day": str(day)}))
             self._restate_awards(day)
+        self.will_vouch = False
         self.back_up()
 
     def _restate_awards(self, day):
