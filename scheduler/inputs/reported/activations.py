@@ -27,6 +27,7 @@ from models.markets.reserve_products import (
     DRAINS_BATTERY,
     ENERGY_DOWN,
     ENERGY_DOWN_H,
+    ENERGY_PRODUCTS,
     ENERGY_UP_H,
     FILLS_BATTERY,
     ORDERED,
@@ -36,6 +37,7 @@ from models.markets.reserve_products import (
 )
 from models.planning.inputs import PlanningInputs
 from models.planning.setpoints import FCR_SWAY
+from models.plant.park import Park
 from models.trading.trades import Source, Trade
 from scheduler.jobs.planning_inputs import gather_inputs
 from scheduler.portfolio.positions import AWARDED, BID, targets_in_force
@@ -61,11 +63,11 @@ def take_activation(snapshot: Snapshot, order: ActivationOrder) -> list[str]:
     refusals = []
     trades: list[Trade] = []
     for activation in order.activations:
-        own = list(_trades_of(snapshot, order, activation, trades))
-        if fault := _fault(snapshot, activation, own, trades):
+        own, fault = _delivery(snapshot, order, activation, trades)
+        if fault:
             log.error("activation cannot be delivered", order=order.id, bid=activation.bid_id, reason=fault)
             text = f"An activation from {local_text(activation.start)} was answered as unavailable: {fault}."
-            is_serious = _is_serious(snapshot.known, activation)
+            is_serious = _is_serious(snapshot, activation)
             refusals.append(Incident(now, ProblemKind.REFUSED_ACTIVATION, text, is_serious))
         else:
             accepted.append(activation.bid_id)
@@ -92,12 +94,33 @@ def _ordered_rows(up: bool) -> Bools:
     return np.asarray((up != ENERGY_DOWN) & ~SIGNALLED)
 
 
-def _is_serious(known: StoreView, activation: Activation) -> bool:
+def _product(park: Park, activation: Activation) -> str | None:
+    """That of the bid which it names, if the id is Medvind's."""
+    quarter, names = quarter_of(activation.start), (each.name for each in ENERGY_PRODUCTS)
+    return next((name for name in names if energy_bid_id(park, quarter, name) == activation.bid_id), None)
+
+
+def _is_serious(snapshot: Snapshot, activation: Activation) -> bool:
     """Whether refusing it is a fault. A voluntary bid may lapse, but not one that backs sold capacity."""
+    known = snapshot.known
     span = range(quarter_of(activation.start), quarter_of(activation.start) + 1)
     way = _ordered_rows(activation.power_mw > 0)
-    owed = known.series_or_zero(AWARDED, span)[BACKING_ROWS][way].any()
+    product = _product(snapshot.settings.park, activation)
+    named = np.array([product in (each.name, None) for each in ENERGY_PRODUCTS])
+    owed = known.series_or_zero(AWARDED, span)[BACKING_ROWS][way & named].any()
     return bool(owed or abs(activation.power_mw) > known.series_or_zero(BID, span)[way].sum() + _TOLERANCE_MW)
+
+
+def _delivery(
+    snapshot: Snapshot, order: ActivationOrder, activation: Activation, accepted: list[Trade]
+) -> tuple[list[Trade], str | None]:
+    """Its trades, and why they cannot be delivered. The battery stands in for the turbines only if it has room."""
+    own = list(_trades_of(snapshot, order, activation, accepted))
+    fault = _fault(snapshot, activation, own, accepted)
+    if fault and _product(snapshot.settings.park, activation) == "mfrr_down_generation":
+        own = [replace(each, battery_mw=0.0) for each in own]
+        fault = _fault(snapshot, activation, own, accepted)
+    return own, fault
 
 
 def _trades_of(
@@ -108,7 +131,7 @@ def _trades_of(
     park = snapshot.settings.park
     span = range(quarter_of(activation.start), first_quarter_from(activation.end))
     trade_id = f"{order.id}/{activation.bid_id}"
-    by_turbines = activation.bid_id == energy_bid_id(park, span.start, "mfrr_down_generation")
+    by_turbines = _product(park, activation) == "mfrr_down_generation"
     battery_bid = energy_bid_id(park, span.start, "mfrr_down")
     by_battery = activation.bid_id == battery_bid
     whole = Trade(

@@ -106,6 +106,20 @@ def test_wind_that_has_died_is_not_ordered_down(tmp_path):
     assert order(rig, ("mfrr_down_generation", -2)) == 1
 
 
+def test_the_turbines_deliver_their_bid_alone_if_the_battery_has_filled_up(tmp_path):
+    rig = bidding(tmp_path).at("10:00").learns("soc_mwh", hours("09:45", "10:00"), 20)
+    assert order(rig, ("mfrr_down", -10)) == 0
+    assert order(rig, ("mfrr_down_generation", -15), name="next") == 1
+    assert rig.position(TEN).activations_mw[:, 0].tolist() == [0, 0, 15, 0, 0]
+
+
+@pytest.mark.parametrize(("sold", "alerts"), [("mfrr_cap_down_mw", 0), ("mfrr_cap_down_generation_mw", 1)])
+def test_a_refusal_raises_an_alert_only_if_that_bid_backs_sold_capacity(tmp_path, sold, alerts):
+    rig = bidding(tmp_path).learns(sold, TEN, 2).with_wind(2)
+    assert order(rig, ("mfrr_down_generation", -15)) == 0
+    assert rig.status.problem_counts["refused_activation"] == alerts
+
+
 @pytest.mark.parametrize(
     ("product", "soc_mwh", "fits_mw", "too_much_mw"),
     # At the grid, 1.875 x 0.8 is 1.5 MWh, and 1.8 / 0.9 is 2 MWh.
