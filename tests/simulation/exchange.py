@@ -1,6 +1,8 @@
 """The same world, with the gateway between Medvind and the imitation of Nord Pool. No person reports a trade."""
 
-from datetime import timedelta
+import json
+from collections import deque
+from datetime import datetime, timedelta
 
 import pytest
 
@@ -47,6 +49,7 @@ class ExchangeWorld(World):
         super().__init__(
             folder, seed, first, days, lambda world: Faults(world, kinds), *self.services.overrides, *SETTINGS
         )
+        self._visited_at, self._failed_at = deque(maxlen=500), deque(maxlen=500)
         self.services.fail_when("nordpool", self._on_the_wire)
 
     def run(self, until=None):
@@ -64,12 +67,19 @@ class ExchangeWorld(World):
         return struck
 
     def _on_the_wire(self, _now):
+        self._visited_at.append(self.now)
         reading, fault = self.services.requests[-1].method == "GET", self.rng.choice(list(ON_THE_WIRE))
-        return (
-            fault
-            if self._strikes(ON_THE_WIRE[fault], _CHANCE_ON_READING if reading else _CHANCE_ON_WRITING)
-            else None
-        )
+        if not self._strikes(ON_THE_WIRE[fault], _CHANCE_ON_READING if reading else _CHANCE_ON_WRITING):
+            return None
+        self._failed_at.append(self.now)
+        return fault
+
+    def _barred_a_revision(self, folder):
+        """Whether the exchange has failed at every visit since the newest bid was written."""
+        meta = json.loads((folder / "day-ahead.meta.json").read_text())
+        written_at = datetime.fromisoformat(meta["issued_at"])
+        visits = {at for at in self._visited_at if at >= written_at}
+        return bool(visits) and visits <= set(self._failed_at)
 
     def _books(self):
         return {
@@ -128,7 +138,10 @@ class ExchangeWorld(World):
             right = wanted == {at: max((mw for _, mw in curve), key=abs) for (_, at), curve in held.items()}
         self.tally[f"gates with {'an order' if held else 'no order'}"] += 1
         if not right and not book.cancelled and day >= self.first:
-            self.require(not held, f"a stale {market} order stands at the gate")
+            if held:
+                is_barred = market == "day-ahead" and self._barred_a_revision(folder)
+                self.require(is_barred, f"a stale {market} order stands at the gate")
+                self.tally["revisions that the exchange barred"] += 1
             self.require(
                 self.status().problem_counts["not_submitted"],
                 f"the {market} bid is missing, and nobody is told",
