@@ -381,9 +381,8 @@ class Faults:
 
         def faulty(inputs, trading, *arguments, **named):
             self.world.patch.setattr(intraday, "plan_orders", real)
-            if (
-                self.world.clock_error >= timedelta()
-            ):  # else its hour in the status is over when the clock is right
+            # On a clock that is behind, its hour in the status is over once the clock is right.
+            if self.world.clock_error >= timedelta():
                 self.world.expect(f"the planner's fault '{kind}'", "bug" if kind == "bug" else "limit_breach")
             if kind == "bug":
                 raise TypeError("planted")
