@@ -64,6 +64,13 @@ class Outbox:
             for name, content in setpoint_files(setpoints).items():
                 write_atomically(self.root / name, content)
 
+    def write_plan(self, day: date, content: bytes) -> bool:
+        """True if it differs from the one before."""
+        path = self.root / "plans" / str(day) / "production-plan.csv"
+        if is_new := not (path.is_file() and path.read_bytes() == content):
+            write_atomically(path, content)
+        return is_new
+
     def _holds(self, name: str, content: bytes) -> bool:
         path = self.bids / name
         return path.is_file() and path.read_bytes() == content

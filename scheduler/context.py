@@ -1,7 +1,8 @@
 """What a job works with."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 
@@ -13,11 +14,17 @@ from scheduler.config.settings import Settings
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.portfolio.hindsight import Hindsight
 from scheduler.store.base import Store
+from scheduler.store.state_dir import StateDir
+
+_AT_ONCE_S = 5
 
 
 @dataclass(frozen=True)
 class JobContext:
-    """`clock` tells only whether a gate has closed while a job ran. `hindsight` is for a backtest's paper trades."""
+    """`clock` tells only what has happened while a job ran. `hindsight` is for a backtest's paper trades.
+
+    `solve_beside` is for set-points that cannot wait until `solve` is free.
+    """
 
     settings: Settings
     store: Store
@@ -26,6 +33,7 @@ class JobContext:
     outbox: Outbox | None = None
     solve: Callable[[Arrays, float], Solution] = solve_arrays
     hindsight: Hindsight | None = None
+    solve_beside: Callable[[Arrays, float], Solution] | None = None
 
     @cached_property
     def planning_settings(self) -> str:
@@ -35,6 +43,18 @@ class JobContext:
     @property
     def keeps_journal(self) -> bool:
         return not self.hindsight
+
+    @property
+    def is_live(self) -> bool:
+        """Whether the TSO's orders may be booked while a decision runs."""
+        return bool(self.outbox and self.outbox.live and not self.hindsight)
+
+    def booking(self) -> AbstractContextManager[None]:
+        return StateDir(self.settings.state_dir).booking() if self.is_live else nullcontext()
+
+    def beside_decisions(self) -> "JobContext":
+        solve = self.solve_beside or self.solve
+        return replace(self, solve=lambda lp, limit_s: solve(lp, min(limit_s, _AT_ONCE_S)))
 
     @property
     def can_fill_any_order(self) -> bool:

@@ -6,9 +6,13 @@ from pathlib import Path
 PARTIAL_SUFFIX = ".partial"
 
 
-def write_atomically(path: Path, content: bytes, *, durable: bool = True) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}{PARTIAL_SUFFIX}")
+def write_atomically(
+    path: Path, content: bytes, *, durable: bool = True, partial: Path | None = None
+) -> None:
+    """With `partial`, the name that it has until it is whole, the folder is someone else's and must exist."""
+    if not partial:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_name(f".{path.name}{PARTIAL_SUFFIX}")
     try:
         with partial.open("wb") as file:
             file.write(content)

@@ -37,15 +37,15 @@ class Inbox:
 
     def claimed(self) -> Iterator[Path]:
         """Moves each file out of reach before it is read, so that a new one of the same name is not lost."""
-        yield from filter(Path.exists, self._left())
+        yield from filter(Path.exists, self.unfinished())
         yield from self._claim(self.waiting())
 
     def claimed_out_of_turn(self, is_urgent: Callable[[Path], bool]) -> Iterator[Path]:
-        yield from filter(is_urgent, self._left())
+        yield from filter(is_urgent, self.unfinished())
         yield from self._claim(filter(is_urgent, self._settled()))
 
-    def _left(self) -> list[Path]:
-        """By a stop, a crash or a failing disk."""
+    def unfinished(self) -> list[Path]:
+        """Being read, or left by a stop, a crash or a failing disk."""
         return sorted(self.reading.glob("[!.]*"))
 
     def _claim(self, paths: Iterable[Path]) -> Iterator[Path]:
@@ -55,7 +55,7 @@ class Inbox:
                 target = self.reading / path.name
                 if target.exists():
                     target = self.reading / f"{secrets.token_hex(4)}-{_short_name(path)}"
-                self._unmark(target)
+                self.unmark(target)
                 yield path.rename(target)
 
     def waiting(self) -> list[Path]:
@@ -100,20 +100,20 @@ class Inbox:
             for mark in self.reading.glob(f".*{_this_process()}"):
                 mark.unlink()
 
-    def _unmark(self, path: Path) -> None:
+    def unmark(self, path: Path) -> None:
         for mark in self.reading.glob(f"{_mark_of(path)}.*"):
             mark.unlink(missing_ok=True)
 
     def accept(self, path: Path, now: datetime) -> None:
         path.rename(_free_name(self.done, path, now))
-        self._unmark(path)
+        self.unmark(path)
 
     def refuse(self, path: Path, now: datetime, reason: str) -> None:
         target = _free_name(self.refused, path, now)
         reason_file = target.with_name(f"{target.name}.reason.txt")
         write_atomically(reason_file, f"{reason}\n".encode(errors="replace"))
         path.rename(target)
-        self._unmark(path)
+        self.unmark(path)
 
 
 def _changed_at(path: Path) -> float | None:

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from datetime import datetime
 
 from connectors.common.serialise import Files, number
+from connectors.tso.acknowledgement import Header, acknowledgement
 from connectors.tso.activation_order import ActivationOrder, OrderedBid
 from connectors.tso.iec62325 import (
     MFRR_PROCESS,
@@ -20,7 +21,7 @@ from models.core.ids import stable_id
 from models.markets.rules import Markets
 from models.plant.park import Park
 
-_RECEIVED, _ACTIVATED, _UNAVAILABLE, _UNIT_UNAVAILABLE = "A01", "A07", "A11", "B59"
+_ACTIVATED, _UNAVAILABLE, _UNIT_UNAVAILABLE = "A07", "A11", "B59"
 
 
 def response_files(
@@ -29,47 +30,38 @@ def response_files(
     """The acknowledgement, then the response. Bids whose ids are not `accepted` are called unavailable."""
     order.check_addressee(markets.provider)
     mark = stable_id(order.id, order.revision)[:8]  # the order's own id is the sender's text, and no path
-    day = day_of(min(each.start for each in order.activations))
+    day = day_of(min((each.start for each in order.activations), default=order.interval[0]))
     stem = f"{day}/activations/{stamp(now)}-{mark}"
     return {
-        f"{stem}.acknowledgement.xml": _acknowledgement(order, stable_id(park.name, stem, "A17"), now),
-        f"{stem}.response.xml": _response(order, accepted, stable_id(park.name, stem, "A41"), now),
+        f"{stem}.acknowledgement.xml": acknowledgement(
+            _header(order), stable_id(park.name, stem, "A17"), now
+        ),
+        f"{stem}.response.xml": response(order, accepted, stable_id(park.name, stem, "A41"), now),
     }
 
 
-def _parties(order: ActivationOrder) -> Fields:
-    return [*party("sender", order.receiver, PROVIDER_ROLE), *party("receiver", order.sender, OPERATOR_ROLE)]
+def _header(order: ActivationOrder) -> Header:
+    revision = str(order.document_revision)
+    return Header(
+        order.document_id, order.sender, order.receiver, revision, order.created_at, order.type, MFRR_PROCESS
+    )
 
 
-def _acknowledgement(order: ActivationOrder, document_id: str, now: datetime) -> bytes:
-    fields: Fields = [
-        ("mRID", document_id),
-        ("createdDateTime", utc_text(now)),
-        *_parties(order),
-        ("received_MarketDocument.mRID", order.document_id),
-        ("received_MarketDocument.revisionNumber", str(order.document_revision)),
-        ("received_MarketDocument.type", order.type),
-        ("received_MarketDocument.process.processType", MFRR_PROCESS),
-        ("received_MarketDocument.createdDateTime", utc_text(order.created_at)),
-        ("Reason", [("code", _RECEIVED)]),
-    ]
-    return xml_bytes("Acknowledgement", "451-1:acknowledgementdocument:8:1", fields)
-
-
-def _response(order: ActivationOrder, accepted: Collection[str], document_id: str, now: datetime) -> bytes:
+def response(order: ActivationOrder, accepted: Collection[str], document_id: str, now: datetime) -> bytes:
     fields: Fields = [
         ("mRID", document_id),
         ("revisionNumber", "1"),
         ("type", "A41"),
         ("process.processType", MFRR_PROCESS),
-        *_parties(order),
+        *party("sender", order.receiver, PROVIDER_ROLE),
+        *party("receiver", order.sender, OPERATOR_ROLE),
         ("createdDateTime", utc_text(now)),
         ("activation_Time_Period.timeInterval", interval(*order.interval)),
         ("domain.mRID", order.domain),
         *party("subject", order.subject, PROVIDER_ROLE),
         ("order_MarketDocument.mRID", order.id),
         ("order_MarketDocument.revisionNumber", str(order.revision)),
-        *(("TimeSeries", _answer(bid, bid.id in accepted)) for bid in order.bids),
+        *(("TimeSeries", _answer(bid, bid.is_heartbeat or bid.id in accepted)) for bid in order.bids),
     ]
     return xml_bytes("Activation", "451-7:activationdocument:6:2", fields)
 

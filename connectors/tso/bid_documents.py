@@ -1,5 +1,6 @@
 """ReserveBid_MarketDocument, in the Nordic profile for mFRR energy and Fingrid's for FCR and aFRR energy."""
 
+from collections.abc import Callable
 from datetime import datetime
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from connectors.tso.iec62325 import (
     xml_bytes,
 )
 from models.core.calendar import start_of, utc_text
+from models.markets.catalogue import ORDERED_MARKET
 from models.markets.reserve_products import ENERGY_PRODUCTS, EnergyProduct, energy_row_of
 from models.markets.rules import Markets
 from models.plant.park import Park
@@ -59,6 +61,12 @@ class _Profile(NamedTuple):
     type: str
     process: str
     receiver_role: str
+
+
+def document_for(market: str, zone: str) -> Callable[[Batch, Park, Markets], bytes] | None:
+    """What writes a market's XML, if its layout is known."""
+    finnish = {"fcr": finnish_fcr_document, "afrr-energy": afrr_document}
+    return mfrr_document if market == ORDERED_MARKET else finnish.get(market) if zone == "FI" else None
 
 
 def mfrr_document(batch: Batch, park: Park, markets: Markets) -> bytes:

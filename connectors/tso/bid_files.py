@@ -1,11 +1,12 @@
 """Capacity offers and energy bids as files. Each name carries the time of issue, so none is replaced."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from datetime import date
 from itertools import groupby
+from typing import NamedTuple
 
 from connectors.common.serialise import Files, csv_bytes, fallback_fields, json_bytes, number, times_of
-from connectors.tso.bid_documents import Batch, afrr_document, finnish_fcr_document, mfrr_document
+from connectors.tso.bid_documents import Batch, document_for
 from models.bidding.reserves.records import CapacityOffer, EnergyBids
 from models.core.calendar import day_of, stamp, start_of, utc_text
 from models.core.ids import stable_id
@@ -19,51 +20,57 @@ _NO_LAYOUT = (
 )
 _ENERGINET = "Energinet takes its own variant of the schema. This is the standard one, and not upload-ready."
 _NO_PROVIDER = "markets.provider is not filled in, so the TSO would reject the XML."
+_REPLACES = "This replaces the earlier offers in this auction. A bid of 0 MW is cancelled."
+
+
+class FileSet(NamedTuple):
+    """`stem` is its path without a suffix."""
+
+    day: date
+    stem: str
+    batch: Batch
 
 
 def capacity_files(offer: CapacityOffer, park: Park, markets: Markets) -> Files:
-    stem = f"{offer.day}/{offer.name}-{stamp(offer.issued_at)}"
-    bids = offer.list_orders(park)
-    files, notes = {f"{stem}.csv": _table(bids, "sell_mw", "price_eur_mw_h")}, list[str]()
-    if offer.replaces:
-        notes.append("This replaces the earlier offers in this auction. A bid of 0 MW is cancelled.")
-    if (offer.market, park.zone) != ("fcr", "FI"):
-        notes.append(_NO_LAYOUT)
-    elif bids:
-        batch = Batch(stable_id(park.name, park.zone, stem), offer.issued_at, bids)
-        files[f"{stem}.xml"] = finnish_fcr_document(batch, park, markets)
-        notes += [] if markets.provider.has_party else [_NO_PROVIDER]
-    return files | {f"{stem}.meta.json": _metadata(offer, offer.day, park, notes)}
+    notes = [_REPLACES] * bool(offer.replaces)
+    return _files(offer, park, markets, ("sell_mw", "price_eur_mw_h"), notes)
 
 
 def energy_files(run: EnergyBids, park: Park, markets: Markets) -> Files:
-    """A set for each delivery day that the changed bids concern."""
-    document, notes = _energy_layout(run, park, markets)
+    notes = [_ENERGINET] * (run.market == ORDERED_MARKET and park.zone.startswith("DK"))
+    return _files(run, park, markets, ("volume_mw", "price_eur_mwh"), notes)
+
+
+def file_sets(submission: CapacityOffer | EnergyBids, park: Park) -> Iterator[FileSet]:
+    """One for each delivery day that the bids concern."""
+    bids, issued = submission.list_orders(park), stamp(submission.issued_at)
+    if isinstance(submission, CapacityOffer):
+        days, name = [(submission.day, bids)], f"{submission.name}-{issued}"
+    else:
+        days = [(day, list(part)) for day, part in groupby(bids, lambda bid: day_of(start_of(bid.quarter)))]
+        days, name = days or [(day_of(start_of(submission.start)), [])], f"{submission.market}/{issued}"
+    for day, part in days:
+        stem = f"{day}/{name}"
+        yield FileSet(day, stem, Batch(stable_id(park.name, park.zone, stem), submission.issued_at, part))
+
+
+def _files(
+    submission: CapacityOffer | EnergyBids,
+    park: Park,
+    markets: Markets,
+    terms: tuple[str, str],
+    notes: list[str],
+) -> Files:
+    document, provider = document_for(submission.market, park.zone), markets.provider
+    has_ids = provider.has_party and (provider.has_resource or submission.market != ORDERED_MARKET)
     files: Files = {}
-    days = groupby(run.list_orders(park), lambda bid: day_of(start_of(bid.quarter)))
-    for day, bids in [(day, list(bids)) for day, bids in days] or [(day_of(start_of(run.start)), [])]:
-        stem = f"{day}/{run.market}/{stamp(run.issued_at)}"
-        files[f"{stem}.csv"] = _table(bids, "volume_mw", "price_eur_mwh")
-        if bids and document:
-            batch = Batch(stable_id(park.name, park.zone, stem), run.issued_at, bids)
+    for day, stem, batch in file_sets(submission, park):
+        files[f"{stem}.csv"] = _table(batch.bids, *terms)
+        if document and batch.bids:
             files[f"{stem}.xml"] = document(batch, park, markets)
-        files[f"{stem}.meta.json"] = _metadata(run, day, park, notes)
+        warnings = [_NO_PROVIDER] * bool(batch.bids and not has_ids) if document else [_NO_LAYOUT]
+        files[f"{stem}.meta.json"] = _metadata(submission, day, park, notes + warnings)
     return files
-
-
-def _energy_layout(
-    run: EnergyBids, park: Park, markets: Markets
-) -> tuple[Callable[[Batch, Park, Markets], bytes] | None, list[str]]:
-    """What writes the XML, if its layout is known, and what to read before sending."""
-    provider = markets.provider
-    if run.market == ORDERED_MARKET:
-        notes = [_ENERGINET] if park.zone.startswith("DK") else []
-        if not (provider.has_party and provider.has_resource):
-            notes.append(_NO_PROVIDER)
-        return mfrr_document, notes
-    if (run.market, park.zone) == ("afrr-energy", "FI"):
-        return afrr_document, [] if provider.has_party else [_NO_PROVIDER]
-    return None, [_NO_LAYOUT]
 
 
 def _table(bids: list[Order], volume: str, price: str) -> bytes:

@@ -29,6 +29,15 @@ def quarter_of(moment: datetime) -> int:
     return int(moment.timestamp() // QUARTER_S)
 
 
+def quarter_shares(start: datetime, end: datetime) -> dict[int, float]:
+    """How much of each quarter a period covers."""
+    quarters = range(quarter_of(start), first_quarter_from(end))
+    return {
+        at: (min(end, start_of(at + 1)) - max(start, start_of(at))).total_seconds() / QUARTER_S
+        for at in quarters
+    }
+
+
 def first_quarter_from(moment: datetime) -> int:
     """The first quarter that starts at or after `moment`."""
     return math.ceil(moment.timestamp() / QUARTER_S)

@@ -157,6 +157,12 @@ SERIES: dict[str, Series] = {
         for product in ENERGY_PRODUCTS
         for what in ("bid_mw", "bid_eur_mwh", "called_mw")
     },
+    **{
+        f"{product.priced_as}_paid_eur_mwh": Series(
+            "position", "Its price in the TSO's result", -_ANY_MW, _ANY_MW
+        )
+        for product in ENERGY_PRODUCTS
+    },
 }
 
 

@@ -129,6 +129,11 @@ class Waits(NamedTuple):
     silence_ends: bool = False
 
 
+def state_by_events(submission: Submission, events: Iterable[Event]) -> State:
+    """What has been heard of an order, whatever the time and the trades."""
+    return state_after([*_RECORDED[submission.status], *events])
+
+
 def state_at(
     now: datetime, submission: Submission, events: Iterable[Event], waits: Waits, quiet_from: datetime | None
 ) -> State:

@@ -14,8 +14,10 @@ class State(StrEnum):
 
     PENDING = auto()  # recorded, and not yet written
     WRITTEN = auto()  # in the outbox, from where anyone may have sent it
+    QUEUED = auto()  # written, and for a link to send
     SENT = auto()
     ACCEPTED = auto()
+    SET_ASIDE = auto()  # the TSO had it, but kept it out of the market for reasons of its own
     ANSWERED = auto()  # a part of its result is in, and more may come
     CANCELLING = auto()
     FILLED = auto()
@@ -31,6 +33,7 @@ class Event(StrEnum):
     """What can happen to an order. The names are stored. Events of one time and sequence count in this order."""
 
     WRITTEN = auto()
+    QUEUED = auto()
     SENT = auto()
     ACCEPTED = auto()
     ANSWERED = auto()
@@ -44,10 +47,14 @@ class Event(StrEnum):
     EXPIRED = auto()
     FILLED = auto()
     ABANDONED = auto()
+    NOT_PLACED = auto()
+    SET_ASIDE = auto()
 
 
 _RANKS = {event: rank for rank, event in enumerate(Event)}
-_WAITING = {State.WRITTEN, State.SENT, State.ACCEPTED}
+# The other side may or may not have taken such an order in place of its earlier version.
+UNCONFIRMED = {State.QUEUED, State.SENT}
+_WAITING = {State.WRITTEN, *UNCONFIRMED, State.ACCEPTED}
 # An open order may yet trade, or may have traded more than the position shows.
 OPEN = {*_WAITING, State.ANSWERED, State.CANCELLING}
 NEVER_PLACED = {State.PENDING, State.REJECTED, State.ABANDONED}
@@ -57,8 +64,9 @@ _UNFINISHED = {State.PENDING, *OPEN}
 # For each event: the states that it changes, and to what. In any other state it is late or repeated, and does nothing.
 TRANSITIONS: dict[Event, tuple[set[State], State]] = {
     Event.WRITTEN: ({State.PENDING}, State.WRITTEN),
-    Event.SENT: ({State.PENDING, State.WRITTEN}, State.SENT),
-    Event.ACCEPTED: ({State.PENDING, State.WRITTEN, State.SENT}, State.ACCEPTED),
+    Event.QUEUED: ({State.PENDING, State.WRITTEN}, State.QUEUED),
+    Event.SENT: ({State.PENDING, State.WRITTEN, State.QUEUED}, State.SENT),
+    Event.ACCEPTED: ({State.PENDING, State.WRITTEN, *UNCONFIRMED, State.ABANDONED}, State.ACCEPTED),
     Event.ANSWERED: (_WAITING, State.ANSWERED),
     Event.CANCEL_REQUESTED: (OPEN, State.CANCELLING),
     Event.CANCEL_REFUSED: ({State.CANCELLING}, State.ACCEPTED),
@@ -70,6 +78,8 @@ TRANSITIONS: dict[Event, tuple[set[State], State]] = {
     Event.EXPIRED: (OPEN, State.EXPIRED),
     Event.FILLED: (set(State) - NEVER_PLACED, State.FILLED),  # a fill may follow a cancellation
     Event.ABANDONED: ({State.PENDING, State.FILLED_ON_PAPER}, State.ABANDONED),
+    Event.NOT_PLACED: ({State.WRITTEN, *UNCONFIRMED}, State.ABANDONED),
+    Event.SET_ASIDE: (_WAITING, State.SET_ASIDE),
 }
 
 

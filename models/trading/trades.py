@@ -1,6 +1,6 @@
 """Trades, and the position that they add up to."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum, auto
@@ -9,7 +9,7 @@ from typing import ClassVar
 
 from models.core.calendar import start_of, utc_text
 from models.markets.catalogue import DAY_AHEAD, ENERGY_MARKETS, INTRADAY, MARKETS, MarketKind
-from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS
+from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS, EnergyProduct
 
 # Capacity is traded by product, and energy by market.
 CAPACITY_TRADED_AS = {product.name.replace("_", "-"): product for product in PRODUCTS}
@@ -28,9 +28,13 @@ class Source(StrEnum):
 
     REPORT = auto()
     EXCHANGE = auto()
-    TSO = auto()
+    TSO = auto()  # an activation order
+    TSO_RESULT = auto()
     PAPER = auto()
     INFERRED = auto()
+
+
+_FROM_TSO = Source.TSO, Source.TSO_RESULT
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,22 +92,33 @@ def counted(trades: list[Trade]) -> list[Trade]:
     """Of one market's real trades in one quarter, those that count. What came by two ways counts once.
 
     The exchange's word on an order goes before a person's. A person's figure for an activation is the quarter's
-    total that way, so it stands for the TSO's orders, unless it is smaller than they and unconfirmed.
+    total that way, so it stands for the TSO's orders, unless it is smaller than they and unconfirmed. The TSO's
+    result for a bid goes before its orders for that bid, and a person's figure then stands for it in the same way.
     """
     if len(trades) < 2 or len({each.source for each in trades}) < 2:
         return trades
+    settled = {each.order_id for each in trades if each.source is Source.TSO_RESULT}
+    trades = [each for each in trades if each.source is not Source.TSO or each.order_id not in settled]
     reports = [each for each in trades if each.source is Source.REPORT]
     answered = {each.order_id for each in trades if each.source is Source.EXCHANGE} - {""}
     left_out = {each.id for each in reports if each.order_id in answered}
     for side in (1, -1):
         stated = [each for each in reports if each.sell_mw * side > 0]
-        ordered = [each for each in trades if each.source is Source.TSO and each.sell_mw * side > 0]
+        ordered = [each for each in trades if each.source in _FROM_TSO and each.sell_mw * side > 0]
         if stated and ordered:
             is_less = side * (sum(t.sell_mw for t in ordered) - sum(t.sell_mw for t in stated)) > 1e-6
             last_order = max(each.reported_at for each in ordered)
             vouched = all(each.confirmed and each.reported_at >= last_order for each in stated)
             left_out |= {each.id for each in (stated if is_less and not vouched else ordered)}
     return [each for each in trades if each.id not in left_out]
+
+
+def orders_behind(result: Trade, trades: Iterable[Trade]) -> list[Trade]:
+    """Of one quarter's trades, the activation orders for the bid that a TSO's result names."""
+    is_result = result.source is Source.TSO_RESULT
+    return (
+        [t for t in trades if t.source is Source.TSO and t.order_id == result.order_id] if is_result else []
+    )
 
 
 def may_hold_a_correction(trades: Iterable[Trade]) -> bool:
@@ -136,8 +151,22 @@ def totals(market: str, real: list[Trade], assumed: list[Trade]) -> dict[str, fl
         ("battery", "down"): sum(-each.battery_mw for each in trades if each.battery_mw < 0),
         ("generation", "down"): sum(each.battery_mw - each.sell_mw for each in trades if each.sell_mw < 0),
     }
-    products = (each for each in ENERGY_PRODUCTS if each.market == market)
-    return {f"{each.name}_called_mw": parts_mw[each.resource, each.direction] for each in products}
+    products = [each for each in ENERGY_PRODUCTS if each.market == market]
+    called = {f"{each.name}_called_mw": parts_mw[each.resource, each.direction] for each in products}
+    return called | dict(_paid_for_energy(products, real)) if real else called
+
+
+def _paid_for_energy(products: list[EnergyProduct], trades: list[Trade]) -> Iterator[tuple[str, float]]:
+    """The mean price each way, by the TSO's results alone. Without one, the zone's price is used."""
+    priced = [
+        (t.sell_mw, t.price_eur) for t in trades if t.source is Source.TSO_RESULT and t.price_eur is not None
+    ]
+    for product in products:
+        if own := [(mw, price) for mw, price in priced if mw and (mw > 0) == (product.direction == "up")]:
+            yield (
+                f"{product.priced_as}_paid_eur_mwh",
+                sum(mw * price for mw, price in own) / sum(mw for mw, _ in own),
+            )
 
 
 def _day_ahead_totals(real: list[Trade], assumed: list[Trade]) -> dict[str, float]:

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from operator import attrgetter
 
-from models.markets.catalogue import ORDERED_MARKET
+from connectors.tso.bid_documents import document_for
+from models.markets.catalogue import CAPACITY_MARKETS, MARKETS, ORDERED_MARKET
 from models.markets.countries import country_of
 from models.markets.rules import Markets
 from models.trading.halt import Halt
@@ -16,6 +17,7 @@ from scheduler.monitoring.problems import halt_text
 from scheduler.portfolio.auctions import reserve_prices
 from scheduler.store.sqlite import peek
 from scheduler.store.state_dir import StateDir
+from scheduler.trading.channels.tso.channel import linked_markets
 
 
 def describe(settings: Settings) -> str:
@@ -36,6 +38,7 @@ def warnings(settings: Settings) -> list[str]:
         *_missing_provider_ids(settings),
         *_missing_volumes(settings),
         *_test_system(settings),
+        *_left_to_a_person(settings),
         *filter(None, [open_page_warning(settings)]),
         *_state_of_the_store(settings),
     ]
@@ -95,6 +98,24 @@ def _state_of_the_store(settings: Settings) -> Iterator[str]:
 def _test_system(settings: Settings) -> Iterator[str]:
     if settings.exchange.enabled and settings.exchange.url.rstrip("/") == Exchange().url:
         yield "exchange.url names Nord Pool's test system, so no bid reaches the real market."
+
+
+def _left_to_a_person(settings: Settings) -> Iterator[str]:
+    """What the link to the TSO could carry, or seems to, but does not."""
+    zone, linked = settings.park.zone, linked_markets(settings)
+    if not settings.tso.enabled:
+        return
+    if zone.startswith("DK"):
+        yield "tso.enabled sends mFRR bids in the standard schema, and Energinet is known to ask for its own."
+    for name, market in MARKETS.items():
+        is_used = name in settings.markets.activated_in or (
+            name in CAPACITY_MARKETS and settings.markets.is_on(name)
+        )
+        setting = f"tso.message_types.{market.settings_key}"
+        if is_used and name not in linked and document_for(name, zone):
+            yield f"{setting} is not set, so you must send the {market.label} bids by hand."
+        elif getattr(settings.tso.message_types, market.settings_key, None) and name not in linked:
+            yield f"{setting} is set, but no layout is known for {market.label} in {zone}. Enter those bids by hand."
 
 
 def advice(settings: Settings) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """The status, for people and for scripts."""
 
+from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime
 from itertools import groupby
@@ -22,6 +23,7 @@ def status_text(status: Status) -> str:
         "Notes": status.notes,
         "Next gates": list(_gates(status)),
         "Exchange": list(_exchange(status)),
+        "TSO": list(_tso(status)),
         "Data": [f"{name:<16}{_ago(status, source.last_success)}" for name, source in status.sources.items()],
         "Prices": list(_prices(status)),
         "Last runs": [
@@ -45,6 +47,15 @@ def _exchange(status: Status) -> Iterator[str]:
     for bid in status.exchange:
         verdict = f", reasonability check {bid.reasonability}" if bid.reasonability else ""
         yield f"{bid.market:<16}{bid.day}, revision {bid.revision} {bid.state.replace('_', ' ')}{verdict}"
+
+
+def _tso(status: Status) -> Iterator[str]:
+    if not (tso := status.tso):
+        return
+    yield f"{'link':<16}{'up' if tso.is_up else 'down'}, last order or heartbeat {_ago(status, tso.last_order_at)}"
+    for market in dict.fromkeys(bid.market for bid in tso.bids):
+        counts = Counter(bid.state for bid in tso.bids if bid.market == market)
+        yield f"{market:<16}{', '.join(f'{count} {state}' for state, count in counts.items())}"
 
 
 def _prices(status: Status) -> Iterator[str]:

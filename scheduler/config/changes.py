@@ -17,7 +17,7 @@ _URL_IN_TEXT = re.compile(r"://\S+")
 
 def settings_values(settings: BaseModel) -> dict[str, Any]:
     """Every setting by its dotted key, as JSON and without secrets. One release always gives the same keys."""
-    return {key: _without_secrets(value) for key, value in _flat(settings, settings.model_dump(mode="json"))}
+    return {key: without_secrets(value) for key, value in _flat(settings, settings.model_dump(mode="json"))}
 
 
 def changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
@@ -33,17 +33,19 @@ def _flat(group: BaseModel, values: dict[str, Any]) -> Iterator[tuple[str, Any]]
     for name, field in type(group).model_fields.items():
         if isinstance(inner := getattr(group, name), BaseModel) and isinstance(field.annotation, type):
             yield from ((f"{name}.{key}", value) for key, value in _flat(inner, values[name]))
-        elif inner and name.endswith(("_dir", "_file")):  # the same wherever Medvind is started from
+        elif isinstance(inner, Path) or (
+            inner and name.endswith("_file")
+        ):  # the same wherever Medvind is started from
             yield name, str(Path(inner).resolve())
         else:
             yield name, values[name]
 
 
-def _without_secrets(value: Any) -> Any:
+def without_secrets(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _without_secrets(each) for key, each in value.items()}
+        return {key: without_secrets(each) for key, each in value.items()}
     if isinstance(value, list):
-        return [_without_secrets(each) for each in value]
+        return [without_secrets(each) for each in value]
     if not isinstance(value, str):
         return value
     if re.match(r"\s*https?://", value, re.IGNORECASE):

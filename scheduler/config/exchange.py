@@ -11,14 +11,19 @@ from models.core.settings import Group, Lower
 from scheduler.config.sources import Address
 
 
+def is_loopback(url: str) -> bool:
+    host = urlsplit(url).hostname or ""
+    with suppress(ValueError):
+        return host == "localhost" or ip_address(host).is_loopback
+    return False
+
+
 def _private(url: str) -> str:
     parts = urlsplit(url)
     if "@" in parts.netloc:
         raise ValueError("must hold no name or password. Those come from the NORDPOOL_ variables")
-    host = parts.hostname or ""
-    with suppress(ValueError):
-        if parts.scheme == "https" or host == "localhost" or ip_address(host).is_loopback:
-            return url
+    if parts.scheme == "https" or is_loopback(url):
+        return url
     raise ValueError("must start with https://, since passwords and bids are sent to it")
 
 

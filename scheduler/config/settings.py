@@ -20,6 +20,7 @@ from scheduler.config.exchange import Exchange
 from scheduler.config.http import Http
 from scheduler.config.plant import Plant
 from scheduler.config.sources import Sources
+from scheduler.config.tso import ProductionPlan, Tso
 
 
 class Schedule(Group):
@@ -93,6 +94,8 @@ class Settings(Group):
     schedule: Schedule = Schedule()
     sources: Sources = Sources()
     exchange: Exchange = Exchange()
+    tso: Tso = Tso()
+    production_plan: ProductionPlan = ProductionPlan()
     plant: Plant = Plant()
     files: ReadOptions = ReadOptions()
     solver: Solver = Solver()
@@ -134,8 +137,19 @@ class Settings(Group):
 
     @model_validator(mode="after")
     def _real_bids_are_not_paper(self) -> Self:
-        if self.exchange.enabled and self.markets.fills == "paper":
-            raise ValueError("exchange.enabled sends real bids, so markets.fills must be confirmed")
+        for name, link in (("exchange", self.exchange), ("tso", self.tso)):
+            if link.enabled and self.markets.fills == "paper":
+                raise ValueError(f"{name}.enabled sends real bids, so markets.fills must be confirmed")
+        return self
+
+    @model_validator(mode="after")
+    def _state_is_not_taken_for_messages(self) -> Self:
+        if (incoming := self.tso.folder.incoming) and self.state_dir.resolve().is_relative_to(
+            incoming.resolve()
+        ):
+            raise ValueError(
+                "state_dir must lie outside tso.folder.incoming, whose files are read and deleted"
+            )
         return self
 
     @model_validator(mode="after")

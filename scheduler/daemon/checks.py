@@ -25,11 +25,13 @@ def refuse_hindsight(settings: Settings) -> None:
 def require_live(settings: Settings) -> None:
     from scheduler.forecasting.generation.sources import power_curve
     from scheduler.inputs.plant_link import link_faults
+    from scheduler.inputs.tso.access import tso_faults
 
     refuse_hindsight(settings)
     if settings.park.wind.capacity_mw:
         power_curve(settings)
-    require_sources(settings, [*link_faults(settings), *_exchange_faults(settings), *_token_faults(settings)])
+    links = *link_faults(settings), *_exchange_faults(settings), *tso_faults(settings.tso)
+    require_sources(settings, [*links, *_token_faults(settings)])
 
 
 def _token_faults(settings: Settings) -> Iterator[str]:

@@ -20,6 +20,7 @@ from models.core.calendar import FOREVER, ONE_DAY, day_before_at_s, day_of, day_
 from models.data.series import SERIES, names_of
 from models.planning.setpoints import Setpoints
 from models.plant.overrides import StoredOverride
+from models.trading.documents import BidDocument
 from models.trading.mismatches import Reconciliation, UnknownPosition
 from models.trading.states import OrderEvent
 from models.trading.trades import AssumedTrade, Trade
@@ -27,6 +28,7 @@ from scheduler.config.cron import trigger_for
 from scheduler.context import JobContext
 from scheduler.inputs.backfill.weather import MissingRun
 from scheduler.inputs.fetched.status import SourceStatus
+from scheduler.inputs.tso.spool import Spool
 from scheduler.inputs.validation import ORIGIN, SetAside
 from scheduler.jobs.circumstances import LastReplan
 from scheduler.portfolio.readings import Reading
@@ -67,15 +69,25 @@ def apply_retention(store: SqliteStore, now: datetime, context: JobContext) -> N
     trades = min(bids, today - retention.trade_days * ONE_DAY)
     everything = store.as_of(FOREVER)
     swept = everything.last(Swept)
-    _clear_folders(StateDir(context.settings.state_dir), bids)  # first, since that needs no free space
+    _clear_folders(
+        StateDir(context.settings.state_dir), bids, detail
+    )  # first, since that needs no free space
     store.forget_facts([*SERIES, *ORIGIN.values()], day_span(history).start)
     _forget(store, SettledDay, history)
     _forget(store, MissingRun, history)
     kind: type[Record]
     for kind in (JournalEntry, Trade, OrderBatch, OrderEvent, Approval):
         _forget(store, kind, trades)
-    bulky = (kind for kind in KINDS if kind is not OrderBatch)
-    for kind in (*bulky, ExchangeBidState, Clearing, PaperFills, Reconciliation, UnknownPosition, Incident):
+    bulky = (kind for kind in (*KINDS, BidDocument) if kind is not OrderBatch)
+    for kind in (
+        *bulky,
+        ExchangeBidState,
+        Clearing,
+        PaperFills,
+        Reconciliation,
+        UnknownPosition,
+        Incident,
+    ):
         _forget(store, kind, bids)
     if store.redo:
         store.redo.forget_before(int(start_of(day_span(bids).start).timestamp()))
@@ -103,10 +115,12 @@ def _trusted_day(store: Store, now: datetime, context: JobContext) -> date:
     return min(day_of(now), last.day + 2 * period)
 
 
-def _clear_folders(state: StateDir, before: date) -> None:
-    inbox = Inbox(state.inbox)
-    for folder in (state.outbox / "bids", inbox.done, inbox.refused):
+def _clear_folders(state: StateDir, before: date, details_before: date) -> None:
+    inbox, spool = Inbox(state.inbox), Spool(state)
+    for folder in (state.outbox / "bids", state.outbox / "plans", inbox.done, inbox.refused):
         _remove_days(folder, before)
+    for folder in (spool.own.done, spool.sent):
+        _remove_days(folder, details_before)
     for leftover in state.outbox.rglob(f".*{PARTIAL_SUFFIX}"):
         with suppress(FileNotFoundError):  # a decision was writing it
             if leftover.stat().st_mtime < time.time() - 3600:

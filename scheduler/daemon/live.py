@@ -26,6 +26,8 @@ from scheduler.inputs.fetched.run import Source
 from scheduler.inputs.gateway import Gateway
 from scheduler.inputs.inbox import read_inbox
 from scheduler.inputs.plant_link import plant_link
+from scheduler.inputs.tso.access import TSO_LOGIN
+from scheduler.inputs.tso.link import Link
 from scheduler.jobs.react import react
 from scheduler.jobs.timetable import Entry, decisions
 from scheduler.store.sqlite import SqliteStore
@@ -35,6 +37,8 @@ from scheduler.trading.snapshot import as_job
 
 # A fetch gives up by then, so that the next one starts afresh.
 _FETCH_TIME = timedelta(minutes=10)
+# The link's job, which is one turn of it. The daemon keeps it turning in a thread instead.
+TSO = "tso"
 
 
 def live_context(
@@ -44,6 +48,7 @@ def live_context(
     solve: Callable[[Arrays, float], Solution],
     *,
     beside_daemon: bool = False,
+    solve_beside: Callable[[Arrays, float], Solution] | None = None,
 ) -> JobContext:
     """Its settings are those in force, which the timetable must follow too."""
     refuse_hindsight(settings)
@@ -54,13 +59,13 @@ def live_context(
         open_books(clock(), store, settings)
     settings = in_force(store.as_of(clock()), settings)
     outbox = Outbox(StateDir(settings.state_dir).outbox, settings.park, settings.markets)
-    return JobContext(settings, store, Forecaster(settings), clock, outbox, solve)
+    return JobContext(settings, store, Forecaster(settings), clock, outbox, solve, solve_beside=solve_beside)
 
 
 def _learn_secrets(settings: Settings) -> None:
     """Also those that this process has no use for, since a person may paste one into a reason."""
     services = (each.secret.variable for each in SERVICES.values() if each.secret)
-    for variable in (*token_variables(settings.http).values(), *services, *LOGIN_VARIABLES):
+    for variable in (*token_variables(settings.http).values(), *services, *LOGIN_VARIABLES, *TSO_LOGIN):
         with suppress(InputError):
             read_secret(variable, is_token=False)
 
@@ -70,7 +75,7 @@ class Timetable:
     """The decisions, and around them the jobs that bring data in and keep the state in bounds."""
 
     entries: list[Entry]
-    clients: list[Source | Gateway]
+    clients: list[Source | Gateway | Link]
 
     def close(self) -> None:
         for client in self.clients:
@@ -81,6 +86,7 @@ def live_timetable(settings: Settings, store: SqliteStore, clock: Clock, *, fetc
     schedule = settings.schedule
     sources = build_sources(settings, clock=clock) if fetch else []
     gateways = [Gateway(settings, clock)] if settings.exchange.enabled else []
+    links = [Link(settings)] if settings.tso.enabled else []
     entries = [
         *(
             Entry(
@@ -96,9 +102,10 @@ def live_timetable(settings: Settings, store: SqliteStore, clock: Clock, *, fetc
         *decisions(settings),
         Entry("react", trigger_for(schedule.react), as_job(react), at_every_start=True),
         *(Entry("submit", trigger_for(schedule.submit), each.run, "exchange") for each in gateways),
+        *(Entry(TSO, trigger_for("* * * * *"), each.run, TSO) for each in links),
         Entry("housekeeping", trigger_for(schedule.housekeeping), partial(apply_retention, store), "upkeep"),
     ]
-    return Timetable(entries, [*sources, *gateways])
+    return Timetable(entries, [*sources, *gateways, *links])
 
 
 def _ingest(source: Source, now: datetime, context: JobContext) -> None:

@@ -1,7 +1,7 @@
 """Runs one job outside the daemon."""
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from datetime import date, datetime, timedelta
@@ -15,13 +15,14 @@ from models.markets.catalogue import DAY_AHEAD
 from scheduler.config.settings import Settings
 from scheduler.context import Job, JobContext
 from scheduler.daemon.checks import require_live
-from scheduler.daemon.live import live_context, live_timetable
+from scheduler.daemon.live import TSO, live_context, live_timetable
 from scheduler.daemon.runner import Runner
 from scheduler.daemon.solver_process import SolverProcess
 from scheduler.inputs.gateway import Gateway
 from scheduler.inputs.meters.review import believe_the_charge
 from scheduler.inputs.reported import halts
 from scheduler.inputs.reported.accept import confirm
+from scheduler.inputs.tso.link import Link
 from scheduler.jobs.day_ahead import bid_day_ahead
 from scheduler.jobs.reserves.capacity import offer_capacity
 from scheduler.jobs.timetable import DECISIONS, Entry
@@ -39,6 +40,10 @@ def run_one_job(settings: Settings, name: str, at: datetime | None) -> tuple[lis
         raise InputError("--at is in the future. Leave it out to run the job now.")
     if name.startswith("ingest"):
         require_live(settings)
+    if name == TSO and settings.state_dir.exists() and StateDir(settings.state_dir).has_daemon():
+        raise InputError(
+            "The daemon is running, and has the link to the TSO. `medvind status` shows how it does."
+        )
     with _stage(settings, at) as staged:
         return _run(staged, name, at)
 
@@ -57,7 +62,9 @@ def confirm_charge(settings: Settings) -> None:
 def halt_trading(settings: Settings, reason: str) -> tuple[list[str], list[str]]:
     """Halts, and withdraws without waiting for the daemon. Returns what the halt means, and what has failed."""
     with _context(settings, create=True) as context:
-        further = [_visit_exchange] if settings.exchange.enabled else []
+        further: list[Callable[[JobContext], None]] = [_visit_exchange] if settings.exchange.enabled else []
+        if settings.tso.enabled and not StateDir(settings.state_dir).has_daemon():
+            further.append(_visit_tso)
         failures = halts.halt(context, reason, *further)
         return list(halts.consequences(Snapshot(context.clock(), context).book)), failures
 
@@ -65,6 +72,11 @@ def halt_trading(settings: Settings, reason: str) -> tuple[list[str], list[str]]
 def _visit_exchange(context: JobContext) -> None:
     with closing(Gateway(context.settings, context.clock)) as gateway:
         gateway.run(context.clock(), context)
+
+
+def _visit_tso(context: JobContext) -> None:
+    with closing(Link(context.settings)) as link:
+        link.send_bids_only(context)
 
 
 def resume_trading(settings: Settings, reason: str) -> bool:
@@ -109,7 +121,11 @@ def _run(settings: Settings, name: str, at: datetime | None) -> tuple[list[JobRu
         with closing(live_timetable(settings, store, clock, fetch=fetch)) as timetable:
             chosen = _choose(timetable.entries, name, settings)
             _refuse_bad_time(settings, chosen[0], at, clock())
-            if chosen[0].lane == DECISIONS or name in ("inbox", "submit"):  # a report may lead to a new plan
+            if chosen[0].lane == DECISIONS or name in (
+                "inbox",
+                "submit",
+                TSO,
+            ):  # a report may lead to a new plan
                 runner.context.forecaster.train(store.as_of(clock()))
             before = _inodes(state.outbox)
             runs = [runner.run(entry) for entry in chosen]

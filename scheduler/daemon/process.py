@@ -14,7 +14,8 @@ from models.core.errors import InputError, MedvindError
 from scheduler.config.access import Access, read_access
 from scheduler.config.settings import Settings
 from scheduler.context import JobContext
-from scheduler.daemon.live import live_context, live_timetable
+from scheduler.daemon.link_thread import LinkThread
+from scheduler.daemon.live import TSO, live_context, live_timetable
 from scheduler.daemon.runner import Runner
 from scheduler.daemon.scheduling import Pace, Scheduling
 from scheduler.daemon.solver_process import SolverProcess
@@ -75,7 +76,8 @@ class Daemon:
         listener = stack.enter_context(listen(settings.http))
         self._store = stack.enter_context(closing(state.open_store()))
         self._solver = stack.enter_context(closing(SolverProcess(self.metrics.solves.observe)))
-        context = live_context(settings, self._store, self._clock, self._solver)
+        self._second_solver = stack.enter_context(closing(SolverProcess(at_once=settings.tso.enabled)))
+        context = self._context_for(settings)
         self._runner = Runner(context, self.metrics.count_run)
         # Never closed: its sources keep no connection between requests, and a fetch may be using one.
         self._timetable = live_timetable(context.settings, self._store, self._clock)
@@ -83,10 +85,17 @@ class Daemon:
         url = stack.enter_context(serving(build_app(self), listener))
         self._scheduling.start(self._entries())
         stack.callback(self._scheduling.stop)
+        self._link = LinkThread(self._timetable, context)
+        stack.callback(lambda: self._link.stop())
         return url
 
+    def _context_for(self, settings: Settings) -> JobContext:
+        return live_context(
+            settings, self._store, self._clock, self._solver, solve_beside=self._second_solver
+        )
+
     def _entries(self) -> list[Entry]:
-        entries = [*self._timetable.entries, *self._extra]
+        entries = [*(each for each in self._timetable.entries if each.name != TSO), *self._extra]
         self.metrics.expect_jobs(entry.name for entry in entries)
         return entries
 
@@ -112,7 +121,7 @@ class Daemon:
             if _fixed_at_start(settings) != _fixed_at_start(old):
                 raise InputError("state_dir, http.host and http.port change only with a restart.")
             access = read_access(settings.http)
-            context = live_context(settings, self._store, self._clock, self._solver)
+            context = self._context_for(settings)
             timetable = live_timetable(context.settings, self._store, self._clock)
         except Exception as error:
             cause = None if isinstance(error, MedvindError | OSError) else error
@@ -122,6 +131,8 @@ class Daemon:
         self._runner.context, self._timetable = context, timetable
         self._access = access
         self._scheduling.follow(self._entries())
+        self._link.stop()
+        self._link = LinkThread(timetable, context)
         log.info("settings reloaded", tokens=access.roles)
 
     def stalled(self) -> str | None:
@@ -135,6 +146,6 @@ class Daemon:
 
     def look(self) -> tuple[StoreView, Settings, Status]:
         settings, known = self._runner.context.settings, self._store.as_of(self._clock())
-        scheduled = {entry.name for entry in self._timetable.entries}
+        scheduled = {entry.name for entry in self._timetable.entries} - {TSO}
         jobs = {name: state for name, state in list(self._runner.states.items()) if name in scheduled}
         return known, settings, read_status(known, settings, jobs)

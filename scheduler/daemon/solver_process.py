@@ -19,9 +19,15 @@ _START = f"import sys; sys.path.append(sys.argv[1]); from {__name__} import serv
 
 
 class SolverProcess:
-    def __init__(self, observe: Callable[[float], None] = lambda seconds: None) -> None:
+    """Unless it is started `at_once`, the first solve starts it."""
+
+    def __init__(
+        self, observe: Callable[[float], None] = lambda seconds: None, *, at_once: bool = True
+    ) -> None:
         self._observe, self._lock = observe, threading.Lock()
-        self._start()
+        self._is_started = False
+        if at_once:
+            self._start()
 
     def _start(self) -> None:
         ours, theirs = socket.socketpair()
@@ -31,11 +37,13 @@ class SolverProcess:
                 command, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL, start_new_session=True
             )
         self._pipe = Connection(ours.detach())
+        self._is_started = True
 
     def close(self) -> None:
-        self.child.kill()
-        self.child.wait()
-        self._pipe.close()
+        if self._is_started:
+            self.child.kill()
+            self.child.wait()
+            self._pipe.close()
 
     def _replace(self) -> None:
         self.close()
@@ -43,7 +51,7 @@ class SolverProcess:
 
     def __call__(self, lp: Arrays, limit_s: float) -> Solution:
         with self._lock:
-            if self.child.poll() is not None:
+            if not self._is_started or self.child.poll() is not None:
                 self._replace()
             began = time.monotonic()
             try:

@@ -5,12 +5,13 @@ import shutil
 import sys
 from contextlib import closing
 from dataclasses import replace
-from datetime import datetime, time
+from datetime import datetime, time, timedelta
 from pathlib import Path
 
 from models.core.calendar import ONE_DAY, Clock, at_local, day_of
 from models.core.errors import InputError
 from models.dispatch.highs import solve_arrays
+from scheduler.config.cron import EverySeconds, trigger_for
 from scheduler.config.loading.load import load_settings
 from scheduler.config.settings import Log, Settings
 from scheduler.daemon.live import live_context
@@ -18,6 +19,8 @@ from scheduler.daemon.process import Daemon
 from scheduler.daemon.runner import Runner
 from scheduler.demo.fake_services import TOKEN, Services
 from scheduler.demo.fake_services.nordpool import CREDENTIALS
+from scheduler.demo.fake_services.tso import ImitatedTso
+from scheduler.demo.fake_services.tso_folders import FolderShuttle
 from scheduler.demo.simulated_run import import_past, run_simulated, synthetic_plant
 from scheduler.demo.synthetic import SyntheticData
 from scheduler.inputs.gateway import Gateway
@@ -47,15 +50,32 @@ _EXCHANGE = """markets:
   fills: confirmed
   intraday:
     timing: auctions
-exchange:                # the demo's own imitation of Nord Pool
+{reserves}exchange:                # the demo's own imitation of Nord Pool
   enabled: true
   submit: automatic
   url: {url}/api/v1
   token_url: {url}/connect/token
 """
+_RESERVES = """  mfrr_energy: {enabled: true, up_mw: 10, down_mw: 20}
+  provider: {party_id: DEMO, party_scheme: NSE, resource_id: DEMOPARK, resource_scheme: NSE}
+"""
+_TSO = """tso:                     # the demo's own imitation of the TSO
+  enabled: true
+  folder: {outgoing: endpoint/out, incoming: endpoint/in}
+  receiver: IMITATED-TSO
+  message_types: {mfrr_energy: BID, activation_response: RESPONSE, acknowledgement: ACK}
+"""
+# mFRR is bid only for the end of the replay, which is enough for bids to stand in every coming quarter.
+_WITHOUT_TSO, _WITH_TSO_FOR = (
+    ["tso.enabled=false", "markets.mfrr_energy.enabled=false"],
+    timedelta(minutes=100),
+)
 
 
-def run_demo(folder: Path, port: int, clock: Clock = wall_clock, *, exchange: bool = False) -> None:
+def run_demo(
+    folder: Path, port: int, clock: Clock = wall_clock, *, exchange: bool = False, tso: bool = False
+) -> None:
+    """With the `tso` comes the exchange too, since the link needs confirmed fills."""
     state, config = StateDir(folder), folder / "config.yaml"
     _refuse_foreign(folder)
     os.environ.update(CREDENTIALS, ENTSOE_TOKEN=TOKEN)  # so that no real secret is sent to the imitations
@@ -69,15 +89,33 @@ def run_demo(folder: Path, port: int, clock: Clock = wall_clock, *, exchange: bo
     print(f"Replaying the last {_REPLAYED_DAYS} days of an invented park ...", file=sys.stderr, flush=True)
     clocks: list[Clock] = [past]  # the exchange keeps its orders when the replay catches up with the present
     with closing(state.open_store()) as store, Services(synthetic, lambda: clocks[-1]()) as services:
-        if exchange:
-            config.write_text(config.read_text() + _EXCHANGE.format(url=services.met_url))
+        if exchange or tso:
+            added = _EXCHANGE.format(url=services.met_url, reserves=_RESERVES * tso) + _TSO * tso
+            config.write_text(config.read_text() + added)
         plant = synthetic_plant(synthetic, settings, store, past.now)
         overrides += services.overrides
         with state.owned():
-            _replay(load_settings(config, overrides + _BRISK), store, synthetic, plant, past, clock)
+            runner = _first_runner(
+                load_settings(config, overrides + _BRISK + _WITHOUT_TSO), store, synthetic, past
+            )
+            if tso:
+                _replay(runner, store, [plant], past, clock() - _WITH_TSO_FOR)
+                runner.context = replace(runner.context, settings=load_settings(config, overrides + _BRISK))
+            others = [plant, _imitated_tso(folder)] if tso else [plant]
+            _replay(runner, store, others, past, clock())
+            past.now = clock()  # midnight may have passed meanwhile
+            _bid_for_tomorrow(runner, plant)
         clocks.append(clock)
-        daemon = Daemon(lambda: load_settings(config, overrides), clock, [plant])
-        daemon.run(lambda url: print(_welcome(state, url, clock()), flush=True))
+        quicker = [replace(each, trigger=EverySeconds(5)) for each in others[1:]]
+        daemon = Daemon(lambda: load_settings(config, overrides), clock, [plant, *quicker])
+        daemon.run(lambda url: print(_welcome(state, url, clock(), tso), flush=True))
+
+
+def _imitated_tso(folder: Path) -> Entry:
+    endpoint = FolderShuttle(
+        ImitatedTso("SE2", "DEMO"), folder / "endpoint" / "out", folder / "endpoint" / "in"
+    )
+    return Entry("imitated-tso", trigger_for("* * * * *"), lambda now, _: endpoint.turn(now), "imitated-tso")
 
 
 def _refuse_foreign(folder: Path) -> None:
@@ -89,35 +127,43 @@ def _refuse_foreign(folder: Path) -> None:
 
 def _start_afresh(state: StateDir, config: Path) -> None:
     (state.root / _MARK).touch()
-    for folder in (state.inbox, state.outbox):
+    for folder in filter(Path.exists, (state.inbox, state.outbox, state.tso, state.root / "endpoint")):
         shutil.rmtree(folder)
-    for file in state.root.glob(f"{state.store_file.name}*"):
+    for file in (
+        each for name in (state.store_file, state.redo_file) for each in state.root.glob(f"{name.name}*")
+    ):
         file.unlink()
     shutil.copyfile(Path(__file__).with_name("demo.yaml"), config)
 
 
-def _replay(
-    settings: Settings,
-    store: SqliteStore,
-    synthetic: SyntheticData,
-    plant: Entry,
-    clock: SimulatedClock,
-    real: Clock,
-) -> None:
+def _first_runner(
+    settings: Settings, store: SqliteStore, synthetic: SyntheticData, clock: SimulatedClock
+) -> Runner:
     configure_logging(Log(level="warning"))
     import_past(synthetic, store, settings, clock.now, _HISTORY_DAYS)
-    runner = Runner(live_context(settings, store, clock, solve_arrays))
-    for _ in run_simulated(runner, store, clock, plant, real()):
+    return Runner(live_context(settings, store, clock, solve_arrays))
+
+
+def _replay(
+    runner: Runner, store: SqliteStore, others: list[Entry], clock: SimulatedClock, until: datetime
+) -> None:
+    for _ in run_simulated(runner, store, clock, others[0], until, *others[1:]):
         pass
-    clock.now = real()  # midnight may have passed meanwhile
-    # Before the scheduled time there is no bid for tomorrow yet, and the demo is there to show one.
-    runner.run(replace(plant, name="day-ahead", job=as_job(bid_day_ahead)))
-    if settings.exchange.enabled:
-        with closing(Gateway(settings, clock)) as gateway:
-            runner.run(replace(plant, name="submit", job=gateway.run))
 
 
-def _welcome(state: StateDir, url: str, now: datetime) -> str:
+def _bid_for_tomorrow(runner: Runner, like: Entry) -> None:
+    """Before the scheduled time there is no bid for tomorrow yet, and the demo is there to show one."""
+    runner.run(replace(like, name="day-ahead", job=as_job(bid_day_ahead)))
+    if (settings := runner.context.settings).exchange.enabled:
+        with closing(Gateway(settings, runner.context.clock)) as gateway:
+            runner.run(replace(like, name="submit", job=gateway.run))
+
+
+def _welcome(state: StateDir, url: str, now: datetime, tso: bool) -> str:
+    messages = f"""
+  The TSO         sends a heartbeat every five minutes, and activates a bid every other quarter.
+                  Its messages are in {state.tso / "done"} and {state.inbox / "done"},
+                  and Medvind's in {state.tso / "sent"}."""
     return f"""
 Medvind is running on an invented park. All its weather, prices and money are invented,
 and no bid leaves this machine.
@@ -126,7 +172,7 @@ and no bid leaves this machine.
   Set-points      {state.outbox / "setpoints.csv"}
   Page            {url}/
   Monitoring      {url}/healthz  {url}/readyz  {url}/metrics
-  Status          {_command()} status --config {state.root / "config.yaml"}
+  Status          {_command()} status --config {state.root / "config.yaml"}{messages * tso}
 
 Stop it with Ctrl-C.
 """

@@ -60,12 +60,12 @@ def synthetic_plant(
 
 
 def run_simulated(
-    runner: Runner, store: SqliteStore, clock: SimulatedClock, plant: Entry, until: datetime
+    runner: Runner, store: SqliteStore, clock: SimulatedClock, plant: Entry, until: datetime, *others: Entry
 ) -> Iterator[JobRun]:
     """Walk the live timetable, giving each run as it ends."""
     with closing(live_timetable(runner.context.settings, store, clock)) as timetable:
         for entry in timetable.entries:
             if entry.lane != DECISIONS:
                 yield runner.run(entry)
-        for entry in walk([plant, *timetable.entries], clock, until):
+        for entry in walk([plant, *others, *timetable.entries], clock, until):
             yield runner.run(entry)

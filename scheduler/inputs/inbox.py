@@ -11,7 +11,7 @@ from pathlib import Path
 import structlog
 
 from connectors.plant.inbox import Inbox
-from connectors.tso.activation_order import SNIFFED_BYTES, is_activation
+from connectors.tso.incoming import SNIFFED_BYTES, is_urgent
 from models.core.errors import InputError
 from scheduler.context import JobContext
 from scheduler.inputs.reported.accept import Receipt, accept_file, act_on, note_refusal
@@ -107,6 +107,6 @@ def _is_small(path: Path) -> bool:
 def _is_order(path: Path) -> bool:
     try:
         with path.open("rb") as file:
-            return is_activation(file.read(SNIFFED_BYTES))
+            return is_urgent(file.read(SNIFFED_BYTES))
     except OSError:
         return False  # its turn will show why

@@ -1,6 +1,7 @@
 """The Modbus link. Each run is one poll: it reads the measurements, then writes the running quarter's set-points."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import datetime, timedelta
 from importlib.util import find_spec
 
@@ -16,9 +17,11 @@ from scheduler.config.settings import Settings
 from scheduler.context import JobContext
 from scheduler.inputs.reported.measurements import take_reading
 from scheduler.jobs.timetable import Entry
+from scheduler.portfolio.control import REACH, control_news
 
 log = structlog.get_logger()
 
+_OUT_OF_REACH = timedelta(minutes=2)
 _BEATS = 2**15  # fits every type of register
 
 
@@ -85,11 +88,13 @@ class _Link:
                 reader.read_the_rest()
         except LinkDown as error:
             self._went_down(now, error)
+            self._note_control(now, context)
             if not self._plant.answered:
                 raise
             faults.append(str(error))
         else:
             self._came_back(now)
+            self._note_control(now, context)
         if reader.values:
             try:
                 take_reading(now, context, reader.values)
@@ -108,6 +113,12 @@ class _Link:
         if values[EXPIRY] > 0:
             values[HEARTBEAT] = now.timestamp() // self._rules.poll_seconds % _BEATS
         self._writer.write(now, values)
+
+    def _note_control(self, now: datetime, context: JobContext) -> None:
+        is_lost = bool(self._down_since and now - self._down_since >= _OUT_OF_REACH)
+        with suppress(MedvindError):  # a failing store is reported by itself
+            if news := control_news(context.store.as_of(now), REACH, is_lost=is_lost):
+                context.store.overwrite(*news)
 
     def _went_down(self, now: datetime, error: MedvindError) -> None:
         self._writer.forget()

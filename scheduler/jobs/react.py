@@ -6,10 +6,12 @@ from scheduler.jobs.circumstances import LastReplan, plan_digests
 from scheduler.jobs.day_ahead import revise_bid
 from scheduler.jobs.horizon import replan_span
 from scheduler.jobs.intraday import trade_intraday
+from scheduler.jobs.production_plan import write_production_plans
 from scheduler.jobs.redispatch import redispatch
 from scheduler.jobs.reserves.capacity import revise_offers
 from scheduler.jobs.reserves.energy_bids import follow_activations, revise_energy_bids
 from scheduler.jobs.withdrawing import withdraw_if_halted
+from scheduler.portfolio.control import is_out_of_hand
 from scheduler.trading.clearing import update_positions
 from scheduler.trading.snapshot import Snapshot
 
@@ -28,8 +30,10 @@ def react(snapshot: Snapshot, *, traded: bool = False) -> None:
     if changed or traded:
         follow_activations(snapshot)
         redispatch(snapshot)
+    if changed or traded or is_out_of_hand(snapshot.known, snapshot.settings):
         for market in snapshot.settings.markets.activated_in:
             revise_energy_bids(market, snapshot)
+    write_production_plans(snapshot)
 
 
 def _has_changed(snapshot: Snapshot) -> bool:

@@ -7,6 +7,7 @@ import structlog
 
 from models.core.calendar import quarter_of, start_of, utc_text
 from models.forecast.forecasts import FallbackStatus
+from models.markets.reserve_products import SIGNALLED
 from models.planning.inputs import PlanningInputs
 from models.planning.operation import firming_targets, idle_targets, plan_targets
 from models.planning.setpoints import Setpoints, Targets
@@ -14,7 +15,7 @@ from scheduler.config.cron import trigger_for
 from scheduler.config.settings import Settings
 from scheduler.jobs.horizon import replan_span, tradable_next
 from scheduler.jobs.planning_inputs import gather_inputs, resting_until_managed
-from scheduler.portfolio.positions import targets_in_force
+from scheduler.portfolio.positions import ACTIVATED, targets_in_force
 from scheduler.store.base import StoreView
 from scheduler.support.fallbacks import failed, warn_of_fallback
 from scheduler.trading.snapshot import Snapshot
@@ -53,10 +54,24 @@ def refresh_setpoints(snapshot: Snapshot, inputs: PlanningInputs) -> None:
         and bool(np.ravel(inputs.battery_offsets_forecast_error)[0]),
     )
     before = known.last(Setpoints)
-    snapshot.write([setpoints])
-    if outbox := snapshot.context.outbox:
-        outbox.write_setpoints(setpoints)
+    with snapshot.context.booking():
+        if _is_overtaken(snapshot, inputs):
+            return
+        snapshot.write([setpoints])
+        if outbox := snapshot.context.outbox:
+            outbox.write_setpoints(setpoints)
     _report(setpoints, before)
+
+
+def _is_overtaken(snapshot: Snapshot, inputs: PlanningInputs) -> bool:
+    """Whether the TSO has ordered something meanwhile. Whoever booked that writes the set-points, and re-plans."""
+    context = snapshot.context
+    if not context.is_live:
+        return False
+    planned_mw, start = inputs.position.activations_mw, inputs.decided.start
+    ordered_mw = snapshot.known.series_or_zero(ACTIVATED, range(start, start + planned_mw.shape[1]))
+    newest = context.store.as_of(context.clock()).last(Setpoints)
+    return bool((newest and newest.issued_at > snapshot.now) or (ordered_mw != planned_mw)[~SIGNALLED].any())
 
 
 def _decide(snapshot: Snapshot, inputs: PlanningInputs) -> tuple[Targets, FallbackStatus]:

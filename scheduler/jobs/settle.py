@@ -112,10 +112,10 @@ def _ageing_before(known: StoreView, day: date) -> Ageing:
 def _prices(known: StoreView, day: date, awarded_mw: Floats) -> Prices:
     span = day_span(day)
     spot = clearing_price(known, span, standing_bid(known, day))
-    imbalance, intraday, *activation = (
-        fill(known.series(f"{name}_eur_mwh", span), spot)
-        for name in ("imbalance", "intraday", *(product.priced_as for product in ENERGY_PRODUCTS))
+    imbalance, intraday = (
+        fill(known.series(f"{name}_eur_mwh", span), spot) for name in ("imbalance", "intraday")
     )
+    activation = [fill(_activation_eur_mwh(known, each.priced_as, span), spot) for each in ENERGY_PRODUCTS]
     paid_eur_h = np.array([known.series(f"{product.name}_paid_eur_h", span) for product in PRODUCTS])
     capacity = fill(
         fill(paid_eur_h / np.maximum(awarded_mw, 1e-9), real_capacity(known, span).price_eur_mw_h), 0
@@ -125,12 +125,17 @@ def _prices(known: StoreView, day: date, awarded_mw: Floats) -> Prices:
     )
 
 
+def _activation_eur_mwh(known: StoreView, priced_as: str, span: range) -> Floats:
+    """As in the TSO's result for the park, or else the zone's."""
+    return fill(known.series(f"{priced_as}_paid_eur_mwh", span), known.series(f"{priced_as}_eur_mwh", span))
+
+
 def _count_gaps(known: StoreView, park: Park, span: range, ledger: dict[str, Floats]) -> int:
     """An activation's price counts only in a quarter that needed it."""
     names = ["day_ahead_eur_mwh", "imbalance_eur_mwh", *park.production_series]
     gaps = [np.isnan(known.series(name, span)) for name in names]
     gaps += [
-        np.isnan(known.series(f"{way}_eur_mwh", span)) & (ledger[f"{way}_mw"] > 0)
+        np.isnan(_activation_eur_mwh(known, way, span)) & (ledger[f"{way}_mw"] > 0)
         for way in ACTIVATION_PRODUCTS
     ]
     return int(np.sum(gaps))

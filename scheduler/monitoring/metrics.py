@@ -20,6 +20,7 @@ from scheduler.config.settings import Settings
 from scheduler.forecasting.scores import recent_scores
 from scheduler.inputs.validation import SetAside
 from scheduler.monitoring.status import Status
+from scheduler.monitoring.tso import BID_STATES
 from scheduler.portfolio.battery_state import ageing_of
 from scheduler.portfolio.positions import AWARDED
 from scheduler.store.base import StoreView
@@ -78,7 +79,7 @@ class StateCollector:
         try:
             known, settings, status = self._look()
             found = [*_health(status), *_plant(status), *_kpis(known, settings), *_inputs(known, settings)]
-            found += [*_ageing(known, settings), *_reserves(known)]
+            found += [*_ageing(known, settings), *_reserves(known), *_tso(status)]
         except MedvindError as error:
             log.error("metrics cannot be read", error=str(error))
             found, status = [], None
@@ -145,6 +146,22 @@ def _health(status: Status) -> Iterator[Metric]:
     overdue = {name: series.stale for name, series in status.series.items()}
     yield by("series", "series_stale", "1 if a needed price is overdue", overdue)
     yield _counter("source", "source_failures", "Failed fetches", {n: s.failures for n, s in sources.items()})
+
+
+def _tso(status: Status) -> Iterator[Metric]:
+    """Without samples while the link is off."""
+    tso = status.tso
+    yield single("tso_link_up", "1 while the link to the TSO works", tso.is_up if tso else None)
+    age_s = _age_s(status.time, tso.last_order_at) if tso else None
+    yield single("tso_order_age_seconds", "Time since the TSO's last order or heartbeat", age_s)
+    yield single(
+        "tso_answer_seconds",
+        "From its sending to its answer",
+        tso.answered_in_s if tso else None,
+    )
+    states = {state: sum(bid.state == state for bid in tso.bids) for state in BID_STATES} if tso else {}
+    yield by("state", "tso_bids", "Current bids, by the state of their newest version", states)
+    yield _counter("kind", "tso_messages", "Messages from and to the TSO", tso.messages if tso else {})
 
 
 def _plant(status: Status) -> Iterator[Metric]:

@@ -27,8 +27,10 @@ from scheduler.inputs.fetched.status import SourceStatus
 from scheduler.inputs.reported.halts import consequences
 from scheduler.monitoring.problems import StatusProblem, live_problems, past_incidents
 from scheduler.monitoring.submissions import ListedBid, listed_bids, submission_notes, submission_problems
+from scheduler.monitoring.tso import TsoStatus, read_tso_status
 from scheduler.portfolio.auctions import CapacityAuction, capacity_auctions
 from scheduler.portfolio.battery_state import measured_soc
+from scheduler.portfolio.control import is_out_of_hand
 from scheduler.portfolio.positions import has_known_position, read_overrides, read_position, standing_bid
 from scheduler.store.base import StoreView
 from scheduler.store.incidents import LastAttempt, ProblemKind
@@ -112,6 +114,7 @@ class Status:
     series: dict[str, SeriesHealth]
     exchange: list[ListedBid]
     halt: ListedHalt | None
+    tso: TsoStatus | None
 
 
 def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobState] | None = None) -> Status:
@@ -138,6 +141,8 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
     problems += [*_failures(outputs, jobs), *live_problems(book, orders)]
     sent = list(listed_bids(book))
     problems += submission_problems(known.now, settings, sent)
+    tso, tso_problems = read_tso_status(book)
+    problems += tso_problems
     cold_start = bid.cold_start if bid else None
     span, position = day_span(today), read_position(known, day_span(today))
     markets = {
@@ -171,6 +176,7 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
         series=series,
         exchange=sent,
         halt=ListedHalt(halt.at, halt.actor, halt.reason) if (halt := book.halt) else None,
+        tso=tso,
     )
 
 
@@ -276,7 +282,7 @@ def _failures(outputs: dict[str, FallbackStatus], jobs: Mapping[str, JobState]) 
                 f"Fallback {fallback.rung.value} in use for {name}: {fallback.reason}.", fallback.bug
             )
     for name, state in jobs.items():
-        if state.last.bug or (state.last.error and not name.startswith(("ingest", "submit"))):
+        if state.last.bug or (state.last.error and not name.startswith(("ingest", "submit", "tso"))):
             yield problem(f"The {name} job failed: {state.last.error}", state.last.bug)
 
 
@@ -316,6 +322,8 @@ def _notes(known: StoreView, settings: Settings, charge: Charge) -> Iterator[str
 def _trading_notes(book: Book, orders: list[Order], cold_start: str | None) -> Iterator[str]:
     if book.halt:
         yield from consequences(book)
+    if book.settings.markets.activated_in and is_out_of_hand(book.known, book.settings):
+        yield "The plant cannot be reached or does not follow, so only the energy that sold capacity obliges is bid."
     if cold_start:
         yield f"Cold start: the bid's forecasts had only {cold_start}. Import history to improve them."
     if count := len({each.quarter for each in orders}):

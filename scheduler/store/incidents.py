@@ -29,6 +29,9 @@ class ProblemKind(StrEnum):
     MISSING_PRICES = "missing_prices"
     NOT_SUBMITTED = "not_submitted"
     HALTED = "halted"
+    TSO_LINK = "tso_link"
+    TSO_HEARTBEAT = "tso_heartbeat"
+    TSO_BID = "tso_bid"
     OTHER = "other"
 
 

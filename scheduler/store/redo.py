@@ -22,7 +22,7 @@ BOOK_KINDS = frozenset(
     {
         *("day_ahead_bid", "intraday_orders", "capacity_offer", "energy_bids", "activation_answer"),
         *("order_event", "trade", "assumed_trade", "reconciliation", "unknown_position"),
-        *("override", "approval", "halt", "journal", "park", "gateway"),
+        *("override", "approval", "halt", "journal", "park", "gateway", "bid_document"),
     }
 )
 BOOK_SERIES = frozenset(names_of("position")) - {"generation_curtailed"}

@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from scheduler.store.sqlite import STORE_FILE, SqliteStore
 
 # A command that looks for a daemon holds the lock for less than this.
 _LOOK_S = 0.2
+_is_booking = ContextVar("is_booking", default=False)
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,10 @@ class StateDir:
     @property
     def outbox(self) -> Path:
         return self.root / "outbox"
+
+    @property
+    def tso(self) -> Path:
+        return self.root / "tso"
 
     @contextmanager
     def owned(self) -> Iterator[None]:
@@ -68,6 +74,26 @@ class StateDir:
         with _opened(self.inbox) as descriptor:
             fcntl.flock(descriptor, fcntl.LOCK_EX)
             yield
+
+    @contextmanager
+    def booking(self) -> Iterator[None]:
+        """Wait for any other change of the activations, energy bids or set-points. A thread may enter it again.
+
+        No solve runs under it, so an order is answered beside a decision.
+        """
+        if _is_booking.get():
+            yield
+            return
+        with self._alone(".booking"):
+            token = _is_booking.set(True)
+            try:
+                yield
+            finally:
+                _is_booking.reset(token)
+
+    def talking_to_tso(self) -> AbstractContextManager[None]:
+        """Wait for any other turn of the link, so that two never answer the same message."""
+        return self._alone("tso")
 
     def reading_inbox(self) -> AbstractContextManager[None]:
         """Wait for any other reader of the inbox, whose file would look as if a crash had left it."""

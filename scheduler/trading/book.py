@@ -17,8 +17,8 @@ from models.markets.rules import AUCTION_RESULT_DELAY
 from models.plant.park import Park
 from models.trading.halt import Halt
 from models.trading.mismatches import BOOKS, Mismatch, Reconciliation, UnknownPosition
-from models.trading.orders import Order, Submission, Waits, order_at, state_at
-from models.trading.states import NEVER_PLACED, OPEN, Event, OrderEvent, State
+from models.trading.orders import Order, Submission, Waits, order_at, state_at, state_by_events
+from models.trading.states import NEVER_PLACED, OPEN, UNCONFIRMED, Event, OrderEvent, State
 from models.trading.trades import CAPACITY_TRADED_AS, Trade, quarter_key
 from scheduler.config.settings import Settings
 from scheduler.portfolio.positions import AWARDED, read_committed
@@ -47,6 +47,7 @@ class _Stated(NamedTuple):
 # Most moments bring no news, so books share what they have worked out.
 _LISTED: Memo[tuple[list[Order], set[date]]] = Memo(256)
 _STATED: Memo[_Stated] = Memo(256)
+_HEARD: Memo[list[Order]] = Memo(256)
 _GROUPED: Memo[_ByProduct] = Memo(8)
 
 
@@ -57,6 +58,14 @@ def _day_of(order: Order) -> date:
 def _listed(submission: Submission, park: Park) -> tuple[list[Order], set[date]]:
     orders = submission.list_orders(park)
     return orders, set(map(_day_of, orders))
+
+
+def _heard(orders: list[Order], events: list[OrderEvent]) -> list[Order]:
+    happened: dict[str, list[Event]] = {order.id: [] for order in orders}
+    for each in events:
+        for of_order in [happened.get(each.order_id, [])] if each.order_id else happened.values():
+            of_order.append(each.event)
+    return [order._replace(state=state_by_events(order.submission, happened[order.id])) for order in orders]
 
 
 def _by_product(trades: list[Trade]) -> _ByProduct:
@@ -122,6 +131,12 @@ class Book:
 
         inputs = listed, waits, *reported.values(), *events
         return _STATED.get(key, inputs, work_out, lambda held: held.holds_at(now)).orders
+
+    def as_heard(self, submission: Submission) -> list[Order]:
+        """Its orders, with the states that their events alone give them. That shows which a market has had."""
+        key, park, events = (submission.KIND, submission.key), self.settings.park, self.events(submission)
+        listed = _LISTED.get(key, (submission, park), lambda: _listed(submission, park))[0]
+        return _HEARD.get(key, (listed, *events), lambda: _heard(listed, events))
 
     def trades_on(self, day: date) -> list[Trade]:
         """The real ones, by quarter, market and id."""
@@ -238,8 +253,15 @@ class Book:
         committed_mw = self.known.series_or_zero(AWARDED, span)
         for offer in self.open_offers(day_of(start_of(span.start))):
             if all(offer.key != each.key for each in without):
-                committed_mw += window(offer.awaited_mw, day_span(offer.day).start, span, 0)
+                committed_mw += window(self._awaited_mw(offer), day_span(offer.day).start, span, 0)
         return committed_mw
+
+    def _awaited_mw(self, offer: CapacityOffer) -> Floats:
+        """An earlier revision's bid stands until the TSO has taken this one's."""
+        is_open = offer.replaces and not offer.answered_at
+        if is_open and any(each.state in UNCONFIRMED | NEVER_PLACED for each in self.as_heard(offer)):
+            return offer.most_offered_mw
+        return offer.awaited_mw
 
     def committed_mw(self, span: range) -> Floats:
         """All reserves that may still be called."""

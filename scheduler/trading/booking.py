@@ -2,47 +2,53 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
-from datetime import timedelta
 from itertools import groupby
 
 import numpy as np
 
 from models.bidding.reserves.records import EnergyBids
-from models.core.calendar import utc_text
 from models.data.series import Facts
+from models.markets.catalogue import ORDERED_MARKET
 from models.trading.orders import Order
-from models.trading.states import NEVER_PLACED, OrderEvent, State
+from models.trading.states import OrderEvent
 from models.trading.trades import AssumedTrade, Trade, totals
-from scheduler.store.base import LAST_KEY, StoreView
+from scheduler.store.base import StoreView
 from scheduler.trading.book import Book, trades_in
 from scheduler.trading.channels.base import News
 from scheduler.trading.journalling import event_entries
 from scheduler.trading.snapshot import Snapshot
+from scheduler.trading.versions import energy_runs_around, may_stand, versions_of
 
 # By series and quarter.
 Values = dict[str, dict[int, float]]
 Held = dict[tuple[type[Trade], str, int], dict[str, Trade]]
-# All versions of an energy bid are written within this time of each other.
-_UPDATED_WITHIN = timedelta(hours=3)
 
 
 def book(snapshot: Snapshot, news: News) -> None:
     """Store the news, and the position that follows, all or nothing. News may come twice, and in any order."""
-    trades, values = added_up(snapshot.known, news.trades)
-    for bid in _standing_energy_bids(snapshot.book, news.events):
-        values[f"{bid.product}_bid_mw"][bid.quarter] = abs(bid.sell_mw)
-        values[f"{bid.product}_bid_eur_mwh"][bid.quarter] = bid.limit_eur
-    facts = []
-    for name, by_quarter in values.items():
-        series = name, np.array(list(by_quarter)), np.array(list(by_quarter.values()), dtype=np.float64)
-        # A backtest's fill may be used at once, but its price is known only after delivery.
-        is_future = snapshot.context.hindsight and name == "intraday_paid_eur_h"
-        facts.append(Facts.as_published(*series) if is_future else Facts.known_at(snapshot.now, *series))
-    told = event_entries(snapshot, news.events) if snapshot.context.keeps_journal else ()
-    before = snapshot.book
-    snapshot.write([*news.events, *trades, *news.records, *told], facts)
-    snapshot.book.follow(before, trades)
+    with snapshot.context.booking() if snapshot.context.is_live and _is_shared(news) else nullcontext():
+        trades, values = added_up(snapshot.known, news.trades)
+        for bid in _standing_energy_bids(snapshot.book, news.events):
+            values[f"{bid.product}_bid_mw"][bid.quarter] = abs(bid.sell_mw)
+            values[f"{bid.product}_bid_eur_mwh"][bid.quarter] = bid.limit_eur
+        facts = []
+        for name, by_quarter in values.items():
+            series = name, np.array(list(by_quarter)), np.array(list(by_quarter.values()), dtype=np.float64)
+            # A backtest's fill may be used at once, but its price is known only after delivery.
+            is_future = snapshot.context.hindsight and name == "intraday_paid_eur_h"
+            facts.append(Facts.as_published(*series) if is_future else Facts.known_at(snapshot.now, *series))
+        told = event_entries(snapshot, news.events) if snapshot.context.keeps_journal else ()
+        before = snapshot.book
+        snapshot.write([*news.events, *trades, *news.records, *told], facts)
+        snapshot.book.follow(before, trades)
+
+
+def _is_shared(news: News) -> bool:
+    """Whether it touches what the TSO's messages change beside the decisions."""
+    has_energy_bids = any(each.submission_kind == EnergyBids.KIND for each in news.events)
+    return has_energy_bids or any(each.market == ORDERED_MARKET for each in news.trades)
 
 
 def added_up(known: StoreView, fresh: Sequence[Trade]) -> tuple[list[Trade], Values]:
@@ -81,19 +87,13 @@ def trades_held(known: StoreView, quarters: set[int]) -> Held:
 
 
 def _standing_energy_bids(before: Book, events: Sequence[OrderEvent]) -> Iterator[Order]:
-    """For each energy bid that the events concern, its last version that the TSO may hold, or else one of 0 MW."""
+    """For each energy bid that the events concern, the largest version that the TSO may hold, or else one of 0 MW."""
     known = before.known
-    park = before.settings.park
     keys = {each.submission_key for each in events if each.submission_kind == EnergyBids.KIND}
     for run in filter(None, (known.get(EnergyBids, key) for key in keys)):
-        after = replace(before, unstored=events)
-        wanted = {bid.id: bid for bid in run.list_orders(park)}
-        # One that bears a later time than now was written earlier, on a clock that was ahead.
-        last = utc_text(max(run.issued_at, known.now)) + LAST_KEY
-        runs = reversed(known.all(EnergyBids, utc_text(run.issued_at - _UPDATED_WITHIN), last))
-        while wanted and (other := next(runs, None)):
-            for bid in after.orders(other):
-                if bid.state not in NEVER_PLACED and bid.id in wanted:
-                    del wanted[bid.id]
-                    yield bid._replace(sell_mw=0) if bid.state is State.CANCELLED else bid
-        yield from (bid._replace(sell_mw=0, limit_eur=0) for bid in wanted.values())
+        after, runs = replace(before, unstored=events), energy_runs_around(known, run.issued_at)
+        for bid in after.as_heard(run):
+            standing = may_stand(versions_of(after, runs, bid.id))
+            yield max(
+                standing, key=lambda each: abs(each.sell_mw), default=bid._replace(sell_mw=0, limit_eur=0)
+            )

@@ -89,8 +89,9 @@ def title(submission: Submission) -> str:
 
 
 def event_entries(snapshot: Snapshot, events: Sequence[OrderEvent]) -> Iterator[JournalEntry]:
-    """That an order is written goes without saying, since its own entry is made first."""
-    told = (each for each in events if each.event is not Event.WRITTEN and each.submission_kind in _KINDS)
+    """That an order is written or queued goes without saying, since its own entry is made first."""
+    untold = Event.WRITTEN, Event.QUEUED
+    told = (each for each in events if each.event not in untold and each.submission_kind in _KINDS)
     for (kind, key, event, reason), same in groupby(
         told, lambda each: (each.submission_kind, each.submission_key, each.event, each.reason)
     ):

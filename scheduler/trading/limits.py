@@ -23,6 +23,7 @@ from models.plant.overrides import in_service_mw, ordered
 from models.trading.orders import Submission
 from scheduler.portfolio.positions import BID, read_position
 from scheduler.trading.snapshot import Snapshot
+from scheduler.trading.versions import last_asked
 
 _ROUNDING = 1e-3
 _HOURS_A_DAY = 24
@@ -251,7 +252,8 @@ def _allowed_energy_bids(snapshot: Snapshot, bids: EnergyBids) -> tuple[EnergyBi
         room_mw = down_to_tick(_room_mw(snapshot, span, others_mw), markets.energy(bids.market).step_mw)
         room_mw *= room_mw >= smallest_energy_bid_mw(markets, snapshot.settings.park.zone)[:, None]
         offered_mw = np.where(over, np.minimum(offered_mw, room_mw), offered_mw)
-    changed = np.where(offered_mw != bids.offered_mw, offered_mw != standing_mw, bids.changed)
+    asked_mw = last_asked(snapshot.book, span).power_mw
+    changed = np.where(offered_mw != bids.offered_mw, offered_mw != asked_mw, bids.changed)
     allowed = replace(bids, offered_mw=offered_mw, changed=changed)
     return allowed, _breaches(f"An {bids.market} bid was cut", span, broken)
 

@@ -5,7 +5,7 @@ is finished if it may have been seen, or if it is a bid whose gate is still open
 """
 
 from collections.abc import Iterable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 import structlog
@@ -83,7 +83,10 @@ def finish_interrupted(
                 found.append(known.last(kind, last=utc_text(known.now) + LAST_KEY))
         for each in found:
             if each and each.status == "pending":
-                _resume(snapshot, each)
+                # An answer is published beside the decisions, so this one may be on its way.
+                with snapshot.context.booking() if kind is ActivationAnswer else nullcontext():
+                    if (pending := known.get(kind, each.key)) and pending.status == "pending":
+                        _resume(snapshot, pending)
 
 
 def _resume(snapshot: Snapshot, pending: Submission) -> None:

@@ -17,7 +17,15 @@ from models.markets.rules import Markets
 from models.plant.overrides import ordered
 from models.trading.mismatches import Mismatch, Reconciliation
 from models.trading.orders import Order
-from models.trading.trades import CAPACITY_TRADED_AS, MARKET_OF, Source, Trade, counted, may_hold_a_correction
+from models.trading.trades import (
+    CAPACITY_TRADED_AS,
+    MARKET_OF,
+    Source,
+    Trade,
+    counted,
+    may_hold_a_correction,
+    orders_behind,
+)
 from scheduler.portfolio.positions import BID, has_known_position, held_for_signal_mw, read_position
 from scheduler.support.digests import digest_of
 from scheduler.trading.snapshot import Snapshot
@@ -25,6 +33,7 @@ from scheduler.trading.snapshot import Snapshot
 log = structlog.get_logger()
 
 _ROUNDING = 1e-6
+_RESULT_SLACK_MW = 0.05
 _AMBIGUOUS = (
     ". Its rows without an id are added up, though one may correct another; a row of 0 MW takes them back"
 )
@@ -182,7 +191,7 @@ def _against_offers(snapshot: Snapshot, day: date) -> Check:
     first = day_span(day).start
 
     def check(quarter: int, trades: list[Trade]) -> str | None:
-        row = row_of(CAPACITY_TRADED_AS[trades[0].market].name)
+        row, trades = row_of(CAPACITY_TRADED_AS[trades[0].market].name), counted(trades)
         at = quarter - first
         offers = [each for each in standing if each.offered_mw[row, at]]
         offers = (
@@ -220,6 +229,8 @@ def _against_bids(snapshot: Snapshot, day: date) -> Check:
     export_mw = np.zeros(len(span)) + ordered(snapshot.overrides, "export_mw", span, grid.export_mw)
 
     def check(quarter: int, trades: list[Trade]) -> str | None:
+        if fault := _result_fault(trades):
+            return fault
         at = quarter - span.start
         position_mw = unordered_mw[at] + sum(trade.sell_mw for trade in counted(trades))
         for side, room_mw in ((1, export_mw[at]), (-1, grid.import_mw)):
@@ -242,6 +253,17 @@ def _against_bids(snapshot: Snapshot, day: date) -> Check:
         return None
 
     return check
+
+
+def _result_fault(trades: list[Trade]) -> str | None:
+    for result in trades:
+        ordered = orders_behind(result, trades)
+        if (
+            ordered
+            and abs(result.sell_mw - (ordered_mw := sum(each.sell_mw for each in ordered))) > _RESULT_SLACK_MW
+        ):
+            return f"the TSO's result has {result.sell_mw:g} MW of a bid, but its orders were for {ordered_mw:g} MW"
+    return None
 
 
 def _against_what_was_held(snapshot: Snapshot, day: date) -> Check:

@@ -17,7 +17,7 @@ from models.markets.catalogue import DAY_AHEAD, INTRADAY, ORDERED_MARKET, SIGNAL
 from models.markets.reserve_products import MFRR_DOWN, MFRR_DOWN_GENERATION
 from models.trading.mismatches import BOOKS, Reconciliation
 from models.trading.orders import Order
-from models.trading.trades import Source, Trade, may_hold_a_correction
+from models.trading.trades import Source, Trade, may_hold_a_correction, orders_behind
 from scheduler.portfolio.positions import BID, BID_PRICE
 from scheduler.store.base import Record, StoreView
 from scheduler.store.journal import EntryKind, entry
@@ -68,6 +68,9 @@ def _with_battery_parts(book: Book, held: Held, reported: list[Trade]) -> Iterat
             battery_mw = trade.sell_mw
         elif trade.market == ORDERED_MARKET:
             battery_mw = activations(trade.quarter, trade.source).battery_mw(trade)
+            ordered = orders_behind(trade, held[Trade, ORDERED_MARKET, trade.quarter].values())
+            if ordered_mw := sum(each.sell_mw for each in ordered):
+                battery_mw = trade.sell_mw * sum(each.battery_mw for each in ordered) / ordered_mw
         whole = trade if battery_mw == trade.battery_mw else replace(trade, battery_mw=battery_mw)
         if trade.market == ORDERED_MARKET:
             activations(trade.quarter, trade.source).add(whole)

@@ -114,6 +114,13 @@ class CapacityOffer(Submission):
         return self.offered_mw if self.unreported_mw is None else self.unreported_mw
 
     @property
+    def most_offered_mw(self) -> Floats:
+        """The most that may stand in the auction, if it may hold bids of the earlier revisions still."""
+        return np.asarray(
+            np.max([self.awaited_mw, *(each.power_mw.sum(axis=0) for each in self.replaces)], axis=0)
+        )
+
+    @property
     def needs_result(self) -> bool:
         return bool(self.offered_mw.any()) or self.unreported_mw is not None
 
@@ -251,6 +258,8 @@ class ActivationAnswer(Submission):
     number: int  # among the answers of its second
     documents: dict[str, str]
     trades: tuple[Trade, ...]
+    order_mark: str = ""
+    accepted: tuple[str, ...] = ()
 
     @property
     def key(self) -> str:

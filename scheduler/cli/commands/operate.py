@@ -46,11 +46,14 @@ def demo(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free port.")] = 8650,
     folder: Annotated[Path, typer.Option("--dir", help="Where the demo keeps its files.")] = _DEMO_FOLDER,
     exchange: Annotated[bool, typer.Option("--exchange", help="Bid to an imitation of Nord Pool.")] = False,
+    tso: Annotated[
+        bool, typer.Option("--tso", help="Also bid mFRR to an imitated TSO, which activates.")
+    ] = False,
 ) -> None:
     """Run the daemon on an invented park, with no network and no token."""
     from scheduler.demo.run import run_demo
 
-    run_demo(folder, port, exchange=exchange)
+    run_demo(folder, port, exchange=exchange, tso=tso)
     exit_now()
 
 
@@ -72,6 +75,10 @@ def check(config: Config = DEFAULT_CONFIG, overrides: Overrides = None) -> None:
         print(*trial.lines, sep="\n")
         _print_each("Warning", trial.warnings)
         warned += trial.warnings
+    if settings.tso.enabled:
+        from scheduler.inputs.tso.access import try_link
+
+        print(try_link(settings.tso))
     print(verdict(warned))
 
 

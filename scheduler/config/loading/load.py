@@ -11,6 +11,7 @@ from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from models.core.errors import InputError
+from scheduler.config.changes import without_secrets
 from scheduler.config.loading.document import Document, Key, dotted
 from scheduler.config.settings import Settings
 
@@ -21,6 +22,8 @@ def load_settings(path: Path, overrides: Iterable[str] = ()) -> Settings:
         document.override(assignment)
     _anchor_path(document, ("state_dir",), path.parent, str(Settings.model_fields["state_dir"].default))
     _anchor_path(document, ("park", "wind", "power_curve_file"), path.parent)
+    for key in ("folder.outgoing", "folder.incoming", "amqp.ca_file", "amqp.cert_file", "amqp.key_file"):
+        _anchor_path(document, ("tso", *key.split(".")), path.parent)
     return settings_from(document)
 
 
@@ -76,7 +79,7 @@ def _explain(problem: ErrorDetails, document: Document) -> str:
         key = _key_named_in(reason, key, document)
     else:
         shown = given if isinstance(given, str) and given else "empty" if not given else "a list or group"
-        text = f"{dotted(key)} is {shown}, but {_requirement(problem)}"
+        text = f"{dotted(key)} is {without_secrets(shown)}, but {_requirement(problem)}"
     return f"{document.origin(key)}: {text}"
 
 

@@ -22,6 +22,7 @@ from scheduler.inputs.meters.generation import Facility, is_curtailed
 from scheduler.inputs.meters.orders import ordered_during
 from scheduler.inputs.meters.watch import MeterWatch
 from scheduler.portfolio.battery_state import ageing_of
+from scheduler.portfolio.control import FOLLOWING, control_news
 from scheduler.portfolio.positions import read_overrides, setpoints_since
 from scheduler.portfolio.readings import STATES, Reading
 from scheduler.store.base import Record, StoreView
@@ -39,12 +40,12 @@ _TRIP_LASTS, _TRIP_RENEWED = timedelta(hours=3), timedelta(hours=2)
 
 
 class Review(NamedTuple):
-    """`rejected` has the values that failed, as readings of their own. `overrides` come with their entries."""
+    """`rejected` has the values that failed, as readings of their own. `records` are what follows from the findings."""
 
     watch: MeterWatch
     rejected: list[Reading]
     facts: list[Facts]
-    overrides: list[Record]
+    records: list[Record]
 
 
 def review(known: StoreView, settings: Settings, readings: Iterable[Reading]) -> Review:
@@ -73,7 +74,9 @@ def review(known: StoreView, settings: Settings, readings: Iterable[Reading]) ->
     quarters = np.array(sorted(curtailed), dtype=np.int64)
     facts = known.news(Facts.known_at(known.now, "generation_curtailed", quarters, np.ones(len(quarters))))
     trips = list(_trip_overrides(known, park, watch.tripped_since))
-    return Review(watch, rejected, [facts], [*trips, *(override_entry(known.now, t, MEDVIND) for t in trips)])
+    control = control_news(known, FOLLOWING, is_lost=bool({"battery", "generation"} & watch.findings.keys()))
+    told = (override_entry(known.now, trip, MEDVIND) for trip in trips)
+    return Review(watch, rejected, [facts], [*trips, *told, *control])
 
 
 def believe_the_charge(context: JobContext) -> None:

@@ -15,14 +15,22 @@ from connectors.files.overrides import read_overrides
 from connectors.files.series.history import History, history_in, read_file, read_history
 from connectors.files.tables.table import Table, read_table
 from connectors.files.trades import is_trade_report, read_trades
-from connectors.tso.activation_order import is_activation, read_activation
+from connectors.tso.activation_order import ActivationOrder
+from connectors.tso.incoming import Document, Incoming, is_from_tso
+from connectors.tso.results import AllocationResult, Availability
 from models.core.calendar import utc_text
+from models.core.errors import InputError
+from models.trading.documents import Acknowledgement
+from scheduler.config.settings import Settings
 from scheduler.context import JobContext
+from scheduler.inputs.reported.acknowledgements import take_acknowledgement
 from scheduler.inputs.reported.activations import take_activation
 from scheduler.inputs.reported.measurements import take_history
+from scheduler.inputs.reported.results import take_availability, take_result
 from scheduler.inputs.reported.samples import keep_sample_out
 from scheduler.inputs.reported.trades import take_trades
 from scheduler.jobs.react import react
+from scheduler.jobs.redispatch import redispatch
 from scheduler.store.base import Record
 from scheduler.store.database import StoreError
 from scheduler.store.incidents import Incident, ProblemKind
@@ -48,12 +56,19 @@ def deciding(context: JobContext) -> Iterator[Snapshot]:
         yield Snapshot(context.clock(), context)
 
 
+@contextmanager
+def booking(context: JobContext) -> Iterator[Snapshot]:
+    """The present between two changes of the activations or the energy bids, whatever decision is running."""
+    with context.booking():
+        yield Snapshot(context.clock(), context)
+
+
 def accept_file(context: JobContext, path: Path) -> Receipt:
     with naming(path.name):
         REPORTED.check_size(path.stat().st_size)
     data = path.read_bytes()
     with acting_as(f"inbox file {path.name}, of {_owner(path)}"):
-        if is_activation(data):
+        if is_from_tso(data):
             return accept(context, "activations", data, path.name)
         found = read_file(data, context.settings.read_options, path.name, REPORTED)
         if isinstance(found, History):
@@ -77,11 +92,31 @@ def accept(context: JobContext, kind: Kind, data: bytes, name: str) -> Receipt:
     if kind == "measurements":
         return _series(context, read_history(data, options, name=name, limits=REPORTED))
     if kind == "activations":
-        order = read_activation(data, context.settings.markets.provider)
-        with deciding(context) as snapshot:
-            keep_sample_out(snapshot.book, order)
-            return {"activated": take_activation(snapshot, order)}
+        return accept_document(context, read_document(context.settings, Incoming(data)))
     return accept_table(context, kind, read_table(data, options, name=name, limits=REPORTED))
+
+
+def read_document(settings: Settings, incoming: Incoming) -> Document:
+    return incoming.read(settings.markets.provider, settings.park.zone, settings.tso.heartbeat_id)
+
+
+def accept_document(context: JobContext, document: Document) -> Receipt:
+    """One of the TSO's. Only results wait for the decision that is running."""
+    match document:
+        case ActivationOrder():
+            with booking(context) as snapshot:
+                keep_sample_out(snapshot.book, document)
+                return {"activated": take_activation(snapshot, document)}
+        case Acknowledgement():
+            with booking(context) as snapshot:
+                return take_acknowledgement(snapshot, document)
+        case AllocationResult():
+            with deciding(context) as snapshot:
+                return take_result(snapshot, document)
+        case Availability():
+            with booking(context) as snapshot:
+                return take_availability(snapshot, document)
+    raise InputError("This is the endpoint's report on a message, not a document of the TSO's.")
 
 
 def _series(context: JobContext, history: History) -> Receipt:
@@ -114,31 +149,44 @@ def _tell_of_finnish_time(context: JobContext, table: Table) -> Receipt:
         f"Times without an offset in {table.name} were read as Finnish time: 08:00 there is 07:00 on the page. If "
         "that is wrong, correct those trades. Give each time its offset, or for files set files.time_zone."
     )
-    _note(context, ProblemKind.OTHER, text, is_serious=False)
+    note(context, ProblemKind.OTHER, text, is_serious=False)
     return {"notes": [text]}
 
 
 def act_on(context: JobContext, receipts: list[Receipt]) -> None:
     """Re-plan if the reports call for it. They are stored by now, so a failure here does not refuse them."""
-    traded = any(receipt.get("markets") or receipt.get("activated") for receipt in receipts)
+    if is_activated := any(receipt.get("activated") for receipt in receipts):
+        follow_orders(context)
+    with _replanning(context), deciding(context) as snapshot:
+        react(snapshot, traded=is_activated or any(receipt.get("markets") for receipt in receipts))
+
+
+def follow_orders(context: JobContext) -> None:
+    """Write the set-points that deliver an activation, without waiting for the decision that is running."""
+    with _replanning(context):
+        redispatch(Snapshot(context.clock(), context.beside_decisions()))
+
+
+@contextmanager
+def _replanning(context: JobContext) -> Iterator[None]:
     try:
-        with deciding(context) as snapshot, raising_bugs(), acting_as(MEDVIND):
-            react(snapshot, traded=traded)
+        with raising_bugs(), acting_as(MEDVIND):
+            yield
     except Exception as error:
         text = f"After a report, {failed('the re-plan', error).reason}."
-        _note(context, ProblemKind.BUG if is_bug(error) else ProblemKind.OTHER, text)
+        note(context, ProblemKind.BUG if is_bug(error) else ProblemKind.OTHER, text)
 
 
 def note_refusal(context: JobContext, what: str, error: Exception) -> None:
     kind = ProblemKind.BUG if is_bug(error) else ProblemKind.REFUSED_REPORT
     told = entry(context.clock(), EntryKind.REFUSAL, f"{what} was refused", cause_of(error)[:_LONGEST_NOTE])
-    _note(context, kind, f"{what} was refused: {cause_of(error)}", told)
+    note(context, kind, f"{what} was refused: {cause_of(error)}", told)
 
 
-def _note(context: JobContext, kind: ProblemKind, text: str, *more: Record, is_serious: bool = True) -> None:
-    now, note = context.clock(), printable(text)[:_LONGEST_NOTE]
+def note(context: JobContext, kind: ProblemKind, text: str, *more: Record, is_serious: bool = True) -> None:
+    now, text = context.clock(), printable(text)[:_LONGEST_NOTE]
     with suppress(StoreError):  # it is in the log, and a failing store is reported by itself
-        context.store.write(now, records=[Incident(now, kind, note, is_serious), *more])
+        context.store.write(now, records=[Incident(now, kind, text, is_serious), *more])
 
 
 def confirm(context: JobContext, market: str, day: date) -> Receipt:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 import structlog
@@ -13,12 +14,11 @@ from models.core.arrays import Bools, Floats, fill
 from models.core.calendar import (
     FOREVER,
     QUARTER_H,
-    QUARTER_S,
     QUARTERS_PER_HOUR,
     first_quarter_from,
     local_text,
     quarter_of,
-    start_of,
+    quarter_shares,
     utc_text,
 )
 from models.markets.catalogue import ORDERED_MARKET
@@ -53,11 +53,31 @@ log = structlog.get_logger()
 
 # Half of the smallest step in which power is traded, and as much energy for an hour.
 _TOLERANCE_MW = _TOLERANCE_MWH = 0.05
+_CLOCKS_DIFFER = timedelta(hours=1)
 
 
 def take_activation(snapshot: Snapshot, order: ActivationOrder) -> list[str]:
-    """Answer an order, and book what it accepts. Returns the activated bids; the others are called unavailable."""
-    finish_interrupted(snapshot, [ActivationAnswer])
+    """Answer an order, and book what it accepts. Returns the activated bids; the others are called unavailable.
+
+    It does not wait for a decision: every plan leaves room for the bids that stand.
+    """
+    with snapshot.context.booking():
+        finish_interrupted(snapshot, [ActivationAnswer])
+        return _answer(snapshot, order)
+
+
+def take_activation_once(snapshot: Snapshot, order: ActivationOrder) -> list[str]:
+    """A copy of an order that has been answered gets the same answer, and changes nothing."""
+    with snapshot.context.booking():
+        finish_interrupted(snapshot, [ActivationAnswer])
+        recent = snapshot.known.all(
+            ActivationAnswer, utc_text(min(order.created_at, snapshot.now) - _CLOCKS_DIFFER)
+        )
+        answers = (each for each in recent if each.order_mark == order.mark and each.was_published)
+        return list(before.accepted) if (before := next(answers, None)) else _answer(snapshot, order)
+
+
+def _answer(snapshot: Snapshot, order: ActivationOrder) -> list[str]:
     now = snapshot.now
     accepted = []
     refusals = []
@@ -79,6 +99,8 @@ def take_activation(snapshot: Snapshot, order: ActivationOrder) -> list[str]:
         number=len(snapshot.known.under(ActivationAnswer, utc_text(now))),
         documents={name: content.decode() for name, content in files.items()},
         trades=tuple(trades),
+        order_mark=order.mark,
+        accepted=tuple(accepted),
     )
     ordered = (
         f"The TSO's order {order.id} activates {len(order.activations)} bids; {len(accepted)} are delivered."
@@ -116,11 +138,19 @@ def _delivery(
 ) -> tuple[list[Trade], str | None]:
     """Its trades, and why they cannot be delivered. The battery stands in for the turbines only if it has room."""
     own = list(_trades_of(snapshot, order, activation, accepted))
+    if _is_outdated(snapshot.known, own):
+        return [], None
     fault = _fault(snapshot, activation, own, accepted)
     if fault and _product(snapshot.settings.park, activation) == "mfrr_down_generation":
         own = [replace(each, battery_mw=0.0) for each in own]
         fault = _fault(snapshot, activation, own, accepted)
     return own, fault
+
+
+def _is_outdated(known: StoreView, own: list[Trade]) -> bool:
+    """Whether a later revision of the order has overtaken this one, and has been accepted."""
+    held = trades_in(known, range(own[0].quarter - QUARTERS_PER_HOUR, own[0].quarter + QUARTERS_PER_HOUR))
+    return any(each.id == own[0].id and each.revision > own[0].revision for each in held)
 
 
 def _trades_of(
@@ -140,14 +170,12 @@ def _trades_of(
     battery_mw = activated_battery_mw(known, whole, earlier, by_battery)
     if by_turbines and any(other.bid_id == battery_bid for other in order.activations):
         battery_mw = 0.0  # the battery's own bid has it
-    for quarter in span:
-        overlap = min(activation.end, start_of(quarter + 1)) - max(activation.start, start_of(quarter))
-        share = overlap.total_seconds() / QUARTER_S
+    for quarter, share in quarter_shares(activation.start, activation.end).items():
         part = replace(whole, quarter=quarter, sell_mw=whole.sell_mw * share, battery_mw=battery_mw * share)
-        yield replace(part, order_id=activation.bid_id, confirmed=True)
+        yield replace(part, order_id=activation.bid_id, confirmed=True, revision=order.revision)
     for before in trades_in(known, range(span.start - QUARTERS_PER_HOUR, span.stop + QUARTERS_PER_HOUR)):
         if before.id == trade_id and before.quarter not in span:
-            yield replace(before, sell_mw=0.0, battery_mw=0.0, reported_at=known.now)
+            yield replace(before, sell_mw=0.0, battery_mw=0.0, reported_at=known.now, revision=order.revision)
 
 
 def _fault(snapshot: Snapshot, activation: Activation, own: list[Trade], accepted: list[Trade]) -> str | None:

@@ -17,6 +17,7 @@ from scheduler.store.journal import EntryKind, current_actor, entry, printable
 from scheduler.support.fallbacks import cause_of
 from scheduler.trading.book import Book
 from scheduler.trading.channels.nordpool.bids import bids_to_send
+from scheduler.trading.channels.tso.channel import linked_markets
 from scheduler.trading.snapshot import Snapshot
 
 log = structlog.get_logger()
@@ -101,6 +102,7 @@ def _to_withdraw(book: Book) -> Iterator[str]:
                 f"If you have submitted it, submit the empty one from outbox/bids/{tomorrow} before the gate."
             )
             how = "The gateway takes it out at Nord Pool." if each.key in carried else by_hand
+            how = "The link takes it out at the TSO." if each.market in linked_markets(book.settings) else how
             yield f"The {each.name} bid for {tomorrow} is withdrawn. {how}"
     orders = book.open_orders(days_span(day_of(now), tomorrow))
     asked = [each for each in orders if each.state is State.CANCELLING and now < each.submission.valid_until]

@@ -125,7 +125,7 @@ def _store(
     derived = [
         facts for quarter, new in by_quarter.items() for facts in _derived(known.now, context, quarter, new)
     ]
-    records: list[Record] = [*fresh, *found.overrides]
+    records: list[Record] = [*fresh, *found.records]
     return store_plausible(
         known.now, context.store, context.settings, arrivals, records, [*derived, *found.facts]
     )

@@ -1,5 +1,6 @@
 """Reads a report of trades, and refuses one that cannot be true."""
 
+from collections.abc import Iterator
 from datetime import date, datetime
 from functools import cache, partial
 
@@ -19,13 +20,8 @@ _LARGEST_TRADE = 2
 
 def take_trades(snapshot: Snapshot, table: Table, rows: list[TradeRow]) -> None:
     """Book a table's rows, whether or not they fit what Medvind asked for."""
-    park = snapshot.settings.park
-    most_mw = _LARGEST_TRADE * (park.generation_capacity_mw + park.battery.power_mw)
-    fault_of_day = cache(partial(_fault_of_day, snapshot))
-    for row in rows:
-        days = day_of(start_of(row.span.start)), day_of(start_of(row.span.stop - 1))
-        if fault := fault_of_day(row.market, *days) or _fault(snapshot.now, row, most_mw):
-            raise table.error(row.row, fault)
+    for row, fault in faults_in(snapshot, rows):
+        raise table.error(row.row, fault)
     if not rows:
         raise InputError(f"{table.name} has no rows.")
     trades = [
@@ -36,6 +32,16 @@ def take_trades(snapshot: Snapshot, table: Table, rows: list[TradeRow]) -> None:
         for at in row.span
     ]
     take_reports(snapshot, trades)
+
+
+def faults_in(snapshot: Snapshot, rows: list[TradeRow]) -> Iterator[tuple[TradeRow, str]]:
+    park = snapshot.settings.park
+    most_mw = _LARGEST_TRADE * (park.generation_capacity_mw + park.battery.power_mw)
+    fault_of_day = cache(partial(_fault_of_day, snapshot))
+    for row in rows:
+        days = day_of(start_of(row.span.start)), day_of(start_of(row.span.stop - 1))
+        if fault := fault_of_day(row.market, *days) or _fault(snapshot.now, row, most_mw):
+            yield row, fault
 
 
 def _fault_of_day(snapshot: Snapshot, market: str, day: date, last_day: date) -> str | None:

@@ -1,6 +1,6 @@
 """Bids balancing energy ahead of each quarter's gate."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import partial
 
 import numpy as np
@@ -17,6 +17,7 @@ from models.core.calendar import (
     on_local_clock,
     quarter_of,
     start_of,
+    utc_text,
 )
 from models.forecast.forecasts import FallbackLevel, FallbackStatus
 from models.markets.catalogue import ORDERED_MARKET
@@ -41,13 +42,16 @@ from scheduler.jobs.planning_inputs import gather_inputs
 from scheduler.jobs.reasons import of_energy_bid
 from scheduler.jobs.redispatch import refresh_setpoints
 from scheduler.jobs.reserves.restoring import keeps_its_margins, restore_charge, restoring_until
-from scheduler.portfolio.positions import BID, BID_PRICE, plant_limits, read_activations, read_position
+from scheduler.portfolio.control import is_out_of_hand
+from scheduler.portfolio.positions import plant_limits, read_activations, read_position
+from scheduler.store.base import StoreView
 from scheduler.store.incidents import note_attempt
 from scheduler.support.fallbacks import failed, warn_of_fallback
 from scheduler.trading.clearing import poll
 from scheduler.trading.journalling import Why
 from scheduler.trading.publishing import finish_interrupted, publish
 from scheduler.trading.snapshot import Snapshot
+from scheduler.trading.versions import Asked, last_asked
 
 log = structlog.get_logger()
 
@@ -89,22 +93,23 @@ def revise_energy_bids(market: str, snapshot: Snapshot) -> None:
     known = snapshot.known
     if market in country_of(snapshot.settings.park.zone).pro_rata:
         return
-    while known.get(EnergyBids, EnergyBids.key_of(now, market)):  # each run needs a second of its own
-        now += timedelta(seconds=1)
     lead = timedelta(minutes=snapshot.settings.markets.energy(market).gate_minutes)
     start = quarter_of(now + lead) + 1
     span = range(start, start + _QUARTERS_BID)
     own = energy_rows_of(market=market)[:, None]
-    before_mw, before_price = (known.series_or_zero(names, span) * own for names in (BID, BID_PRICE))
+    asked = last_asked(snapshot.book, span)
+    before_mw, before_price = asked.power_mw * own, asked.price_eur_mwh * own
     offered_mw, price, fallback = _decide(snapshot, market, span)
-    offered_mw = offered_mw * own
+    offered_mw = _repaired(snapshot, span, offered_mw, asked) * own
     note_attempt(snapshot.context.store, market, fallback)
-    repriced = (offered_mw > 0) & (np.abs(price - before_price) >= _WORTH_AN_UPDATE_EUR_MWH)
+    repriced = (
+        (offered_mw > 0) & (np.abs(price - before_price) >= _WORTH_AN_UPDATE_EUR_MWH) & ~asked.was_faulted
+    )
     changed = (offered_mw != before_mw) | repriced
     if changed.any():
         first_gate = start_of(start + int(np.flatnonzero(changed.any(axis=0))[0])) - lead
         bids = EnergyBids(
-            issued_at=now,
+            issued_at=_time_of_issue(known, market, span),
             gate=first_gate,
             fallback=fallback,
             market=market,
@@ -114,6 +119,26 @@ def revise_energy_bids(market: str, snapshot: Snapshot) -> None:
             changed=changed.astype(np.float64),
         )
         publish(snapshot, bids, Why(_OCCASION, partial(of_energy_bid, snapshot)))
+
+
+def _time_of_issue(known: StoreView, market: str, span: range) -> datetime:
+    """A bid's versions are put in order by their times, whatever the clock has done. Each run has its own second."""
+    later = known.all(EnergyBids, utc_text(known.now), utc_text(start_of(span.stop)))
+    before = [
+        run.issued_at for run in later if run.market == market and abs(run.start - span.start) < len(span)
+    ]
+    moment = max(before) + timedelta(seconds=1) if before else known.now
+    while known.get(EnergyBids, EnergyBids.key_of(moment, market)):
+        moment += timedelta(seconds=1)
+    return moment
+
+
+def _repaired(snapshot: Snapshot, span: range, offered_mw: Floats, asked: Asked) -> Floats:
+    """A bid that the TSO has found fault with asks no more than it has accepted, or than an award obliges."""
+    if not asked.was_faulted.any():
+        return offered_mw
+    most_mw = np.maximum(asked.confirmed_mw, snapshot.book.capacity_mw(span)[BACKING_ROWS])
+    return np.where(asked.was_faulted, np.minimum(offered_mw, most_mw), offered_mw)
 
 
 def _decide(snapshot: Snapshot, market: str, bid: range) -> tuple[Floats, Floats, FallbackStatus]:
@@ -185,11 +210,12 @@ def _bidding_state(
 
 
 def _may_volunteer(snapshot: Snapshot, setpoints: Setpoints, span: range, bid: range) -> bool:
-    """Whether to bid more than the awards oblige, which needs a full plan and a certain position."""
+    """Whether to bid more than the awards oblige, which needs a full plan, a sure position and a plant in hand."""
     book = snapshot.book
     in_doubt = any(map(book.uses_battery, book.open_orders(span))) or book.disputed(span).any()
     is_paused = paused(snapshot.overrides, snapshot.now, bid).any() or book.halt
-    return setpoints.fallback.rung is FallbackLevel.FULL and not (in_doubt or is_paused)
+    is_astray = is_out_of_hand(snapshot.known, snapshot.settings)
+    return setpoints.fallback.rung is FallbackLevel.FULL and not (in_doubt or is_paused or is_astray)
 
 
 def _cycles_left_mwh(battery: BatteryState, park: Park, span: range, targets: Targets) -> Floats:

@@ -10,6 +10,7 @@ from scheduler.trading.channels.base import Channel
 from scheduler.trading.channels.files import FileChannel
 from scheduler.trading.channels.nordpool.bids import NordPoolChannel
 from scheduler.trading.channels.paper import PaperChannel
+from scheduler.trading.channels.tso.channel import TsoChannel, linked_markets
 
 
 def channels_for(
@@ -21,7 +22,7 @@ def channels_for(
     channels: dict[str, Channel] = dict.fromkeys(MARKETS, FileChannel(settings, outbox))
     if settings.exchange.enabled:
         channels |= dict.fromkeys((DAY_AHEAD, INTRADAY), NordPoolChannel(settings, outbox))
-    return channels
+    return channels | dict.fromkeys(linked_markets(settings), TsoChannel(settings, outbox))
 
 
 def read_book(known: StoreView, settings: Settings, channels: dict[str, Channel] | None = None) -> Book:

@@ -4,7 +4,8 @@ from datetime import datetime
 import pytest
 
 from connectors.tso.activation import response_files
-from connectors.tso.activation_order import is_activation, read_activation
+from connectors.tso.activation_order import read_activation
+from connectors.tso.incoming import is_urgent
 from models.bidding.reserves.records import Activation
 from models.core.errors import InputError
 from tests.connectors.tso.reserve_samples import PROVIDER, files_of, only, run, series_ids, texts, validate
@@ -59,14 +60,14 @@ def answers(text, accepted, *overrides):
 def test_a_scheduled_order_gives_up_as_positive_and_down_as_negative(encoding):
     data, period = TWO_BIDS.encode(encoding), (utc("2026-03-10T23:00"), utc("2026-03-10T23:15"))
     found = read_activation(data, make_settings(PROVIDER).markets.provider)
-    assert is_activation(data) and (found.id, found.revision) == ("order-9", 2)
+    assert is_urgent(data) and (found.id, found.revision) == ("order-9", 2)
     assert found.activations == [Activation("up-1", *period, 7), Activation("down-1", *period, -12.5)]
 
 
 def test_a_direct_order_takes_its_times_from_the_period_whatever_the_namespaces_prefix():
     text = order(series(start="23:04", end="23:30"), kind="A40")
     data = re.sub(r"<(/?)", r"<\1ns0:", text).replace("xmlns=", "xmlns:ns0=").encode()
-    assert is_activation(data)
+    assert is_urgent(data)
     assert read_activation(data).activations == [
         Activation("up-1", utc("2026-03-10T23:04"), utc("2026-03-10T23:30"), 7)
     ]
@@ -97,7 +98,7 @@ def test_a_direct_order_takes_its_times_from_the_period_whatever_the_namespaces_
     ids=lambda value: value if len(value) < 70 else "",
 )
 def test_a_faulty_order_is_refused_with_its_cause(text, message):
-    assert is_activation(text.encode())
+    assert is_urgent(text.encode())
     with pytest.raises(InputError, match=message):
         read_activation(text.encode())
 
@@ -109,8 +110,8 @@ def test_other_documents_given_by_mistake_are_named():
     ):
         with pytest.raises(InputError, match=f"This is {name}"):
             read_activation(data)
-    assert all(map(is_activation, files.values()))
-    assert not any(map(is_activation, (bids, b"", b"time,soc_pct\n", b"<Publication_MarketDocument/>")))
+    assert all(map(is_urgent, files.values()))
+    assert not any(map(is_urgent, (bids, b"", b"time,soc_pct\n", b"<Publication_MarketDocument/>")))
 
 
 @pytest.mark.parametrize(("key", "theirs"), [("party_id", "4711"), ("resource_id", "Åsen 1")])
@@ -176,7 +177,7 @@ def test_the_tsos_requests_are_read_and_answered(reference):
     for name, (order_id, start, end, bids) in REQUESTS.items():
         data = reference(f"formats/examples/{name}.xml").read_bytes()
         found = read_activation(data)
-        assert is_activation(data) and (found.id[:8], found.revision) == (order_id, 1)
+        assert is_urgent(data) and (found.id[:8], found.revision) == (order_id, 1)
         assert [(each.bid_id[:8], each.start, each.end, each.power_mw) for each in found.activations] == [
             (bid, utc(start), utc(end), mw) for bid, mw in bids.items()
         ]

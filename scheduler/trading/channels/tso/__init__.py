@@ -1,0 +1,1 @@
+"""Reserve bids by way of the link to the TSO."""

@@ -1,0 +1,60 @@
+"""What follows from the TSO's acknowledgement of a bid document."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from connectors.tso.bid_files import file_sets
+from models.core.calendar import ONE_DAY, utc_text
+from models.trading.documents import Acknowledgement, BidDocument, Outcome
+from models.trading.states import Event, State
+from scheduler.trading.book import Book
+from scheduler.trading.channels.base import News
+from scheduler.trading.channels.tso.bids import events_of, reserve_submissions, tracked_bids
+from scheduler.trading.channels.tso.sending import Told
+
+_ANSWERED_WITHIN = 2 * ONE_DAY
+
+
+def find_document(book: Book, document_id: str) -> BidDocument | None:
+    """One that the link has sent, or else a file of the outbox that a person may have."""
+    since = book.known.now - _ANSWERED_WITHIN
+    sent = (each for each in book.known.all(BidDocument, utc_text(since)) if each.id == document_id)
+    written = (
+        BidDocument(batch.id, each.market, batch.issued_at, {bid.id: each.key for bid in batch.bids})
+        for each in reversed(reserve_submissions(book, since))
+        for _, _, batch in file_sets(each, book.settings.park)
+        if batch.id == document_id
+    )
+    return next(sent, None) or next(written, None)
+
+
+def answered(book: Book, before: BidDocument, acknowledgement: Acknowledgement) -> News:
+    """Once accepted, a document stays so: what the TSO rejects then is a second copy of it."""
+    document = replace(
+        before,
+        outcome=acknowledgement.outcome,
+        answered_at=acknowledgement.created_at,
+        reason=acknowledgement.reason,
+        faults={bid_id: why for bid_id, why in acknowledgement.faults.items() if bid_id in before.bids},
+    )
+    if before.outcome is Outcome.ACCEPTED or document == before:
+        return News()
+    return News(list(events_of(book, _verdicts(book, document))), records=[document])
+
+
+def _verdicts(book: Book, document: BidDocument) -> Iterator[Told]:
+    """A version that another document may have placed stays in doubt. The link sends those without a fault anew."""
+    for bid in tracked_bids(book, [document.market], min(document.created_at, book.known.now)):
+        for version in (each for each in bid.versions if document.bids.get(each.id) == each.submission.key):
+            others = (each for each in bid.carrying(version) if each.id != document.id)
+            if document.outcome is Outcome.ACCEPTED:
+                if version.state is not State.ACCEPTED:
+                    yield version, Event.ACCEPTED, ""
+            elif version.state is State.ACCEPTED or not all(
+                each.has_failed_for(version.id) for each in others
+            ):
+                continue
+            elif version.id in document.faults:
+                yield version, Event.REJECTED, document.faults[version.id]
+            elif version.state is State.WRITTEN and document.outcome is Outcome.REJECTED:
+                yield version, Event.NOT_PLACED, document.reason
