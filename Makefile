@@ -2,9 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := $(VENV)-lowest
+CONDA ?= micromamba
+EXTRAS := --extra modbus --extra cluster --extra dev
 PYTEST_FLAGS ?= -n 2 --dist loadgroup --no-loadscope-reorder
 
-.PHONY: install bytecode demo test test-lowest lint bench docs pins
+.PHONY: install bytecode demo test test-amqp test-lowest lint bench docs pins
 
 install: $(VENV)/.installed
 
@@ -24,6 +26,18 @@ demo: install
 test: bytecode
 	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_FLAGS)
 
+test-amqp: bytecode $(VENV)/.amqp .rabbitmq/.installed
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -m amqp
+
+# It compiles, and has TLS only if OpenSSL's headers are there. On Debian: gcc, libssl-dev and pkg-config.
+$(VENV)/.amqp: $(VENV)/.installed
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.txt "python-qpid-proton==0.40.0"
+	touch $@
+
+.rabbitmq/.installed:
+	$(CONDA) create --yes --quiet --prefix $(CURDIR)/$(@D) --override-channels --channel conda-forge rabbitmq-server=4.2
+	touch $@
+
 test-lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/python -m compileall -q connectors models scheduler tests
 	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/pytest $(PYTEST_FLAGS)
@@ -35,7 +49,7 @@ $(LOWEST)/.installed: requirements.txt pyproject.toml
 	$(@D)/bin/pip install --quiet --disable-pip-version-check uv
 	$(RESOLVE) --extra modbus --extra cluster --resolution lowest-direct -o $(@D)/lowest.txt
 	cp requirements.txt $(@D)/all.txt
-	$(RESOLVE) --all-extras --constraint $(@D)/lowest.txt -o $(@D)/all.txt
+	$(RESOLVE) $(EXTRAS) --constraint $(@D)/lowest.txt -o $(@D)/all.txt
 	$(@D)/bin/uv pip install --quiet --python $(@D) --compile-bytecode -r $(@D)/all.txt -e .
 	touch $@
 
@@ -59,5 +73,5 @@ docs: install
 
 # Needs uv. Versions already pinned stay; add --upgrade to move them.
 pins:
-	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+	uv pip compile pyproject.toml $(EXTRAS) --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet -o requirements.txt

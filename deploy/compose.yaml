@@ -18,6 +18,8 @@ services:
       NORDPOOL_PASSWORD_FILE: /run/secrets/nordpool-password
       NORDPOOL_CLIENT_ID_FILE: /run/secrets/nordpool-client-id
       NORDPOOL_CLIENT_SECRET_FILE: /run/secrets/nordpool-client-secret
+      TSO_AMQP_USERNAME_FILE: /run/secrets/tso-amqp-username
+      TSO_AMQP_PASSWORD_FILE: /run/secrets/tso-amqp-password
       MEDVIND_API_TOKEN_FILE: /run/secrets/api-token
     secrets:
       - entsoe-token
@@ -26,6 +28,8 @@ services:
       - nordpool-password
       - nordpool-client-id
       - nordpool-client-secret
+      - tso-amqp-username
+      - tso-amqp-password
       - api-token
     volumes: ["./park:/var/lib/medvind"]
     ports: ["127.0.0.1:8650:8650"]
@@ -65,6 +69,8 @@ secrets:
   nordpool-password: {file: "${NORDPOOL_PASSWORD_PATH:-/dev/null}"}
   nordpool-client-id: {file: "${NORDPOOL_CLIENT_ID_PATH:-/dev/null}"}
   nordpool-client-secret: {file: "${NORDPOOL_CLIENT_SECRET_PATH:-/dev/null}"}
+  tso-amqp-username: {file: "${TSO_AMQP_USERNAME_PATH:-/dev/null}"}
+  tso-amqp-password: {file: "${TSO_AMQP_PASSWORD_PATH:-/dev/null}"}
   api-token: {file: "${MEDVIND_API_TOKEN_PATH:-/dev/null}"}
 
 volumes:

@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, settings
 
 from models.data.series import names_of
 from scheduler.demo.fake_services.nordpool import CREDENTIALS
+from scheduler.inputs.tso.access import TSO_LOGIN
 from scheduler.store.memory import MemoryStore
 from scheduler.store.sqlite import SqliteStore
 from scheduler.support.memory import few_collections
@@ -50,7 +51,7 @@ def collecting_seldom():
 
 @pytest.fixture(autouse=True)
 def no_real_secrets(monkeypatch):
-    for name in ("ENTSOE_TOKEN", "FINGRID_API_KEY", *CREDENTIALS, "MEDVIND_API_TOKEN"):
+    for name in ("ENTSOE_TOKEN", "FINGRID_API_KEY", *CREDENTIALS, *TSO_LOGIN, "MEDVIND_API_TOKEN"):
         monkeypatch.delenv(name, raising=False)
         monkeypatch.delenv(f"{name}_FILE", raising=False)
 

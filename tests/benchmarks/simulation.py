@@ -1,8 +1,9 @@
-"""Live operation under faults. Run `python -m tests.benchmarks.simulation faults|clean|guards|exchange [SEED...]`.
+"""Live operation under faults. Run `python -m tests.benchmarks.simulation faults|clean|guards|exchange|tso [SEED...]`.
 
 Each seed from 0 to 11 of `faults` is one month of 2025, so that any month can be replayed alone.
 aFRR makes a day twice as slow, so it is on for every fourth seed, from 3, and for its own guard.
 Those of `exchange`, from 0 to 3, are 30 days each, and two of them have a clock change.
+Those of `tso` are 14 days each. Even ones are in Finland and odd ones in SE3; 0 and 3 need `make test-amqp`'s broker.
 """
 
 import calendar
@@ -23,6 +24,7 @@ from scheduler.studies.pool import cores
 from tests.simulation.exchange import ExchangeWorld
 from tests.simulation.faults import Faults
 from tests.simulation.guards import GUARDS
+from tests.simulation.tso import TsoWorld
 from tests.simulation.world import Broken, World
 
 NO_AFRR = "markets.afrr_capacity.enabled=false"
@@ -91,6 +93,25 @@ def through_the_gateway(seeds):
     return True
 
 
+def fortnight_with_the_link(seed):
+    kind = partial(TsoWorld, zone="SE3" if seed % 2 else "FI", by_broker=seed % 4 in (0, 3))
+    try:
+        world = simulate(seed, date(2025, (3, 10, 6, 1)[seed % 4], 20), 14, kind=kind)
+    except Broken as error:
+        print(error, flush=True)
+        return False
+    injected = world.faults.injected
+    print(
+        f"Seed {seed}: every promise held through {injected.total()} faults: {dict(sorted(injected.items()))}"
+    )
+    print(dict(world.tally), flush=True)
+    return True
+
+
+def through_the_link(seeds):
+    return all([*side_by_side(fortnight_with_the_link, seeds or range(2))])
+
+
 def clean_month(seed):
     def compare(world):
         live, backtest, alone = (
@@ -142,7 +163,11 @@ def without_guards(seeds):
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    run = {"faults": with_faults, "clean": clean, "guards": without_guards, "exchange": through_the_gateway}[
-        sys.argv[1]
-    ]
+    run = {
+        "faults": with_faults,
+        "clean": clean,
+        "guards": without_guards,
+        "exchange": through_the_gateway,
+        "tso": through_the_link,
+    }[sys.argv[1]]
     sys.exit(not run([*map(int, sys.argv[2:])]))

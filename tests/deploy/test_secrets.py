@@ -23,9 +23,12 @@ FILES = {
     "NORDPOOL_PASSWORD": "nordpool-password",
     "NORDPOOL_CLIENT_ID": "nordpool-client-id",
     "NORDPOOL_CLIENT_SECRET": "nordpool-client-secret",
+    "TSO_AMQP_USERNAME": "tso-amqp-username",
+    "TSO_AMQP_PASSWORD": "tso-amqp-password",
     "MEDVIND_API_TOKEN": "api-token",
 }
 SECRETS = {"ENTSOE_TOKEN": "a-token", "FINGRID_API_KEY": "a-key", "MEDVIND_API_TOKEN": "x" * 16} | CREDENTIALS
+SECRETS |= {"TSO_AMQP_USERNAME": "a-name", "TSO_AMQP_PASSWORD": "a-password"}
 DANISH = "park.zone=DK1", "park.latitude=56", "park.longitude=9", "sources.energinet.enabled=true"
 FINNISH = "park.zone=FI", "park.latitude=63", "park.longitude=23", "sources.fingrid.enabled=true"
 

@@ -8,7 +8,9 @@ import pytest
 from tests.simulation.exchange import ExchangeWorld
 from tests.simulation.faults import Faults
 from tests.simulation.guards import GUARDS
+from tests.simulation.tso import TsoWorld
 from tests.simulation.world import Broken, World
+from tests.support import cet
 
 
 def test_every_promise_holds_through_a_night_of_changing_clocks_and_many_faults(tmp_path):
@@ -31,3 +33,13 @@ def test_without_a_guard_a_seed_fails_and_replays_exactly(tmp_path, monkeypatch)
 def test_the_gateway_keeps_one_right_order_and_the_exchanges_position_through_its_faults(tmp_path):
     world = ExchangeWorld(tmp_path, 1, date(2025, 10, 25), 1).run()
     assert world.faults.injected.total() >= 15 and world.tally["gates with an order"] >= 6
+
+
+def test_the_link_answers_every_order_once_and_keeps_the_tsos_bids_through_its_faults(tmp_path):
+    world = TsoWorld(tmp_path, 1, date(2025, 3, 20), 1, rate=2).run(until=cet("2025-03-20 06:00"))
+    assert world.faults.injected["tso: kill"] >= 3 and world.tally["activations"] >= 3
+    assert (
+        world.tally["minutes with no problem with the bids"]
+        > world.tally["minutes with a problem with the bids"]
+        > 0
+    )

@@ -155,8 +155,8 @@ class World:
             return self.now + self.clock_error
 
         self.runner = Runner(live_context(self.settings, self.store, clock, solve))
-        self._entries = live_timetable(self.context.settings, self.store, clock, fetch=False).entries
-        self._entries.sort(key=lambda entry: entry.lane == DECISIONS)
+        self.timetable = live_timetable(self.context.settings, self.store, clock, fetch=False)
+        self._entries = sorted(self.timetable.entries, key=lambda entry: entry.lane == DECISIONS)
         self.runner.owe(entry.name for entry in self._entries if entry.at_every_start)
         self._next = dict.fromkeys((entry.name for entry in self._entries), self.now)
 
@@ -241,7 +241,7 @@ class World:
                 bids = read_rows(files[-1]) if files else []
                 if any(float(bid["sell_mw"]) for bid in bids):
                     self.require(not self.halted_at, "an offer stands at the gate of a halted park")
-                    self.later(60, lambda bids: self.faults.awards([*map(self.market.award, bids)]), bids)
+                    self._clear_capacity(auction, bids)
         if self.now.minute % 15 == 0 and (row := self.market.settle_signal(quarter_of(self.now) - 1)):
             self.faults.signal(row)
         if self.now.minute % 15 == 7:
@@ -249,8 +249,14 @@ class World:
                 self.market.take_energy_bids(self.open_days), "an energy bid has come under a second id"
             )
             self._check_energy_bids(quarter_of(self.now) + 1)
-            for bid, mw in self.market.activations(quarter_of(self.now) + 1):
-                self.faults.activation(bid, mw)
+            self._order_activations(quarter_of(self.now) + 1)
+
+    def _clear_capacity(self, _auction, bids):
+        self.later(60, lambda: self.faults.awards([*map(self.market.award, bids)]))
+
+    def _order_activations(self, at):
+        for bid, mw in self.market.activations(at):
+            self.faults.activation(bid, mw)
 
     def _check_energy_bids(self, at):
         """Sold capacity is bid, unless the plant is out. A park that was halted by the gate bids no more than that."""

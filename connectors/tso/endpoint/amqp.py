@@ -53,6 +53,13 @@ class Names:
     application: str
 
 
+class _Connection(BlockingConnection):  # type: ignore[misc]
+    def on_session_remote_close(self, event: Any) -> None:
+        """That is how a broker may refuse a queue. Proton would go on waiting, and not say why."""
+        if not self.closing:
+            raise proton.SessionException(f"it ended the session: {event.session.remote_condition}")
+
+
 class _Arrivals:
     """Takes each transfer as bytes, so that a message that cannot be decoded is refused like any other."""
 
@@ -85,7 +92,7 @@ class AmqpEndpoint(Endpoint):
 
     def _connect(self, credit: int) -> None:
         broker, names = self._broker, self._names
-        self._connection = BlockingConnection(
+        self._connection = _Connection(
             broker.url,
             timeout=_REPLY_S,
             heartbeat=_IDLE_S,

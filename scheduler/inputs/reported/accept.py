@@ -157,21 +157,20 @@ def act_on(context: JobContext, receipts: list[Receipt]) -> None:
     """Re-plan if the reports call for it. They are stored by now, so a failure here does not refuse them."""
     if is_activated := any(receipt.get("activated") for receipt in receipts):
         follow_orders(context)
-    with _replanning(context), deciding(context) as snapshot:
+    with _noting_failure(context), deciding(context) as snapshot, raising_bugs(), acting_as(MEDVIND):
         react(snapshot, traded=is_activated or any(receipt.get("markets") for receipt in receipts))
 
 
 def follow_orders(context: JobContext) -> None:
     """Write the set-points that deliver an activation, without waiting for the decision that is running."""
-    with _replanning(context):
+    with _noting_failure(context), raising_bugs():
         redispatch(Snapshot(context.clock(), context.beside_decisions()))
 
 
 @contextmanager
-def _replanning(context: JobContext) -> Iterator[None]:
+def _noting_failure(context: JobContext) -> Iterator[None]:
     try:
-        with raising_bugs(), acting_as(MEDVIND):
-            yield
+        yield
     except Exception as error:
         text = f"After a report, {failed('the re-plan', error).reason}."
         note(context, ProblemKind.BUG if is_bug(error) else ProblemKind.OTHER, text)

@@ -21,6 +21,8 @@ _SCHEMAS = {
     "reservebiddocument:7:4": "iec62325-451-7-reservebiddocument_v7_4.xsd",
     "activationdocument:6:2": "iec62325-451-7-activationdocument_v6_2.xsd",
     "acknowledgementdocument:8:1": "iec62325-451-1-acknowledgement_v8_1.xsd",
+    "reserveallocationresultdocument:6:4": "iec62325-451-7-reserveallocationresult_v6_4.xsd",
+    "bidavailabilitydocument:1:1": "iec62325-451-n-bidavailabilitydocument_v1_1.xsd",
 }
 
 
