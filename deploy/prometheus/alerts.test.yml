@@ -340,3 +340,42 @@ tests:
             exp_annotations:
               summary: A bid is not in Nord Pool's book. Approve it, or upload it by hand.
               runbook: docs/runbook.md#medvindbidnotsubmitted
+
+  - interval: 1m
+    input_series:
+      - {series: 'medvind_problems{kind="tso_link"}', values: 0 0 1x9}
+    alert_rule_test:
+      - {alertname: MedvindTsoLinkDown, eval_time: 2m}
+      - alertname: MedvindTsoLinkDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {kind: tso_link, severity: critical}
+            exp_annotations:
+              summary: The link to the TSO has failed, or an answer to an order was late or lost.
+              runbook: docs/runbook.md#medvindtsolinkdown
+
+  - interval: 1m
+    input_series:
+      - {series: 'medvind_problems{kind="tso_heartbeat"}', values: 0 0 1x9}
+    alert_rule_test:
+      - {alertname: MedvindTsoHeartbeatsStopped, eval_time: 1m}
+      - alertname: MedvindTsoHeartbeatsStopped
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {kind: tso_heartbeat, severity: critical}
+            exp_annotations:
+              summary: The TSO's heartbeats have stopped, and it may set the park's bids aside.
+              runbook: docs/runbook.md#medvindtsoheartbeatsstopped
+
+  - interval: 1m
+    input_series:
+      - {series: 'medvind_problems{kind="tso_bid"}', values: 0 0 1x9}
+    alert_rule_test:
+      - {alertname: MedvindTsoBidNotAccepted, eval_time: 2m}
+      - alertname: MedvindTsoBidNotAccepted
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {kind: tso_bid, severity: critical}
+            exp_annotations:
+              summary: A reserve bid is rejected, unacknowledged or set aside by the TSO.
+              runbook: docs/runbook.md#medvindtsobidnotaccepted

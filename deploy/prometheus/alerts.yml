@@ -171,6 +171,29 @@ groups:
           summary: A bid is not in Nord Pool's book. Approve it, or upload it by hand.
           runbook: docs/runbook.md#medvindbidnotsubmitted
 
+      - alert: MedvindTsoLinkDown
+        expr: medvind_problems{kind="tso_link"} > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The link to the TSO has failed, or an answer to an order was late or lost.
+          runbook: docs/runbook.md#medvindtsolinkdown
+
+      - alert: MedvindTsoHeartbeatsStopped
+        expr: medvind_problems{kind="tso_heartbeat"} > 0
+        labels: {severity: critical}
+        annotations:
+          summary: The TSO's heartbeats have stopped, and it may set the park's bids aside.
+          runbook: docs/runbook.md#medvindtsoheartbeatsstopped
+
+      - alert: MedvindTsoBidNotAccepted
+        expr: medvind_problems{kind="tso_bid"} > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: A reserve bid is rejected, unacknowledged or set aside by the TSO.
+          runbook: docs/runbook.md#medvindtsobidnotaccepted
+
       - alert: MedvindPricesMissing
         expr: medvind_problems{kind="missing_prices"} > 0
         for: 15m

@@ -144,6 +144,9 @@ def _reserve_advice(settings: Settings) -> Iterator[str]:
         )
     if markets.afrr_energy.enabled and "afrr-energy" in country_of(settings.park.zone).pro_rata:
         yield f"{settings.park.zone} takes no aFRR energy bids: its TSO activates all sold capacity pro rata."
+    takes_orders = ORDERED_MARKET in markets.activated_in and markets.fills == "confirmed"
+    if takes_orders and country_of(settings.park.zone).heartbeat_minutes and not settings.tso.enabled:
+        yield "This zone's TSO sends heartbeats for mFRR every few minutes. Set tso.enabled, or have a program answer."
     if (quarters := markets.endurance_quarters) and settings.park.battery.power_mw:
         yield (
             f"The battery holds activated energy for {quarters * 15} minutes, and then relies on intraday orders to "

@@ -44,6 +44,8 @@ log = structlog.get_logger()
 
 _METERS = ("generation_mw", "battery_mw", "export_mw", "soc_mwh", "soc_pct")
 _INPUTS = [name for name in names_of("market", "measurement", "position") if not name.startswith("zone_")]
+# These count in a day's digest only where they have values, so that a stored digest without them still holds.
+_SELDOM = np.array([name.endswith("_paid_eur_mwh") for name in _INPUTS])
 
 
 def settle_days(snapshot: Snapshot) -> None:
@@ -66,7 +68,9 @@ def settle_until(snapshot: Snapshot, last_day: date) -> None:
     inputs = np.column_stack([known.series(name, span) for name in _INPUTS])
     for day in days:
         rows = inputs[day_span(day).start - span.start : day_span(day).stop + 1 - span.start]
-        digest = digest_of(rows.tobytes(), repr(_ageing_before(known, day)))
+        digest = digest_of(
+            rows[:, ~_SELDOM | ~np.isnan(rows).all(axis=0)].tobytes(), repr(_ageing_before(known, day))
+        )
         before = known.get(SettledDay, str(day))
         if (before.digest != digest) if before else has_known_position(known, day):
             settled = settle_day(known, snapshot.settings, day, digest)

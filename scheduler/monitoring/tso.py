@@ -125,7 +125,9 @@ def _trouble(book: Book, bid: TrackedBid) -> str | None:
         return None if changes_nothing else "did not reach the TSO"
     if newest.state not in UNCONFIRMED:
         return None
-    waiting_since = min(each.submission.issued_at for each in bid.standing if each.state in UNCONFIRMED)
+    waiting_since = min(
+        book.events(each.submission)[0].at for each in bid.standing if each.state in UNCONFIRMED
+    )
     is_late = abs(now - waiting_since).total_seconds() >= book.settings.tso.silence_seconds or now >= bid.gate
     if not (is_late or bid.reason):
         return None

@@ -19,7 +19,7 @@ from scheduler.trading.book import Book, trades_in
 from scheduler.trading.channels.base import News
 from scheduler.trading.journalling import event_entries
 from scheduler.trading.snapshot import Snapshot
-from scheduler.trading.versions import energy_runs_around, may_stand, versions_of
+from scheduler.trading.versions import energy_runs_between, may_stand, versions_of
 
 # By series and quarter.
 Values = dict[str, dict[int, float]]
@@ -91,7 +91,10 @@ def _standing_energy_bids(before: Book, events: Sequence[OrderEvent]) -> Iterato
     known = before.known
     keys = {each.submission_key for each in events if each.submission_kind == EnergyBids.KIND}
     for run in filter(None, (known.get(EnergyBids, key) for key in keys)):
-        after, runs = replace(before, unstored=events), energy_runs_around(known, run.issued_at)
+        after, runs = (
+            replace(before, unstored=events),
+            energy_runs_between(known, run.issued_at, run.issued_at),
+        )
         for bid in after.as_heard(run):
             standing = may_stand(versions_of(after, runs, bid.id))
             yield max(

@@ -22,9 +22,14 @@ from scheduler.trading.book import Book
 UPDATED_WITHIN = timedelta(hours=3)
 
 
-def energy_runs_around(known: StoreView, moment: datetime) -> list[EnergyBids]:
-    first, last = (utc_text(moment + side * UPDATED_WITHIN) for side in (-1, 1))
-    return known.all(EnergyBids, first, last + LAST_KEY)
+def hour_key(moment: datetime) -> str:
+    """How the keys of an hour start. The store remembers a read only for the same keys."""
+    return utc_text(moment)[: len("2026-03-11T10")]
+
+
+def energy_runs_between(known: StoreView, first: datetime, last: datetime) -> list[EnergyBids]:
+    """With every other version of their bids."""
+    return known.all(EnergyBids, hour_key(first - UPDATED_WITHIN), hour_key(last + UPDATED_WITHIN) + LAST_KEY)
 
 
 def versions_of(book: Book, submissions: Sequence[Submission], bid_id: str) -> Iterator[Order]:
@@ -61,9 +66,9 @@ def last_asked(book: Book, span: range) -> Asked:
     known, park = book.known, book.settings.park
     power_mw, price = (known.series_or_zero(names, span).copy() for names in (BID, BID_PRICE))
     asked = Asked(power_mw, price, power_mw.copy(), np.zeros(power_mw.shape, dtype=bool))
-    if not book.expects_reports(DAY_AHEAD) or not (runs := energy_runs_around(known, known.now)):
+    if not book.expects_reports(DAY_AHEAD) or not (runs := energy_runs_between(known, known.now, known.now)):
         return asked
-    documents = known.all(BidDocument, utc_text(known.now - UPDATED_WITHIN))
+    documents = known.all(BidDocument, hour_key(known.now - UPDATED_WITHIN))
     faulted = {bid_id for each in documents for bid_id in each.faults}
     runs = [run for run in runs if run.start < span.stop and run.span.stop > span.start]
     for cell in np.ndindex(power_mw.shape):

@@ -151,12 +151,35 @@ def with_a_failed_backfill_too(folder):
     SETTINGS.clear()
 
 
+def by_the_link(folder):
+    """Its TSO finds fault with one bid, activates another and reports it. Then the battery stops following."""
+    from scheduler.demo.fake_services.tso import ImitatedTso
+    from scheduler.demo.fake_services.tso_folders import FolderShuttle
+    from tests.scheduler.tso.desk import LINK, PARTY, folders
+
+    by_the_gateway_and_on_paper(folder)
+    SETTINGS[:] = [*LINK, folders(folder), "plant.stale_after_minutes=3000"]
+    endpoint = FolderShuttle(ImitatedTso("SE2", PARTY), folder / "out", folder / "in")
+    endpoint.tso.fault_in = lambda bid: "Too large" * (bid.start.minute == 15)
+    endpoint.tso.activate = lambda bids: bids[:1]
+    for job in ("redispatch", "mfrr-energy"):
+        run(folder, f"{NEXT} 01:08", "job", job)
+    for time in ("01:09", "01:10", "01:11", "01:52", "01:53", "02:17", "02:18"):
+        run(folder, f"{NEXT} {time}", "job", "tso")
+        endpoint.turn(CLOCK[0] + timedelta(seconds=20))
+    run(folder, f"{NEXT} 02:20", "job", "redispatch")
+    rows = (f"{NEXT} 02:{at},{NEXT} 02:{at + 5},9.9\n" for at in (20, 25, 30))
+    report(folder, f"{NEXT} 02:36", "time,end,battery_mw\n" + "".join(rows))
+    SETTINGS.clear()
+
+
 # By the sample's name, which starts with its format.
 STORIES = {
     "store-0001": by_reports,
     "store-0001-second-release": by_the_gateway_and_on_paper,
     "store-0002": with_an_activation_too,
     "store-0002-halted": halted_and_caught_up,
+    "store-0002-tso": by_the_link,
     "store-0002-failed-backfill": with_a_failed_backfill_too,
 }
 

@@ -232,6 +232,16 @@ class TsoWorld(World):
     def _order_activations(self, at):
         """The imitation does that."""
 
+    def _check_energy_bids(self, at):
+        """A bid that the TSO lacks shows as a problem, and its file may not be the last word."""
+        if not self._tso_problems():
+            super()._check_energy_bids(at)
+
+    def _check_what_shows(self, status):
+        super()._check_what_shows(status)
+        self.require(not status.problem_counts["mismatch"], f"a true report does not fit: {status.problems}")
+        self.require(not status.problem_counts["bug"], f"there is a bug: {status.problems}")
+
     def _fcr_price(self, bid):
         return self.series(f"{_FCR[bid.direction].replace('-', '_')}_eur_mw_h", quarter_of(bid.start))
 

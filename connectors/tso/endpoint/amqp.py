@@ -108,18 +108,15 @@ class AmqpEndpoint(Endpoint):
 
     @contextmanager
     def _talking(self) -> Iterator[None]:
-        """After any fault the connection is dropped, and the broker keeps whatever was not settled."""
+        """After a fault of the connection it is dropped, and the broker keeps whatever was not settled."""
         try:
             yield
+        except SendException:
+            raise EndpointDown(f"The broker did not take a message for {self._names.outbox}.") from None
         except (proton.ProtonException, OSError) as error:
             self.close()
-            cause = (
-                f"it did not take a message for {self._names.outbox}"
-                if isinstance(error, SendException)
-                else error
-            )
             raise EndpointDown(
-                f"The broker at {self._broker.url} cannot be used: {cause}".rstrip(".") + "."
+                f"The broker at {self._broker.url} cannot be used: {str(error).rstrip('.')}."
             ) from None
 
     def connect(self) -> None:

@@ -26,7 +26,7 @@ def take_acknowledgement(snapshot: Snapshot, acknowledgement: Acknowledgement) -
     if not (before := find_document(snapshot.book, acknowledgement.document_id)):
         raise UnknownDocument(
             f"This is an acknowledgement of {acknowledgement.document_id!r}, which is no bid document that Medvind "
-            f"has written in the last two days. It says: {acknowledgement.reason}."
+            f"has written in the last day. It says: {acknowledgement.reason}."
         )
     news = answered(snapshot.book, before, acknowledgement)
     receipt = {"acknowledged": before.id, "outcome": acknowledgement.outcome.value}

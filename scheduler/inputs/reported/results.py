@@ -144,17 +144,18 @@ def _nothing_awarded(snapshot: Snapshot, result: AllocationResult) -> Iterator[T
 
 
 def take_availability(snapshot: Snapshot, availability: Availability) -> dict[str, Any]:
-    """A bid that is set aside through the park's fault counts as not made. Other bids are other resources'."""
+    """A bid that is set aside through the park's fault counts as not made, unless it had been activated."""
     tracked = tracked_bids(snapshot.book, ENERGY_MARKETS, min(availability.interval[0], snapshot.now))
     standing = {bid.newest.id: bid.standing for bid in tracked}
     told, notes = [], []
     for bid in availability.bids:
-        is_ours = bid.was_asked_by_provider or bool(
+        is_fault = bid.was_asked_by_provider or bool(
             bid.reasons.keys() & snapshot.settings.tso.own_fault_codes
         )
         fresh = [
             each for each in standing.get(bid.id, ()) if each.sell_mw and each.state is not State.SET_ASIDE
         ]
+        is_ours = is_fault and not any(_was_activated(snapshot, each) for each in fresh)
         reason = f"The TSO set it aside: {bid.reasons}."
         told += [(each, Event.CANCELLED if is_ours else Event.SET_ASIDE, reason) for each in fresh]
         for each in fresh[:1]:
@@ -164,3 +165,7 @@ def take_availability(snapshot: Snapshot, availability: Availability) -> dict[st
     if told:
         book(snapshot, News(list(events_of(snapshot.book, told)), records=notes))
     return {"set_aside": len(notes)}
+
+
+def _was_activated(snapshot: Snapshot, bid: Order) -> bool:
+    return any(each.order_id == bid.id and each.sell_mw for each in trades_in(snapshot.known, bid.span))

@@ -22,6 +22,7 @@ from scheduler.trading.channels.tso.bids import TrackedBid, events_of, tracked_b
 from scheduler.trading.channels.tso.channel import linked_markets, receiver_for
 from scheduler.trading.channels.tso.sending import Told, due_batches, lapsed, needless
 from scheduler.trading.snapshot import Snapshot
+from scheduler.trading.versions import hour_key
 
 log = structlog.get_logger()
 
@@ -53,7 +54,7 @@ class Courier:
     def _take_back(self, context: JobContext, silence: timedelta, since: datetime) -> None:
         """So that an endpoint that comes back finds no backlog."""
         now = context.clock()
-        recent = context.store.as_of(now).all(BidDocument, utc_text(min(since, now) - 2 * silence))
+        recent = context.store.as_of(now).all(BidDocument, hour_key(min(since, now) - 2 * silence))
         silent = {e.id for e in recent if e.outcome is Outcome.UNKNOWN and abs(now - e.created_at) >= silence}
         for document_id in sorted(silent - self._asked_back):
             if self._endpoint.take_back(document_id):
@@ -64,7 +65,7 @@ class Courier:
 def note_undelivered(context: JobContext, document_id: str, reason: str) -> bool:
     """False if it is no bid document."""
     with booking(context) as snapshot:
-        recent = snapshot.known.all(BidDocument, utc_text(snapshot.now - 2 * ONE_DAY))
+        recent = snapshot.known.all(BidDocument, hour_key(snapshot.now - ONE_DAY))
         document = next((each for each in recent if each.id == document_id), None)
         if document and document.outcome is Outcome.UNKNOWN:
             log.error("bids not delivered", market=document.market, reason=reason)

@@ -54,7 +54,6 @@ class Link:
         self._state: LinkState | None = None
         self._stored: LinkState | None = None
         self._bids_seen_at: datetime | None = None
-        self._bids_error: Exception | None = None
         self._has_news = False
 
     def close(self) -> None:
@@ -206,14 +205,9 @@ class Link:
         """Once a second, and after each acknowledgement."""
         now = context.clock()
         if now != self._bids_seen_at or self._has_news:
-            self._has_news, self._bids_error = False, None
-            since, self._bids_seen_at = self._bids_seen_at or self.state.turned_at, now
-            try:
-                self._courier.go(context, since)
-            except Exception as error:
-                self._bids_error = error
-        if self._bids_error:
-            raise self._bids_error
+            self._has_news = False
+            self._courier.go(context, self._bids_seen_at or self.state.turned_at)
+            self._bids_seen_at = now
 
     def _remember(self, context: JobContext, failure: Exception | None) -> str | None:
         now, before = context.clock(), self.state

@@ -107,6 +107,28 @@ const showStatus = (() => {
     Show.fill("submissions", Show.table(["Bid", "Gate", "Revision", "State", "Reasonability check"], rows));
   }
 
+  function showTso({ tso }) {
+    document.getElementById("tso").hidden = !tso;
+    if (!tso) return;
+    const isEnergy = (bid) => bid.market.endsWith("-energy");
+    const rows = tso.bids.filter((bid) => isEnergy(bid) && (bid.volume_mw || bid.accepted_mw)).map((bid) => [
+      Show.moment(bid.time),
+      bid.product,
+      Show.number(bid.volume_mw, 0),
+      Show.number(bid.price_eur, 2),
+      bid.state.replace("_", " ") + (bid.reason ? `: ${bid.reason}` : ""),
+      Show.number(bid.accepted_mw, 0),
+    ]);
+    const offered = tso.bids.filter((bid) => !isEnergy(bid));
+    const accepted = offered.filter((bid) => bid.state === "accepted").length;
+    const last = tso.last_order_at ? `The last order or heartbeat came ${Show.moment(tso.last_order_at)}.` : "No order or heartbeat has come yet.";
+    Show.fill("tso", [
+      el("h2", { className: tso.is_up ? "" : "bad-text" }, `The link to the TSO is ${tso.is_up ? "up" : "down"}`),
+      el("p", {}, last + (offered.length ? ` The TSO has accepted ${accepted} of ${offered.length} capacity bids.` : "")),
+      rows.length > 0 && Show.table(["Quarter", "Energy bid", "MW", "EUR/MWh", "State", "Accepted MW"], rows),
+    ]);
+  }
+
   return (status) => {
     document.getElementById("now").classList.toggle("bad", !status.ready);
     Show.fill("clock", `${status.zone} · as of ${Show.moment(status.time)}`);
@@ -114,6 +136,7 @@ const showStatus = (() => {
     Show.fill("gates", gates(status));
     Show.fill("inputs", inputs(status));
     showExchange(status);
+    showTso(status);
     showOrders(status);
   };
 })();

@@ -19,6 +19,16 @@ def test_the_demo_says_what_it_is_and_has_history(demo):
     assert "invented" in command("status", "--config", demo.folder / "config.yaml").stdout
 
 
+def test_the_demos_tso_has_accepted_bids_sent_heartbeats_and_activated(demo):
+    assert (
+        demo.metric("tso_bids", state="accepted")
+        and demo.metric("tso_messages_total", kind="heartbeat") >= 15
+    )
+    assert any(
+        ">A07<" in path.read_text() for path in demo.folder.glob("outbox/bids/*/activations/*.response.xml")
+    )
+
+
 def test_the_demo_has_a_bid_just_after_midnight_for_a_day_of_100_quarters(tmp_path):
     with start_demo(tmp_path, cet("2026-10-24 00:00")) as demo:
         assert_shows_a_bid_and_is_ready(demo)

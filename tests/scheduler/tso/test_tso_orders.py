@@ -179,7 +179,8 @@ def test_a_rejected_response_is_a_problem(standing):
 
 def spoilt(desk, old, new):
     desk.order(UP, 5)
-    assert old in (content := desk.tso.outgoing.pop())
+    content = desk.tso.outgoing.pop()
+    assert old in content
     return content.replace(old, new)
 
 

@@ -100,6 +100,14 @@ def test_a_bid_that_is_set_aside_costs_its_award_only_if_the_park_is_at_fault(
     assert ledger(desk, "penalty_eur") == pytest.approx(penalty_eur)
 
 
+def test_a_bid_that_is_set_aside_after_its_activation_was_still_made(delivered):
+    content = delivered.tso.letters.unavailable(
+        delivered.clock.now, [delivered.tso_bid("10:00", UP)], "B59", ""
+    )[1]
+    hear(hear(delivered, content), activated_bids(delivered, (UP, 5, 120)))
+    assert delivered.counted_on()[UP] == 7 and not delivered.status.problem_counts["mismatch"]
+
+
 def test_results_can_go_unacknowledged_or_under_types_of_their_own(delivered):
     content = activated_bids(delivered, (UP, 5, 120))
     hear(delivered.restart("tso.message_types.mfrr_result_acknowledgement=RESULT-ACK"), content)

@@ -2,30 +2,47 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import datetime
+from functools import partial
 
+from connectors.tso.bid_documents import Batch
 from connectors.tso.bid_files import file_sets
-from models.core.calendar import ONE_DAY, utc_text
+from models.bidding.reserves.records import CapacityOffer, EnergyBids
+from models.core.calendar import ONE_DAY
+from models.plant.park import Park
 from models.trading.documents import Acknowledgement, BidDocument, Outcome
 from models.trading.states import Event, State
+from scheduler.support.memo import Memo
 from scheduler.trading.book import Book
 from scheduler.trading.channels.base import News
 from scheduler.trading.channels.tso.bids import events_of, reserve_submissions, tracked_bids
 from scheduler.trading.channels.tso.sending import Told
+from scheduler.trading.versions import hour_key
 
-_ANSWERED_WITHIN = 2 * ONE_DAY
+_ANSWERED_WITHIN = ONE_DAY
+# The acknowledgement of each heartbeat's response is looked for among them.
+_FILES: Memo[list[Batch]] = Memo(1024)
 
 
 def find_document(book: Book, document_id: str) -> BidDocument | None:
     """One that the link has sent, or else a file of the outbox that a person may have."""
     since = book.known.now - _ANSWERED_WITHIN
-    sent = (each for each in book.known.all(BidDocument, utc_text(since)) if each.id == document_id)
-    written = (
-        BidDocument(batch.id, each.market, batch.issued_at, {bid.id: each.key for bid in batch.bids})
-        for each in reversed(reserve_submissions(book, since))
-        for _, _, batch in file_sets(each, book.settings.park)
-        if batch.id == document_id
-    )
-    return next(sent, None) or next(written, None)
+    sent = (each for each in book.known.all(BidDocument, hour_key(since)) if each.id == document_id)
+    return next(sent, None) or next(_written_as(book, document_id, since), None)
+
+
+def _written_as(book: Book, document_id: str, since: datetime) -> Iterator[BidDocument]:
+    park = book.settings.park
+    for each in reversed(reserve_submissions(book, since)):
+        for batch in _FILES.get((each.KIND, each.key), (each, park), partial(_batches, each, park)):
+            if batch.id == document_id:
+                yield BidDocument(
+                    batch.id, each.market, batch.issued_at, {bid.id: each.key for bid in batch.bids}
+                )
+
+
+def _batches(submission: CapacityOffer | EnergyBids, park: Park) -> list[Batch]:
+    return [each.batch for each in file_sets(submission, park)]
 
 
 def answered(book: Book, before: BidDocument, acknowledgement: Acknowledgement) -> News:

@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from models.bidding.reserves.records import CapacityOffer, EnergyBids
-from models.core.calendar import day_of, start_of, utc_text
+from models.core.calendar import day_of, start_of
 from models.trading.documents import BidDocument, Outcome
 from models.trading.orders import CLOCK_SLACK, Order, Submission
 from models.trading.states import Event, OrderEvent
-from scheduler.store.base import LAST_KEY
 from scheduler.trading.book import Book
-from scheduler.trading.versions import UPDATED_WITHIN, may_stand
+from scheduler.trading.versions import UPDATED_WITHIN, energy_runs_between, hour_key, may_stand
 
 
 @dataclass(frozen=True)
@@ -69,9 +68,7 @@ def reserve_submissions(book: Book, since: datetime) -> list[CapacityOffer | Ene
     """All with a version of any bid that was not over at `since`. Those of one bid come oldest first."""
     known = book.known
     offers = sorted(known.all(CapacityOffer, str(day_of(since))), key=lambda each: each.issued_at)
-    runs = known.all(
-        EnergyBids, utc_text(since - UPDATED_WITHIN), utc_text(known.now + UPDATED_WITHIN) + LAST_KEY
-    )
+    runs = energy_runs_between(known, since, known.now)
     both: list[CapacityOffer | EnergyBids] = [*offers, *runs]
     return [each for each in both if each.was_published]
 
@@ -87,7 +84,7 @@ def tracked_bids(book: Book, markets: Iterable[str], since: datetime) -> list[Tr
             versions[version.id].append(version)
     documents: dict[str, list[BidDocument]] = defaultdict(list)
     first = min((each.issued_at for each in submissions), default=since) - UPDATED_WITHIN
-    for document in book.known.all(BidDocument, utc_text(first)):
+    for document in book.known.all(BidDocument, hour_key(first)):
         for bid_id in document.bids:
             documents[bid_id].append(document)
     found = (TrackedBid(each, documents[bid_id], gate_of(book, each[0])) for bid_id, each in versions.items())

@@ -28,5 +28,5 @@ class TsoChannel(FileChannel):
 
     def _on_writing(self, book: Book, submission: Submission) -> list[OrderEvent]:
         """An earlier version stands until the TSO has accepted this one."""
-        has_bids = not submission.binding_trades and submission.list_orders(self.settings.park)
+        has_bids = submission.list_orders(self.settings.park)
         return [submission.event(Event.QUEUED, book.known.now)] if has_bids else []
