@@ -16,14 +16,17 @@ from scheduler.config.loading.document import dotted
 from scheduler.config.loading.load import all_fields, load_settings
 from scheduler.context import JobContext
 from scheduler.forecasting.forecaster import Forecaster
+from scheduler.jobs.production_plan import write_production_plans
 from scheduler.jobs.timetable import decisions
 from scheduler.store.sqlite import SqliteStore
 from scheduler.studies.backtest.clock import SimulatedClock
 from scheduler.trading.publishing import KINDS
+from scheduler.trading.snapshot import Snapshot
 from scheduler.web.app import build_app
 from tests.promises.test_stores import FIRST, SECOND, unpacked
 from tests.scheduler.daemon.process import command
 from tests.scheduler.studies.sizing import support as sizing
+from tests.scheduler.tso.desk import LINK, folders
 from tests.scheduler.web.served import Watched, served
 from tests.support import DAY, cet, write_config
 
@@ -96,6 +99,22 @@ def gateway_names(folder):
         yield from served_names(client)
 
 
+def link_names(folder):
+    """From the link's sample store, while its bids stand."""
+    path = unpacked(folder, "store-0002-tso")
+    settings = load_settings(folder / "config.yaml", [*LINK, folders(folder), "production_plan.enabled=true"])
+    clock, outbox = (
+        SimulatedClock(cet(f"{DAY + ONE_DAY} 02:20")),
+        Outbox(folder / "outbox", settings.park, settings.markets),
+    )
+    with closing(SqliteStore(path)) as store:
+        context = JobContext(settings, store, Forecaster(settings), clock, outbox)
+        write_production_plans(Snapshot(clock.now, context))
+        yield from names_in_files(outbox.root)
+        with served(context) as client:
+            yield from served_names(client)
+
+
 def served_names(client):
     api = ("status", "setpoints", "overrides", "kpis", f"days/{DAY}")
     for route in ("/healthz", "/readyz", *(f"/api/v1/{name}" for name in api)):
@@ -124,7 +143,7 @@ def study_names(folder):
 def test_no_public_name_is_lost_and_every_new_one_is_listed(tmp_path, monkeypatch):
     monkeypatch.setenv("MEDVIND_API_TOKEN", "an-invented-token-0123456789")
     offered = {*command_names(), *live_names(tmp_path / "live"), *study_names(tmp_path / "studies")}
-    offered |= set(gateway_names(tmp_path / "gateway"))
+    offered |= {*gateway_names(tmp_path / "gateway"), *link_names(tmp_path / "link")}
     listed, found = set(LISTED.read_text().splitlines()), tmp_path / LISTED.name
     found.write_text("".join(f"{name}\n" for name in sorted(offered)))
     assert sorted(listed - offered) == [], "these were promised"

@@ -134,7 +134,8 @@ def test_a_request_works_in_the_name_of_its_token(private):
     with served(replace(private.context, clock=clock)) as client:
         actors.clear()
         assert acting(post(client, "measurements", "scada", '{"soc_mwh": 7}')) == ["token scada"]
-        assert acting(post(client, "overrides", "api", OVERRIDE)) == ["token api"]
+        # The new plan that follows is Medvind's own doing.
+        assert sorted(acting(post(client, "overrides", "api", OVERRIDE))) == ["medvind", "token api"]
         assert acting(client.get("/api/v1/status", headers=bearer("wall"))) == ["token wall"]
 
 
