@@ -57,7 +57,7 @@ class Outbox:
     def shows(self, submission: Submission) -> bool:
         """Whether an operator may have seen it. An answer binds only with its response, which comes last."""
         files = list(self._files(submission).items())
-        return self._holds(*files[-1 if isinstance(submission, ActivationAnswer) else 0])
+        return bool(files) and self._holds(*files[-1 if isinstance(submission, ActivationAnswer) else 0])
 
     def write_setpoints(self, setpoints: Setpoints) -> None:
         if self.live:

@@ -1,14 +1,24 @@
 """Tells the TSO's documents apart by their content, since names and message types differ between TSOs."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from connectors.common.safe_input import MIB, parse_xml, size_text
 from connectors.tso.acknowledgement import Header, acknowledgement_in, header_of
 from connectors.tso.activation_order import ActivationOrder, order_in
 from connectors.tso.iec62325 import MFRR_PROCESS
 from connectors.tso.reading import Node
-from connectors.tso.results import AllocationResult, Availability, availability_in, result_in
+from connectors.tso.results import (
+    LONGEST_DAY_H,
+    RESERVES,
+    AllocationResult,
+    Availability,
+    availability_in,
+    covers_a_day,
+    result_in,
+)
 from models.core.errors import InputError
 from models.markets.reserve_rules import Provider
 from models.trading.documents import Acknowledgement
@@ -21,6 +31,20 @@ _STATUS = "StatusDocument"
 # ENTSO-E's data platform sends acknowledgements too, but they name no document.
 _URGENT = re.compile(rf"<(\w+:)?({_ORDER}|received_MarketDocument\.mRID)[\s>]".encode())
 _OTHER = re.compile(rf"<(\w+:)?({_RESULT}|{_AVAILABILITY})[\s>]".encode())
+_OLDER_RESULT = "ReserveAllocationResultDocument"
+_TOPICS = {
+    _RESULT: "activated",
+    _AVAILABILITY: "unavailable",
+    _OLDER_RESULT: "totals",
+    "Balancing_MarketDocument": "prices",
+}
+
+
+class Topic(NamedTuple):
+    """`kind` is `order`, `award` or one of `_TOPICS`, and `reserve` is `fcr`, `mfrr` or `afrr`."""
+
+    kind: str = "order"
+    reserve: str = "mfrr"
 
 
 @dataclass(frozen=True)
@@ -57,6 +81,20 @@ class Incoming:
             )
         self._root = Node(parse_xml(data), "The document")
         self.name = self._root.name
+
+    @property
+    def topic(self) -> Topic:
+        """As far as its first lines tell, so that a refusal goes to the right service too."""
+        reserve = (
+            "fcr"
+            if self.name == _OLDER_RESULT
+            else RESERVES.get(self._root.words("process.processType"), "mfrr")
+        )
+        is_of_a_day = False
+        with suppress(InputError):
+            is_of_a_day = covers_a_day(self._root.interval("reserveBid_Period.timeInterval", LONGEST_DAY_H))
+        kind = _TOPICS.get(self.name, "order")
+        return Topic("award" if kind == "activated" and (reserve == "fcr" or is_of_a_day) else kind, reserve)
 
     @property
     def header(self) -> Header | None:

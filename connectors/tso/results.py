@@ -12,8 +12,8 @@ from models.markets.reserve_rules import Provider
 
 # Fingrid takes 2,000 bids in a document.
 MAX_POINTS = 5000
-_LONGEST_DAY_H, _SHORTEST_DAY = 25, timedelta(hours=23)
-_RESERVES = {
+LONGEST_DAY_H, _SHORTEST_DAY = 25, timedelta(hours=23)
+RESERVES = {
     **dict.fromkeys(("A28", "A52"), "fcr"),
     **dict.fromkeys((MFRR_PROCESS, "A30", "A58", "A60", "A61"), "mfrr"),
     **dict.fromkeys((AFRR_PROCESS, "A29"), "afrr"),
@@ -38,19 +38,13 @@ class Allocation:
 
 @dataclass(frozen=True)
 class AllocationResult:
-    """`reserve` is `fcr`, `mfrr` or `afrr`. The series of other zones and resources are left out."""
+    """`reserve` is `fcr`, `mfrr` or `afrr`. Other zones' series, and other resources' energy, are left out."""
 
     created_at: datetime
     reserve: str
     interval: tuple[datetime, datetime]
     allocations: list[Allocation]
-
-    @property
-    def is_of_an_auction(self) -> bool:
-        """Without the park's bids, only its length tells: that of activations is for a quarter."""
-        if self.allocations:
-            return self.reserve == "fcr" or any("_cap_" in each.priced_as for each in self.allocations)
-        return self.interval[1] - self.interval[0] >= _SHORTEST_DAY
+    is_empty: bool
 
 
 @dataclass(frozen=True)
@@ -66,18 +60,29 @@ class Availability:
     bids: list[UnavailableBid]
 
 
+def covers_a_day(interval: tuple[datetime, datetime]) -> bool:
+    """As an auction's result does. That of activations is for a quarter or two."""
+    return interval[1] - interval[0] >= _SHORTEST_DAY
+
+
 def result_in(document: Node, provider: Provider, zone: str) -> AllocationResult:
     root = _addressed(document, "The allocation result", provider)
     root.code("type", {"A38": "allocation result"})
     if (points := len(root.element.findall("{*}TimeSeries/{*}Period/{*}Point"))) > MAX_POINTS:
         raise InputError(f"{root.where} has {points:,} points, and the limit is {MAX_POINTS:,}.")
-    reserve = _RESERVES[root.code("process.processType", _RESERVES)]
-    own = (each for each in root.any("TimeSeries") if _is_own(each, provider, zone))
+    reserve = RESERVES[root.code("process.processType", RESERVES)]
+    own = (each for each in root.any("TimeSeries") if _is_own(each, provider, zone, reserve))
+    allocations = [each for series in own for each in _allocations(series, reserve)]
+    if sum((each.end - each.start for each in allocations), timedelta()) > timedelta(hours=MAX_POINTS):
+        raise InputError(
+            f"{root.where} covers more than the limit of {MAX_POINTS:,} hours in all its series."
+        )
     return AllocationResult(
         created_at=root.created_at(),
         reserve=reserve,
-        interval=root.interval("reserveBid_Period.timeInterval", _LONGEST_DAY_H),
-        allocations=[each for series in own for each in _allocations(series, reserve)],
+        interval=root.interval("reserveBid_Period.timeInterval", LONGEST_DAY_H),
+        allocations=allocations,
+        is_empty=not root.found("TimeSeries"),
     )
 
 
@@ -92,7 +97,7 @@ def availability_in(document: Node, provider: Provider) -> Availability:
         )
         for each in root.any("BidTimeSeries")
     ]
-    return Availability(root.interval("time_Period.timeInterval", _LONGEST_DAY_H), bids)
+    return Availability(root.interval("time_Period.timeInterval", LONGEST_DAY_H), bids)
 
 
 def _addressed(document: Node, what: str, provider: Provider) -> Node:
@@ -101,11 +106,12 @@ def _addressed(document: Node, what: str, provider: Provider) -> Node:
     return root
 
 
-def _is_own(series: Node, provider: Provider, zone: str) -> bool:
-    """A provider gets one document for all its resources."""
+def _is_own(series: Node, provider: Provider, zone: str, reserve: str) -> bool:
+    """A provider gets one document for all its resources. Only energy is bid under the resource's id."""
     area, resource = series.words("connecting_Domain.mRID"), series.words("registeredResource.mRID")
     is_elsewhere = area != ZONES[zone] and area in ZONES.values()
-    return not is_elsewhere and (not provider.has_resource or resource in ("", provider.resource_id))
+    is_another = provider.has_resource and resource not in ("", provider.resource_id)
+    return not (is_elsewhere or (is_another and reserve != "fcr" and _is_energy(series, series.reasons())))
 
 
 def _allocations(series: Node, reserve: str) -> Iterator[Allocation]:
@@ -150,7 +156,7 @@ def _product(series: Node, reserve: str, is_energy: bool) -> str:
 
 def _points(series: Node) -> Iterator[tuple[Node, datetime, datetime]]:
     for period in series.each("Period"):
-        first, last = period.interval("timeInterval", _LONGEST_DAY_H)
+        first, last = period.interval("timeInterval", LONGEST_DAY_H)
         length = period.text("resolution", r"PT[1-9]\d{0,3}[MH]", "minutes or hours, such as PT15M")
         step = timedelta(minutes=int(length[2:-1]) * (60 if length[-1] == "H" else 1))
         points = period.each("Point")

@@ -33,7 +33,8 @@ class Acknowledgement:
 class BidDocument:
     """`bids` gives, by each bid's id, the key of the submission whose version it carries.
 
-    `answered_at` is by the TSO's clock.
+    `answered_at` is by the TSO's clock. `overlaps` are the documents with any of its bids that were not accepted when
+    it was made. One that `is_a_file` of the outbox was sent by a person.
     """
 
     KIND: ClassVar[str] = "bid_document"
@@ -45,6 +46,8 @@ class BidDocument:
     answered_at: datetime | None = None
     reason: str = ""
     faults: dict[str, str] = field(default_factory=dict)
+    overlaps: tuple[str, ...] = ()
+    is_a_file: bool = False
 
     @property
     def key(self) -> str:
@@ -53,3 +56,8 @@ class BidDocument:
     def has_failed_for(self, bid_id: str) -> bool:
         """Whether it has certainly not placed that bid."""
         return self.outcome in (Outcome.REJECTED, Outcome.UNDELIVERED) or bid_id in self.faults
+
+    def may_follow(self, later: "BidDocument") -> bool:
+        """Whether the TSO may have taken it after a document that was made later. Its times are in whole seconds."""
+        answers = self.answered_at, later.answered_at
+        return self.id in later.overlaps and not (answers[0] and answers[1] and answers[0] < answers[1])

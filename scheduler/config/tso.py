@@ -99,6 +99,10 @@ class MessageTypes(Group):
     """That of the acknowledgement of FCR awards."""
     capacity_result_acknowledgement: Code | None = None
     """The same for mFRR and aFRR capacity."""
+    fcr_totals_acknowledgement: Code | None = None
+    """That of the acknowledgement of FCR totals, which come as a ReserveAllocationResultDocument."""
+    market_prices_acknowledgement: Code | None = None
+    """The same for capacity prices, which come as a Balancing_MarketDocument."""
 
 
 class Receivers(Group):

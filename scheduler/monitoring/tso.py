@@ -116,7 +116,7 @@ def _bid_problems(book: Book, bids: list[TrackedBid]) -> Iterator[str]:
 
 def _trouble(book: Book, bid: TrackedBid) -> str | None:
     now, newest = book.known.now, bid.newest
-    if bid.is_overtaken:
+    if bid.is_overtaken(newest):
         return "may stand in an older version, which the TSO took last"
     if newest.state is State.REJECTED:
         return "were rejected by the TSO"
@@ -124,7 +124,7 @@ def _trouble(book: Book, bid: TrackedBid) -> str | None:
         changes_nothing = not newest.sell_mw and not any(each.sell_mw for each in bid.standing)
         return None if changes_nothing else "did not reach the TSO"
     if newest.state not in UNCONFIRMED:
-        return None
+        return "have not been accepted by the TSO" if bid.awaits_acceptance and bid.reason else None
     waiting_since = min(
         book.events(each.submission)[0].at for each in bid.standing if each.state in UNCONFIRMED
     )

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from models.bidding.energy.records import DayAheadBid, OrderBatch
-from models.bidding.reserves.records import CapacityOffer
+from models.bidding.reserves.records import CapacityOffer, Steps
 from models.core.arrays import Bools, Floats, indices, window
 from models.core.calendar import ONE_DAY, day_of, day_span, start_of, utc_text
 from models.markets.catalogue import INTRADAY
@@ -257,11 +257,16 @@ class Book:
         return committed_mw
 
     def _awaited_mw(self, offer: CapacityOffer) -> Floats:
-        """An earlier revision's bid stands until the TSO has taken this one's."""
-        is_open = offer.replaces and not offer.answered_at
-        if is_open and any(each.state in UNCONFIRMED | NEVER_PLACED for each in self.as_heard(offer)):
-            return offer.most_offered_mw
-        return offer.awaited_mw
+        if offer.answered_at or not (earlier := self.unreplaced(offer)):
+            return offer.awaited_mw
+        return np.asarray(
+            np.max([offer.awaited_mw, *(each.power_mw.sum(axis=0) for each in earlier)], axis=0)
+        )
+
+    def unreplaced(self, offer: CapacityOffer) -> tuple[Steps, ...]:
+        """The earlier revisions, if the TSO may hold bids of theirs since it has not taken all of this one's."""
+        states = (each.state for each in self.as_heard(offer)) if offer.replaces else ()
+        return offer.replaces if (UNCONFIRMED | NEVER_PLACED).intersection(states) else ()
 
     def committed_mw(self, span: range) -> Floats:
         """All reserves that may still be called."""

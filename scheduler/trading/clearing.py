@@ -10,7 +10,7 @@ from models.bidding.energy.blocks import accepted_mw
 from models.bidding.energy.records import Clearing, DayAheadBid
 from models.core.arrays import Floats, fill
 from models.core.calendar import ONE_DAY, day_of, day_span
-from models.markets.catalogue import CAPACITY_MARKETS, DAY_AHEAD, INTRADAY
+from models.markets.catalogue import CAPACITY_MARKETS, DAY_AHEAD, INTRADAY, MARKETS
 from models.trading.mismatches import UnknownPosition
 from models.trading.states import Event, State
 from models.trading.trades import WHOLE_RESULT, AssumedTrade, Source
@@ -20,6 +20,9 @@ from scheduler.store.base import Record, StoreView
 from scheduler.store.journal import hold_entry
 from scheduler.trading.booking import book
 from scheduler.trading.channels.base import News
+from scheduler.trading.channels.tso.bids import events_of, tracked_bids
+from scheduler.trading.channels.tso.channel import linked_markets
+from scheduler.trading.channels.tso.sending import left_to_a_person
 from scheduler.trading.publishing import finish_interrupted
 from scheduler.trading.reconciling import reconcile
 from scheduler.trading.snapshot import Snapshot
@@ -38,8 +41,18 @@ def update_positions(snapshot: Snapshot) -> None:
     """Book all that has become known for today and tomorrow."""
     finish_interrupted(snapshot)
     poll(snapshot)
+    _hand_back(snapshot)
     today = day_of(snapshot.now)
     update_days(snapshot, (today, today + ONE_DAY))
+
+
+def _hand_back(snapshot: Snapshot) -> None:
+    """The bids of markets that the link to the TSO no longer carries."""
+    if snapshot.context.is_live:
+        unlinked = MARKETS.keys() - linked_markets(snapshot.settings).keys()
+        told = left_to_a_person(snapshot.now, tracked_bids(snapshot.book, unlinked, snapshot.now))
+        if events := list(events_of(snapshot.book, told)):
+            book(snapshot, News(events))
 
 
 def update_days(snapshot: Snapshot, days: Iterable[date]) -> None:

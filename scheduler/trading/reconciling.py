@@ -185,32 +185,33 @@ def _fill_fault(trade: Trade, filled_mw: float, orders: list[Order], markets: Ma
 
 def _against_offers(snapshot: Snapshot, day: date) -> Check:
     """Checks that awards fit what was offered, and at what price, in the auctions that had closed."""
-    markets = snapshot.settings.markets
+    tick, first = snapshot.settings.markets.price_tick_eur_mwh, day_span(day).start
     standing = snapshot.book.standing_offers(day).values()
-    steps = {offer.name: offer.priced_steps for offer in standing}
-    first = day_span(day).start
+    auctions = [(offer.gate, [offer.priced_steps, *snapshot.book.unreplaced(offer)]) for offer in standing]
+    lowest = [
+        (gate, each.lowest_eur_mw_h, each.power_mw.any(axis=0)) for gate, own in auctions for each in own
+    ]
 
     def check(quarter: int, trades: list[Trade]) -> str | None:
         row, trades = row_of(CAPACITY_TRADED_AS[trades[0].market].name), counted(trades)
-        at = quarter - first
-        offers = [each for each in standing if each.offered_mw[row, at]]
-        offers = (
-            [each for each in offers if any(each.gate <= trade.reported_at for trade in trades)]
-            if offers
-            else []
+        at, last_at = quarter - first, max(trade.reported_at for trade in trades)
+
+        def offered_mw(price: float) -> float:
+            closed = (revisions for gate, revisions in auctions if gate <= last_at)
+            return sum(max(each.taken_in_mw(row, at, price) for each in revisions) for revisions in closed)
+
+        if (awarded_mw := sum(trade.sell_mw for trade in trades)) > (
+            most_mw := offered_mw(np.inf)
+        ) + _ROUNDING:
+            return f"{awarded_mw:g} MW is awarded, but {most_mw:g} MW was offered in the auctions that had closed"
+        asked = min(
+            (eur[row, at] for gate, eur, offers in lowest if gate <= last_at and offers[row, at]), default=0
         )
-        offered_mw = sum(offer.offered_mw[row, at] for offer in offers)
-        if (awarded_mw := sum(trade.sell_mw for trade in trades)) > offered_mw + _ROUNDING:
-            return f"{awarded_mw:g} MW is awarded, but {offered_mw:g} MW was offered in the auctions that had closed"
-        asked = min((offer.price_eur_mw_h[row, at] for offer in offers), default=0)
         paid = min((trade.price_eur or 0 for trade in trades if trade.sell_mw), default=asked)
-        if paid < asked - markets.price_tick_eur_mwh:
+        if paid < asked - tick:
             return f"it pays {paid:g} EUR/MW/h, but the offer asked {asked:g}"
         best = max(trade.price_eur or 0 for trade in trades)
-        met_mw = sum(
-            steps[offer.name].taken_in_mw(row, at, best + markets.price_tick_eur_mwh) for offer in offers
-        )
-        if awarded_mw > met_mw + _ROUNDING:
+        if awarded_mw > (met_mw := offered_mw(best + tick)) + _ROUNDING:
             return f"{awarded_mw:g} MW is awarded at {best:g} EUR/MW/h, where {met_mw:g} MW was offered"
         return None
 

@@ -114,13 +114,6 @@ class CapacityOffer(Submission):
         return self.offered_mw if self.unreported_mw is None else self.unreported_mw
 
     @property
-    def most_offered_mw(self) -> Floats:
-        """The most that may stand in the auction, if it may hold bids of the earlier revisions still."""
-        return np.asarray(
-            np.max([self.awaited_mw, *(each.power_mw.sum(axis=0) for each in self.replaces)], axis=0)
-        )
-
-    @property
     def needs_result(self) -> bool:
         return bool(self.offered_mw.any()) or self.unreported_mw is not None
 
@@ -250,6 +243,7 @@ class ActivationAnswer(Submission):
     """The documents that answer an activation order, and the trades that it accepts.
 
     An order whose answer could not be written is refused, and is answered afresh when it comes again.
+    One that came by the link has no documents, since the link makes its own once the answer is booked.
     """
 
     KIND: ClassVar[str] = "activation_answer"
@@ -258,6 +252,8 @@ class ActivationAnswer(Submission):
     number: int  # among the answers of its second
     documents: dict[str, str]
     trades: tuple[Trade, ...]
+    order_id: str = ""
+    order_revision: int = 0
     order_mark: str = ""
     accepted: tuple[str, ...] = ()
 

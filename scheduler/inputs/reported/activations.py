@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import timedelta
+from typing import NamedTuple
 
 import numpy as np
 import structlog
@@ -56,60 +57,84 @@ _TOLERANCE_MW = _TOLERANCE_MWH = 0.05
 _CLOCKS_DIFFER = timedelta(hours=1)
 
 
-def take_activation(snapshot: Snapshot, order: ActivationOrder) -> list[str]:
+def take_activation(snapshot: Snapshot, order: ActivationOrder, *, by_link: bool = False) -> list[str]:
     """Answer an order, and book what it accepts. Returns the activated bids; the others are called unavailable.
 
-    It does not wait for a decision: every plan leaves room for the bids that stand.
+    It does not wait for a decision: every plan leaves room for the bids that stand. A person may pass an order on
+    again to have it judged anew, but a copy that comes `by_link` gets the same answer.
     """
-    with snapshot.context.booking():
-        finish_interrupted(snapshot, [ActivationAnswer])
-        return _answer(snapshot, order)
-
-
-def take_activation_once(snapshot: Snapshot, order: ActivationOrder) -> list[str]:
-    """A copy of an order that has been answered gets the same answer, and changes nothing."""
     with snapshot.context.booking():
         finish_interrupted(snapshot, [ActivationAnswer])
         recent = snapshot.known.all(
             ActivationAnswer, utc_text(min(order.created_at, snapshot.now) - _CLOCKS_DIFFER)
         )
-        answers = (each for each in recent if each.order_mark == order.mark and each.was_published)
-        return list(before.accepted) if (before := next(answers, None)) else _answer(snapshot, order)
+        earlier = [each for each in recent if each.order_id == order.id and each.was_published]
+        if by_link and (same := [each for each in earlier if each.order_mark == order.mark]):
+            return list(same[0].accepted)
+        if later := [each for each in earlier if each.order_revision > order.revision]:
+            verdict = _Verdict(
+                [each.bid_id for each in order.activations if each.bid_id in later[-1].accepted], [], []
+            )
+        else:
+            verdict = _judged(snapshot, order)
+        _publish(snapshot, order, verdict, with_files=not by_link)
+        return verdict.accepted
 
 
-def _answer(snapshot: Snapshot, order: ActivationOrder) -> list[str]:
-    now = snapshot.now
-    accepted = []
-    refusals = []
-    trades: list[Trade] = []
+class _Verdict(NamedTuple):
+    accepted: list[str]
+    trades: list[Trade]
+    refusals: list[Incident]
+
+
+def _judged(snapshot: Snapshot, order: ActivationOrder) -> _Verdict:
+    verdict = _Verdict([], list(_left_out(snapshot.known, order)), [])
     for activation in order.activations:
-        own, fault = _delivery(snapshot, order, activation, trades)
+        own, fault = _delivery(snapshot, order, activation, verdict.trades)
         if fault:
             log.error("activation cannot be delivered", order=order.id, bid=activation.bid_id, reason=fault)
             text = f"An activation from {local_text(activation.start)} was answered as unavailable: {fault}."
             is_serious = _is_serious(snapshot, activation)
-            refusals.append(Incident(now, ProblemKind.REFUSED_ACTIVATION, text, is_serious))
+            verdict.refusals.append(Incident(snapshot.now, ProblemKind.REFUSED_ACTIVATION, text, is_serious))
         else:
-            accepted.append(activation.bid_id)
-            trades += own
-    files = response_files(order, accepted, now, snapshot.settings.park, snapshot.settings.markets)
+            verdict.accepted.append(activation.bid_id)
+            verdict.trades.extend(own)
+    return verdict
+
+
+def _left_out(known: StoreView, order: ActivationOrder) -> Iterator[Trade]:
+    """The bids of an earlier revision that this one no longer calls go to zero."""
+    first, called = quarter_of(order.interval[0]), {each.bid_id for each in order.activations}
+    for each in trades_in(known, range(first - QUARTERS_PER_HOUR, first + 2 * QUARTERS_PER_HOUR)):
+        if (
+            each.id == f"{order.id}/{each.order_id}"
+            and each.revision < order.revision
+            and each.order_id not in called
+        ):
+            yield replace(each, sell_mw=0.0, battery_mw=0.0, reported_at=known.now, revision=order.revision)
+
+
+def _publish(snapshot: Snapshot, order: ActivationOrder, verdict: _Verdict, *, with_files: bool) -> None:
+    now, settings, accepted = snapshot.now, snapshot.settings, verdict.accepted
+    files = response_files(order, accepted, now, settings.park, settings.markets) if with_files else {}
     answer = ActivationAnswer(
         issued_at=now,
         gate=FOREVER,
         number=len(snapshot.known.under(ActivationAnswer, utc_text(now))),
         documents={name: content.decode() for name, content in files.items()},
-        trades=tuple(trades),
+        trades=tuple(verdict.trades),
+        order_id=order.id,
+        order_revision=order.revision,
         order_mark=order.mark,
         accepted=tuple(accepted),
     )
     ordered = (
         f"The TSO's order {order.id} activates {len(order.activations)} bids; {len(accepted)} are delivered."
     )
-    publish(snapshot, answer, Why(" ".join([ordered, *(each.text for each in refusals)])))
-    if refusals:
-        snapshot.write(refusals)
+    publish(snapshot, answer, Why(" ".join([ordered, *(each.text for each in verdict.refusals)])))
+    if verdict.refusals:
+        snapshot.write(verdict.refusals)
     log.info("activation answered", order=order.id, activated=len(accepted), ordered=len(order.activations))
-    return accepted
 
 
 def _ordered_rows(up: bool) -> Bools:
@@ -138,19 +163,11 @@ def _delivery(
 ) -> tuple[list[Trade], str | None]:
     """Its trades, and why they cannot be delivered. The battery stands in for the turbines only if it has room."""
     own = list(_trades_of(snapshot, order, activation, accepted))
-    if _is_outdated(snapshot.known, own):
-        return [], None
     fault = _fault(snapshot, activation, own, accepted)
     if fault and _product(snapshot.settings.park, activation) == "mfrr_down_generation":
         own = [replace(each, battery_mw=0.0) for each in own]
         fault = _fault(snapshot, activation, own, accepted)
     return own, fault
-
-
-def _is_outdated(known: StoreView, own: list[Trade]) -> bool:
-    """Whether a later revision of the order has overtaken this one, and has been accepted."""
-    held = trades_in(known, range(own[0].quarter - QUARTERS_PER_HOUR, own[0].quarter + QUARTERS_PER_HOUR))
-    return any(each.id == own[0].id and each.revision > own[0].revision for each in held)
 
 
 def _trades_of(
@@ -193,7 +210,8 @@ def _fault(snapshot: Snapshot, activation: Activation, own: list[Trade], accepte
         return None  # it was accepted before
     if activation.end <= known.now:
         return "its period is over"
-    same_way = (trade for trade in [*held, *accepted] if (trade.sell_mw > 0) == up)
+    latest = {trade.key: trade for trade in [*held, *accepted]}
+    same_way = (trade for trade in latest.values() if (trade.sell_mw > 0) == up)
     others = {trade.key: trade for trade in same_way if trade.id not in ids}
     bid_mw = known.series_or_zero(BID, range(first, first + 1))[:, 0]
     taken_mw = sum(abs(trade.sell_mw) for trade in others.values() if trade.quarter == first)

@@ -9,13 +9,12 @@ import structlog
 
 from connectors.tso.bid_documents import Batch, document_for
 from connectors.tso.endpoint.base import Endpoint, Message
-from models.core.calendar import ONE_DAY, utc_text
+from models.core.calendar import ONE_DAY
 from models.trading.documents import BidDocument, Outcome
 from models.trading.orders import CLOCK_SLACK, Order
 from models.trading.states import Event, State
 from scheduler.context import JobContext
 from scheduler.inputs.reported.accept import booking
-from scheduler.store.base import LAST_KEY
 from scheduler.trading.booking import book
 from scheduler.trading.channels.base import News
 from scheduler.trading.channels.tso.bids import TrackedBid, events_of, tracked_bids
@@ -42,7 +41,7 @@ class Courier:
             bids = _tidied(snapshot, since)
             if batches := list(due_batches(snapshot.now, bids, silence)):
                 self._endpoint.require_ready()
-            messages = [_booked_as_sent(snapshot, batch, silence) for batch in batches]
+            messages = [_booked_as_sent(snapshot, batch, bids, silence) for batch in batches]
         for at, message in enumerate(messages):
             try:
                 self._send(context, message)
@@ -91,10 +90,16 @@ def _book(snapshot: Snapshot, told: Iterable[Told], *documents: BidDocument) -> 
     return bool(events)
 
 
-def _booked_as_sent(snapshot: Snapshot, bids: list[Order], silence: timedelta) -> Message:
+def _booked_as_sent(
+    snapshot: Snapshot, bids: list[Order], tracked: list[TrackedBid], silence: timedelta
+) -> Message:
     settings, market = snapshot.settings, bids[0].submission.market
     carried = {bid.id: bid.submission.key for bid in bids}
-    document = BidDocument(str(uuid.uuid4()), market, _creation_time(snapshot, carried), carried)
+    earlier = [each for bid in tracked if bid.newest.id in carried for each in bid.documents]
+    overlaps = tuple(sorted({each.id for each in earlier if each.outcome is not Outcome.ACCEPTED}))
+    document = BidDocument(
+        str(uuid.uuid4()), market, _after(snapshot.now, earlier), carried, overlaps=overlaps
+    )
     write = document_for(market, settings.park.zone)
     assert write, "only markets with a layout are linked"
     content = write(Batch(document.id, document.created_at, bids), settings.park, settings.markets)
@@ -107,9 +112,7 @@ def _booked_as_sent(snapshot: Snapshot, bids: list[Order], silence: timedelta) -
     return Message(document.id, *route, content, lasts_s=silence.total_seconds())
 
 
-def _creation_time(snapshot: Snapshot, bid_ids: Iterable[str]) -> datetime:
+def _after(now: datetime, earlier: list[BidDocument]) -> datetime:
     """The TSO takes an update only if it is dated after the document before."""
-    now = snapshot.now
-    recent = snapshot.known.all(BidDocument, utc_text(now), utc_text(now + CLOCK_SLACK) + LAST_KEY)
-    earlier = (each.created_at for each in recent if not each.bids.keys().isdisjoint(bid_ids))
-    return max((moment + timedelta(seconds=1) for moment in earlier), default=now)
+    near = (each.created_at for each in earlier if each.created_at <= now + CLOCK_SLACK)
+    return max([now, *(moment + timedelta(seconds=1) for moment in near)])

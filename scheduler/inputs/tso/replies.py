@@ -9,8 +9,6 @@ from connectors.tso.acknowledgement import acknowledgement
 from connectors.tso.activation import response
 from connectors.tso.activation_order import ActivationOrder
 from connectors.tso.endpoint.base import Message
-from connectors.tso.iec62325 import AFRR_PROCESS
-from connectors.tso.results import AllocationResult, Availability
 from models.markets.catalogue import ORDERED_MARKET
 from models.markets.countries import country_of
 from scheduler.config.settings import Settings
@@ -23,12 +21,14 @@ _RESEND_AFTER = timedelta(seconds=20)
 
 @dataclass
 class Replies:
-    """`responses` has the time of each that has left, by its id."""
+    """`responses` has the time of each that has left, by its id. `has_failed` if the endpoint lost the last."""
 
     taken: Taken
     is_acknowledged: bool = False
     responses: dict[str, datetime] = field(default_factory=dict)
     is_confirmed: bool = False
+    has_failed: bool = False
+    is_filed: bool = False
 
     @property
     def order(self) -> ActivationOrder | None:
@@ -49,11 +49,15 @@ class Replies:
             yield Message(
                 document_id, str(types.activation_response), receiver_for(settings, ORDERED_MARKET), content
             )
-            self.responses[document_id] = now
+            self.responses[document_id], self.has_failed = now, False
 
     def _is_due_again(self, now: datetime, settings: Settings) -> bool:
         is_silent = abs(now - list(self.responses.values())[-1]) >= _RESEND_AFTER
-        return is_silent and self.awaits_confirmation(settings) and not self.is_given_up(now)
+        return (
+            is_silent
+            and (self.has_failed or self.awaits_confirmation(settings))
+            and not self.is_given_up(now)
+        )
 
     def awaits_confirmation(self, settings: Settings) -> bool:
         asked = settings.tso.resend_responses
@@ -70,18 +74,23 @@ class Replies:
 
 def _route(taken: Taken, settings: Settings) -> tuple[str, str] | None:
     """The acknowledgement's message type and receiver, unless it is not to be sent."""
-    types, document = settings.tso.message_types, taken.document
-    market, own_type = ORDERED_MARKET, None
-    if isinstance(document, AllocationResult) and document.reserve == "fcr":
-        market, own_type = "fcr", types.fcr_result_acknowledgement
-    elif isinstance(document, AllocationResult) and document.is_of_an_auction:
-        market, own_type = f"{document.reserve}-capacity", types.capacity_result_acknowledgement
-    elif isinstance(document, AllocationResult | Availability) and not settings.tso.acknowledge_results:
+    types, (kind, reserve) = settings.tso.message_types, taken.topic
+    if kind in ("activated", "unavailable") and not settings.tso.acknowledge_results:
         return None
-    elif isinstance(document, AllocationResult):
-        market, own_type = f"{document.reserve}-energy", types.mfrr_result_acknowledgement
-    elif isinstance(document, Availability) and taken.header and taken.header.process == AFRR_PROCESS:
-        market, own_type = "afrr-energy", types.afrr_availability_acknowledgement
-    elif isinstance(document, Availability):
-        own_type = types.availability_acknowledgement
+    is_fcr, is_afrr = reserve == "fcr", reserve == "afrr"
+    energy, capacity = ("fcr", "fcr") if is_fcr else (f"{reserve}-energy", f"{reserve}-capacity")
+    market, own_type = {
+        "order": (ORDERED_MARKET, None),
+        "activated": (energy, types.mfrr_result_acknowledgement),
+        "unavailable": (
+            energy,
+            types.afrr_availability_acknowledgement if is_afrr else types.availability_acknowledgement,
+        ),
+        "award": (
+            capacity,
+            types.fcr_result_acknowledgement if is_fcr else types.capacity_result_acknowledgement,
+        ),
+        "totals": (capacity, types.fcr_totals_acknowledgement),
+        "prices": (capacity, types.market_prices_acknowledgement),
+    }[kind]
     return str(own_type or types.acknowledgement), receiver_for(settings, market)

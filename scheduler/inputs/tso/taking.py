@@ -10,13 +10,13 @@ from connectors.plant.inbox import Inbox
 from connectors.tso.acknowledgement import Header
 from connectors.tso.activation_order import ActivationOrder
 from connectors.tso.iec62325 import Coded
-from connectors.tso.incoming import DeliveryStatus, Document, Incoming
+from connectors.tso.incoming import DeliveryStatus, Document, Incoming, Topic
 from models.core.errors import InputError
 from scheduler.config.settings import Settings
 from scheduler.context import JobContext
 from scheduler.inputs.reported.accept import Receipt, accept_document, booking, note_refusal, read_document
 from scheduler.inputs.reported.acknowledgements import UnknownDocument
-from scheduler.inputs.reported.activations import take_activation_once
+from scheduler.inputs.reported.activations import take_activation
 from scheduler.inputs.reported.memory import within_memory
 from scheduler.inputs.reported.samples import keep_sample_out
 from scheduler.store.journal import acting_as
@@ -36,6 +36,7 @@ class Taken:
     """
 
     header: Header | None = None
+    topic: Topic = field(default_factory=Topic)
     document: Document | None = None
     receipt: Receipt = field(default_factory=dict)
     refusal: str | None = None
@@ -69,7 +70,7 @@ def take_message(context: JobContext, spool: Inbox, path: Path) -> Taken:
 def _take(context: JobContext, data: bytes, taken: Taken) -> None:
     """Fills in `taken` as it goes, so that a refusal can be acknowledged as far as the message was read."""
     incoming = Incoming(data)
-    taken.header = incoming.header
+    taken.header, taken.topic = incoming.header, incoming.topic
     if incoming.name in context.settings.tso.ignored_documents:
         return
     taken.document = document = read_document(context.settings, incoming)
@@ -79,7 +80,7 @@ def _take(context: JobContext, data: bytes, taken: Taken) -> None:
     if isinstance(document, ActivationOrder):
         with booking(context) as snapshot:
             keep_sample_out(snapshot.book, document)
-            taken.receipt = {"activated": take_activation_once(snapshot, document)}
+            taken.receipt = {"activated": take_activation(snapshot, document, by_link=True)}
         return
     try:
         taken.receipt = accept_document(context, document)

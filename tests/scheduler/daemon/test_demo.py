@@ -24,9 +24,7 @@ def test_the_demos_tso_has_accepted_bids_sent_heartbeats_and_activated(demo):
         demo.metric("tso_bids", state="accepted")
         and demo.metric("tso_messages_total", kind="heartbeat") >= 15
     )
-    assert any(
-        ">A07<" in path.read_text() for path in demo.folder.glob("outbox/bids/*/activations/*.response.xml")
-    )
+    assert any("<energy_Price.amount>" in path.read_text() for path in demo.folder.glob("inbox/done/*/*.xml"))
 
 
 def test_the_demo_has_a_bid_just_after_midnight_for_a_day_of_100_quarters(tmp_path):

@@ -1,5 +1,7 @@
 """What the TSO holds follows Medvind's bids, whatever becomes of the documents."""
 
+from datetime import timedelta
+
 import pytest
 
 from models.accounting.settlement import SettledDay
@@ -125,14 +127,27 @@ def test_a_copy_that_the_tso_rejects_does_not_undo_its_acceptance(desk):
     assert desk.states() == {"accepted"} and desk.tso.count("BID") == 2 and not desk.tso_problems()
 
 
-def test_an_older_document_that_the_tso_takes_last_is_corrected(desk):
+@pytest.mark.parametrize("later_s", [0, 5])
+def test_an_older_document_that_the_tso_takes_last_is_corrected(desk, later_s):
     """As at a TSO that does not compare the documents' times."""
     desk.turn()
     (late,) = desk.lose_outgoing()
     battery_out(desk.later(seconds=20), 4).talk()
     desk.tso.bids.clear()
-    assert desk.later(seconds=5).pass_on(late).at_tso() == ALL
+    assert desk.later(seconds=later_s).pass_on(late).at_tso() == ALL
     assert desk.talk().at_tso() == desk.counted_on() == [2, 4, 21]
+
+
+def test_an_acknowledgement_that_is_dated_ahead_sets_off_no_flood(desk):
+    desk.turn()
+    desk.tso.receive(desk.clock.now + timedelta(seconds=30), *desk.lose_outgoing()[0])
+    battery_out(desk.later(seconds=1), 4).talk()
+    assert desk.at_tso() == [2, 4, 21] and desk.tso.count("BID") <= 3 and not desk.tso_problems()
+
+
+def test_bids_that_a_person_enters_while_the_link_is_off_count_when_it_is_back(desk):
+    desk.restart("tso.enabled=false").react().at("09:40").restart("tso.enabled=true").talk()
+    assert desk.counted_on("10:00") == ALL and not desk.tso_problems()
 
 
 def test_an_endpoint_that_comes_back_finds_the_present_bids_and_no_backlog(desk):
@@ -197,7 +212,8 @@ def test_a_plant_that_does_not_follow_loses_its_voluntary_bids(desk):
 def test_bids_that_were_sent_by_hand_still_count_when_the_link_is_switched_on(tmp_path):
     desk = Desk(tmp_path, "tso.enabled=false").bidding()
     desk.restart("tso.enabled=true").at("09:20").talk()
-    assert desk.counted_on() == ALL and desk.tso.count("BID") == 0 and not desk.tso_problems()
+    assert desk.counted_on() == ALL and desk.at_tso() == NONE and not desk.tso_problems()
+    assert desk.at_tso("10:15") == desk.counted_on("10:15") != NONE
 
 
 def test_without_the_link_an_acknowledgement_in_the_inbox_counts_too(tmp_path):
@@ -252,6 +268,20 @@ def test_a_smaller_fcr_offer_that_does_not_arrive_leaves_the_larger_one_held(tmp
     assert desk.snapshot.book.capacity_mw(noon)[0] == 1 and fcr_at_tso(desk) == pytest.approx(
         offered_mw / 2, rel=0.1
     )
+
+
+@pytest.mark.parametrize("relents", [True, False])
+def test_a_rejected_withdrawal_of_fcr_is_tried_until_the_gate_and_an_award_after_all_fits(tmp_path, relents):
+    desk = offering_fcr(tmp_path).talk()
+    desk.tso.fault_in, desk.tso.fcr_price = lambda bid: "Not now" * (bid.start.hour == 5), lambda bid: 400
+    halts.halt(desk.later(minutes=5).context, "A drill")
+    assert fcr_at_tso(desk.talk()) == 2 and desk.tso_problems()
+    if relents:
+        desk.tso.fault_in = lambda bid: None
+    assert fcr_at_tso(desk.later(minutes=1).talk()) == 2 * (not relents)
+    desk.at("18:00", -1).tso.tick(desk.clock.now)
+    assert desk.talk().known.series_or_zero(["fcr_n_mw"], hours("06:00", "06:15")) == 2 * (not relents)
+    assert not desk.status.problem_counts["mismatch"]
 
 
 def test_finnish_afrr_energy_bids_go_by_the_link(tmp_path):

@@ -3,6 +3,7 @@
 import os
 import threading
 from dataclasses import replace
+from xml.etree.ElementTree import fromstring
 
 import pytest
 
@@ -54,6 +55,31 @@ def test_copies_and_revisions_of_an_order_count_once_in_any_order(standing):
         and len(order.answers) == 4
         and len(standing.journal("activation")) == 2
     )
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_revision_replaces_the_whole_order_whichever_comes_first(standing, step):
+    up, down = (replace(standing.tso_bid("10:00", row), power_mw=5) for row in (UP, DOWN))
+    for revision, bids in [(1, [up]), (2, [down])][::step]:
+        standing.endpoint.deliver(standing.tso.letters.order(standing.clock.now, "order", revision, bids)[1])
+        assert not standing.turn()
+    assert standing.activated() == [0, 5, 0] and battery_in_file(standing) == pytest.approx(-5)
+
+
+def test_an_order_is_answered_although_the_folder_of_bids_cannot_be_written(standing):
+    (standing.folder / "activations").write_text("in the way")
+    order = standing.order(UP, 5)
+    assert standing.talk().activated() == [5, 0, 0] and order.activated
+
+
+def test_a_response_that_the_endpoint_has_lost_is_sent_again(standing):
+    order = standing.order(UP, 5)
+    standing.endpoint.deliver(standing.tso.outgoing.pop())
+    standing.turn()
+    lost = fromstring(dict(standing.lose_outgoing())["MFRR-RESPONSE"]).findtext("{*}mRID")
+    standing.link._note_failure(standing.context, lost, "No route")
+    standing.later(seconds=20).talk().later(seconds=20).talk()
+    assert len(order.answers) == 1 and f"order {order.id} was lost" in standing.tso_problems()[0]
 
 
 def test_a_copy_of_a_refused_order_is_refused_again_though_the_plant_could_now_deliver(standing):
@@ -172,7 +198,12 @@ def test_in_finland_a_response_is_sent_until_it_is_acknowledged(tmp_path):
     )
 
 
-def test_a_rejected_response_is_a_problem(standing):
+def test_a_rejected_response_is_a_problem_unless_it_is_a_copy_of_an_accepted_one(standing):
+    for refusal in ("", "A duplicate"):
+        standing.tso.outgoing.append(
+            standing.tso.letters.acknowledgement(standing.clock.now, "y", refusal)[1]
+        )
+        assert not standing.talk().tso_problems()
     standing.tso.outgoing.append(standing.tso.letters.acknowledgement(standing.clock.now, "x", "Too late")[1])
     assert "Too late" in standing.talk().tso_problems()[0] and standing.tso.count("ACK") == 0
 
@@ -234,7 +265,7 @@ def test_a_bad_message_is_refused_with_its_cause_and_stops_no_other(standing):
 
 
 def test_a_bug_refuses_one_message_and_tells_the_tso_nothing_of_the_code(standing, monkeypatch):
-    monkeypatch.setattr(taking, "take_activation_once", lambda *_: 1 / 0)
+    monkeypatch.setattr(taking, "take_activation", lambda *_, **__: 1 / 0)
     standing.order(UP, 5)
     assert standing.talk().status.problem_counts["bug"] == 1
     assert standing.tso.refusals == ["It could not be processed, through a fault in the provider's software."]

@@ -1,6 +1,7 @@
 """The TSO's results, by the link and in the inbox, and the production plan."""
 
 import csv
+import re
 from dataclasses import replace
 from datetime import timedelta
 
@@ -48,6 +49,14 @@ def test_an_activated_bid_counts_once_and_is_paid_the_tsos_price(delivered):
     hear(hear(delivered, content := activated_bids(delivered, (UP, 5, 120))), content)
     assert delivered.activated() == [5, 0, 0] and delivered.tso.count("ACK") == 3
     assert not delivered.status.problem_counts["mismatch"] and ledger(delivered, "activation_eur") == 150
+
+
+def test_a_result_that_does_not_name_its_bid_stands_for_the_order(delivered):
+    hear(
+        delivered,
+        re.sub(rb"<bid_Original.*?</bid_Original[^>]*>", b"", activated_bids(delivered, (UP, 5, 120))),
+    )
+    assert delivered.activated() == [5, 0, 0] and ledger(delivered, "activation_eur") == 150
 
 
 def test_a_persons_figure_for_the_same_activation_does_not_add_to_it(delivered):
@@ -123,7 +132,7 @@ def test_market_prices_are_acknowledged_and_filed_unread(delivered):
     assert not delivered.tso.refusals and not delivered.status.problem_counts["refused_report"]
 
 
-def awarded(rig, *awards):
+def awarded(rig, *awards, change=(b"", b"")):
     """Each is an id, a direction, an hour, MW and a price."""
     bids = [
         Bid(
@@ -142,7 +151,7 @@ def awarded(rig, *awards):
         for bid_id, way, hour, mw, price in awards
     ]
     content = Letters("SE2", "NOT-SET").result(rig.clock.now, "A58", WHOLE_DAY, bids)[1]
-    return drop(rig, validated(content), "awards.xml")
+    return drop(rig, validated(content.replace(*change)), "awards.xml")
 
 
 def test_capacity_awards_for_bids_that_were_entered_by_hand_answer_the_offer(tmp_path):
@@ -169,9 +178,40 @@ def test_an_award_down_is_shared_between_the_battery_and_the_turbines_as_they_we
     assert all(offered.values()) and not awarded(
         rig, ("all of it", "A02", "10:00", sum(offered.values()), 900)
     )
-    assert [rig.known.series(f"{name.replace('-', '_')}_mw", TEN)[0] for name in offered] == list(
+    last = hours("10:45", "11:00")
+    assert [rig.known.series(f"{name.replace('-', '_')}_mw", last)[0] for name in offered] == list(
         offered.values()
     )
+
+
+def test_an_award_is_not_dropped_for_its_resource_and_another_zones_does_not_answer_the_offer(tmp_path):
+    rig = offering_mfrr(tmp_path, "markets.provider.resource_id=PARK-1").at("08:00", -1)
+    award = "id", "A01", "10:00", 3, 310
+    assert not awarded(rig, award, change=(SE2.encode(), b"10Y1001A1001A46L"))
+    assert rig.at("09:00", -1).snapshot.book.capacity_mw(TEN)[3] == 4
+    resource = b'<registeredResource.mRID codingScheme="A01">GROUP</registeredResource.mRID><flowDirection'
+    assert not awarded(rig, award, change=(b"<flowDirection", resource))
+    assert rig.known.series("mfrr_cap_up_mw", TEN) == 3
+
+
+def test_acknowledgements_of_fcr_go_to_its_own_service_also_for_a_refusal_or_for_totals(desk):
+    types = (
+        "tso.message_types.fcr_result_acknowledgement=FCR-ACK",
+        "tso.message_types.fcr_totals_acknowledgement=SUM-ACK",
+    )
+    desk.talk().restart("tso.receivers.fcr=SERVICE-FCR", *types)
+    totals = """<ReserveAllocationResultDocument><DocumentIdentification v="sum"/>
+        <SenderIdentification v="10X1001A1001A418"/><ReceiverIdentification v="10X-PARK"/>
+        </ReserveAllocationResultDocument>"""
+    for content in (
+        desk.tso.letters.result(desk.clock.now, "A28", WHOLE_DAY, [desk.tso_bid("10:00", UP)])[1],
+        totals.encode(),
+    ):
+        desk.endpoint.deliver(content)
+    desk.turn()
+    sent = sorted(path.name.split("_")[1:3] for path in desk.endpoint.outgoing.iterdir())
+    assert sent == [["SERVICE-FCR", "FCR-ACK"], ["SERVICE-FCR", "SUM-ACK"]]
+    assert len(desk.pass_on().tso.refusals) == 1
 
 
 def test_a_result_without_any_bid_says_that_nothing_was_taken(tmp_path):

@@ -11,13 +11,14 @@ from models.bidding.reserves.records import CapacityOffer, EnergyBids
 from models.core.calendar import ONE_DAY
 from models.plant.park import Park
 from models.trading.documents import Acknowledgement, BidDocument, Outcome
+from models.trading.orders import Order
 from models.trading.states import Event, State
 from scheduler.support.memo import Memo
 from scheduler.trading.book import Book
 from scheduler.trading.channels.base import News
-from scheduler.trading.channels.tso.bids import events_of, reserve_submissions, tracked_bids
+from scheduler.trading.channels.tso.bids import TrackedBid, events_of, reserve_submissions, tracked_bids
 from scheduler.trading.channels.tso.sending import Told
-from scheduler.trading.versions import hour_key
+from scheduler.trading.versions import hour_key, may_stand
 
 _ANSWERED_WITHIN = ONE_DAY
 # The acknowledgement of each heartbeat's response is looked for among them.
@@ -36,9 +37,8 @@ def _written_as(book: Book, document_id: str, since: datetime) -> Iterator[BidDo
     for each in reversed(reserve_submissions(book, since)):
         for batch in _FILES.get((each.KIND, each.key), (each, park), partial(_batches, each, park)):
             if batch.id == document_id:
-                yield BidDocument(
-                    batch.id, each.market, batch.issued_at, {bid.id: each.key for bid in batch.bids}
-                )
+                carried = {bid.id: each.key for bid in batch.bids}
+                yield BidDocument(batch.id, each.market, batch.issued_at, carried, is_a_file=True)
 
 
 def _batches(submission: CapacityOffer | EnergyBids, park: Park) -> list[Batch]:
@@ -63,15 +63,26 @@ def _verdicts(book: Book, document: BidDocument) -> Iterator[Told]:
     """A version that another document may have placed stays in doubt. The link sends those without a fault anew."""
     for bid in tracked_bids(book, [document.market], min(document.created_at, book.known.now)):
         for version in (each for each in bid.versions if document.bids.get(each.id) == each.submission.key):
-            others = (each for each in bid.carrying(version) if each.id != document.id)
             if document.outcome is Outcome.ACCEPTED:
                 if version.state is not State.ACCEPTED:
                     yield version, Event.ACCEPTED, ""
-            elif version.state is State.ACCEPTED or not all(
-                each.has_failed_for(version.id) for each in others
-            ):
+            elif _may_stand_anyway(bid, version, document) or _must_be_tried_again(bid, version):
                 continue
             elif version.id in document.faults:
                 yield version, Event.REJECTED, document.faults[version.id]
             elif version.state is State.WRITTEN and document.outcome is Outcome.REJECTED:
                 yield version, Event.NOT_PLACED, document.reason
+
+
+def _may_stand_anyway(bid: TrackedBid, version: Order, rejected: BidDocument) -> bool:
+    if version.state is State.ACCEPTED or (version.state is State.WRITTEN and not rejected.is_a_file):
+        return True
+    return not all(
+        each.has_failed_for(version.id) for each in bid.carrying(version) if each.id != rejected.id
+    )
+
+
+def _must_be_tried_again(bid: TrackedBid, version: Order) -> bool:
+    """To drop an offer's reduction would leave the larger bid in the auction. An energy bid's job writes it anew."""
+    is_offer = isinstance(version.submission, CapacityOffer) and version.state is State.SENT
+    return is_offer and any(each.sell_mw > version.sell_mw for each in may_stand(bid.versions))

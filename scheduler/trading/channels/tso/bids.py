@@ -9,7 +9,7 @@ from models.bidding.reserves.records import CapacityOffer, EnergyBids
 from models.core.calendar import day_of, start_of
 from models.trading.documents import BidDocument, Outcome
 from models.trading.orders import CLOCK_SLACK, Order, Submission
-from models.trading.states import Event, OrderEvent
+from models.trading.states import UNCONFIRMED, Event, OrderEvent, State
 from scheduler.trading.book import Book
 from scheduler.trading.versions import UPDATED_WITHIN, energy_runs_between, hour_key, may_stand
 
@@ -45,13 +45,17 @@ class TrackedBid:
     def faulted_in(self) -> list[BidDocument]:
         return [each for each in self.documents if self.newest.id in each.faults]
 
+    def is_overtaken(self, version: Order) -> bool:
+        """Whether the TSO may have accepted an earlier version after this one, as a delayed document can cause."""
+        own = [each for each in self.carrying(version) if each.outcome is Outcome.ACCEPTED]
+        others = [e for e in self.documents if e.outcome is Outcome.ACCEPTED and e not in own]
+        return bool(own) and all(any(other.may_follow(each) for other in others) for each in own)
+
     @property
-    def is_overtaken(self) -> bool:
-        """Whether the TSO has accepted an earlier version after the newest, as a delayed document can cause."""
-        accepted = [each for each in self.documents if each.outcome is Outcome.ACCEPTED]
-        last = max(accepted, key=lambda each: (each.answered_at, each.created_at), default=None)
-        own = self.carrying(self.newest)
-        return bool(last and last not in own and any(each in accepted for each in own))
+    def awaits_acceptance(self) -> bool:
+        """Also one that was left to a person, before the link took its market over."""
+        newest = self.newest
+        return newest.state in UNCONFIRMED or (newest.state is State.WRITTEN and bool(newest.sell_mw))
 
     @property
     def reason(self) -> str:

@@ -32,6 +32,12 @@ def lapsed(now: datetime, bids: list[TrackedBid]) -> Iterator[Told]:
                 )
 
 
+def left_to_a_person(now: datetime, bids: list[TrackedBid]) -> Iterator[Told]:
+    """The open bids that the link had not placed when it was switched off. They count as any file does."""
+    for bid in (each for each in bids if each.newest.state in UNCONFIRMED and now < each.gate):
+        yield bid.newest, Event.REOPENED, "The link to the TSO is off, so it is for a person to send."
+
+
 def needless(bids: list[TrackedBid]) -> Iterator[Told]:
     """The versions that would change nothing at the TSO."""
     for bid in (each for each in bids if each.newest.state is State.QUEUED and _is_certain(each)):
@@ -48,9 +54,13 @@ def _terms(bid: Order) -> tuple[float, float]:
 
 def _is_certain(bid: TrackedBid) -> bool:
     """A rejection that names no bid may be that of a second copy, whose first was accepted."""
-    answers = [each.answered_at for each in bid.documents if each.outcome is Outcome.ACCEPTED]
-    is_clear = (e.outcome in (Outcome.ACCEPTED, Outcome.UNDELIVERED) or e.faults for e in bid.documents)
-    return all(is_clear) and answers == sorted(filter(None, answers))
+    clear = Outcome.ACCEPTED, Outcome.UNDELIVERED
+    if any(map(bid.is_overtaken, may_stand(bid.versions[1:]))):
+        return False
+    return all(
+        each.outcome in clear or (each.faults and each.has_failed_for(bid.newest.id))
+        for each in bid.documents
+    )
 
 
 def due_batches(now: datetime, bids: list[TrackedBid], silence: timedelta) -> Iterator[list[Order]]:
@@ -58,7 +68,7 @@ def due_batches(now: datetime, bids: list[TrackedBid], silence: timedelta) -> It
     groups: dict[Hashable, list[Order]] = defaultdict(list)
     for bid in (each for each in bids if now < each.gate and _is_due(now, each, silence)):
         is_suspect = bid.gate - now < _NEAR_THE_GATE or _unexplained_rejections(bid)
-        apart = bid.newest.id if bid.faulted_in else bid.gate if is_suspect else None
+        apart = bool(bid.faulted_in), bid.gate if is_suspect else None
         groups[bid.market, day_of(start_of(bid.newest.quarter)), apart].append(bid.newest)
     for group in groups.values():
         yield from (group[at : at + _MOST_BIDS] for at in range(0, len(group), _MOST_BIDS))
@@ -66,12 +76,12 @@ def due_batches(now: datetime, bids: list[TrackedBid], silence: timedelta) -> It
 
 def _is_due(now: datetime, bid: TrackedBid, silence: timedelta) -> bool:
     """The first remedy is tried at once, and later ones no faster than after silence."""
-    if bid.newest.state not in UNCONFIRMED and not bid.is_overtaken:
+    if not (bid.awaits_acceptance or bid.is_overtaken(bid.newest)):
         return False
     if not (own := bid.carrying(bid.newest)):
         return len(bid.faulted_in) < 2 or abs(now - bid.faulted_in[-1].created_at) >= silence
     last = own[-1]
-    if abs(now - last.created_at) >= silence or (last.outcome is Outcome.ACCEPTED and bid.is_overtaken):
+    if abs(now - last.created_at) >= silence or last.outcome is Outcome.ACCEPTED:
         return True
     if last.outcome not in (Outcome.REJECTED, Outcome.UNCLEAR) or bid.newest.id in last.faults:
         return False
