@@ -115,9 +115,11 @@ class _Link:
         self._writer.write(now, values)
 
     def _note_control(self, now: datetime, context: JobContext) -> None:
-        is_lost = bool(self._down_since and now - self._down_since >= _OUT_OF_REACH)
+        """A short outage changes nothing, not even just after a restart in a long one."""
+        if self._down_since and now - self._down_since < _OUT_OF_REACH:
+            return
         with suppress(MedvindError):  # a failing store is reported by itself
-            if news := control_news(context.store.as_of(now), REACH, is_lost=is_lost):
+            if news := control_news(context.store.as_of(now), REACH, is_lost=bool(self._down_since)):
                 context.store.overwrite(*news)
 
     def _went_down(self, now: datetime, error: MedvindError) -> None:

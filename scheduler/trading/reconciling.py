@@ -189,7 +189,7 @@ def _against_offers(snapshot: Snapshot, day: date) -> Check:
     standing = snapshot.book.standing_offers(day).values()
     auctions = [(offer.gate, [offer.priced_steps, *snapshot.book.unreplaced(offer)]) for offer in standing]
     lowest = [
-        (gate, each.lowest_eur_mw_h, each.power_mw.any(axis=0)) for gate, own in auctions for each in own
+        (gate, each.lowest_eur_mw_h, each.power_mw.sum(axis=0)) for gate, own in auctions for each in own
     ]
 
     def check(quarter: int, trades: list[Trade]) -> str | None:

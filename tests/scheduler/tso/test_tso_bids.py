@@ -1,13 +1,17 @@
 """What the TSO holds follows Medvind's bids, whatever becomes of the documents."""
 
+from contextlib import closing, suppress
 from datetime import timedelta
 
 import pytest
 
 from models.accounting.settlement import SettledDay
+from models.core.errors import MedvindError
+from scheduler.inputs.plant_link import plant_link
 from scheduler.inputs.reported import halts
 from scheduler.inputs.reported.accept import act_on
 from scheduler.jobs.settle import settle_day
+from tests.connectors.plant.modbus_controller import Controller, link_to
 from tests.scheduler.jobs.rig import Crash, hours
 from tests.scheduler.jobs.test_reserves import WEEK
 from tests.scheduler.operation.running import override
@@ -207,6 +211,22 @@ def test_a_plant_that_does_not_follow_loses_its_voluntary_bids(desk):
         desk.at(end[-5:]).run("redispatch").report(f"time,end,battery_mw\n{start},{end},6\n")
     assert desk.status.problem_counts["not_following"] and desk.talk().at_tso("10:15") == NONE
     assert any("only the energy that sold capacity obliges" in note for note in desk.status.notes)
+
+
+def test_a_plant_that_modbus_cannot_reach_loses_its_voluntary_bids_until_it_is_back(tmp_path):
+    def poll(minutes):
+        with suppress(MedvindError):
+            entry.job(desk.later(minutes=minutes).clock.now, desk.context)
+        return desk.react().talk().at_tso("10:15")
+
+    with closing(Controller()) as controller:
+        desk = Desk(tmp_path, link_to(controller.port)).bidding().talk()
+        (entry,) = plant_link(desk.settings)
+        controller.unplug()
+        assert poll(0) != NONE and poll(1) != NONE and poll(1) == NONE
+        controller.plug_in()
+        poll(1)
+        assert desk.at("09:23").run("redispatch").run("mfrr-energy").talk().at_tso("10:15") != NONE
 
 
 def test_bids_that_were_sent_by_hand_still_count_when_the_link_is_switched_on(tmp_path):
