@@ -246,7 +246,13 @@ class Book:
 
     def open_offers(self, since: date) -> list[CapacityOffer]:
         """The capacity offers, for the days from `since` on, of which more may turn out to be awarded."""
-        return [offer for offer, state in self._last_revisions(since) if state in OPEN]
+        offers = (offer for offer, state in self._last_revisions(since) if state in OPEN)
+        return [offer for offer in offers if not self._is_taken_out(offer)]
+
+    def _is_taken_out(self, offer: CapacityOffer) -> bool:
+        """A withdrawal that the TSO has accepted whole gets no result, and needs none."""
+        states = {each.state for each in self.as_heard(offer)} if offer.is_withdrawal else set()
+        return states == {State.ACCEPTED}
 
     def capacity_mw(self, span: range, without: Collection[CapacityOffer] = ()) -> Floats:
         """What has been awarded, and what is on offer and so may be."""

@@ -248,6 +248,8 @@ class TsoWorld(World):
     def _clear_capacity(self, auction, bids):
         if (auction.market, self._zone) != ("fcr", "FI"):
             super()._clear_capacity(auction, bids)
+            if not any(float(bid["sell_mw"]) for bid in bids):  # as the manual asks after a withdrawal
+                self.later(60, self.send, "trades", [self.market.award(bids[0])])
             return
         held = {
             bid.id: bid.power_mw

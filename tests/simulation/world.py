@@ -241,6 +241,7 @@ class World:
                 bids = read_rows(files[-1]) if files else []
                 if any(float(bid["sell_mw"]) for bid in bids):
                     self.require(not self.halted_at, "an offer stands at the gate of a halted park")
+                if bids:
                     self._clear_capacity(auction, bids)
         if self.now.minute % 15 == 0 and (row := self.market.settle_signal(quarter_of(self.now) - 1)):
             self.faults.signal(row)
@@ -252,7 +253,8 @@ class World:
             self._order_activations(quarter_of(self.now) + 1)
 
     def _clear_capacity(self, _auction, bids):
-        self.later(60, lambda: self.faults.awards([*map(self.market.award, bids)]))
+        if any(float(bid["sell_mw"]) for bid in bids):
+            self.later(60, lambda: self.faults.awards([*map(self.market.award, bids)]))
 
     def _order_activations(self, at):
         for bid, mw in self.market.activations(at):

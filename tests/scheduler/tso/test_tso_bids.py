@@ -299,6 +299,7 @@ def test_a_rejected_withdrawal_of_fcr_is_tried_until_the_gate_and_an_award_after
     if relents:
         desk.tso.fault_in = lambda bid: None
     assert fcr_at_tso(desk.later(minutes=1).talk()) == 2 * (not relents)
+    assert desk.snapshot.book.capacity_mw(hours("06:00", "06:15")).any() != relents
     desk.at("18:00", -1).tso.tick(desk.clock.now)
     assert desk.talk().known.series_or_zero(["fcr_n_mw"], hours("06:00", "06:15")) == 2 * (not relents)
     assert not desk.status.problem_counts["mismatch"]
