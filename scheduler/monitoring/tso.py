@@ -22,7 +22,7 @@ BID_STATES = tuple(
     for each in (State.QUEUED, State.SENT, State.ACCEPTED, State.REJECTED, State.ABANDONED, State.SET_ASIDE)
 )
 _STANDSTILL = timedelta(minutes=3)
-_MOST_SHOWN = 6
+_MOST_REASONS = 3
 
 
 @dataclass(frozen=True)
@@ -104,11 +104,12 @@ def _listed(bid: TrackedBid) -> ListedReserveBid:
 
 
 def _bid_problems(book: Book, bids: list[TrackedBid]) -> Iterator[str]:
-    groups: dict[tuple[str, datetime, str, str], list[TrackedBid]] = defaultdict(list)
+    groups: dict[tuple[str, datetime, str], list[TrackedBid]] = defaultdict(list)
     for bid in bids:
         if trouble := _trouble(book, bid):
-            groups[bid.market, bid.gate, trouble, bid.reason].append(bid)
-    for (market, gate, trouble, reason), found in list(groups.items())[-_MOST_SHOWN:]:
+            groups[bid.market, bid.gate, trouble].append(bid)
+    for (market, gate, trouble), found in groups.items():
+        reason = "; ".join(list(dict.fromkeys(filter(None, (each.reason for each in found))))[:_MOST_REASONS])
         which = f"{len(found)} of the {market} bids from {local_text(start_of(found[0].newest.quarter))}"
         closing = "closes" if book.known.now < gate else "closed"
         yield f"{which} {trouble}{f': {reason}' if reason else ''}. The gate {closing} at {local_text(gate)}."

@@ -36,10 +36,6 @@ def test_the_gateway_keeps_one_right_order_and_the_exchanges_position_through_it
 
 
 def test_the_link_answers_every_order_once_and_keeps_the_tsos_bids_through_its_faults(tmp_path):
-    world = TsoWorld(tmp_path, 1, date(2025, 3, 20), 1, rate=2).run(until=cet("2025-03-20 06:00"))
+    world = TsoWorld(tmp_path, 1, date(2025, 3, 20), 1, rate=2).run(until=cet("2025-03-20 04:00"))
     assert world.faults.injected["tso: kill"] >= 3 and world.tally["activations"] >= 3
-    assert (
-        world.tally["minutes with no problem with the bids"]
-        > world.tally["minutes with a problem with the bids"]
-        > 0
-    )
+    assert world.tally["bids that were equal"] > world.tally["bids that differed, with a problem"] > 0

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from models.core.calendar import ONE_DAY, at_local, quarter_of
+from models.core.calendar import ONE_DAY, at_local, local_text, quarter_of, start_of
 from models.markets.reserve_products import ENERGY_PRODUCTS
 from models.planning.setpoints import Setpoints
 from scheduler.daemon.live import TSO
@@ -274,39 +274,32 @@ class TsoWorld(World):
         return [each for each in problems if each.kind == "tso_bid"]
 
     def _compare_bids(self):
-        """A minute after the last change. Only a problem with the bids themselves excuses a difference."""
+        """A minute after the last change. Only a problem with that very quarter's bids excuses a difference."""
         self.market.take_energy_bids(self.open_days)
         span = range(quarter_of(self.now) + 1, quarter_of(self.now) + 7)
-        counted_mw, differences = self.store.as_of(self.now).series_or_zero(BID, span), []
+        counted_mw, problems = self.store.as_of(self.now).series_or_zero(BID, span), self._tso_problems()
         for at in span:
             written = self.market.energy_bids[at]
-            ids = {row["bid_id"] for row in written.values()}
-            strangers = [
-                bid for bid in self.tso.bids.values() if quarter_of(bid.start) == at and bid.process != FCR
-            ]
-            self.require({bid.id for bid in strangers} <= ids, "the TSO holds a bid that Medvind never wrote")
+            held = {
+                bid.id for bid in self.tso.bids.values() if quarter_of(bid.start) == at and bid.process != FCR
+            }
+            self.require(
+                held <= {row["bid_id"] for row in written.values()},
+                "the TSO holds a bid that was never written",
+            )
+            is_excused = any(f"energy bids from {local_text(start_of(at))}" in each.text for each in problems)
             for row, product in enumerate(ENERGY_PRODUCTS):
                 if bid := written.get(product.name.replace("_", "-")):
-                    differences += self._differences(bid, counted_mw[row, at - span.start])
-        has_problem = bool(self._tso_problems())
-        self.require(
-            has_problem or not differences,
-            f"the TSO holds other bids, and no problem shows: {differences[:2]}",
-        )
-        self.tally[f"minutes with {'a' if has_problem else 'no'} problem with the bids"] += 1
+                    self._compare(bid, float(counted_mw[row, at - span.start]), is_excused)
 
-    def _differences(self, written, counted_mw):
+    def _compare(self, written, counted_mw, is_excused):
         held = self.tso.bids.get(written["bid_id"])
         held_mw = held.power_mw if held else 0
-        self.require(
-            held_mw <= counted_mw or self._tso_problems(), f"the TSO holds more than is counted on: {written}"
-        )
-        self.tally["bids compared"] += 1
-        self.tally["bids of which the TSO held more than was counted on"] += held_mw > counted_mw
         is_same = held_mw == counted_mw == float(written["volume_mw"])
-        if is_same and (not held_mw or held.price_eur == float(written["price_eur_mwh"])):
-            return []
-        return [(time_of(quarter_of(self.now)), written, held, counted_mw)]
+        is_same &= not held_mw or held.price_eur == float(written["price_eur_mwh"])
+        self.require(is_same or is_excused, f"the TSO has {held}, not {written}, and no problem shows")
+        self.tally["bids that were equal" if is_same else "bids that differed, with a problem"] += 1
+        self.tally["bids of which the TSO held more than was counted on"] += held_mw > counted_mw
 
     def _look_at_status(self):
         if not self.is_dead:
