@@ -33,10 +33,8 @@ def _flat(group: BaseModel, values: dict[str, Any]) -> Iterator[tuple[str, Any]]
     for name, field in type(group).model_fields.items():
         if isinstance(inner := getattr(group, name), BaseModel) and isinstance(field.annotation, type):
             yield from ((f"{name}.{key}", value) for key, value in _flat(inner, values[name]))
-        elif isinstance(inner, Path) or (
-            inner and name.endswith("_file")
-        ):  # the same wherever Medvind is started from
-            yield name, str(Path(inner).resolve())
+        elif isinstance(inner, Path) or (inner and name.endswith("_file")):
+            yield name, str(Path(inner).resolve())  # the same wherever Medvind is started from
         else:
             yield name, values[name]
 

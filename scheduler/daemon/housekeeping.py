@@ -69,9 +69,8 @@ def apply_retention(store: SqliteStore, now: datetime, context: JobContext) -> N
     trades = min(bids, today - retention.trade_days * ONE_DAY)
     everything = store.as_of(FOREVER)
     swept = everything.last(Swept)
-    _clear_folders(
-        StateDir(context.settings.state_dir), bids, detail
-    )  # first, since that needs no free space
+    # First, since that needs no free space.
+    _clear_folders(StateDir(context.settings.state_dir), bids, detail)
     store.forget_facts([*SERIES, *ORIGIN.values()], day_span(history).start)
     _forget(store, SettledDay, history)
     _forget(store, MissingRun, history)
@@ -79,15 +78,7 @@ def apply_retention(store: SqliteStore, now: datetime, context: JobContext) -> N
     for kind in (JournalEntry, Trade, OrderBatch, OrderEvent, Approval):
         _forget(store, kind, trades)
     bulky = (kind for kind in (*KINDS, BidDocument) if kind is not OrderBatch)
-    for kind in (
-        *bulky,
-        ExchangeBidState,
-        Clearing,
-        PaperFills,
-        Reconciliation,
-        UnknownPosition,
-        Incident,
-    ):
+    for kind in (*bulky, ExchangeBidState, Clearing, PaperFills, Reconciliation, UnknownPosition, Incident):
         _forget(store, kind, bids)
     if store.redo:
         store.redo.forget_before(int(start_of(day_span(bids).start).timestamp()))

@@ -41,9 +41,7 @@ class LinkThread:
         while not self._stopping.is_set():
             try:
                 failures = failures + 1 if link.turn(context, _WAIT_S) else 0
-            except (
-                Exception
-            ) as error:  # the state directory has failed, and the status misses the link's turns
+            except Exception as error:  # the state directory has failed; the status misses the turns
                 if not failures:
                     log.error("the link to the TSO is down", error=cause_of(error))
                 failures += 1

@@ -121,11 +121,8 @@ def _run(settings: Settings, name: str, at: datetime | None) -> tuple[list[JobRu
         with closing(live_timetable(settings, store, clock, fetch=fetch)) as timetable:
             chosen = _choose(timetable.entries, name, settings)
             _refuse_bad_time(settings, chosen[0], at, clock())
-            if chosen[0].lane == DECISIONS or name in (
-                "inbox",
-                "submit",
-                TSO,
-            ):  # a report may lead to a new plan
+            # A report may lead to a new plan.
+            if chosen[0].lane == DECISIONS or name in ("inbox", "submit", TSO):
                 runner.context.forecaster.train(store.as_of(clock()))
             before = _inodes(state.outbox)
             runs = [runner.run(entry) for entry in chosen]

@@ -6,6 +6,7 @@ import sys
 from contextlib import closing
 from dataclasses import replace
 from datetime import datetime, time, timedelta
+from itertools import chain
 from pathlib import Path
 
 from models.core.calendar import ONE_DAY, Clock, at_local, day_of
@@ -66,10 +67,8 @@ _TSO = """tso:                     # the demo's own imitation of the TSO
   message_types: {mfrr_energy: BID, activation_response: RESPONSE, acknowledgement: ACK}
 """
 # mFRR is bid only for the end of the replay, which is enough for bids to stand in every coming quarter.
-_WITHOUT_TSO, _WITH_TSO_FOR = (
-    ["tso.enabled=false", "markets.mfrr_energy.enabled=false"],
-    timedelta(minutes=100),
-)
+_WITHOUT_TSO = ["tso.enabled=false", "markets.mfrr_energy.enabled=false"]
+_WITH_TSO_FOR = timedelta(minutes=100)
 
 
 def run_demo(
@@ -129,9 +128,8 @@ def _start_afresh(state: StateDir, config: Path) -> None:
     (state.root / _MARK).touch()
     for folder in filter(Path.exists, (state.inbox, state.outbox, state.tso, state.root / "endpoint")):
         shutil.rmtree(folder)
-    for file in (
-        each for name in (state.store_file, state.redo_file) for each in state.root.glob(f"{name.name}*")
-    ):
+    stores = (state.root.glob(f"{each.name}*") for each in (state.store_file, state.redo_file))
+    for file in chain(*stores):
         file.unlink()
     shutil.copyfile(Path(__file__).with_name("demo.yaml"), config)
 

@@ -23,12 +23,11 @@ def write_production_plans(snapshot: Snapshot) -> None:
     for day in (day_of(known.now), day_of(known.now) + ONE_DAY):
         if known.get(Clearing, str(day)):
             span = day_span(day)
-            held = (
-                read_position(known, span),
-                settings.park.own_consumption_mw,
-                known.series_or_zero(AWARDED, span),
+            position, awarded_mw = read_position(known, span), known.series_or_zero(AWARDED, span)
+            table = plan_table(
+                span, position, settings.park.own_consumption_mw, awarded_mw, _basis(snapshot, day)
             )
-            if outbox.write_plan(day, plan_table(span, *held, _basis(snapshot, day))):
+            if outbox.write_plan(day, table):
                 log.info("production plan written", day=str(day))
 
 

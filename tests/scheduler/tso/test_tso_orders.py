@@ -40,6 +40,14 @@ def test_an_order_is_acknowledged_answered_booked_and_delivered(standing):
     assert len(list(standing.state.tso.glob("sent/*/*.xml"))) == len(standing.tso.got)
 
 
+def test_routine_messages_are_kept_for_a_shorter_time_than_orders(standing):
+    standing.order(UP, 5)
+    standing.tso.send_heartbeat(standing.clock.now)
+    assert list(standing.talk().state.tso.glob("done/*/*.xml"))
+    standing.at("03:40", 16).run("housekeeping")
+    assert not list(standing.state.tso.rglob("*.xml")) and list(standing.state.inbox.glob("done/*/*.xml"))
+
+
 def test_copies_and_revisions_of_an_order_count_once_in_any_order(standing):
     order = standing.order(UP, 5)
     first = standing.tso.outgoing.pop()

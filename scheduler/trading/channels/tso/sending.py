@@ -25,11 +25,8 @@ def lapsed(now: datetime, bids: list[TrackedBid]) -> Iterator[Told]:
             if version is not bid.newest:
                 yield version, Event.NOT_PLACED, "A later version took its place before the TSO had it."
             elif now >= bid.gate:
-                yield (
-                    version,
-                    Event.NOT_PLACED,
-                    f"Its gate closed before the TSO had it. {bid.reason}".strip(),
-                )
+                reason = f"Its gate closed before the TSO had it. {bid.reason}"
+                yield version, Event.NOT_PLACED, reason.strip()
 
 
 def left_to_a_person(now: datetime, bids: list[TrackedBid]) -> Iterator[Told]:
