@@ -230,7 +230,8 @@ def _against_bids(snapshot: Snapshot, day: date) -> Check:
     export_mw = np.zeros(len(span)) + ordered(snapshot.overrides, "export_mw", span, grid.export_mw)
 
     def check(quarter: int, trades: list[Trade]) -> str | None:
-        if fault := _result_fault(trades):
+        # What Medvind has accepted was checked then, against the plant as it was.
+        if (fault := _result_fault(trades)) or all(t.confirmed or orders_behind(t, trades) for t in trades):
             return fault
         at = quarter - span.start
         position_mw = unordered_mw[at] + sum(trade.sell_mw for trade in counted(trades))

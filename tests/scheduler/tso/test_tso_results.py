@@ -13,7 +13,7 @@ from scheduler.demo.fake_services.tso_xml import Bid, Letters
 from scheduler.jobs.settle import settle_day
 from tests.scheduler.jobs.rig import hours
 from tests.scheduler.jobs.test_reserves import WEEK
-from tests.scheduler.operation.running import TRADES, Running, offering_mfrr, result, sold_40_mw
+from tests.scheduler.operation.running import TRADES, Running, offering_mfrr, override, result, sold_40_mw
 from tests.scheduler.tso.desk import DOWN, GENERATION, UP, Desk, validated
 from tests.scheduler.web.test_reporting import CONFIRMED, drop
 from tests.support import DAY, cet
@@ -49,6 +49,11 @@ def test_an_activated_bid_counts_once_and_is_paid_the_tsos_price(delivered):
     hear(hear(delivered, content := activated_bids(delivered, (UP, 5, 120))), content)
     assert delivered.activated() == [5, 0, 0] and delivered.tso.count("ACK") == 3
     assert not delivered.status.problem_counts["mismatch"] and ledger(delivered, "activation_eur") == 150
+
+
+def test_a_result_that_equals_the_accepted_order_fits_whatever_has_changed_since(delivered):
+    delivered.report(override("export_mw", "10:00", "11:00", 20))
+    assert not hear(delivered, activated_bids(delivered, (UP, 5, 120))).status.problem_counts["mismatch"]
 
 
 def test_a_result_that_does_not_name_its_bid_stands_for_the_order(delivered):
