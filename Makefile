@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := $(VENV)-lowest
 CONDA ?= micromamba
-EXTRAS := --extra modbus --extra cluster --extra dev
+EXTRAS := --extra modbus --extra continuous --extra cluster --extra dev
 PYTEST_FLAGS ?= -n 2 --dist loadgroup --no-loadscope-reorder
 
 .PHONY: install bytecode demo test test-amqp test-lowest lint bench docs pins
@@ -47,7 +47,7 @@ $(LOWEST)/.installed: RESOLVE = $(@D)/bin/uv pip compile pyproject.toml --quiet 
 $(LOWEST)/.installed: requirements.txt pyproject.toml
 	$(PYTHON) -m venv --clear $(@D)
 	$(@D)/bin/pip install --quiet --disable-pip-version-check uv
-	$(RESOLVE) --extra modbus --extra cluster --resolution lowest-direct -o $(@D)/lowest.txt
+	$(RESOLVE) --extra modbus --extra continuous --extra cluster --resolution lowest-direct -o $(@D)/lowest.txt
 	cp requirements.txt $(@D)/all.txt
 	$(RESOLVE) $(EXTRAS) --constraint $(@D)/lowest.txt -o $(@D)/all.txt
 	$(@D)/bin/uv pip install --quiet --python $(@D) --compile-bytecode -r $(@D)/all.txt -e .

@@ -59,18 +59,13 @@ class Services:
         self._lock = threading.Lock()
 
     def __enter__(self) -> Self:
-        self._server = _Server(self)
-        self._thread = threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True)
-        self._thread.start()
-        self.met_url = self.meps_url = f"http://127.0.0.1:{self._server.server_port}"
+        self._server = HttpServer(lambda *request: self.answer(*request)).__enter__()
+        self.met_url = self.meps_url = self._server.url
         self.entsoe_url = f"{self.met_url}/api"
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._server.closing.set()
-        self._server.shutdown()
-        self._server.server_close()
-        self._thread.join()
+        self._server.__exit__()
 
     @property
     def overrides(self) -> list[str]:
@@ -134,10 +129,26 @@ class Services:
         return response
 
 
-class _Server(ThreadingHTTPServer):
-    def __init__(self, services: Services) -> None:
+class HttpServer(ThreadingHTTPServer):
+    """On loopback. `answer` gets each request's target, headers, method and body."""
+
+    def __init__(
+        self, answer: Callable[[str, dict[str, str], str, bytes], tuple[Response, Fault | None]]
+    ) -> None:
         super().__init__(("127.0.0.1", 0), _Handler)
-        self.services, self.closing = services, threading.Event()
+        self.answer, self.closing = answer, threading.Event()
+        self.url = f"http://127.0.0.1:{self.server_port}"
+        self._thread = threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.closing.set()
+        self.shutdown()
+        self.server_close()
+        self._thread.join()
 
 
 @cache
@@ -146,7 +157,7 @@ def _bomb() -> bytes:
 
 
 class _Handler(BaseHTTPRequestHandler):
-    server: _Server
+    server: HttpServer
     disable_nagle_algorithm = True
 
     def log_message(self, *_: object) -> None:
@@ -157,7 +168,7 @@ class _Handler(BaseHTTPRequestHandler):
         length = int(headers.get("content-length", 0))
         if len(body := self.rfile.read(length)) < length:
             return
-        response, fault = self.server.services.answer(self.path, headers, self.command, body)
+        response, fault = self.server.answer(self.path, headers, self.command, body)
         if fault is Fault.CUT_SHORT:
             response = replace(response, body=response.body[: len(response.body) // 2])
         if fault is Fault.BOMB:

@@ -71,7 +71,9 @@ class OrderBook:
     def within(self, side: str, cents: int) -> list[Resting]:
         """What an order would meet, by price and then by age."""
         sign = SIDES[side]
-        met = (each for each in self.orders.values() if each.side != side and sign * (cents - each.cents) >= 0)
+        met = (
+            each for each in self.orders.values() if each.side != side and sign * (cents - each.cents) >= 0
+        )
         return sorted(met, key=lambda each: sign * each.cents)
 
     def match(self, side: str, cents: int, kw: int) -> list[tuple[Resting, int]]:
