@@ -38,7 +38,8 @@ class JobContext:
     @cached_property
     def planning_settings(self) -> str:
         """As text, those whose change outdates a plan."""
-        return self.settings.model_dump_json(include={"park", "markets", "strategy"})
+        unplanned = {"markets": {"limits": {"inside_information_mw"}}}
+        return self.settings.model_dump_json(include={"park", "markets", "strategy"}, exclude=unplanned)
 
     @property
     def keeps_journal(self) -> bool:

@@ -129,7 +129,7 @@ class _Cutoff:
 
 
 @cache
-def _tls() -> ssl.SSLContext:
+def tls_context() -> ssl.SSLContext:
     return httpx.create_ssl_context()
 
 
@@ -140,7 +140,7 @@ class Fetcher:
         self._name, self._retries, self._clock = name, retries, clock
         try:
             self._client = httpx.Client(
-                verify=_tls(),
+                verify=tls_context(),
                 headers={"Accept-Encoding": "gzip", "User-Agent": "Medvind"},
                 limits=httpx.Limits(max_keepalive_connections=0),  # the cutoff must see each connection open
                 mounts={"all://127.0.0.1": None, "all://localhost": None},  # never through a proxy

@@ -50,6 +50,7 @@ def intraday_files(batch: OrderBatch, park: Park, markets: Markets) -> Files:
         files[f"{stem}.nordpool.json"] = json_bytes(body)
         meta = {"park": park.name, "market": batch.name, "restoring": batch.restoring}
         meta["replaces_earlier"] = bool(batch.replaces)
+        meta |= {"traded_by_medvind": True} if batch.worked else {}
         files[f"{stem}.meta.json"] = json_bytes(meta | fallback_fields(batch.fallback, batch.issued_at))
     return files
 

@@ -11,7 +11,7 @@ from models.core.calendar import first_quarter_from, quarter_of
 FINAL, CANCELLED = "Final", "Cancelled"
 
 
-class _Reply(BaseModel):
+class ReplyPart(BaseModel):
     model_config = ConfigDict(alias_generator=to_camel, allow_inf_nan=False, coerce_numbers_to_str=True)
 
     @model_validator(mode="before")
@@ -22,7 +22,7 @@ class _Reply(BaseModel):
         return {key: value for key, value in fields.items() if value is not None}
 
 
-class _Delivered(_Reply):
+class _Delivered(ReplyPart):
     delivery_start: UtcTime
     delivery_end: UtcTime
 
@@ -46,18 +46,18 @@ class Contract(_Delivered):
     id: str
 
 
-class _AreaContracts(_Reply):
+class _AreaContracts(ReplyPart):
     area_code: str
     contracts: list[Contract] = []
 
 
-class Currency(_Reply):
+class Currency(ReplyPart):
     currency_code: str
     min_price: float
     max_price: float
 
 
-class PortfolioArea(_Reply):
+class PortfolioArea(ReplyPart):
     """The limits are in the exchange's sign, where buying is positive."""
 
     code: str
@@ -71,7 +71,7 @@ class PortfolioArea(_Reply):
         return int(self.auction_trading_resolution) if self.auction_trading_resolution.isdecimal() else None
 
 
-class Portfolio(_Reply):
+class Portfolio(ReplyPart):
     name: str
     currency: str = "EUR"
     permission: str = ""
@@ -91,7 +91,7 @@ class AuctionReply(ListedAuction):
         return [each for area in self.contracts if area.area_code == zone for each in area.contracts]
 
 
-class OrderReply(_Reply):
+class OrderReply(ReplyPart):
     """A curve order or a list of blocks."""
 
     order_id: str
@@ -108,7 +108,7 @@ class OrderReply(_Reply):
         return [] if self.state == CANCELLED else parts
 
 
-class Orders(_Reply):
+class Orders(ReplyPart):
     curve_orders: list[OrderReply] = []
     block_lists: list[OrderReply] = []
 
@@ -135,29 +135,29 @@ class Trade(_Delivered):
         return abs(self.volume) * (1 if self.side == "Sell" else -1)
 
 
-class OrderTrades(_Reply):
+class OrderTrades(ReplyPart):
     portfolio: str
     area_code: str
     trades: list[Trade] = []
 
 
-class _Price(_Reply):
+class _Price(ReplyPart):
     currency_code: str
     market_price: float | None = None
     status: str = FINAL
 
 
-class _AreaPrices(_Reply):
+class _AreaPrices(ReplyPart):
     area_code: str
     prices: list[_Price] = []
 
 
-class _ContractPrices(_Reply):
+class _ContractPrices(ReplyPart):
     contract_id: str
     areas: list[_AreaPrices] = []
 
 
-class Prices(_Reply):
+class Prices(ReplyPart):
     contracts: list[_ContractPrices] = []
 
     def final_eur_mwh(self, zone: str) -> dict[str, float]:
@@ -172,12 +172,12 @@ class Prices(_Reply):
         }
 
 
-class _CurveVerdict(_Reply):
+class _CurveVerdict(ReplyPart):
     is_valid: bool = True
     validation_message: str = ""
 
 
-class Reasonability(_Reply):
+class Reasonability(ReplyPart):
     order_approval_state: str = "Undefined"
     curves: list[_CurveVerdict] = []
 

@@ -78,6 +78,8 @@ SERIES: dict[str, Series] = {
     "day_ahead_eur_mwh": _price("Day-ahead price", _day_before(13)),
     "intraday_eur_mwh": _price("Intraday average price", _at_end_of_hour, 9_999),
     "intraday_volume_mw": _volume("Intraday traded volume", _at_end_of_hour),
+    "intraday_bid_eur_mwh": _price("Mean best bid in the last hour of trading", _at_end_of_hour, 9_999),
+    "intraday_ask_eur_mwh": _price("Mean best ask in the last hour of trading", _at_end_of_hour, 9_999),
     **_auction(1, _day_before(15, 20)),
     **_auction(2, _day_before(22, 20)),
     **_auction(3, lambda quarters, _ends: day_before_at_s(quarters, time(10, 20)) + DAY_S),

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -99,6 +100,14 @@ class GenerationForecast:
         return self.quantile_mw(0.9)
 
 
+class Quoted(NamedTuple):
+    """What the continuous market's books give, and the volume that they show. NaN where none is known."""
+
+    sell_eur_mwh: Floats
+    buy_eur_mwh: Floats
+    shown_mw: Floats
+
+
 @dataclass(frozen=True)
 class PriceForecast:
     """Cleared prices where known, forecasts elsewhere.
@@ -113,6 +122,7 @@ class PriceForecast:
     surplus_tail_eur_mwh: float = 0.0
     deficit_tail_eur_mwh: float = 0.0
     intraday_volume_mw: float = np.nan
+    quoted: Quoted | None = None
 
 
 @dataclass(frozen=True)

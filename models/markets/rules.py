@@ -7,7 +7,7 @@ from typing import Annotated, Literal, NamedTuple, Self, cast
 from pydantic import Field, model_validator
 
 from models.core.arrays import Bools, indices
-from models.core.calendar import ONE_DAY, QUARTER_S, at_local, day_of, day_span, quarter_of
+from models.core.calendar import ONE_DAY, QUARTER_S, at_local, day_of, day_span, quarter_of, start_of
 from models.core.settings import Amount, Fraction, Group, Lower, Positive, TimeOfDay
 from models.markets.catalogue import ENERGY_MARKETS, MARKETS
 from models.markets.reserve_rules import (
@@ -102,7 +102,10 @@ class Intraday(Group):
     delivery_area_id: int = 0
     """The zone's number in the exchange's feed, for the JSON orders."""
     portfolio_id: Annotated[str, Field(min_length=1, max_length=100)] | None = None
-    """Your portfolio's id in the exchange's feed, which differs from its name. Without it, the name stands in."""
+    """Your portfolio's id in the exchange's feed, which differs from its name. In files the name can stand in."""
+
+    def gate_of(self, quarter: int) -> datetime:
+        return start_of(quarter) - timedelta(minutes=self.gate_minutes)
 
     def first_open_quarter(self, now: datetime) -> int:
         return quarter_of(now + timedelta(minutes=self.gate_minutes)) + 1
@@ -153,6 +156,8 @@ class TradingLimits(Group):
     """The most that one delivery day's intraday sales and purchases add up to. By default `order_mw` for 24 hours."""
     position_margin_mw: Amount = 0
     """How far the position may lie beyond what the grid connection and the plant in service can do."""
+    inside_information_mw: Positive = 100
+    """On an outage this large, no order goes to the continuous market until `medvind confirm outage`."""
 
 
 class Markets(Group):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.core.arrays import Bools, Floats, Values
+from models.core.arrays import Bools, Floats, Values, fill
 from models.core.calendar import QUARTER_H, QUARTERS_PER_DAY
 from models.dispatch.problem import Problem, TradingTerms
 from models.forecast.forecasts import Forecasts
@@ -195,14 +195,24 @@ class PlanningInputs:
         sold = np.cumsum(np.append(0, (self.committed_mw - self.voluntary_mw)[FROM_BATTERY].any(axis=0)))
         return np.asarray(sold[np.minimum(np.arange(self.size) + ahead, self.size)] > sold[:-1])
 
+    def intraday_prices_eur_mwh(self, fee_eur_mwh: float = 0) -> tuple[Floats, Floats]:
+        """What a sale is expected to fetch and a purchase to cost: the book's prices, where they are known."""
+        prices, rules = self.forecasts.prices, self.markets.intraday
+        cost = rules.half_spread_eur_mwh * (rules.timing == "continuous") + fee_eur_mwh
+        sell, buy = prices.intraday_eur_mwh - cost, prices.intraday_eur_mwh + cost
+        if quoted := prices.quoted:
+            return fill(quoted.sell_eur_mwh - fee_eur_mwh, sell), fill(quoted.buy_eur_mwh + fee_eur_mwh, buy)
+        return sell, buy
+
     def _intraday_terms(self, trading: Bools) -> TradingTerms:
         prices, rules = self.forecasts.prices, self.markets.intraday
         cleared = np.arange(self.size) < len(self.decided)
-        market = np.where(trading, prices.intraday_eur_mwh, prices.day_ahead_eur_mwh)
-        spread = rules.half_spread_eur_mwh * (rules.timing == "continuous")
-        cost = np.where(trading, spread + rules.fee_eur_mwh, 0.0)
+        traded_at = self.intraday_prices_eur_mwh(rules.fee_eur_mwh)
+        sell, buy = (np.where(trading, each, prices.day_ahead_eur_mwh) for each in traded_at)
         volume_mw = prices.intraday_volume_mw
-        liquid_mw = np.inf if np.isnan(volume_mw) else rules.max_volume_share * volume_mw
+        liquid_mw: Values = np.inf if np.isnan(volume_mw) else rules.max_volume_share * volume_mw
+        if prices.quoted:
+            liquid_mw = np.fmax(liquid_mw, prices.quoted.shown_mw)
         limit_mw = np.where(trading, liquid_mw, np.where(cleared, 0.0, np.inf))
         # Beside what it has traded or can trade, the battery may only offset the generation's error.
         position_mw, traded_mw = self.still_due_mw()
@@ -214,9 +224,9 @@ class PlanningInputs:
         may_offset = ~activated & ~self._before_rolling_reserves & self.battery_offsets_forecast_error
         offset_mw = short_mw * may_offset
         return TradingTerms(
-            market - cost,
-            market + cost,
-            *self.imbalance_prices_eur_mwh(market - cost, market + cost),
+            sell,
+            buy,
+            *self.imbalance_prices_eur_mwh(sell, buy),
             position_mw=position_mw,
             sell_limit_mw=limit_mw,
             buy_limit_mw=limit_mw,

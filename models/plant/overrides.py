@@ -15,6 +15,7 @@ from models.plant.park import Park
 
 Kind = Literal["battery_mw", "wind_pct", "solar_pct", "export_mw", "hold_soc_pct", "pause_trading"]
 GENERATION_KINDS: tuple[Kind, ...] = ("wind_pct", "solar_pct")
+TRIP_NOTE = "Entered by Medvind, since the park has stopped generating."
 Moment = Annotated[
     datetime, AfterValidator(lambda moment: moment.replace(tzinfo=moment.tzinfo or CET).astimezone(UTC))
 ]

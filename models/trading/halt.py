@@ -1,4 +1,4 @@
-"""The owner's stop button."""
+"""The owner's stop button, and the one that Medvind presses itself."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -15,3 +15,10 @@ class Halt:
     actor: str
     reason: str
     key: str = "trading"
+
+
+@dataclass(frozen=True)
+class ContinuousStop(Halt):
+    """It stops only the orders to the continuous market."""
+
+    KIND: ClassVar[str] = "continuous_stop"

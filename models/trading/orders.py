@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
 from models.forecast.forecasts import FallbackStatus
 from models.plant.park import Park
 from models.trading.states import Event, OrderEvent, State, state_after
-from models.trading.trades import Trade
+from models.trading.trades import Source, Trade
 
 # Clocks that are corrected by less than this were not wrong.
 CLOCK_SLACK = timedelta(minutes=2)
@@ -41,6 +41,12 @@ class Order(NamedTuple):
     @property
     def quarter(self) -> int:
         return self.span.start
+
+    @property
+    def left_mw(self) -> float:
+        """What has not filled, with the order's sign."""
+        left_mw = round(self.sell_mw - self.filled_mw, 6)
+        return left_mw if left_mw * self.sell_mw > 0 else 0.0
 
     def rests_on_paper(self, now: datetime) -> bool:
         """Whether it is filled on paper, while a real order would still be out."""
@@ -102,6 +108,11 @@ class Submission(ABC):
     @property
     def was_published(self) -> bool:
         return Event.WRITTEN in _RECORDED[self.status]
+
+    @property
+    def is_worked(self) -> bool:
+        """Whether Medvind itself trades its orders in the continuous market."""
+        return False
 
     @property
     def is_empty(self) -> bool:
@@ -168,6 +179,7 @@ def order_at(
     filled_mw = sum(each.sell_mw for each in answers if each.order_id)
     if order.sell_mw and filled_mw / order.sell_mw > 1 - 1e-6:
         happened.append(Event.FILLED)
+    answers = [each for each in answers if each.source is not Source.CONTINUOUS]  # more may follow those
     is_part = (each.sell_mw and each.reported_at <= now + CLOCK_SLACK for each in answers)
     quiet = (
         each.reported_at + waits.further_parts if part else min(issued_at, now)

@@ -28,6 +28,7 @@ class Source(StrEnum):
 
     REPORT = auto()
     EXCHANGE = auto()
+    CONTINUOUS = auto()  # the exchange's continuous market, where an order fills piece by piece
     TSO = auto()  # an activation order
     TSO_RESULT = auto()
     PAPER = auto()
@@ -67,6 +68,12 @@ class Trade:
         """Such a row is known by its volume and price alone."""
         return self.id == f"{self.sell_mw:g} at {self.price_eur}"
 
+    def repeats(self, traded: "Trade") -> bool:
+        """Whether a person's row is of a trade in the continuous market, whose id ends with its side."""
+        if self.came_without_id:
+            return (self.sell_mw, self.price_eur) == (traded.sell_mw, traded.price_eur)
+        return self.id == traded.id.rpartition("/")[0]
+
     @property
     def is_sample(self) -> bool:
         return self.source is Source.TSO and self.id.startswith(SAMPLE_MARK)
@@ -102,6 +109,8 @@ def counted(trades: list[Trade]) -> list[Trade]:
     reports = [each for each in trades if each.source is Source.REPORT]
     answered = {each.order_id for each in trades if each.source is Source.EXCHANGE} - {""}
     left_out = {each.id for each in reports if each.order_id in answered}
+    continuous = [each for each in trades if each.source is Source.CONTINUOUS]
+    left_out |= {each.id for each in reports if any(map(each.repeats, continuous))}
     for side in (1, -1):
         stated = [each for each in reports if each.sell_mw * side > 0]
         ordered = [each for each in trades if each.source in _FROM_TSO and each.sell_mw * side > 0]

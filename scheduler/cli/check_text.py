@@ -9,7 +9,7 @@ from models.markets.countries import country_of
 from models.markets.rules import Markets
 from models.trading.halt import Halt
 from scheduler.config.access import open_page_warning
-from scheduler.config.exchange import Exchange
+from scheduler.config.exchange import Continuous, Exchange
 from scheduler.config.settings import Settings
 from scheduler.daemon.opening import KnownPark
 from scheduler.inputs.fetched.coverage import source_advice
@@ -39,6 +39,7 @@ def warnings(settings: Settings) -> list[str]:
         *_missing_volumes(settings),
         *_test_system(settings),
         *_left_to_a_person(settings),
+        *_thin_nights(settings),
         *filter(None, [open_page_warning(settings)]),
         *_state_of_the_store(settings),
     ]
@@ -78,7 +79,7 @@ def _missing_exchange_ids(settings: Settings) -> Iterator[str]:
         return
     if markets.portfolio == Markets().portfolio and not settings.exchange.enabled:
         yield f"markets.portfolio is still {markets.portfolio}. The JSON bids need your portfolio's name."
-    if intraday.enabled and intraday.timing == "continuous":
+    if intraday.enabled and intraday.timing == "continuous" and not settings.works_orders:
         if not intraday.portfolio_id:
             yield "markets.intraday.portfolio_id is not set. The JSON intraday orders need your portfolio's id."
         if not intraday.delivery_area_id:
@@ -98,6 +99,27 @@ def _state_of_the_store(settings: Settings) -> Iterator[str]:
 def _test_system(settings: Settings) -> Iterator[str]:
     if settings.exchange.enabled and settings.exchange.url.rstrip("/") == Exchange().url:
         yield "exchange.url names Nord Pool's test system, so no bid reaches the real market."
+    link = settings.exchange.continuous
+    names = ("market_data_url", "token_url", *(("trading_url", "rest_url") if link.trades else ()))
+    if link.enabled and (
+        left := [name for name in names if getattr(link, name) == getattr(Continuous(), name)]
+    ):
+        yield f"Under exchange.continuous, Nord Pool's test system is named by {', '.join(left)}."
+
+
+def _thin_nights(settings: Settings) -> Iterator[str]:
+    """By Nord Pool's statistics for delivery from 00:00 to 06:00, 4 June to 21 August 2026."""
+    zone = settings.park.zone
+    if (
+        zone.startswith("NO")
+        and zone != "NO2"
+        and settings.markets.endurance_quarters
+        and settings.park.battery.power_mw
+    ):
+        yield (
+            f"markets.endurance.restoring relies on intraday trades, but {zone} may have no counterparty: in Norway "
+            "outside NO2, 17 to 38% of night hours see no trade. Set it to false, or sell less."
+        )
 
 
 def _left_to_a_person(settings: Settings) -> Iterator[str]:
@@ -131,6 +153,11 @@ def advice(settings: Settings) -> Iterator[str]:
         yield "Without offsets, trades are read as Finnish time and overrides are refused. Set files.time_zone."
     yield from _missing_exchange_ids(settings)
     yield from _reserve_advice(settings)
+    if settings.works_orders:
+        yield (
+            "exchange.continuous is algorithmic trading, which you must notify to your regulator and ACER. Nord Pool "
+            "is likely to ask for a conformance test. This link has never met the real exchange."
+        )
 
 
 def _reserve_advice(settings: Settings) -> Iterator[str]:

@@ -23,6 +23,7 @@ def status_text(status: Status) -> str:
         "Notes": status.notes,
         "Next gates": list(_gates(status)),
         "Exchange": list(_exchange(status)),
+        "Continuous market": list(_continuous(status)),
         "TSO": list(_tso(status)),
         "Data": [f"{name:<16}{_ago(status, source.last_success)}" for name, source in status.sources.items()],
         "Prices": list(_prices(status)),
@@ -47,6 +48,18 @@ def _exchange(status: Status) -> Iterator[str]:
     for bid in status.exchange:
         verdict = f", reasonability check {bid.reasonability}" if bid.reasonability else ""
         yield f"{bid.market:<16}{bid.day}, revision {bid.revision} {bid.state.replace('_', ' ')}{verdict}"
+
+
+def _continuous(status: Status) -> Iterator[str]:
+    if not (link := status.continuous):
+        return
+    doing = "watching" if link.is_watching else "held" if link.is_held else "trading"
+    yield f"{'link':<16}{'up' if link.is_up else 'down'}, {doing}, last book {_ago(status, link.book_sent_at)}"
+    counts = (
+        f"{link.counts.get(name, 0)} {name}"
+        for name in (["watched"] if link.is_watching else ["sent", "rejected"])
+    )
+    yield f"{'orders':<16}{', '.join(counts)} in all, {link.unfilled_mw:g} MW still to fill"
 
 
 def _tso(status: Status) -> Iterator[str]:

@@ -120,6 +120,11 @@ class Settings(Group):
         return self.schedule.intraday, *extra
 
     @property
+    def works_orders(self) -> bool:
+        """Whether Medvind itself trades its intraday orders. A backtest of such a park fills them on paper."""
+        return self.exchange.continuous.trades and self.markets.fills == "confirmed"
+
+    @property
     def read_options(self) -> ReadOptions:
         return self.files if self.files.zone else self.files.model_copy(update={"zone": self.park.zone})
 
@@ -140,6 +145,19 @@ class Settings(Group):
         for name, link in (("exchange", self.exchange), ("tso", self.tso)):
             if link.enabled and self.markets.fills == "paper":
                 raise ValueError(f"{name}.enabled sends real bids, so markets.fills must be confirmed")
+        return self
+
+    @model_validator(mode="after")
+    def _can_trade_continuously(self) -> Self:
+        link, intraday = self.exchange.continuous, self.markets.intraday
+        needs = {
+            "markets.intraday.enabled": link.enabled and not intraday.enabled,
+            "markets.intraday.timing: continuous": link.enabled and intraday.timing != "continuous",
+            "markets.fills: confirmed": link.trades and self.markets.fills == "paper",
+            "markets.intraday.portfolio_id": link.trades and not intraday.portfolio_id,
+        }
+        if lacking := [name for name, is_lacking in needs.items() if is_lacking]:
+            raise ValueError(f"exchange.continuous.enabled needs {' and '.join(lacking)}")
         return self
 
     @model_validator(mode="after")

@@ -24,6 +24,7 @@ def refuse_hindsight(settings: Settings) -> None:
 
 def require_live(settings: Settings) -> None:
     from scheduler.forecasting.generation.sources import power_curve
+    from scheduler.inputs.continuous.access import continuous_faults
     from scheduler.inputs.plant_link import link_faults
     from scheduler.inputs.tso.access import tso_faults
 
@@ -31,6 +32,7 @@ def require_live(settings: Settings) -> None:
     if settings.park.wind.capacity_mw:
         power_curve(settings)
     links = *link_faults(settings), *_exchange_faults(settings), *tso_faults(settings.tso)
+    links += tuple(continuous_faults(settings))
     require_sources(settings, [*links, *_token_faults(settings)])
 
 

@@ -20,6 +20,7 @@ from models.core.calendar import FOREVER, ONE_DAY, day_before_at_s, day_of, day_
 from models.data.series import SERIES, names_of
 from models.planning.setpoints import Setpoints
 from models.plant.overrides import StoredOverride
+from models.trading.child_orders import ChildOrder
 from models.trading.documents import BidDocument
 from models.trading.mismatches import Reconciliation, UnknownPosition
 from models.trading.states import OrderEvent
@@ -75,7 +76,7 @@ def apply_retention(store: SqliteStore, now: datetime, context: JobContext) -> N
     _forget(store, SettledDay, history)
     _forget(store, MissingRun, history)
     kind: type[Record]
-    for kind in (JournalEntry, Trade, OrderBatch, OrderEvent, Approval):
+    for kind in (JournalEntry, Trade, OrderBatch, OrderEvent, Approval, ChildOrder):
         _forget(store, kind, trades)
     bulky = (kind for kind in (*KINDS, BidDocument) if kind is not OrderBatch)
     for kind in (*bulky, ExchangeBidState, Clearing, PaperFills, Reconciliation, UnknownPosition, Incident):

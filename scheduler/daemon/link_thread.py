@@ -1,4 +1,4 @@
-"""Keeps the link to the TSO turning. A job's minute, or even its second, would be too long to wait."""
+"""Keeps the links to the TSO and the continuous market turning. Even a job's second would be too long to wait."""
 
 import threading
 
@@ -6,6 +6,7 @@ import structlog
 
 from scheduler.context import JobContext
 from scheduler.daemon.live import Timetable
+from scheduler.inputs.continuous.link import ContinuousLink
 from scheduler.inputs.tso.link import Link
 from scheduler.support.fallbacks import cause_of
 
@@ -22,7 +23,7 @@ class LinkThread:
 
     def __init__(self, timetable: Timetable, context: JobContext) -> None:
         self._stopping = threading.Event()
-        links = (each for each in timetable.clients if isinstance(each, Link))
+        links = (each for each in timetable.clients if isinstance(each, Link | ContinuousLink))
         self._threads = [
             threading.Thread(target=self._serve, args=(each, context), daemon=True) for each in links
         ]
@@ -34,16 +35,16 @@ class LinkThread:
         for thread in self._threads:
             thread.join(_STOP_S)
 
-    def _serve(self, link: Link, context: JobContext) -> None:
-        structlog.contextvars.bind_contextvars(job="tso")
-        link.lanes.open()
+    def _serve(self, link: Link | ContinuousLink, context: JobContext) -> None:
+        structlog.contextvars.bind_contextvars(job=link.NAME)
+        link.lanes.open(link.NAME)
         failures = 0
         while not self._stopping.is_set():
             try:
                 failures = failures + 1 if link.turn(context, _WAIT_S) else 0
             except Exception as error:  # the state directory has failed; the status misses the turns
                 if not failures:
-                    log.error("the link to the TSO is down", error=cause_of(error))
+                    log.error("the link is down", error=cause_of(error))
                 failures += 1
             if failures:
                 self._stopping.wait(_SLOWLY_S if failures > _MANY and not link.is_connected else _SOON_S)

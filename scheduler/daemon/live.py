@@ -20,6 +20,7 @@ from scheduler.daemon.checks import refuse_hindsight
 from scheduler.daemon.housekeeping import apply_retention
 from scheduler.daemon.opening import in_force, note_own_settings, open_books
 from scheduler.forecasting.forecaster import Forecaster
+from scheduler.inputs.continuous.link import ContinuousLink
 from scheduler.inputs.fetched.catalogue import SERVICES
 from scheduler.inputs.fetched.ingest import build_sources, ingest, ingest_line
 from scheduler.inputs.fetched.run import Source
@@ -75,7 +76,7 @@ class Timetable:
     """The decisions, and around them the jobs that bring data in and keep the state in bounds."""
 
     entries: list[Entry]
-    clients: list[Source | Gateway | Link]
+    clients: list[Source | Gateway | Link | ContinuousLink]
 
     def close(self) -> None:
         for client in self.clients:
@@ -87,6 +88,8 @@ def live_timetable(settings: Settings, store: SqliteStore, clock: Clock, *, fetc
     sources = build_sources(settings, clock=clock) if fetch else []
     gateways = [Gateway(settings, clock)] if settings.exchange.enabled else []
     links = [Link(settings)] if settings.tso.enabled else []
+    # It has no job: it needs sockets that stay open.
+    continuous = [ContinuousLink(settings, clock)] if settings.exchange.continuous.enabled else []
     entries = [
         *(
             Entry(
@@ -105,7 +108,7 @@ def live_timetable(settings: Settings, store: SqliteStore, clock: Clock, *, fetc
         *(Entry(TSO, trigger_for("* * * * *"), each.run, TSO) for each in links),
         Entry("housekeeping", trigger_for(schedule.housekeeping), partial(apply_retention, store), "upkeep"),
     ]
-    return Timetable(entries, [*sources, *gateways, *links])
+    return Timetable(entries, [*sources, *gateways, *links, *continuous])
 
 
 def _ingest(source: Source, now: datetime, context: JobContext) -> None:

@@ -22,6 +22,7 @@ from scheduler.inputs.gateway import Gateway
 from scheduler.inputs.meters.review import believe_the_charge
 from scheduler.inputs.reported import halts
 from scheduler.inputs.reported.accept import confirm
+from scheduler.inputs.reported.outages import confirm_published
 from scheduler.inputs.tso.link import Link
 from scheduler.jobs.day_ahead import bid_day_ahead
 from scheduler.jobs.reserves.capacity import offer_capacity
@@ -57,6 +58,11 @@ def confirm_reports(settings: Settings, market: str, day: date) -> int:
 def confirm_charge(settings: Settings) -> None:
     with _context(settings) as context:
         believe_the_charge(context)
+
+
+def confirm_outages(settings: Settings) -> list[str]:
+    with _context(settings) as context:
+        return confirm_published(context)
 
 
 def halt_trading(settings: Settings, reason: str) -> tuple[list[str], list[str]]:

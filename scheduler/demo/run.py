@@ -3,9 +3,10 @@
 import os
 import shutil
 import sys
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from datetime import datetime, time, timedelta
+from importlib.util import find_spec
 from itertools import chain
 from pathlib import Path
 
@@ -19,6 +20,10 @@ from scheduler.daemon.live import live_context
 from scheduler.daemon.process import Daemon
 from scheduler.daemon.runner import Runner
 from scheduler.demo.fake_services import TOKEN, Services
+from scheduler.demo.fake_services.intraday.crowd import LIQUID
+from scheduler.demo.fake_services.intraday.exchange import Exchange
+from scheduler.demo.fake_services.intraday.market import Market
+from scheduler.demo.fake_services.intraday.rules import PORTFOLIO_ID
 from scheduler.demo.fake_services.nordpool import CREDENTIALS
 from scheduler.demo.fake_services.tso import ImitatedTso
 from scheduler.demo.fake_services.tso_folders import FolderShuttle
@@ -50,7 +55,7 @@ _BRISK = [
 _EXCHANGE = """markets:
   fills: confirmed
   intraday:
-    timing: auctions
+    timing: {timing}
 {reserves}exchange:                # the demo's own imitation of Nord Pool
   enabled: true
   submit: automatic
@@ -66,15 +71,30 @@ _TSO = """tso:                     # the demo's own imitation of the TSO
   receiver: IMITATED-TSO
   message_types: {mfrr_energy: BID, activation_response: RESPONSE, acknowledgement: ACK}
 """
+_CONTINUOUS_TIMING = f"continuous\n    portfolio_id: {PORTFOLIO_ID}"
+_CONTINUOUS = """  continuous: {enabled: true}  # its addresses are those of the demo's own imitation
+"""
+# The replay trades nothing intraday, since the link needs the daemon.
+_WITHOUT_CONTINUOUS = ["exchange.continuous.enabled=false", "markets.intraday.enabled=false"]
 # mFRR is bid only for the end of the replay, which is enough for bids to stand in every coming quarter.
 _WITHOUT_TSO = ["tso.enabled=false", "markets.mfrr_energy.enabled=false"]
 _WITH_TSO_FOR = timedelta(minutes=100)
 
 
 def run_demo(
-    folder: Path, port: int, clock: Clock = wall_clock, *, exchange: bool = False, tso: bool = False
+    folder: Path,
+    port: int,
+    clock: Clock = wall_clock,
+    *,
+    exchange: bool = False,
+    tso: bool = False,
+    continuous: bool = False,
 ) -> None:
-    """With the `tso` comes the exchange too, since the link needs confirmed fills."""
+    """With either link comes the exchange's auction too, since they need confirmed fills."""
+    if continuous and not find_spec("websockets"):
+        raise InputError(
+            "--continuous needs websockets. In Medvind's folder, run: pip install '.[continuous]'"
+        )
     state, config = StateDir(folder), folder / "config.yaml"
     _refuse_foreign(folder)
     os.environ.update(CREDENTIALS, ENTSOE_TOKEN=TOKEN)  # so that no real secret is sent to the imitations
@@ -87,27 +107,48 @@ def run_demo(
     past = SimulatedClock(at_local(day_of(clock()) - _REPLAYED_DAYS * ONE_DAY, time(10)))
     print(f"Replaying the last {_REPLAYED_DAYS} days of an invented park ...", file=sys.stderr, flush=True)
     clocks: list[Clock] = [past]  # the exchange keeps its orders when the replay catches up with the present
-    with closing(state.open_store()) as store, Services(synthetic, lambda: clocks[-1]()) as services:
-        if exchange or tso:
-            added = _EXCHANGE.format(url=services.met_url, reserves=_RESERVES * tso) + _TSO * tso
-            config.write_text(config.read_text() + added)
+    with ExitStack() as stack:
+        store = stack.enter_context(closing(state.open_store()))
+        services = stack.enter_context(Services(synthetic, lambda: clocks[-1]()))
+        if exchange or tso or continuous:
+            config.write_text(config.read_text() + _links(services.met_url, tso=tso, continuous=continuous))
         plant = synthetic_plant(synthetic, settings, store, past.now)
         overrides += services.overrides
+        brisk = overrides + _BRISK + _WITHOUT_CONTINUOUS * continuous
         with state.owned():
-            runner = _first_runner(
-                load_settings(config, overrides + _BRISK + _WITHOUT_TSO), store, synthetic, past
-            )
+            runner = _first_runner(load_settings(config, brisk + _WITHOUT_TSO), store, synthetic, past)
             if tso:
                 _replay(runner, store, [plant], past, clock() - _WITH_TSO_FOR)
-                runner.context = replace(runner.context, settings=load_settings(config, overrides + _BRISK))
+                runner.context = replace(runner.context, settings=load_settings(config, brisk))
             others = [plant, _imitated_tso(folder)] if tso else [plant]
             _replay(runner, store, others, past, clock())
             past.now = clock()  # midnight may have passed meanwhile
             _bid_for_tomorrow(runner, plant)
         clocks.append(clock)
         quicker = [replace(each, trigger=EverySeconds(5)) for each in others[1:]]
+        if continuous:
+            quicker.append(_imitated_market(stack, synthetic, clock, overrides))
         daemon = Daemon(lambda: load_settings(config, overrides), clock, [plant, *quicker])
-        daemon.run(lambda url: print(_welcome(state, url, clock(), tso), flush=True))
+        daemon.run(lambda url: print(_welcome(state, url, clock(), tso, continuous), flush=True))
+
+
+def _links(url: str, *, tso: bool, continuous: bool) -> str:
+    text = _EXCHANGE.format(
+        url=url, reserves=_RESERVES * tso, timing=_CONTINUOUS_TIMING if continuous else "auctions"
+    )
+    return text + _CONTINUOUS * continuous + _TSO * tso
+
+
+def _imitated_market(stack: ExitStack, synthetic: SyntheticData, clock: Clock, overrides: list[str]) -> Entry:
+    """Starts it, and adds its addresses to the `overrides`."""
+    from scheduler.demo.fake_services.intraday.server import IntradayApi
+
+    def price_eur(quarter: int) -> float:
+        return float(synthetic.series("intraday_eur_mwh", range(quarter, quarter + 1))[0])
+
+    api = stack.enter_context(IntradayApi(Exchange(Market("SE2", price_eur, LIQUID)), clock))
+    overrides += api.overrides
+    return Entry("imitated-market", EverySeconds(3), lambda *_: api.tick(), "imitated-market")
 
 
 def _imitated_tso(folder: Path) -> Entry:
@@ -157,7 +198,8 @@ def _bid_for_tomorrow(runner: Runner, like: Entry) -> None:
             runner.run(replace(like, name="submit", job=gateway.run))
 
 
-def _welcome(state: StateDir, url: str, now: datetime, tso: bool) -> str:
+def _welcome(state: StateDir, url: str, now: datetime, tso: bool, continuous: bool) -> str:
+    trades = f"\n  Trades          {_command()} journal --config {state.root / 'config.yaml'}"
     messages = f"""
   The TSO         sends a heartbeat every five minutes, and activates a bid every other quarter.
                   Its messages are in {state.tso / "done"} and {state.inbox / "done"},
@@ -170,7 +212,7 @@ and no bid leaves this machine.
   Set-points      {state.outbox / "setpoints.csv"}
   Page            {url}/
   Monitoring      {url}/healthz  {url}/readyz  {url}/metrics
-  Status          {_command()} status --config {state.root / "config.yaml"}{messages * tso}
+  Status          {_command()} status --config {state.root / "config.yaml"}{trades * continuous}{messages * tso}
 
 Stop it with Ctrl-C.
 """

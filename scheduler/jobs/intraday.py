@@ -11,12 +11,13 @@ import numpy as np
 from models.bidding.energy.intraday import plan_orders
 from models.bidding.energy.records import OrderBatch
 from models.core.arrays import indices
+from models.core.calendar import utc_text
 from models.forecast.forecasts import FallbackStatus
 from models.markets.catalogue import INTRADAY
 from models.planning.inputs import PlanningInputs
 from models.trading.orders import Order
 from models.trading.states import State
-from scheduler.jobs.circumstances import LastReplan, plan_digests
+from scheduler.jobs.circumstances import LastReplan, is_outdated, plan_digests
 from scheduler.jobs.horizon import replan_span, tradable, tradable_next
 from scheduler.jobs.orders import may_order, place_orders
 from scheduler.jobs.planning_inputs import gather_inputs, orderable, resting_until_managed
@@ -27,7 +28,9 @@ from scheduler.portfolio.positions import position_to_deliver
 from scheduler.store.incidents import note_attempt
 from scheduler.trading.clearing import update_positions
 from scheduler.trading.journalling import Why
+from scheduler.trading.publishing import withdraw
 from scheduler.trading.snapshot import Snapshot
+from scheduler.trading.worked import batch_of, has_lapsed, worked_orders
 
 
 class _Occasion(Enum):
@@ -35,6 +38,7 @@ class _Occasion(Enum):
 
     SCHEDULED = "The scheduled re-plan, on the newest forecasts and charge."
     EVENT = "A re-plan after a change of overrides, settings, day-ahead result, holds or a halt; see earlier entries."
+    LAPSED = "A re-plan, since the last one's orders have ended with a part unfilled."
     TAKEN_UP = (
         "A re-plan that also takes up an earlier change, held up by open orders, no forecast or a failure."
     )
@@ -44,8 +48,9 @@ def trade_intraday(snapshot: Snapshot) -> None:
     update_positions(snapshot)
     known = snapshot.known
     inputs = gather_inputs(snapshot, replan_span(known))
-    holding = snapshot.book.holding_orders(inputs.forecasts.span)
     occasion = _occasion(snapshot)
+    _withdraw_outdated(snapshot, occasion)
+    holding = snapshot.book.holding_orders(inputs.forecasts.span)
     note_attempt(snapshot.context.store, "restoring", FallbackStatus())  # this run takes its place
     outcome, is_done = FallbackStatus(), True
     if not snapshot.context.can_fill_any_order:
@@ -58,14 +63,26 @@ def trade_intraday(snapshot: Snapshot) -> None:
         is_done &= outcome.battery_runs and inputs.forecasts.fallback.battery_runs
     note_attempt(snapshot.context.store, INTRADAY, outcome)
     refresh_setpoints(snapshot, inputs)
-    _note_replan(snapshot, holding, is_owed=occasion is not _Occasion.SCHEDULED, is_done=is_done)
+    is_owed = occasion is not _Occasion.SCHEDULED or any(each.submission.is_worked for each in holding)
+    _note_replan(snapshot, holding, is_owed=is_owed, is_done=is_done)
 
 
 def _occasion(snapshot: Snapshot) -> _Occasion:
-    before = snapshot.known.last(LastReplan)
-    if before and not plan_digests(snapshot).items() <= before.digests.items():
+    if not (before := snapshot.known.last(LastReplan)):
+        return _Occasion.SCHEDULED
+    if is_outdated(snapshot):
         return _Occasion.EVENT
-    return _Occasion.TAKEN_UP if before and (before.held_up_by or before.retry_at) else _Occasion.SCHEDULED
+    if before.held_up_by or before.retry_at:
+        return _Occasion.TAKEN_UP
+    return _Occasion.LAPSED if has_lapsed(snapshot.book, before.worked) else _Occasion.SCHEDULED
+
+
+def _withdraw_outdated(snapshot: Snapshot, occasion: _Occasion) -> None:
+    """Only an event outdates the orders that restore the charge, or those of this very moment."""
+    orders = worked_orders(snapshot.book) if snapshot.settings.works_orders else []
+    if occasion is not _Occasion.EVENT:
+        orders = [o for o in orders if not batch_of(o).restoring and o.submission.issued_at != snapshot.now]
+    withdraw(snapshot, orders, f"A new plan takes their place. {occasion.value}")
 
 
 def _order(
@@ -98,5 +115,7 @@ def _note_replan(snapshot: Snapshot, holding: list[Order], *, is_owed: bool, is_
     batches = sorted({order.submission.key for order in holding}) if is_owed else []
     retry_at = snapshot.now + timedelta(minutes=snapshot.settings.schedule.retry_minutes)
     replan = LastReplan(plan_digests(snapshot), tuple(batches), retry_at if is_owed and not is_done else None)
+    if snapshot.settings.works_orders and (batch := snapshot.known.get(OrderBatch, utc_text(snapshot.now))):
+        replan = replace(replan, worked=batch.key)
     if replan != snapshot.known.last(LastReplan):
         snapshot.write([replan])

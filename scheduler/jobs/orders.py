@@ -3,10 +3,12 @@
 from collections.abc import Callable, Sequence
 from datetime import timedelta
 
+import numpy as np
 import structlog
 
 from models.bidding.energy.records import OrderBatch, Orders
-from models.core.calendar import FOREVER, start_of, utc_text
+from models.core.arrays import Floats
+from models.core.calendar import FOREVER, utc_text
 from models.dispatch.highs import Solver
 from models.forecast.forecasts import FallbackStatus
 from models.planning.inputs import PlanningInputs
@@ -56,7 +58,7 @@ def place_orders(
         return FallbackStatus()
     valid = timedelta(minutes=rules.valid_minutes)
     expires_at = now + (min(valid, _RESTORING_VALID) if restoring else valid)
-    first_gate = start_of(orders.start + orders.placed[0]) - timedelta(minutes=rules.gate_minutes)
+    first_gate = rules.gate_of(orders.start + orders.placed[0])
     if auction := rules.open_auction(now):
         first_gate = expires_at = auction.gate
     batch = OrderBatch(
@@ -68,6 +70,8 @@ def place_orders(
         auction=auction.number if auction else None,
         restoring=restoring,
         replaces=tuple(each.key for each in replacing),
+        worked=snapshot.settings.works_orders,
+        expected_eur_mwh=_expected(inputs, orders) if snapshot.settings.exchange.continuous.enabled else None,
     )
     stands = replacing and snapshot.book.state(replacing[-1]) is not State.CANCELLING
     if stands and _terms(batch) == _terms(replacing[-1]):  # a revision may need a person's work
@@ -76,6 +80,11 @@ def place_orders(
         log.info("intraday orders written", orders=len(orders.placed), restoring=restoring)
         poll(snapshot)
     return FallbackStatus()
+
+
+def _expected(inputs: PlanningInputs, orders: Orders) -> Floats:
+    sell, buy = (each[: len(orders.sell_mw)] for each in inputs.intraday_prices_eur_mwh())
+    return np.select([orders.sell_mw > 0, orders.sell_mw < 0], [sell, buy]).round(2)
 
 
 def _terms(batch: OrderBatch) -> list[tuple[int, float, float]]:

@@ -2,7 +2,7 @@
 
 import structlog
 
-from scheduler.jobs.circumstances import LastReplan, plan_digests
+from scheduler.jobs.circumstances import LastReplan, is_outdated
 from scheduler.jobs.day_ahead import revise_bid
 from scheduler.jobs.horizon import replan_span
 from scheduler.jobs.intraday import trade_intraday
@@ -14,6 +14,7 @@ from scheduler.jobs.withdrawing import withdraw_if_halted
 from scheduler.portfolio.control import is_out_of_hand
 from scheduler.trading.clearing import update_positions
 from scheduler.trading.snapshot import Snapshot
+from scheduler.trading.worked import has_lapsed
 
 log = structlog.get_logger()
 
@@ -38,7 +39,7 @@ def react(snapshot: Snapshot, *, traded: bool = False) -> None:
 
 def _has_changed(snapshot: Snapshot) -> bool:
     last = snapshot.known.last(LastReplan)
-    if not last or not plan_digests(snapshot).items() <= last.digests.items():
+    if not last or is_outdated(snapshot) or has_lapsed(snapshot.book, last.worked):
         return True
     if last.retry_at and snapshot.now >= last.retry_at:
         return True

@@ -6,7 +6,7 @@ from models.trading.states import State
 from scheduler.jobs.day_ahead import next_revision
 from scheduler.portfolio.positions import standing_bid
 from scheduler.trading.journalling import Why
-from scheduler.trading.publishing import cancel, publish
+from scheduler.trading.publishing import cancel, publish, withdraw
 from scheduler.trading.snapshot import Snapshot
 
 
@@ -27,7 +27,8 @@ def withdraw_if_halted(snapshot: Snapshot) -> None:
                 why,
             )
     orders = snapshot.book.open_orders(days_span(today, today + ONE_DAY))
+    withdraw(snapshot, orders, why.occasion)
     batches = {each.submission.key: each.submission for each in orders if each.state is not State.CANCELLING}
     for batch in batches.values():
-        if isinstance(batch, OrderBatch) and now < batch.valid_until:
+        if isinstance(batch, OrderBatch) and now < batch.valid_until and not batch.worked:
             cancel(snapshot, batch, why.occasion)

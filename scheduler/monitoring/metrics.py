@@ -19,6 +19,7 @@ from models.plant.ageing import ageing_model, condition
 from scheduler.config.settings import Settings
 from scheduler.forecasting.scores import recent_scores
 from scheduler.inputs.validation import SetAside
+from scheduler.monitoring.continuous import COUNTED
 from scheduler.monitoring.status import Status
 from scheduler.monitoring.tso import BID_STATES
 from scheduler.portfolio.battery_state import ageing_of
@@ -79,7 +80,7 @@ class StateCollector:
         try:
             known, settings, status = self._look()
             found = [*_health(status), *_plant(status), *_kpis(known, settings), *_inputs(known, settings)]
-            found += [*_ageing(known, settings), *_reserves(known), *_tso(status)]
+            found += [*_ageing(known, settings), *_reserves(known), *_tso(status), *_continuous(status)]
         except MedvindError as error:
             log.error("metrics cannot be read", error=str(error))
             found, status = [], None
@@ -131,7 +132,9 @@ def _health(status: Status) -> Iterator[Metric]:
     yield by("kind", "problems", "Problems in the status", problems)
     yield single("halted", "1 while trading is halted", bool(status.halt))
     yield single("cold_start", "1 while the bid's forecasts lack history", bool(status.cold_start))
-    yield single("open_orders", "Intraday orders that await their report", len(status.open_orders))
+    yield single(
+        "open_orders", "Intraday orders that are open or await their report", len(status.open_orders)
+    )
     rungs = (
         ((name, r.value), fallback.rung is r)
         for name, fallback in status.outputs.items()
@@ -162,6 +165,22 @@ def _tso(status: Status) -> Iterator[Metric]:
     states = {state: sum(bid.state == state for bid in tso.bids) for state in BID_STATES} if tso else {}
     yield by("state", "tso_bids", "Current bids, by the state of their newest version", states)
     yield _counter("kind", "tso_messages", "Messages from and to the TSO", tso.messages if tso else {})
+
+
+def _continuous(status: Status) -> Iterator[Metric]:
+    """Without samples while the link is off."""
+    link = status.continuous
+    yield single(
+        "continuous_link_up", "1 while the link to the continuous market works", link.is_up if link else None
+    )
+    yield single("continuous_held", "1 while it may send no order", link.is_held if link else None)
+    age_s = _age_s(status.time, link.book_sent_at) if link else None
+    yield single("continuous_book_age_seconds", "Age of the order books, as last noted", age_s)
+    yield single(
+        "continuous_unfilled_mw", "What is left of the open orders", link.unfilled_mw if link else None
+    )
+    counts = dict.fromkeys(COUNTED, 0) | link.counts if link else {}
+    yield _counter("kind", "continuous_events", "Orders by their outcome, connections and gaps", counts)
 
 
 def _plant(status: Status) -> Iterator[Metric]:

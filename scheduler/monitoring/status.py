@@ -25,6 +25,7 @@ from scheduler.inputs.fetched.coverage import SeriesHealth, enabled_suppliers, m
 from scheduler.inputs.fetched.ingest import sources_in_use
 from scheduler.inputs.fetched.status import SourceStatus
 from scheduler.inputs.reported.halts import consequences
+from scheduler.monitoring.continuous import ContinuousStatus, read_continuous_status
 from scheduler.monitoring.problems import StatusProblem, live_problems, past_incidents
 from scheduler.monitoring.submissions import ListedBid, listed_bids, submission_notes, submission_problems
 from scheduler.monitoring.tso import TsoStatus, read_tso_status
@@ -115,6 +116,7 @@ class Status:
     exchange: list[ListedBid]
     halt: ListedHalt | None
     tso: TsoStatus | None
+    continuous: ContinuousStatus | None
 
 
 def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobState] | None = None) -> Status:
@@ -131,6 +133,7 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
     sources, charge = _sources(known, settings), _charge(known, settings, setpoints)
     series = series_health(known, settings)
     orders = book.open_orders(days_span(today, today + ONE_DAY)) if book.waits[INTRADAY].report_due else []
+    by_hand = [each for each in orders if not each.submission.is_worked]
     plain = [
         *_gate_problems(gates, missed),
         *_setpoint_problems(known, setpoints),
@@ -138,11 +141,12 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
     ]
     problems = [StatusProblem(ProblemKind.OTHER, text) for text in plain]
     problems += [StatusProblem(ProblemKind.MISSING_PRICES, text) for text in missing_prices(settings, series)]
-    problems += [*_failures(outputs, jobs), *live_problems(book, orders)]
+    problems += [*_failures(outputs, jobs), *live_problems(book, by_hand)]
     sent = list(listed_bids(book))
     problems += submission_problems(known.now, settings, sent)
     tso, tso_problems = read_tso_status(book)
-    problems += tso_problems
+    continuous, continuous_problems = read_continuous_status(book)
+    problems += [*tso_problems, *continuous_problems]
     cold_start = bid.cold_start if bid else None
     span, position = day_span(today), read_position(known, day_span(today))
     markets = {
@@ -158,7 +162,7 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
         problems=[problem.text for problem in problems],
         notes=[
             *_notes(known, settings, charge),
-            *_trading_notes(book, orders, cold_start),
+            *_trading_notes(book, by_hand, cold_start),
             *submission_notes(known.now, settings, sent),
             *past_incidents(known),
         ],
@@ -177,6 +181,7 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
         exchange=sent,
         halt=ListedHalt(halt.at, halt.actor, halt.reason) if (halt := book.halt) else None,
         tso=tso,
+        continuous=continuous,
     )
 
 

@@ -32,6 +32,9 @@ class ProblemKind(StrEnum):
     TSO_LINK = "tso_link"
     TSO_HEARTBEAT = "tso_heartbeat"
     TSO_BID = "tso_bid"
+    CONTINUOUS_LINK = "continuous_link"
+    CONTINUOUS_HELD = "continuous_held"
+    UNRESTORED = "unrestored"
     OTHER = "other"
 
 

@@ -36,6 +36,7 @@ class EntryKind(StrEnum):
     RESTORE = auto()
     HOLD = auto()
     SETTINGS = auto()
+    WATCH = auto()
 
 
 class Line(NamedTuple):

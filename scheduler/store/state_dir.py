@@ -95,6 +95,10 @@ class StateDir:
         """Wait for any other turn of the link, so that two never answer the same message."""
         return self._alone("tso")
 
+    def trading_continuously(self) -> AbstractContextManager[None]:
+        """Wait for any other turn of the link to the continuous market."""
+        return self._alone(".continuous")
+
     def reading_inbox(self) -> AbstractContextManager[None]:
         """Wait for any other reader of the inbox, whose file would look as if a crash had left it."""
         return self._alone("inbox/reading")

@@ -15,7 +15,7 @@ from models.core.calendar import ONE_DAY, day_of, day_span, start_of, utc_text
 from models.markets.catalogue import INTRADAY
 from models.markets.rules import AUCTION_RESULT_DELAY
 from models.plant.park import Park
-from models.trading.halt import Halt
+from models.trading.halt import ContinuousStop, Halt
 from models.trading.mismatches import BOOKS, Mismatch, Reconciliation, UnknownPosition
 from models.trading.orders import Order, Submission, Waits, order_at, state_at, state_by_events
 from models.trading.states import NEVER_PLACED, OPEN, UNCONFIRMED, Event, OrderEvent, State
@@ -176,6 +176,11 @@ class Book:
         return found if found and found.in_force else None
 
     @property
+    def continuous_stop(self) -> ContinuousStop | None:
+        found = self.known.last(ContinuousStop)
+        return found if found and found.in_force else None
+
+    @property
     def was_resumed_today(self) -> bool:
         found = self.known.last(Halt)
         return bool(found and not found.in_force and day_of(found.at) >= day_of(self.known.now))
@@ -228,7 +233,7 @@ class Book:
         added_mw = np.zeros(len(span))
         for order in self.open_orders(span, without):
             if order.sell_mw * side[at := order.quarter - span.start] > 0:
-                added_mw[at] += order.sell_mw - order.filled_mw
+                added_mw[at] += order.left_mw
         return added_mw
 
     def _last_revisions(self, since: date) -> list[tuple[CapacityOffer, State]]:

@@ -192,7 +192,7 @@ def _past_the_days_volume(
     most_mwh = _days_volume_mwh(snapshot)
     for whole in map(day_span, days_in(span)):
         used_mw = snapshot.known.series_or_zero(("intraday_sold_mw", "intraday_bought_mw"), whole).sum()
-        used_mw += sum(abs(order.sell_mw) for order in snapshot.book.open_orders(whole, replaced))
+        used_mw += sum(abs(order.left_mw) for order in snapshot.book.open_orders(whole, replaced))
         part = slice(max(whole.start - span.start, 0), whole.stop - span.start)
         past[part] = (used_mw + np.cumsum(size_mw[part])) * QUARTER_H > most_mwh + _ROUNDING
     return past & (size_mw > 0)

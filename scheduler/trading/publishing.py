@@ -13,7 +13,7 @@ import structlog
 from models.bidding.energy.records import DayAheadBid, OrderBatch
 from models.bidding.reserves.records import ActivationAnswer, CapacityOffer, EnergyBids
 from models.core.calendar import day_of, utc_text
-from models.trading.orders import Submission
+from models.trading.orders import Order, Submission
 from scheduler.store.base import LAST_KEY, Record
 from scheduler.store.incidents import Incident, ProblemKind
 from scheduler.store.journal import EntryKind, entry
@@ -23,6 +23,7 @@ from scheduler.trading.channels.base import News
 from scheduler.trading.journalling import Why, submission_entry, title
 from scheduler.trading.limits import within_limits
 from scheduler.trading.snapshot import Snapshot
+from scheduler.trading.worked import withdrawals
 
 log = structlog.get_logger()
 
@@ -50,6 +51,12 @@ def cancel(snapshot: Snapshot, batch: OrderBatch, reason: str) -> None:
     """Ask for a batch's orders to be taken out of the market. They stay open until that is known."""
     events = snapshot.channels[batch.market].cancel(snapshot.book, batch)
     book(snapshot, News([replace(each, reason=reason) for each in events]))
+
+
+def withdraw(snapshot: Snapshot, orders: Iterable[Order], reason: str) -> None:
+    """Stop working those of the orders that Medvind trades itself. That needs no word from the exchange."""
+    if events := withdrawals(snapshot.book, orders, reason):
+        book(snapshot, News(events))
 
 
 def _is_halted(snapshot: Snapshot, submission: Submission) -> bool:

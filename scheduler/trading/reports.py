@@ -34,8 +34,8 @@ from scheduler.trading.snapshot import Snapshot
 log = structlog.get_logger()
 
 
-def take_reports(snapshot: Snapshot, reported: list[Trade]) -> None:
-    """Book trades as they were reported, adding the battery's part of each."""
+def take_reports(snapshot: Snapshot, reported: list[Trade], records: Sequence[Record] = ()) -> None:
+    """Book trades as they were reported, adding the battery's part of each. `records` are stored with them."""
     poll(snapshot)
     held = trades_held(snapshot.known, {each.quarter for each in reported})
     trades = [
@@ -48,6 +48,7 @@ def take_reports(snapshot: Snapshot, reported: list[Trade]) -> None:
     told = [
         *trade_entries(snapshot.now, trades, EntryKind.REPORT, "Trades were reported in {market}"),
         *trade_entries(snapshot.now, corrected, EntryKind.REPORT, "That corrects earlier rows in {market}"),
+        *records,
     ]
     _book_and_reconcile(snapshot, [*trades, *(replace(t, sell_mw=0, battery_mw=0) for t in corrected)], told)
 

@@ -32,6 +32,7 @@ def serving(app: ASGIApp, listener: socket.socket) -> Iterator[str]:
         log_config=None,
         access_log=False,
         lifespan="off",
+        ws="none",
         server_header=False,
         timeout_graceful_shutdown=2,
     )

@@ -119,7 +119,7 @@ class OrderBatch(Submission):
     """The intraday orders of one plan: for continuous trading, or for the auction with the number `auction`.
 
     A `restoring` batch only brings the charge back for the reserves. One for an auction `replaces` the earlier
-    batches with those keys.
+    batches with those keys. One that is `worked` is traded by Medvind itself, from `expected_eur_mwh` to the limits.
     """
 
     KIND: ClassVar[str] = "intraday_orders"
@@ -130,6 +130,12 @@ class OrderBatch(Submission):
     auction: int | None = None
     restoring: bool = False
     replaces: tuple[str, ...] = ()
+    worked: bool = False
+    expected_eur_mwh: Floats | None = None
+
+    @property
+    def is_worked(self) -> bool:
+        return self.worked
 
     @property
     def revises(self) -> str | None:

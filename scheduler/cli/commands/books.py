@@ -46,17 +46,24 @@ def ledger(
 
 
 def confirm(
-    market: Annotated[str, typer.Argument(help="A market, `books` or `charge`, as `medvind status` says.")],
-    day: Annotated[str | None, typer.Argument(help="The delivery day. `charge` takes none.")] = None,
+    market: Annotated[
+        str, typer.Argument(help="A market, `books`, `charge` or `outage`, as `medvind status` says.")
+    ],
+    day: Annotated[
+        str | None, typer.Argument(help="The delivery day. `charge` and `outage` take none.")
+    ] = None,
     config: Config = DEFAULT_CONFIG,
     overrides: Overrides = None,
 ) -> None:
-    """Vouch for what Medvind doubts: reports that do not fit, a day's books, or the measured charge."""
-    from scheduler.daemon.one_job import confirm_charge, confirm_reports
+    """Vouch for reports that do not fit, a day's books, the charge, or that an outage is published."""
+    from scheduler.daemon.one_job import confirm_charge, confirm_outages, confirm_reports
 
     if market == "charge":
         confirm_charge(load(config, overrides))
         print("Medvind believes the next reading of the charge.")
+        return
+    if market == "outage":
+        print("Confirmed as published:", *confirm_outages(load(config, overrides)), sep="\n  ")
         return
     if not day:
         raise InputError(f"Name the delivery day, as in: medvind confirm {market} 2026-03-11")

@@ -49,11 +49,14 @@ def demo(
     tso: Annotated[
         bool, typer.Option("--tso", help="Also bid mFRR to an imitated TSO, which activates.")
     ] = False,
+    continuous: Annotated[
+        bool, typer.Option("--continuous", help="Also trade in an imitated continuous market.")
+    ] = False,
 ) -> None:
     """Run the daemon on an invented park, with no network and no token."""
     from scheduler.demo.run import run_demo
 
-    run_demo(folder, port, exchange=exchange, tso=tso)
+    run_demo(folder, port, exchange=exchange, tso=tso, continuous=continuous)
     exit_now()
 
 
@@ -61,6 +64,7 @@ def check(config: Config = DEFAULT_CONFIG, overrides: Overrides = None) -> None:
     """Check the settings, and say what is missing for live operation."""
     from scheduler.cli.check_text import advice, describe, verdict, warnings
     from scheduler.daemon.checks import require_live
+    from scheduler.support.clock import wall_clock
 
     settings = load(config, overrides)
     print(describe(settings), flush=True)
@@ -68,13 +72,19 @@ def check(config: Config = DEFAULT_CONFIG, overrides: Overrides = None) -> None:
     _print_each("Warning", warned := warnings(settings))
     require_live(settings)
     if settings.exchange.enabled:
-        from scheduler.support.clock import wall_clock
         from scheduler.trading.channels.nordpool.access import try_exchange
 
         trial = try_exchange(settings, wall_clock)
         print(*trial.lines, sep="\n")
         _print_each("Warning", trial.warnings)
         warned += trial.warnings
+    if settings.exchange.continuous.enabled:
+        from scheduler.inputs.continuous.access import try_continuous
+
+        line, found = try_continuous(settings, wall_clock)
+        print(line)
+        _print_each("Warning", found)
+        warned += found
     if settings.tso.enabled:
         from scheduler.inputs.tso.access import try_link
 

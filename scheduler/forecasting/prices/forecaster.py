@@ -30,6 +30,7 @@ from models.forecast.prices.day_ahead import (
 from models.forecast.prices.days import as_days, day_number, days_before, from_days
 from models.forecast.prices.imbalance import ImbalanceModel, fit_imbalance
 from models.forecast.prices.intraday import IntradayModel, fit_intraday
+from models.forecast.prices.quotes import Quotes
 from models.forecast.scenarios import PastDays
 from models.markets.rules import is_late_trading
 from scheduler.config.settings import Settings
@@ -75,14 +76,16 @@ class PriceForecaster:
         learned = self.learned
         price, fallback = self.day_ahead(known, span, needed)
         late = learned.intraday.price_eur_mwh(indices(span), price, _last_surprise(known, learned.intraday))
-        return PriceForecast(
+        forecast = PriceForecast(
             price,
             np.where(is_late_trading(known.now, span), late, price),
             *learned.imbalance.premiums_eur_mwh(price),
             learned.imbalance.surplus_tail_eur_mwh,
             learned.imbalance.deficit_tail_eur_mwh,
             learned.intraday.volume_mw,
-        ), fallback
+        )
+        quotes = fresh_quotes(known, self._settings)
+        return quotes.inform(forecast, span) if quotes else forecast, fallback
 
     def day_ahead(self, known: StoreView, span: range, needed: range) -> tuple[Floats, FallbackStatus]:
         """The cleared price where it is known, and the forecast elsewhere."""
@@ -145,6 +148,13 @@ class PriceForecaster:
         price = self.day_ahead(known, span, span)[0]
         past = self.past_days(known, day_of(start_of(span.start)))
         return price_quantiles(price, past, span)
+
+
+def fresh_quotes(known: StoreView, settings: Settings) -> Quotes | None:
+    """Not for trades on paper, which fill at other prices than the book's."""
+    is_real = settings.exchange.continuous.enabled and settings.markets.fills == "confirmed"
+    quotes = known.last(Quotes) if is_real else None
+    return quotes if quotes and quotes.is_fresh(known.now) else None
 
 
 def price_quantiles(price: Floats, past: PastDays | None, span: range) -> Floats:

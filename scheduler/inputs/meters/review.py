@@ -13,7 +13,7 @@ from models.core.calendar import quarter_of, start_of
 from models.core.errors import InputError
 from models.data.series import Facts
 from models.plant.ageing import condition
-from models.plant.overrides import GENERATION_KINDS, Override, StoredOverride, in_service_mw
+from models.plant.overrides import GENERATION_KINDS, TRIP_NOTE, Override, StoredOverride, in_service_mw
 from models.plant.park import Park
 from scheduler.config.settings import Settings
 from scheduler.context import JobContext
@@ -34,7 +34,6 @@ log = structlog.get_logger()
 # Older measurements are history: no plan starts from them, and they are only checked for their range.
 CHECKED_FOR = timedelta(hours=6)
 _REMEMBERED = 400
-_TRIP_NOTE = "Entered by Medvind, since the park has stopped generating."
 # How long a trip is taken to last. The override moves on while it does.
 _TRIP_LASTS, _TRIP_RENEWED = timedelta(hours=3), timedelta(hours=2)
 
@@ -58,7 +57,7 @@ def review(known: StoreView, settings: Settings, readings: Iterable[Reading]) ->
         return Review(watch, [], [], [])
     park = settings.park
     issued = setpoints_since(known, min(each.start for each in recent) - timedelta(minutes=5))
-    planned = [each for each in read_overrides(known, settings) if each.note != _TRIP_NOTE]
+    planned = [each for each in read_overrides(known, settings) if each.note != TRIP_NOTE]
     capacity_mwh, before = condition(park.battery, ageing_of(known))[0], set(watch.findings)
     span = range(min(each.quarter for each in recent), max(each.quarter for each in recent) + 1)
     in_service = in_service_mw(planned, park, span)
@@ -108,7 +107,7 @@ def _trip_overrides(known: StoreView, park: Park, since: datetime | None) -> Ite
     running = [
         each.order
         for each in known.all(StoredOverride)
-        if each.order.note == _TRIP_NOTE and each.order.end > known.now and not each.cancelled
+        if each.order.note == TRIP_NOTE and each.order.end > known.now and not each.cancelled
     ]
     if not since:
         for order in running:
@@ -118,7 +117,7 @@ def _trip_overrides(known: StoreView, park: Park, since: datetime | None) -> Ite
         end = known.now + _TRIP_LASTS
         ratings_mw = park.wind.capacity_mw, park.solar.capacity_mw
         for kind, rated_mw in zip(GENERATION_KINDS, ratings_mw, strict=True):
-            order = Override(override=kind, start=since, end=end, value=0, note=_TRIP_NOTE)
+            order = Override(override=kind, start=since, end=end, value=0, note=TRIP_NOTE)
             before = known.get(StoredOverride, StoredOverride(order).key)
-            if rated_mw and not (before and (before.cancelled or before.order.note != _TRIP_NOTE)):
+            if rated_mw and not (before and (before.cancelled or before.order.note != TRIP_NOTE)):
                 yield StoredOverride(order)

@@ -6,7 +6,7 @@ import structlog
 
 from models.core.calendar import ONE_DAY, day_of, days_span, local_text
 from models.core.errors import InputError, MedvindError
-from models.trading.halt import Halt
+from models.trading.halt import ContinuousStop, Halt
 from models.trading.states import State
 from scheduler.context import JobContext
 from scheduler.inputs.reported.accept import deciding
@@ -50,16 +50,19 @@ def _withdraw(context: JobContext) -> None:
 
 
 def resume(context: JobContext, reason: str = "") -> bool:
-    """False if trading was not halted."""
-    if not Snapshot(context.clock(), context).book.halt:
-        return False
-    _store(context, EntryKind.RESUME, "Trading was resumed", reason)
-    return True
+    """False if trading was neither halted, nor stopped in the continuous market."""
+    book = Snapshot(context.clock(), context).book
+    halted, stopped = book.halt, book.continuous_stop
+    if halted:
+        _store(context, EntryKind.RESUME, "Trading was resumed", reason)
+    if stopped:
+        _store(context, EntryKind.RESUME, "Continuous trading was resumed", reason, ContinuousStop)
+    return bool(halted or stopped)
 
 
-def _store(context: JobContext, kind: EntryKind, what: str, reason: str) -> None:
+def _store(context: JobContext, kind: EntryKind, what: str, reason: str, scope: type[Halt] = Halt) -> None:
     now, reason = context.clock(), " ".join(printable(reason).split())[:_LONGEST_REASON]
-    state = Halt(kind is EntryKind.HALT, now, current_actor(), reason)
+    state = scope(kind is EntryKind.HALT, now, current_actor(), reason)
     context.store.write(now, records=[state, entry(now, kind, what, reason)])
     log.warning(what.lower(), actor=state.actor, reason=reason)
 
@@ -106,6 +109,9 @@ def _to_withdraw(book: Book) -> Iterator[str]:
             yield f"The {each.name} bid for {tomorrow} is withdrawn. {how}"
     orders = book.open_orders(days_span(day_of(now), tomorrow))
     asked = [each for each in orders if each.state is State.CANCELLING and now < each.submission.valid_until]
+    asked = [each for each in asked if not each.submission.is_worked]
+    if book.settings.works_orders:
+        yield "No order of Medvind's rests in the continuous market. One that was on its way may still fill."
     if count := sum(each.submission.key in carried for each in asked):
         yield f"The gateway withdraws {count} orders from the intraday auction."
     if count := sum(each.submission.key not in carried for each in asked):

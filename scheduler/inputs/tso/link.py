@@ -18,10 +18,10 @@ from models.core.errors import MedvindError
 from models.trading.documents import Acknowledgement, Outcome
 from scheduler.config.settings import Settings
 from scheduler.context import JobContext
+from scheduler.inputs.lanes import Lanes
 from scheduler.inputs.reported.accept import note
 from scheduler.inputs.tso.access import endpoint_for
 from scheduler.inputs.tso.courier import Courier, note_undelivered
-from scheduler.inputs.tso.lanes import Lanes
 from scheduler.inputs.tso.replies import ANSWER_WITHIN, Replies
 from scheduler.inputs.tso.spool import Spool
 from scheduler.inputs.tso.state import Logbook
@@ -40,6 +40,8 @@ _SMALL_BYTES = 1024 * 1024
 
 class Link:
     """Orders, heartbeats and acknowledgements are taken in the turn itself, and all slower work in the `lanes`."""
+
+    NAME = "tso"
 
     def __init__(self, settings: Settings) -> None:
         self._state_dir = StateDir(settings.state_dir)

@@ -7,6 +7,7 @@ from scheduler.portfolio.hindsight import Hindsight
 from scheduler.store.base import StoreView
 from scheduler.trading.book import Book
 from scheduler.trading.channels.base import Channel
+from scheduler.trading.channels.continuous import ContinuousChannel
 from scheduler.trading.channels.files import FileChannel
 from scheduler.trading.channels.nordpool.bids import NordPoolChannel
 from scheduler.trading.channels.paper import PaperChannel
@@ -22,6 +23,8 @@ def channels_for(
     channels: dict[str, Channel] = dict.fromkeys(MARKETS, FileChannel(settings, outbox))
     if settings.exchange.enabled:
         channels |= dict.fromkeys((DAY_AHEAD, INTRADAY), NordPoolChannel(settings, outbox))
+    if settings.works_orders:
+        channels[INTRADAY] = ContinuousChannel(settings, outbox)
     return channels | dict.fromkeys(linked_markets(settings), TsoChannel(settings, outbox))
 
 

@@ -17,6 +17,7 @@ from models.trading.trades import MARKET_OF, Source, Trade
 from scheduler.trading.book import LONGEST_LEAD, Book, trades_in
 from scheduler.trading.channels.base import Channel, News
 from scheduler.trading.paper_trades import paper_trades
+from scheduler.trading.worked import endings
 
 log = structlog.get_logger()
 
@@ -48,6 +49,9 @@ class FileChannel(Channel):
         if market == INTRADAY and (samples := _sample_activations(book)):
             yield News(trades=[replace(trade, sell_mw=0, battery_mw=0) for trade in samples])
             log.warning("sample activations dropped, since fills are now confirmed")
+        # Here, since the link may have been switched off meanwhile.
+        if market == INTRADAY and (events := endings(book)):
+            yield News(events)
 
 
 def _sample_activations(book: Book) -> list[Trade]:

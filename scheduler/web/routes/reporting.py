@@ -41,6 +41,7 @@ from scheduler.inputs.reported.accept import (
 from scheduler.inputs.reported.approvals import approve
 from scheduler.inputs.reported.measurements import check_readings, take_readings
 from scheduler.inputs.reported.memory import within_memory
+from scheduler.inputs.reported.outages import confirm_published
 from scheduler.portfolio.readings import Reading
 from scheduler.store.journal import acting_as
 from scheduler.support.fallbacks import cause_of, is_bug
@@ -137,6 +138,8 @@ def _confirm(context: JobContext, body: bytes) -> Receipt:
     if content == {"market": "charge"}:
         believe_the_charge(context)
         return {"confirmed": "charge"}
+    if content == {"market": "outage"}:
+        return {"confirmed": "outage", "outages": confirm_published(context)}
     try:
         market, day = str(content["market"]), date.fromisoformat(content["day"])
     except (KeyError, TypeError, ValueError):

@@ -5,7 +5,8 @@ from contextlib import closing
 from typing import NamedTuple
 
 from connectors.common.http import RetryPolicy
-from connectors.exchange.nordpool import Credentials, NordPool
+from connectors.exchange.nordpool import NordPool
+from connectors.exchange.nordpool_account import Credentials
 from models.core.calendar import ONE_DAY, QUARTER_S, Clock, day_of, day_span, local_text
 from models.core.errors import InputError
 from models.markets.catalogue import DAY_AHEAD
@@ -18,19 +19,21 @@ LOGIN_VARIABLES = ("NORDPOOL_USERNAME", "NORDPOOL_PASSWORD", "NORDPOOL_CLIENT_ID
 _LONGEST_REPLY_S = 20
 
 
-def require_credentials() -> Credentials:
+def require_credentials(setting: str = "exchange.enabled") -> Credentials:
     found = {name: read_secret(name, is_token=False) or "" for name in LOGIN_VARIABLES}
     if missing := [name for name, value in found.items() if not value]:
-        raise InputError(
-            f"exchange.enabled needs {', '.join(missing)}, each by itself or as a file with _FILE."
-        )
+        raise InputError(f"{setting} needs {', '.join(missing)}, each by itself or as a file with _FILE.")
     return Credentials(*found.values())
 
 
-def connect(settings: Settings, clock: Clock) -> NordPool:
+def retries_for(settings: Settings) -> RetryPolicy:
     sources = settings.sources
     timeout_s = min(sources.timeout_s, _LONGEST_REPLY_S)
-    retries = RetryPolicy(sources.attempts, sources.retry_wait_s, sources.jitter_s, timeout_s)
+    return RetryPolicy(sources.attempts, sources.retry_wait_s, sources.jitter_s, timeout_s)
+
+
+def connect(settings: Settings, clock: Clock) -> NordPool:
+    retries = retries_for(settings)
     return NordPool(settings.exchange.url, settings.exchange.token_url, require_credentials, retries, clock)
 
 

@@ -1,4 +1,4 @@
-"""The work that a message leads to, and that must not keep the next one waiting."""
+"""The work that a link's message leads to, and that must not keep the next one waiting."""
 
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -24,8 +24,8 @@ class Lanes:
         self._wanted: dict[str, Callable[[], None]] = {}
         self._asked: dict[str, Future[None]] = {}
 
-    def open(self) -> None:
-        self._pools = {name: ThreadPoolExecutor(1, f"tso-{name}") for name in _LANES}
+    def open(self, link: str) -> None:
+        self._pools = {name: ThreadPoolExecutor(1, f"{link}-{name}") for name in _LANES}
 
     def close(self) -> None:
         for pool in self._pools.values():
@@ -47,8 +47,8 @@ class Lanes:
         self._wanted["setpoints"] = partial(follow_orders, context)
         self.replan(context)
 
-    def replan(self, context: JobContext) -> None:
-        self._wanted["reports"] = partial(act_on, context, [{"markets": [ORDERED_MARKET]}])
+    def replan(self, context: JobContext, market: str = ORDERED_MARKET) -> None:
+        self._wanted["reports"] = partial(act_on, context, [{"markets": [market]}])
 
     def begin(self) -> None:
         """Start the planning that has been asked for. One that still waits its turn will see the news too."""

@@ -1,0 +1,1 @@
+"""The link to Nord Pool's continuous intraday market."""
