@@ -28,7 +28,7 @@ class Source(StrEnum):
 
     REPORT = auto()
     EXCHANGE = auto()
-    CONTINUOUS = auto()  # the exchange's continuous market, where an order fills piece by piece
+    CONTINUOUS = "continuous_market"  # the exchange's, where an order fills piece by piece
     TSO = auto()  # an activation order
     TSO_RESULT = auto()
     PAPER = auto()

@@ -120,6 +120,10 @@ class Settings(Group):
         return self.schedule.intraday, *extra
 
     @property
+    def reads_order_books(self) -> bool:
+        return self.exchange.continuous.enabled
+
+    @property
     def works_orders(self) -> bool:
         """Whether Medvind itself trades its intraday orders. A backtest of such a park fills them on paper."""
         return self.exchange.continuous.trades and self.markets.fills == "confirmed"

@@ -71,7 +71,7 @@ def place_orders(
         restoring=restoring,
         replaces=tuple(each.key for each in replacing),
         worked=snapshot.settings.works_orders,
-        expected_eur_mwh=_expected(inputs, orders) if snapshot.settings.exchange.continuous.enabled else None,
+        expected_eur_mwh=_expected(inputs, orders) if snapshot.settings.reads_order_books else None,
     )
     stands = replacing and snapshot.book.state(replacing[-1]) is not State.CANCELLING
     if stands and _terms(batch) == _terms(replacing[-1]):  # a revision may need a person's work

@@ -38,12 +38,14 @@ class ContinuousStatus:
 
 
 def read_continuous_status(book: Book) -> tuple[ContinuousStatus | None, list[StatusProblem]]:
-    """An order that was lost stays a problem when the link is switched off."""
+    """An order that was lost needs a person only if the link has asked about it in vain, or is switched off."""
     rules, now, orders = book.settings.exchange.continuous, book.known.now, worked_orders(book)
-    problems = [StatusProblem(ProblemKind.UNANSWERED_ORDERS, text) for text in _lost(book, orders)]
+    state = book.known.last(ContinuousState)
+    is_yet_to_ask = rules.trades and (not state or state.fault)
+    lost = [] if is_yet_to_ask else _lost(book, orders)
+    problems = [StatusProblem(ProblemKind.UNANSWERED_ORDERS, text) for text in lost]
     if not rules.enabled:
         return None, problems
-    state = book.known.last(ContinuousState)
     fault, holds = _link_fault(now, state), list(_holds(book))
     problems += [StatusProblem(ProblemKind.CONTINUOUS_LINK, text) for text in filter(None, [fault])]
     problems += [StatusProblem(ProblemKind.CONTINUOUS_HELD, text) for text in holds]

@@ -15,7 +15,7 @@ _BLOCK = 192
 # A forecast is also read as it stood some hours ago.
 _CUT_OFFS = 3
 # Beyond these numbers it starts afresh, which keeps it to a few MB.
-_MOST_BLOCKS, _MOST_RANGES_A_KIND = 1500, 256
+_MOST_BLOCKS, _MOST_RANGES_A_KIND = 1500, 1024
 _LONGEST_SPAN, _MOST_BYTES = 64 * 96, 500_000
 
 

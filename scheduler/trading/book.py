@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -45,9 +46,9 @@ class _Stated(NamedTuple):
 
 
 # Most moments bring no news, so books share what they have worked out.
-_LISTED: Memo[tuple[list[Order], set[date]]] = Memo(256)
+_LISTED: Memo[tuple[list[Order], set[date]]] = Memo(1024)
 _STATED: Memo[_Stated] = Memo(256)
-_HEARD: Memo[list[Order]] = Memo(256)
+_HEARD: Memo[list[Order]] = Memo(1024)
 _GROUPED: Memo[_ByProduct] = Memo(8)
 
 
@@ -198,28 +199,33 @@ class Book:
         bid = self.in_market(revisions) if revisions else None
         return None if bid and bid.is_withdrawal else bid
 
-    def _intraday_orders(self, span: range, since: datetime, last_key: str = LAST_KEY) -> list[Order]:
-        batches = self.known.all(OrderBatch, utc_text(since), min(last_key, utc_text(start_of(span.stop))))
-        near = (each for each in batches if each.orders.has_any_in(span))
-        return [order for batch in near for order in self.orders(batch) if order.quarter in span]
-
     def placed_orders(self, span: range) -> dict[int, list[Order]]:
         """By quarter, all intraday orders that a trade may stem from, oldest first."""
         found = defaultdict(list)
-        for order in self._intraday_orders(span, start_of(span.start) - LONGEST_LEAD, quarter_key(span.stop)):
-            if order.state not in NEVER_PLACED:
-                found[order.quarter].append(order)
+        batches = self.known.all(
+            OrderBatch, utc_text(start_of(span.start) - LONGEST_LEAD), quarter_key(span.stop)
+        )
+        for batch in (each for each in batches if each.orders.has_any_in(span)):
+            for order in self.as_heard(batch):
+                if order.quarter in span and order.state not in NEVER_PLACED:
+                    found[order.quarter].append(order)
         return found
 
-    def holding_orders(self, span: range) -> list[Order]:
-        """The intraday orders that keep their quarters from being traded again."""
-        now = self.known.now
+    @cached_property
+    def recent_batches(self) -> list[OrderBatch]:
+        """Those that may have open orders. Of the many that Medvind works itself, few have not ended."""
         longest = LONGEST_LEAD
         if self.waits[INTRADAY].silence_ends:
             rules = self.settings.markets.intraday
             longest = timedelta(minutes=max(rules.valid_minutes, rules.auction_lead_minutes))
-        recent = self._intraday_orders(span, now - longest - AUCTION_RESULT_DELAY)
-        return [each for each in recent if each.state in OPEN or each.rests_on_paper(now)]
+        batches = self.known.all(OrderBatch, utc_text(self.known.now - longest - AUCTION_RESULT_DELAY))
+        return [each for each in batches if not each.worked or self.state(each) in OPEN]
+
+    def holding_orders(self, span: range) -> list[Order]:
+        """The intraday orders that keep their quarters from being traded again."""
+        near = (each for each in self.recent_batches if each.orders.has_any_in(span))
+        recent = (order for batch in near for order in self.orders(batch) if order.quarter in span)
+        return [each for each in recent if each.state in OPEN or each.rests_on_paper(self.known.now)]
 
     def open_orders(self, span: range, without: Collection[str] = ()) -> list[Order]:
         """The intraday orders that may yet trade, or whose outcome is unknown, `without` the batches of those keys."""

@@ -11,7 +11,7 @@ from models.bidding.reserves.records import ActivationAnswer, CapacityOffer, Ene
 from models.core.calendar import local_text
 from models.markets.catalogue import DAY_AHEAD, INTRADAY
 from models.trading.orders import Order, Submission
-from models.trading.states import Event, OrderEvent
+from models.trading.states import OPEN, Event, OrderEvent
 from models.trading.trades import MARKET_OF, Trade
 from scheduler.store.journal import MEDVIND, EntryKind, JournalEntry, Line, entry
 from scheduler.support.fallbacks import failed
@@ -98,6 +98,10 @@ def event_entries(snapshot: Snapshot, events: Sequence[OrderEvent]) -> Iterator[
         if submission := snapshot.known.get(_KINDS[kind], key):
             ids = {each.order_id for each in same}
             orders = [o for o in submission.list_orders(snapshot.settings.park) if ids & {"", o.id}]
+            if submission.is_worked:  # the end of a batch concerns only what is left of it
+                left = (o for o in snapshot.book.orders(submission) if o.state in OPEN and ids & {"", o.id})
+                if not (orders := [o._replace(sell_mw=o.left_mw) for o in left]):
+                    continue
             named = orders if submission.market == INTRADAY or "" not in ids else []
             lines = (Line(o.id, o.product, o.quarter, len(o.span), o.sell_mw, o.limit_eur) for o in named)
             what = f"{title(submission)}: {event.replace('_', ' ')}"

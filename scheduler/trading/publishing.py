@@ -55,7 +55,7 @@ def cancel(snapshot: Snapshot, batch: OrderBatch, reason: str) -> None:
 
 def withdraw(snapshot: Snapshot, orders: Iterable[Order], reason: str) -> None:
     """Stop working those of the orders that Medvind trades itself. That needs no word from the exchange."""
-    if events := withdrawals(snapshot.book, orders, reason):
+    if events := list(withdrawals(snapshot.book, orders, reason)):
         book(snapshot, News(events))
 
 

@@ -139,20 +139,20 @@ def _fault_without_a_bid(snapshot: Snapshot, day: date, sold_mw: float) -> str |
 def _against_orders(snapshot: Snapshot, day: date) -> Check:
     """Checks that each intraday fill fits an order's side, volume and limit."""
     placed = snapshot.book.placed_orders(day_span(day))
-    markets = snapshot.settings.markets
+    return lambda quarter, trades: order_fault(placed[quarter], trades, snapshot.settings.markets)
 
-    def check(quarter: int, trades: list[Trade]) -> str | None:
-        orders, trades = {order.id: order for order in placed[quarter]}, counted(trades)
-        filled_mw = _filled_mw(trades)
-        for trade in (each for each in trades if each.sell_mw and not each.confirmed):
-            if trade.order_id and trade.order_id not in orders:
-                return f"Medvind wrote no order {trade.order_id[:40]!r} for that quarter"
-            named = [orders[trade.order_id]] if trade.order_id else list(orders.values())
-            if fault := _fill_fault(trade, filled_mw[trade.order_id, trade.sell_mw > 0], named, markets):
-                return fault
-        return None
 
-    return check
+def order_fault(placed: list[Order], trades: list[Trade], markets: Markets) -> str | None:
+    """Why one quarter's intraday trades do not fit its orders."""
+    orders, trades = {order.id: order for order in placed}, counted(trades)
+    filled_mw = _filled_mw(trades)
+    for trade in (each for each in trades if each.sell_mw and not each.confirmed):
+        if trade.order_id and trade.order_id not in orders:
+            return f"Medvind wrote no order {trade.order_id[:40]!r} for that quarter"
+        named = [orders[trade.order_id]] if trade.order_id else placed
+        if fault := _fill_fault(trade, filled_mw[trade.order_id, trade.sell_mw > 0], named, markets):
+            return fault
+    return None
 
 
 def _filled_mw(trades: list[Trade]) -> dict[tuple[str, bool], float]:

@@ -28,14 +28,14 @@ from scheduler.trading.channels.base import News
 from scheduler.trading.clearing import day_ahead_result, poll
 from scheduler.trading.corrections import corrected_by
 from scheduler.trading.journalling import trade_entries
-from scheduler.trading.reconciling import reconcile_days
+from scheduler.trading.reconciling import order_fault, reconcile_days
 from scheduler.trading.snapshot import Snapshot
 
 log = structlog.get_logger()
 
 
-def take_reports(snapshot: Snapshot, reported: list[Trade], records: Sequence[Record] = ()) -> None:
-    """Book trades as they were reported, adding the battery's part of each. `records` are stored with them."""
+def take_reports(snapshot: Snapshot, reported: list[Trade]) -> None:
+    """Book trades as they were reported, adding the battery's part of each."""
     poll(snapshot)
     held = trades_held(snapshot.known, {each.quarter for each in reported})
     trades = [
@@ -48,9 +48,30 @@ def take_reports(snapshot: Snapshot, reported: list[Trade], records: Sequence[Re
     told = [
         *trade_entries(snapshot.now, trades, EntryKind.REPORT, "Trades were reported in {market}"),
         *trade_entries(snapshot.now, corrected, EntryKind.REPORT, "That corrects earlier rows in {market}"),
-        *records,
     ]
     _book_and_reconcile(snapshot, [*trades, *(replace(t, sell_mw=0, battery_mw=0) for t in corrected)], told)
+
+
+def take_fills(snapshot: Snapshot, fills: list[Trade], records: Sequence[Record]) -> None:
+    """Book trades of the continuous market, with `records`. They come by the thousand, so no whole day is read."""
+    spans = [range(at, at + 1) for at in sorted({each.quarter for each in fills})]
+    placed = {span.start: snapshot.book.placed_orders(span)[span.start] for span in spans}
+    trades = [replace(t, battery_mw=t.sell_mw * _battery_share(t, placed[t.quarter])) for t in fills]
+    told = trade_entries(snapshot.now, trades, EntryKind.REPORT, "The exchange reported trades in {market}")
+    held = trades_held(snapshot.known, set(placed))
+    for trade in trades:
+        held[Trade, INTRADAY, trade.quarter][trade.id] = trade
+    all_fit = not any(
+        snapshot.book.disputed(span).any()
+        or order_fault(
+            placed[span.start], [*held[Trade, INTRADAY, span.start].values()], snapshot.settings.markets
+        )
+        for span in spans
+    )
+    if all_fit:
+        book(snapshot, News(trades=trades, records=[*told, *records]))
+    else:
+        _book_and_reconcile(snapshot, trades, [*told, *records])
 
 
 def _with_battery_parts(book: Book, held: Held, reported: list[Trade]) -> Iterator[Trade]:

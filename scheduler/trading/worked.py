@@ -3,9 +3,10 @@
 Nothing of such an order rests at the exchange. So it ends at once, unless a part of it is on its way.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
+from itertools import groupby
 from typing import cast
 
 from models.bidding.energy.records import OrderBatch
@@ -13,7 +14,7 @@ from models.core.calendar import utc_text
 from models.trading.child_orders import ChildOrder, Outcome
 from models.trading.orders import CLOCK_SLACK, Order
 from models.trading.states import OPEN, Event, OrderEvent, State
-from scheduler.trading.book import LONGEST_LEAD, Book
+from scheduler.trading.book import Book
 
 
 def batch_of(order: Order) -> OrderBatch:
@@ -26,14 +27,20 @@ def end_of(book: Book, order: Order) -> datetime:
 
 def valid_batches(book: Book) -> list[OrderBatch]:
     now, valid = book.known.now, timedelta(minutes=book.settings.markets.intraday.valid_minutes)
-    batches = book.known.all(OrderBatch, utc_text(now - valid))
-    return [each for each in batches if each.issued_at - CLOCK_SLACK <= now < each.valid_until]
+    return [each for each in book.known.all(OrderBatch, utc_text(now - valid)) if _is_valid(now, each)]
+
+
+def _is_valid(now: datetime, batch: OrderBatch) -> bool:
+    return batch.issued_at - CLOCK_SLACK <= now < batch.valid_until
+
+
+def _open_in(book: Book, batch: OrderBatch) -> list[Order]:
+    return [each for each in book.orders(batch) if each.state in OPEN]
 
 
 def worked_orders(book: Book) -> list[Order]:
     """Those that are open."""
-    batches = book.known.all(OrderBatch, utc_text(book.known.now - LONGEST_LEAD))
-    return [order for batch in batches if batch.worked for order in book.orders(batch) if order.state in OPEN]
+    return [order for batch in book.recent_batches if batch.worked for order in _open_in(book, batch)]
 
 
 def unknown_children(book: Book, order: Order) -> list[ChildOrder]:
@@ -46,23 +53,36 @@ def is_free(book: Book, order: Order) -> bool:
     return order.state is State.QUEUED and not unknown_children(book, order)
 
 
-def withdrawals(book: Book, orders: Iterable[Order], reason: str) -> list[OrderEvent]:
-    return [
-        _event(book, each, Event.CANCELLED if is_free(book, each) else Event.CANCEL_REQUESTED, reason)
-        for each in orders
-        if each.state is State.QUEUED
-    ]
+def withdrawals(book: Book, orders: Iterable[Order], reason: str) -> Iterator[OrderEvent]:
+    queued = sorted(
+        (each for each in orders if each.state is State.QUEUED), key=lambda each: each.submission.key
+    )
+    for _, group in groupby(queued, lambda each: each.submission.key):
+        free = [(each, is_free(book, each)) for each in group]
+        batch = batch_of(free[0][0])
+        if sum(can_end for _, can_end in free) == len(_open_in(book, batch)):
+            yield _event(book, batch, Event.CANCELLED, reason=reason)
+            continue
+        for order, can_end in free:
+            yield _event(
+                book, batch, Event.CANCELLED if can_end else Event.CANCEL_REQUESTED, order.id, reason
+            )
 
 
-def endings(book: Book) -> list[OrderEvent]:
+def endings(book: Book) -> Iterator[OrderEvent]:
     """For the orders whose time is up, or whose withdrawal had to wait for a part."""
-    now, events = book.known.now, []
-    for order in worked_orders(book):
-        is_withdrawn = order.state is State.CANCELLING
-        is_over = not order.submission.issued_at - CLOCK_SLACK <= now < end_of(book, order)
-        if (is_withdrawn or is_over) and not unknown_children(book, order):
-            events.append(_event(book, order, Event.CANCELLED if is_withdrawn else Event.EXPIRED))
-    return events
+    now = book.known.now
+    for batch in (each for each in book.recent_batches if each.worked):
+        orders, is_over = _open_in(book, batch), not _is_valid(now, batch)
+        due = (o for o in orders if is_over or o.state is State.CANCELLING or now >= end_of(book, o))
+        ending = [each for each in due if not unknown_children(book, each)]
+        if is_over and len(ending) == len(orders):
+            yield _event(book, batch, Event.EXPIRED)
+            continue
+        for order in ending:
+            yield _event(
+                book, batch, Event.CANCELLED if order.state is State.CANCELLING else Event.EXPIRED, order.id
+            )
 
 
 def has_lapsed(book: Book, batch_key: str | None) -> bool:
@@ -72,5 +92,5 @@ def has_lapsed(book: Book, batch_key: str | None) -> bool:
     return not any(o.state in OPEN for o in orders) and any(abs(o.left_mw) >= least_mw for o in orders)
 
 
-def _event(book: Book, order: Order, event: Event, reason: str = "") -> OrderEvent:
-    return replace(order.submission.event(event, book.known.now), order_id=order.id, reason=reason)
+def _event(book: Book, batch: OrderBatch, event: Event, order_id: str = "", reason: str = "") -> OrderEvent:
+    return replace(batch.event(event, book.known.now), order_id=order_id, reason=reason)

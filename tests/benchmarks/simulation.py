@@ -1,9 +1,12 @@
-"""Live operation under faults. Run `python -m tests.benchmarks.simulation faults|clean|guards|exchange|tso [SEED...]`.
+"""Live operation under faults. Run `python -m tests.benchmarks.simulation KIND [SEED...]`.
+
+KIND is faults, clean, guards, exchange, tso or continuous.
 
 Each seed from 0 to 11 of `faults` is one month of 2025, so that any month can be replayed alone.
 aFRR makes a day twice as slow, so it is on for every fourth seed, from 3, and for its own guard.
 Those of `exchange`, from 0 to 3, are 30 days each, and two of them have a clock change.
 Those of `tso` are 14 days each. Even ones are in Finland and odd ones in SE3; 0 and 3 need `make test-amqp`'s broker.
+Those of `continuous` are the same 14 days with the gateway, the TSO's folders and the continuous market all on.
 """
 
 import calendar
@@ -21,6 +24,7 @@ import pytest
 import structlog
 
 from scheduler.studies.pool import cores
+from tests.simulation.continuous import ContinuousWorld
 from tests.simulation.exchange import ExchangeWorld
 from tests.simulation.faults import Faults
 from tests.simulation.guards import GUARDS
@@ -93,8 +97,9 @@ def through_the_gateway(seeds):
     return True
 
 
-def fortnight_with_the_link(seed):
-    kind = partial(TsoWorld, zone="SE3" if seed % 2 else "FI", by_broker=seed % 4 in (0, 3))
+def fortnight_with_the_link(seed, kind=None):
+    kind = kind or partial(TsoWorld, by_broker=seed % 4 in (0, 3))
+    kind = partial(kind, zone="SE3" if seed % 2 else "FI")
     try:
         world = simulate(seed, date(2025, (3, 10, 6, 1)[seed % 4], 20), 14, kind=kind)
     except Broken as error:
@@ -110,6 +115,10 @@ def fortnight_with_the_link(seed):
 
 def through_the_link(seeds):
     return all([*side_by_side(fortnight_with_the_link, seeds or range(2))])
+
+
+def unattended(seeds):
+    return all([*side_by_side(partial(fortnight_with_the_link, kind=ContinuousWorld), seeds or [1])])
 
 
 def clean_month(seed):
@@ -169,5 +178,6 @@ if __name__ == "__main__":
         "guards": without_guards,
         "exchange": through_the_gateway,
         "tso": through_the_link,
+        "continuous": unattended,
     }[sys.argv[1]]
     sys.exit(not run([*map(int, sys.argv[2:])]))

@@ -5,6 +5,7 @@ from functools import partial
 
 import pytest
 
+from tests.simulation.continuous import ContinuousWorld
 from tests.simulation.exchange import ExchangeWorld
 from tests.simulation.faults import Faults
 from tests.simulation.guards import GUARDS
@@ -33,6 +34,11 @@ def test_without_a_guard_a_seed_fails_and_replays_exactly(tmp_path, monkeypatch)
 def test_the_gateway_keeps_one_right_order_and_the_exchanges_position_through_its_faults(tmp_path):
     world = ExchangeWorld(tmp_path, 1, date(2025, 10, 25), 1).run()
     assert world.faults.injected.total() >= 15 and world.tally["gates with an order"] >= 6
+
+
+def test_with_every_link_on_no_person_is_needed_and_the_trades_equal_the_exchanges(tmp_path):
+    world = ContinuousWorld(tmp_path, 1, date(2025, 3, 20), 1, rate=2).run(until=cet("2025-03-19 19:00"))
+    assert world.tally["trades"] >= 50 and sum("continuous" in name for name in world.faults.injected) >= 8
 
 
 def test_the_link_answers_every_order_once_and_keeps_the_tsos_bids_through_its_faults(tmp_path):

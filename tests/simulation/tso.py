@@ -14,6 +14,7 @@ from models.planning.setpoints import Setpoints
 from scheduler.daemon.live import TSO
 from scheduler.demo.fake_services.tso import FCR, UP, ImitatedTso
 from scheduler.demo.fake_services.tso_folders import FolderShuttle
+from scheduler.inputs.tso.link import Link
 from scheduler.monitoring.tso import read_tso_status
 from scheduler.portfolio.positions import BID
 from scheduler.trading.channels import read_book
@@ -26,7 +27,7 @@ from tests.simulation.plant import MINUTE
 from tests.simulation.wire import Wire
 from tests.simulation.world import World
 
-_PLACES = {"FI": (*FINLAND, "tso.message_types.fcr=FCR-BID"), "SE3": ("park.zone=SE3", "park.latitude=59")}
+PLACES = {"FI": (*FINLAND, "tso.message_types.fcr=FCR-BID"), "SE3": ("park.zone=SE3", "park.latitude=59")}
 _OTHER_FAULTS = ("wind out", "battery out", "solver fails", "restore", "halt", "renamed")
 _A_DAY = {"kill": 8, "endpoint restart": 2, "bad message": 4}
 _FCR = {"A01": "fcr-d-up", "A02": "fcr-d-down", "A03": "fcr-n"}
@@ -35,7 +36,7 @@ _FCR = {"A01": "fcr-d-up", "A02": "fcr-d-down", "A03": "fcr-n"}
 class TsoWorld(World):
     """At a `rate` of 0 nothing goes wrong. The TSO sends heartbeats in either zone."""
 
-    def __init__(self, folder, seed, first, days, zone="FI", by_broker=False, rate=1):
+    def __init__(self, folder, seed, first, days, zone="FI", by_broker=False, rate=1, overrides=()):
         self.rate, self.link, self.is_dead, self.endpoint_is_down, self._fuse = rate, None, False, False, None
         self.tso, self._stack, self._zone = ImitatedTso(zone, PARTY), ExitStack(), zone
         root = Path(folder)
@@ -47,7 +48,7 @@ class TsoWorld(World):
         )
         link = *LINK, *(self.broker.settings if by_broker else [folders(root)]), "tso.heartbeat_minutes=12"
         kinds = [name for name in ALL if name.endswith(_OTHER_FAULTS)]
-        others = "markets.afrr_capacity.enabled=false", *_PLACES[zone]
+        others = "markets.afrr_capacity.enabled=false", *PLACES[zone], *overrides
         super().__init__(
             root / "state", seed, first, days, lambda world: Faults(world, kinds, rate), *link, *others
         )
@@ -85,7 +86,7 @@ class TsoWorld(World):
         if self.link:
             self.link.close()
         super().start_medvind()
-        (self.link,) = self.timetable.clients
+        (self.link,) = (each for each in self.timetable.clients if isinstance(each, Link))
         self._entries = [each for each in self._entries if each.name != TSO] * (not self.is_dead)
         self.store.write = self._mortal(type(self.store).write.__get__(self.store))
         for owner, name in (

@@ -314,7 +314,10 @@ class World:
             self._check_orders(orders)
             self.ordered_at |= {quarter(order["time"]): self.now for order in orders}
             self.tally["orders"] += len(orders)
-            self.faults.fills(orders, [self.market.fill(order) for order in orders])
+            self._submit(orders)
+
+    def _submit(self, orders):
+        self.faults.fills(orders, [self.market.fill(order) for order in orders])
 
     def require(self, holds, what):
         if not holds:

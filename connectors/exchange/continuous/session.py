@@ -46,7 +46,7 @@ class Session:
         self._sending = threading.Lock()
         host = urlsplit(url).hostname
         try:
-            self._socket = connect(
+            opening = connect(
                 url.rstrip("/") + self.path,
                 ssl=tls_context() if url.startswith("wss") else None,
                 proxy=None if url.startswith("ws:") else True,
@@ -57,6 +57,7 @@ class Session:
                 logger=_QUIET,
                 user_agent_header="Medvind",
             )
+            self._socket = opening.__enter__()  # `_end` closes it
         except (*_WIRE_FAULTS, ImportError) as error:
             raise Transient(f"No connection to {host}: {self._cause(error)}") from None
         self._greet()

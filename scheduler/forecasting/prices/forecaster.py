@@ -152,7 +152,7 @@ class PriceForecaster:
 
 def fresh_quotes(known: StoreView, settings: Settings) -> Quotes | None:
     """Not for trades on paper, which fill at other prices than the book's."""
-    is_real = settings.exchange.continuous.enabled and settings.markets.fills == "confirmed"
+    is_real = settings.reads_order_books and settings.markets.fills == "confirmed"
     quotes = known.last(Quotes) if is_real else None
     return quotes if quotes and quotes.is_fresh(known.now) else None
 

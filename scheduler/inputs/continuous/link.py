@@ -83,10 +83,11 @@ class ContinuousLink:
         if trader:
             trader.trading.keep_up()
             is_due |= trader.take_news(context, self.data.market.area_id)
-        if is_due and (worker := trader or self._watcher):
+        is_fresh = not self.data.doubt()
+        if is_due and is_fresh and (worker := trader or self._watcher):
             self._worked_at = context.clock()
             worker.work(context, self.data)
-        self._recorder.look(context, is_fresh=not self.data.doubt())
+        self._recorder.look(context, is_fresh=is_fresh)
         if trader and trader.has_traded and not trader.is_busy():  # one new plan for a run of fills
             trader.has_traded = False
             self.lanes.replan(context, INTRADAY)

@@ -24,19 +24,19 @@ _SERIES = "intraday_bid_eur_mwh", "intraday_ask_eur_mwh", "intraday_volume_mw", 
 class Recorder:
     def __init__(self, market: ZoneMarket) -> None:
         self._market = market
-        self._looked_at: datetime | None = None
+        self._quoted_at: datetime | None = None
+        self._swept = 0
         self._closes_at: dict[int, datetime] = {}
         self._seen: dict[int, list[tuple[float, float]]] = defaultdict(list)
 
     def look(self, context: JobContext, *, is_fresh: bool) -> None:
-        now, before = context.clock(), self._looked_at
-        if before and abs(now - before) < _EVERY:
-            return
-        self._looked_at = now
-        if is_fresh:
+        now = context.clock()
+        if is_fresh and not (self._quoted_at and abs(now - self._quoted_at) < _EVERY):
+            self._quoted_at = now
             self._quote(context, now)
         self._record_closed(context, now)
-        if before and quarter_of(before) != quarter_of(now):
+        if self._swept != quarter_of(now):
+            self._swept = quarter_of(now)
             self._market.forget_the_past(now)
 
     def _quote(self, context: JobContext, now: datetime) -> None:

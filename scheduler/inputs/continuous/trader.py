@@ -25,7 +25,7 @@ from scheduler.store.base import Record, StoreView
 from scheduler.store.journal import MEDVIND, EntryKind, JournalEntry, Line, entry
 from scheduler.trading.book import LONGEST_LEAD
 from scheduler.trading.publishing import withdraw
-from scheduler.trading.reports import take_reports
+from scheduler.trading.reports import take_fills
 from scheduler.trading.snapshot import Snapshot
 from scheduler.trading.worked import is_free, valid_batches
 
@@ -81,7 +81,7 @@ class Trader:
         )
         records: list[Record] = [*concluded, *failed, *fills.incidents]
         if fills.trades:
-            take_reports(snapshot, list(fills.trades.values()), records)
+            take_fills(snapshot, list(fills.trades.values()), records)
         elif records:
             snapshot.write(records)
         self._rows, self.has_traded = [], self.has_traded or bool(fills.trades)
@@ -126,7 +126,8 @@ class Trader:
         now, book, trading = snapshot.now, snapshot.book, self.trading
         if data.doubt() or trading.doubt(data.market.area_id) or trading.news or self._rows or self.is_busy():
             return None
-        queued = [o for batch in valid_batches(book) for o in book.orders(batch) if o.state is State.QUEUED]
+        batches = (each for each in valid_batches(book) if book.state(each) is State.QUEUED)
+        queued = [order for batch in batches for order in book.orders(batch) if order.state is State.QUEUED]
         if not (queued and self._pace.allows(now, chain(*trading.throttles.values()))):
             return None
         resting = self._pace.resting_quarters(now)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from models.bidding.reserves.restoring import beyond_margins_mwh, needs_restoring, plan_restoring
-from models.core.arrays import Bools, indices
+from models.core.arrays import indices
 from models.core.calendar import QUARTER_H, quarter_of
 from models.markets.reserve_products import ENERGY_FROM_BATTERY, FROM_BATTERY
 from models.planning.inputs import LOOK_AHEAD, PlanningInputs, traded_soc_mwh
@@ -20,13 +20,14 @@ from scheduler.jobs.planning_inputs import orderable, resting_until_managed
 from scheduler.jobs.reasons import of_restoring_order
 from scheduler.portfolio.positions import position_to_deliver, read_activations
 from scheduler.store.incidents import note_attempt
+from scheduler.trading.book import Book
 from scheduler.trading.journalling import Why
 from scheduler.trading.publishing import withdraw
 from scheduler.trading.snapshot import Snapshot
-from scheduler.trading.worked import batch_of, is_free
+from scheduler.trading.worked import is_free
 
 _OCCASION = "What has been traded and activated would take the charge beyond what the sold reserves need."
-# A plan's order that has not filled in the continuous market by then is no longer counted on.
+# An order that has not filled in the continuous market by then is no longer counted on.
 _STALLED = timedelta(minutes=3)
 
 
@@ -74,23 +75,16 @@ def restore_charge(snapshot: Snapshot, inputs: PlanningInputs, until: int) -> Pl
         return inputs
     part = orderable(snapshot, inputs)
     span = part.forecasts.span
-    # Medvind's own trading of the generation's error neither moves the charge, nor holds a quarter.
-    waiting = [
-        o
-        for o in snapshot.book.open_orders(span)
-        if not is_free(snapshot.book, o) or snapshot.book.uses_battery(o)
-    ]
-    free = [each for each in waiting if is_free(snapshot.book, each)]
-    stalled = [
-        o for o in free if not batch_of(o).restoring and known.now - o.submission.issued_at >= _STALLED
-    ]
-    assumed, trading = _beside(snapshot, part, _without(waiting, stalled))
+    waiting, stalled = _waiting_and_stalled(snapshot.book, span)
+    held = np.isin(indices(span), [order.quarter for order in waiting])
+    before_any_doubt = np.cumsum(snapshot.book.disputed(span)) == 0
+    trading = tradable(known, part, known.now) & ~held & before_any_doubt
+    assumed = _as_if_filled(resting_until_managed(known, part), waiting)
     # A stale charge is no reason to stop: the reserves are sold, and the estimate follows their activations.
-    if not (needs_restoring(assumed, trading & (indices(span) < until)) and may_order(snapshot, part)):
+    due = needs_restoring(assumed, trading & (indices(span) < until))
+    if not (due and may_order(snapshot, part)):
         return inputs
-    if replaced := [*stalled, *(each for each in free if batch_of(each).restoring)]:
-        withdraw(snapshot, replaced, "New restoring orders take their place.")
-        assumed, trading = _beside(snapshot, part, _without(waiting, replaced))
+    withdraw(snapshot, stalled, "New restoring orders take their place.")
     # Without intraday prices a backtest fills by the later imbalance price, among which a limit must not choose.
     now = known.now if snapshot.context.can_fill_any_order else None
     why = Why(_OCCASION, partial(of_restoring_order, assumed))
@@ -101,18 +95,18 @@ def restore_charge(snapshot: Snapshot, inputs: PlanningInputs, until: int) -> Pl
     return replace(inputs, position=position_to_deliver(known, inputs.park, inputs.forecasts.span))
 
 
-def _without(orders: list[Order], others: list[Order]) -> list[Order]:
-    ids = {each.id for each in others}
-    return [each for each in orders if each.id not in ids]
+def _waiting_and_stalled(book: Book, span: range) -> tuple[list[Order], list[Order]]:
+    """The open orders that are counted on, and the battery's that Medvind has worked in vain and may withdraw.
 
-
-def _beside(snapshot: Snapshot, inputs: PlanningInputs, waiting: list[Order]) -> tuple[PlanningInputs, Bools]:
-    """The inputs to restore from while those orders are open, and the quarters that are left to do it in."""
-    known, span = snapshot.known, inputs.forecasts.span
-    held = np.isin(indices(span), [order.quarter for order in waiting])
-    before_any_doubt = np.cumsum(snapshot.book.disputed(span)) == 0
-    trading = tradable(known, inputs, known.now) & ~held & before_any_doubt
-    return _as_if_filled(resting_until_managed(known, inputs), waiting), trading
+    Its own trading of the generation's error is neither: that does not move the charge, and holds no quarter.
+    """
+    waiting, stalled = list[Order](), list[Order]()
+    for order in book.open_orders(span):
+        if not is_free(book, order):
+            waiting.append(order)
+        elif book.uses_battery(order):
+            (stalled if book.known.now - order.submission.issued_at >= _STALLED else waiting).append(order)
+    return waiting, stalled
 
 
 def _as_if_filled(inputs: PlanningInputs, waiting: list[Order]) -> PlanningInputs:

@@ -50,7 +50,7 @@ class FileChannel(Channel):
             yield News(trades=[replace(trade, sell_mw=0, battery_mw=0) for trade in samples])
             log.warning("sample activations dropped, since fills are now confirmed")
         # Here, since the link may have been switched off meanwhile.
-        if market == INTRADAY and (events := endings(book)):
+        if market == INTRADAY and (events := list(endings(book))):
             yield News(events)
 
 
@@ -62,7 +62,7 @@ def _sample_activations(book: Book) -> list[Trade]:
 
 def _paper_batches(book: Book) -> list[OrderEvent]:
     batches = book.known.all(OrderBatch, utc_text(book.known.now - LONGEST_LEAD))
-    filled = (batch for batch in batches if book.state(batch) is State.FILLED_ON_PAPER)
+    filled = (batch for batch in batches if not batch.worked and book.state(batch) is State.FILLED_ON_PAPER)
     return [book.next_event(batch, Event.ABANDONED) for batch in filled]
 
 

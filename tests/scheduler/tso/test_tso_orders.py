@@ -148,7 +148,7 @@ def test_an_order_does_not_wait_for_a_solve_and_that_solve_does_not_undo_its_set
         with deciding(replace(standing.context, solve=slow)) as snapshot:
             redispatch(snapshot)
 
-    standing.link.lanes.open()
+    standing.link.lanes.open("tso")
     (decision := threading.Thread(target=decide)).start()
     assert solving.wait(120)
     order = standing.order(UP, 5)
