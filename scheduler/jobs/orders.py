@@ -16,8 +16,9 @@ from models.trading.states import State
 from scheduler.support.fallbacks import failed, warn_of_fallback
 from scheduler.trading.clearing import poll
 from scheduler.trading.journalling import Why
-from scheduler.trading.publishing import cancel, publish
+from scheduler.trading.publishing import cancel, publish, withdraw
 from scheduler.trading.snapshot import Snapshot
+from scheduler.trading.worked import worked_orders
 
 log = structlog.get_logger()
 # The next quarter's run orders again what has not filled.
@@ -76,6 +77,9 @@ def place_orders(
     stands = replacing and snapshot.book.state(replacing[-1]) is not State.CANCELLING
     if stands and _terms(batch) == _terms(replacing[-1]):  # a revision may need a person's work
         return FallbackStatus()
+    if restoring and batch.worked:
+        in_the_way = [each for each in worked_orders(snapshot.book) if orders.has_any_in(each.span)]
+        withdraw(snapshot, in_the_way, "A restoring order needs its quarter.")
     if publish(snapshot, batch, why):
         log.info("intraday orders written", orders=len(orders.placed), restoring=restoring)
         poll(snapshot)

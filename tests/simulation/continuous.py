@@ -7,6 +7,7 @@ from functools import partial
 
 import pytest
 
+from models.bidding.energy.records import OrderBatch
 from models.bidding.reserves.records import EnergyBids
 from models.core.calendar import day_span, quarter_of
 from models.trading.trades import Source, Trade
@@ -38,7 +39,7 @@ _A_DAY = {
     "colleague": 24,
 }
 _A_DAY |= {"whole park out": 0.3}
-_STEP, _SLACK_MW = timedelta(seconds=6), 0.02
+_STEP, _SLACK_MW = timedelta(seconds=12), 0.02
 _CODES = "EXPOSURE_LIMIT_VALIDATION_ERROR", "TRADING_IS_NOT_AVAILABLE", "INTERNAL_SERVER_ERROR"
 
 
@@ -119,7 +120,7 @@ class ContinuousWorld(TsoWorld):
         with self.api.lock:
             for name in (name for name, count in _A_DAY.items() if self._happens(name, count / 1440)):
                 getattr(self, f"_{name.replace(' ', '_')}")()
-        while self.now.second < 54:
+        while self.now.second < 48:
             sent, self.clock.now = len(self.exchange.orders), self.now + _STEP
             self._trade()
             if self.is_dead or (sent == len(self.exchange.orders) and not self._is_underway):
@@ -146,14 +147,19 @@ class ContinuousWorld(TsoWorld):
         self.api.tick()
         if self.is_dead:
             return
-        self._take_outputs()
         self._is_talking = True
         try:
-            talk(self.api, self.trader, self.context, self._take_outputs)
+            talk(self.api, self.trader, self.context, self._after_a_turn)
         except Crash:
             self._die()
         finally:
             self._is_talking = False
+        self._take_outputs()
+
+    def _after_a_turn(self):
+        """A new plan's orders are looked at before the next turn fills them."""
+        if (last := self.store.as_of(self.now).last(OrderBatch)) and last.issued_at == self.now:
+            self._take_outputs()
 
     def _cut(self):
         self.api.cut(self.rng.choice((TRADING, DATA)))
@@ -216,6 +222,7 @@ class ContinuousWorld(TsoWorld):
         self.require(not status.problem_counts["unanswered_orders"], f"a person is needed: {status.problems}")
         self.require(not any("stopped itself" in each for each in status.problems), "trading has stopped")
         self.tally["looks with an unfilled restoring order"] += bool(status.problem_counts["unrestored"])
+        self.tally["looks with an order that the limits held back"] += bool(status.problem_counts["limit_breach"])
         self.tally["looks with a reserve that cannot be held"] += any(
             "cannot be held" in p for p in status.problems
         )

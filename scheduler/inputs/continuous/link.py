@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import structlog
 
@@ -23,6 +23,7 @@ from scheduler.support.fallbacks import cause_of, is_bug
 log = structlog.get_logger()
 
 ACTOR = "continuous link"
+_BETWEEN_PLANS = timedelta(seconds=30)
 
 
 class ContinuousLink:
@@ -38,6 +39,7 @@ class ContinuousLink:
         self._watcher: Watcher | None = None
         self._logbook: Logbook | None = None
         self._worked_at: datetime | None = None
+        self._told_at: datetime | None = None
         self._error: str | None = None
 
     def close(self) -> None:
@@ -88,8 +90,13 @@ class ContinuousLink:
             self._worked_at = context.clock()
             worker.work(context, self.data)
         self._recorder.look(context, is_fresh=is_fresh)
-        if trader and trader.has_traded and not trader.is_busy():  # one new plan for a run of fills
-            trader.has_traded = False
+        if trader and trader.has_traded and not trader.is_busy():
+            self._tell_the_plan(context, trader)
+
+    def _tell_the_plan(self, context: JobContext, trader: Trader) -> None:
+        """Once for a run of fills, since each time the set-points and the energy bids are made anew."""
+        if not self._told_at or abs(context.clock() - self._told_at) >= _BETWEEN_PLANS:
+            trader.has_traded, self._told_at = False, context.clock()
             self.lanes.replan(context, INTRADAY)
             self.lanes.begin()
 

@@ -31,6 +31,8 @@ from scheduler.trading.worked import is_free, valid_batches
 
 # An order that is still unknown after a stop of this long is left to a person.
 _LONGEST_ASKED = 7 * ONE_DAY
+# Catching up brings every trade again. Those that are remembered need not be looked up in the store.
+_REMEMBERED = 20_000
 _SOON = timedelta(seconds=5)
 
 
@@ -51,6 +53,7 @@ class Trader:
             if not stop or child.sent_at > stop.at:
                 self._pace.note_outcome(child, child.sent_at)
         self._rows: list[PrivateTrade] = []
+        self._booked: set[int] = set()
         self.has_traded, self.counts = False, Counter[str]()
 
     def _earliest_doubt(self) -> datetime:
@@ -62,7 +65,8 @@ class Trader:
         caught_up = self.trading.caught_up
         while self.trading.news:
             self._underway.hear(row := self.trading.news.popleft(), context.clock())
-            self._rows += [row] if isinstance(row, PrivateTrade) else []
+            if isinstance(row, PrivateTrade) and _version(row) not in self._booked:
+                self._rows.append(row)
         if (concluded := list(self._underway.concluded(context.clock(), caught_up))) or self._rows:
             with deciding(context) as snapshot:
                 self._book(snapshot, concluded, area_id)
@@ -84,6 +88,7 @@ class Trader:
             take_fills(snapshot, list(fills.trades.values()), records)
         elif records:
             snapshot.write(records)
+        self._booked = {*map(_version, self._rows), *(self._booked if len(self._booked) < _REMEMBERED else ())}
         self._rows, self.has_traded = [], self.has_traded or bool(fills.trades)
         self._underway.forget(concluded)
         for child in concluded:
@@ -136,6 +141,10 @@ class Trader:
         )
         choice = next((each for each in found if is_free(book, each.order)), None)
         return choice if choice and not is_held(snapshot) else None
+
+
+def _version(row: PrivateTrade) -> int:
+    return hash((row.trade_id, row.revision_no, row.state, *(each.side for each in row.legs)))
 
 
 def _failure_entry(now: datetime, child: ChildOrder) -> JournalEntry:

@@ -98,7 +98,7 @@ def restore_charge(snapshot: Snapshot, inputs: PlanningInputs, until: int) -> Pl
 def _waiting_and_stalled(book: Book, span: range) -> tuple[list[Order], list[Order]]:
     """The open orders that are counted on, and the battery's that Medvind has worked in vain and may withdraw.
 
-    Its own trading of the generation's error is neither: that does not move the charge, and holds no quarter.
+    Its own trading of the generation's error is neither: that does not move the charge, and gives way.
     """
     waiting, stalled = list[Order](), list[Order]()
     for order in book.open_orders(span):

@@ -96,7 +96,7 @@ def test_only_a_cancellation_reverses_a_trade_and_it_is_then_bought_again(desk):
     stale = desk.exchange.trade_row(deal)
     for state in ("DISPUTED", "NOT_CANCELLED"):
         assert desk.revise(deal, state).wait(6).traded_mw() == -40 and len(desk.sent()) == 1
-    assert desk.revise(deal, "CANCELLED").wait(6).traded_mw() == -40
+    assert desk.revise(deal, "CANCELLED").wait(36, 6).traded_mw() == -40
     assert [(each.sell_mw, each.revision) for each in desk.trades()] == [(0, 4), (-40, 1)]
     desk.api.publish("trading", "privateTrade", [stale, stale | {"revisionNo": 4}])
     assert desk.wait(1).traded_mw() == -40 and any("is reversed" in each for each in desk.status.notes)

@@ -14,7 +14,7 @@ from typing import Self
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.server import ServerConnection, serve
 
-from models.core.calendar import ONE_DAY, Clock
+from models.core.calendar import Clock
 from scheduler.demo.fake_services.intraday.exchange import REPORTS, TRADES, Exchange
 from scheduler.demo.fake_services.intraday.logins import USER, Logins
 from scheduler.demo.fake_services.intraday.market import Json
@@ -26,6 +26,7 @@ from scheduler.demo.fake_services.wire import Request, Response
 TRADING, DATA = "trading", "market_data"
 _PATH = re.compile(r"/user/\d{3}/[0-9a-f]{32}/websocket")
 _LIMITS = "throttlingLimits", "companyThrottlingLimits"
+_SNAPSHOT_REACH = timedelta(hours=6)
 _QUIET = logging.Logger("imitation", logging.CRITICAL)
 
 
@@ -194,7 +195,7 @@ class IntradayApi(ExitStack):
                 peer.publish(name, rows, self._clock() - self.lag * (role == DATA), is_snapshot=True)
 
     def _snapshots(self, role: str) -> dict[str, Callable[[], list[Json]]]:
-        market, exchange, since = self.market, self.exchange, self._clock() - 2 * ONE_DAY
+        market, exchange, since = self.market, self.exchange, self._clock() - _SNAPSHOT_REACH
         if role == TRADING:
             return {
                 "configuration": self._configuration,
