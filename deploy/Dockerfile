@@ -3,7 +3,7 @@ FROM python:3.11-slim AS build
 WORKDIR /src
 COPY . .
 RUN python -m venv /opt/medvind
-RUN /opt/medvind/bin/pip install --no-cache-dir --constraint requirements.txt ".[modbus]"
+RUN /opt/medvind/bin/pip install --no-cache-dir --constraint requirements.txt ".[modbus,continuous]"
 
 FROM python:3.11-slim
 COPY --from=build /opt/medvind /opt/medvind

@@ -369,6 +369,45 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'medvind_problems{kind="continuous_link"}', values: 0 0 1x9}
+    alert_rule_test:
+      - {alertname: MedvindContinuousLinkDown, eval_time: 2m}
+      - alertname: MedvindContinuousLinkDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {kind: continuous_link, severity: critical}
+            exp_annotations:
+              summary: The link to the continuous market is down, or its order books are old.
+              runbook: docs/runbook.md#medvindcontinuouslinkdown
+
+  - interval: 1m
+    input_series:
+      - {series: 'medvind_problems{kind="continuous_held"}', values: 0 0 1x9}
+    alert_rule_test:
+      - {alertname: MedvindContinuousTradingHeld, eval_time: 1m}
+      - alertname: MedvindContinuousTradingHeld
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {kind: continuous_held, severity: critical}
+            exp_annotations:
+              summary: Continuous trading is held until a person acts.
+              runbook: docs/runbook.md#medvindcontinuoustradingheld
+
+  - interval: 1m
+    input_series:
+      - {series: 'medvind_problems{kind="unrestored"}', values: 0 0 1x9}
+    alert_rule_test:
+      - {alertname: MedvindChargeNotRestored, eval_time: 1m}
+      - alertname: MedvindChargeNotRestored
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {kind: unrestored, severity: critical}
+            exp_annotations:
+              summary: An order that restores the battery's charge is unfilled near its gate.
+              runbook: docs/runbook.md#medvindchargenotrestored
+
+  - interval: 1m
+    input_series:
       - {series: 'medvind_problems{kind="tso_bid"}', values: 0 0 1x9}
     alert_rule_test:
       - {alertname: MedvindTsoBidNotAccepted, eval_time: 2m}

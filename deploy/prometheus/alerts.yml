@@ -194,6 +194,28 @@ groups:
           summary: A reserve bid is rejected, unacknowledged or set aside by the TSO.
           runbook: docs/runbook.md#medvindtsobidnotaccepted
 
+      - alert: MedvindContinuousLinkDown
+        expr: medvind_problems{kind="continuous_link"} > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: The link to the continuous market is down, or its order books are old.
+          runbook: docs/runbook.md#medvindcontinuouslinkdown
+
+      - alert: MedvindContinuousTradingHeld
+        expr: medvind_problems{kind="continuous_held"} > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Continuous trading is held until a person acts.
+          runbook: docs/runbook.md#medvindcontinuoustradingheld
+
+      - alert: MedvindChargeNotRestored
+        expr: medvind_problems{kind="unrestored"} > 0
+        labels: {severity: critical}
+        annotations:
+          summary: An order that restores the battery's charge is unfilled near its gate.
+          runbook: docs/runbook.md#medvindchargenotrestored
+
       - alert: MedvindPricesMissing
         expr: medvind_problems{kind="missing_prices"} > 0
         for: 15m

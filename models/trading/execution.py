@@ -1,14 +1,14 @@
 """How an order is worked against the book of continuous trading.
 
 It takes at once what is offered at the expected price or better. From there the price that it accepts moves in a
-straight line to its limit. It only ever takes, so nothing rests in the market.
+straight line to its limit, which it reaches near the gate. It only ever takes, so nothing rests in the market.
 """
 
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
 STEP_MW = 0.1
-# The limit is reached this long before the end, so that there are some tries at it.
+# The limit is reached this long before the gate, so that there are some tries at it.
 _LAST_TRIES = timedelta(minutes=1)
 # Sold reserves wait for a restoring order, so it concedes all within this time.
 RESTORING_PATIENCE = timedelta(minutes=2)
@@ -37,18 +37,18 @@ class Depth(NamedTuple):
 
 
 class Goal(NamedTuple):
-    """What is left of an order that may trade from `start` to `end`. A purchase is negative."""
+    """What is left of an order that was made at `start`. A purchase is negative."""
 
     sell_mw: float
     expected_eur: float
     limit_eur: float
     start: datetime
-    end: datetime
+    gate: datetime
     is_restoring: bool = False
 
     def accepted_eur(self, now: datetime) -> float:
         """The worst price that it takes now."""
-        patience = self.end - _LAST_TRIES - self.start
+        patience = self.gate - _LAST_TRIES - self.start
         if self.is_restoring:
             patience = min(patience, RESTORING_PATIENCE)
         room_eur = self.limit_eur - self.expected_eur

@@ -179,7 +179,8 @@ def order_at(
     filled_mw = sum(each.sell_mw for each in answers if each.order_id)
     if order.sell_mw and filled_mw / order.sell_mw > 1 - 1e-6:
         happened.append(Event.FILLED)
-    answers = [each for each in answers if each.source is not Source.CONTINUOUS]  # more may follow those
+    if order.submission.is_worked:  # more may follow the exchange's trades, and others say nothing of it
+        answers = [each for each in answers if each.order_id and each.source is not Source.CONTINUOUS]
     is_part = (each.sell_mw and each.reported_at <= now + CLOCK_SLACK for each in answers)
     quiet = (
         each.reported_at + waits.further_parts if part else min(issued_at, now)

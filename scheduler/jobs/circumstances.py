@@ -5,6 +5,7 @@ from datetime import date, datetime
 from typing import ClassVar
 
 from models.core.calendar import day_of, day_span, days_in, start_of, utc_text
+from models.markets.catalogue import INTRADAY
 from models.plant.overrides import is_pausing
 from models.trading.halt import Halt
 from models.trading.trades import Source
@@ -45,7 +46,7 @@ def plan_digests(snapshot: Snapshot) -> dict[str, str]:
     """For a re-plan: the settings, and each auctioned day's overrides, day-ahead result and doubts.
 
     A pause counts while it lasts, so its end is an event, like each halt and resumption. So is the end of whatever
-    holds the continuous market's orders, and a trade that the exchange cancels.
+    holds the continuous market's orders, and there a trade that is cancelled or made by hand.
     """
     known = snapshot.known
     stops = ["paused"] * is_pausing(snapshot.overrides, snapshot.now) + [
@@ -60,7 +61,7 @@ def plan_digests(snapshot: Snapshot) -> dict[str, str]:
             _given(snapshot, day),
             repr(snapshot.book.mismatches(day)),
             *stops,
-            *_cancelled_trades(snapshot, day),
+            *_unplanned_trades(snapshot, day),
             *(each.market for each in unknown if each.day == day),
             *(known.series(name, day_span(day)).tobytes() for name in ("day_ahead_mw", "day_ahead_eur_mwh")),
         )
@@ -74,9 +75,10 @@ def is_outdated(snapshot: Snapshot) -> bool:
     return bool(last and not plan_digests(snapshot).items() <= last.digests.items())
 
 
-def _cancelled_trades(snapshot: Snapshot, day: date) -> list[str]:
+def _unplanned_trades(snapshot: Snapshot, day: date) -> list[str]:
     trades = snapshot.book.trades_on(day) if snapshot.settings.works_orders else []
-    return [each.id for each in trades if each.source is Source.CONTINUOUS and not each.sell_mw]
+    intraday = (each for each in trades if each.market == INTRADAY)
+    return [f"{t.key} {t.sell_mw}" for t in intraday if t.source is not Source.CONTINUOUS or not t.sell_mw]
 
 
 def _given(snapshot: Snapshot, day: date) -> str:

@@ -30,7 +30,7 @@ from scheduler.trading.clearing import update_positions
 from scheduler.trading.journalling import Why
 from scheduler.trading.publishing import withdraw
 from scheduler.trading.snapshot import Snapshot
-from scheduler.trading.worked import batch_of, has_lapsed, worked_orders
+from scheduler.trading.worked import has_lapsed, is_restoring, worked_orders
 
 
 class _Occasion(Enum):
@@ -49,7 +49,7 @@ def trade_intraday(snapshot: Snapshot) -> None:
     known = snapshot.known
     inputs = gather_inputs(snapshot, replan_span(known))
     occasion = _occasion(snapshot)
-    _withdraw_outdated(snapshot, occasion)
+    withdrawn = _withdraw_outdated(snapshot, occasion)
     holding = snapshot.book.holding_orders(inputs.forecasts.span)
     note_attempt(snapshot.context.store, "restoring", FallbackStatus())  # this run takes its place
     outcome, is_done = FallbackStatus(), True
@@ -58,12 +58,14 @@ def trade_intraday(snapshot: Snapshot) -> None:
     else:
         part = orderable(snapshot, inputs)
         if is_done := may_order(snapshot, part):
-            outcome = _order(snapshot, part, holding, occasion)
+            outcome = _order(snapshot, part, holding, occasion, withdrawn)
             inputs = replace(inputs, position=position_to_deliver(known, inputs.park, inputs.forecasts.span))
         is_done &= outcome.battery_runs and inputs.forecasts.fallback.battery_runs
     note_attempt(snapshot.context.store, INTRADAY, outcome)
     refresh_setpoints(snapshot, inputs)
-    is_owed = occasion is not _Occasion.SCHEDULED or any(each.submission.is_worked for each in holding)
+    is_owed = occasion is not _Occasion.SCHEDULED or any(
+        o.submission.is_worked for o in (*holding, *withdrawn)
+    )
     _note_replan(snapshot, holding, is_owed=is_owed, is_done=is_done)
 
 
@@ -77,16 +79,21 @@ def _occasion(snapshot: Snapshot) -> _Occasion:
     return _Occasion.LAPSED if has_lapsed(snapshot.book, before.worked) else _Occasion.SCHEDULED
 
 
-def _withdraw_outdated(snapshot: Snapshot, occasion: _Occasion) -> None:
+def _withdraw_outdated(snapshot: Snapshot, occasion: _Occasion) -> list[Order]:
     """Only an event outdates the orders that restore the charge, or those of this very moment."""
     orders = worked_orders(snapshot.book) if snapshot.settings.works_orders else []
     if occasion is not _Occasion.EVENT:
-        orders = [o for o in orders if not batch_of(o).restoring and o.submission.issued_at != snapshot.now]
+        orders = [o for o in orders if not is_restoring(o) and o.submission.issued_at != snapshot.now]
     withdraw(snapshot, orders, f"A new plan takes their place. {occasion.value}")
+    return orders
 
 
 def _order(
-    snapshot: Snapshot, inputs: PlanningInputs, holding: list[Order], occasion: _Occasion
+    snapshot: Snapshot,
+    inputs: PlanningInputs,
+    holding: list[Order],
+    occasion: _Occasion,
+    withdrawn: list[Order],
 ) -> FallbackStatus:
     """An auction takes one order from a portfolio, so only an event revises that, and then as a whole."""
     known = snapshot.known
@@ -107,7 +114,7 @@ def _order(
         restricted = replace(restricted, battery_trades=False, battery_offsets_forecast_error=False)
     plan = partial(plan_orders, restricted, free, can_wait=tradable_next(snapshot, inputs))
     why = Why(occasion.value, partial(of_intraday_order, restricted))
-    return place_orders(snapshot, inputs, plan, why, replacing=list(replaced.values()))
+    return place_orders(snapshot, inputs, plan, why, replacing=list(replaced.values()), withdrawn=withdrawn)
 
 
 def _note_replan(snapshot: Snapshot, holding: list[Order], *, is_owed: bool, is_done: bool) -> None:

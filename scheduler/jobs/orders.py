@@ -7,18 +7,19 @@ import numpy as np
 import structlog
 
 from models.bidding.energy.records import OrderBatch, Orders
-from models.core.arrays import Floats
+from models.core.arrays import Floats, window
 from models.core.calendar import FOREVER, utc_text
 from models.dispatch.highs import Solver
 from models.forecast.forecasts import FallbackStatus
 from models.planning.inputs import PlanningInputs
+from models.trading.orders import Order
 from models.trading.states import State
 from scheduler.support.fallbacks import failed, warn_of_fallback
 from scheduler.trading.clearing import poll
 from scheduler.trading.journalling import Why
 from scheduler.trading.publishing import cancel, publish, withdraw
 from scheduler.trading.snapshot import Snapshot
-from scheduler.trading.worked import worked_orders
+from scheduler.trading.worked import is_restoring, worked_orders
 
 log = structlog.get_logger()
 # The next quarter's run orders again what has not filled.
@@ -41,8 +42,9 @@ def place_orders(
     *,
     restoring: bool = False,
     replacing: Sequence[OrderBatch] = (),
+    withdrawn: Sequence[Order] = (),
 ) -> FallbackStatus:
-    """Plan orders and publish them, in place of those that they are `replacing` in an auction.
+    """Plan orders and publish them, in place of those that they are `replacing` in an auction, or of those `withdrawn`.
 
     Returns the fallback, if they could not be planned.
     """
@@ -71,6 +73,7 @@ def place_orders(
         auction=auction.number if auction else None,
         restoring=restoring,
         replaces=tuple(each.key for each in replacing),
+        urgent=tuple(each.quarter for each in withdrawn if _is_ordered_again(each, orders)),
         worked=snapshot.settings.works_orders,
         expected_eur_mwh=_expected(inputs, orders) if snapshot.settings.reads_order_books else None,
     )
@@ -84,6 +87,13 @@ def place_orders(
         log.info("intraday orders written", orders=len(orders.placed), restoring=restoring)
         poll(snapshot)
     return FallbackStatus()
+
+
+def _is_ordered_again(order: Order, orders: Orders) -> bool:
+    """For one that restores the charge, and so must stay as urgent."""
+    return (
+        is_restoring(order) and window(orders.battery_mw, orders.start, order.span, 0)[0] * order.sell_mw > 0
+    )
 
 
 def _expected(inputs: PlanningInputs, orders: Orders) -> Floats:

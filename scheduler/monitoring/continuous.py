@@ -15,7 +15,7 @@ from scheduler.portfolio.outages import unpublished_outages
 from scheduler.portfolio.positions import read_overrides
 from scheduler.store.incidents import ProblemKind
 from scheduler.trading.book import Book
-from scheduler.trading.worked import unknown_children, worked_orders
+from scheduler.trading.worked import is_restoring, unknown_children, worked_orders
 
 COUNTED = "sent", "done", "rejected", "not_placed", "watched", "connected", "gap"
 _STANDSTILL = timedelta(minutes=3)
@@ -104,7 +104,13 @@ def _unrestored(book: Book) -> Iterator[str]:
     """Until its quarter begins, for the last restoring order of a quarter."""
     now, rules = book.known.now, book.settings.markets.intraday
     batches = book.known.all(OrderBatch, utc_text(now - ONE_DAY / 4))
-    last = {o.quarter: o for b in batches if b.worked and b.restoring for o in book.orders(b)}
+    last = {
+        o.quarter: o
+        for b in batches
+        if b.worked and (b.restoring or b.urgent)
+        for o in book.orders(b)
+        if is_restoring(o)
+    }
     for quarter, order in sorted(last.items()):
         batch, gate = order.submission, rules.gate_of(quarter)
         alarm_at = min(max(gate - _NEAR_THE_GATE, batch.issued_at + RESTORING_PATIENCE), gate)

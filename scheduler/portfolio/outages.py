@@ -10,7 +10,6 @@ from models.core.arrays import Floats
 from models.core.calendar import (
     ONE_DAY,
     QUARTERS_PER_DAY,
-    QUARTERS_PER_HOUR,
     day_of,
     day_span,
     first_quarter_from,
@@ -71,9 +70,12 @@ def _out_mw(park: Park, overrides: Sequence[Override], span: range) -> Floats:
 
 
 def _measured_loss(known: StoreView, settings: Settings, overrides: Sequence[Override]) -> str | None:
-    """Turbines that are measured to be out, such as by ice, beside the overrides for the rest of the plant."""
+    """Turbines that are measured to be out, such as by ice, beside the overrides for the rest of the plant.
+
+    Readings that stop end nothing.
+    """
     park, now = settings.park, quarter_of(known.now)
-    if not (newest := known.newest(_AVAILABILITY, range(now - QUARTERS_PER_HOUR, now + 1))):
+    if not (newest := known.newest(_AVAILABILITY, range(now - _LOOK_BACK, now + 1))):
         return None
     others = [each for each in overrides if each.override in ("solar_pct", "battery_mw")]
     least_mw = settings.markets.limits.inside_information_mw - _out_mw(park, others, range(now, now + 1))[0]

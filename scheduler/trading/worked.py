@@ -21,6 +21,10 @@ def batch_of(order: Order) -> OrderBatch:
     return cast(OrderBatch, order.submission)
 
 
+def is_restoring(order: Order) -> bool:
+    return batch_of(order).restoring or order.quarter in batch_of(order).urgent
+
+
 def end_of(book: Book, order: Order) -> datetime:
     return min(order.submission.valid_until, book.settings.markets.intraday.gate_of(order.quarter))
 

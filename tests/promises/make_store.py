@@ -6,9 +6,11 @@ In a checkout of that release: `PYTHONPATH=. python PATH/make_store.py PATH/NAME
 import gzip
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
+import threading
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -173,6 +175,39 @@ def by_the_link(folder):
     SETTINGS.clear()
 
 
+def in_the_continuous_market(folder):
+    """The daemon buys back a part of a published outage, and stops at its first rejection."""
+    from scheduler.config.loading.load import load_settings
+    from scheduler.daemon.process import Daemon
+    from scheduler.demo.fake_services.intraday.crowd import LIQUID
+    from scheduler.demo.fake_services.intraday.exchange import Exchange
+    from scheduler.demo.fake_services.intraday.market import Market
+    from scheduler.demo.fake_services.intraday.server import IntradayApi
+    from scheduler.demo.fake_services.nordpool import CREDENTIALS
+    from tests.scheduler.daemon.process import MovableClock
+
+    start(folder)
+    run(folder, f"{EVE} 11:00", "job", "day-ahead")
+    report(folder, f"{EVE} 13:00", table("day_ahead_eur_mwh", 5 * 96, price))
+    report(folder, f"{EVE} 14:50", f"override,start,end,value\nwind_pct,{DAY} 12:00,{DAY} 13:00,0\n")
+    run(folder, f"{EVE} 14:55", "confirm", "outage")
+    os.environ.update(CREDENTIALS)
+    clock, exchange = (
+        MovableClock(CLOCK[0] + timedelta(minutes=20)),
+        Exchange(Market("SE2", lambda _: 38, LIQUID)),
+    )
+    exchange.refuses = lambda _: "EXPOSURE_LIMIT_VALIDATION_ERROR" * bool(exchange.deals)
+    with IntradayApi(exchange, clock) as api:
+        settings = [
+            *api.overrides,
+            "http.port=0",
+            *(f"exchange.continuous.{s}" for s in ("enabled=true", "max_rejections=1")),
+        ]
+        threading.Timer(25, os.kill, (os.getpid(), signal.SIGTERM)).start()
+        Daemon(lambda: load_settings(folder / "config.yaml", settings), clock).run()
+    run(folder, f"{DAY} 08:05", "job", "react")
+
+
 # By the sample's name, which starts with its format.
 STORIES = {
     "store-0001": by_reports,
@@ -181,6 +216,7 @@ STORIES = {
     "store-0002-halted": halted_and_caught_up,
     "store-0002-tso": by_the_link,
     "store-0002-failed-backfill": with_a_failed_backfill_too,
+    "store-0002-continuous": in_the_continuous_market,
 }
 
 if __name__ == "__main__":

@@ -161,6 +161,11 @@ class ContinuousWorld(TsoWorld):
         if (last := self.store.as_of(self.now).last(OrderBatch)) and last.issued_at == self.now:
             self._take_outputs()
 
+    def _clear_capacity(self, auction, bids):
+        self.tally["capacity offers that sold something"] += any(float(bid["sell_mw"]) for bid in bids)
+        self.tally["capacity offers"] += 1
+        super()._clear_capacity(auction, bids)
+
     def _cut(self):
         self.api.cut(self.rng.choice((TRADING, DATA)))
 
@@ -222,7 +227,9 @@ class ContinuousWorld(TsoWorld):
         self.require(not status.problem_counts["unanswered_orders"], f"a person is needed: {status.problems}")
         self.require(not any("stopped itself" in each for each in status.problems), "trading has stopped")
         self.tally["looks with an unfilled restoring order"] += bool(status.problem_counts["unrestored"])
-        self.tally["looks with an order that the limits held back"] += bool(status.problem_counts["limit_breach"])
+        self.tally["looks with an order that the limits held back"] += bool(
+            status.problem_counts["limit_breach"]
+        )
         self.tally["looks with a reserve that cannot be held"] += any(
             "cannot be held" in p for p in status.problems
         )

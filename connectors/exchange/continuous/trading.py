@@ -69,7 +69,10 @@ class Past(NamedTuple):
 
 
 class Trading(Line):
-    """`news` are the rows that have come and are not yet taken. They outlast the connection."""
+    """`news` are the rows that have come and are not yet taken. They outlast the connection.
+
+    `breaks` counts the times that messages may have been lost.
+    """
 
     def __init__(self, url: str, account: Account, clock: Clock, portfolio_id: str, past: Past) -> None:
         super().__init__(url, account, clock)
@@ -77,10 +80,10 @@ class Trading(Line):
         self.news: deque[Report | PrivateTrade] = deque()
         self.portfolios: dict[str, Portfolio] = {}
         self.throttles: dict[str, list[Throttle]] = {}
-        self.opened_at = self._asked_at = clock()
+        self._asked_at = clock()
         self._caught_up: CaughtUp | None = None
         self._oldest_in_snapshot: datetime | None = None
-        self._limits_refused = False
+        self._limits_refused, self.breaks = False, 0
 
     @property
     def caught_up(self) -> CaughtUp | None:
@@ -148,12 +151,12 @@ class Trading(Line):
     def _ask(self, session: "Session") -> None:
         """The configuration is asked for last. Its answer shows that the exchange has read all before it."""
         self._asked_at, self._caught_up, self._oldest_in_snapshot = self._clock(), None, None
+        self.breaks += _REPORTS not in session.topics or _has_gap(session)
         session.subscribe(_REPORTS, self._take_reports)
         session.subscribe(_TRADES, self._take_trades)
         session.subscribe(_CONFIGURATION, self._take_configuration)
 
     def _begin(self, session: "Session") -> None:
-        self.opened_at = self._clock()
         self._ask(session)
 
     def _drop(self, reason: str) -> None:

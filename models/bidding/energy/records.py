@@ -120,6 +120,7 @@ class OrderBatch(Submission):
 
     A `restoring` batch only brings the charge back for the reserves. One for an auction `replaces` the earlier
     batches with those keys. One that is `worked` is traded by Medvind itself, from `expected_eur_mwh` to the limits.
+    In its `urgent` quarters it has taken the place of restoring orders.
     """
 
     KIND: ClassVar[str] = "intraday_orders"
@@ -131,6 +132,7 @@ class OrderBatch(Submission):
     restoring: bool = False
     replaces: tuple[str, ...] = ()
     worked: bool = False
+    urgent: tuple[int, ...] = ()
     expected_eur_mwh: Floats | None = None
 
     @property

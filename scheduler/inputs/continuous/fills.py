@@ -20,13 +20,14 @@ class Fills:
     """The `trades` that are news, and the `incidents` that come with them.
 
     A trade of the portfolio that Medvind did not order counts if it was made `since` the link has been in use.
-    Earlier ones were for a person to report.
+    Earlier ones were for a person to report. Until the park's area is known, such rows are `undecided`.
     """
 
     def __init__(self, known: StoreView, portfolio_id: str, area_id: int | None, since: datetime) -> None:
         self._known, self._portfolio_id, self._area_id, self._since = known, portfolio_id, area_id, since
         self.trades: dict[str, Trade] = {}
         self.incidents: list[Incident] = []
+        self.undecided: list[PrivateTrade] = []
 
     def take(self, rows: Iterable[PrivateTrade]) -> None:
         for row in rows:
@@ -36,9 +37,12 @@ class Fills:
 
     def _trades_of(self, row: PrivateTrade, leg: Leg) -> Iterator[Trade]:
         child = self._known.get(ChildOrder, ChildOrder.key_of(leg.span.start, leg.client_order_id))
-        is_here = not (self._area_id and leg.delivery_area_id) or leg.delivery_area_id == self._area_id
+        is_here = not self._area_id or leg.delivery_area_id in (None, self._area_id)
         is_recent = not row.trade_time or row.trade_time >= self._since
         if not (child or (leg.portfolio_id == self._portfolio_id and is_here and is_recent)):
+            return
+        if not (child or self._area_id):
+            self.undecided.append(row)
             return
         if not (leg.side and leg.span) or leg.quantity is None or leg.unit_price is None:
             self._note(

@@ -14,7 +14,8 @@ _SAME_QUARTER = timedelta(seconds=5)
 # Of the exchange's limits. The rest is for deletions, and for colleagues.
 _SHARE = 0.9
 # These say nothing about the order itself.
-_PASSING = "REQUEST_OVER_THROTTLING", "TRADING_IS_NOT_AVAILABLE"
+TOO_LATE = "It was not sent, since storing it took too long."
+_PASSING = "REQUEST_OVER_THROTTLING", "TRADING_IS_NOT_AVAILABLE", TOO_LATE
 _FIRST_PAUSE_S, _PASSING_PAUSE_S, _LONGEST_PAUSE_S = 5, 30, 120
 
 

@@ -1,6 +1,7 @@
 """The trading half of the link: it books what the exchange tells, and then sends the next order."""
 
 from collections import Counter
+from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import chain
 
@@ -17,7 +18,7 @@ from scheduler.config.settings import Settings
 from scheduler.context import JobContext
 from scheduler.inputs.continuous.access import trading_for
 from scheduler.inputs.continuous.fills import Fills
-from scheduler.inputs.continuous.pace import Pace
+from scheduler.inputs.continuous.pace import TOO_LATE, Pace
 from scheduler.inputs.continuous.underway import Underway
 from scheduler.inputs.continuous.working import Choice, breaches_of, choices, is_held
 from scheduler.inputs.reported.accept import deciding
@@ -53,6 +54,7 @@ class Trader:
             if not stop or child.sent_at > stop.at:
                 self._pace.note_outcome(child, child.sent_at)
         self._rows: list[PrivateTrade] = []
+        self._undecided: list[PrivateTrade] = []
         self._booked: set[int] = set()
         self.has_traded, self.counts = False, Counter[str]()
 
@@ -63,11 +65,13 @@ class Trader:
     def take_news(self, context: JobContext, area_id: int | None) -> bool:
         """True if an order has concluded. Whatever cannot be stored is kept for the next turn."""
         caught_up = self.trading.caught_up
+        if area_id:
+            self._rows, self._undecided = self._undecided + self._rows, []
         while self.trading.news:
             self._underway.hear(row := self.trading.news.popleft(), context.clock())
             if isinstance(row, PrivateTrade) and _version(row) not in self._booked:
                 self._rows.append(row)
-        if (concluded := list(self._underway.concluded(context.clock(), caught_up))) or self._rows:
+        if (concluded := list(self._underway.concluded(caught_up))) or self._rows:
             with deciding(context) as snapshot:
                 self._book(snapshot, concluded, area_id)
         if not self.trading.news:
@@ -88,7 +92,11 @@ class Trader:
             take_fills(snapshot, list(fills.trades.values()), records)
         elif records:
             snapshot.write(records)
-        self._booked = {*map(_version, self._rows), *(self._booked if len(self._booked) < _REMEMBERED else ())}
+        self._booked = {
+            *map(_version, self._rows),
+            *(self._booked if len(self._booked) < _REMEMBERED else ()),
+        }
+        self._undecided += fills.undecided
         self._rows, self.has_traded = [], self.has_traded or bool(fills.trades)
         self._underway.forget(concluded)
         for child in concluded:
@@ -126,10 +134,21 @@ class Trader:
         if abs(context.clock() - choice.child.sent_at) <= _SOON and data.market.area_id:
             self.counts["sent"] += 1
             self.trading.enter(choice.child, data.market.area_id)
+        else:
+            unsent = replace(choice.child, outcome=Outcome.NOT_PLACED, reason=TOO_LATE)
+            with deciding(context) as snapshot:
+                self._book(snapshot, [unsent], data.market.area_id)
 
     def _choose(self, snapshot: Snapshot, data: MarketData) -> Choice | None:
         now, book, trading = snapshot.now, snapshot.book, self.trading
-        if data.doubt() or trading.doubt(data.market.area_id) or trading.news or self._rows or self.is_busy():
+        if (
+            data.doubt()
+            or trading.doubt(data.market.area_id)
+            or trading.news
+            or self._rows
+            or self._undecided
+            or self.is_busy()
+        ):
             return None
         batches = (each for each in valid_batches(book) if book.state(each) is State.QUEUED)
         queued = [order for batch in batches for order in book.orders(batch) if order.state is State.QUEUED]

@@ -12,7 +12,7 @@ from scheduler.store.journal import printable
 _FINAL = "IACT", "REJECTED"
 # After these the order may have been placed all the same.
 _UNCERTAIN = "INTERNAL_SERVER_ERROR", "THIRD_PARTY"
-# A partial fill may end one order id and start the next, so neither report is believed at once.
+# An order that is reported as active may be about to end by itself.
 _SETTLING = timedelta(seconds=2)
 _BETWEEN_DELETIONS = timedelta(seconds=5)
 _FIRST_ASKED, _ASKED_AGAIN = timedelta(seconds=10), timedelta(minutes=5)
@@ -22,10 +22,10 @@ _MARGIN = timedelta(seconds=15)
 
 @dataclass
 class _Sent:
-    """What has been heard of one child. `connection` is the number of the one that it left by, if that is known."""
+    """What has been heard of one child. `breaks` is the connection's count of those when it left, if that is known."""
 
     child: ChildOrder
-    connection: int | None = None
+    breaks: int | None = None
     report: ReportedOrder | None = None
     reported_at: datetime | None = None
     error: Error | None = None
@@ -45,40 +45,45 @@ class _Sent:
         if report.action.endswith("_EXECUTION"):
             self.executions.add(report.revision_no)
         held = self.report
-        if not held or (report.state in _FINAL, report.revision_no) >= (self.has_ended, held.revision_no):
+        if held and held.order_id != report.order_id:  # a partial fill may end one id and start the next
+            is_newer = not self.has_ended or held.action == "PARTIAL_EXECUTION"
+        else:
+            is_newer = not held or (report.state in _FINAL, report.revision_no) >= (
+                self.has_ended,
+                held.revision_no,
+            )
+        if is_newer:
             self.report, self.reported_at = report, now
 
-    def outcome(self, now: datetime, caught_up: CaughtUp | None, connection: int) -> Outcome:
-        filled_kw, executed_kw = sum(self.fills_kw.values()), self._executed_kw(now)
+    def outcome(self, caught_up: CaughtUp | None, breaks: int) -> Outcome:
+        filled_kw, executed_kw = sum(self.fills_kw.values()), self._executed_kw()
         if filled_kw >= self.child.size_kw:
             return Outcome.DONE
         if self.error and self.error.error_code not in _UNCERTAIN and not (self.report or filled_kw):
             return Outcome.REJECTED
         if executed_kw is not None:
             return Outcome.DONE if filled_kw >= executed_kw else Outcome.UNKNOWN
-        if not (caught_up and self._is_all_told(caught_up, connection)):
+        if not (caught_up and self._is_all_told(caught_up, breaks)):
             return Outcome.UNKNOWN
         return Outcome.DONE if self.report or filled_kw else Outcome.NOT_PLACED
 
-    def _executed_kw(self, now: datetime) -> int | None:
+    def _executed_kw(self) -> int | None:
         """A remainder of nothing says little, since it may be cleared when an order is deleted."""
-        if not (self.has_ended and (report := self.report) and self.reported_at):
+        if not (self.has_ended and (report := self.report)):
             return None
         if report.action == "FULL_EXECUTION":
             return self.child.size_kw
-        if report.action == "PARTIAL_EXECUTION" and abs(now - self.reported_at) < _SETTLING:
+        if report.action == "PARTIAL_EXECUTION":  # the rest may live on under another id
             return None
         return self.child.size_kw - report.remaining_quantity if report.remaining_quantity else None
 
-    def _is_all_told(self, caught_up: CaughtUp, connection: int) -> bool:
+    def _is_all_told(self, caught_up: CaughtUp, breaks: int) -> bool:
         """Silence shows nothing. The exchange must have been asked once the order was void, and told of that time."""
         still_rests = not self.has_ended and self.reported_at and self.reported_at >= caught_up.at
         if caught_up.at < self.void_at or still_rests or len(self.fills_kw) < len(self.executions):
             return False
         since = caught_up.whole_since
-        return bool(since and since < self.child.sent_at) or (
-            self.has_ended and self.connection == connection
-        )
+        return bool(since and since < self.child.sent_at) or (self.has_ended and self.breaks == breaks)
 
 
 class Underway:
@@ -101,7 +106,7 @@ class Underway:
         return any(caught_up.at < each.void_at for each in unended)
 
     def add(self, child: ChildOrder) -> None:
-        self._sent[child.id] = _Sent(child, self._trading.connections)
+        self._sent[child.id] = _Sent(child, self._trading.breaks)
 
     def forget(self, children: Iterable[ChildOrder]) -> None:
         for child in children:
@@ -123,10 +128,10 @@ class Underway:
             elif order.state != "PENDING":
                 sent.hear(order, now)
 
-    def concluded(self, now: datetime, caught_up: CaughtUp | None) -> Iterator[ChildOrder]:
+    def concluded(self, caught_up: CaughtUp | None) -> Iterator[ChildOrder]:
         """`caught_up` must be from before the last rows were heard."""
         for sent in self._sent.values():
-            if (outcome := sent.outcome(now, caught_up, self._trading.connections)) is not Outcome.UNKNOWN:
+            if (outcome := sent.outcome(caught_up, self._trading.breaks)) is not Outcome.UNKNOWN:
                 error = sent.error if outcome is not Outcome.DONE else None
                 reason = f"{error.error_code}: {error.error_message}".strip(": ") if error else ""
                 yield replace(sent.child, outcome=outcome, reason=printable(reason)[:200])

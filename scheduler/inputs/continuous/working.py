@@ -21,7 +21,7 @@ from scheduler.store.journal import EntryKind, JournalEntry, Line, entry
 from scheduler.trading.book import Book
 from scheduler.trading.limits import limits_in_force, within_limits
 from scheduler.trading.snapshot import Snapshot
-from scheduler.trading.worked import batch_of, end_of
+from scheduler.trading.worked import batch_of, is_restoring
 
 # An order that meets a closed contract would count as a rejection.
 _LAST_MOMENTS = timedelta(seconds=5)
@@ -62,12 +62,16 @@ def choices(
     """What could be sent now. Restoring comes first, and then the nearest quarter."""
     now = snapshot.now
     contracts = market.open_contracts(now)
-    for order in sorted(orders, key=lambda each: (not batch_of(each).restoring, each.quarter)):
+    for order in sorted(orders, key=lambda each: (not is_restoring(each), each.quarter)):
         if not (contract := contracts.get(order.quarter)):
             continue
         goal, depth = _goal(snapshot.book, order, contract.closes_at), depth_of(contract.id)
         found = take(goal.sell_mw, goal.accepted_eur(now), depth)
-        if found and now < goal.end - _LAST_MOMENTS and not _is_closed_to(snapshot, order):
+        if (
+            found
+            and now < min(goal.gate, order.submission.valid_until) - _LAST_MOMENTS
+            and not _is_closed_to(snapshot, order)
+        ):
             yield Choice(
                 order,
                 ChildOrder(str(uuid4()), order.id, order.quarter, contract.id, *found, now),
@@ -77,13 +81,13 @@ def choices(
 
 
 def _goal(book: Book, order: Order, closes_at: datetime | None) -> Goal:
-    batch, end = batch_of(order), end_of(book, order)
+    batch, gate = batch_of(order), book.settings.markets.intraday.gate_of(order.quarter)
     expected = batch.expected_eur_mwh
     expected_eur = (
         order.limit_eur if expected is None else float(expected[order.quarter - batch.orders.start])
     )
-    period = batch.issued_at, min(end, closes_at or end)
-    return Goal(order.left_mw, expected_eur, order.limit_eur, *period, batch.restoring)
+    period = batch.issued_at, min(gate, closes_at or gate)
+    return Goal(order.left_mw, expected_eur, order.limit_eur, *period, is_restoring(order))
 
 
 def _is_closed_to(snapshot: Snapshot, order: Order) -> bool:

@@ -1,16 +1,16 @@
 """Offers reserve capacity ahead of each auction."""
 
 from datetime import date, datetime
-from typing import cast
 
 import structlog
 
-from models.bidding.energy.records import Clearing, OrderBatch
+from models.bidding.energy.records import Clearing
 from models.bidding.reserves.capacity import CapacityPlan, plan_capacity
 from models.bidding.reserves.records import CapacityOffer, Steps
 from models.core.calendar import CET, ONE_DAY, QUARTER_H, at_local, day_of, day_span, quarter_of
 from models.forecast.forecasts import FallbackLevel, FallbackStatus
 from models.markets.reserve_products import no_reserves
+from models.trading.orders import Order
 from scheduler.forecasting.prices.capacity import forecast_capacity
 from scheduler.jobs.circumstances import offer_digest
 from scheduler.jobs.horizon import replan_span
@@ -19,10 +19,12 @@ from scheduler.jobs.reasons import of_capacity_bid
 from scheduler.portfolio.auctions import CapacityAuction, capacity_auctions, markets_after
 from scheduler.store.incidents import note_attempt
 from scheduler.support.fallbacks import failed, warn_of_fallback
+from scheduler.trading.book import Book
 from scheduler.trading.clearing import poll
 from scheduler.trading.journalling import Why
-from scheduler.trading.publishing import finish_interrupted, publish
+from scheduler.trading.publishing import finish_interrupted, publish, withdraw
 from scheduler.trading.snapshot import Snapshot
+from scheduler.trading.worked import is_restoring
 
 log = structlog.get_logger()
 
@@ -50,6 +52,8 @@ def offer_capacity(auction: CapacityAuction, snapshot: Snapshot, *, early: bool 
     if now >= at_local(day - ONE_DAY, auction.gate) or snapshot.book.halt or not (due or early or outdated):
         return
     wanted = {each: made for each, made in standing.items() if _may_replace(now, made, each in outdated)}
+    if wanted:
+        withdraw(snapshot, _orders_in_the_way(snapshot.book, day), "A capacity offer needs a certain charge.")
     if doubt := _doubt(snapshot, day) if wanted else None:
         wanted = {each: made for each, made in wanted.items() if each in outdated or (due and not made)}
     for each, offer in _decide(snapshot, wanted, doubt).items() if wanted else ():
@@ -146,6 +150,14 @@ def _decide(
     return {auction: offer(auction, made) for auction, made in standing.items()}
 
 
+def _orders_in_the_way(book: Book, day: date) -> list[Order]:
+    """The battery's open orders. Today's restoring orders only keep the charge where the plan has it."""
+    orders = filter(
+        book.uses_battery, book.open_orders(range(quarter_of(book.known.now), day_span(day).stop))
+    )
+    return [each for each in orders if each.quarter in day_span(day) or not is_restoring(each)]
+
+
 def _doubt(snapshot: Snapshot, day: date) -> str | None:
     """Why the day's position is too uncertain to offer beside, if it is."""
     book = snapshot.book
@@ -153,12 +165,7 @@ def _doubt(snapshot: Snapshot, day: date) -> str | None:
     clearing = snapshot.known.get(Clearing, str(day))
     if now >= snapshot.settings.markets.day_ahead.gate_for(day) and (not clearing or clearing.provisional):
         return "the day-ahead result is not known"
-    coming = range(quarter_of(now), day_span(day).stop)
-    # Today's restoring orders only keep the charge where the plan has it.
-    if any(
-        order.quarter in day_span(day) or not cast(OrderBatch, order.submission).restoring
-        for order in filter(book.uses_battery, book.open_orders(coming))
-    ):
+    if _orders_in_the_way(book, day):
         return "the battery's intraday orders are unanswered"
     if book.disputed(day_span(day)).any():
         return "a report does not fit" if book.mismatches(day) else "the day's position is unknown"

@@ -107,6 +107,17 @@ const showStatus = (() => {
     Show.fill("submissions", Show.table(["Bid", "Gate", "Revision", "State", "Reasonability check"], rows));
   }
 
+  function showContinuous({ continuous: link }) {
+    document.getElementById("continuous").hidden = !link;
+    if (!link) return;
+    const doing = link.is_watching ? "It only watches." : link.is_held ? "Its orders are held." : "It trades the intraday orders.";
+    const book = link.book_sent_at ? `The last book is of ${Show.moment(link.book_sent_at)}.` : "No book has come yet.";
+    Show.fill("continuous", [
+      el("h2", { className: link.is_up ? "" : "bad-text" }, `The link to the continuous market is ${link.is_up ? "up" : "down"}`),
+      el("p", {}, `${doing} ${book}`),
+    ]);
+  }
+
   function showTso({ tso }) {
     document.getElementById("tso").hidden = !tso;
     if (!tso) return;
@@ -136,6 +147,7 @@ const showStatus = (() => {
     Show.fill("gates", gates(status));
     Show.fill("inputs", inputs(status));
     showExchange(status);
+    showContinuous(status);
     showTso(status);
     showOrders(status);
   };

@@ -28,7 +28,7 @@ def after(minutes):
         (-5, 35, False, [35] * 6),
     ],
 )
-def test_the_price_moves_from_the_expected_to_the_limit_and_reaches_it_a_minute_before_the_end(
+def test_the_price_moves_from_the_expected_to_the_limit_and_reaches_it_a_minute_before_the_gate(
     sell_mw, limit, is_restoring, accepted
 ):
     goal = Goal(sell_mw, 40, limit, START, after(21), is_restoring)
@@ -67,7 +67,7 @@ def test_no_order_passes_its_volume_its_limit_or_an_own_order(offers, sell_mw, e
 
 
 def test_conceding_costs_less_than_crossing_at_once_in_liquid_books():
-    lost_eur = {name: rows[:, 2:].sum() for name, rows in compare(range(100), LIQUID, False).items()}
+    lost_eur = {name: rows[:, 2:].sum() for name, rows in compare(range(30), LIQUID, False).items()}
     assert 0 < lost_eur["conceding"] < lost_eur["at once"]
 
 

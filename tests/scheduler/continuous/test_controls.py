@@ -128,6 +128,15 @@ def test_a_trip_is_confirmed_once_though_its_end_moves_on(open_desk):
     assert held == [1, 0]
 
 
+def test_a_measured_loss_holds_when_the_readings_stop(open_desk):
+    desk = open_desk("markets.limits.inside_information_mw=60")
+    assert (
+        desk.learns("wind_availability_pct", hours("07:45", "08:00"), 20)
+        .at("12:00")
+        .counted("continuous_held")
+    )
+
+
 def test_a_measured_loss_is_confirmed_once_while_it_lasts(open_desk):
     desk, held = open_desk("markets.limits.inside_information_mw=60"), []
     for at, pct in zip(hours("08:00", "09:15"), (100, 30, 20, 90, 30), strict=True):

@@ -1,5 +1,7 @@
 """An outage of 40 MW is bought back once, whatever happens on the way and however the exchange behaves."""
 
+from dataclasses import replace
+
 import pytest
 
 from scheduler.demo.fake_services.intraday.server import Mishap
@@ -58,6 +60,8 @@ def test_where_the_exchange_tells_nothing_of_the_past_a_person_decides(open_desk
     desk.wait(120, 6).wait(1860, 60).react()
     (problem,) = desk.problems("has not said what came of 25 MW")
     assert desk.booked_mw() == 0 and desk.traded_mw("10:15") == -40
+    desk.report(f"market,time,sell_mw,price_eur_mwh,trade_id\nintraday,{DAY} 10:00,0,41,another\n")
+    assert desk.problems("has not said") == [problem]
     order_id = problem.split("order_id ")[1].split(":")[0]
     desk.report(
         f"market,time,sell_mw,price_eur_mwh,order_id,trade_id\nintraday,{DAY} 10:00,{mw},41,{order_id},T1\n"
@@ -78,6 +82,66 @@ def test_a_report_of_a_fill_books_nothing_and_frees_nothing(open_desk):
     desk.api.mishap = once(Mishap.TRADE_LOST)
     desk.steal_next(15).offer("SELL", 40, 41).outage().wait(1).offer("SELL", 99, 41).wait(180, 6)
     assert desk.sent() == [(-40, 41)] and desk.booked_mw() == 0 and desk.counted("unanswered_orders")
+
+
+def test_the_last_report_proves_nothing_after_a_gap(open_desk):
+    desk = open_desk(**NO_PAST, tells_remainder=False)
+
+    def only_the_end_arrives(now, request, enter=desk.exchange.enter):
+        enter(now, request)
+        last = desk.exchange.news.pop()
+        desk.api.flush(("orderExecutionReport", "privateTrade"))
+        desk.exchange.news.append(last)
+
+    desk.exchange.enter = only_the_end_arrives
+    desk.steal_next(15).offer("SELL", 40, 41).outage().wait(1).offer("SELL", 99, 41).wait(180, 6)
+    assert desk.sent() == [(-40, 41)] and desk.counted("unanswered_orders")
+
+
+def test_a_partial_fill_that_ends_one_id_does_not_end_the_order(open_desk):
+    desk = open_desk(drops_rest_of_ioc=False)
+
+    def report(order, action, request_id=None, plain=desk.exchange._report):
+        if action == "PARTIAL_EXECUTION":
+            plain(replace(order, id="the old id", is_active=False, revision=7), action)
+        plain(order, "SYSTEM_MODIFIED" if action == "PARTIAL_EXECUTION" else action, request_id)
+
+    desk.exchange._report = report
+    desk.steal_next(30).offer("SELL", 40, 41).outage().wait(5)
+    assert not desk.exchange.orders[0].is_active and desk.offer("SELL", 99, 41).wait(6).traded_mw() == -40
+
+
+def test_an_order_that_took_too_long_to_store_is_not_sent_and_needs_no_person(open_desk):
+    desk = open_desk("exchange.continuous.max_rejections=1", **NO_PAST)
+    write = desk.wait(5).offer("SELL", 99, 41).outage().store.write
+
+    def slowly(*arguments, **options):
+        desk.later(seconds=6).store.write = write
+        write(*arguments, **options)
+
+    desk.store.write = lambda now, facts=(), records=(): (
+        slowly if facts == () and now.year > 2000 else write
+    )(now, facts, records)
+    assert desk.wait(1).outcomes() == ["not_placed"] and not desk.sent()
+    assert desk.wait(36, 6).traded_mw() == -40
+
+
+def test_a_colleagues_trade_waits_until_it_is_known_to_be_of_this_zone(desk):
+    desk.offer("SELL", 99, 41).link.close()
+    for area_id, kw in ((99, 15_000), (14, 1000)):
+        desk.exchange.colleague_orders(desk.clock.now, quarter("10:00"), "BUY", 4100, kw)
+        desk.exchange.deals[-1].area_id = area_id
+    plain = desk.exchange.trade_row
+    desk.exchange.trade_row = lambda deal, **how: (
+        (row := plain(deal, **how)) | {"legs": [row["legs"][0] | {"deliveryAreaId": deal.area_id}]}
+    )
+    desk.exchange.news.clear()
+    assert (
+        desk.restart("exchange.continuous.market_data_url=" + desk.api.urls["trading"]).wait(6).booked_mw()
+        == 0
+    )
+    desk.link.data.market.area_id = 14
+    assert desk.wait(1).booked_mw() == -1
 
 
 def test_an_internal_error_is_no_proof_that_nothing_traded(desk):

@@ -1,15 +1,21 @@
 import json
+from datetime import timedelta
 
 import numpy as np
 import pytest
 
-from models.bidding.energy.records import OrderBatch
+from models.bidding.energy.records import OrderBatch, Orders
+from models.core.calendar import ONE_DAY
+from models.core.errors import PlanError
 from models.forecast.prices.quotes import Quotes
 from scheduler.demo.fake_services.intraday.crowd import Resting
+from scheduler.trading.journalling import Why
+from scheduler.trading.publishing import publish
 from tests.scheduler.continuous.desk import Desk
 from tests.scheduler.jobs.rig import hours, quarter
 from tests.scheduler.jobs.test_reserves import WEEK
 from tests.scheduler.operation.running import MFRR_UP, awards, override
+from tests.support import DAY
 
 
 def _as_bid(rig):
@@ -22,14 +28,36 @@ def states(desk):
 
 
 def test_it_takes_the_expected_price_at_once_concedes_for_the_rest_and_never_passes_the_limit(desk):
-    """It expects 41. Imbalance costs 2 + 1.50 more, so that is 44.50, and 43 is 4/7 of the way in 29 minutes."""
-    desk.offer("SELL", 25, 41).offer("SELL", 10, 43).offer("SELL", 50, 44.51).wait(10).outage().wait(1)
+    """It expects 41. Imbalance costs 2 + 1.50 more, so that is 44.50, and 42 is 2/7 of the way to 08:59."""
+    desk.offer("SELL", 25, 41).offer("SELL", 10, 42).offer("SELL", 50, 44.51).wait(10).outage().wait(1)
     assert desk.sent() == [(-25, 41)]
     assert desk.wait(990, 90).sent() == [(-25, 41)]
-    assert desk.wait(5).sent() == [(-25, 41), (-10, 43)]
+    assert desk.wait(18, 6).sent() == [(-25, 41), (-10, 42)]
     assert desk.wait(780, 60).traded_mw() == -35 and desk.status.continuous.unfilled_mw == 5
-    assert desk.known.series("intraday_paid_eur_h", hours("10:00", "10:15")) == [-25 * 41 - 10 * 43]
+    assert desk.known.series("intraday_paid_eur_h", hours("10:00", "10:15")) == [-25 * 41 - 10 * 42]
     assert desk.status.ready and not any("await their reports" in each for each in desk.status.notes)
+
+
+def test_an_order_pays_its_limit_only_near_its_gate(desk):
+    desk.offer("SELL", 1, 41, "09:15", "22:00").wait(10).outage("09:15", "09:30").outage(
+        "22:00", "22:15"
+    ).wait(1)
+    desk.offer("SELL", 99, 44.4, "09:15", "22:00").wait(840, 20).wait(900, 60)
+    assert (desk.traded_mw("09:15"), desk.traded_mw("22:00")) == (-40, -1)
+
+
+def test_a_scheduled_plan_that_fails_is_tried_again_for_the_orders_that_it_withdrew(desk):
+    def fails(*_):
+        raise PlanError("the solver crashed")
+
+    solve = desk.outage().wait(2).context.solve
+    desk.using(solve=fails).run("intraday").using(solve=solve).offer("SELL", 99, 41)
+    assert desk.wait(600, 60).react().wait(1).traded_mw() == -40
+
+
+def test_a_trade_by_hand_leads_to_a_new_plan_for_the_rest(desk):
+    desk.outage().wait(1).report(f"market,time,sell_mw,price_eur_mwh\nintraday,{DAY} 10:00,-15,41\n")
+    assert desk.offer("SELL", 99, 41).wait(1).sent() == [(-25, 41)]
 
 
 def test_what_has_not_filled_is_planned_again_on_the_books_price(desk):
@@ -117,7 +145,7 @@ def test_each_quarters_best_prices_and_trades_are_recorded_once_it_has_closed(de
 
 def test_while_it_watches_it_journals_each_order_and_sends_none(open_desk):
     desk = open_desk("exchange.continuous.watch_only=true")
-    desk.offer("SELL", 25, 41).offer("SELL", 30, 42).wait(10).outage().wait(900, 60)
+    desk.offer("SELL", 25, 41).offer("SELL", 30, 42).wait(10).outage().wait(1080, 60)
     assert [line[4:6] for each in desk.journal("watch") for line in each.lines] == [(-25, 41), (-15, 42)]
     assert not (desk.api.peers["trading"] or desk.exchange.orders or desk.booked_mw())
     assert states(desk) == [["written"]] and desk.status.continuous.counts["watched"] == 2
@@ -172,6 +200,27 @@ def test_what_is_unfilled_near_the_gate_raises_an_alarm_and_no_bid_counts_on_it(
     assert drained.problems("restores the charge at 2026-03-11T09:15")
     up = [row for row in drained.rows("mfrr-energy/*.csv") if row["product"] == "mfrr-up"]
     assert {row["volume_mw"] for row in up[-2:]} == {"4"}
+
+
+def test_a_restoring_order_stays_urgent_through_an_event(drained):
+    drained.wait(2).report(override("wind_pct", "20:00", "20:15", 50))
+    assert restoring(drained)[0].state == "cancelled"
+    assert drained.wait(180, 60).problems("restores the charge at 2026-03-11T09:15")
+
+
+def test_open_orders_give_way_to_a_capacity_offer(drained):
+    drained.with_prices(DAY + 2 * ONE_DAY).at("07:05", 1).learns(
+        "soc_mwh", range(drained.known.now_s // 900 - 1, drained.known.now_s // 900), 20
+    )
+    start = drained.known.now_s // 900 + 8
+    orders = Orders(start, *np.array([[-1.0], [41.0], [-1.0]]))
+    until = drained.clock.now + timedelta(minutes=30)
+    batch = OrderBatch(issued_at=drained.clock.now, gate=until, orders=orders, expires_at=until, worked=True)
+    assert publish(drained.snapshot, batch, Why("By a test."))
+    (offer,) = (
+        drained.at("07:10", 1).run("mfrr-capacity").snapshot.book.standing_offers(DAY + 2 * ONE_DAY).values()
+    )
+    assert not offer.fallback.reason and states(drained)[-1] == ["cancelled"]
 
 
 def test_restoring_orders_that_have_not_filled_are_replaced_and_never_added_to(drained):
