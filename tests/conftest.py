@@ -91,7 +91,9 @@ def demo(tmp_path_factory):
     from tests.scheduler.daemon.process import start_demo
     from tests.support import cet
 
-    with start_demo(tmp_path_factory.mktemp("demo"), cet("2026-03-10 14:20"), tso=True) as running:
+    with start_demo(
+        tmp_path_factory.mktemp("demo"), cet("2026-03-10 14:20"), tso=True, continuous=True
+    ) as running:
         yield running
 
 

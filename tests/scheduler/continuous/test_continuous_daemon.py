@@ -8,8 +8,6 @@ from scheduler.demo.fake_services.intraday.unknowns import Unknowns
 from scheduler.demo.fake_services.nordpool import CREDENTIALS
 from tests.scheduler.continuous.desk import once
 from tests.scheduler.continuous.live import OUTAGE, LiveMarket
-from tests.scheduler.daemon.process import start_demo
-from tests.support import cet
 
 KILLS = 30
 
@@ -62,8 +60,7 @@ def test_the_daemon_buys_back_an_outage_once_though_it_is_killed_at_random_momen
         assert live.until_bought_back() == [40] * len(OUTAGE) and not live.exchange.complaints
 
 
-def test_the_demo_trades_in_the_imitated_market(tmp_path):
-    with start_demo(tmp_path / "demo", cet("2026-03-11 16:00"), continuous=True) as demo:
-        demo.until(lambda: demo.metric("continuous_events_total", kind="done") >= 2)
-        assert demo.metric("continuous_link_up") == 1 and "journal --config" in demo.stdout
-        assert not demo.metric("problems", kind="mismatch")
+def test_the_demo_trades_in_the_imitated_market(demo):
+    demo.until(lambda: demo.metric("continuous_events_total", kind="done") >= 2)
+    assert demo.metric("continuous_link_up") == 1 and "journal --config" in demo.stdout
+    assert not demo.metric("problems", kind="mismatch")

@@ -1,8 +1,9 @@
 import pytest
 
 from models.core.calendar import ONE_DAY, day_of
+from tests.scheduler.daemon.bid_checks import faults_in
 from tests.scheduler.daemon.process import command, start_demo
-from tests.support import cet
+from tests.support import cet, make_settings
 
 
 def assert_shows_a_bid_and_is_ready(demo):
@@ -31,6 +32,21 @@ def test_the_demo_has_a_bid_just_after_midnight_for_a_day_of_100_quarters(tmp_pa
     with start_demo(tmp_path, cet("2026-10-24 00:00")) as demo:
         assert_shows_a_bid_and_is_ready(demo)
         assert demo.stop() == 0
+    for spoilt in (
+        ("day-ahead.csv", ",4000,", ",3999,", "spans the prices"),
+        ("day-ahead.meta.json", "T09:00:00Z", "T10:00:00Z", "is in time"),
+        ("intraday-*.nordpool.json", '"volume": 0', '"volume": 999', "equals its JSON"),
+    ):
+        assert_the_independent_check_notices(tmp_path / "outbox" / "bids" / "2026-10-23", *spoilt)
+
+
+def assert_the_independent_check_notices(folder, pattern, old, new, rule):
+    grid = make_settings("park.grid={export_mw: 164, import_mw: 20}").park.grid
+    assert faults_in(folder, grid)[0] == []
+    text = (path := next(folder.glob(pattern))).read_text()
+    path.write_text(text.replace(old, new, 1))
+    assert any(rule in fault for fault in faults_in(folder, grid)[0])
+    path.write_text(text)
 
 
 @pytest.mark.parametrize("whose", ["the user's", "a running demo's"])
