@@ -9,6 +9,7 @@ from datetime import datetime, time, timedelta
 from importlib.util import find_spec
 from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from models.core.calendar import ONE_DAY, Clock, at_local, day_of
 from models.core.errors import InputError
@@ -39,6 +40,9 @@ from scheduler.support.clock import wall_clock
 from scheduler.support.logs import configure_logging
 from scheduler.trading.snapshot import as_job
 from scheduler.web.server import listen
+
+if TYPE_CHECKING:
+    from scheduler.demo.fake_services.intraday.server import IntradayApi
 
 _MARK = ".medvind-demo"
 _HISTORY_DAYS = 45
@@ -72,7 +76,12 @@ _TSO = """tso:                     # the demo's own imitation of the TSO
   message_types: {mfrr_energy: BID, activation_response: RESPONSE, acknowledgement: ACK}
 """
 _CONTINUOUS_TIMING = f"continuous\n    portfolio_id: {PORTFOLIO_ID}"
-_CONTINUOUS = """  continuous: {enabled: true}  # its addresses are those of the demo's own imitation
+_CONTINUOUS = """  continuous:
+    enabled: true
+    trading_url: {trading}
+    market_data_url: {market_data}
+    rest_url: {rest}
+    token_url: {rest}/connect/token
 """
 # The replay trades nothing intraday, since the link needs the daemon.
 _WITHOUT_CONTINUOUS = ["exchange.continuous.enabled=false", "markets.intraday.enabled=false"]
@@ -110,8 +119,9 @@ def run_demo(
     with ExitStack() as stack:
         store = stack.enter_context(closing(state.open_store()))
         services = stack.enter_context(Services(synthetic, lambda: clocks[-1]()))
+        market = stack.enter_context(_imitated_market(synthetic, clock)) if continuous else None
         if exchange or tso or continuous:
-            config.write_text(config.read_text() + _links(services.met_url, tso=tso, continuous=continuous))
+            config.write_text(config.read_text() + _links(services.met_url, market, tso=tso))
         plant = synthetic_plant(synthetic, settings, store, past.now)
         overrides += services.overrides
         brisk = overrides + _BRISK + _WITHOUT_CONTINUOUS * continuous
@@ -126,29 +136,28 @@ def run_demo(
             _bid_for_tomorrow(runner, plant)
         clocks.append(clock)
         quicker = [replace(each, trigger=EverySeconds(5)) for each in others[1:]]
-        if continuous:
-            quicker.append(_imitated_market(stack, synthetic, clock, overrides))
+        if market:
+            quicker.append(
+                Entry("imitated-market", EverySeconds(3), lambda *_: market.tick(), "imitated-market")
+            )
         daemon = Daemon(lambda: load_settings(config, overrides), clock, [plant, *quicker])
         daemon.run(lambda url: print(_welcome(state, url, clock(), tso, continuous), flush=True))
 
 
-def _links(url: str, *, tso: bool, continuous: bool) -> str:
-    text = _EXCHANGE.format(
-        url=url, reserves=_RESERVES * tso, timing=_CONTINUOUS_TIMING if continuous else "auctions"
-    )
-    return text + _CONTINUOUS * continuous + _TSO * tso
+def _links(url: str, market: "IntradayApi | None", *, tso: bool) -> str:
+    timing = _CONTINUOUS_TIMING if market else "auctions"
+    continuous = _CONTINUOUS.format(**market.urls) if market else ""
+    return _EXCHANGE.format(url=url, reserves=_RESERVES * tso, timing=timing) + continuous + _TSO * tso
 
 
-def _imitated_market(stack: ExitStack, synthetic: SyntheticData, clock: Clock, overrides: list[str]) -> Entry:
-    """Starts it, and adds its addresses to the `overrides`."""
+def _imitated_market(synthetic: SyntheticData, clock: Clock) -> "IntradayApi":
+    """It is imported only now, since it needs the extra."""
     from scheduler.demo.fake_services.intraday.server import IntradayApi
 
     def price_eur(quarter: int) -> float:
         return float(synthetic.series("intraday_eur_mwh", range(quarter, quarter + 1))[0])
 
-    api = stack.enter_context(IntradayApi(Exchange(Market("SE2", price_eur, LIQUID)), clock))
-    overrides += api.overrides
-    return Entry("imitated-market", EverySeconds(3), lambda *_: api.tick(), "imitated-market")
+    return IntradayApi(Exchange(Market("SE2", price_eur, LIQUID)), clock)
 
 
 def _imitated_tso(folder: Path) -> Entry:

@@ -55,7 +55,7 @@ const showStatus = (() => {
     return rows.length ? [el("h2", {}, "Inputs"), Show.table(null, rows)] : [];
   }
 
-  function orders({ open_orders: open, time }) {
+  function orders({ open_orders: open, time, continuous: link }) {
     const rows = open.map((order) => [
       Show.moment(order.time),
       `${order.sell_mw > 0 ? "Sell" : "Buy"} ${Show.number(Math.abs(order.sell_mw), 1, "MW")}`,
@@ -65,7 +65,8 @@ const showStatus = (() => {
         : el("span", { className: "bad-text" }, `Expired ${Show.duration(Show.seconds(order.expires_at, time))} ago`),
       order.order_id,
     ]);
-    const title = `${open.length} intraday ${open.length > 1 ? "orders await their reports" : "order awaits its report"}`;
+    const [one, many] = link && !link.is_watching ? ["is open", "are open"] : ["awaits its report", "await their reports"];
+    const title = `${open.length} intraday ${open.length > 1 ? `orders ${many}` : `order ${one}`}`;
     return [el("h2", {}, title), Show.table(["Quarter", "Order", "Limit, EUR/MWh", "State", "order_id"], rows)];
   }
 
