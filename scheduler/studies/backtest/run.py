@@ -19,6 +19,7 @@ from scheduler.studies.backtest.data import (
     require_reserve_prices,
     store_of,
     warn_of_missing_auctions,
+    with_intraday_prices_for,
 )
 from scheduler.studies.backtest.replay import Case, Replayed, ReplayedDay, Stretch, replay
 from scheduler.studies.backtest.seams import join
@@ -74,7 +75,7 @@ class Backtester:
         self._first, self._last, self._pool = first, last, pool
         self._span = days_span(first, last)
         self.mended_days = 0
-        store = store_of(history, settings)
+        store = store_of(with_intraday_prices_for(self._span, list(history), settings), settings)
         self._truth = store.as_of(FOREVER)
         require(self._truth, ["day_ahead_eur_mwh", *settings.park.production_series], first, last)
         require_reserve_prices(self._truth, settings, self._span)
