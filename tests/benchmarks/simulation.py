@@ -6,7 +6,7 @@ Each seed from 0 to 11 of `faults` is one month of 2025, so that any month can b
 aFRR makes a day twice as slow, so it is on for every fourth seed, from 3, and for its own guard.
 Those of `exchange`, from 0 to 3, are 30 days each, and two of them have a clock change.
 Those of `tso` are 14 days each. Even ones are in Finland and odd ones in SE3; 0 and 3 need `make test-amqp`'s broker.
-Those of `continuous` are the same 14 days with the gateway, the TSO's folders and the continuous market all on.
+Those of `continuous` are 14 days of March with every link on. They take an hour, and their sockets make runs differ.
 """
 
 import calendar
@@ -97,11 +97,11 @@ def through_the_gateway(seeds):
     return True
 
 
-def fortnight_with_the_link(seed, kind=None):
+def fortnight_with_the_link(seed, kind=None, month=None):
     kind = kind or partial(TsoWorld, by_broker=seed % 4 in (0, 3))
     kind = partial(kind, zone="SE3" if seed % 2 else "FI")
     try:
-        world = simulate(seed, date(2025, (3, 10, 6, 1)[seed % 4], 20), 14, kind=kind)
+        world = simulate(seed, date(2025, month or (3, 10, 6, 1)[seed % 4], 20), 14, kind=kind)
     except Broken as error:
         print(error, flush=True)
         return False
@@ -118,7 +118,9 @@ def through_the_link(seeds):
 
 
 def unattended(seeds):
-    return all([*side_by_side(partial(fortnight_with_the_link, kind=ContinuousWorld), seeds or [1])])
+    return all(
+        [*side_by_side(partial(fortnight_with_the_link, kind=ContinuousWorld, month=3), seeds or [103])]
+    )
 
 
 def clean_month(seed):
