@@ -44,13 +44,10 @@ def _token_faults(settings: Settings) -> Iterator[str]:
 
 
 def _exchange_faults(settings: Settings) -> Iterator[str]:
-    from scheduler.trading.channels.nordpool.access import require_credentials
+    from scheduler.trading.channels.nordpool.access import login_faults
 
-    try:
-        if settings.exchange.enabled:
-            require_credentials()
-    except InputError as error:
-        yield str(error)
+    if settings.exchange.enabled:
+        yield from login_faults()
 
 
 def require_sources(

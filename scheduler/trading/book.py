@@ -173,12 +173,14 @@ class Book:
     @property
     def halt(self) -> Halt | None:
         """The halt that is in force. It is read each time, since it may come while a decision runs."""
-        found = self.known.last(Halt)
-        return found if found and found.in_force else None
+        return self._in_force(Halt)
 
     @property
-    def continuous_stop(self) -> ContinuousStop | None:
-        found = self.known.last(ContinuousStop)
+    def continuous_stop(self) -> Halt | None:
+        return self._in_force(ContinuousStop)
+
+    def _in_force(self, kind: type[Halt]) -> Halt | None:
+        found = self.known.last(kind)
         return found if found and found.in_force else None
 
     @property

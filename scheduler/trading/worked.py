@@ -25,10 +25,6 @@ def is_restoring(order: Order) -> bool:
     return batch_of(order).restoring or order.quarter in batch_of(order).urgent
 
 
-def end_of(book: Book, order: Order) -> datetime:
-    return min(order.submission.valid_until, book.settings.markets.intraday.gate_of(order.quarter))
-
-
 def valid_batches(book: Book) -> list[OrderBatch]:
     now, valid = book.known.now, timedelta(minutes=book.settings.markets.intraday.valid_minutes)
     return [each for each in book.known.all(OrderBatch, utc_text(now - valid)) if _is_valid(now, each)]
@@ -75,10 +71,10 @@ def withdrawals(book: Book, orders: Iterable[Order], reason: str) -> Iterator[Or
 
 def endings(book: Book) -> Iterator[OrderEvent]:
     """For the orders whose time is up, or whose withdrawal had to wait for a part."""
-    now = book.known.now
+    now, rules = book.known.now, book.settings.markets.intraday
     for batch in (each for each in book.recent_batches if each.worked):
         orders, is_over = _open_in(book, batch), not _is_valid(now, batch)
-        due = (o for o in orders if is_over or o.state is State.CANCELLING or now >= end_of(book, o))
+        due = (o for o in orders if is_over or o.state is State.CANCELLING or now >= rules.gate_of(o.quarter))
         ending = [each for each in due if not unknown_children(book, each)]
         if is_over and len(ending) == len(orders):
             yield _event(book, batch, Event.EXPIRED)

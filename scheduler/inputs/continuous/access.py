@@ -13,10 +13,10 @@ from connectors.exchange.continuous.zone_market import ZoneMarket
 from connectors.exchange.nordpool_account import Account, Login
 from connectors.sources.entsoe.areas import ZONES
 from models.core.calendar import Clock
-from models.core.errors import InputError, MedvindError
+from models.core.errors import MedvindError
 from scheduler.config.settings import Settings
 from scheduler.trading.book import LONGEST_LEAD
-from scheduler.trading.channels.nordpool.access import require_credentials, retries_for
+from scheduler.trading.channels.nordpool.access import login_faults, require_credentials, retries_for
 
 _SETTING = "exchange.continuous.enabled"
 
@@ -27,10 +27,7 @@ def continuous_faults(settings: Settings) -> Iterator[str]:
         return
     if not find_spec("websockets"):
         yield f"{_SETTING} needs websockets. In Medvind's folder, run: pip install '.[continuous]'"
-    try:
-        require_credentials(_SETTING)
-    except InputError as error:
-        yield str(error)
+    yield from login_faults(_SETTING)
 
 
 def account_for(settings: Settings, clock: Clock) -> Account:
@@ -45,9 +42,10 @@ def market_data_for(settings: Settings, account: Account, clock: Clock) -> Marke
     return MarketData(rules.market_data_url, account, clock, market, rules.topics, fresh_for)
 
 
-def trading_for(settings: Settings, account: Account, clock: Clock, past: Past | None = None) -> Trading:
+def trading_for(settings: Settings, account: Account, clock: Clock, since: Clock) -> Trading:
+    """`since` says from when on past trades are asked for."""
     rules = settings.exchange.continuous
-    past = past or Past(rules.rest_url, timedelta(), lambda: clock() - LONGEST_LEAD)
+    past = Past(rules.rest_url, timedelta(hours=rules.snapshot_hours), since)
     return Trading(rules.trading_url, account, clock, settings.markets.intraday.portfolio_id or "", past)
 
 
@@ -58,7 +56,7 @@ def try_continuous(settings: Settings, clock: Clock) -> tuple[str, list[str]]:
         account.token()
         if rules.watch_only:
             return f"Logged in at {rules.token_url}.", []
-        with closing(trading_for(settings, account, clock)) as trading:
+        with closing(trading_for(settings, account, clock, lambda: clock() - LONGEST_LEAD)) as trading:
             while not (caught_up := trading.caught_up):
                 trading.keep_up()
                 if not trading.session:

@@ -18,7 +18,7 @@ log = structlog.get_logger()
 
 _STORED_EVERY = timedelta(seconds=30)
 # A connection that is mended sooner is routine.
-DOWN_AFTER = timedelta(minutes=2)
+_DOWN_AFTER = timedelta(minutes=2)
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class ContinuousState:
 
     @property
     def is_down(self) -> bool:
-        return bool(self.down_since and abs(self.turned_at - self.down_since) >= DOWN_AFTER)
+        return bool(self.down_since and abs(self.turned_at - self.down_since) >= _DOWN_AFTER)
 
 
 class Logbook:
@@ -66,14 +66,14 @@ class Logbook:
             log.error("the link to the continuous market is down", error=state.fault)
         elif before.is_down and not state.is_down:
             log.info("the link to the continuous market is back")
-        stored = self._stored
-        is_news = not stored or stored.is_down != state.is_down or stored.counts != state.counts
-        if (
-            is_news
-            or not stored
-            or (stored.fault and not fault)
-            or abs(now - stored.turned_at) >= _STORED_EVERY
-        ):
+        if self._is_worth_storing():
             with suppress(MedvindError):  # a failing store is reported by itself
                 context.store.overwrite(state)
                 self._stored = state
+
+    def _is_worth_storing(self) -> bool:
+        state, stored = self.state, self._stored
+        if not stored or abs(state.turned_at - stored.turned_at) >= _STORED_EVERY:
+            return True
+        is_mended = bool(stored.fault and not state.fault)
+        return is_mended or (stored.is_down, stored.counts) != (state.is_down, state.counts)

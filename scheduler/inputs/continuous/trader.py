@@ -7,7 +7,6 @@ from itertools import chain
 
 from connectors.exchange.continuous.market_data import MarketData
 from connectors.exchange.continuous.rows import PrivateTrade
-from connectors.exchange.continuous.trading import Past
 from connectors.exchange.nordpool_account import Account
 from models.core.calendar import ONE_DAY, Clock, quarter_of
 from models.markets.catalogue import INTRADAY
@@ -43,12 +42,11 @@ class Trader:
     def __init__(
         self, known: StoreView, settings: Settings, account: Account, clock: Clock, since: datetime
     ) -> None:
-        rules = settings.exchange.continuous
-        past = Past(rules.rest_url, timedelta(hours=rules.snapshot_hours), self._earliest_doubt)
-        self.trading, self._clock, self._since = trading_for(settings, account, clock, past), clock, since
+        self._clock, self._since = clock, since
+        self.trading = trading_for(settings, account, clock, self._earliest_doubt)
         children = known.all(ChildOrder, ChildOrder.key_of(quarter_of(known.now - _LONGEST_ASKED)))
         self._underway = Underway(self.trading, (c for c in children if c.outcome is Outcome.UNKNOWN))
-        self._pace, stop = Pace(rules), known.last(ContinuousStop)
+        self._pace, stop = Pace(settings.exchange.continuous), known.last(ContinuousStop)
         for child in sorted(children, key=lambda each: each.sent_at):  # a restart resets no limit
             self._pace.note_sent(child)
             if not stop or child.sent_at > stop.at:

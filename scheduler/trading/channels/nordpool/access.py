@@ -26,6 +26,13 @@ def require_credentials(setting: str = "exchange.enabled") -> Credentials:
     return Credentials(*found.values())
 
 
+def login_faults(setting: str = "exchange.enabled") -> Iterator[str]:
+    try:
+        require_credentials(setting)
+    except InputError as error:
+        yield str(error)
+
+
 def retries_for(settings: Settings) -> RetryPolicy:
     sources = settings.sources
     timeout_s = min(sources.timeout_s, _LONGEST_REPLY_S)
