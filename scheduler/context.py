@@ -10,6 +10,7 @@ from connectors.outbox import Outbox
 from models.core.calendar import Clock
 from models.dispatch.highs import Solver, solve_arrays
 from models.dispatch.program import Arrays, Solution
+from models.markets.catalogue import CAPACITY_MARKETS, ENERGY_MARKETS, MARKETS
 from scheduler.config.settings import Settings
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.portfolio.hindsight import Hindsight
@@ -17,6 +18,7 @@ from scheduler.store.base import Store
 from scheduler.store.state_dir import StateDir
 
 _AT_ONCE_S = 5
+_ON_PAPER = {"price_impact_per_mw", "usual_volume_mw"}
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,8 @@ class JobContext:
             for name in ("import_peak_eur_mw_month", "energy_fees")
             if not getattr(settings.park.grid, name)
         }
-        unplanned = {"markets": {"limits": {"inside_information_mw"}}, "park": {"grid": unset}}
+        on_paper = {MARKETS[name].settings_key: _ON_PAPER for name in (*CAPACITY_MARKETS, *ENERGY_MARKETS)}
+        unplanned = {"markets": {"limits": {"inside_information_mw"}, **on_paper}, "park": {"grid": unset}}
         return settings.model_dump_json(include=groups, exclude=unplanned)
 
     @property

@@ -47,6 +47,11 @@ LOSSLESS = (
     *(f"markets.{market}.fee_eur_mwh=0" for market in ("day_ahead", "intraday", "imbalance")),
     "markets.imbalance.production_fee_eur_mwh=0",
 )
+_RESERVE_MARKETS = "fcr", "mfrr_capacity", "mfrr_energy", "afrr_capacity", "afrr_energy"
+PRICE_TAKER = (
+    *(f"markets.{market}.price_impact_per_mw=0" for market in _RESERVE_MARKETS),
+    "markets.mfrr_energy.usual_volume_mw=1000000",
+)
 
 
 def _document(overrides):

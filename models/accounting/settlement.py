@@ -7,10 +7,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from models.core.arrays import Floats, Values, fill
+from models.core.arrays import Bools, Floats, Values, fill
 from models.core.calendar import QUARTER_H, QUARTER_S
 from models.markets.headroom import Trajectory, missing_mw
 from models.markets.position import Position
+from models.markets.price_impact import activation_paid_eur_mwh, capacity_paid_eur_mw_h
 from models.markets.reserve_products import (
     BACKING_ROWS,
     ENERGY_FROM_GENERATION,
@@ -48,6 +49,9 @@ CAPACITY_PRODUCTS = tuple(dict.fromkeys(product.priced_as for product in PRODUCT
 ACTIVATION_PRODUCTS = tuple(dict.fromkeys(product.priced_as for product in ENERGY_PRODUCTS))
 RESERVE_PRODUCTS = (*CAPACITY_PRODUCTS, *ACTIVATION_PRODUCTS)
 
+# Not a column: what activations brought beyond their energy's worth at the day-ahead price.
+ACTIVATION_GAIN = "activation_gain_eur"
+
 Ledger = dict[str, Floats]
 
 
@@ -69,7 +73,8 @@ class Delivery:
 class Prices:
     """`intraday_paid_eur_h` is what reported trades brought; NaN where they were filled on paper.
 
-    The last two have a row for each of `ENERGY_PRODUCTS` and of `PRODUCTS`.
+    Activations have a row for each of `ENERGY_PRODUCTS`, and capacity for each of `PRODUCTS`. Where they were
+    cleared on paper, the price is the published one, which the park's volume has yet to lower.
     """
 
     day_ahead_eur_mwh: Floats
@@ -78,6 +83,8 @@ class Prices:
     intraday_paid_eur_h: Floats
     activation_eur_mwh: Floats
     capacity_eur_mw_h: Floats
+    activated_on_paper: bool = False
+    awarded_on_paper: Bools | bool = False
 
 
 @dataclass(frozen=True)
@@ -129,7 +136,7 @@ class SettledDay:
     """`estimated` counts quarters without a meter reading; `digest` tells whether the inputs have changed.
 
     `ageing` is the battery's at the day's end. `estimates` has the positions of the quarters that lack something,
-    by what they lack. It is None where nobody has looked.
+    by what they lack. It is None where nobody has looked. `without_battery_eur` is a backtest's estimate, by column.
     """
 
     KIND: ClassVar[str] = "ledger"
@@ -143,6 +150,7 @@ class SettledDay:
     contracts: tuple[ContractResult, ...] = ()
     fees_eur: dict[str, float] = field(default_factory=dict)
     estimates: dict[str, tuple[int, ...]] | None = None
+    without_battery_eur: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         """A day that was settled before a product existed sold none of it."""
@@ -190,6 +198,15 @@ def settle(period: Period) -> tuple[Ledger, Ageing]:
     money["contract_mw"] = period.contract_mw
     last = {name: money.pop(name) for name in CONTRACT_COLUMNS}
     return power | money | {"profit_eur": income - costs} | reserve_mw | by_product | last, ageing
+
+
+def money_eur(ledger: Ledger) -> dict[str, float]:
+    """The sum of each money column, with costs negative, and the `ACTIVATION_GAIN`."""
+    sums = {name: float(values.sum()) for name, values in ledger.items() if name.endswith("_eur")}
+    at_spot_eur = float(ledger["activated_mw"] @ ledger["day_ahead_eur_mwh"]) * QUARTER_H
+    return (
+        sums | {name: -sums[name] for name in COSTS} | {ACTIVATION_GAIN: sums["activation_eur"] - at_spot_eur}
+    )
 
 
 def contract_results(period: Period) -> tuple[ContractResult, ...]:
@@ -274,7 +291,7 @@ def _wear_eur_h(period: Period) -> tuple[Floats, Ageing]:
 
 def _reserves(period: Period) -> tuple[Ledger, Ledger]:
     """Volumes, and money per hour. Activated capacity counts as held: a failure to deliver it is imbalance."""
-    awarded_mw, activated_mw, prices = period.awarded_mw, period.position.activations_mw, period.prices
+    awarded_mw, activated_mw, prices = period.awarded_mw, period.position.activations_mw, _as_paid(period)
     lacking_mw = _missing_capacity_mw(period) if awarded_mw.any() else awarded_mw
     capacity_eur_h = awarded_mw * prices.capacity_eur_mw_h
     activation_eur_h = ENERGY_SIGN[:, None] * activated_mw * prices.activation_eur_mwh
@@ -288,6 +305,17 @@ def _reserves(period: Period) -> tuple[Ledger, Ledger]:
         "capacity_eur": capacity_eur_h.sum(axis=0),
         "penalty_eur": penalty_factors(period.markets) @ (lacking_mw * prices.capacity_eur_mw_h),
     }
+
+
+def _as_paid(period: Period) -> Prices:
+    prices, rules = period.prices, (period.markets, period.park.zone)
+    capacity, activation = prices.capacity_eur_mw_h, prices.activation_eur_mwh
+    on_paper = capacity_paid_eur_mw_h(capacity, period.awarded_mw, *rules)
+    if prices.activated_on_paper:
+        activated_mw = period.position.activations_mw
+        activation = activation_paid_eur_mwh(activation, prices.day_ahead_eur_mwh, activated_mw, *rules)
+    capacity = np.where(prices.awarded_on_paper, on_paper, capacity)
+    return replace(prices, capacity_eur_mw_h=capacity, activation_eur_mwh=activation)
 
 
 def _missing_capacity_mw(period: Period) -> Floats:

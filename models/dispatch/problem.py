@@ -58,6 +58,7 @@ class Offering:
     `pooled_mw` has a row for each of `POOLS`: the most that its products may offer together.
     The mFRR energy that may have been activated counts for `endurance` quarters, after which power is kept
     to restore it. Without that it counts for good, or from each midnight if it is `refilled_daily`.
+    The first `activated_mw` of a product also earn `activation_eur_mw_h`.
     """
 
     value_eur_mw_h: Floats
@@ -69,6 +70,11 @@ class Offering:
     refilled_daily: bool = False
     endurance: int | None = None
     least_mw: Values = 0.0
+    activation_eur_mw_h: Values = 0.0
+    activated_mw: Values = 0.0
+
+    def activations_eur_h(self, offered_mw: Floats) -> Floats:
+        return np.asarray(np.minimum(offered_mw, self.activated_mw) * self.activation_eur_mw_h)
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ class Shape:
     endurance_h: float | None = None
     shared_generation: bool = False
     peak: bool = False
+    activations: bool = False
 
     @classmethod
     def of(cls, problem: Problem, periods: Periods) -> "Shape":
@@ -53,6 +54,7 @@ class Shape:
             endurance_h=offering.endurance * QUARTER_H if offering and offering.endurance else None,
             shared_generation=bool(np.any(problem.rates.offtake.share)),
             peak=problem.peak is not None,
+            activations=bool(offering and np.any(offering.activation_eur_mw_h)),
         )
 
 

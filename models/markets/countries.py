@@ -10,6 +10,7 @@ class Country(NamedTuple):
 
     In the energy markets that are `pro_rata`, the TSO takes no bids, and activates all sold capacity alike.
     `heartbeat_minutes` is the silence in which two of its heartbeats are missed, or 0 if it is not known to send any.
+    `price_impact_per_mw` has the markets that are thinner here than elsewhere.
     """
 
     fcr_gates: Mapping[int, time]
@@ -18,14 +19,18 @@ class Country(NamedTuple):
     pro_rata: tuple[str, ...] = ()
     heartbeat_minutes: float = 0
     acknowledges_responses: bool = False
+    price_impact_per_mw: Mapping[str, float] = {}
 
 
 _SWEDISH_GATES = {1: time(0, 30), 2: time(18)}
+_DANISH_IMPACT = dict.fromkeys(("mfrr-capacity", "afrr-capacity"), 0.015)
 _COUNTRIES = {
     "SE": Country(_SWEDISH_GATES, pro_rata=("afrr-energy",), heartbeat_minutes=12),
-    "DK2": Country(_SWEDISH_GATES),
+    "DK2": Country(_SWEDISH_GATES, price_impact_per_mw=_DANISH_IMPACT),
     # Part of the continental grid, and of its FCR auction.
-    "DK1": Country({1: time(8)}, lacks=("fcr_n", "fcr_d_up", "fcr_d_down")),
+    "DK1": Country(
+        {1: time(8)}, lacks=("fcr_n", "fcr_d_up", "fcr_d_down"), price_impact_per_mw=_DANISH_IMPACT
+    ),
     "FI": Country({1: time(17, 30)}, least_mw={"fcr_d_up": 1, "fcr_d_down": 1}, acknowledges_responses=True),
     # Statnett's first FCR auction is two days before delivery, which is too early to plan for.
     "NO": Country(

@@ -215,6 +215,16 @@ def prequalified_mw(markets: Markets, zone: str) -> Floats:
     return np.array([limit_mw(product) for product in PRODUCTS], dtype=np.float64)
 
 
+def biddable_mw(markets: Markets, zone: str) -> Floats:
+    """For each product, what its energy market takes in bids that no award obliges."""
+    most_mw = np.zeros(len(PRODUCTS))
+    for row, each, takes_bids in zip(BACKING_ROWS, ENERGY_PRODUCTS, needs_bids(zone), strict=True):
+        if takes_bids and (rules := markets.energy(each.market)).enabled:
+            given_mw = rules.up_mw if each.direction == "up" else rules.down_mw
+            most_mw[row] = np.inf if given_mw is None else given_mw
+    return most_mw
+
+
 def throughput_mwh(markets: Markets) -> Floats:
     """For each product, the energy that a MW moves in an hour by following the frequency."""
     settings = ((markets.capacity(each.market), each.throughput_setting) for each in PRODUCTS)

@@ -15,6 +15,8 @@ class ReserveMarket(Group):
     """Offer in this market."""
     max_volume_share: Fraction = 0.1
     """On paper, the park's largest share of the market's volume. In aFRR capacity it also caps the offer."""
+    price_impact_per_mw: Annotated[float, Field(ge=0, le=1)] | None = None
+    """On paper, the share of the price that each MW sold takes off. By default 0.003 to 0.015; 0 is a price taker."""
 
 
 class _CapacityMarket(ReserveMarket):
@@ -98,6 +100,8 @@ class MfrrEnergy(_EnergyMarket):
     """How long before a quarter starts its bids close."""
     price_limit_eur_mwh: Positive = 10_000
     """The market's price limit, both ways."""
+    usual_volume_mw: Amount = 100
+    """What the zone is taken to activate in a quarter whose activated volume is unknown."""
     schema_version: Literal["7.2", "7.4"] = "7.4"
     """Version of the ReserveBid_MarketDocument. In Denmark it is always 7.4."""
 

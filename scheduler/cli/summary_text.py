@@ -1,10 +1,11 @@
-"""A backtest's summary as a short table."""
+"""A backtest's summary as short tables, and its warnings."""
 
-from collections.abc import Mapping
-from typing import Any
-
-from scheduler.reports.backtest.report import money_rows
+from scheduler.reports.backtest.assumptions import clearing_text
+from scheduler.reports.backtest.caveats import Caveats
+from scheduler.reports.backtest.findings import Findings
+from scheduler.reports.backtest.tables import NO_VARIANTS, money_rows, range_table, uplift_table
 from scheduler.reports.formats import figure
+from scheduler.reports.html import aligned
 
 # Each figure's label, decimals and unit.
 _FIGURES = {
@@ -27,7 +28,24 @@ _COMPARED = {
 }
 
 
-def summary_text(summary: Mapping[str, Any]) -> str:
+def summary_text(findings: Findings) -> str:
+    parts = [_figures(findings)]
+    if (uplift := findings.uplift).power_mw:
+        estimate = "" if uplift.is_measured else " (an estimate; --compare measures it)"
+        parts.append(f"What the battery adds{estimate}\n{aligned(uplift_table(uplift))}")
+    if findings.variants is not None:
+        parts.append(
+            f"Cautious variants\n{aligned(range_table(findings))}" if findings.variants else NO_VARIANTS
+        )
+    if warnings := Caveats.of(findings).sentences:
+        parts.append("\n".join(["Warnings", *(f"  - {each}" for each in warnings)]))
+    return "\n\n".join(parts)
+
+
+def _figures(findings: Findings) -> str:
+    summary = findings.summary
+    if findings.sells_reserves:  # the perfect run sells none, so a share of its uplift says nothing
+        summary["capture"] = None
     blocks = [[(label, figure(eur), "EUR") for label, eur in money_rows(summary)]]
     blocks += [
         [
@@ -37,12 +55,10 @@ def summary_text(summary: Mapping[str, Any]) -> str:
         ]
         for figures in (_FIGURES, _COMPARED)
     ]
-    heading = (
-        f"{summary['park']}, {summary['strategy']}, {summary['from']} to {summary['to']}, as a price taker"
-    )
+    heading = f"{summary['park']}, {summary['strategy']}, {summary['from']} to {summary['to']}"
     texts = (
         "\n".join(f"  {label:<26}{value:>14} {unit}".rstrip() for label, value, unit in rows)
         for rows in blocks
         if rows
     )
-    return heading + "\n" + "\n\n".join(texts)
+    return f"{heading}, {clearing_text(findings.settings)}\n" + "\n\n".join(texts)

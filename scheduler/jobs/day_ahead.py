@@ -136,7 +136,8 @@ def _decide(snapshot: Snapshot, day: date, solver: Solver) -> tuple[DayAheadPlan
 
 
 def _before_later_auctions(snapshot: Snapshot, inputs: PlanningInputs, solver: Solver) -> PlanningInputs:
-    if not (later := markets_after(snapshot.settings, inputs.markets.day_ahead.gate)):
+    later = markets_after(snapshot.settings, inputs.markets.day_ahead.gate)
+    if not later and not (inputs.markets.endurance_quarters and inputs.park.battery.power_mw):
         return inputs
     forecast = forecast_capacity(snapshot.known, inputs.forecasts.span, snapshot.settings)
     return keeping_room(inputs, forecast, later, solver)

@@ -63,6 +63,16 @@ class Bullets:
 
 
 @dataclass(frozen=True)
+class Points:
+    """Each is a lead, which is bold, and the rest of its text."""
+
+    KIND: ClassVar[str] = "points"
+    title: str
+    items: Sequence[tuple[str, str]]
+    numbered: bool = False
+
+
+@dataclass(frozen=True)
 class Notice:
     """A warning that the reader must not miss."""
 
@@ -79,12 +89,31 @@ class Widget:
     data: Mapping[str, Any]
 
 
-Block = str | Tiles | Table | Figure | Bullets | Notice | Widget
+@dataclass(frozen=True)
+class Pair:
+    """Side by side, or on a phone one above the other."""
+
+    KIND: ClassVar[str] = "pair"
+    blocks: tuple["Block", "Block"]
+
+
+Block = str | Tiles | Table | Figure | Bullets | Points | Notice | Pair | Widget
 
 
 class Section(NamedTuple):
     title: str
     blocks: Sequence[Block]
+
+
+def aligned(table: Table) -> str:
+    """For a terminal."""
+    lines = [table.header, *table.rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    pads = [str.ljust if at < table.text_columns else str.rjust for at in range(len(widths))]
+    cells = (
+        [pad(cell, width) for pad, cell, width in zip(pads, line, widths, strict=True)] for line in lines
+    )
+    return "\n".join(f"  {'  '.join(line)}".rstrip() for line in cells)
 
 
 def chart_text(text: str) -> str:

@@ -25,10 +25,13 @@ def write_ledger(folder: Path, span: range, ledger: Ledger, summary: Mapping[str
     times = np.datetime_as_string((indices(span) * QUARTER_S).astype("datetime64[s]"), timezone="UTC")
     table = csv_bytes(["time", *ledger], zip(times.tolist(), *map(_as_text, ledger.values()), strict=True))
     write_atomically(folder / "ledger.csv", table, durable=False)
-    rounded = {
-        name: round(value, 4) if isinstance(value, float) else value for name, value in summary.items()
-    }
-    write_atomically(folder / "summary.json", json_bytes(rounded), durable=False)
+    write_atomically(folder / "summary.json", json_bytes(_rounded(summary)), durable=False)
+
+
+def _rounded(value: object) -> object:
+    if isinstance(value, Mapping):
+        return {name: _rounded(each) for name, each in value.items()}
+    return round(value, 4) + 0.0 if isinstance(value, float) else value
 
 
 def _as_text(values: Floats) -> list[str]:

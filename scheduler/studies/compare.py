@@ -1,49 +1,85 @@
-"""What a backtest is measured against: the park without its battery, and perfect foresight."""
+"""A backtest, with what it is measured against: no battery, perfect foresight, and the cautious variants."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from datetime import date
+from typing import NamedTuple
 
+from models.accounting.uplift import Uplift
+from models.data.series import Facts
 from models.markets.catalogue import DAY_AHEAD, MARKETS
 from models.plant.park import Battery
 from scheduler.config.settings import Settings
+from scheduler.reports.backtest.findings import Findings, Outcome
 from scheduler.studies.backtest.run import Backtest, Backtester
-from scheduler.studies.sizing.designs import with_park
-
-Comparison = dict[str, float | None]
-# A smaller uplift is rounding, and no measure of anything.
-_LEAST_UPLIFT_EUR = 1.0
+from scheduler.studies.caution import cautious_variants, with_capacity_prices
+from scheduler.studies.pool import Pool
+from scheduler.studies.sizing.designs import changed, with_park
 
 
-def other_cases(settings: Settings) -> list[Settings]:
-    """In the order in which `comparison` takes their profits."""
-    bound = _perfect_day_ahead(settings)
-    alone = [with_park(each, battery=Battery()) for each in (bound, settings)]
-    return [bound, *(alone if settings.park.battery.power_mw else ())]
+class Run(NamedTuple):
+    settings: Settings
+    capacity_factor: float = 1.0
+
+    @property
+    def alone(self) -> "Run":
+        """A park that has no battery is its own case without one."""
+        has_battery = self.settings.park.battery.power_mw
+        return self._replace(settings=with_park(self.settings, battery=Battery())) if has_battery else self
 
 
-def start_comparing(backtester: Backtester, settings: Settings) -> Callable[[Backtest], Comparison]:
-    """Starts the other cases. What it returns waits for them, and compares a backtest with them."""
-    others = [backtester.start(case, quietly=True) for case in other_cases(settings)]
-    return lambda result: comparison(_profit_eur(result), *(_profit_eur(finish()) for finish in others))
+class Comparison:
+    """The runs of one `backtest` command. The cautious variants need the comparison, and so bring it with them."""
+
+    def __init__(self, settings: Settings, *, compare: bool = False, cautious: bool = False) -> None:
+        self._own, self._is_cautious = Run(settings), cautious
+        self._perfect = Run(_perfect_day_ahead(settings)) if compare or cautious else None
+        self._variants = {
+            name: Run(changed(settings, each.values), each.capacity_factor)
+            for name, each in (cautious_variants(settings) if cautious else {}).items()
+        }
+        pairs = [self._own, *self._variants.values(), self._perfect] if self._perfect else []
+        self.runs = list(dict.fromkeys([self._own, *pairs, *(each.alone for each in pairs)]))
+        self._backtesters: dict[float, Backtester] = {}
+
+    def load(self, history: list[Facts], first: date, last: date, pool: Pool) -> None:
+        """Takes the history out of the list, so that it is not kept beside the backtest's own copy."""
+        self._days = (last - first).days + 1
+        for factor in sorted({each.capacity_factor for each in self.runs}, key=lambda each: each == 1):
+            facts = _emptying(history) if factor == 1 else with_capacity_prices(history, factor)
+            self._backtesters[factor] = Backtester(self._own.settings, facts, first, last, pool)
+
+    def step_count(self) -> int:
+        return self._days * len(self.runs) + sum(each.mended_days for each in self._backtesters.values())
+
+    def run(self, *, keep_bids: bool = False) -> tuple[Backtest, Findings]:
+        started = {
+            run: self._backtesters[run.capacity_factor].start(
+                run.settings, keep_bids=keep_bids and run == self._own, quietly=run != self._own
+            )
+            for run in self.runs
+        }
+        results = {run: finish() for run, finish in started.items()}
+
+        def outcome(run: Run) -> Outcome:
+            result, power_mw = results[run], run.settings.park.battery.power_mw
+            alone = results[run.alone].days if self._perfect else None
+            return Outcome(float(result.ledger["profit_eur"].sum()), Uplift.of(result.days, power_mw, alone))
+
+        result, variants = results[self._own], {name: outcome(run) for name, run in self._variants.items()}
+        return result, Findings(
+            result.settings,
+            result.days,
+            result.summary,
+            outcome(self._own),
+            result.missing,
+            outcome(self._perfect) if self._perfect else None,
+            variants if self._is_cautious else None,
+        )
 
 
-def comparison(
-    profit_eur: float,
-    perfect_eur: float,
-    perfect_alone_eur: float | None = None,
-    alone_eur: float | None = None,
-) -> Comparison:
-    """A park that has no battery is its own case without one."""
-    alone_eur = profit_eur if alone_eur is None else alone_eur
-    perfect_alone_eur = perfect_eur if perfect_alone_eur is None else perfect_alone_eur
-    uplift_eur, best_uplift_eur = profit_eur - alone_eur, perfect_eur - perfect_alone_eur
-    return {
-        "profit_without_battery_eur": alone_eur,
-        "battery_uplift_eur": uplift_eur,
-        "perfect_profit_eur": perfect_eur,
-        "perfect_profit_without_battery_eur": perfect_alone_eur,
-        "perfect_battery_uplift_eur": best_uplift_eur,
-        "capture": uplift_eur / best_uplift_eur if best_uplift_eur >= _LEAST_UPLIFT_EUR else None,
-    }
+def _emptying(history: list[Facts]) -> Iterator[Facts]:
+    while history:
+        yield history.pop(0)
 
 
 def _perfect_day_ahead(settings: Settings) -> Settings:
@@ -53,7 +89,3 @@ def _perfect_day_ahead(settings: Settings) -> Settings:
     return settings.model_copy(
         update={"markets": settings.markets.model_copy(update=closed), "strategy": strategy}
     )
-
-
-def _profit_eur(result: Backtest) -> float:
-    return float(result.ledger["profit_eur"].sum())

@@ -1,6 +1,7 @@
 """What activations add to a megawatt of the battery's capacity, judged by the past weeks."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,11 +31,18 @@ class Balancing:
     imbalance_eur_mwh: Floats
 
 
-def activation_eur_mw_h(inputs: PlanningInputs, past: Balancing | None) -> Floats:
-    """For each of `PRODUCTS`, what its activations would have earned after the trades that restore the charge."""
-    gain, endurance = np.zeros((len(PRODUCTS), 1)), inputs.markets.endurance_quarters
-    if not past or not endurance:
-        return gain
+class ActivationValue(NamedTuple):
+    """For each of `PRODUCTS`. The zone activates only so much, so no more than the first `most_mw` earn this."""
+
+    eur_mw_h: Floats
+    most_mw: Floats
+
+
+def activation_value(inputs: PlanningInputs, past: Balancing | None) -> ActivationValue:
+    """What the battery's activations would have earned after the trades that restore the charge."""
+    gain, most_mw = np.zeros((2, len(PRODUCTS), 1))
+    if not past or not (endurance := inputs.markets.endurance_quarters):
+        return ActivationValue(gain, most_mw)
     # The prices of the first quarter in which a restoring trade can deliver.
     day_ahead, imbalance = (
         window(price, 1 - endurance, range(len(price)))
@@ -43,9 +51,13 @@ def activation_eur_mw_h(inputs: PlanningInputs, past: Balancing | None) -> Float
     restored_at = pressed_price_eur_mwh(-ENERGY_SIGN[:, None], day_ahead, imbalance)
     margin = [[inputs.markets.energy(each.market).margin_eur_mwh] for each in ENERGY_PRODUCTS]
     met = (_profit_eur_mwh(inputs, past, day_ahead) >= margin) | ~needs_bids(inputs.park.zone)[:, None]
-    earned = _profit_eur_mwh(inputs, past, restored_at) * met * _activated_share(inputs, past)
+    called, room_mw = _called(inputs, past)
+    earned = _profit_eur_mwh(inputs, past, restored_at) * met * called * (room_mw > 0)
     gain[BACKING_ROWS, 0] = [mean_or(each, 0) for each in earned]
-    return np.asarray(gain * FROM_BATTERY[:, None])
+    power_mw = inputs.park.battery.power_mw
+    most_mw[BACKING_ROWS, 0] = [mean_or(each, 0) for each in earned * np.minimum(room_mw, power_mw)]
+    most_mw = np.divide(most_mw, gain, out=np.zeros_like(gain), where=gain > 0).clip(0, power_mw)
+    return ActivationValue(gain * FROM_BATTERY[:, None], most_mw * FROM_BATTERY[:, None])
 
 
 def _profit_eur_mwh(inputs: PlanningInputs, past: Balancing, restored_at_eur_mwh: Floats) -> Floats:
@@ -64,12 +76,13 @@ def _profit_eur_mwh(inputs: PlanningInputs, past: Balancing, restored_at_eur_mwh
     return np.where(ENERGY_DOWN[:, None], down - in_fee - price, price - up - out_fee)
 
 
-def _activated_share(inputs: PlanningInputs, past: Balancing) -> Floats:
-    """Of a bid that the price meets. An order is for the whole battery, if the zone activates that much."""
-    markets, ran = inputs.markets, past.regulation.ran
-    most_mw = fill(past.zone.activated_mw, np.inf)
-    if markets.fills == "paper":
-        most_mw = most_mw * markets.mfrr_energy.max_volume_share
-    of_battery = (most_mw / max(inputs.park.battery.power_mw, 1)).clip(0, 1)
-    ordered = np.where(ENERGY_DOWN[:, None], ran(-1), ran(1)) * of_battery
-    return np.where(SIGNALLED[:, None], past.zone.activated_share, ordered)
+def _called(inputs: PlanningInputs, past: Balancing) -> tuple[Floats, Floats]:
+    """The share of a bid that is activated if the price meets it, and the largest bid for which that holds."""
+    markets, zone, ran = inputs.markets, past.zone, past.regulation.ran
+    shares = np.array([[markets.energy(each.market).max_volume_share] for each in ENERGY_PRODUCTS])
+    ordered_mw = fill(zone.activated_mw, markets.mfrr_energy.usual_volume_mw)
+    room_mw = np.where(SIGNALLED[:, None], fill(zone.procured_mw, 0), ordered_mw)
+    called = np.where(
+        SIGNALLED[:, None], zone.activated_share, np.where(ENERGY_DOWN[:, None], ran(-1), ran(1))
+    )
+    return called, room_mw * (shares if markets.fills == "paper" else 1)

@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.bidding.reserves.activation_value import activation_eur_mw_h
-from models.bidding.reserves.offering import CapacityForecast, open_offering, unsold_mw, wear_eur_mw_h
+from models.bidding.reserves.offering import CapacityForecast, Prospects, unsold_mw
 from models.bidding.reserves.records import Reason, Steps
 from models.core.arrays import Bools, Floats, Values, fill, to_tick
 from models.core.calendar import QUARTER_H
@@ -21,13 +20,27 @@ from models.dispatch.problem import Plan, Problem
 from models.dispatch.solve import make_plan
 from models.markets.headroom import Trajectory, missing_mw
 from models.markets.lots import by_block, in_lots, smallest_offer_mw
-from models.markets.reserve_products import PRODUCTS, prequalified_mw, rows_of
+from models.markets.reserve_products import (
+    DRAINS_BATTERY,
+    FILLS_BATTERY,
+    FROM_BATTERY,
+    POWER_DOWN,
+    POWER_UP,
+    PRODUCTS,
+    prequalified_mw,
+    rows_of,
+)
 from models.planning.inputs import PlanningInputs
 
 # An offer may not rest on leaving energy undelivered that has been sold already.
 _SOLD_TWICE_EUR_MWH = 400_000.0
 # Lets a solve keep the volumes of the one before, despite the solver's last digits.
 _SLACK_MW = 1e-6
+# Restoring power reaches into the next hour. So an hour of it that is sold among others takes less from the later
+# markets than a whole day's plan shows. One that only a dear price sells often stands alone, and takes more.
+# These shares of what is given up were chosen by the profit on eight training fortnights.
+_LESS_AMONG_OTHERS, _MORE_ALONE = 0.15, 0.5
+_POWER_TAKEN = np.maximum(POWER_UP, POWER_DOWN)[:, None]
 
 
 class CapacityPlan(NamedTuple):
@@ -42,7 +55,10 @@ class CapacityPlan(NamedTuple):
 
 
 class _Outcome(NamedTuple):
-    """One solve, at `price_eur_mw_h` in the market. `energy_eur` is all that it earns outside the capacity markets."""
+    """One solve, at `price_eur_mw_h` in the market.
+
+    `later_eur` is each quarter's income from later auctions and activations, and `energy_eur` that of all the rest.
+    """
 
     plan: Plan
     price_eur_mw_h: Floats
@@ -52,12 +68,10 @@ class _Outcome(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Auction:
-    """`part` is where the delivery day lies in the planned span."""
+class _Auction(Prospects):
+    """`part` is where the delivery day lies in the planned span. `later` may have a market of its own again."""
 
-    inputs: PlanningInputs
     problem: Problem
-    forecast: CapacityForecast
     markets: list[str]
     later: list[str]
     part: slice
@@ -67,35 +81,42 @@ class _Auction:
     def own(self) -> Bools:
         return np.asarray(np.any([rows_of(market=each) for each in self.markets], axis=0))[:, None]
 
-    @cached_property
-    def activation_eur_mw_h(self) -> Floats:
-        return activation_eur_mw_h(self.inputs, self.forecast.balancing)
-
-    @property
-    def cost_eur_mw_h(self) -> Floats:
-        """Of holding a megawatt. It is negative where activations pay."""
-        return wear_eur_mw_h(self.inputs) - self.activation_eur_mw_h
-
     @property
     def day(self) -> range:
         return self.inputs.decided[self.part]
 
-    def solve(self, factor: Values, least_mw: Values = 0.0, most_mw: Values = np.inf) -> _Outcome:
-        part, own = self.part, self.own
-        price = self.forecast.price_eur_mw_h * np.where(own, factor, 1)
-        income = price + self.activation_eur_mw_h
-        open_markets = [*self.markets, *self.later]
-        offering = open_offering(self.inputs, income, open_markets, part, self.forecast.room_mw)
-        price = fill(price, 0)
+    @cached_property
+    def expected_eur_mw_h(self) -> Floats:
+        """Where a second auction follows, the markets between are options: they get only what they pay more for."""
+        price, others = self.forecast.price_eur_mw_h, FROM_BATTERY[:, None] & ~self.own
+        again = self.own & FROM_BATTERY[:, None] & (self.sellable_mw(self.later) > 0)
+        if not again.any():
+            return price
+        fallback = ((fill(price, 0) - self.cost_eur_mw_h) * again / np.maximum(_POWER_TAKEN, 1)).max(axis=0)
+        outcomes = np.reshape(price * self.forecast.outcomes, (-1, *price.shape))
+        return np.where(others, np.maximum(outcomes, fallback).mean(axis=0), price)
+
+    def solve(self, own_eur_mw_h: Values, least_mw: Values = 0.0, most_mw: Values = np.inf) -> _Outcome:
+        """At a price of NaN, nothing is sold in the auction."""
+        part, price = self.part, np.where(self.own, own_eur_mw_h, self.expected_eur_mw_h)
+        sellable_mw = self.sellable_mw([*self.markets, *self.later])
+        offering, own = (
+            self.offering(price, sellable_mw, part),
+            self.own & self.pays(price) & (sellable_mw > 0),
+        )
         low_mw, high_mw = np.zeros_like(price), offering.most_mw.copy()
-        low_mw[:, part] = own * np.maximum(least_mw - _SLACK_MW, 0)
-        high_mw[:, part] = np.minimum(high_mw[:, part], np.where(own, most_mw, np.inf))
+        low_mw[:, part] = np.maximum(least_mw - _SLACK_MW, 0)
+        high_mw[:, part] = np.minimum(high_mw[:, part], np.where(own[:, part], most_mw, np.inf))
         bounded = replace(offering, least_mw=low_mw, most_mw=high_mw)
         plan = make_plan(replace(self.problem, offering=bounded), self.solver)
-        offered_mw = plan.decisions["offer"][:, part]
-        income_eur = offered_mw * offering.value_eur_mw_h[:, part] * QUARTER_H
-        energy_eur = plan.objective_eur - income_eur.sum()
-        return _Outcome(plan, price[:, part], offered_mw * own, (income_eur * ~own).sum(axis=0), energy_eur)
+        offered_mw = np.zeros_like(price)
+        offered_mw[:, part] = plan.decisions["offer"][:, part]
+        sales_eur = offered_mw * offering.value_eur_mw_h * QUARTER_H
+        later_eur = (sales_eur * ~own + offering.activations_eur_h(offered_mw) * QUARTER_H).sum(axis=0)
+        energy_eur = plan.objective_eur - later_eur.sum() - (sales_eur * own).sum()
+        return _Outcome(
+            plan, fill(price, 0)[:, part], (offered_mw * own)[:, part], later_eur[part], energy_eur
+        )
 
 
 def plan_capacity(
@@ -109,15 +130,15 @@ def plan_capacity(
 ) -> CapacityPlan:
     """Weighed against energy and the `later` markets. Once the day has `cleared`, its position is fixed."""
     part = slice(day.start - inputs.decided.start, day.stop - inputs.decided.start)
-    auction = _Auction(inputs, _base_problem(inputs, cleared), forecast, markets, later, part, solver)
-    expected = auction.solve(1.0)
-    dear = auction.solve(forecast.high, least_mw=expected.own_mw)
+    auction = _Auction(inputs, forecast, _base_problem(inputs, cleared), markets, later, part, solver)
+    expected, low = auction.solve(forecast.price_eur_mw_h), forecast.price_eur_mw_h * forecast.low
+    dear = auction.solve(forecast.price_eur_mw_h * forecast.high, least_mw=expected.own_mw)
     cheap = without = expected
     if expected.own_mw.any():
-        cheap = without = auction.solve(forecast.low, most_mw=expected.own_mw)
+        cheap = without = auction.solve(low, most_mw=expected.own_mw)
     if cheap.own_mw.any():
-        without = auction.solve(1.0, most_mw=0.0)
-    outcomes = [cheap._replace(price_eur_mw_h=expected.price_eur_mw_h * forecast.low), expected, dear]
+        without = auction.solve(np.nan)
+    outcomes = [cheap._replace(price_eur_mw_h=fill(low, 0)[:, part]), expected, dear]
     lots_mw = np.array([in_lots(each.own_mw, day, inputs.markets, inputs.park.zone) for each in outcomes])
     holds = _holds(auction, dear.plan, lots_mw[-1])
     steps = _as_steps(auction, lots_mw * holds, _prices_eur_mw_h(auction, without, outcomes))
@@ -135,24 +156,28 @@ def _base_problem(inputs: PlanningInputs, cleared: bool) -> Problem:
 def _prices_eur_mw_h(auction: _Auction, without: _Outcome, outcomes: list[_Outcome]) -> Floats:
     """A step costs no more than the price that brought it out, and no less than the one that did not."""
     markets, cost = auction.inputs.markets, auction.cost_eur_mw_h
-    prices, before = [], without._replace(price_eur_mw_h=0 * without.price_eur_mw_h)
-    for outcome in outcomes:
-        value = np.maximum(outcome.price_eur_mw_h - cost, 0)
-        break_even = _share_given_up(before, outcome, value) * value + cost
-        price = break_even.clip(before.price_eur_mw_h, outcome.price_eur_mw_h)
-        prices.append(by_block(price, auction.day, np.add))
+    among_others = -_LESS_AMONG_OTHERS * (DRAINS_BATTERY | FILLS_BATTERY)
+    besides = np.array([among_others, among_others, _MORE_ALONE * FROM_BATTERY]) * bool(
+        markets.endurance_quarters
+    )
+    prices, before = [], without
+    for outcome, beside in zip(outcomes, besides[:, :, None], strict=True):
+        value = np.maximum(outcome.price_eur_mw_h - cost, 1e-3)
+        later, energy = _shares_given_up(before, outcome, value)
+        price = ((later + energy) * value + cost).clip(before.price_eur_mw_h, outcome.price_eur_mw_h)
+        prices.append(by_block(price + beside * later.clip(0) * value, auction.day, np.add))
         before = outcome
     floor = [[markets.capacity(each.market).price_floor_eur_mw_h] for each in PRODUCTS]
     return to_tick(np.maximum(prices, floor), markets.price_tick_eur_mwh)
 
 
-def _share_given_up(before: _Outcome, after: _Outcome, value_eur_mw_h: Floats) -> Floats:
+def _shares_given_up(before: _Outcome, after: _Outcome, value_eur_mw_h: Floats) -> tuple[Floats, float]:
     """Of each quarter's added income. Later markets lose in that quarter; energy's loss is shared over the day."""
     income_eur = ((after.own_mw - before.own_mw).clip(0) * value_eur_mw_h).sum(axis=0) * QUARTER_H
     lost_eur = before.later_eur - after.later_eur
-    here_eur = lost_eur.clip(0, income_eur)
+    here_eur = np.minimum(lost_eur, income_eur) * (income_eur > 0)
     elsewhere_eur = max(before.energy_eur - after.energy_eur + (lost_eur - here_eur).sum(), 0)
-    return np.asarray(here_eur / np.maximum(income_eur, 1e-9) + elsewhere_eur / max(income_eur.sum(), 1e-9))
+    return here_eur / np.maximum(income_eur, 1e-9), elsewhere_eur / max(income_eur.sum(), 1e-9)
 
 
 def _holds(auction: _Auction, plan: Plan, offered_mw: Floats) -> Bools:
@@ -184,8 +209,8 @@ def _reasons(auction: _Auction, wanted_mw: Floats, holds: Bools, offered_mw: Flo
         Reason.SWITCHED_OFF: prequalified_mw(inputs.markets, inputs.park.zone)[:, None] == 0,
         Reason.PAUSED: inputs.paused[part],
         Reason.NO_PRICE: np.isnan(price),
-        Reason.BELOW_COST: price * forecast.high <= auction.cost_eur_mw_h,
-        Reason.NONE_LEFT: unsold_mw(inputs, auction.markets, part, forecast.room_mw)[0][:, part] <= 0,
+        Reason.BELOW_COST: ~auction.pays(forecast.price_eur_mw_h * forecast.high)[:, part],
+        Reason.NONE_LEFT: unsold_mw(inputs, auction.sellable_mw(auction.markets), part)[0][:, part] <= 0,
         Reason.BETTER_USE: wanted_mw <= _SLACK_MW,
         Reason.NOT_HELD: ~holds,
     }

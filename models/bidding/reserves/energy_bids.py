@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from models.core.arrays import Floats, Ints, Values, down_to_tick, fill, indices, to_tick
+from models.core.arrays import Bools, Floats, Ints, Values, down_to_tick, fill, indices, to_tick
 from models.core.calendar import QUARTER_H
 from models.markets.catalogue import ORDERED_MARKET
 from models.markets.headroom import ReserveHeadroom, Trajectory
@@ -134,15 +134,22 @@ def _restorable_mw(state: BiddingState, headroom: ReserveHeadroom, at: int) -> t
     return round_trip * float(np.min(in_mw)), float(np.min(out_mw))
 
 
-def energy_volumes_mw(state: BiddingState, part: range, voluntary: bool) -> Floats:
-    """The capacity that was awarded, and beyond it all that is free. Earlier quarters are served first."""
+def energy_volumes_mw(state: BiddingState, part: range, voluntary: Bools) -> Floats:
+    """The capacity that was awarded, and beyond it all that is free. Earlier quarters are served first.
+
+    `voluntary` says of each product whether it may be bid beyond its awards.
+    """
     rules, committed_mw = state.markets.energy(state.market), state.committed_mw.copy()
-    offered = energy_rows_of(market=state.market) & (ENERGY_FROM_BATTERY | (state.markets.calm_quantile > 0))
+    offered = (
+        voluntary
+        & energy_rows_of(market=state.market)
+        & (ENERGY_FROM_BATTERY | (state.markets.calm_quantile > 0))
+    )
     # Where contracts take all of the generation, holding it back only moves their position.
     is_free = np.broadcast_to(state.rates.offtake.share < 1 - 1e-9, len(state.traded_mw))
     up_mw, down_mw = (np.inf if mw is None else mw for mw in (rules.up_mw, rules.down_mw))
     least_mw = smallest_energy_bid_mw(state.markets, state.park.zone)
-    for at in part if voluntary and rules.enabled else ():
+    for at in part if voluntary.any() and rules.enabled else ():
         owed_mw = committed_mw[BACKING_ROWS, at].copy()
         bid_mw = owed_mw + free_mw(state, committed_mw, at) * offered * (ENERGY_FROM_BATTERY | is_free[at])
         bid_mw[MFRR_DOWN] = min(bid_mw[MFRR_DOWN], down_mw - owed_mw[MFRR_DOWN_GENERATION])
@@ -159,9 +166,12 @@ def within_mw(wanted_mw: Floats, up_mw: float, down_mw: float, step_mw: float) -
 
 
 def energy_prices_eur_mwh(
-    state: BiddingState, part: range, day_ahead: Floats, stored_value: Floats
+    state: BiddingState, part: range, day_ahead: Floats, stored_value: Floats, fcr_eur_mwh: Values = 0.0
 ) -> Floats:
-    """What the energy costs, with a margin. Up is never bid below, nor down above, the day-ahead price."""
+    """What the energy costs, with a margin. Up is never bid below, nor down above, the day-ahead price.
+
+    `fcr_eur_mwh` is the FCR that each bid's activation would cost.
+    """
     rules, at = state.markets.energy(state.market), indices(part)
     curtailing = np.minimum(state.rates.regulate_below_eur_mwh(day_ahead), day_ahead)[at]
     out_fee, in_fee = grid_fees_eur_mwh(state.rates, state.park, state.trajectory.generation_mw)
@@ -178,7 +188,7 @@ def energy_prices_eur_mwh(
         down = np.maximum(down, curtailing)  # charge before curtailing
     down = down - _peak_eur_mwh(state, at)
     prices = by_energy_product(np.maximum(up, day_ahead[at]), np.minimum(down, day_ahead[at]), curtailing)
-    prices += rules.margin_eur_mwh * ENERGY_SIGN[:, None]
+    prices += (rules.margin_eur_mwh + fcr_eur_mwh) * ENERGY_SIGN[:, None]
     limit = rules.price_limit_eur_mwh
     return to_tick(prices.clip(-limit, limit), state.markets.price_tick_eur_mwh)
 

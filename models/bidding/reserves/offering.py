@@ -2,22 +2,24 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from models.bidding.reserves.activation_value import Balancing
-from models.bidding.reserves.records import Steps
-from models.core.arrays import Floats, Values, fill
+from models.bidding.reserves.activation_value import ActivationValue, Balancing, activation_value
+from models.bidding.reserves.unsold_fcr import held_overnight_eur_mw_h
+from models.core.arrays import Bools, Floats, Values
 from models.dispatch.highs import Solver
 from models.dispatch.problem import Offering
 from models.dispatch.solve import make_plan
 from models.markets.headroom import ReserveHeadroom
-from models.markets.lots import by_block, in_lots
+from models.markets.lots import in_lots
 from models.markets.reserve_products import (
     FROM_BATTERY,
     FROM_GENERATION,
     POOLS,
     PRODUCTS,
+    biddable_mw,
     no_reserves,
     prequalified_mw,
     rows_of,
@@ -32,6 +34,7 @@ class CapacityForecast:
 
     A cheap hour's price is `low` times the expected one, and a dear hour's `high` times.
     `room_mw` is as much as the park can expect to sell in a small market. `balancing` is that of the past weeks.
+    `outcomes` has equally likely multiples of the expected price, along a first axis.
     """
 
     price_eur_mw_h: Floats
@@ -39,29 +42,24 @@ class CapacityForecast:
     high: Values = 1.0
     room_mw: Values = np.inf
     balancing: Balancing | None = None
-
-
-@dataclass(frozen=True)
-class CapacityResults:
-    """The auctions' own, with a row a product. NaN where they are not known."""
-
-    price_eur_mw_h: Floats
-    procured_mw: Floats
+    outcomes: Values = 1.0
 
 
 def wear_eur_mw_h(inputs: PlanningInputs) -> Floats:
     return throughput_mwh(inputs.markets)[:, None] * inputs.battery.wear_eur_mwh
 
 
-def unsold_mw(
-    inputs: PlanningInputs, open_markets: Iterable[str], part: slice, ceiling_mw: Values = np.inf
-) -> tuple[Floats, Floats]:
-    """What is prequalified and not yet promised: of each product, and of each of `POOLS`."""
-    markets, committed_mw = inputs.markets, inputs.committed_mw
+def prequalified_in(inputs: PlanningInputs, markets: Iterable[str]) -> Floats:
+    """0 for the products of other markets."""
+    rows = np.any([np.zeros(len(PRODUCTS), dtype=bool), *(rows_of(market=each) for each in markets)], axis=0)
+    return np.where(rows, prequalified_mw(inputs.markets, inputs.park.zone), 0)[:, None]
+
+
+def unsold_mw(inputs: PlanningInputs, ceiling_mw: Values, part: slice) -> tuple[Floats, Floats]:
+    """What is not yet promised of the most that may be sold: of each product, and of each of `POOLS`."""
+    committed_mw = inputs.committed_mw
     most_mw = np.zeros_like(committed_mw)
-    for rows in (rows_of(market=market) for market in open_markets):
-        most_mw[rows, part] = prequalified_mw(markets, inputs.park.zone)[rows, None]
-    most_mw = np.minimum(most_mw, ceiling_mw)
+    most_mw[:, part] = np.broadcast_to(ceiling_mw, most_mw.shape)[:, part]
     pooled_mw = np.array([most_mw[pool].max(axis=0) - pool @ committed_mw for pool in POOLS]).clip(0)
     most_mw[FROM_GENERATION] = np.minimum(most_mw[FROM_GENERATION], _calm_mw(inputs))
     battery_mw = 0 if inputs.charge_is_stale else inputs.park.battery.power_mw
@@ -74,17 +72,12 @@ def _calm_mw(inputs: PlanningInputs) -> Floats:
 
 
 def open_offering(
-    inputs: PlanningInputs,
-    price_eur_mw_h: Floats,
-    open_markets: Iterable[str],
-    part: slice,
-    ceiling_mw: Values = np.inf,
+    inputs: PlanningInputs, value_eur_mw_h: Floats, ceiling_mw: Values, part: slice
 ) -> Offering:
-    most_mw, pooled_mw = unsold_mw(inputs, open_markets, part, ceiling_mw)
-    value = fill(price_eur_mw_h, 0) - wear_eur_mw_h(inputs)
+    most_mw, pooled_mw = unsold_mw(inputs, ceiling_mw, part)
     return Offering(
-        value,
-        most_mw * (value > 0) * ~inputs.paused,
+        value_eur_mw_h,
+        most_mw * ~inputs.paused,
         len(inputs.decided),
         _calm_mw(inputs),
         pooled_mw,
@@ -92,12 +85,55 @@ def open_offering(
     )
 
 
+@dataclass(frozen=True)
+class Prospects:
+    """What else a megawatt brings and costs in a reserve product, beside its price."""
+
+    inputs: PlanningInputs
+    forecast: CapacityForecast
+
+    @cached_property
+    def activation(self) -> ActivationValue:
+        return activation_value(self.inputs, self.forecast.balancing)
+
+    @cached_property
+    def cost_eur_mw_h(self) -> Floats:
+        """Wear, activations that lose money, and the next day's FCR where energy stays held until then."""
+        held = held_overnight_eur_mw_h(self.inputs, self.forecast.price_eur_mw_h)
+        return wear_eur_mw_h(self.inputs) - np.minimum(self.activation.eur_mw_h, 0) + held
+
+    @cached_property
+    def voluntary_mw(self) -> Floats:
+        """What energy bids can earn activations on, with no capacity sold."""
+        return np.minimum(
+            self.activation.most_mw, biddable_mw(self.inputs.markets, self.inputs.park.zone)[:, None]
+        )
+
+    def sellable_mw(self, markets: Iterable[str]) -> Floats:
+        return np.asarray(np.minimum(prequalified_in(self.inputs, markets), self.forecast.room_mw))
+
+    def pays(self, price_eur_mw_h: Floats) -> Bools:
+        return np.asarray(price_eur_mw_h + self.activation.eur_mw_h.clip(0) > self.cost_eur_mw_h)
+
+    def offering(self, price_eur_mw_h: Floats, sellable_mw: Floats, part: slice) -> Offering:
+        """Where a product is not sold, its row stands for voluntary energy bids."""
+        sold = self.pays(price_eur_mw_h) & (sellable_mw > 0)
+        value = np.where(sold, price_eur_mw_h, 0) - self.cost_eur_mw_h
+        offering = open_offering(self.inputs, value, np.where(sold, sellable_mw, self.voluntary_mw), part)
+        return replace(
+            offering,
+            pooled_mw=np.where([sold[pool].any(axis=0) for pool in POOLS], offering.pooled_mw, np.inf),
+            activation_eur_mw_h=self.activation.eur_mw_h.clip(0) + np.zeros_like(value),
+            activated_mw=np.maximum(self.activation.most_mw - self.inputs.committed_mw, 0),
+        )
+
+
 def keeping_room(
     inputs: PlanningInputs, forecast: CapacityForecast, later: list[str], solver: Solver
 ) -> PlanningInputs:
-    """For the day-ahead bid: as if the capacity were sold already that is expected to pay best after its gate."""
-    day = slice(len(inputs.decided))
-    offering = open_offering(inputs, forecast.price_eur_mw_h, later, day, forecast.room_mw)
+    """For the day-ahead bid: as if the reserves were sold already that are expected to pay best after its gate."""
+    day, prospects = slice(len(inputs.decided)), Prospects(inputs, forecast)
+    offering = prospects.offering(forecast.price_eur_mw_h, prospects.sellable_mw(later), day)
     if not offering.most_mw.any():
         return inputs
     wanted_mw = make_plan(replace(inputs.problem(), offering=offering), solver).decisions["offer"][:, day]
@@ -108,19 +144,3 @@ def keeping_room(
     room = ReserveHeadroom.of(kept_mw, inputs.park.battery, endurance=offering.endurance)
     headroom = inputs.headroom + room if inputs.headroom else room
     return replace(inputs, committed_mw=inputs.committed_mw + kept_mw, headroom=headroom)
-
-
-def paper_awards_mw(
-    steps: Steps, span: range, real: CapacityResults, awarded_mw: Floats, share: float
-) -> Floats:
-    """A step is taken if the price meets it, until the park has its share of the volume.
-
-    Generation goes first, since the battery's power has other uses.
-    """
-    met_mw = steps.taken_mw(by_block(real.price_eur_mw_h, span, np.add))
-    taken_mw = np.zeros_like(met_mw)
-    for row in np.argsort(FROM_BATTERY, kind="stable"):
-        used_mw = rows_of(priced_as=PRODUCTS[row].priced_as) @ (awarded_mw + taken_mw)
-        room_mw = fill(share * real.procured_mw[row], np.inf) - used_mw
-        taken_mw[row] = np.minimum(met_mw[row], np.maximum(room_mw, 0))
-    return taken_mw

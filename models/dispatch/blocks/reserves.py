@@ -28,6 +28,7 @@ from models.markets.reserve_products import (
 
 # The battery may already lie outside its margins. No price buys an offer that takes it further out.
 _UNHELD_EUR_MWH = 1e7
+_CALLED = np.flatnonzero(DRAINS_BATTERY | FILLS_BATTERY).tolist()
 
 
 def _need(m: Any, per_mw: Floats | Bools, t: int) -> Any:
@@ -53,6 +54,12 @@ def declare(m: Any, shape: Shape) -> None:
     )
     _declare_power(m, shape)
     _declare_energy(m, shape)
+    if shape.activations:
+        m.Called = pyo.RangeSet(0, len(_CALLED) - 1)
+        m.activated = pyo.Var(m.Called, m.T)
+        m.within_offer = pyo.Constraint(
+            m.Called, m.T, rule=lambda m, c, t: m.activated[c, t] - m.offer[_CALLED[c], t] <= 0
+        )
     for (_, t), row in m.cycling.items() if shape.cycle_limit else ():  # it may be activated in full
         row.set_value(row.body - shape.step_h * _need(m, DRAINS_BATTERY | FILLS_BATTERY, t) == 0)
 
@@ -143,6 +150,12 @@ def load(program: Program, shape: Shape, problem: Problem, periods: Periods) -> 
     program.start_in_basis("same_block", "offer", free == 0)
     _load_power(program, problem, periods, offering)
     _load_energy(program, problem, periods, offering)
+    if shape.activations:
+        activated_mw, gain = (
+            periods.least(offering.activated_mw),
+            periods.energy(offering.activation_eur_mw_h),
+        )
+        program.variable("activated", high=np.asarray(activated_mw)[_CALLED], gain=gain[_CALLED])
 
 
 def _load_power(program: Program, problem: Problem, periods: Periods, offering: Offering) -> None:

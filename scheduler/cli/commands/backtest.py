@@ -16,6 +16,7 @@ from scheduler.support.interrupts import tidy_on_sigterm
 
 if TYPE_CHECKING:
     from scheduler.config.settings import Settings
+    from scheduler.reports.backtest.findings import Findings
     from scheduler.studies.backtest.run import Backtest
     from scheduler.studies.pool import Pool
 
@@ -85,9 +86,9 @@ def quiet(overrides: list[str] | None) -> list[str]:
 
 
 def _pool_for(
-    settings: "Settings", first: date, last: date, workers: int | None, scheduler: str | None, compare: bool
+    settings: "Settings", first: date, last: date, workers: int | None, scheduler: str | None, weight: int
 ) -> "AbstractContextManager[Pool]":
-    """No more processes than there are tasks, and none for a single one."""
+    """No more processes than there are tasks, and none for a single one. `weight` is the work, in backtests."""
     from scheduler.studies.backtest.stretches import split, stretch_count, why_serial
     from scheduler.studies.pool import cluster_pool, cores, local_pool, own_process
 
@@ -96,8 +97,7 @@ def _pool_for(
         say(f"The days run one after another, since {reason}.")
     if scheduler is not None:
         return cluster_pool(scheduler, say, workers)
-    # The cases that it is compared with are quicker, and together take about as many workers again.
-    needed = min(most, len(split(settings, first, last, most)) * (2 if compare else 1))
+    needed = min(most, len(split(settings, first, last, most)) * weight)
     return local_pool(needed, _REPLAY_NEEDS) if needed > 1 else nullcontext(own_process())
 
 
@@ -116,6 +116,13 @@ def backtest(
         bool,
         typer.Option("--compare", help="Also run the park without its battery, and with perfect foresight."),
     ] = False,
+    cautious: Annotated[
+        bool,
+        typer.Option(
+            "--cautious",
+            help="As --compare, and also with no restoring trades, half the capacity prices, and no activations.",
+        ),
+    ] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     config: Config = DEFAULT_CONFIG,
@@ -125,45 +132,32 @@ def backtest(
 ) -> None:
     """Replay history through the live jobs, and write ledger.csv, trades.csv, summary.json and report.html."""
     settings = load(config, quiet(overrides))
-    with _pool_for(settings, first, last, workers, scheduler, compare) as pool:
+    with _pool_for(settings, first, last, workers, scheduler, 6 if cautious else 2 if compare else 1) as pool:
         from scheduler.cli.summary_text import summary_text
         from scheduler.reports.ledger import check_kept_bids
-        from scheduler.studies.backtest.run import Backtester
-        from scheduler.studies.compare import other_cases, start_comparing
+        from scheduler.studies.compare import Comparison
 
         history = read_studied(data, more_data, settings, flags)
         prepare_out(out)
         check_kept_bids(out)
-        # Handed over series by series, so that they are not kept beside the backtest's own copy.
-        backtester = Backtester(settings, (history.pop(0) for _ in range(len(history))), first, last, pool)
-        days = ((last - first).days + 1) * (1 + len(other_cases(settings)) if compare else 1)
-        with counted_progress("Backtest", lambda: days + backtester.mended_days, pool.steps):
-            finish = backtester.start(settings, keep_bids=keep_bids)
-            comparison = start_comparing(backtester, settings) if compare else None
-            result = finish()
-            summary = result.summary | (comparison(result) if comparison else {})
-    _write_results(out, result, summary)
-    print(summary_text(summary))
+        comparison = Comparison(settings, compare=compare, cautious=cautious)
+        comparison.load(history, first, last, pool)
+        with counted_progress("Backtest", comparison.step_count, pool.steps):
+            result, findings = comparison.run(keep_bids=keep_bids)
+    _write_results(out, result, findings)
+    print(summary_text(findings), end="\n\n")
     print(f"Written to {out}: report.html, ledger.csv, trades.csv and summary.json")
 
 
-def _write_results(out: Path, result: "Backtest", summary: dict[str, float | str | None]) -> None:
+def _write_results(out: Path, result: "Backtest", findings: "Findings") -> None:
+    from scheduler.reports.backtest.caveats import Caveats
     from scheduler.reports.backtest.report import write_report
     from scheduler.reports.ledger import replacing_results, write_ledger, write_trades
     from scheduler.studies.backtest.kept_bids import write_bids
 
-    settings = result.settings
+    summary = findings.summary | {"warnings": Caveats.of(findings).sentences}
     with replacing_results(out) as draft:
         write_ledger(draft, result.span, result.ledger, summary)
         write_trades(draft, result.trades)
         write_bids(draft, result.bid_files)
-        write_report(
-            draft / "report.html",
-            result.days,
-            summary,
-            settings.park,
-            settings.markets,
-            settings.strategy,
-            settings.terms,
-            redispatch=settings.redispatch.enabled,
-        )
+        write_report(draft / "report.html", findings)

@@ -1,16 +1,19 @@
 """Reserve capacity prices and volumes from what is known."""
 
+from itertools import compress
+
 import numpy as np
 
 from models.bidding.reserves.activation import Regulation, SignalledZone
 from models.bidding.reserves.activation_value import Balancing
-from models.bidding.reserves.offering import CapacityForecast, CapacityResults
-from models.core.arrays import Floats, fill
+from models.bidding.reserves.awards import CapacityResults
+from models.bidding.reserves.offering import CapacityForecast
+from models.core.arrays import Floats, fill, mean_or
 from models.core.calendar import ONE_DAY, day_of, days_in
 from models.forecast.prices.day_ahead import price_profile
 from models.forecast.prices.days import as_days, day_number, days_before, from_days
 from models.markets.catalogue import MARKETS
-from models.markets.reserve_products import BACKING_ROWS, ENERGY_PRODUCTS, PRODUCTS
+from models.markets.reserve_products import ACTIVATABLE, BACKING_ROWS, ENERGY_PRODUCTS, PRODUCTS
 from scheduler.config.settings import Settings
 from scheduler.store.base import StoreView
 
@@ -23,6 +26,7 @@ _REGULATION = (
 _CHEAP_AND_DEAR = (0.25, 0.95)
 # However steady or wild the past has been, the steps of an offer lie this far from the expected price.
 _LOW_FACTORS, _HIGH_FACTORS = (0.2, 0.9), (1.25, 5)
+_OUTCOMES = 12
 
 
 def real_capacity(known: StoreView, span: range) -> CapacityResults:
@@ -40,14 +44,28 @@ def real_regulation(known: StoreView, span: range) -> Regulation:
 def real_signals(known: StoreView, span: range) -> SignalledZone:
     names = ([f"{each.priced_as}_{what}" for each in ENERGY_PRODUCTS] for what in ("eur_mwh", "activated_mw"))
     price, activated_mw = (np.array([known.series(name, span) for name in part]) for part in names)
-    return SignalledZone(price, activated_mw, real_capacity(known, span).procured_mw[BACKING_ROWS])
+    procured_mw = real_capacity(known, span).procured_mw[BACKING_ROWS]
+    return SignalledZone(price, activated_mw, procured_mw, known.series("day_ahead_eur_mwh", span))
 
 
-def _spread(past_days: Floats, profile: Floats) -> tuple[float, float]:
+def _spread(past_days: Floats, profile: Floats) -> list[float]:
+    """The multiples of the profile in a cheap hour and in a dear one, and then those of the equally likely outcomes."""
     ratios = (past_days / np.where(profile > 0, profile, np.nan)).ravel()
-    ratios = ratios[~np.isnan(ratios)]
+    ratios = np.sort(ratios[~np.isnan(ratios)])
     low, high = np.quantile(ratios, _CHEAP_AND_DEAR) if len(ratios) else (1, 1)
-    return float(np.clip(low, *_LOW_FACTORS)), float(np.clip(high, *_HIGH_FACTORS))
+    outcomes = np.ones(_OUTCOMES)
+    if len(ratios) >= _OUTCOMES and ratios.any():
+        outcomes = np.array([part.mean() for part in np.array_split(ratios, _OUTCOMES)])
+    return [np.clip(low, *_LOW_FACTORS), np.clip(high, *_HIGH_FACTORS), *outcomes / outcomes.mean()]
+
+
+def recent_fcr_eur_mw_h(known: StoreView) -> Floats:
+    """Each product's mean price over the last week; 0 for those that do not follow the frequency, or have none."""
+    week = days_before(day_of(known.now) + ONE_DAY, 7)
+    prices = (known.series(f"{each.priced_as}_eur_mw_h", week) for each in compress(PRODUCTS, ~ACTIVATABLE))
+    means = np.zeros(len(PRODUCTS))
+    means[~ACTIVATABLE] = [mean_or(each, 0) for each in prices]
+    return means
 
 
 def forecast_capacity(known: StoreView, span: range, settings: Settings) -> CapacityForecast:
@@ -70,7 +88,7 @@ def forecast_capacity(known: StoreView, span: range, settings: Settings) -> Capa
             usual_mw = from_days(past_and_profile(f"{product.priced_as}_procured_mw")[1], span)
             step_mw = rules.step_mw or product.lot_mw
             room_mw[row] = fill(np.round(share * usual_mw / step_mw) * step_mw, np.inf)
-    low, high = np.array(spreads).T[:, :, None]
+    factors = np.array(spreads).T[:, :, None]
     imbalance = known.series("imbalance_eur_mwh", history)
     balancing = Balancing(real_regulation(known, history), real_signals(known, history), imbalance)
-    return CapacityForecast(np.array(prices), low, high, room_mw, balancing)
+    return CapacityForecast(np.array(prices), factors[0], factors[1], room_mw, balancing, factors[2:])

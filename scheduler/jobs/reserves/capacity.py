@@ -117,7 +117,7 @@ def _decide(
         fallback &= FallbackStatus(FallbackLevel.GENERATION_ONLY, doubt)
     else:
         try:
-            later = [each for each in markets_after(snapshot.settings, first.gate) if each not in markets]
+            later = markets_after(snapshot.settings, first.gate)
             forecast = forecast_capacity(known, inputs.forecasts.span, snapshot.settings)
             solver = snapshot.context.solver(gate)
             plan = plan_capacity(inputs, forecast, markets, later, day_span(day), cleared, solver)

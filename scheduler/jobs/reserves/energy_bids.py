@@ -6,7 +6,11 @@ from functools import partial
 import numpy as np
 import structlog
 
-from models.bidding.reserves.energy_bids import BiddingState, energy_prices_eur_mwh, energy_volumes_mw
+from models.bidding.reserves.energy_bids import (
+    BiddingState,
+    energy_prices_eur_mwh,
+    energy_volumes_mw,
+)
 from models.bidding.reserves.records import EnergyBids
 from models.core.arrays import Floats, indices
 from models.core.calendar import (
@@ -25,6 +29,7 @@ from models.markets.countries import country_of
 from models.markets.headroom import Trajectory
 from models.markets.reserve_products import (
     BACKING_ROWS,
+    ENERGY_FROM_BATTERY,
     ENERGY_SIGN,
     LATE_QUARTERS,
     SIGNALLED,
@@ -42,6 +47,7 @@ from scheduler.jobs.horizon import managed_until, replan_span
 from scheduler.jobs.planning_inputs import gather_inputs
 from scheduler.jobs.reasons import of_energy_bid
 from scheduler.jobs.redispatch import refresh_setpoints
+from scheduler.jobs.reserves.fcr_at_stake import fcr_at_stake
 from scheduler.jobs.reserves.restoring import keeps_its_margins, restore_charge, restoring_until
 from scheduler.portfolio.control import is_out_of_hand
 from scheduler.portfolio.peak import peak_for_plan
@@ -161,8 +167,11 @@ def _decide(snapshot: Snapshot, market: str, bid: range) -> tuple[Floats, Floats
     try:
         targets = setpoints.over(span)
         state = _bidding_state(snapshot, market, setpoints, span, bid, owed_mw)
-        volumes_mw = energy_volumes_mw(state, planned, _may_volunteer(snapshot, setpoints, span, bid))
-        prices = energy_prices_eur_mwh(state, planned, targets.price_eur_mwh, targets.stored_value_eur_mwh)
+        fcr = fcr_at_stake(snapshot, state, span, bid)
+        voluntary = (fcr.may_stand | ~ENERGY_FROM_BATTERY) & _may_volunteer(snapshot, setpoints, span, bid)
+        volumes_mw = energy_volumes_mw(state, planned, voluntary)
+        costs = targets.price_eur_mwh, targets.stored_value_eur_mwh, fcr.given_up_eur_mwh(volumes_mw)
+        prices = energy_prices_eur_mwh(state, planned, *costs)
     except Exception as error:
         warn_of_fallback(market, failure := failed("the bids", error))
         return owed_mw, price, failure

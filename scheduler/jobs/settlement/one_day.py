@@ -1,5 +1,6 @@
 """One day's ledger, from what is known of it."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -12,6 +13,7 @@ from models.accounting.settlement import (
     SettledDay,
     contract_results,
     fees_by_kind_eur,
+    money_eur,
     settle,
     without_battery,
 )
@@ -42,8 +44,10 @@ from scheduler.trading.clearing import clearing_price
 _METERS = ("generation_mw", "battery_mw", "export_mw", "soc_mwh", "soc_pct")
 
 
-def settle_day(known: StoreView, settings: Settings, day: date, digest: str = "") -> SettledDay:
-    """`settings` are those that held on that day."""
+def settle_day(
+    known: StoreView, settings: Settings, day: date, digest: str = "", *, simulated: bool = False
+) -> SettledDay:
+    """`settings` are those that held on that day. Only a `simulated` day's activations are on paper."""
     span, (ageing, month) = day_span(day), carried_into(known, settings, day)
     park, capacity_mwh = settings.park, condition(settings.park.battery, ageing)[0]
     delivery, estimated = _delivery(known, park, day, capacity_mwh)
@@ -57,19 +61,18 @@ def settle_day(known: StoreView, settings: Settings, day: date, digest: str = ""
         unbid_mw=np.maximum(awarded_mw[BACKING_ROWS] - known.series_or_zero(BID, span), 0)
         * needs_bids(park.zone)[:, None],
         delivery=delivery,
-        prices=_prices(known, day, awarded_mw),
+        prices=replace(_prices(known, day, awarded_mw), activated_on_paper=simulated),
         plant=plant_limits(read_overrides(known, settings), settings, span, capacity_mwh),
         ageing=ageing,
         terms=settings.terms,
         month=month,
     )
     ledger, ageing = settle(period)
-    alone = settle(without_battery(period))[0] if park.battery.power_mw else ledger
-    gaps = _count_gaps(known, park, span, ledger)
+    alone = money_eur(settle(without_battery(period))[0] if park.battery.power_mw else ledger)
+    counts = _count_gaps(known, park, span, ledger), estimated
     itemised = contract_results(period), fees_by_kind_eur(period)
-    return SettledDay(
-        day, ledger, ageing, float(alone["profit_eur"].sum()), gaps, estimated, digest, *itemised
-    )
+    by_column = {name: eur for name, eur in alone.items() if eur and simulated}
+    return SettledDay(day, ledger, ageing, alone["profit_eur"], *counts, digest, *itemised, None, by_column)
 
 
 def carried_into(known: StoreView, settings: Settings, day: date) -> tuple[Ageing, MonthSoFar]:
@@ -88,15 +91,20 @@ def _prices(known: StoreView, day: date, awarded_mw: Floats) -> Prices:
     )
     activation = [fill(_activation_eur_mwh(known, each.priced_as, span), spot) for each in ENERGY_PRODUCTS]
     capacity = fill(capacity_eur_mw_h(known, span, awarded_mw), 0)
-    return Prices(
-        spot, imbalance, intraday, known.series("intraday_paid_eur_h", span), np.array(activation), capacity
-    )
+    paid_eur_h, on_paper = known.series("intraday_paid_eur_h", span), np.isnan(_awards_eur_h(known, span))
+    return Prices(spot, imbalance, intraday, paid_eur_h, np.array(activation), capacity, False, on_paper)
+
+
+def _awards_eur_h(known: StoreView, span: range) -> Floats:
+    """What reported awards bring. NaN where none is reported."""
+    return np.array([known.series(f"{product.name}_paid_eur_h", span) for product in PRODUCTS])
 
 
 def capacity_eur_mw_h(known: StoreView, span: range, awarded_mw: Floats) -> Floats:
     """As reported with the award, or else the auction's. NaN without either."""
-    paid_eur_h = np.array([known.series(f"{product.name}_paid_eur_h", span) for product in PRODUCTS])
-    return fill(paid_eur_h / np.maximum(awarded_mw, 1e-9), real_capacity(known, span).price_eur_mw_h)
+    return fill(
+        _awards_eur_h(known, span) / np.maximum(awarded_mw, 1e-9), real_capacity(known, span).price_eur_mw_h
+    )
 
 
 def _activation_eur_mwh(known: StoreView, priced_as: str, span: range) -> Floats:

@@ -139,7 +139,8 @@ def _settle_if_changed(snapshot: Snapshot, day: date, inputs: _Inputs) -> Outcom
     digest = digest_of(inputs.of(day, afresh=bool(mark)).tobytes(), repr(ageing), *[repr(month)] * any(month))
     before, outcome = known.get(SettledDay, str(day)), None
     if (mark or _is_stale(known, before, digest)) if before else has_known_position(known, day):
-        settled = _with_estimates(snapshot, settle_day(known, settings, day, digest))
+        simulated = bool(snapshot.context.hindsight)
+        settled = _with_estimates(snapshot, settle_day(known, settings, day, digest, simulated=simulated))
         outcome = Outcome(before, settled, known.get(ClosedDay, str(day)))
         is_told = snapshot.context.keeps_journal and outcome.earlier is not None
         snapshot.write([settled, *(_told(snapshot, outcome) if is_told else ())])

@@ -1,27 +1,49 @@
 """What a backtest takes for granted, in plain words, from the settings that it ran with."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
 from models.markets.catalogue import CAPACITY_MARKETS, MARKETS
+from models.markets.countries import country_of
+from models.markets.price_impact import impact_per_mw, moves_prices, reserve_markets_on
+from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS, prequalified_mw
 from models.markets.rules import Intraday, Markets, Strategy
+from models.plant.overrides import Override
 from models.plant.park import Park
 from models.terms.dated import DatedTerms
+from scheduler.config.settings import Settings
 
 
-def assumptions(
-    park: Park, markets: Markets, strategy: Strategy, terms: DatedTerms, *, redispatch: bool
-) -> list[str]:
+def clearing_text(settings: Settings) -> str:
+    return (
+        "with cautious clearing" if moves_prices(settings.markets, settings.park.zone) else "as a price taker"
+    )
+
+
+def assumptions(settings: Settings) -> list[str]:
+    park, markets, strategy, terms = settings.park, settings.markets, settings.strategy, settings.terms
     perfect = strategy.name == "perfect"
     return [
-        "The park is a price taker: none of its bids moves a price. That flatters a park that is large for its zone.",
+        "In the energy markets the park is a price taker. That flatters a park that is large for its zone.",
         *_plant(park),
+        *_outages(settings.overrides),
         *_agreements(park, terms),
-        _strategy(strategy, redispatch=redispatch),
+        _strategy(strategy, redispatch=settings.redispatch.enabled),
         *_energy_markets(markets, trades_intraday=markets.intraday.enabled and not perfect),
         *_reserves(markets, activated=not perfect),
+        *_reserve_limits(markets, park.zone),
         "Gaps in generation and day-ahead prices are interpolated. A missing imbalance price is the day-ahead price.",
         "Profit is income less fees, grid charges, wear and penalties. It leaves out investment, fixed costs and tax.",
     ]
+
+
+def _outages(overrides: Sequence[Override]) -> Iterator[str]:
+    yield (
+        f"The plant has no outage{' but those that follow' * bool(overrides)}. It follows every set-point at once, "
+        "and is measured without error. No bid is late or rejected."
+    )
+    for each in overrides:
+        yield f"Override: {each.text}."
 
 
 def _agreements(park: Park, terms: DatedTerms) -> Iterator[str]:
@@ -119,7 +141,7 @@ def _reserves(markets: Markets, *, activated: bool) -> Iterator[str]:
         name, rules = MARKETS[market].label, markets.capacity(market)
         if rules.enabled:
             yield (
-                f"{name} is awarded at the real price if that meets the offer, up to {rules.max_volume_share:.0%} of "
+                f"{name} is awarded if the price meets the offer, up to {rules.max_volume_share:.0%} of "
                 f"the volume procured. Capacity that is missing costs {rules.penalty_factor:g} times its price."
             )
     if fcr.enabled:
@@ -130,7 +152,8 @@ def _reserves(markets: Markets, *, activated: bool) -> Iterator[str]:
     if capacity.enabled or energy.enabled:
         yield (
             "An mFRR energy bid is activated if the zone regulated in its direction and the price meets the bid, up "
-            f"to {energy.max_volume_share:.0%} of the activated volume where that is known."
+            f"to {energy.max_volume_share:.0%} of the activated volume, or of "
+            f"{energy.usual_volume_mw:,.10g} MW where that is unknown."
             if activated
             else "mFRR is never activated."
         )
@@ -150,3 +173,30 @@ def _reserves(markets: Markets, *, activated: bool) -> Iterator[str]:
         )
     elif not any(map(markets.is_on, CAPACITY_MARKETS)):
         yield "No reserves are sold."
+
+
+def _reserve_limits(markets: Markets, zone: str) -> Iterator[str]:
+    if not (on := reserve_markets_on(markets)):
+        return
+    falls = (f"{impact_per_mw(markets, zone, name) * 100:g}% in {MARKETS[name].label}" for name in on)
+    yield (
+        f"Each MW that the park sells lowers its price by about {', '.join(falls)}. For activated energy, that is of "
+        "the gain over the day-ahead price."
+    )
+    limits_mw = {
+        each.label: mw
+        for each, mw in zip(PRODUCTS, prequalified_mw(markets, zone).tolist(), strict=True)
+        if each.name == each.priced_as
+        and markets.is_on(each.market)
+        and each.name not in country_of(zone).lacks
+    }
+    for each in (
+        each for each in ENERGY_PRODUCTS if each.name == each.priced_as and markets.is_on(each.market)
+    ):
+        given_mw = getattr(markets.energy(each.market), f"{each.direction}_mw")
+        limits_mw[each.label] = math.inf if given_mw is None else given_mw
+    if given := [f"{mw:g} MW of {label}" for label, mw in limits_mw.items() if mw < math.inf]:
+        yield f"The park is prequalified for {', '.join(given)}."
+    if unlimited := [label for label, mw in limits_mw.items() if mw == math.inf]:
+        yield f"No prequalified volume limits {', '.join(unlimited)}: the park may sell all that its plant can give."
+    yield "Prequalification costs nothing, and no bottleneck within the zone skips a bid."

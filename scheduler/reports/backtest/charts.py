@@ -6,7 +6,8 @@ from itertools import groupby
 import numpy as np
 
 from models.accounting.kpi import joined_ledger
-from models.accounting.settlement import CAPACITY_PRODUCTS, COSTS, INCOME, SettledDay
+from models.accounting.settlement import CAPACITY_PRODUCTS, COSTS, INCOME, SettledDay, money_eur
+from models.accounting.uplift import SOURCES, Uplift
 from models.core.arrays import indices
 from models.core.calendar import (
     QUARTERS_PER_DAY,
@@ -124,20 +125,34 @@ def charging_map(months: Mapping[str, Days]) -> Figure:
     return Figure(title, [trace], layout, min(150 + 20 * len(rows), 900))
 
 
-def day_viewer(days: Days) -> Widget:
+def _by_source_eur(money: Mapping[str, float]) -> list[int]:
+    """And last their sum."""
+    return [
+        *(round(sum(money[name] for name in columns)) for _, columns in SOURCES.values()),
+        round(money["profit_eur"]),
+    ]
+
+
+def day_viewer(days: Days, uplift: Uplift) -> Widget:
     """Days share their clock times, of which there are four kinds: winter, summer and the two changes."""
     ledger, clocks, listed, start = joined_ledger(days), {}, [], 0
     series = {name: ledger[name] for name in _VIEWED} | {
         "available_mw": ledger["wind_available_mw"] + ledger["solar_available_mw"],
         "battery_mw": ledger["discharge_mw"] - ledger["charge_mw"],
     }
-    for each in days:
+    for at, each in enumerate(days):
         span = day_span(each.day)
         kind = f"{len(span)}{local_text(start_of(span.start))[19:]}"
         if kind not in clocks:
             clocks[kind] = [local_text(start_of(quarter))[10:] for quarter in span]
-        profit_eur = round(each.ledger["profit_eur"].sum())
-        listed.append({"day": str(each.day), "start": start, "clock": kind, "profit_eur": profit_eur})
+        eur = [_by_source_eur(money_eur(each.ledger))]
+        if uplift.power_mw:
+            eur.append(_by_source_eur({name: values[at] for name, values in uplift.days_eur.items()}))
+        listed.append(
+            {"day": str(each.day), "start": start, "clock": kind, "profit_eur": eur[0][-1], "eur": eur}
+        )
         start += len(span)
     shown = {name: plain(values, 1) for name, values in series.items() if values.any()}
-    return Widget("day_viewer.js", {"days": listed, "clocks": clocks, "series": shown})
+    added = f"The battery adds{'' if uplift.is_measured else ', estimated'}" if uplift.power_mw else None
+    table = {"sources": [*(label for label, _ in SOURCES.values()), "Profit"], "uplift": added}
+    return Widget("day_viewer.js", {"days": listed, "clocks": clocks, "series": shown, **table})

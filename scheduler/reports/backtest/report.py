@@ -2,136 +2,176 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from models.accounting.kpi import joined_ledger, key_figures
-from models.accounting.settlement import COSTS, SettledDay
+from models.accounting.settlement import SettledDay
 from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS
-from models.markets.rules import Markets, Strategy
-from models.plant.park import Park
-from models.terms.dated import NO_TERMS, DatedTerms
-from scheduler.reports.backtest.assumptions import assumptions
-from scheduler.reports.backtest.charts import (
-    MONEY,
-    by_month,
-    capture_chart,
-    charging_map,
-    day_viewer,
-    income_charts,
+from scheduler.reports.backtest.assumptions import assumptions, clearing_text
+from scheduler.reports.backtest.caveats import Caveat, Caveats
+from scheduler.reports.backtest.charts import by_month, capture_chart, charging_map, day_viewer, income_charts
+from scheduler.reports.backtest.findings import Findings, Summary
+from scheduler.reports.backtest.tables import (
+    NO_VARIANTS,
+    PER_MW_YEAR,
+    keur_per_mw_year,
+    money_rows,
+    range_by_market,
+    range_table,
+    uplift_table,
 )
-from scheduler.reports.formats import figure, percent
-from scheduler.reports.html import Block, Bullets, Notice, Section, Table, Tile, Tiles, write_html
+from scheduler.reports.formats import counted, figure, percent
+from scheduler.reports.html import (
+    Block,
+    Bullets,
+    Notice,
+    Pair,
+    Points,
+    Section,
+    Table,
+    Tile,
+    Tiles,
+    write_html,
+)
 
-Summary = Mapping[str, Any]
-
-
-def write_report(
-    path: Path,
-    days: Sequence[SettledDay],
-    summary: Summary,
-    park: Park,
-    markets: Markets,
-    strategy: Strategy,
-    terms: DatedTerms = NO_TERMS,
-    *,
-    redispatch: bool,
-) -> None:
-    """`summary` is that of summary.json, with or without the comparison."""
-    months = by_month(days)
-    figures = {month: key_figures(joined_ledger(part), park) for month, part in months.items()}
-    money = Table(("", "EUR"), [(label, figure(eur)) for label, eur in money_rows(summary)], total=True)
-    sections = [
-        Section("", [_headline(days, summary, park), *_warnings(summary)]),
-        Section("Against the alternatives", [*_comparison(summary, park), *_simple_rule(days, summary)]),
-        Section("Income by market", [*income_charts(days), money, *_reserves(summary)]),
-        Section("Month by month", [capture_chart(figures), _CAPTURE_RATE, _months(months, figures)]),
-        Section("When the battery works", [charging_map(months)] if park.battery.power_mw else []),
-        Section("One day", [day_viewer(days)]),
-        Section("Assumptions", [Bullets(assumptions(park, markets, strategy, terms, redispatch=redispatch))]),
-    ]
-    subtitle = f"Backtest in {park.zone}, {days[0].day} to {days[-1].day}: {strategy.name} strategy, as a price taker"
-    write_html(path, park.name, subtitle, [section for section in sections if section.blocks])
-
-
+_LEADING_RISKS = 3
 _CAPTURE_RATE = (
     "The capture rate is the energy markets' income per exported MWh, over the month's mean day-ahead price. "
     "Imbalance cost is what imbalance lost against the day-ahead price."
 )
+_RESERVE_TERMS = (
+    "FCR, mFRR and aFRR are the grid operator's reserves. FCR and capacity pay for standing ready, and energy for "
+    "what the operator then activates. The intraday trades include those that replace such energy."
+)
 
 
-def money_rows(summary: Summary) -> list[tuple[str, float]]:
-    """Each income and cost that is not zero, costs negative, and last the profit that they add up to."""
-    rows = [
-        (label, summary[name] * (-1 if name in COSTS else 1))
-        for name, label in MONEY.items()
-        if round(summary[name])
+def write_report(path: Path, findings: Findings) -> None:
+    settings, days, summary = findings.settings, findings.days, findings.figures
+    park, months = settings.park, by_month(days)
+    figures = {month: key_figures(joined_ledger(part), park) for month, part in months.items()}
+    money = Table(("", "EUR"), [(label, figure(eur)) for label, eur in money_rows(summary)], total=True)
+    sections = [
+        Section("", _first_screen(findings)),
+        Section("A cautious range", _range(findings)),
+        Section("Against the alternatives", [*_simple_rule(findings), *_perfect(findings)]),
+        Section(
+            "The whole park",
+            [
+                *[_totals(findings)] * bool(findings.uplift.power_mw),
+                *income_charts(days),
+                money,
+                *_reserves(summary),
+            ],
+        ),
+        Section("Month by month", [capture_chart(figures), _CAPTURE_RATE, _months(months, figures)]),
+        Section("When the battery works", [charging_map(months)] if park.battery.power_mw else []),
+        Section("One day", [day_viewer(days, findings.uplift)]),
+        Section("Assumptions", [Bullets([*assumptions(settings), *findings.missing])]),
     ]
-    return [*rows, ("Profit", summary["profit_eur"])]
+    subtitle = f"Backtest in {park.zone}, {days[0].day} to {days[-1].day}, {clearing_text(settings)}"
+    write_html(path, park.name, subtitle, [section for section in sections if section.blocks])
 
 
-def _uplift_eur(days: Sequence[SettledDay], summary: Summary) -> float:
-    estimate_eur = summary["profit_eur"] - sum(day.estimate_without_battery_eur for day in days)
-    return float(summary.get("battery_uplift_eur", estimate_eur))
+def _first_screen(findings: Findings) -> list[Block]:
+    """What the battery adds, from which markets, and what could make it less."""
+    bound, risks, others = Caveats.of(findings)
+    blocks: list[Block] = [Notice(str(each)) for each in bound]
+    if findings.uplift.power_mw:
+        leading = _points("Most likely to make it less", risks[:_LEADING_RISKS], numbered=True)
+        blocks += [_headline(findings), Pair((uplift_table(findings.uplift), leading))]
+    else:
+        blocks.append(_totals(findings))
+    if rest := [*risks[_LEADING_RISKS:], *others]:
+        blocks.append(_points("Further warnings" if risks else "Warnings", rest))
+    return [*blocks, *[_RESERVE_TERMS] * findings.sells_reserves]
 
 
-def _headline(days: Sequence[SettledDay], summary: Summary, park: Park) -> Tiles:
-    period = f"in {len(days):,} days" if len(days) > 1 else "in 1 day"
-    tiles = [Tile("Profit", figure(summary["profit_eur"], 0, "EUR"), period)]
-    if park.battery.power_mw:
-        compared = "battery_uplift_eur" in summary
-        note = "against a run without it" if compared else "an estimate; --compare measures it"
-        tiles += [
-            Tile("The battery adds", figure(_uplift_eur(days, summary), 0, "EUR"), note),
-            Tile("Cycles", figure(summary["cycles"], 1), f"{figure(summary['cycles'] / len(days), 2)} a day"),
+def _points(title: str, caveats: list[Caveat], *, numbered: bool = False) -> Points:
+    return Points(title, [(each.title, each.text) for each in caveats], numbered)
+
+
+def _headline(findings: Findings) -> Tiles:
+    uplift, period = findings.uplift, f"in {counted(len(findings.days), 'day')}"
+    note = period if uplift.is_measured else f"{period}; an estimate, which --compare measures"
+    lowest = min(
+        (each.uplift for each in (findings.variants or {}).values()),
+        key=lambda each: each.total_eur,
+        default=None,
+    )
+    cautious = (
+        f"{keur_per_mw_year(lowest)} in the most cautious variant"
+        if lowest
+        else f"of its {uplift.power_mw:g} MW"
+    )
+    return Tiles(
+        [
+            Tile("The battery adds", figure(uplift.total_eur, 0, "EUR"), note),
+            Tile("Per MW and year", f"{keur_per_mw_year(uplift)} kEUR", cautious),
         ]
-    curtailed = f"{figure(summary['curtailed_mwh'])} MWh curtailed"
-    tiles += [
-        Tile("Exported", figure(summary["exported_mwh"], 0, "MWh"), curtailed),
-        Tile("Capture rate", figure(summary["capture_rate"], 3), "of the mean price"),
+    )
+
+
+def _totals(findings: Findings) -> Tiles:
+    summary, days = findings.figures, len(findings.days)
+    tiles = [
+        Tile("Profit", figure(summary["profit_eur"], 0, "EUR"), f"in {counted(days, 'day')}"),
+        Tile(
+            "Exported",
+            figure(summary["exported_mwh"], 0, "MWh"),
+            f"{figure(summary['curtailed_mwh'])} MWh curtailed",
+        ),
     ]
-    return Tiles(tiles)
+    if findings.uplift.power_mw:
+        return Tiles(
+            [
+                *tiles,
+                Tile("Cycles", figure(summary["cycles"], 1), f"{figure(summary['cycles'] / days, 2)} a day"),
+            ]
+        )
+    return Tiles([*tiles, Tile("Capture rate", figure(summary["capture_rate"], 3), "of the mean price")])
 
 
-def _warnings(summary: Summary) -> list[Notice]:
-    counts = {
-        "missed_gates": "Days without a day-ahead bid",
-        "fallbacks": "Days whose bid was a fallback, for lack of data or of a plan",
-        "filled_gaps": "Missing values that were filled in for the settlement",
-    }
-    texts = [f"{label}: {summary[name]:,}." for name, label in counts.items() if summary[name]]
-    if summary["strategy"] == "perfect":
-        texts.insert(0, "This run knows the future. It is a bound, not a result that a park could reach.")
-    return [Notice(" ".join(texts))] if texts else []
+def _range(findings: Findings) -> list[Block]:
+    if findings.variants is None:
+        hint = "Run the backtest with --cautious to see what is left on less favourable terms."
+        return [hint] if findings.sells_reserves else []
+    if not findings.variants:
+        return [NO_VARIANTS]
+    text = "Each variant is a whole backtest, in which the park adapts to the change and moves to the better market."
+    return [text, range_table(findings), *([range_by_market(findings)] if findings.uplift.power_mw else [])]
 
 
-def _comparison(summary: Summary, park: Park) -> list[Block]:
-    if "perfect_profit_eur" not in summary:
+def _perfect(findings: Findings) -> list[Block]:
+    if not findings.perfect:
         return []
-    names = ["profit_eur"]
-    if park.battery.power_mw:
-        names += ["profit_without_battery_eur", "battery_uplift_eur"]
+    columns = 3 if findings.uplift.power_mw else 1
     rows = [
-        (label, *(figure(summary[prefix + name]) for name in names))
-        for label, prefix in (("This backtest", ""), ("Perfect day-ahead", "perfect_"))
+        (label, *list(map(figure, outcome.figures().values()))[:columns])
+        for label, outcome in (("This backtest", findings.outcome), ("Perfect day-ahead", findings.perfect))
     ]
-    header = ("EUR", "Profit", "Without battery", "Battery uplift")[: len(names) + 1]
-    capture = f"Capture: the battery earns {percent(summary['capture'], 1)} of the perfect day-ahead uplift. "
-    bound = (
+    header = ("EUR", "Profit", "Without battery", "Battery uplift")[: columns + 1]
+    text = (
         "The perfect run knows the true prices and generation, and trades day-ahead only. It bounds what that "
         "market can give; intraday trades, imbalance and reserves can take a backtest beyond it."
     )
-    return [Table(header, rows), capture * (summary["capture"] is not None) + bound]
+    if findings.capture is not None and not findings.sells_reserves:
+        text = f"The battery earns {percent(findings.capture, 1)} of the perfect day-ahead uplift. {text}"
+    return [Table(header, rows), text]
 
 
-def _simple_rule(days: Sequence[SettledDay], summary: Summary) -> list[Block]:
-    if (rule_eur := summary.get("fcr_n_alone_uplift_eur")) is None:
+def _simple_rule(findings: Findings) -> list[Block]:
+    uplift = findings.uplift
+    if (rule_eur := findings.figures["fcr_n_alone_uplift_eur"]) is None:
         return []
-    own = "In this backtest" + ("" if "battery_uplift_eur" in summary else ", estimated")
-    rows = [(own, figure(_uplift_eur(days, summary))), ("Selling FCR-N alone", figure(rule_eur))]
+    own = "In this backtest" + ("" if uplift.is_measured else ", estimated")
+    rows = [
+        (label, figure(eur), keur_per_mw_year(uplift, eur))
+        for label, eur in ((own, uplift.total_eur), ("Selling FCR-N alone", rule_eur))
+    ]
     return [
-        Table(("The battery adds", "EUR"), rows),
+        Table(("The battery adds", "EUR", PER_MW_YEAR), rows),
         "That rule needs no forecast: the battery rests, and sells all the FCR-N that it can in every hour, at any "
-        "price. It pays for wear, and for the generation that must leave it room in the grid.",
+        "price. It has the same clearing, overrides and prequalified volume. It pays for wear, and for the generation "
+        "that must leave it room in the grid.",
     ]
 
 

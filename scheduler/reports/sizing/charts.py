@@ -8,8 +8,7 @@ from models.accounting.finance import CashFlows
 from models.core.arrays import Floats
 from scheduler.reports.formats import plain
 from scheduler.reports.html import Figure, chart_text
-from scheduler.reports.sizing.tables import Row, amount
-from scheduler.reports.sizing.text import meur, short
+from scheduler.reports.sizing.tables import Row, amount, meur, short
 from scheduler.reports.theme import COLOURS
 
 _LABELLED_CELLS = 200

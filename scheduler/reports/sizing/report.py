@@ -2,51 +2,62 @@
 
 from pathlib import Path
 
-from scheduler.reports.html import Block, Bullets, Notice, Section, Table, Tile, Tiles, write_html
+from scheduler.reports.html import Block, Bullets, Notice, Points, Section, Table, Tile, Tiles, write_html
 from scheduler.reports.sizing import charts
 from scheduler.reports.sizing.tables import Findings, Overview
-from scheduler.reports.sizing.text import WORTH, described, sensitivity_table, table, verdict, year_table
+from scheduler.reports.sizing.text import described, ranking_table, sensitivity_table, table, year_table
+from scheduler.reports.sizing.verdict import reserve_path_text, verdict
 
-_TILES = {
-    "npv_eur": "MEUR, against the base case",
-    "capex_eur": "MEUR",
-    "annual_uplift_eur": "MEUR, before OPEX and wear",
-    "irr": "nominal, after tax",
-    "payback_years": "not discounted",
-}
+_TERMS = (
+    "NPV is what a design is worth today, after all costs, tax and the required return. CAPEX is what it costs to "
+    "build, and its uplift the income that it adds. IRR is the return that it gives, and LCOS its battery's cost for "
+    "each MWh discharged."
+)
 
 
 def write_report(path: Path, findings: Findings, overview: Overview) -> None:
     years, flows = findings.best.years, charts.cash_flows(findings.flows, findings.finance.discount_rate)
     of_best = f"Of the {findings.best_title}, from the {findings.best.row['stage']}."
     each_year = "Each year of data is valued as if all years were like it. Money is in MEUR."
-    sensitivities = charts.tornado(findings.sensitivities), Table(*sensitivity_table(findings), 3)
+    sensitivities = charts.tornado(findings.sensitivities), sensitivity_table(findings)
     sections = [
         Section("", _headline(findings)),
         Section("Ranking", _ranking(findings, overview)),
         Section("All designs", _landscape(findings, overview)),
-        Section("Cash flows", [of_best, flows, each_year, Table(*year_table(findings), 3)]),
+        Section("Cash flows", [of_best, flows, each_year, year_table(findings)]),
         Section("Sensitivities", [f"{of_best} Money is in MEUR.", *sensitivities]),
         *_failures(findings, overview),
-        Section("Assumptions", ["These settings are changed with --set.", _assumptions(findings)]),
+        Section(
+            "Assumptions",
+            [Bullets(findings.notes), "These settings are changed with --set.", _assumptions(findings)],
+        ),
     ]
     subtitle = f"Sizing study on {years[0]['from']} to {years[-1]['to']}. Designs: {findings.count:,}."
     write_html(path, findings.park, subtitle, sections)
 
 
 def _headline(findings: Findings) -> list[Block]:
-    labels, (values,) = table([findings.best.row], *_TILES)
-    tiles = Tiles([Tile(*parts) for parts in zip(labels, values, _TILES.values(), strict=True)])
-    return [*map(Notice, findings.warnings), " ".join(verdict(findings)), tiles, Bullets(findings.notes)]
+    warnings = [Points("Warnings", [(each, "") for each in findings.warnings])] if findings.warnings else []
+    if findings.is_short:
+        return [*map(Notice, verdict(findings)), *warnings]
+    path = f", if reserve prices {reserve_path_text(findings.finance)}" * findings.sells_capacity
+    tiles = {
+        "npv_eur": ("Worth today (NPV)", f"MEUR{path}"),
+        "capex_eur": ("Costs to build", "MEUR"),
+        "annual_uplift_eur": ("Adds a year", "MEUR, before running costs and wear"),
+        "irr": ("Return (IRR)", "a year, after tax"),
+        "payback_years": ("Pays back in", "without interest"),
+    }
+    (values,) = table([findings.best.row], *tiles).rows
+    shown = [Tile(label, value, note) for (label, note), value in zip(tiles.values(), values, strict=True)]
+    return [Tiles(shown), *verdict(findings), *warnings]
 
 
 def _ranking(findings: Findings, overview: Overview) -> list[Block]:
     text = f"The first {len(overview.leaders)} by NPV; designs.csv has them all. Money is in MEUR."
-    more: tuple[str, ...] = ("lcos_eur_mwh", "annual_cycles")
     if findings.best.row["stage"] == "backtest":
         text += " Backtested designs come first. Compare them with the others by their NPV in the screen."
-        more = ("screen_npv_eur", *more)
-    return [text, Table(*table(overview.leaders, "rank", *findings.keys, *WORTH, *more))]
+    return [text, ranking_table(findings, overview.leaders, "lcos_eur_mwh", "annual_cycles"), _TERMS]
 
 
 def _landscape(findings: Findings, overview: Overview) -> list[Block]:

@@ -10,6 +10,8 @@ from connectors.common.disk import write_atomically
 from connectors.common.serialise import csv_bytes, number
 from models.accounting.finance import CashFlows
 from models.accounting.finance_settings import Finance
+from models.accounting.uplift import SHORTEST_YEAR_DAYS
+from scheduler.reports.formats import figure
 
 Row = dict[str, float | str | None]
 
@@ -40,6 +42,7 @@ _OF_A_DESIGN = (
 )
 _SENSITIVITY = ("assumption", "change", "stage", "dispatch", "npv_eur", "npv_change_eur", "error")
 _FORMULA = re.compile(r"[=+@\t\r-](?![\d.]+%?$)")
+RESTORING, ALL_CAUTIONS = "Restoring trades", "Cautious terms"
 _MOST_SHOWN = 1500
 _LEADERS = 20
 
@@ -66,7 +69,14 @@ class Findings:
     sensitivities: list[Row]
     notes: list[str]
     warnings: list[str]
+    days: int
+    sells_capacity: bool
     bearable_fall: float | None = None
+
+    @property
+    def is_short(self) -> bool:
+        """Then nothing is recommended."""
+        return self.days < SHORTEST_YEAR_DAYS
 
     @property
     def pays(self) -> bool:
@@ -74,6 +84,8 @@ class Findings:
 
     @property
     def best_title(self) -> str:
+        if self.is_short:
+            return "first design in the ranking"
         return "best design" if self.pays else "design that loses least"
 
 
@@ -107,6 +119,14 @@ class Overview:
 
 def amount(row: Row, name: str) -> float:
     return float(row[name] or 0)
+
+
+def meur(value: float) -> str:
+    return figure(value / 1e6, 2)
+
+
+def short(key: str) -> str:
+    return key.removeprefix("park.").removeprefix("markets.")
 
 
 def write_tables(folder: Path, findings: Findings) -> Overview:

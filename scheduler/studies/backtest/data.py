@@ -95,24 +95,9 @@ def require_reserve_prices(truth: StoreView, settings: Settings, span: range) ->
         raise InputError("\n".join(faults))
 
 
-def with_intraday_prices_for(span: range, history: list[Facts], settings: Settings) -> list[Facts]:
+def with_intraday_prices_for(span: range, history: list[Facts]) -> list[Facts]:
     """A gap in them means that nothing traded. So those of other days, such as the link records, must not count."""
     quarters = np.concatenate([[], *(each.quarters for each in history if each.name == "intraday_eur_mwh")])
-    within = quarters[(quarters >= span.start) & (quarters < span.stop)]
-    if len(quarters) and not len(within):
+    if not ((quarters >= span.start) & (quarters < span.stop)).any():
         return [each for each in history if each.name not in ("intraday_eur_mwh", "intraday_volume_mw")]
-    rules = settings.markets.intraday
-    is_used = len(within) and rules.enabled and rules.timing == "continuous"
-    if is_used and max(within.min() - span.start, span.stop - within.max()) > QUARTERS_PER_DAY:
-        first, last = (str(day_of(start_of(int(each)))) for each in (within.min(), within.max()))
-        log.warning(
-            "no intraday order fills before or after the days that have prices", first=first, last=last
-        )
     return history
-
-
-def warn_of_missing_auctions(truth: StoreView, settings: Settings, span: range) -> None:
-    rules, names = settings.markets.intraday, [f"ida{number}_eur_mwh" for number in (1, 2, 3)]
-    missing = [name for name in names if np.isnan(truth.series(name, span)).all()]
-    if rules.enabled and rules.timing == "auctions" and missing:
-        log.warning("the data lacks these auctions' prices, so nothing fills in them", series=missing)

@@ -9,7 +9,7 @@ import numpy as np
 from models.bidding.energy.day_ahead import checked_curves, expect
 from models.bidding.energy.guards import guards_for
 from models.bidding.energy.records import DayAheadBid
-from models.bidding.reserves.offering import open_offering
+from models.bidding.reserves.offering import open_offering, prequalified_in, wear_eur_mw_h
 from models.bidding.reserves.records import EnergyBids
 from models.core.arrays import Floats, fill, indices
 from models.core.calendar import (
@@ -94,11 +94,11 @@ def _true_offering(truth: StoreView, inputs: PlanningInputs) -> Offering | None:
     markets, real = inputs.markets, real_capacity(truth, inputs.forecasts.span)
     if not prequalified_mw(markets, inputs.park.zone).any():
         return None
-    shares = np.array([[markets.capacity(product.market).max_volume_share] for product in PRODUCTS])
-    share_mw = fill(shares * real.procured_mw, np.inf)
-    offering = open_offering(inputs, real.price_eur_mw_h, CAPACITY_MARKETS, slice(None), share_mw)
+    value = fill(real.price_eur_mw_h, 0) - wear_eur_mw_h(inputs)
+    ceiling_mw = np.minimum(prequalified_in(inputs, CAPACITY_MARKETS), real.share_mw(markets))
+    offering = open_offering(inputs, value, ceiling_mw, slice(None))
     floors = np.array([markets.capacity(product.market).price_floor_eur_mw_h for product in PRODUCTS])
-    offering.most_mw[...] *= real.price_eur_mw_h >= floors[:, None]
+    offering.most_mw[...] *= (real.price_eur_mw_h >= floors[:, None]) & (value > 0)
     return replace(offering, refilled_daily=True)
 
 
@@ -178,7 +178,7 @@ def run_perfect(context: JobContext, truth: StoreView, first: date, last: date) 
         if context.outbox:
             context.outbox.publish(bid)
         _book_as_sold(Snapshot(bid.gate, context), bid, committed_mw[:, part])
-        context.store.write(FOREVER, records=[settle_day(truth, context.settings, day)])
+        context.store.write(FOREVER, records=[settle_day(truth, context.settings, day, simulated=True)])
 
 
 def _book_as_sold(snapshot: Snapshot, bid: DayAheadBid, awarded_mw: Floats) -> None:

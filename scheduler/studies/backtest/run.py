@@ -10,6 +10,7 @@ from models.accounting.settlement import Ledger, SettledDay
 from models.core.calendar import FOREVER, ONE_DAY, days_span
 from models.data.series import Facts
 from models.forecast.forecasts import FallbackLevel
+from models.markets.price_impact import moves_prices
 from scheduler.config.settings import Settings
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.reports.ledger import TradeRow
@@ -18,15 +19,20 @@ from scheduler.studies.backtest.data import (
     require,
     require_reserve_prices,
     store_of,
-    warn_of_missing_auctions,
     with_intraday_prices_for,
 )
+from scheduler.studies.backtest.missing import missing_series
 from scheduler.studies.backtest.replay import Case, Replayed, ReplayedDay, Stretch, replay
 from scheduler.studies.backtest.seams import join
 from scheduler.studies.backtest.stretches import LEAD_IN_DAYS, split
 from scheduler.studies.backtest.yardstick import fcr_n_alone_eur
 from scheduler.studies.pool import Pool, own_process
 from scheduler.support.logs import log_held
+
+_IMPACT = {
+    False: "none: the park is taken to be a price taker",
+    True: "reserves: the park lowers their prices, and is a price taker in the energy markets",
+}
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,7 @@ class Backtest:
     trades: Sequence[TradeRow] = ()
     fcr_n_alone_uplift_eur: float | None = None
     bid_files: Sequence[bytes] = ()
+    missing: Sequence[str] = ()
 
     @property
     def ledger(self) -> Ledger:
@@ -58,7 +65,7 @@ class Backtest:
             "limit_breaches": self.limit_breaches,
             "filled_gaps": sum(day.filled_gaps for day in self.days),
             "fcr_n_alone_uplift_eur": self.fcr_n_alone_uplift_eur,
-            "market_impact": "none: the park is taken to be a price taker",
+            "market_impact": _IMPACT[moves_prices(self.settings.markets, self.settings.park.zone)],
         }
 
 
@@ -75,11 +82,10 @@ class Backtester:
         self._first, self._last, self._pool = first, last, pool
         self._span = days_span(first, last)
         self.mended_days = 0
-        store = store_of(with_intraday_prices_for(self._span, list(history), settings), settings)
+        store = store_of(with_intraday_prices_for(self._span, list(history)), settings)
         self._truth = store.as_of(FOREVER)
         require(self._truth, ["day_ahead_eur_mwh", *settings.park.production_series], first, last)
         require_reserve_prices(self._truth, settings, self._span)
-        warn_of_missing_auctions(self._truth, settings, self._span)
         mark_unmeasured(store, settings.park, self._span)
         self._history = pool.share(store)
 
@@ -126,6 +132,7 @@ class Backtester:
             [each.settled for each in days if each.settled],
             trades=[row for each in days for row in each.trades],
             fcr_n_alone_uplift_eur=fcr_n_alone_eur(self._truth, case.settings, self._span),
+            missing=missing_series(self._truth, case.settings, self._span),
             missed_gates=rungs.count(None),
             fallbacks=sum(rung not in (None, FallbackLevel.FULL) for rung in rungs),
             limit_breaches=sum(each.limit_breaches for each in days),

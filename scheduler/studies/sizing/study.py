@@ -8,7 +8,7 @@ from models.core.errors import InputError, MedvindError
 from scheduler.config.settings import Settings
 from scheduler.reports.sizing.tables import DesignRows, Findings, Row
 from scheduler.studies.sizing.designs import DURATION, ENERGY, IMPORT, POWER, Sweep, base_case, changed
-from scheduler.studies.sizing.notes import base_text, caveats, stage_notes
+from scheduler.studies.sizing.notes import caveats, notes
 from scheduler.studies.sizing.runner import TaskRunner
 from scheduler.studies.sizing.sensitivity import bearable_reserve_fall, sensitivities
 from scheduler.studies.sizing.valuation import Case, Valuation
@@ -52,7 +52,9 @@ class Study:
             finance=best.case.design.finance,
             sensitivities=sensitivities(best, self.runner),
             bearable_fall=bearable_reserve_fall(best, self.runner),
-            notes=[base_text(best.case.base.park), *stage_notes(best)],
+            notes=notes(best),
+            days=(self.runner.site.last - self.runner.site.first).days + 1,
+            sells_capacity=best.sells_capacity,
             warnings=caveats(self.runner.site, adds_solar, best),
         )
 

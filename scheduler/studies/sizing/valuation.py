@@ -41,6 +41,10 @@ class Valuation:
         """As if every year were like this one."""
         return Valuation(self.case, self.stage, [self.records[number]], [self.base_records[number]])
 
+    @property
+    def sells_capacity(self) -> bool:
+        return bool(together(self.records).reserve_eur)
+
     @cached_property
     def appraisal(self) -> Appraisal:
         design = Operated(self.case.design.park, together(self.records).annual)

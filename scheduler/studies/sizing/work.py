@@ -15,13 +15,14 @@ from models.accounting.settlement import Delivery, Period, Prices, settle, witho
 from models.core.arrays import Floats, fill
 from models.core.calendar import FOREVER, QUARTERS_PER_HOUR, days_span
 from models.core.errors import MedvindError
-from models.dispatch.problem import Design
+from models.dispatch.problem import Design, Offering, Problem
 from models.dispatch.solve import best_size
 from models.forecast.generation.features import hourly
 from models.markets.catalogue import ENERGY_MARKETS, MARKETS
 from models.markets.headroom import Trajectory
 from models.markets.position import Position
-from models.markets.reserve_products import BACKING_ROWS, by_energy_product
+from models.markets.price_impact import capacity_paid_eur_mw_h
+from models.markets.reserve_products import BACKING_ROWS, FROM_BATTERY, by_energy_product
 from models.markets.reserve_rules import Endurance
 from models.markets.rules import Intraday, Markets
 from models.plant.ageing import ageing_model
@@ -160,7 +161,9 @@ def _as_planned(
         awarded_mw=committed_mw,
         unbid_mw=0 * committed_mw[BACKING_ROWS],
         delivery=Delivery(hourly_mw, nothing, *flows, float(trajectory.soc_mwh[0])),
-        prices=Prices(spot, spot, spot, nothing, by_energy_product(spot, spot, spot), capacity),
+        prices=Prices(
+            spot, spot, spot, nothing, by_energy_product(spot, spot, spot), capacity, awarded_on_paper=True
+        ),
         plant=Limits.rated(settings.park),
     )
 
@@ -178,6 +181,15 @@ def backtest(site: Site, settings: Settings, fitted: Fitted | None) -> list[Tall
     return records
 
 
+def _lowered(problem: Problem, settings: Settings) -> Offering | None:
+    """The size is not known yet, so capacity is worth what it would be paid if the park sold all that it may."""
+    if not (offering := problem.offering):
+        return None
+    most_mw = offering.most_mw * FROM_BATTERY[:, None]
+    paid = capacity_paid_eur_mw_h(offering.value_eur_mw_h, most_mw, settings.markets, settings.park.zone)
+    return replace(offering, value_eur_mw_h=paid)
+
+
 def choose_battery(site: Site, settings: Settings) -> dict[str, float]:
     """The size with the most profit after wear, the annuity on its CAPEX and its fixed OPEX."""
     finance, grid, years = settings.finance, settings.park.grid, sum(year.share for year in site.years)
@@ -190,6 +202,6 @@ def choose_battery(site: Site, settings: Settings) -> dict[str, float]:
         finance.battery_eur_mwh * annuity * years / health,
     )
     problem = perfect_problem(_truth(site, settings), settings, days_span(site.first, site.last), hourly=True)
-    power_mw, capacity_mwh = best_size(replace(problem, design=design))
+    power_mw, capacity_mwh = best_size(replace(problem, design=design, offering=_lowered(problem, settings)))
     size = round(power_mw, 1), round(capacity_mwh / health, 1)
     return dict(zip((POWER, ENERGY), size if min(size) > 0 else (0.0, 0.0), strict=True))

@@ -10,13 +10,12 @@ import numpy as np
 from models.bidding.energy.intraday import paper_fills_mw, standing_price_eur_mwh
 from models.bidding.energy.records import OrderBatch
 from models.bidding.reserves.activation import paper_activation_mw, paper_signal_mw
-from models.bidding.reserves.offering import paper_awards_mw
+from models.bidding.reserves.awards import paper_awards_mw
 from models.bidding.reserves.records import CapacityOffer
 from models.bidding.reserves.restoring import paper_price_eur_mwh
 from models.core.arrays import Floats, fill
 from models.core.calendar import ONE_DAY, day_of, day_span, first_quarter_from, start_of, utc_text
 from models.markets.catalogue import ENERGY_MARKETS, INTRADAY, ORDERED_MARKET, MarketKind
-from models.markets.lots import in_lots
 from models.markets.reserve_products import BACKING_ROWS, ENERGY_PRODUCTS, ENERGY_SIGN, SIGNALLED, needs_bids
 from models.trading.orders import Waits
 from models.trading.states import Event, OrderEvent, State
@@ -43,9 +42,11 @@ def paper_signal(truth: StoreView, settings: Settings, known: StoreView, span: r
     held_mw = np.where(bids, known.series_or_zero(BID, span), awarded_mw)
     if not held_mw[SIGNALLED].any():
         return np.asarray(held_mw[SIGNALLED])
-    zone = real_signals(truth, span)
+    real = real_signals(truth, span)
     bid_eur_mwh = np.where(bids, known.series_or_zero(BID_PRICE, span), np.nan)
-    return np.asarray(paper_signal_mw(held_mw, bid_eur_mwh, zone, settings.markets)[SIGNALLED])
+    return np.asarray(
+        paper_signal_mw(held_mw, bid_eur_mwh, real, settings.markets, settings.park.zone)[SIGNALLED]
+    )
 
 
 def paper_awards(now: datetime, trade_id: str, span: range, awarded_mw: Floats) -> list[Trade]:
@@ -142,9 +143,8 @@ class PaperChannel(Channel):
         unpriced = np.isnan(real.price_eur_mw_h[offer.offered_mw > 0]).any() and not self.hindsight
         if unpriced and known.now < start_of(span.start):
             return
-        share = markets.capacity(offer.market).max_volume_share
-        taken_mw = paper_awards_mw(offer.priced_steps, span, real, known.series_or_zero(AWARDED, span), share)
-        lots_mw = in_lots(taken_mw, span, markets, self.settings.park.zone)
+        before_mw, zone = known.series_or_zero(AWARDED, span), self.settings.park.zone
+        lots_mw = paper_awards_mw(offer.priced_steps, span, real, before_mw, markets, zone)
         products = () if self.hindsight else CAPACITY_TRADED_AS
         trades = [each for product in products for each in carried_over(known, product, span)]
         trades += paper_awards(known.now, offer.key, span, lots_mw)
@@ -157,8 +157,9 @@ class PaperChannel(Channel):
         bid_mw, price = np.split(known.series_or_zero(BID + BID_PRICE, span)[:, 0], 2)
         if not (self.hindsight and bid_mw.any()):
             return
-        zone = real_regulation(self.hindsight.truth, span)
-        sell_mw = ENERGY_SIGN * paper_activation_mw(bid_mw, price, zone, self.settings.markets)
+        real = real_regulation(self.hindsight.truth, span)
+        markets, park = self.settings.markets, self.settings.park
+        sell_mw = ENERGY_SIGN * paper_activation_mw(bid_mw, price, real, markets, park.zone)
         trades = []
         for product, mw in zip(ENERGY_PRODUCTS, sell_mw.tolist(), strict=True):
             if mw:
