@@ -27,6 +27,7 @@ _CHEAP_AND_DEAR = (0.25, 0.95)
 # However steady or wild the past has been, the steps of an offer lie this far from the expected price.
 _LOW_FACTORS, _HIGH_FACTORS = (0.2, 0.9), (1.25, 5)
 _OUTCOMES = 12
+_DAYS_FOR_EACH_SPIKE = 9
 
 
 def real_capacity(known: StoreView, span: range) -> CapacityResults:
@@ -59,6 +60,17 @@ def _spread(past_days: Floats, profile: Floats) -> list[float]:
     return [np.clip(low, *_LOW_FACTORS), np.clip(high, *_HIGH_FACTORS), *outcomes / outcomes.mean()]
 
 
+def _with_spikes_spread(past_days: Floats) -> Floats:
+    """A spike seldom comes again in the same hour, so it is shared out over its day. The mean stays as it was."""
+    present = ~np.isnan(past_days)
+    dearest_first = -np.sort(-past_days, axis=0)
+    cap = np.take_along_axis(
+        dearest_first, present.sum(axis=0, keepdims=True) // _DAYS_FOR_EACH_SPIKE, axis=0
+    )
+    excess = fill(past_days - cap, 0).clip(0)
+    return np.asarray(past_days - excess + (excess.sum(axis=1) / present.sum(axis=1).clip(1))[:, None])
+
+
 def recent_fcr_eur_mw_h(known: StoreView) -> Floats:
     """Each product's mean price over the last week; 0 for those that do not follow the frequency, or have none."""
     week = days_before(day_of(known.now) + ONE_DAY, 7)
@@ -75,7 +87,8 @@ def forecast_capacity(known: StoreView, span: range, settings: Settings) -> Capa
 
     def past_and_profile(name: str) -> tuple[Floats, Floats]:
         past_days = as_days(known.series(name, history), history)
-        return past_days, price_profile(past_days, day_number(end) - PAST_DAYS, days, settings.park.zone)
+        steady = _with_spikes_spread(past_days) if name.endswith("_eur_mw_h") else past_days
+        return past_days, price_profile(steady, day_number(end) - PAST_DAYS, days, settings.park.zone)
 
     prices, spreads, room_mw = [], [], np.full((len(PRODUCTS), len(span)), np.inf)
     for row, product in enumerate(PRODUCTS):
