@@ -38,8 +38,9 @@ _SOLD_TWICE_EUR_MWH = 400_000.0
 _SLACK_MW = 1e-6
 # Restoring power reaches into the next hour. So an hour of it that is sold among others takes less from the later
 # markets than a whole day's plan shows. One that only a dear price sells often stands alone, and takes more.
-# These shares of what is given up were chosen by the profit on eight training fortnights.
-_LESS_AMONG_OTHERS, _MORE_ALONE = 0.15, 0.5
+# These shares of what is given up were chosen by the profit on training days.
+_AMONG_OTHERS = -0.15 * (DRAINS_BATTERY | FILLS_BATTERY)[:, None]
+_ALONE = 0.5
 _POWER_TAKEN = np.maximum(POWER_UP, POWER_DOWN)[:, None]
 
 
@@ -55,7 +56,7 @@ class CapacityPlan(NamedTuple):
 
 
 class _Outcome(NamedTuple):
-    """One solve, at `price_eur_mw_h` in the market.
+    """One solve, at `price_eur_mw_h` in the market. What it adds was not sold at `above_eur_mw_h`.
 
     `later_eur` is each quarter's income from later auctions and activations, and `energy_eur` that of all the rest.
     """
@@ -65,6 +66,7 @@ class _Outcome(NamedTuple):
     own_mw: Floats
     later_eur: Floats
     energy_eur: float
+    above_eur_mw_h: Values = 0.0
 
 
 @dataclass(frozen=True)
@@ -131,19 +133,35 @@ def plan_capacity(
     """Weighed against energy and the `later` markets. Once the day has `cleared`, its position is fixed."""
     part = slice(day.start - inputs.decided.start, day.stop - inputs.decided.start)
     auction = _Auction(inputs, forecast, _base_problem(inputs, cleared), markets, later, part, solver)
-    expected, low = auction.solve(forecast.price_eur_mw_h), forecast.price_eur_mw_h * forecast.low
-    dear = auction.solve(forecast.price_eur_mw_h * forecast.high, least_mw=expected.own_mw)
-    cheap = without = expected
-    if expected.own_mw.any():
-        cheap = without = auction.solve(low, most_mw=expected.own_mw)
-    if cheap.own_mw.any():
-        without = auction.solve(np.nan)
-    outcomes = [cheap._replace(price_eur_mw_h=fill(low, 0)[:, part]), expected, dear]
+    without, outcomes = _rising_outcomes(auction)
+    *_, expected, dear = outcomes
     lots_mw = np.array([in_lots(each.own_mw, day, inputs.markets, inputs.park.zone) for each in outcomes])
     holds = _holds(auction, dear.plan, lots_mw[-1])
     steps = _as_steps(auction, lots_mw * holds, _prices_eur_mw_h(auction, without, outcomes))
     reasons = _reasons(auction, dear.own_mw, holds, steps.power_mw.sum(axis=0))
     return CapacityPlan(steps, (expected.price_eur_mw_h * auction.own).round(2), reasons)
+
+
+def _rising_outcomes(auction: _Auction) -> tuple[_Outcome, list[_Outcome]]:
+    """The plan without the market, and one for each step. A solve that could only repeat another is left out.
+
+    The megawatts that activations reach cost less than the rest, and so are a step of their own.
+    """
+    forecast, part = auction.forecast, auction.part
+    expected, low = auction.solve(forecast.price_eur_mw_h), forecast.price_eur_mw_h * forecast.low
+    dear = auction.solve(forecast.price_eur_mw_h * forecast.high, least_mw=expected.own_mw)
+    first = cheap = auction.solve(low, most_mw=expected.own_mw) if expected.own_mw.any() else expected
+    reached_mw = np.where(auction.activation.most_mw > 0, np.ceil(auction.activation.most_mw), np.inf)
+    if (cheap.own_mw > reached_mw + _SLACK_MW).any():
+        first = auction.solve(low, most_mw=np.minimum(cheap.own_mw, reached_mw))
+    without = auction.solve(np.nan) if first.own_mw.any() else first
+    low = fill(low, 0)[:, part]
+    return without, [
+        first._replace(price_eur_mw_h=low),
+        cheap._replace(price_eur_mw_h=low),
+        expected._replace(above_eur_mw_h=low),
+        dear._replace(above_eur_mw_h=expected.price_eur_mw_h),
+    ]
 
 
 def _base_problem(inputs: PlanningInputs, cleared: bool) -> Problem:
@@ -156,28 +174,33 @@ def _base_problem(inputs: PlanningInputs, cleared: bool) -> Problem:
 def _prices_eur_mw_h(auction: _Auction, without: _Outcome, outcomes: list[_Outcome]) -> Floats:
     """A step costs no more than the price that brought it out, and no less than the one that did not."""
     markets, cost = auction.inputs.markets, auction.cost_eur_mw_h
-    among_others = -_LESS_AMONG_OTHERS * (DRAINS_BATTERY | FILLS_BATTERY)
-    besides = np.array([among_others, among_others, _MORE_ALONE * FROM_BATTERY]) * bool(
-        markets.endurance_quarters
-    )
     prices, before = [], without
-    for outcome, beside in zip(outcomes, besides[:, :, None], strict=True):
+    for outcome in outcomes:
         value = np.maximum(outcome.price_eur_mw_h - cost, 1e-3)
         later, energy = _shares_given_up(before, outcome, value)
-        price = ((later + energy) * value + cost).clip(before.price_eur_mw_h, outcome.price_eur_mw_h)
-        prices.append(by_block(price + beside * later.clip(0) * value, auction.day, np.add))
+        price = ((later + energy) * value + cost).clip(outcome.above_eur_mw_h, outcome.price_eur_mw_h)
+        if markets.endurance_quarters:
+            price += (_ALONE if outcome is outcomes[-1] else _AMONG_OTHERS) * later.clip(0) * value
+        prices.append(by_block(price, auction.day, np.add))
         before = outcome
     floor = [[markets.capacity(each.market).price_floor_eur_mw_h] for each in PRODUCTS]
     return to_tick(np.maximum(prices, floor), markets.price_tick_eur_mwh)
 
 
-def _shares_given_up(before: _Outcome, after: _Outcome, value_eur_mw_h: Floats) -> tuple[Floats, float]:
-    """Of each quarter's added income. Later markets lose in that quarter; energy's loss is shared over the day."""
-    income_eur = ((after.own_mw - before.own_mw).clip(0) * value_eur_mw_h).sum(axis=0) * QUARTER_H
-    lost_eur = before.later_eur - after.later_eur
-    here_eur = np.minimum(lost_eur, income_eur) * (income_eur > 0)
-    elsewhere_eur = max(before.energy_eur - after.energy_eur + (lost_eur - here_eur).sum(), 0)
-    return here_eur / np.maximum(income_eur, 1e-9), elsewhere_eur / max(income_eur.sum(), 1e-9)
+def _shares_given_up(before: _Outcome, after: _Outcome, value_eur_mw_h: Floats) -> tuple[Floats, Floats]:
+    """Of the added income: in its own quarter, and elsewhere in the day.
+
+    The later markets lose only what the battery sells. What energy trading loses is shared by all that is sold.
+    """
+    added_eur = (after.own_mw - before.own_mw).clip(0) * value_eur_mw_h * QUARTER_H
+    battery_eur, lost_eur = FROM_BATTERY @ added_eur, before.later_eur - after.later_eur
+    here_eur = np.minimum(lost_eur, battery_eur) * (battery_eur > 0)
+    energy_eur = before.energy_eur - after.energy_eur
+    elsewhere_eur = max(energy_eur + (lost_eur - here_eur).sum(), 0)
+    shared_eur = min(max(energy_eur, 0), elsewhere_eur)
+    of_battery = FROM_BATTERY * (elsewhere_eur - shared_eur) / max(battery_eur.sum(), 1e-9)
+    here = np.outer(FROM_BATTERY, here_eur / np.maximum(battery_eur, 1e-9))
+    return here, (of_battery + shared_eur / max(added_eur.sum(), 1e-9))[:, None]
 
 
 def _holds(auction: _Auction, plan: Plan, offered_mw: Floats) -> Bools:
