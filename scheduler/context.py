@@ -11,6 +11,7 @@ from models.core.calendar import Clock
 from models.dispatch.highs import Solver, solve_arrays
 from models.dispatch.program import Arrays, Solution
 from models.markets.catalogue import CAPACITY_MARKETS, ENERGY_MARKETS, MARKETS
+from models.markets.reserve_rules import MfrrEnergy
 from scheduler.config.settings import Settings
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.portfolio.hindsight import Hindsight
@@ -18,7 +19,6 @@ from scheduler.store.base import Store
 from scheduler.store.state_dir import StateDir
 
 _AT_ONCE_S = 5
-_ON_PAPER = {"price_impact_per_mw", "usual_volume_mw"}
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,12 @@ class JobContext:
             for name in ("import_peak_eur_mw_month", "energy_fees")
             if not getattr(settings.park.grid, name)
         }
-        on_paper = {MARKETS[name].settings_key: _ON_PAPER for name in (*CAPACITY_MARKETS, *ENERGY_MARKETS)}
+        on_paper = {
+            MARKETS[name].settings_key: {"price_impact_per_mw"}
+            for name in (*CAPACITY_MARKETS, *ENERGY_MARKETS)
+        }
+        if settings.markets.mfrr_energy.usual_volume_mw == MfrrEnergy().usual_volume_mw:
+            on_paper["mfrr_energy"].add("usual_volume_mw")
         unplanned = {"markets": {"limits": {"inside_information_mw"}, **on_paper}, "park": {"grid": unset}}
         return settings.model_dump_json(include=groups, exclude=unplanned)
 

@@ -5,7 +5,7 @@ It is a rule of clearing on paper. No decision reads it, since holding back to l
 
 import numpy as np
 
-from models.core.arrays import Floats, Values
+from models.core.arrays import Floats, Values, fill
 from models.markets.catalogue import CAPACITY_MARKETS, MARKETS, MarketKind
 from models.markets.countries import country_of
 from models.markets.reserve_products import ENERGY_PRODUCTS, ENERGY_SIGN, PRODUCTS, energy_rows_of, rows_of
@@ -50,8 +50,8 @@ def capacity_paid_eur_mw_h(published: Floats, awarded_mw: Floats, markets: Marke
 def activation_paid_eur_mwh(
     published: Floats, day_ahead: Floats, activated_mw: Floats, markets: Markets, zone: str
 ) -> Floats:
-    """Arrays have a row for each of `ENERGY_PRODUCTS`."""
+    """Arrays have a row for each of `ENERGY_PRODUCTS`. Without a day-ahead price, the published one stands."""
     per_mw = np.array([[impact_per_mw(markets, zone, each.market)] for each in ENERGY_PRODUCTS])
     sign = ENERGY_SIGN[:, None]
-    gain = sign * (published - day_ahead)
+    gain = fill(sign * (published - day_ahead), 0)
     return np.asarray(published - sign * (gain - lowered(gain, per_mw, _SAME_ENERGY @ activated_mw)))

@@ -24,7 +24,7 @@ def cautious_variants(settings: Settings) -> dict[str, Variant]:
         found[NO_RESTORING] = Variant({"markets.endurance.restoring": False})
     if any(map(markets.is_on, CAPACITY_MARKETS)):
         found[HALF_PRICES] = Variant(capacity_factor=0.5)
-    if markets.activated_in:
+    if markets.activated_in and settings.strategy.name != "perfect":
         shares = {f"markets.{MARKETS[name].settings_key}.max_volume_share": 0 for name in ENERGY_MARKETS}
         found[NO_ACTIVATIONS] = Variant(shares)
     if len(found) > 1:

@@ -10,9 +10,11 @@ import numpy as np
 from connectors.exchange.day_ahead import day_ahead_files
 from models.accounting.kpi import joined_ledger, key_figures
 from models.accounting.settlement import SettledDay
+from models.accounting.uplift import Uplift
 from models.core.calendar import ONE_DAY, day_span, days_from
 from scheduler.config.settings import Log
 from scheduler.portfolio.positions import standing_bid
+from scheduler.reports.backtest.findings import Findings, Outcome
 from scheduler.reports.backtest.report import write_report
 from scheduler.support.logs import configure_logging
 from tests.scheduler.jobs.rig import ready
@@ -52,18 +54,12 @@ def main():
         with served(rig.context) as client:
             for route in ("/", "/api/v1/status", f"/api/v1/days/{DAY}", "/api/v1/kpis"):
                 timed(f"GET {route}", lambda route=route: client.get(route).raise_for_status())
-        summary = key_figures(joined_ledger(days[-365:]), settings.park) | {"strategy": "deterministic"}
-        summary |= dict.fromkeys(("missed_gates", "fallbacks", "filled_gaps"), 0)
-        report = (
-            Path(name) / "report.html",
-            days[-365:],
-            summary,
-            settings.park,
-            settings.markets,
-            settings.strategy,
-        )
-        timed("A year's report", lambda: write_report(*report, redispatch=True))
-        print(f"Its size is {report[0].stat().st_size / 1e6:.1f} MB")
+        year, report = days[-365:], Path(name) / "report.html"
+        figures = key_figures(joined_ledger(year), settings.park) | {"fcr_n_alone_uplift_eur": None}
+        figures |= dict.fromkeys(("missed_gates", "fallbacks"), 0)
+        outcome = Outcome(figures["profit_eur"], Uplift.of(year, settings.park.battery.power_mw))
+        timed("A year's report", lambda: write_report(report, Findings(settings, year, figures, outcome)))
+        print(f"Its size is {report.stat().st_size / 1e6:.1f} MB")
         bid = standing_bid(rig.known, DAY), settings.park, settings.markets
         timed("A bid's files", lambda: day_ahead_files(*bid))
         timed("The same without the sheet", lambda: day_ahead_files(*bid, sheet=False))

@@ -74,8 +74,7 @@ def paper_signal_mw(
     """The same share of what the park holds as of all that the zone has procured. Without a bid the price is NaN."""
     most_mw = markets.afrr_energy.max_volume_share * fill(real.activated_mw, 0)
     called_mw = np.minimum(held_mw * real.activated_share, most_mw).round(3)
-    day_ahead = fill(real.day_ahead_eur_mwh, real.price_eur_mwh)
-    paid = activation_paid_eur_mwh(real.price_eur_mwh, day_ahead, called_mw, markets, zone)
+    paid = activation_paid_eur_mwh(real.price_eur_mwh, real.day_ahead_eur_mwh, called_mw, markets, zone)
     return np.asarray(
         called_mw * (np.isnan(bid_eur_mwh) | (ENERGY_SIGN[:, None] * (paid - bid_eur_mwh) >= 0))
     )

@@ -184,7 +184,7 @@ def _prices_eur_mw_h(auction: _Auction, without: _Outcome, outcomes: list[_Outco
         prices.append(by_block(price, auction.day, np.add))
         before = outcome
     floor = [[markets.capacity(each.market).price_floor_eur_mw_h] for each in PRODUCTS]
-    return to_tick(np.maximum(prices, floor), markets.price_tick_eur_mwh)
+    return to_tick(np.maximum(np.maximum.accumulate(prices), floor), markets.price_tick_eur_mwh)
 
 
 def _shares_given_up(before: _Outcome, after: _Outcome, value_eur_mw_h: Floats) -> tuple[Floats, Floats]:

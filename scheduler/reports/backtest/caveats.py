@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from models.accounting.settlement import ACTIVATION_GAIN
+from models.accounting.kpi import joined_ledger
+from models.accounting.settlement import ACTIVATION_GAIN, money_eur
 from models.accounting.uplift import DAYS_A_YEAR, SHORTEST_YEAR_DAYS
 from models.markets.catalogue import CAPACITY_MARKETS, MARKETS
 from models.markets.price_impact import impact_per_mw, reserve_markets_on
@@ -19,6 +20,8 @@ from scheduler.reports.backtest.findings import (
 from scheduler.reports.formats import counted, figure, percent
 
 UNCONFIRMED_RESTORING = "No grid operator has confirmed that it allows restoring trades."
+_FALLING_PRICES = "Reserve prices fall as batteries are built."
+_FEWER_ACTIVATIONS = "Activations may be fewer, or pay less."
 # These only set the order: the share of an income that is taken to be at stake where no run has measured it.
 _DOUBTFUL, _SLIGHT = 0.5, 0.05
 _DAYS_FOR_EACH_BEST, _MOST_BEST_DAYS = 10, 10
@@ -48,7 +51,7 @@ class Caveats(NamedTuple):
             found = (*_reserves(findings), *_energy(findings), *_window(findings), *_battery(findings))
             risks = sorted(found, key=lambda each: -each.stake_eur)
         else:
-            others = [*_window(findings), *others]
+            others = [*_window(findings), *_without_a_battery(findings), *others]
         return cls(
             [bound] * (findings.settings.strategy.name == "perfect"),
             risks,
@@ -63,8 +66,8 @@ class Caveats(NamedTuple):
 def _part(findings: Findings, eur: float) -> str:
     total_eur = findings.uplift.total_eur
     if total_eur >= LEAST_UPLIFT_EUR and 0 <= eur <= total_eur + 0.5:
-        return f"{percent(eur / total_eur)} of the uplift"
-    return f"{figure(eur)} EUR{', more than the whole uplift' * (eur > total_eur)}"
+        return f"{percent(eur / total_eur)} of what the battery adds"
+    return f"{figure(eur)} EUR{', which is more than the battery adds in all' * (eur > total_eur)}"
 
 
 def _weighed(
@@ -73,7 +76,10 @@ def _weighed(
     """By the cautious variant if that was run, or else by the income that rests on it."""
     if outcome := (findings.variants or {}).get(variant):
         lost_eur = findings.uplift.total_eur - outcome.uplift.total_eur
-        yield Caveat(title, f"{without} the battery adds {figure(outcome.uplift.total_eur)} EUR.", lost_eur)
+        if lost_eur >= LEAST_UPLIFT_EUR:
+            yield Caveat(
+                title, f"{without} the battery adds {figure(outcome.uplift.total_eur)} EUR.", lost_eur
+            )
     elif rests_eur >= LEAST_UPLIFT_EUR:
         yield Caveat(title, rests.format(_part(findings, rests_eur)), _DOUBTFUL * rests_eur)
 
@@ -94,7 +100,7 @@ def _reserves(findings: Findings) -> Iterator[Caveat]:
     yield from _weighed(
         findings,
         HALF_PRICES,
-        "Reserve prices fall as batteries are built.",
+        _FALLING_PRICES,
         uplift.in_markets_eur(CAPACITY_MARKETS),
         "Pay for standing ready brings {}.",
         "At half the pay for standing ready",
@@ -102,11 +108,21 @@ def _reserves(findings: Findings) -> Iterator[Caveat]:
     yield from _weighed(
         findings,
         NO_ACTIVATIONS,
-        "Activations may be fewer, or pay less.",
+        _FEWER_ACTIVATIONS,
         activations_eur,
         "Beyond the energy's day-ahead value they bring {}.",
         "With none",
     )
+
+
+def _without_a_battery(findings: Findings) -> Iterator[Caveat]:
+    money = money_eur(joined_ledger(findings.days))
+    for name, title, source in (
+        ("capacity_eur", _FALLING_PRICES, "Pay for standing ready brings"),
+        (ACTIVATION_GAIN, _FEWER_ACTIVATIONS, "Beyond the energy's day-ahead value they bring"),
+    ):
+        if money[name] >= LEAST_UPLIFT_EUR:
+            yield Caveat(title, f"{source} {figure(money[name])} EUR.")
 
 
 def _energy(findings: Findings) -> Iterator[Caveat]:

@@ -40,7 +40,8 @@ _CAPTURE_RATE = (
 )
 _RESERVE_TERMS = (
     "FCR, mFRR and aFRR are the grid operator's reserves. FCR and capacity pay for standing ready, and energy for "
-    "what the operator then activates. The intraday trades include those that replace such energy."
+    "what the operator then activates. That energy is traded back, mostly intraday, so read those rows together: "
+    "activations up show as income, and those down can show as a cost."
 )
 
 

@@ -10,6 +10,7 @@ from scheduler.reports.html import Table
 PER_MW_YEAR = "kEUR per MW and year"
 NO_VARIANTS = "No reserve market is on, so there is no cautious variant to run."
 _AS_RUN = "As run"
+_HEADINGS = dict(zip(VARIANT_LABELS, ("No restoring", "Half prices", "No activation", "All"), strict=True))
 
 
 def money_rows(summary: Summary) -> list[tuple[str, float]]:
@@ -49,7 +50,7 @@ def range_table(findings: Findings) -> Table:
 
 def range_by_market(findings: Findings) -> Table:
     """A column for each, in kEUR per MW and year."""
-    variants = {VARIANT_LABELS[name]: each.uplift for name, each in (findings.variants or {}).items()}
+    variants = {_HEADINGS[name]: each.uplift for name, each in (findings.variants or {}).items()}
     uplifts = {_AS_RUN: findings.uplift} | variants
     parts = [each.by_source_eur for each in uplifts.values()]
     rows = [

@@ -71,6 +71,7 @@ def parallel_coordinates(rows: list[Row], keys: list[str], best: Row, title: str
         "xaxis": {
             "tickvals": list(range(len(axes))),
             "ticktext": list(axes),
+            "ticklabeloverflow": "allow",
             "range": [-0.3, len(axes) - 0.5],
         },
         "yaxis": {"visible": False, "range": [-0.05, 1.05]},
@@ -137,6 +138,11 @@ def cash_flows(flows: CashFlows, rate: float) -> Figure:
     return Figure("Cash flows against the base case, in each year's money", traces, layout, 380)
 
 
+def _ends(changes_eur: list[float]) -> tuple[float, ...]:
+    """The bars that get a label. A lone one has it on the axis, and inner ones would cover each other."""
+    return (min(changes_eur), max(changes_eur)) if len(changes_eur) > 2 else ()
+
+
 def tornado(rows: list[Row]) -> Figure:
     """A row for each assumption, with the one that matters most on top."""
     changes: dict[str, list[float]] = {}
@@ -146,25 +152,39 @@ def tornado(rows: list[Row]) -> Figure:
         changes.setdefault(str(row["assumption"]), [0.0]).append(amount(row, "npv_change_eur"))
     rows = [row for row in rows if abs(amount(row, "npv_change_eur")) >= 1]
     values = [amount(row, "npv_change_eur") / 1e6 for row in rows]
+    lone = {row["assumption"]: row["change"] for row in rows if not _ends(changes[str(row["assumption"])])}
+
+    def label(assumption: str) -> str:
+        return f"{assumption}:<br>{lone[assumption]}" if assumption in lone else assumption
+
     bars = {
         "type": "bar",
         "orientation": "h",
-        "y": [row["assumption"] for row in rows],
+        "y": [label(str(row["assumption"])) for row in rows],
         "x": plain(values, 3),
-        "text": [row["change"] for row in rows],
+        "text": [
+            row["change"] if amount(row, "npv_change_eur") in _ends(changes[str(row["assumption"])]) else ""
+            for row in rows
+        ],
+        "customdata": [row["change"] for row in rows],
         "textposition": "auto",
         "textangle": 0,
         "marker": {
             "color": [COLOURS["gain" if value > 0 else "loss"] for value in values],
             "line": {"color": "#fff", "width": 1},
         },
-        "hovertemplate": "%{y} %{text}: %{x:+.2f} MEUR<extra></extra>",
+        "hovertemplate": "%{y} %{customdata}: %{x:+.2f} MEUR<extra></extra>",
     }
     assumptions = dict.fromkeys(str(row["assumption"]) for row in rows)
     order = sorted(assumptions, key=lambda name: np.ptp(changes[name]))
     layout = {
         "barmode": "overlay",
         "xaxis": {**_title("Change in NPV, MEUR"), "showgrid": True, "zeroline": True},
-        "yaxis": {"categoryorder": "array", "categoryarray": order, "showgrid": False, "ticksuffix": "  "},
+        "yaxis": {
+            "categoryorder": "array",
+            "categoryarray": list(map(label, order)),
+            "showgrid": False,
+            "ticksuffix": "  ",
+        },
     }
     return Figure("What one changed assumption does to the NPV", [bars], layout, 100 + 44 * len(order))

@@ -39,17 +39,21 @@ def write_report(path: Path, findings: Findings, overview: Overview) -> None:
 def _headline(findings: Findings) -> list[Block]:
     warnings = [Points("Warnings", [(each, "") for each in findings.warnings])] if findings.warnings else []
     if findings.is_short:
-        return [*map(Notice, verdict(findings)), *warnings]
-    path = f", if reserve prices {reserve_path_text(findings.finance)}" * findings.sells_capacity
+        first, *rest = verdict(findings)
+        return [Notice(first), *rest, *warnings]
+    path = f"if reserve prices {reserve_path_text(findings.finance)}" * findings.sells_capacity
     tiles = {
-        "npv_eur": ("Worth today (NPV)", f"MEUR{path}"),
-        "capex_eur": ("Costs to build", "MEUR"),
-        "annual_uplift_eur": ("Adds a year", "MEUR, before running costs and wear"),
+        "npv_eur": ("Worth today (NPV)", path or "after all costs and tax"),
+        "capex_eur": ("Costs to build", ""),
+        "annual_uplift_eur": ("Adds a year", "before running costs and wear"),
         "irr": ("Return (IRR)", "a year, after tax"),
         "payback_years": ("Pays back in", "without interest"),
     }
     (values,) = table([findings.best.row], *tiles).rows
-    shown = [Tile(label, value, note) for (label, note), value in zip(tiles.values(), values, strict=True)]
+    shown = [
+        Tile(label, f"{value} MEUR" if name.endswith("_eur") else value, note)
+        for (name, (label, note)), value in zip(tiles.items(), values, strict=True)
+    ]
     return [Tiles(shown), *verdict(findings), *warnings]
 
 

@@ -20,7 +20,8 @@ def verdict(findings: Findings) -> list[str]:
         return [
             f"No recommendation: {counted(findings.days, 'day')} of data cannot stand for a year, since prices and "
             f"weather change with the seasons. Give at least {SHORTEST_YEAR_DAYS} days. The ranking only says how the "
-            "designs would do if all their years were like these days."
+            "designs would do if all their years were like these days.",
+            *_reserves(findings)[:1],
         ]
     first = _of_a_paying_design(findings) if findings.pays else _of_no_paying_design(findings)
     return list(filter(None, [first, " ".join(_reserves(findings)), _how_it_was_tested(findings)]))
@@ -82,7 +83,7 @@ def _reserves(findings: Findings) -> list[str]:
         )
     terms = {
         RESTORING: "If the grid operator does not let it refill by trading after an activation",
-        ALL_CAUTIONS: "On all the cautious terms among the sensitivities together",
+        ALL_CAUTIONS: "On all the cautious terms together, which the sensitivities list",
     }
     for row in findings.sensitivities:
         if row["assumption"] in terms and "npv_eur" in row:

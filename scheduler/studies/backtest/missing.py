@@ -4,15 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from models.core.arrays import Bools
 from models.core.calendar import QUARTERS_PER_DAY, day_of, start_of
-from models.markets.catalogue import ORDERED_MARKET
-from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS, prequalified_mw
+from models.markets.catalogue import ORDERED_MARKET, SIGNALLED_MARKETS
+from models.markets.reserve_products import PRODUCTS, prequalified_mw
 from scheduler.config.settings import Settings
 from scheduler.store.base import StoreView
 
 # Series that have one stand-in, and that stand-in.
 _Need = tuple[list[str], str]
-_DAY_AHEAD_STANDS_IN = "The day-ahead price stands in"
+_DAY_AHEAD_STANDS_IN = "The day-ahead price stands in."
 
 
 def missing_series(truth: StoreView, settings: Settings, span: range) -> list[str]:
@@ -20,14 +21,19 @@ def missing_series(truth: StoreView, settings: Settings, span: range) -> list[st
     needs = [*_capacity(settings), *_interpolated(settings)]
     if settings.strategy.name == "perfect":
         return [text for need in needs for text in _gaps(truth, span, need)]
-    needs = [*_activations(settings), *needs, (["imbalance_eur_mwh"], f"{_DAY_AHEAD_STANDS_IN}.")]
+    needs = [*_mfrr_energy(settings), *needs, (["imbalance_eur_mwh"], _DAY_AHEAD_STANDS_IN)]
     gaps = (text for need in needs for text in _gaps(truth, span, need))
-    return [*_intraday(truth, settings, span), *gaps, *_forecast(truth, settings, span)]
+    return [
+        *_intraday(truth, settings, span),
+        *_afrr_energy(truth, settings, span),
+        *gaps,
+        *_forecast(truth, settings, span),
+    ]
 
 
-def _gaps(truth: StoreView, span: range, need: _Need) -> Iterator[str]:
+def _gaps(truth: StoreView, span: range, need: _Need, needed: Bools | bool = True) -> Iterator[str]:
     names, stand_in = need
-    gaps = {name: where for name in names if (where := np.isnan(truth.series(name, span))).any()}
+    gaps = {name: where for name in names if (where := np.isnan(truth.series(name, span)) & needed).any()}
     if gaps:
         count = int(np.any(list(gaps.values()), axis=0).sum())
         extent = "" if count == len(span) else f" in {count:,} of {len(span):,} quarters"
@@ -49,17 +55,31 @@ def _capacity(settings: Settings) -> Iterator[_Need]:
     yield [f"{name}_eur_mw_h" for name in on], "Nothing is sold without a price."
 
 
-def _activations(settings: Settings) -> Iterator[_Need]:
-    rules = settings.markets.mfrr_energy
-    usual = (
-        f"The zone is taken to activate {rules.usual_volume_mw:,.10g} MW (markets.mfrr_energy.usual_volume_mw), "
-        f"of which the park gets at most {rules.max_volume_share:.0%}."
-    )
-    for market in settings.markets.activated_in:
-        ways = list(dict.fromkeys(each.priced_as for each in ENERGY_PRODUCTS if each.market == market))
-        stand_in = usual if market == ORDERED_MARKET else "Nothing is activated without that."
-        yield [f"{way}_activated_mw" for way in ways], stand_in
-        yield [f"{way}_eur_mwh" for way in ways], f"{_DAY_AHEAD_STANDS_IN}."
+def _mfrr_energy(settings: Settings) -> Iterator[_Need]:
+    if ORDERED_MARKET in settings.markets.activated_in:
+        rules = settings.markets.mfrr_energy
+        usual = (
+            f"The zone is taken to activate {rules.usual_volume_mw:,.10g} MW (markets.mfrr_energy.usual_volume_mw), "
+            f"of which the park gets at most {rules.max_volume_share:.0%}."
+        )
+        yield ["mfrr_up_activated_mw", "mfrr_down_activated_mw"], usual
+        yield ["mfrr_up_eur_mwh", "mfrr_down_eur_mwh"], _DAY_AHEAD_STANDS_IN
+
+
+def _afrr_energy(truth: StoreView, settings: Settings, span: range) -> Iterator[str]:
+    """It has a price only in the quarters in which it was activated."""
+    if not set(SIGNALLED_MARKETS) & set(settings.markets.activated_in):
+        return
+    ways = "up", "down"
+    volumes = [
+        *(f"afrr_{way}_activated_mw" for way in ways),
+        *(f"afrr_cap_{way}_procured_mw" for way in ways),
+    ]
+    yield from _gaps(truth, span, (volumes, "No aFRR is activated there."))
+    for way in ways:
+        activated = truth.series(f"afrr_{way}_activated_mw", span) > 0
+        need = [f"afrr_{way}_eur_mwh"], "No bid is met there, and other aFRR gets the day-ahead price."
+        yield from _gaps(truth, span, need, activated)
 
 
 def _intraday(truth: StoreView, settings: Settings, span: range) -> Iterator[str]:

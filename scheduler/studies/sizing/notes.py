@@ -42,13 +42,15 @@ def _markets_text(design: Settings) -> str:
 
 def _import_text(design: Settings) -> str:
     finance, grid = design.finance, design.park.grid
-    text = (
-        f"The design may import {grid.import_mw:g} MW. Each MW of that limit costs {finance.import_eur_mw_year:,.0f} "
+    short = ", so its battery needs generation to charge in full" * (
+        design.park.battery.power_mw > grid.import_mw
+    )
+    return (
+        f"The design may import {grid.import_mw:g} MW{short}. Each MW of that limit costs "
+        f"{finance.import_eur_mw_year:,.0f} "
         f"EUR a year, and {finance.grid_eur_mw:,.0f} EUR to build where it goes beyond the connection's present size. "
         "Any further fee that the grid company asks for a larger limit is not counted."
     )
-    short = " The battery is larger than that, so it needs the park's own generation to charge at full power."
-    return text + short * (design.park.battery.power_mw > grid.import_mw)
 
 
 def _stage_notes(best: Valuation) -> list[str]:

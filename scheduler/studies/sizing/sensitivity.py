@@ -21,7 +21,7 @@ _RATE_STEP = 0.02
 _CAUTIONS = {
     NO_RESTORING: (RESTORING, "not allowed"),
     NO_ACTIVATIONS: ("Activations", "none"),
-    ALL_OF_THEM: (ALL_CAUTIONS, "all together"),
+    ALL_OF_THEM: (ALL_CAUTIONS, "all, at half prices"),
 }
 
 

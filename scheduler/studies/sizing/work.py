@@ -182,12 +182,20 @@ def backtest(site: Site, settings: Settings, fitted: Fitted | None) -> list[Tall
 
 
 def _lowered(problem: Problem, settings: Settings) -> Offering | None:
-    """The size is not known yet, so capacity is worth what it would be paid if the park sold all that it may."""
+    """The size is not known yet, so capacity is worth what it would be paid if the park sold all that it may.
+
+    Its price is the discounted mean of its path.
+    """
     if not (offering := problem.offering):
         return None
     most_mw = offering.most_mw * FROM_BATTERY[:, None]
     paid = capacity_paid_eur_mw_h(offering.value_eur_mw_h, most_mw, settings.markets, settings.park.zone)
-    return replace(offering, value_eur_mw_h=paid)
+    finance = settings.finance
+    years = np.arange(finance.years)
+    path = np.array(finance.reserve_price_path).take(years, mode="clip")
+    return replace(
+        offering, value_eur_mw_h=paid * np.average(path, weights=(1 + finance.discount_rate) ** -years)
+    )
 
 
 def choose_battery(site: Site, settings: Settings) -> dict[str, float]:

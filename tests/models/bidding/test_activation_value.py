@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from models.bidding.reserves.activation import Regulation, SignalledZone
-from models.bidding.reserves.activation_value import Balancing, activation_eur_mw_h
+from models.bidding.reserves.activation_value import Balancing, activation_value
 from models.markets.reserve_products import ENERGY_PRODUCTS, energy_row_of, row_of
 from tests.models.dispatch.planning_inputs import inputs
 
@@ -17,19 +17,22 @@ PARK = (
 # With a day-ahead price of 40, a MWh up costs (40 + 4 + 4) / 0.8 + 4 = 64, and one down is worth 21.6.
 
 
-def gain_eur_mw_h(product, price, *overrides, activated_mw=400, imbalance=40):
+def value(product, price, *overrides, activated_mw=400, imbalance=40):
     """The zone activates this product in every quarter, and has procured 1,600 MW."""
     steady, row = np.ones(12), energy_row_of(product)
     prices, volumes_mw = np.full((2, len(ENERGY_PRODUCTS), 12), np.nan)
     prices[row], volumes_mw[row] = price, activated_mw
     past = Balancing(
         Regulation(40 * steady, *prices[:2], *volumes_mw[:2], steady * np.nan),
-        SignalledZone(prices, volumes_mw, np.full_like(prices, 1600)),
+        SignalledZone(prices, volumes_mw, np.full_like(prices, 1600), 40 * steady),
         imbalance * steady,
     )
-    return activation_eur_mw_h(inputs([40] * 4, *PARK, *overrides), past)[
-        row_of(ENERGY_PRODUCTS[row].capacity), 0
-    ]
+    found = activation_value(inputs([40] * 4, *PARK, *overrides), past)
+    return tuple(each[row_of(ENERGY_PRODUCTS[row].capacity), 0] for each in found)
+
+
+def gain_eur_mw_h(*arguments, **options):
+    return value(*arguments, **options)[0]
 
 
 def test_an_activation_earns_its_price_less_the_restoring_trade():
@@ -44,8 +47,15 @@ def test_a_price_below_the_bid_brings_nothing_and_neither_does_a_battery_that_ca
 
 
 def test_a_small_activation_reaches_only_a_part_of_the_battery():
-    assert gain_eur_mw_h("mfrr_up", 100, "markets.fills=confirmed", activated_mw=10) == pytest.approx(36 / 2)
-    assert gain_eur_mw_h("mfrr_up", 100, "markets.fills=paper", activated_mw=10) == pytest.approx(36 / 20)
+    assert value("mfrr_up", 100, "markets.fills=confirmed", activated_mw=10) == pytest.approx((36, 10))
+    assert value("mfrr_up", 100, "markets.fills=paper", activated_mw=10) == pytest.approx((36, 1))
+    assert value("mfrr_up", 100, "markets.fills=paper") == pytest.approx((36, 20))
+
+
+def test_an_unknown_volume_is_the_usual_one():
+    usual = "markets.mfrr_energy.usual_volume_mw=70"
+    assert value("mfrr_up", 100, usual, activated_mw=np.nan) == pytest.approx((36, 7))
+    assert value("mfrr_up", 100, "markets.mfrr_energy.max_volume_share=0") == (0, 0)
 
 
 def test_afrr_gets_its_share_and_without_bids_it_also_gets_the_losses():

@@ -146,7 +146,7 @@ def test_all_that_is_sold_can_be_activated_at_once_at_any_clearing_price(made, r
         targets.battery_mw,
         made.rates[:quarters],
     )
-    committed_mw[BACKING_ROWS, 4:8] = energy_volumes_mw(standing, range(4, 8), voluntary=True)
+    committed_mw[BACKING_ROWS, 4:8] = energy_volumes_mw(standing, range(4, 8), np.True_)
 
     n, d_up, d_down, up, down, wind_down, *_ = committed_mw
     up_mw, down_mw = 1.34 * n + d_up + 0.2 * d_down + up, 1.34 * n + d_down + 0.2 * d_up + down

@@ -209,7 +209,7 @@ def bidding(*settings, wind=40.0, peak=None, owed_mw=0):
         0 * flat,
     )
     state = BiddingState(*parts, made.rates[:8], peak)
-    return energy_volumes_mw(state, range(1), True)[:, 0], energy_prices_eur_mwh(
+    return energy_volumes_mw(state, range(1), np.True_)[:, 0], energy_prices_eur_mwh(
         state, range(1), 30 * flat, 30 * flat
     )[:, 0]
 

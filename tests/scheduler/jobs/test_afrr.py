@@ -140,10 +140,13 @@ def test_the_tsos_report_replaces_the_measurement_and_is_paid(tmp_path):
 def test_on_paper_the_park_delivers_the_zones_share_where_the_price_meets_its_bid():
     nan, every = np.nan, np.ones((5, 1))
     zone = SignalledZone(
-        every * [90, 70, 90, 90, nan], every * [30, 30, 400, nan, 50], np.full((5, 5), 100.0)
+        every * [90, 70, 90, 90, nan],
+        every * [30, 30, 400, nan, 50],
+        np.full((5, 5), 100.0),
+        np.full(5, 40.0),
     )
     bid_eur_mwh = every * [80, 80, 80, 80, nan]
-    up, down = paper_signal_mw(np.full((5, 5), 8.0), bid_eur_mwh, zone, make_settings().markets)[3:]
+    up, down = paper_signal_mw(np.full((5, 5), 8.0), bid_eur_mwh, zone, make_settings().markets, "DK1")[3:]
     assert_allclose([up, down], [[2.4, 0, 8, 0, 4], [0, 2.4, 0, 0, 4]])
 
 

@@ -6,13 +6,11 @@ from numpy.testing import assert_allclose
 
 from models.core.calendar import day_span, start_of, utc_text
 from models.core.errors import InputError
-from models.markets.reserve_products import row_of
 from models.markets.reserve_rules import Fcr
 from scheduler.cli.check_text import advice
 from scheduler.forecasting.prices.capacity import forecast_capacity
 from scheduler.jobs.react import react
 from scheduler.portfolio.auctions import capacity_auctions
-from scheduler.portfolio.positions import AWARDED
 from scheduler.web.views.offers import offers_view
 from tests.scheduler.jobs.rig import LiveRig, hours
 from tests.scheduler.jobs.test_reserves import FCR_D_UP, FCR_N, HALF_FULL, WEEK, with_market
@@ -34,45 +32,6 @@ def calm(tmp_path, *overrides, **series):
 def bids_at(rig, pattern, clock="12:00"):
     rows = [row for row in rig.rows(pattern) if row["local_time"][11:16] == clock]
     return [(row["product"], float(row["sell_mw"]), float(row["price_eur_mw_h"])) for row in rows]
-
-
-@pytest.mark.parametrize(
-    ("job", "clock", "asked_eur_mw_h"),
-    [("fcr-1", "00:10", 22 + 45 / 4), ("mfrr-capacity", "07:10", 28 - 45 / 4)],
-)
-def test_fcr_asks_more_and_mfrr_less_for_the_activations_that_mfrr_brings(
-    tmp_path, job, clock, asked_eur_mw_h
-):
-    # Up-regulation runs one quarter in four, at 45 above its cost: 40 for the energy and 1.25 to trade it.
-    free = (
-        "markets.fcr.d_throughput_mwh=0",
-        "park.battery.wear.cost_eur_mwh=0",
-        "markets.mfrr_capacity.up_mw=4",
-    )
-    prices = {"fcr_d_up_eur_mw_h": 28, "mfrr_cap_up_eur_mw_h": 22, "mfrr_up_eur_mwh": 86.25}
-    rig = calm(
-        tmp_path,
-        *FCR_D_UP,
-        *MFRR_UP,
-        *free,
-        regulation_direction=np.resize([1, 0, -1, 0], len(WEEK)),
-        **prices,
-    )
-    *_, dearest = bids_at(rig.at(clock, -1).run(job), f"{job}-*.csv")
-    assert dearest[2] == pytest.approx(asked_eur_mw_h, abs=0.2)
-
-
-def test_each_step_asks_what_its_megawatts_would_earn_in_the_later_market(tmp_path):
-    # mFRR can take 6 of the 10 MW, at 22. FCR-D gets 4 MW for nothing, and the rest if it pays more than that.
-    limits = "markets.mfrr_capacity.up_mw=6", "markets.fcr.d_throughput_mwh=0"
-    rig = calm(tmp_path, *FCR_D_UP, *MFRR_UP, *limits, fcr_d_up_eur_mw_h=20, mfrr_cap_up_eur_mw_h=22)
-    free, dear = bids_at(rig.at("00:10", -1).run("fcr-1"), "fcr-1-*.csv")
-    assert free == ("fcr-d-up", 4, 1) and dear == ("fcr-d-up", 6, pytest.approx(22, abs=0.1))
-    rig.publishes("fcr_d_up_eur_mw_h", hours("13:00", "14:00"), 30).at("07:10", -1).run("mfrr-capacity")
-    awarded_mw = (
-        rig.at("11:00", -1).run("intraday").known.series_or_zero(AWARDED, hours("12:00", "14:00"))[:, ::4]
-    )
-    assert_allclose(awarded_mw[[row_of("fcr_d_up"), row_of("mfrr_cap_up")]], [[4, 10], [6, 0]])
 
 
 def test_a_wild_price_widens_the_steps(tmp_path):

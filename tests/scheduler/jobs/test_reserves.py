@@ -10,7 +10,7 @@ from scheduler.portfolio.positions import BID, BID_PRICE
 from tests.scheduler.jobs.rig import hours, ready
 from tests.scheduler.jobs.test_day_ahead import broken
 from tests.scheduler.jobs.test_intraday import NO_TRADING, measure
-from tests.support import DAY, LOSSLESS, make_settings
+from tests.support import DAY, LOSSLESS, PRICE_TAKER, make_settings
 
 nan = np.nan
 FCR_D_UP = "markets.fcr.enabled=true", "markets.fcr.n_mw=0", "markets.fcr.d_down_mw=0"
@@ -99,7 +99,12 @@ def test_intraday_trades_restore_the_charge_and_a_shortfall_is_flagged_and_penal
     assert any("cannot be held" in problem for problem in rig.status.problems)
     assert rig.targets(hours("11:00", "23:00")).soc_mwh.min() >= 3 - 1e-4
     ledger = rig.at("03:20", 1).run("settle").known.get(SettledDay, str(DAY)).ledger
-    assert 0 < ledger["penalty_eur"].sum() < ledger["capacity_eur"].sum() == pytest.approx(9 * 500 * 24)
+    assert (
+        0
+        < ledger["penalty_eur"].sum()
+        < ledger["capacity_eur"].sum()
+        == pytest.approx(9 * 500 * 24 * np.exp(-0.027))
+    )
 
 
 def bidding(tmp_path, *overrides, **series):
@@ -156,4 +161,6 @@ def test_a_bid_that_no_longer_holds_is_cancelled_before_its_gate(tmp_path):
 )
 def test_paper_activation_follows_the_zone(zone, activated):
     bids = np.array([10.0, 10, 30, 0, 0]), np.array([60.0, 20, -5, 0, 0])
-    assert_allclose(paper_activation_mw(*bids, zone, make_settings().markets), [*activated, 0, 0])
+    assert_allclose(
+        paper_activation_mw(*bids, zone, make_settings(*PRICE_TAKER).markets, "SE2"), [*activated, 0, 0]
+    )

@@ -7,7 +7,6 @@ from playwright.sync_api import expect
 from models.core.calendar import ONE_DAY, days_span, local_text, start_of
 from scheduler.reports.backtest.assumptions import assumptions
 from scheduler.reports.formats import figure, percent, plain
-from scheduler.studies.compare import comparison
 from tests.scheduler.jobs.rig import daily_prices
 from tests.scheduler.web.browser import PHONE, chromium, overflows, traces, visiting
 from tests.support import DAY, LOSSLESS, make_settings, medvind, write_config
@@ -67,11 +66,23 @@ def test_a_strategy_with_true_forecasts_captures_all_of_the_uplift(compared):
     assert re.search(r"Battery uplift +3,120 EUR", printed)
 
 
-def test_capture_is_the_share_of_the_perfect_uplift_and_needs_a_battery():
-    assert (
-        comparison(profit_eur=930, alone_eur=900, perfect_eur=1040, perfect_alone_eur=1000)["capture"] == 0.75
+def test_a_park_without_a_battery_has_no_uplift_and_no_variant_to_run(inputs, tmp_path):
+    done = medvind(
+        "backtest",
+        *inputs,
+        "--out",
+        tmp_path,
+        "--cautious",
+        "--workers",
+        1,
+        "--set",
+        "park.battery.power_mw=0",
     )
-    assert comparison(profit_eur=900, perfect_eur=1000)["capture"] is None
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert (summary["capture"], summary["battery_uplift_eur"], summary["cautious"]) == (None, 0, {})
+    assert summary["profit_without_battery_eur"] == summary["profit_eur"] == pytest.approx(ALONE_EUR)
+    assert "too short" in summary["warnings"][0] and "battery" not in " ".join(summary["warnings"])
+    assert "no cautious variant" in done.stdout and "battery adds" not in done.stdout
 
 
 def test_evaluate_takes_the_readers_flags_too(inputs, tmp_path):
@@ -82,7 +93,7 @@ def test_evaluate_takes_the_readers_flags_too(inputs, tmp_path):
 def test_the_report_draws_the_ledger_from_one_file(compared):
     with chromium() as browser, visiting(browser, (compared[0] / "report.html").as_uri(), PHONE) as page:
         expect(page.locator("h1")).to_have_text(NAME)
-        expect(page.get_by_text("the battery earns 100.0% of the perfect day-ahead uplift")).to_be_visible()
+        expect(page.get_by_text("The battery earns 100.0% of the perfect day-ahead uplift")).to_be_visible()
         charts = page.locator(".js-plotly-plot")
         assert traces(charts.first) == {"Day-ahead": [41_600] * 2, "Costs": [-40] * 2, "Profit": [41_560] * 2}
         (march,) = charts.nth(3).evaluate("chart => chart.data[0].z")
@@ -95,10 +106,7 @@ def test_the_report_draws_the_ledger_from_one_file(compared):
 
 def test_the_assumptions_follow_the_settings():
     def text(*overrides):
-        settings = make_settings(*overrides)
-        return " ".join(
-            assumptions(settings.park, settings.markets, settings.strategy, settings.terms, redispatch=False)
-        )
+        return " ".join(assumptions(make_settings(*overrides)))
 
     usual = text("markets.intraday.half_spread_eur_mwh=2.5")
     assert all(words in usual for words in ("price taker", "on paper", "worsened by 2.5", "No reserves"))
@@ -107,6 +115,16 @@ def test_the_assumptions_follow_the_settings():
     )
     assert "up to 30% of the volume procured" in reserves and "is activated if" in reserves
     assert "No reserves" not in reserves
+    assert all(
+        words in reserves
+        for words in ("has no outage.", "0.3% in FCR", "No prequalified volume limits FCR-N")
+    )
+    outage = "overrides=[{override: battery_mw, start: 2026-03-11T00:00, end: 2026-03-12T00:00, value: 4}]"
+    limited = text("markets.fcr={enabled: true, n_mw: 0, d_up_mw: 5}", outage)
+    assert (
+        "prequalified for 0 MW of FCR-N, 5 MW of FCR-D up." in limited
+        and "Override: battery_mw 4 from" in limited
+    )
     perfect = text("strategy.name=perfect", "markets.mfrr_capacity.enabled=true", "park.battery.power_mw=0")
     assert all(words in perfect for words in ("Nothing is traded intraday", "never activated", "no battery"))
 

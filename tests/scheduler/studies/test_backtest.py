@@ -221,11 +221,31 @@ def test_the_independent_audit_finds_no_fault(reference, tmp_path, case, first, 
     assert sorted(day.name for day in (tmp_path / "bids").iterdir())[::-1][0] == last
 
 
-def test_the_simple_rule_sells_what_the_power_allows_and_pays_for_wear_and_curtailment():
+def noon(kind, value=None):
+    return (
+        f"overrides=[{{override: {kind}, start: {FIRST}T10:00, end: {FIRST}T12:00, value: {value}}}]".replace(
+            "None", "null"
+        )
+    )
+
+
+@pytest.mark.parametrize(
+    ("overrides", "hours_at_mw"),
+    [
+        ((), {5.9: 8, 7.4: 16}),  # in a calm, 8 MW of import allow 5.9 MW. Otherwise 10 MW allow 7.4
+        (["markets.fcr.n_mw=6"], {5.9: 8, 6: 16}),
+        (["markets.fcr.n_mw=0"], {0: 24}),
+        ([noon("battery_mw", 2)], {1.4: 2, 5.9: 8, 7.4: 14}),
+        ([noon("pause_trading")], {5.9: 8, 7.4: 14}),
+        ([noon("hold_soc_pct", 10)], {1.6: 2, 5.9: 8, 7.4: 14}),  # 2 MWh deliver 1.6
+    ],
+)
+def test_the_simple_rule_sells_what_it_may_and_pays_for_wear_and_curtailment(overrides, hours_at_mw):
     span = day_span(FIRST)
     series = {"day_ahead_eur_mwh": 30, "fcr_n_eur_mw_h": 20, "wind_actual_mw": np.repeat([0, 50, 100], 32)}
     facts = [Facts.as_published(name, indices(span), np.zeros(96) + value) for name, value in series.items()]
-    settings = make_settings()
-    # In a calm, 8 MW of import allow 5.9 MW. Otherwise 10 MW allow 7.4, which at full wind push out 9.916 MW.
-    by_hand = 8 * (5.9 + 2 * 7.4) * (20 - 0.1) - 8 * 7.4 * 1.34 * 30
-    assert fcr_n_alone_eur(store_of(facts, settings).as_of(FOREVER), settings, span) == pytest.approx(by_hand)
+    settings = make_settings(*overrides)
+    income_eur = sum(hours * mw * (20 * np.exp(-0.003 * mw) - 0.1) for mw, hours in hours_at_mw.items())
+    curtailed_eur = 8 * max(hours_at_mw) * 1.34 * 30  # at full wind
+    found = fcr_n_alone_eur(store_of(facts, settings).as_of(FOREVER), settings, span)
+    assert found == pytest.approx(income_eur - curtailed_eur)

@@ -48,5 +48,25 @@ def traces(chart):
     return chart.evaluate("chart => Object.fromEntries(chart.data.map(trace => [trace.name, trace.y]))")
 
 
+def in_view(page, locator):
+    """Whether all of it is on the screen, without scrolling the page or a table."""
+    box, screen = locator.bounding_box(), page.viewport_size
+    return box["x"] + box["width"] <= screen["width"] and box["y"] + box["height"] <= screen["height"]
+
+
+def cut_in_print(page):
+    """The charts and tables that reach beyond their places on an A4 page, right after the browser has asked for it."""
+    page.emulate_media(media="print")
+    return page.evaluate(
+        """() => {
+            dispatchEvent(new Event("beforeprint"));
+            const width = (element) => element.getBoundingClientRect().width;
+            return [...document.querySelectorAll("body, .main-svg, table")]
+                .filter((each) => width(each) > Math.min(718, width(each.closest("figure, .scroll") ?? each) + 1))
+                .map((each) => `${each.tagName} of ${width(each)} px`);
+        }"""
+    )
+
+
 def overflows(page):
     return page.evaluate("document.documentElement.scrollWidth > innerWidth")

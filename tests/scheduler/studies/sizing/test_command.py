@@ -63,7 +63,7 @@ def test_a_killed_sweep_resumes_to_the_same_tables_and_a_report(folder, start, t
 
     rows, page = read_rows(tmp_path / "designs.csv"), (tmp_path / "report.html").read_text()
     assert [row["stage"] for row in rows] == ["screen"] * 32 + ["failed"] * 4
-    assert "Best design: battery.power_mw 40, battery.duration_h" in output
+    assert output.startswith("No recommendation: 61 days")
     assert "4 of the designs failed" in output
     assert page.count("<figcaption>") == 4 and "<script src" not in page
     assert "&lt;b&gt;North &amp; co" in page and "<b>North" not in page

@@ -27,7 +27,7 @@ def perfect(*overrides, **series):
 @pytest.mark.parametrize(("procured_mw", "committed_mw"), [(1000, 7.4), (30, 3)])
 def test_perfect_holds_the_fcr_that_power_and_market_share_allow(procured_mw, committed_mw):
     summary = perfect(FCR, fcr_n_eur_mw_h=30, fcr_n_procured_mw=procured_mw).summary
-    assert summary["capacity_eur"] == pytest.approx(committed_mw * 30 * 48)
+    assert summary["capacity_eur"] == pytest.approx(committed_mw * 30 * 48 * np.exp(-0.003 * committed_mw))
     assert summary["penalty_eur"] == 0
 
 

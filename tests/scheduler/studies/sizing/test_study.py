@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -7,7 +8,7 @@ from models.core.calendar import days_span
 from models.core.errors import InputError
 from models.data.series import Facts
 from scheduler.demo.synthetic import SyntheticData
-from scheduler.reports.sizing.text import verdict
+from scheduler.reports.sizing.verdict import verdict
 from scheduler.studies.backtest.run import run_backtest
 from scheduler.studies.sizing.designs import DURATION, ENERGY, POWER, Sweep
 from scheduler.studies.sizing.site import years_of
@@ -113,7 +114,10 @@ def test_the_base_case_trades_in_the_designs_markets(tmp_path):
     key = "markets.mfrr_capacity.enabled"
     facts = history(mfrr_cap_up_eur_mw_h=0, mfrr_cap_down_eur_mw_h=5)
     rows = study(tmp_path, f"{key}=false,true", facts=facts)[0]
-    assert column(rows, "base_profit_eur", key) == {"false": WIND_EUR, "true": WIND_EUR + 50 * 5 * 48}
+    assert column(rows, "base_profit_eur", key) == {
+        "false": WIND_EUR,
+        "true": round(WIND_EUR + 50 * 5 * 48 * np.exp(-0.15)),
+    }
 
 
 def test_years_run_from_the_windows_start():
@@ -148,6 +152,12 @@ def test_only_sensitivities_that_change_the_plant_run_dispatch(tmp_path):
     rows, findings, ran = study(tmp_path, settings=tight)
     change = {(row["assumption"], row["change"]): row["npv_change_eur"] for row in findings.sensitivities}
     assert change["CAPEX", "-20%"] == pytest.approx(1.1e6) and change["CAPEX", "-40%"] == pytest.approx(2.2e6)
+    assert change["CAPEX", "+20%"] == pytest.approx(-1.1e6) and change["CAPEX", "+40%"] == pytest.approx(
+        -2.2e6
+    )
+    assert change["Running costs", "+20%"] == pytest.approx(-0.2 * 20 * 100_000)  # the import limit's charge
+    at_two_percent = findings.flows.net_eur @ 1.02 ** -np.arange(21)
+    assert change["Discount rate", "2.0%"] == pytest.approx(at_two_percent - float(rows[0]["npv_eur"]), abs=1)
     assert change["Energy prices", "+20%"] == pytest.approx(0.2 * findings.flows.income_eur.sum())
     assert change["Reserve prices", "-50%"] == 0
     assert change["State-of-charge window", "0% to 95%"] > 0
@@ -201,7 +211,8 @@ def test_more_panels_on_the_same_inverters_cost_more(tmp_path):
 
 def test_a_study_in_which_nothing_pays_names_no_best_design(tmp_path):
     _, findings, _ = study(tmp_path, f"{DURATION}=1,2", facts=history(day_ahead_eur_mwh=30))
-    assert verdict(findings)[0].startswith("No design pays") and "Best" not in " ".join(verdict(findings))
+    text = " ".join(verdict(replace(findings, days=365)))
+    assert text.startswith("No design pays") and "Best" not in text
     assert findings.bearable_fall is None
 
 
@@ -216,4 +227,4 @@ def test_reserve_prices_may_fall_until_the_uplift_just_repays_the_costs(tmp_path
     # the CAPEX, and 20 years of the import connection.
     npv_eur, costs_eur = float(row["npv_eur"]), 5.5e6 + 20 * 100_000
     assert findings.bearable_fall == pytest.approx(npv_eur / (npv_eur + costs_eur), abs=1e-3)
-    assert f"{findings.bearable_fall:.0%} lower" in verdict(findings)[1]
+    assert f"{findings.bearable_fall:.0%} lower" in verdict(replace(findings, days=365))[1]
