@@ -134,7 +134,9 @@ def test_the_tsos_report_replaces_the_measurement_and_is_paid(tmp_path):
     assert not report(rig, "10:00", 12) and rig.status.problem_counts["mismatch"] == 1
     assert not report(rig.later(minutes=1), "10:00", 6) and not rig.status.problem_counts["mismatch"]
     ledger = settle_day(rig.at("03:20", 1).known, rig.settings, DAY).ledger
-    assert ledger["afrr_up_eur"].sum() == 6 * 200 / 4 and ledger["afrr_cap_up_eur"].sum() == 10 * 50 * 24
+    assert ledger["afrr_up_eur"].sum() == 6 * 200 / 4 and ledger["afrr_cap_up_eur"].sum() == pytest.approx(
+        12_000 * np.exp(-0.03)
+    )
 
 
 def test_on_paper_the_park_delivers_the_zones_share_where_the_price_meets_its_bid():

@@ -90,7 +90,16 @@ def up_bid(tmp_path, clock, *overrides):
         "markets.mfrr_energy.down_mw=0",
         NO_TRADING,
     )
-    settings = ENERGY, NO_RESTORING, "redispatch.enabled=true", "plant.expiry_margin_minutes=120", *small
+    days = f"start: {DAY - ONE_DAY}T00:00, end: {DAY + ONE_DAY}T00:00"
+    held = f"overrides=[{{override: hold_soc_pct, {days}, value: 50}}]"
+    settings = (
+        held,
+        ENERGY,
+        NO_RESTORING,
+        "redispatch.enabled=true",
+        "plant.expiry_margin_minutes=120",
+        *small,
+    )
     rig = calm(tmp_path / str(len(overrides)), *settings, *overrides, fcr_n_eur_mw_h=20)
     rig.at("11:00", -2).run("day-ahead").at("13:10", -2).run("intraday").cleared()
     rig.at(clock, -1).learns(
