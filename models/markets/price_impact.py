@@ -6,7 +6,7 @@ It is a rule of clearing on paper. No decision reads it, since holding back to l
 import numpy as np
 
 from models.core.arrays import Floats, Values, fill
-from models.markets.catalogue import CAPACITY_MARKETS, MARKETS, MarketKind
+from models.markets.catalogue import CAPACITY_MARKETS, ENERGY_MARKETS, MARKETS, MarketKind
 from models.markets.countries import country_of
 from models.markets.reserve_products import ENERGY_PRODUCTS, ENERGY_SIGN, PRODUCTS, energy_rows_of, rows_of
 from models.markets.rules import Markets
@@ -34,6 +34,12 @@ def reserve_markets_on(markets: Markets) -> list[str]:
 
 def moves_prices(markets: Markets, zone: str) -> bool:
     return any(impact_per_mw(markets, zone, name) for name in reserve_markets_on(markets))
+
+
+def as_price_taker(markets: Markets) -> Markets:
+    keys = (MARKETS[name].settings_key for name in (*CAPACITY_MARKETS, *ENERGY_MARKETS))
+    unmoved = {key: getattr(markets, key).model_copy(update={"price_impact_per_mw": 0.0}) for key in keys}
+    return markets.model_copy(update=unmoved)
 
 
 def lowered(worth: Values, per_mw: Values, sold_mw: Values) -> Floats:

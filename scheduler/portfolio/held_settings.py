@@ -10,6 +10,7 @@ from typing import ClassVar
 from models.accounting.settlement import SettledDay
 from models.bidding.energy.records import DayAheadBid
 from models.core.calendar import FOREVER, ONE_DAY, day_of, days_from
+from models.markets.price_impact import as_price_taker
 from models.markets.rules import Markets
 from models.plant.overrides import Override
 from models.plant.park import Park
@@ -61,12 +62,13 @@ def hold_settings(now: datetime, store: Store, settings: Settings) -> None:
 
 
 def _before_any(known: StoreView, first: HeldSettings) -> list[HeldSettings]:
-    """For the days of a store from a release that kept no such record, and knew no contract or dated rate."""
+    """For the days of a release that kept no such record, and knew no contract, dated rate or price impact."""
     days = [each.day for kind in (SettledDay, DayAheadBid) for each in _first(known, kind)]
     if not days or min(days) >= first.day:
         return []
     grid = first.park.grid.model_copy(update={"import_peak_eur_mw_month": 0.0, "energy_fees": ()})
-    return [replace(first, day=min(days), park=first.park.model_copy(update={"grid": grid}), terms=NO_TERMS)]
+    park, markets = first.park.model_copy(update={"grid": grid}), as_price_taker(first.markets)
+    return [replace(first, day=min(days), park=park, markets=markets, terms=NO_TERMS)]
 
 
 def _first(known: StoreView, kind: type[SettledDay | DayAheadBid]) -> list[SettledDay | DayAheadBid]:

@@ -1,16 +1,13 @@
-"""What the strategies earn on the reference cases' test windows, each run audited with its bids.
+"""What the strategies earn in the energy markets, on the reference cases' test windows, each run audited with its bids.
 
 python -m tests.benchmarks.results [TABLE ...], with the names in TABLES
 """
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from itertools import combinations
 
 import numpy as np
 
-from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS
-from scheduler.reports.backtest.charts import by_month
 from tests.benchmarks.cases import DAY_AHEAD_ONLY, NO_BATTERY, PERFECT, audited
 
 # From a separate linear programme: the profit with the battery, and without.
@@ -22,20 +19,12 @@ KNOWN_EUR = {
 }
 DETERMINISTIC, FIRMING = "strategy.name=deterministic", "strategy.name=firming"
 REDISPATCH, RAINFLOW = "redispatch.enabled=true", "park.battery.wear.model=rainflow"
-FCR, CAPACITY, ENERGY = (
-    f"markets.{market}.enabled=true" for market in ("fcr", "mfrr_capacity", "mfrr_energy")
-)
-BLOCKS, UNGUARDED = "markets.day_ahead.blocks=true", "strategy.guard_margin_eur_mwh=5000"
-AFRR = "markets.afrr_capacity.enabled=true", "markets.afrr_energy.enabled=true"
-INTRADAY = "markets.intraday.enabled=true"
-INCOMES = (*dict.fromkeys(each.priced_as for each in (*PRODUCTS, *ENERGY_PRODUCTS)), "penalty")
+BLOCKS, INTRADAY = "markets.day_ahead.blocks=true", "markets.intraday.enabled=true"
 
 
 def pairs(case, *overrides):
     """With the battery and without. What concerns only the battery is left out of the second."""
-    alone = [
-        DETERMINISTIC if each == FIRMING else each for each in overrides if each not in (BLOCKS, UNGUARDED)
-    ]
+    alone = [DETERMINISTIC if each == FIRMING else each for each in overrides if each != BLOCKS]
     return (case, *overrides), (case, *alone, NO_BATTERY)
 
 
@@ -58,31 +47,14 @@ TABLES = {
         for more in (
             (),
             (REDISPATCH,),
-            (ENERGY,),
-            (REDISPATCH, ENERGY),
             (RAINFLOW,),
             (RAINFLOW, "park.battery.wear.planning_factor=0"),
         )
-    ],
-    "reserves": [
-        pairs("se3", INTRADAY, FCR, CAPACITY, ENERGY),
-        pairs("se2", INTRADAY, FCR, CAPACITY, ENERGY),
-        pairs("dk1-battery", INTRADAY, CAPACITY, ENERGY),
-    ],
-    "afrr": [
-        pairs("dk1-battery", INTRADAY, CAPACITY, ENERGY, *AFRR),
-        alone("se2", INTRADAY, FCR, CAPACITY, ENERGY, *AFRR),
-    ],
-    "markets": [
-        alone("se3", INTRADAY, *markets)
-        for count in range(4)
-        for markets in combinations((FCR, CAPACITY, ENERGY), count)
     ],
     "deterministic": every_case(DETERMINISTIC),
     "firming": every_case(FIRMING),
     "hourly": [alone("no2-site", DETERMINISTIC, "schedule.intraday=10 * * * *")],
     "blocks": [pairs("no2", DAY_AHEAD_ONLY, BLOCKS), pairs("se3", BLOCKS)],
-    "unguarded": [pairs("no2", DAY_AHEAD_ONLY, UNGUARDED), pairs("se3", UNGUARDED)],
     "auctions": [pairs("no2", "markets.intraday.timing=auctions")],
     "other-cases": [
         alone(*run, *strategy)
@@ -95,11 +67,8 @@ TABLES = {
 def figures(run):
     result, verdict = audited(*run)
     days_eur = np.sort([day.ledger["profit_eur"].sum() for day in result.days])
-    months_eur = [
-        sum(day.ledger["profit_eur"].sum() for day in days) for days in by_month(result.days).values()
-    ]
     worst_eur = days_eur[: round(len(days_eur) * 0.05)].mean()
-    return result.summary | {"worst_eur": worst_eur, "months_eur": months_eur, "audit": verdict}
+    return result.summary | {"worst_eur": worst_eur, "audit": verdict}
 
 
 def line(run, own, base):
@@ -114,11 +83,6 @@ def line(run, own, base):
         text += f"  uplift {uplift_eur:,.0f}"
         if known_eur := KNOWN_EUR.get(run[0]):
             text += f"  capture {uplift_eur / (known_eur[0] - known_eur[1]):.3f}"
-    text += f"\n    by month, kEUR: {' '.join(f'{eur / 1000:.0f}' for eur in own['months_eur'])}"
-    for each in filter(None, (own, base)):
-        if each["capacity_eur"] or each["activation_eur"]:
-            by_product = "  ".join(f"{name} {each[f'{name}_eur']:,.0f}" for name in INCOMES)
-            text += f"\n    {by_product}  available {each['reserve_availability']}"
     return text
 
 

@@ -135,6 +135,11 @@ def study_names(folder):
     for name in ("backtest", "evaluate"):
         window = "--from", sizing.FIRST, "--to", sizing.LAST
         command(name, "--config", config, "--data", data, *window, "--out", folder / name)
+    reserves = sizing.write_history(folder, sizing.history(mfrr_cap_up_eur_mw_h=50, mfrr_cap_down_eur_mw_h=5))
+    cautious = "--cautious", "--workers", 1, "--set", "markets.mfrr_capacity.enabled=true"
+    command(
+        "backtest", "--config", config, "--data", reserves, *window, *cautious, "--out", folder / "backtest"
+    )
     sizing.study(folder / "size", "park.battery.power_mw=5,10")
     for name in ("backtest", "evaluate", "size"):
         yield from (f"{name} {each}" for each in names_in_files(folder / name))

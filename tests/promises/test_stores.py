@@ -19,11 +19,13 @@ from models.accounting.settlement import SettledDay
 from models.bidding.energy.records import Clearing, OrderBatch, Orders
 from models.core.calendar import FOREVER, ONE_DAY, day_span
 from models.dispatch.highs import solve_arrays
+from models.markets.price_impact import impact_per_mw
 from models.trading.trades import INTRADAY_SERIES, Trade
 from scheduler.config.loading.load import load_settings
 from scheduler.daemon.live import live_context
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.jobs.settlement.run import settle_days
+from scheduler.portfolio.held_settings import hold_settings, settings_on
 from scheduler.portfolio.positions import AWARDED, read_position
 from scheduler.reports.live_ledger import ledger_rows
 from scheduler.store.base import LAST_KEY
@@ -42,7 +44,17 @@ from tests.support import DAY, ROOT, baseload, cet, contracts, medvind
 
 HERE = Path(__file__).parent
 FIRST, SECOND, *_ = STORIES
-REPORT_BLOCKS = {"bullets", "figure", "note", "notice", "table", "tiles", "widget"}  # never stored
+REPORT_BLOCKS = {
+    "points",
+    "pair",
+    "bullets",
+    "figure",
+    "note",
+    "notice",
+    "table",
+    "tiles",
+    "widget",
+}  # never stored
 NEXT = DAY + ONE_DAY
 ON_PAPER = "markets.fills=paper", "plant.stale_after_minutes=3000"
 
@@ -143,6 +155,13 @@ def test_the_second_releases_results_and_paper_trades_stand(tmp_path):
     assert {trade.source for trade in rig.known.all(Trade)} == {"report"}
     assert rig.position(day_span(NEXT)[2:4]).intraday_mw.tolist() == [-19.4, -30]
     assert rig.snapshot.book.capacity_mw(day_span(NEXT)).sum() == pytest.approx(4 * 7.4)
+
+
+def test_an_earlier_releases_days_keep_the_clearing_of_a_price_taker(tmp_path):
+    rig = second_sample(tmp_path, *ON_PAPER).at("12:00")
+    hold_settings(rig.clock.now, rig.store, rig.settings)
+    held = [settings_on(rig.at("12:00", 2).known, rig.settings, day).markets for day in (DAY, NEXT)]
+    assert [impact_per_mw(each, "SE2", "fcr") for each in held] == [0, 0.003]
 
 
 def test_an_auction_result_keeps_the_digest_that_the_second_release_stored():
