@@ -142,6 +142,7 @@ POWER_UP, POWER_DOWN, ENERGY_UP_H, ENERGY_DOWN_H = np.array(
     [(each.power_up, each.power_down, each.energy_up_h, each.energy_down_h) for each in PRODUCTS],
     dtype=np.float64,
 ).T
+POWER_TAKEN = np.maximum(POWER_UP, POWER_DOWN)
 FROM_BATTERY, FROM_GENERATION = rows_of(resource="battery"), rows_of(resource="generation")
 # The groups of several products that share one volume.
 POOLS = tuple(

@@ -44,17 +44,8 @@ from tests.support import DAY, ROOT, baseload, cet, contracts, medvind
 
 HERE = Path(__file__).parent
 FIRST, SECOND, *_ = STORIES
-REPORT_BLOCKS = {
-    "points",
-    "pair",
-    "bullets",
-    "figure",
-    "note",
-    "notice",
-    "table",
-    "tiles",
-    "widget",
-}  # never stored
+# These are never stored.
+REPORT_BLOCKS = {"bullets", "figure", "note", "notice", "pair", "points", "table", "tiles", "widget"}
 NEXT = DAY + ONE_DAY
 ON_PAPER = "markets.fills=paper", "plant.stale_after_minutes=3000"
 

@@ -24,8 +24,7 @@ from models.markets.reserve_products import (
     DRAINS_BATTERY,
     FILLS_BATTERY,
     FROM_BATTERY,
-    POWER_DOWN,
-    POWER_UP,
+    POWER_TAKEN,
     PRODUCTS,
     prequalified_mw,
     rows_of,
@@ -41,7 +40,6 @@ _SLACK_MW = 1e-6
 # These shares of what is given up were chosen by the profit on training days.
 _AMONG_OTHERS = -0.15 * (DRAINS_BATTERY | FILLS_BATTERY)[:, None]
 _ALONE = 0.5
-_POWER_TAKEN = np.maximum(POWER_UP, POWER_DOWN)[:, None]
 
 
 class CapacityPlan(NamedTuple):
@@ -94,7 +92,7 @@ class _Auction(Prospects):
         again = self.own & FROM_BATTERY[:, None] & (self.sellable_mw(self.later) > 0)
         if not again.any():
             return price
-        fallback = ((fill(price, 0) - self.cost_eur_mw_h) * again / np.maximum(_POWER_TAKEN, 1)).max(axis=0)
+        fallback = ((fill(price, 0) - self.cost_eur_mw_h) * again / POWER_TAKEN[:, None].clip(1)).max(axis=0)
         outcomes = np.reshape(price * self.forecast.outcomes, (-1, *price.shape))
         return np.where(others, np.maximum(outcomes, fallback).mean(axis=0), price)
 
@@ -102,10 +100,8 @@ class _Auction(Prospects):
         """At a price of NaN, nothing is sold in the auction."""
         part, price = self.part, np.where(self.own, own_eur_mw_h, self.expected_eur_mw_h)
         sellable_mw = self.sellable_mw([*self.markets, *self.later])
-        offering, own = (
-            self.offering(price, sellable_mw, part),
-            self.own & self.pays(price) & (sellable_mw > 0),
-        )
+        offering = self.offering(price, sellable_mw, part)
+        own = self.own & self.pays(price) & (sellable_mw > 0)
         low_mw, high_mw = np.zeros_like(price), offering.most_mw.copy()
         low_mw[:, part] = np.maximum(least_mw - _SLACK_MW, 0)
         high_mw[:, part] = np.minimum(high_mw[:, part], np.where(own[:, part], most_mw, np.inf))

@@ -133,7 +133,12 @@ def keeping_room(
 ) -> PlanningInputs:
     """For the day-ahead bid: as if the reserves were sold already that are expected to pay best after its gate."""
     day, prospects = slice(len(inputs.decided)), Prospects(inputs, forecast)
-    offering = prospects.offering(forecast.price_eur_mw_h, prospects.sellable_mw(later), day)
+    sellable_mw = prospects.sellable_mw(later)
+    offering = prospects.offering(forecast.price_eur_mw_h, sellable_mw, day)
+    if (import_mw := inputs.park.grid.import_mw) < inputs.park.battery.power_mw:
+        # Room beyond the import limit is kept by selling at any price, which no voluntary bid is worth.
+        each_way_mw = np.where(sellable_mw > 0, np.inf, import_mw / 2)
+        offering = replace(offering, most_mw=np.minimum(offering.most_mw, each_way_mw))
     if not offering.most_mw.any():
         return inputs
     wanted_mw = make_plan(replace(inputs.problem(), offering=offering), solver).decisions["offer"][:, day]

@@ -17,8 +17,7 @@ from models.markets.reserve_products import (
     ENERGY_FROM_BATTERY,
     ENERGY_UP_H,
     FILLS_BATTERY,
-    POWER_DOWN,
-    POWER_UP,
+    POWER_TAKEN,
     by_energy_product,
     prequalified_mw,
     throughput_mwh,
@@ -29,7 +28,7 @@ from models.plant.limits import BatteryState
 from models.plant.park import Park
 
 _FCR = ~ACTIVATABLE
-_POWER = np.maximum(POWER_UP, POWER_DOWN)[_FCR, None]
+_POWER = POWER_TAKEN[_FCR, None]
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from models.core.calendar import ONE_DAY, day_span
 from models.markets.reserve_products import row_of
 from scheduler.forecasting.prices.capacity import forecast_capacity
 from scheduler.portfolio.positions import AWARDED, BID, BID_PRICE
-from tests.scheduler.jobs.rig import hours
+from tests.scheduler.jobs.rig import daily_prices, hours
 from tests.scheduler.jobs.test_intraday import NO_TRADING, measure
 from tests.scheduler.jobs.test_offers import MFRR_UP, bids_at, calm
 from tests.scheduler.jobs.test_reserves import ENERGY, FCR_D_UP, FCR_N, WEEK
@@ -69,6 +69,18 @@ def test_the_last_auction_leaves_the_power_that_earns_more_in_voluntary_energy_b
     settings = *FCR_D_UP, *FREE, ENERGY, "park.zone=FI", "markets.mfrr_energy.usual_volume_mw=30"
     rig = calm(tmp_path, *settings, fcr_d_up_eur_mw_h=fcr_eur_mw_h, **ACTIVATIONS).cleared()
     assert sum(mw for mw, price in offered(rig, "fcr-1", "17:10") if price <= fcr_eur_mw_h) == sold_mw
+
+
+@pytest.mark.parametrize(("import_mw", "traded_mw"), [(10, 0), (0, 10)])
+def test_the_day_ahead_bid_leaves_room_for_activations_but_sells_nothing_at_any_price_for_them(
+    tmp_path, import_mw, traded_mw
+):
+    dear = ACTIVATIONS | {"mfrr_up_eur_mwh": 2000, "day_ahead_eur_mwh": daily_prices(WEEK)}
+    rig = calm(tmp_path, ENERGY, f"park.grid.import_mw={import_mw}", **dear).cleared()
+    assert np.abs(rig.position().day_ahead_battery_mw).max() == pytest.approx(traded_mw, abs=0.2)
+    assert (
+        max(float(row["sell_mw"]) for row in rig.rows("day-ahead.csv") if row["price_eur_mwh"] == "-600") <= 0
+    )
 
 
 @pytest.mark.parametrize(("mfrr_eur_mw_h", "sells"), [(100, False), (400, True)])
