@@ -144,12 +144,14 @@ def _assets(park: Park, finance: Finance) -> list[Asset]:
     ]
 
 
+def by_year(path: tuple[float, ...], finance: Finance) -> Floats:
+    """A price path's last value holds on."""
+    return np.array(path).take(np.arange(finance.years), mode="clip")
+
+
 def _priced(income_eur: float, reserve_eur: float, finance: Finance) -> Floats:
     """An income, of which `reserve_eur` is for capacity, along the price paths."""
-    years = np.arange(finance.years)
-    energy, reserve = (
-        np.array(path).take(years, mode="clip") for path in (finance.price_path, finance.reserve_price_path)
-    )
+    energy, reserve = (by_year(path, finance) for path in (finance.price_path, finance.reserve_price_path))
     return np.asarray((income_eur - reserve_eur) * energy + reserve_eur * reserve)
 
 

@@ -221,8 +221,7 @@ def biddable_mw(markets: Markets, zone: str) -> Floats:
     most_mw = np.zeros(len(PRODUCTS))
     for row, each, takes_bids in zip(BACKING_ROWS, ENERGY_PRODUCTS, needs_bids(zone), strict=True):
         if takes_bids and (rules := markets.energy(each.market)).enabled:
-            given_mw = rules.up_mw if each.direction == "up" else rules.down_mw
-            most_mw[row] = np.inf if given_mw is None else given_mw
+            most_mw[row] = rules.prequalified_mw(each.direction)
     return most_mw
 
 

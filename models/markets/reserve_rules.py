@@ -1,5 +1,6 @@
 """The reserve markets' rules, as settings."""
 
+import math
 from collections.abc import Mapping
 from datetime import time
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -62,6 +63,10 @@ class _BothWays(Group):
     """The smallest bid. By default 1, and 10 for mFRR in Norway."""
     step_mw: Positive = 1
     """The step of a bid."""
+
+    def prequalified_mw(self, direction: str) -> float:
+        given_mw = self.up_mw if direction == "up" else self.down_mw
+        return math.inf if given_mw is None else given_mw
 
 
 class _DailyCapacity(_BothWays, _CapacityMarket):

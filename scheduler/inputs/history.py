@@ -13,6 +13,7 @@ from models.data.series import SERIES, Facts, names_of
 from scheduler.config.settings import Settings
 from scheduler.inputs.validation import store_plausible
 from scheduler.store.base import Store
+from scheduler.support.plurals import counted
 
 _ALL_TIME = range(2**31)
 _LATE_S = 3600
@@ -33,23 +34,19 @@ def import_facts(now: datetime, store: Store, settings: Settings, arrivals: list
 def describe(facts: Facts, set_aside: int = 0) -> str:
     quarters, span = facts.quarters[is_last_of_run(facts.quarters)], facts.span
     times = f"{utc_text(start_of(span.start))} to {utc_text(start_of(span.stop))}"
-    aside = f"; {_count(set_aside, 'implausible value')} set aside" if set_aside else ""
+    aside = f"; {counted(set_aside, 'implausible value')} set aside" if set_aside else ""
     if SERIES[facts.name].kind == "weather":  # instants, so the quarters between them are no gaps
-        values = _count(len(facts), "value")
-        return f"{facts.name}: {values} for {_count(len(quarters), 'time')}, {times}{aside}"
+        values = counted(len(facts), "value")
+        return f"{facts.name}: {values} for {counted(len(quarters), 'time')}, {times}{aside}"
     missing = np.diff(quarters) - 1
     gaps = "no gaps"
     if missing.any():
         longest = utc_text(start_of(quarters[missing.argmax()] + 1))
         gaps = (
-            f"{_count(np.count_nonzero(missing), 'gap')} of {_count(missing.sum(), 'quarter')} in all, "
+            f"{counted(np.count_nonzero(missing), 'gap')} of {counted(missing.sum(), 'quarter')} in all, "
             f"the longest from {longest}"
         )
-    return f"{facts.name}: {_count(len(quarters), 'quarter')}, {times}; {gaps}{aside}"
-
-
-def _count(number: int | np.integer, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * bool(number != 1)}"
+    return f"{facts.name}: {counted(len(quarters), 'quarter')}, {times}; {gaps}{aside}"
 
 
 def stored_history(store: Store) -> list[Facts]:

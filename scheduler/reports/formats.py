@@ -21,10 +21,6 @@ def percent(fraction: float | None, decimals: int = 0) -> str:
     return text if text == MISSING else f"{text}%"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def plain(values: ArrayLike, decimals: int = 2) -> list[Any]:
     """An array as rounded lists for JSON, with None in the gaps."""
     numbers = np.round(np.asarray(values, dtype=np.float64), decimals) + 0.0

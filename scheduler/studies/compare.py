@@ -30,7 +30,18 @@ class Run(NamedTuple):
 class Comparison:
     """The runs of one `backtest` command. The cautious variants need the comparison, and so bring it with them."""
 
-    def __init__(self, settings: Settings, *, compare: bool = False, cautious: bool = False) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        history: list[Facts],
+        first: date,
+        last: date,
+        pool: Pool,
+        *,
+        compare: bool,
+        cautious: bool,
+    ) -> None:
+        """Takes the history out of the list, so that it is not kept beside the backtest's own copy."""
         self._own, self._is_cautious = Run(settings), cautious
         self._perfect = Run(_perfect_day_ahead(settings)) if compare or cautious else None
         self._variants = {
@@ -38,25 +49,22 @@ class Comparison:
             for name, each in (cautious_variants(settings) if cautious else {}).items()
         }
         pairs = [self._own, *self._variants.values(), self._perfect] if self._perfect else []
-        self.runs = list(dict.fromkeys([self._own, *pairs, *(each.alone for each in pairs)]))
+        self._runs = list(dict.fromkeys([self._own, *pairs, *(each.alone for each in pairs)]))
         self._backtesters: dict[float, Backtester] = {}
-
-    def load(self, history: list[Facts], first: date, last: date, pool: Pool) -> None:
-        """Takes the history out of the list, so that it is not kept beside the backtest's own copy."""
         self._days = (last - first).days + 1
-        for factor in sorted({each.capacity_factor for each in self.runs}, key=lambda each: each == 1):
+        for factor in sorted({each.capacity_factor for each in self._runs}, key=lambda each: each == 1):
             facts = _emptying(history) if factor == 1 else with_capacity_prices(history, factor)
             self._backtesters[factor] = Backtester(self._own.settings, facts, first, last, pool)
 
     def step_count(self) -> int:
-        return self._days * len(self.runs) + sum(each.mended_days for each in self._backtesters.values())
+        return self._days * len(self._runs) + sum(each.mended_days for each in self._backtesters.values())
 
     def run(self, *, keep_bids: bool = False) -> tuple[Backtest, Findings]:
         started = {
             run: self._backtesters[run.capacity_factor].start(
                 run.settings, keep_bids=keep_bids and run == self._own, quietly=run != self._own
             )
-            for run in self.runs
+            for run in self._runs
         }
         results = {run: finish() for run, finish in started.items()}
 

@@ -147,7 +147,7 @@ def energy_volumes_mw(state: BiddingState, part: range, voluntary: Bools) -> Flo
     )
     # Where contracts take all of the generation, holding it back only moves their position.
     is_free = np.broadcast_to(state.rates.offtake.share < 1 - 1e-9, len(state.traded_mw))
-    up_mw, down_mw = (np.inf if mw is None else mw for mw in (rules.up_mw, rules.down_mw))
+    up_mw, down_mw = map(rules.prequalified_mw, ("up", "down"))
     least_mw = smallest_energy_bid_mw(state.markets, state.park.zone)
     for at in part if voluntary.any() and rules.enabled else ():
         owed_mw = committed_mw[BACKING_ROWS, at].copy()

@@ -140,8 +140,7 @@ def backtest(
         history = read_studied(data, more_data, settings, flags)
         prepare_out(out)
         check_kept_bids(out)
-        comparison = Comparison(settings, compare=compare, cautious=cautious)
-        comparison.load(history, first, last, pool)
+        comparison = Comparison(settings, history, first, last, pool, compare=compare, cautious=cautious)
         with counted_progress("Backtest", comparison.step_count, pool.steps):
             result, findings = comparison.run(keep_bids=keep_bids)
     _write_results(out, result, findings)

@@ -6,11 +6,7 @@ from functools import partial
 import numpy as np
 import structlog
 
-from models.bidding.reserves.energy_bids import (
-    BiddingState,
-    energy_prices_eur_mwh,
-    energy_volumes_mw,
-)
+from models.bidding.reserves.energy_bids import BiddingState, energy_prices_eur_mwh, energy_volumes_mw
 from models.bidding.reserves.records import EnergyBids
 from models.core.arrays import Floats, indices
 from models.core.calendar import (

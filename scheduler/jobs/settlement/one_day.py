@@ -1,6 +1,5 @@
 """One day's ledger, from what is known of it."""
 
-from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -61,7 +60,7 @@ def settle_day(
         unbid_mw=np.maximum(awarded_mw[BACKING_ROWS] - known.series_or_zero(BID, span), 0)
         * needs_bids(park.zone)[:, None],
         delivery=delivery,
-        prices=replace(_prices(known, day, awarded_mw), activated_on_paper=simulated),
+        prices=_prices(known, day, awarded_mw, simulated),
         plant=plant_limits(read_overrides(known, settings), settings, span, capacity_mwh),
         ageing=ageing,
         terms=settings.terms,
@@ -83,7 +82,7 @@ def carried_into(known: StoreView, settings: Settings, day: date) -> tuple[Agein
     return before.ageing if before else Ageing(), month
 
 
-def _prices(known: StoreView, day: date, awarded_mw: Floats) -> Prices:
+def _prices(known: StoreView, day: date, awarded_mw: Floats, simulated: bool) -> Prices:
     span = day_span(day)
     spot = clearing_price(known, span, standing_bid(known, day))
     imbalance, intraday = (
@@ -92,7 +91,7 @@ def _prices(known: StoreView, day: date, awarded_mw: Floats) -> Prices:
     activation = [fill(_activation_eur_mwh(known, each.priced_as, span), spot) for each in ENERGY_PRODUCTS]
     capacity = fill(capacity_eur_mw_h(known, span, awarded_mw), 0)
     paid_eur_h, on_paper = known.series("intraday_paid_eur_h", span), np.isnan(_awards_eur_h(known, span))
-    return Prices(spot, imbalance, intraday, paid_eur_h, np.array(activation), capacity, False, on_paper)
+    return Prices(spot, imbalance, intraday, paid_eur_h, np.array(activation), capacity, simulated, on_paper)
 
 
 def _awards_eur_h(known: StoreView, span: range) -> Floats:

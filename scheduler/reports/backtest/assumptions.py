@@ -190,11 +190,11 @@ def _reserve_limits(markets: Markets, zone: str) -> Iterator[str]:
         and markets.is_on(each.market)
         and each.name not in country_of(zone).lacks
     }
-    for each in (
-        each for each in ENERGY_PRODUCTS if each.name == each.priced_as and markets.is_on(each.market)
-    ):
-        given_mw = getattr(markets.energy(each.market), f"{each.direction}_mw")
-        limits_mw[each.label] = math.inf if given_mw is None else given_mw
+    limits_mw |= {
+        each.label: markets.energy(each.market).prequalified_mw(each.direction)
+        for each in ENERGY_PRODUCTS
+        if each.name == each.priced_as and markets.is_on(each.market)
+    }
     if given := [f"{mw:g} MW of {label}" for label, mw in limits_mw.items() if mw < math.inf]:
         yield f"The park is prequalified for {', '.join(given)}."
     if unlimited := [label for label, mw in limits_mw.items() if mw == math.inf]:

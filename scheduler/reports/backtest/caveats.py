@@ -17,7 +17,8 @@ from scheduler.reports.backtest.findings import (
     NO_RESTORING,
     Findings,
 )
-from scheduler.reports.formats import counted, figure, percent
+from scheduler.reports.formats import figure, percent
+from scheduler.support.plurals import counted
 
 UNCONFIRMED_RESTORING = "No grid operator has confirmed that it allows restoring trades."
 _FALLING_PRICES = "Reserve prices fall as batteries are built."

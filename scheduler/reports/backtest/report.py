@@ -19,7 +19,7 @@ from scheduler.reports.backtest.tables import (
     range_table,
     uplift_table,
 )
-from scheduler.reports.formats import counted, figure, percent
+from scheduler.reports.formats import figure, percent
 from scheduler.reports.html import (
     Block,
     Bullets,
@@ -32,6 +32,7 @@ from scheduler.reports.html import (
     Tiles,
     write_html,
 )
+from scheduler.support.plurals import counted
 
 _LEADING_RISKS = 3
 _CAPTURE_RATE = (

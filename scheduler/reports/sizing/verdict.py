@@ -2,8 +2,8 @@
 
 from models.accounting.finance_settings import Finance
 from models.accounting.uplift import SHORTEST_YEAR_DAYS
-from scheduler.reports.formats import counted
 from scheduler.reports.sizing.tables import ALL_CAUTIONS, RESTORING, Findings, amount, meur, short
+from scheduler.support.plurals import counted
 
 _IN_WORDS = {
     "park.solar.capacity_mw": "{} MW of solar",

@@ -8,7 +8,7 @@ import numpy as np
 import structlog
 from threadpoolctl import threadpool_limits
 
-from models.accounting.finance import capital_recovery_factor
+from models.accounting.finance import by_year, capital_recovery_factor
 from models.accounting.finance_record import Tally, record_of
 from models.accounting.kpi import joined_ledger
 from models.accounting.settlement import Delivery, Period, Prices, settle, without_battery
@@ -191,11 +191,9 @@ def _lowered(problem: Problem, settings: Settings) -> Offering | None:
     most_mw = offering.most_mw * FROM_BATTERY[:, None]
     paid = capacity_paid_eur_mw_h(offering.value_eur_mw_h, most_mw, settings.markets, settings.park.zone)
     finance = settings.finance
-    years = np.arange(finance.years)
-    path = np.array(finance.reserve_price_path).take(years, mode="clip")
-    return replace(
-        offering, value_eur_mw_h=paid * np.average(path, weights=(1 + finance.discount_rate) ** -years)
-    )
+    discounts = (1 + finance.discount_rate) ** -np.arange(finance.years)
+    level = np.average(by_year(finance.reserve_price_path, finance), weights=discounts)
+    return replace(offering, value_eur_mw_h=paid * level)
 
 
 def choose_battery(site: Site, settings: Settings) -> dict[str, float]:
