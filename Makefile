@@ -6,7 +6,7 @@ CONDA ?= micromamba
 EXTRAS := --extra modbus --extra continuous --extra cluster --extra dev
 PYTEST_FLAGS ?= -n 2 --dist loadgroup --no-loadscope-reorder
 
-.PHONY: install bytecode demo test test-amqp test-lowest lint bench docs pins
+.PHONY: install bytecode demo shift test test-amqp test-lowest lint bench docs pins
 
 install: $(VENV)/.installed
 
@@ -22,6 +22,9 @@ bytecode: install
 
 demo: install
 	$(BIN)/medvind demo
+
+shift: install
+	$(BIN)/medvind demo --shift
 
 test: bytecode
 	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(PYTEST_FLAGS)

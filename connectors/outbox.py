@@ -1,6 +1,7 @@
 """The folder from which operators take bids and the plant takes set-points."""
 
 import json
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -36,8 +37,8 @@ class Outbox:
         """Safe to repeat: a file that is already in place is left alone."""
         self.write(self._files(submission))
 
-    def cancel(self, batch: OrderBatch) -> None:
-        self.write(cancellation_files(batch, self.park, self.markets))
+    def cancel(self, batch: OrderBatch, ids: Collection[str] = ()) -> None:
+        self.write(cancellation_files(batch, self.park, self.markets, ids))
 
     def last_revision(self, day: date) -> int:
         """Of the day-ahead bid, by the files alone. 0 if there is none."""

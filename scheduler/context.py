@@ -16,6 +16,7 @@ from scheduler.config.settings import Settings
 from scheduler.forecasting.forecaster import Forecaster
 from scheduler.portfolio.hindsight import Hindsight
 from scheduler.store.base import Store
+from scheduler.store.rehearsal import Rehearsal
 from scheduler.store.state_dir import StateDir
 
 _AT_ONCE_S = 5
@@ -69,6 +70,11 @@ class JobContext:
     def is_live(self) -> bool:
         """Whether the TSO's orders may be booked while a decision runs."""
         return bool(self.outbox and self.outbox.live and not self.hindsight)
+
+    def deciding(self) -> AbstractContextManager[None]:
+        """A rehearsal changes nothing, so it neither waits for a decision nor holds one up."""
+        is_rehearsal = isinstance(self.store, Rehearsal)
+        return nullcontext() if is_rehearsal else StateDir(self.settings.state_dir).deciding()
 
     def booking(self) -> AbstractContextManager[None]:
         return StateDir(self.settings.state_dir).booking() if self.is_live else nullcontext()

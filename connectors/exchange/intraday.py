@@ -1,6 +1,6 @@
 """Intraday orders as files, a set for each delivery day that they concern."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import date, timedelta
 from itertools import groupby
 from typing import Any
@@ -31,9 +31,11 @@ def _table(orders: Iterable[Order], markets: Markets) -> bytes:
     return csv_bytes(_HEADER, rows)
 
 
-def cancellation_files(batch: OrderBatch, park: Park, markets: Markets) -> Files:
-    """The batch's orders again, under a name that asks to take them out of the market."""
-    days = groupby(batch.list_orders(park), lambda o: day_of(start_of(o.quarter)))
+def cancellation_files(batch: OrderBatch, park: Park, markets: Markets, ids: Collection[str] = ()) -> Files:
+    """The batch's orders again, or those with these `ids`, under a name that asks to take them out of the market."""
+    days = groupby(
+        (o for o in batch.list_orders(park) if o.id in ids or not ids), lambda o: day_of(start_of(o.quarter))
+    )
     return {f"{day}/cancel-{stamp(batch.issued_at)}.csv": _table(orders, markets) for day, orders in days}
 
 

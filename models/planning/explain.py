@@ -187,10 +187,10 @@ def _resting(q: Quarter, battery: Battery) -> str:
     for side in (1, -1):
         if _gain_eur_mwh(q, battery, side) > _NEAR_EUR_MWH:
             return f": {_comparison(q, battery, side)}, but {_obstacle(q, battery, side)}"
-    sell, buy = (_eur(_break_even_eur_mwh(q, battery, side)) for side in (1, -1))
+    # It names no price at which it would trade, since the bid's curve has steps of its own.
     return (
         f" at {_price(q)}: stored energy is worth {_eur(q.stored_value_eur_mwh)}, so after losses and wear "
-        f"selling pays only above {sell} and buying only below {buy}"
+        "neither selling nor buying pays at that price"
     )
 
 

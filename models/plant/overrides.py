@@ -1,5 +1,6 @@
 """What an operator has ordered for a period."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -16,6 +17,18 @@ from models.plant.park import Park
 Kind = Literal["battery_mw", "wind_pct", "solar_pct", "export_mw", "hold_soc_pct", "pause_trading"]
 GENERATION_KINDS: tuple[Kind, ...] = ("wind_pct", "solar_pct")
 TRIP_NOTE = "Entered by Medvind, since the park has stopped generating."
+# What each kind means: with a value, and with 0.
+_MEANINGS: dict[Kind, tuple[str, str]] = {
+    "battery_mw": ("The battery is limited to {:g} MW", "The battery is out of service"),
+    "wind_pct": ("{:g}% of the wind power is in service", "The wind power is out of service"),
+    "solar_pct": ("{:g}% of the solar power is in service", "The solar power is out of service"),
+    "export_mw": ("The export is limited to {:g} MW", "The park may not export"),
+    "hold_soc_pct": ("The battery holds a charge of {:g}%", "The battery is kept empty"),
+    "pause_trading": ("Trading is paused", "Trading is paused"),
+}
+_AS_TEXT = re.compile(
+    rf"(?P<override>{'|'.join(_MEANINGS)})(?: (?P<value>\S+))? from (?P<start>\S+) to (?P<end>\S+)"
+)
 Moment = Annotated[
     datetime, AfterValidator(lambda moment: moment.replace(tzinfo=moment.tzinfo or CET).astimezone(UTC))
 ]
@@ -37,6 +50,23 @@ class Override(Group):
     def text(self) -> str:
         what = self.override if self.value is None else f"{self.override} {self.value:g}"
         return f"{what} from {local_text(self.start)} to {local_text(self.end)}"
+
+    @classmethod
+    def named_in(cls, text: str) -> Self | None:
+        """The override whose `text` is a part of this one, as of an entry in the journal."""
+        found = _AS_TEXT.search(text)
+        return cls.model_validate(found.groupdict()) if found else None
+
+    @property
+    def meaning(self) -> str:
+        return _MEANINGS[self.override][not self.value].format(self.value)
+
+    @property
+    def sentence(self) -> str:
+        return f"{self.meaning} from {local_text(self.start)} to {local_text(self.end)}."
+
+    def touches(self, span: range) -> bool:
+        return quarter_of(self.start) < span.stop and first_quarter_from(self.end) > span.start
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

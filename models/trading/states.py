@@ -107,6 +107,7 @@ class OrderEvent:
     order_id: str = ""
     sequence: int = 0
     reason: str = ""
+    by_person: bool = False
 
     @property
     def key(self) -> str:

@@ -7,6 +7,7 @@ import typer
 
 from scheduler.cli.commands import (
     accounts,
+    alarms,
     backfill,
     backtest,
     books,
@@ -51,6 +52,8 @@ app.command()(operate.job)
 app.command()(operate.status)
 app.command()(halting.halt)
 app.command()(halting.resume)
+app.command()(halting.cancel)
+app.command()(alarms.acknowledge)
 app.command()(books.ledger)
 app.command()(accounts.settle)
 app.command()(accounts.statement)

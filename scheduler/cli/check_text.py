@@ -13,7 +13,7 @@ from scheduler.config.exchange import Continuous, Exchange
 from scheduler.config.settings import Settings
 from scheduler.daemon.opening import KnownPark
 from scheduler.inputs.fetched.coverage import source_advice
-from scheduler.monitoring.problems import halt_text
+from scheduler.monitoring.problems import halt_problem
 from scheduler.portfolio.auctions import reserve_prices
 from scheduler.store.sqlite import peek
 from scheduler.store.state_dir import StateDir
@@ -93,7 +93,7 @@ def _state_of_the_store(settings: Settings) -> Iterator[str]:
     if park and park.zone != settings.park.zone:
         yield f"park.zone is {settings.park.zone}, but the store is of {park.zone}. Use another state_dir."
     if halt and halt.in_force:
-        yield halt_text(halt)
+        yield halt_problem(halt).line
 
 
 def _test_system(settings: Settings) -> Iterator[str]:

@@ -47,7 +47,10 @@ def _gates(status: Status) -> Iterator[str]:
 def _exchange(status: Status) -> Iterator[str]:
     for bid in status.exchange:
         verdict = f", reasonability check {bid.reasonability}" if bid.reasonability else ""
-        yield f"{bid.market:<16}{bid.day}, revision {bid.revision} {bid.state.replace('_', ' ')}{verdict}"
+        older = f"; revision {bid.revision_in_book} in book" * (
+            bid.revision_in_book not in (None, bid.revision)
+        )
+        yield f"{bid.market:<16}{bid.day}, revision {bid.revision} {bid.state.replace('_', ' ')}{older}{verdict}"
 
 
 def _continuous(status: Status) -> Iterator[str]:

@@ -34,6 +34,7 @@ from scheduler.inputs.tso.spool import Spool
 from scheduler.inputs.validation import ORIGIN, SetAside
 from scheduler.jobs.circumstances import LastReplan
 from scheduler.jobs.settlement.run import LastResettling
+from scheduler.monitoring.needs import AlarmsSeen
 from scheduler.portfolio.readings import Reading
 from scheduler.store.base import Record, Store
 from scheduler.store.incidents import Incident
@@ -90,6 +91,7 @@ def apply_retention(store: SqliteStore, now: datetime, context: JobContext) -> N
         Reconciliation,
         UnknownPosition,
         Incident,
+        AlarmsSeen,
     ):
         _forget(store, kind, bids)
     if store.redo:

@@ -22,6 +22,7 @@ from scheduler.inputs.gateway import Gateway
 from scheduler.inputs.meters.review import believe_the_charge
 from scheduler.inputs.reported import halts
 from scheduler.inputs.reported.accept import confirm
+from scheduler.inputs.reported.cancellations import cancel_orders
 from scheduler.inputs.reported.outages import confirm_published
 from scheduler.inputs.tso.link import Link
 from scheduler.jobs.day_ahead import bid_day_ahead
@@ -29,6 +30,8 @@ from scheduler.jobs.reserves.capacity import offer_capacity
 from scheduler.jobs.settlement.on_request import close_days, settle_again
 from scheduler.jobs.settlement.run import Outcome
 from scheduler.jobs.timetable import DECISIONS, Entry
+from scheduler.monitoring.acknowledging import acknowledge, open_alarms
+from scheduler.monitoring.needs import Need
 from scheduler.portfolio.auctions import capacity_auctions
 from scheduler.store.job_runs import JobRun, JobState
 from scheduler.store.state_dir import StateDir
@@ -65,6 +68,22 @@ def confirm_charge(settings: Settings) -> None:
 def confirm_outages(settings: Settings) -> list[str]:
     with _context(settings) as context:
         return confirm_published(context)
+
+
+def cancel_by_hand(settings: Settings, ids: list[str], reason: str) -> list[str]:
+    """Returns what that means."""
+    with _context(settings) as context:
+        return list(cancel_orders(context, ids, reason)["notes"])
+
+
+def list_alarms(settings: Settings) -> list[Need]:
+    with _context(settings) as context:
+        return open_alarms(context)
+
+
+def acknowledge_alarms(settings: Settings, ids: list[str], note: str) -> list[Need]:
+    with _context(settings) as context:
+        return acknowledge(context, ids, note)
 
 
 def settle_period(settings: Settings, first: date, last: date, *, current_settings: bool) -> list[Outcome]:

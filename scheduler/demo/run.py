@@ -1,6 +1,7 @@
 """The daemon on an invented park, with the weather and price services and the exchange imitated on loopback."""
 
 import os
+import secrets
 import shutil
 import sys
 from contextlib import ExitStack, closing
@@ -15,6 +16,7 @@ from models.core.calendar import ONE_DAY, Clock, at_local, day_of
 from models.core.errors import InputError
 from models.dispatch.highs import solve_arrays
 from scheduler.config.cron import EverySeconds, trigger_for
+from scheduler.config.http import Token
 from scheduler.config.loading.load import load_settings
 from scheduler.config.settings import Log, Settings
 from scheduler.daemon.live import live_context
@@ -28,6 +30,7 @@ from scheduler.demo.fake_services.intraday.rules import PORTFOLIO_ID
 from scheduler.demo.fake_services.nordpool import CREDENTIALS
 from scheduler.demo.fake_services.tso import ImitatedTso
 from scheduler.demo.fake_services.tso_folders import FolderShuttle
+from scheduler.demo.shift import RESULT_FILE, imitated_desk, set_the_scene
 from scheduler.demo.simulated_run import import_past, run_simulated, synthetic_plant
 from scheduler.demo.synthetic import SyntheticData
 from scheduler.inputs.gateway import Gateway
@@ -45,6 +48,11 @@ if TYPE_CHECKING:
     from scheduler.demo.fake_services.intraday.server import IntradayApi
 
 _MARK = ".medvind-demo"
+_INVENTED = """
+Medvind is running on an invented park. All its weather, prices and money are invented,
+and no bid leaves this machine.
+"""
+_OPERATOR = Token(name="demo", role="operator")
 _HISTORY_DAYS = 45
 _REPLAYED_DAYS = 3
 # The replay skips the runs that would change little, to be ready sooner.
@@ -62,7 +70,7 @@ _EXCHANGE = """markets:
     timing: {timing}
 {reserves}exchange:                # the demo's own imitation of Nord Pool
   enabled: true
-  submit: automatic
+  submit: {submit}
   url: {url}/api/v1
   token_url: {url}/connect/token
 """
@@ -86,7 +94,7 @@ _CONTINUOUS = """  continuous:
 # The replay trades nothing intraday, since the link needs the daemon.
 _WITHOUT_CONTINUOUS = ["exchange.continuous.enabled=false", "markets.intraday.enabled=false"]
 # mFRR is bid only for the end of the replay, which is enough for bids to stand in every coming quarter.
-_WITHOUT_TSO = ["tso.enabled=false", "markets.mfrr_energy.enabled=false"]
+_EARLIER_DAYS = ["tso.enabled=false", "markets.mfrr_energy.enabled=false", "exchange.submit=automatic"]
 _WITH_TSO_FOR = timedelta(minutes=100)
 
 
@@ -98,8 +106,15 @@ def run_demo(
     exchange: bool = False,
     tso: bool = False,
     continuous: bool = False,
+    shift: bool = False,
 ) -> None:
-    """With either link comes the exchange's auction too, since they need confirmed fills."""
+    """With either link comes the exchange's auction too, since they need confirmed fills.
+
+    A `shift` has the link to the TSO, and leaves the approvals and the intraday orders to the operator.
+    """
+    if shift and continuous:
+        raise InputError("--shift leaves the intraday orders to you, so it does not go with --continuous.")
+    tso |= shift
     if continuous and not find_spec("websockets"):
         raise InputError(
             "--continuous needs websockets. In Medvind's folder, run: pip install '.[continuous]'"
@@ -107,9 +122,11 @@ def run_demo(
     state, config = StateDir(folder), folder / "config.yaml"
     _refuse_foreign(folder)
     os.environ.update(CREDENTIALS, ENTSOE_TOKEN=TOKEN)  # so that no real secret is sent to the imitations
+    os.environ[_OPERATOR.variable] = token = secrets.token_hex(12)
     with state.owned():
         _start_afresh(state, config)
     overrides = [f"http.port={port}", f"sources.entsoe.backfill_days={_HISTORY_DAYS - 1}"]
+    overrides.append(f"http.tokens=[{_OPERATOR.model_dump_json()}]")
     settings = load_settings(config, overrides)
     listen(settings.http).close()  # a port in use is reported before the replay, not after
     synthetic = SyntheticData(settings.park, seed=1)
@@ -121,19 +138,22 @@ def run_demo(
         services = stack.enter_context(Services(synthetic, lambda: clocks[-1]()))
         market = stack.enter_context(_imitated_market(synthetic, clock)) if continuous else None
         if exchange or tso or continuous:
-            config.write_text(config.read_text() + _links(services.met_url, market, tso=tso))
+            config.write_text(config.read_text() + _links(services.met_url, market, tso=tso, shift=shift))
         plant = synthetic_plant(synthetic, settings, store, past.now)
         overrides += services.overrides
         brisk = overrides + _BRISK + _WITHOUT_CONTINUOUS * continuous
         with state.owned():
-            runner = _first_runner(load_settings(config, brisk + _WITHOUT_TSO), store, synthetic, past)
+            runner = _first_runner(load_settings(config, brisk + _EARLIER_DAYS), store, synthetic, past)
+            desk = [imitated_desk(synthetic)] if shift else []
             if tso:
-                _replay(runner, store, [plant], past, clock() - _WITH_TSO_FOR)
+                _replay(runner, store, [plant, *desk], past, clock() - _WITH_TSO_FOR)
                 runner.context = replace(runner.context, settings=load_settings(config, brisk))
             others = [plant, _imitated_tso(folder)] if tso else [plant]
-            _replay(runner, store, others, past, clock())
+            _replay(runner, store, others + desk, past, clock())
             past.now = clock()  # midnight may have passed meanwhile
             _bid_for_tomorrow(runner, plant)
+            if shift:
+                set_the_scene(runner.context, synthetic)
         clocks.append(clock)
         quicker = [replace(each, trigger=EverySeconds(5)) for each in others[1:]]
         if market:
@@ -141,13 +161,25 @@ def run_demo(
                 Entry("imitated-market", EverySeconds(3), lambda *_: market.tick(), "imitated-market")
             )
         daemon = Daemon(lambda: load_settings(config, overrides), clock, [plant, *quicker])
-        daemon.run(lambda url: print(_welcome(state, url, clock(), tso, continuous), flush=True))
+        daemon.run(
+            lambda url: print(
+                _shift_welcome(state, url, token)
+                if shift
+                else _welcome(state, url, token, clock(), tso, continuous),
+                flush=True,
+            )
+        )
 
 
-def _links(url: str, market: "IntradayApi | None", *, tso: bool) -> str:
-    timing = _CONTINUOUS_TIMING if market else "auctions"
+def _links(url: str, market: "IntradayApi | None", *, tso: bool, shift: bool) -> str:
+    timing = _CONTINUOUS_TIMING if market else "continuous" if shift else "auctions"
+    submit = "approved" if shift else "automatic"
     continuous = _CONTINUOUS.format(**market.urls) if market else ""
-    return _EXCHANGE.format(url=url, reserves=_RESERVES * tso, timing=timing) + continuous + _TSO * tso
+    return (
+        _EXCHANGE.format(url=url, reserves=_RESERVES * tso, timing=timing, submit=submit)
+        + continuous
+        + _TSO * tso
+    )
 
 
 def _imitated_market(synthetic: SyntheticData, clock: Clock) -> "IntradayApi":
@@ -207,22 +239,33 @@ def _bid_for_tomorrow(runner: Runner, like: Entry) -> None:
             runner.run(replace(like, name="submit", job=gateway.run))
 
 
-def _welcome(state: StateDir, url: str, now: datetime, tso: bool, continuous: bool) -> str:
+def _welcome(state: StateDir, url: str, token: str, now: datetime, tso: bool, continuous: bool) -> str:
     trades = f"\n  Trades          {_command()} journal --config {state.root / 'config.yaml'}"
     messages = f"""
   The TSO         sends a heartbeat every five minutes, and activates a bid every other quarter.
                   Its messages are in {state.tso / "done"} and {state.inbox / "done"},
                   and Medvind's in {state.tso / "sent"}."""
-    return f"""
-Medvind is running on an invented park. All its weather, prices and money are invented,
-and no bid leaves this machine.
-
+    return f"""{_INVENTED}
   Tomorrow's bid  {state.outbox / "bids" / str(day_of(now) + ONE_DAY) / "day-ahead.csv"}
   Set-points      {state.outbox / "setpoints.csv"}
   Page            {url}/
+  Token           {token}   (to sign in there)
   Monitoring      {url}/healthz  {url}/readyz  {url}/metrics
   Status          {_command()} status --config {state.root / "config.yaml"}{trades * continuous}{messages * tso}
 
+To approve a bid and report trades as an operator does, run this instead: {_command()} demo --shift
+Stop it with Ctrl-C.
+"""
+
+
+def _shift_welcome(state: StateDir, url: str, token: str) -> str:
+    return f"""{_INVENTED}
+  Page            {url}/
+  Token           {token}   (to sign in there)
+  A result        {state.root / RESULT_FILE}   (to upload there)
+
+Its clock is set to just after 11:00, so that tomorrow's bid awaits your approval.
+Work from the page, since the commands go by the real clock.
 Stop it with Ctrl-C.
 """
 

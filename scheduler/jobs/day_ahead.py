@@ -32,7 +32,8 @@ _OCCASIONS = {
     "due": "The bid was due, and none stood.",
     "asked": "A new revision was asked for by command.",
     "outdated": "The settings, or the day's overrides or reserves, have changed since the last revision.",
-    "better": "The last revision was a fallback, or from before the scheduled time.",
+    "early": "The last revision was from before the scheduled time, and the forecasts are newer.",
+    "better": "The last revision was a fallback, and a better one could now be made.",
 }
 
 
@@ -59,7 +60,15 @@ def bid_day_ahead(snapshot: Snapshot, *, afresh: bool = False) -> None:
         standing and snapshot.known.get(DayAheadBid, standing.key) and standing.constraints_digest != digest
     )
     occasion = _OCCASIONS[
-        "asked" if afresh else "outdated" if is_outdated else "better" if standing else "due"
+        "asked"
+        if afresh
+        else "outdated"
+        if is_outdated
+        else "early"
+        if early
+        else "better"
+        if standing
+        else "due"
     ]
     if afresh or is_outdated:
         standing = None

@@ -1,12 +1,10 @@
 """Takes back what stands in the markets while trading is halted."""
 
-from models.bidding.energy.records import OrderBatch
 from models.core.calendar import ONE_DAY, day_of, days_span
-from models.trading.states import State
 from scheduler.jobs.day_ahead import next_revision
 from scheduler.portfolio.positions import standing_bid
 from scheduler.trading.journalling import Why
-from scheduler.trading.publishing import cancel, publish, withdraw
+from scheduler.trading.publishing import publish, take_back
 from scheduler.trading.snapshot import Snapshot
 
 
@@ -26,9 +24,4 @@ def withdraw_if_halted(snapshot: Snapshot) -> None:
                 offer.withdrawal(now, is_certain=not snapshot.book.expects_reports(offer.market)),
                 why,
             )
-    orders = snapshot.book.open_orders(days_span(today, today + ONE_DAY))
-    withdraw(snapshot, orders, why.occasion)
-    batches = {each.submission.key: each.submission for each in orders if each.state is not State.CANCELLING}
-    for batch in batches.values():
-        if isinstance(batch, OrderBatch) and now < batch.valid_until and not batch.worked:
-            cancel(snapshot, batch, why.occasion)
+    take_back(snapshot, snapshot.book.open_orders(days_span(today, today + ONE_DAY)), why.occasion)

@@ -10,10 +10,10 @@ from models.trading.execution import RESTORING_PATIENCE, STEP_MW
 from models.trading.orders import Order
 from models.trading.states import State
 from scheduler.inputs.continuous.state import ContinuousState
-from scheduler.monitoring.problems import StatusProblem
+from scheduler.monitoring import troubles
+from scheduler.monitoring.needs import Concern
 from scheduler.portfolio.outages import unpublished_outages
 from scheduler.portfolio.positions import read_overrides
-from scheduler.store.incidents import ProblemKind
 from scheduler.trading.book import Book
 from scheduler.trading.worked import is_restoring, unknown_children, worked_orders
 
@@ -37,19 +37,17 @@ class ContinuousStatus:
     unfilled_mw: float
 
 
-def read_continuous_status(book: Book) -> tuple[ContinuousStatus | None, list[StatusProblem]]:
+def read_continuous_status(book: Book) -> tuple[ContinuousStatus | None, list[Concern]]:
     """An order that was lost needs a person only if the link has asked about it in vain, or is switched off."""
     rules, now, orders = book.settings.exchange.continuous, book.known.now, worked_orders(book)
     state = book.known.last(ContinuousState)
     is_yet_to_ask = rules.trades and (not state or state.fault)
-    lost = [] if is_yet_to_ask else _lost(book, orders)
-    problems = [StatusProblem(ProblemKind.UNANSWERED_ORDERS, text) for text in lost]
+    problems = [] if is_yet_to_ask else _lost(book, orders)
     if not rules.enabled:
         return None, problems
     fault, holds = _link_fault(now, state), list(_holds(book))
-    problems += [StatusProblem(ProblemKind.CONTINUOUS_LINK, text) for text in filter(None, [fault])]
-    problems += [StatusProblem(ProblemKind.CONTINUOUS_HELD, text) for text in holds]
-    problems += [StatusProblem(ProblemKind.UNRESTORED, text) for text in _unrestored(book)]
+    problems += [Concern(troubles.CONTINUOUS_LINK, text) for text in filter(None, [fault])]
+    problems += [*holds, *_unrestored(book)]
     state = state or ContinuousState(now, now, rules.watch_only)
     unfilled_mw = round(sum(abs(each.left_mw) for each in orders), 3)
     is_held = bool(holds or book.halt)
@@ -72,35 +70,44 @@ def _link_fault(now: datetime, state: ContinuousState | None) -> str | None:
     )
 
 
-def _holds(book: Book) -> Iterator[str]:
+def _holds(book: Book) -> Iterator[Concern]:
     known, settings = book.known, book.settings
     if not settings.works_orders:
         return
     if stop := book.continuous_stop:
-        yield (
-            f"Continuous trading has stopped itself at {local_text(stop.at)}: {stop.reason.rstrip('.')}. "
-            "Mend the cause, and run: medvind resume"
+        yield Concern(
+            troubles.CONTINUOUS_STOPPED,
+            f"Continuous trading has stopped itself at {local_text(stop.at)}: {stop.reason.rstrip('.')}.",
+            "Mend the cause, and run: medvind resume",
         )
     if outages := unpublished_outages(known, settings, read_overrides(known, settings)):
-        yield (
-            f"Continuous trading is held, since an outage may be inside information: {'; '.join(outages)}. "
-            "Publish it, and then run: medvind confirm outage"
+        yield Concern(
+            troubles.OUTAGE_UNPUBLISHED,
+            f"Continuous trading is held, since an outage may be inside information: {'; '.join(outages)}.",
+            "Publish it, and then run: medvind confirm outage",
+            about={"market": "outage"},
         )
 
 
-def _lost(book: Book, orders: list[Order]) -> list[str]:
+def _lost(book: Book, orders: list[Order]) -> list[Concern]:
     unanswered = (order for order in orders if order.state is not State.ANSWERED)
     children = (child for order in unanswered for child in unknown_children(book, order))
     return [
-        f"The exchange has not said what came of {abs(each.sell_mw):g} MW for {local_text(start_of(each.quarter))}, "
-        f"sent as {each.id}. That quarter is held. Look the order up on the exchange's screen, and report it under "
-        f"the order_id {each.order_id}: each trade that the journal lacks with the exchange's id, or else 0 MW."
+        Concern(
+            troubles.ORDER_LOST,
+            f"The exchange has not said what came of {abs(each.sell_mw):g} MW for "
+            f"{local_text(start_of(each.quarter))}, sent as {each.id}. That quarter is held.",
+            f"Look the order up on the exchange's screen, and report it under the order_id {each.order_id}: "
+            "each trade that the journal lacks with the exchange's id, or else 0 MW.",
+            book.settings.markets.intraday.gate_of(each.quarter),
+            {"order_id": each.order_id},
+        )
         for each in children
         if abs(book.known.now - each.sent_at) >= _NO_REPLY
     ][-_MOST_SHOWN:]
 
 
-def _unrestored(book: Book) -> Iterator[str]:
+def _unrestored(book: Book) -> Iterator[Concern]:
     """Until its quarter begins, for the last restoring order of a quarter."""
     now, rules = book.known.now, book.settings.markets.intraday
     batches = book.known.all(OrderBatch, utc_text(now - ONE_DAY / 4))
@@ -116,8 +123,9 @@ def _unrestored(book: Book) -> Iterator[str]:
         alarm_at = min(max(gate - _NEAR_THE_GATE, batch.issued_at + RESTORING_PATIENCE), gate)
         is_last_try = batch.valid_until > gate - _NEAR_THE_GATE and order.state is not State.CANCELLED
         if is_last_try and alarm_at <= now < start_of(quarter) and abs(order.left_mw) >= STEP_MW:
-            yield (
+            text = (
                 f"{abs(order.left_mw):g} MW of the {'sale' if order.sell_mw > 0 else 'purchase'} that restores the "
                 f"charge at {local_text(start_of(quarter))} is unfilled. Its gate is "
                 f"at {local_text(gate)}. The reserve bids do not count on it."
             )
+            yield Concern(troubles.UNRESTORED, text, deadline=gate, subject=f"unrestored {quarter}")

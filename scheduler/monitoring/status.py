@@ -1,16 +1,17 @@
 """How the park stands right now. The status command, /readyz, the metrics and the page all read this."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
+from operator import attrgetter
 
 import numpy as np
 
-from models.bidding.energy.records import Clearing, DayAheadBid
+from models.bidding.energy.records import Clearing
 from models.core.calendar import (
     ONE_DAY,
     QUARTER_H,
-    at_local,
     day_of,
     day_span,
     days_span,
@@ -27,12 +28,18 @@ from scheduler.inputs.fetched.coverage import SeriesHealth, enabled_suppliers, m
 from scheduler.inputs.fetched.ingest import sources_in_use
 from scheduler.inputs.fetched.status import SourceStatus
 from scheduler.inputs.reported.halts import consequences
+from scheduler.monitoring import troubles
+from scheduler.monitoring.alarms import past_incidents
+from scheduler.monitoring.by_hand import tasks_by_hand
 from scheduler.monitoring.continuous import ContinuousStatus, read_continuous_status
+from scheduler.monitoring.gates import Gate, gate_problems, missed_gates, next_gates
 from scheduler.monitoring.ledger import ledger_notes
-from scheduler.monitoring.problems import StatusProblem, live_problems, past_incidents
-from scheduler.monitoring.submissions import ListedBid, listed_bids, submission_notes, submission_problems
+from scheduler.monitoring.needs import Concern, Need, needs_of
+from scheduler.monitoring.problems import live_problems
+from scheduler.monitoring.submissions import ListedBid, read_submissions, submission_notes
+from scheduler.monitoring.troubles import Trouble
 from scheduler.monitoring.tso import TsoStatus, read_tso_status
-from scheduler.portfolio.auctions import CapacityAuction, capacity_auctions
+from scheduler.portfolio.auctions import capacity_auctions
 from scheduler.portfolio.battery_state import measured_soc
 from scheduler.portfolio.control import is_out_of_hand
 from scheduler.portfolio.positions import (
@@ -45,22 +52,10 @@ from scheduler.store.base import StoreView
 from scheduler.store.incidents import LastAttempt, ProblemKind
 from scheduler.store.job_runs import JobState
 from scheduler.trading.book import Book
-from scheduler.trading.channels import channels_for, read_book
+from scheduler.trading.channels import carried_by, channels_for, read_book
+from scheduler.trading.channels.base import Carrier
 
-# How long a bid may take before its gate counts as at risk.
-_BID_GRACE = timedelta(minutes=3)
-
-
-@dataclass(frozen=True)
-class Gate:
-    """The next closing of one market. `rung` is None until its bid is written."""
-
-    market: str
-    day: date
-    closes_at: datetime
-    bid_due_at: datetime
-    rung: FallbackLevel | None
-    at_risk: bool
+_MOST_OVERRIDES = 10
 
 
 @dataclass(frozen=True)
@@ -125,6 +120,7 @@ class Status:
     halt: ListedHalt | None
     tso: TsoStatus | None
     continuous: ContinuousStatus | None
+    needs: list[Need]
 
 
 def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobState] | None = None) -> Status:
@@ -135,26 +131,26 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
     outputs = {name: made.fallback for name, made in ((DAY_AHEAD, bid), ("setpoints", setpoints)) if made}
     outputs |= _attempts(known, settings)
     book = read_book(known, settings)
-    capacity_gates = (_capacity_gate(book, each) for each in capacity_auctions(settings))
-    gates = sorted([_day_ahead_gate(known, settings), *capacity_gates], key=lambda gate: gate.closes_at)
-    missed = list(_missed_gates(known, settings))
+    gates, missed = next_gates(book), list(missed_gates(known, settings))
     sources, charge = _sources(known, settings), _charge(known, settings, setpoints)
     series = series_health(known, settings)
     orders = book.open_orders(days_span(today, today + ONE_DAY)) if book.waits[INTRADAY].report_due else []
-    by_hand = [each for each in orders if not each.submission.is_worked]
-    plain = [
-        *_gate_problems(gates, missed),
-        *_setpoint_problems(known, setpoints),
-        *_input_problems(sources, charge),
-    ]
-    problems = [StatusProblem(ProblemKind.OTHER, text) for text in plain]
-    problems += [StatusProblem(ProblemKind.MISSING_PRICES, text) for text in missing_prices(settings, series)]
-    problems += [*_failures(outputs, jobs), *live_problems(book, by_hand)]
-    sent = list(listed_bids(book))
-    problems += submission_problems(known.now, settings, sent)
+    unworked = [each for each in orders if not each.submission.is_worked]
+    by_hand = carried_by(settings, Carrier.PERSON, unworked)
+    sent = read_submissions(book)
     tso, tso_problems = read_tso_status(book)
     continuous, continuous_problems = read_continuous_status(book)
-    problems += [*tso_problems, *continuous_problems]
+    problems = [
+        *gate_problems(gates, missed),
+        *_setpoint_problems(known, setpoints),
+        *_input_problems(sources, charge),
+        *(Concern(troubles.PRICES_MISSING, text) for text in missing_prices(settings, series)),
+        *_failures(outputs, jobs),
+        *live_problems(book, unworked),
+        *sent.problems,
+        *tso_problems,
+        *continuous_problems,
+    ]
     cold_start = bid.cold_start if bid else None
     span, position = day_span(today), position_with_contracts(known, settings, today)
     markets = {
@@ -169,11 +165,12 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
         zone=settings.park.zone,
         time=known.now,
         ready=not problems,
-        problems=[problem.text for problem in problems],
+        problems=[problem.line for problem in problems],
         notes=[
             *_notes(known, settings, charge),
             *_trading_notes(book, by_hand, cold_start),
-            *submission_notes(known.now, settings, sent),
+            *(task.line for task in sent.tasks),
+            *submission_notes(sent.bids),
             *ledger_notes(known, settings),
             *past_incidents(known),
         ],
@@ -185,14 +182,15 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
         charge=charge,
         position_now_mw={name: float(mw[quarter_of(known.now) - span.start]) for name, mw in markets.items()},
         position_today_mwh={name: round(float(mw.sum() * QUARTER_H), 3) for name, mw in markets.items()},
-        problem_counts={kind: sum(problem.kind is kind for problem in problems) for kind in ProblemKind},
+        problem_counts={kind: sum(each.trouble.kind is kind for each in problems) for kind in ProblemKind},
         cold_start=cold_start,
         open_orders=[_listed(order) for order in orders],
         series=series,
-        exchange=sent,
+        exchange=sent.bids,
         halt=ListedHalt(halt.at, halt.actor, halt.reason) if (halt := book.halt) else None,
         tso=tso,
         continuous=continuous,
+        needs=needs_of(known, problems, [*sent.tasks, *tasks_by_hand(book, by_hand)]),
     )
 
 
@@ -209,35 +207,6 @@ def _attempts(known: StoreView, settings: Settings) -> dict[str, FallbackStatus]
 def _listed(order: Order) -> ListedOrder:
     times = order.submission.issued_at, order.submission.valid_until
     return ListedOrder(order.id, start_of(order.quarter), order.sell_mw, order.limit_eur, *times)
-
-
-def _day_ahead_gate(known: StoreView, settings: Settings) -> Gate:
-    rules, day = settings.markets.day_ahead, day_of(known.now) + ONE_DAY
-    if known.now >= rules.gate_for(day):
-        day += ONE_DAY
-    bid: DayAheadBid | None = standing_bid(known, day)
-    due_at = at_local(day - ONE_DAY, settings.schedule.day_ahead)
-    at_risk = not bid and known.now >= due_at + _BID_GRACE
-    return Gate(DAY_AHEAD, day, rules.gate_for(day), due_at, bid.fallback.rung if bid else None, at_risk)
-
-
-def _capacity_gate(book: Book, auction: CapacityAuction) -> Gate:
-    now = book.known.now
-    eve = day_of(now) + ONE_DAY * (now >= at_local(day_of(now), auction.gate))
-    made = book.standing_offers(eve + ONE_DAY).get(auction.name)
-    due_at, rung = at_local(eve, auction.due), made.fallback.rung if made else None
-    at_risk = not made and now >= due_at + _BID_GRACE
-    return Gate(auction.name, eve + ONE_DAY, at_local(eve, auction.gate), due_at, rung, at_risk)
-
-
-def _missed_gates(known: StoreView, settings: Settings) -> Iterator[date]:
-    for day in (day_of(known.now), day_of(known.now) + ONE_DAY):
-        closed = known.now >= settings.markets.day_ahead.gate_for(day)
-        is_sold = known.series_or_zero(
-            ["day_ahead_reported_mw"], day_span(day)
-        ).any()  # by a bid from elsewhere
-        if closed and has_known_position(known, day) and not (standing_bid(known, day) or is_sold):
-            yield day
 
 
 def _sources(known: StoreView, settings: Settings) -> dict[str, SourceHealth]:
@@ -278,44 +247,55 @@ def _charge(known: StoreView, settings: Settings, setpoints: Setpoints | None) -
     return Charge(target_mwh, target_mwh, capacity_mwh, last_measured_at, stale)
 
 
-def _gate_problems(gates: list[Gate], missed: list[date]) -> Iterator[str]:
-    for gate in gates:
-        if gate.at_risk:
-            yield f"No {gate.market} bid for {gate.day} yet; the gate closes at {local_text(gate.closes_at)}."
-    for day in missed:
-        yield f"The day-ahead gate for {day} closed without a bid."
-
-
-def _failures(outputs: dict[str, FallbackStatus], jobs: Mapping[str, JobState]) -> Iterator[StatusProblem]:
-    def problem(text: str, bug: bool) -> StatusProblem:
+def _failures(outputs: dict[str, FallbackStatus], jobs: Mapping[str, JobState]) -> Iterator[Concern]:
+    def problem(trouble: Trouble, text: str, bug: bool, **about: str) -> Concern:
         if bug:
-            return StatusProblem(ProblemKind.BUG, f"A fault in Medvind itself. {text}")
-        return StatusProblem(ProblemKind.OTHER, text)
+            return Concern(troubles.BUG, f"A fault in Medvind itself. {text}")
+        return Concern(trouble, text, about=about)
 
     for name, fallback in outputs.items():
         if fallback.rung is not FallbackLevel.FULL:
-            yield problem(
-                f"Fallback {fallback.rung.value} in use for {name}: {fallback.reason}.", fallback.bug
-            )
+            text = f"Fallback {fallback.rung.value} in use for {name}: {fallback.reason}."
+            found = problem(troubles.FALLBACK, text, fallback.bug, output=name)
+            yield replace(found, subject=f"{name} {fallback.rung.value} {fallback.bug}")
     for name, state in jobs.items():
         if state.last.bug or (state.last.error and not name.startswith(("ingest", "submit", "tso"))):
-            yield problem(f"The {name} job failed: {state.last.error}", state.last.bug)
+            text = f"The {name} job failed: {state.last.error}"
+            found = problem(troubles.JOB_FAILED, text, state.last.bug, job=name)
+            yield replace(found, subject=f"{text} {state.last_success}")
 
 
-def _setpoint_problems(known: StoreView, setpoints: Setpoints | None) -> Iterator[str]:
+def _setpoint_problems(known: StoreView, setpoints: Setpoints | None) -> Iterator[Concern]:
     if setpoints and known.now >= setpoints.expires_at:
-        yield f"The set-points expired at {local_text(setpoints.expires_at)}."
+        yield Concern(
+            troubles.SETPOINTS_EXPIRED, f"The set-points expired at {local_text(setpoints.expires_at)}."
+        )
     if setpoints and (shortfall := setpoints.reserve_shortfall()):
-        yield f"Up to {shortfall[1]:g} MW of sold reserves cannot be held, from {local_text(shortfall[0])}."
+        start, most_mw = shortfall
+        text = f"Up to {most_mw:g} MW of sold reserves cannot be held, from {local_text(start)}."
+        subject = f"shortfall {math.ceil(most_mw)} {day_of(start)}"
+        yield Concern(troubles.RESERVE_SHORTFALL, text, deadline=start, subject=subject)
 
 
-def _input_problems(sources: dict[str, SourceHealth], charge: Charge) -> Iterator[str]:
+def _input_problems(sources: dict[str, SourceHealth], charge: Charge) -> Iterator[Concern]:
     for name, source in sources.items():
         if source.stale:
             since = f"since {local_text(source.last_success)}" if source.last_success else "yet"
-            yield f"No data from {name} {since}{f': {source.error}' if source.error else '.'}"
+            text = f"No data from {name} {since}{f': {source.error}' if source.error else '.'}"
+            yield Concern(troubles.SOURCE_STALE, text, about={"source": name}, subject=f"{name} {since}")
     if charge.stale and charge.measured_at:
-        yield f"The last state of charge was measured at {local_text(charge.measured_at)}."
+        text = f"The last state of charge was measured at {local_text(charge.measured_at)}."
+        yield Concern(troubles.CHARGE_STALE, text)
+
+
+def override_notes(known: StoreView, settings: Settings) -> list[str]:
+    coming = sorted(
+        (each for each in read_overrides(known, settings) if each.end > known.now), key=attrgetter("start")
+    )
+    notes = [f"Override: {each.sentence} {each.note}".strip() for each in coming[:_MOST_OVERRIDES]]
+    return notes + [f"{len(coming) - _MOST_OVERRIDES} more overrides start later."] * (
+        len(coming) > _MOST_OVERRIDES
+    )
 
 
 def _notes(known: StoreView, settings: Settings, charge: Charge) -> Iterator[str]:
@@ -328,11 +308,9 @@ def _notes(known: StoreView, settings: Settings, charge: Charge) -> Iterator[str
         if clearing.provisional:
             yield f"The position for {clearing.day} is provisional: it was cleared at forecast prices."
         elif clearing.inferred:
-            yield f"No day-ahead result has been reported for {clearing.day}, so it is inferred from the curve."
-
-    for each in read_overrides(known, settings):
-        if each.start < known.now + 2 * ONE_DAY and each.end > known.now:
-            yield f"Override {each.text}. {each.note}".strip()
+            how = "fetched" if settings.exchange.enabled else "reported"
+            yield f"No day-ahead result has been {how} for {clearing.day}, so it is inferred from the curve."
+    yield from override_notes(known, settings)
 
 
 def _trading_notes(book: Book, orders: list[Order], cold_start: str | None) -> Iterator[str]:

@@ -10,8 +10,8 @@ from models.core.calendar import local_text, start_of
 from models.markets.countries import country_of
 from models.trading.states import NEVER_PLACED, UNCONFIRMED, State
 from scheduler.inputs.tso.state import LinkState
-from scheduler.monitoring.problems import StatusProblem
-from scheduler.store.incidents import ProblemKind
+from scheduler.monitoring import troubles
+from scheduler.monitoring.needs import Concern
 from scheduler.trading.book import Book
 from scheduler.trading.channels.tso.bids import TrackedBid, tracked_bids
 from scheduler.trading.channels.tso.channel import linked_markets
@@ -50,7 +50,7 @@ class TsoStatus:
     bids: list[ListedReserveBid]
 
 
-def read_tso_status(book: Book) -> tuple[TsoStatus | None, list[StatusProblem]]:
+def read_tso_status(book: Book) -> tuple[TsoStatus | None, list[Concern]]:
     if not book.settings.tso.enabled:
         return None, []
     now = book.known.now
@@ -59,9 +59,9 @@ def read_tso_status(book: Book) -> tuple[TsoStatus | None, list[StatusProblem]]:
     state = state or LinkState(now, now)
     bids = [each for each in tracked_bids(book, linked_markets(book.settings), now) if _matters(book, each)]
     problems = [
-        *(StatusProblem(ProblemKind.TSO_LINK, text) for text in filter(None, [fault])),
-        *(StatusProblem(ProblemKind.TSO_HEARTBEAT, text) for text in _silence(book, state)),
-        *(StatusProblem(ProblemKind.TSO_BID, text) for text in _bid_problems(book, bids)),
+        *(Concern(troubles.TSO_LINK, text) for text in filter(None, [fault])),
+        *(Concern(troubles.TSO_SILENT, text) for text in _silence(book, state)),
+        *_bid_problems(book, bids),
     ]
     return TsoStatus(
         not fault, state.ordered_at, state.answered_in_s, state.messages, [*map(_listed, bids)]
@@ -103,7 +103,7 @@ def _listed(bid: TrackedBid) -> ListedReserveBid:
     return ListedReserveBid(*what, *terms, newest.state.value, confirmed_mw(bid.standing), bid.reason)
 
 
-def _bid_problems(book: Book, bids: list[TrackedBid]) -> Iterator[str]:
+def _bid_problems(book: Book, bids: list[TrackedBid]) -> Iterator[Concern]:
     groups: dict[tuple[str, datetime, str], list[TrackedBid]] = defaultdict(list)
     for bid in bids:
         if trouble := _trouble(book, bid):
@@ -112,7 +112,11 @@ def _bid_problems(book: Book, bids: list[TrackedBid]) -> Iterator[str]:
         reason = "; ".join(list(dict.fromkeys(filter(None, (each.reason for each in found))))[:_MOST_REASONS])
         which = f"{len(found)} of the {market} bids from {local_text(start_of(found[0].newest.quarter))}"
         closing = "closes" if book.known.now < gate else "closed"
-        yield f"{which} {trouble}{f': {reason}' if reason else ''}. The gate {closing} at {local_text(gate)}."
+        text = (
+            f"{which} {trouble}{f': {reason}' if reason else ''}. The gate {closing} at {local_text(gate)}."
+        )
+        deadline = gate if book.known.now < gate else None
+        yield Concern(troubles.TSO_BID, text, deadline=deadline, subject=f"{which} {trouble} {reason}")
 
 
 def _trouble(book: Book, bid: TrackedBid) -> str | None:

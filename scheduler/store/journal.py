@@ -17,6 +17,7 @@ from models.trading.mismatches import UnknownPosition
 from scheduler.config.secrets import redact
 
 MEDVIND = "medvind"
+_LONGEST_REMARK = 500
 _actor = ContextVar("actor", default=MEDVIND)
 
 
@@ -40,6 +41,7 @@ class EntryKind(StrEnum):
     SETTLEMENT = auto()
     CLOSE = auto()
     CORRECTION = auto()
+    ACKNOWLEDGEMENT = auto()
 
 
 class Line(NamedTuple):
@@ -127,6 +129,11 @@ def override_entry(at: datetime, stored: StoredOverride, actor: str | None = Non
 
 def hold_entry(at: datetime, doubt: UnknownPosition) -> JournalEntry:
     return entry(at, EntryKind.HOLD, f"Trading for {doubt.day} is held", doubt.reason, actor=MEDVIND)
+
+
+def remark(text: str) -> str:
+    """A person's reason or note, on one line."""
+    return " ".join(printable(text).split())[:_LONGEST_REMARK]
 
 
 def printable(text: str) -> str:

@@ -15,7 +15,7 @@ from scheduler.store.sqlite import STORE_FILE, SqliteStore
 
 # A command that looks for a daemon holds the lock for less than this.
 _LOOK_S = 0.2
-_is_booking = ContextVar("is_booking", default=False)
+_held: ContextVar[frozenset[Path]] = ContextVar("held_locks", default=frozenset())
 
 
 @dataclass(frozen=True)
@@ -63,13 +63,10 @@ class StateDir:
         with _opened(self.root) as descriptor:
             return not _takes(descriptor, fcntl.LOCK_SH)
 
-    @contextmanager
-    def deciding(self) -> Iterator[None]:
-        """Wait for any other process's decision, so that `medvind job` and the daemon never overlap."""
+    def deciding(self) -> AbstractContextManager[None]:
+        """Wait for any other decision, also that of another process. A thread may enter it again."""
         self.create()
-        with _opened(self.outbox) as descriptor:
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-            yield
+        return self._alone_once("outbox")
 
     @contextmanager
     def measuring(self) -> Iterator[None]:
@@ -79,21 +76,12 @@ class StateDir:
             fcntl.flock(descriptor, fcntl.LOCK_EX)
             yield
 
-    @contextmanager
-    def booking(self) -> Iterator[None]:
+    def booking(self) -> AbstractContextManager[None]:
         """Wait for any other change of the activations, energy bids or set-points. A thread may enter it again.
 
         No solve runs under it, so an order is answered beside a decision.
         """
-        if _is_booking.get():
-            yield
-            return
-        with self._alone(".booking"):
-            token = _is_booking.set(True)
-            try:
-                yield
-            finally:
-                _is_booking.reset(token)
+        return self._alone_once(".booking")
 
     def talking_to_tso(self) -> AbstractContextManager[None]:
         """Wait for any other turn of the link, so that two never answer the same message."""
@@ -122,6 +110,18 @@ class StateDir:
         with _opened(folder) as descriptor:
             fcntl.flock(descriptor, fcntl.LOCK_EX)
             yield
+
+    @contextmanager
+    def _alone_once(self, name: str) -> Iterator[None]:
+        if (folder := self.root / name) in _held.get():
+            yield
+            return
+        with self._alone(name):
+            token = _held.set(_held.get() | {folder})
+            try:
+                yield
+            finally:
+                _held.reset(token)
 
     def create(self) -> None:
         try:

@@ -60,6 +60,13 @@ def configure_logging(settings: Log) -> None:
 def held_log(settings: Log) -> Iterator[list[LogEvent]]:
     """For a worker: this thread's events go to a list, which the command gives to `log_held`."""
     configure_logging(settings)
+    with unlogged() as events:
+        yield events
+
+
+@contextmanager
+def unlogged() -> Iterator[list[LogEvent]]:
+    """This thread's events go to a list instead of the log."""
     events: list[LogEvent] = []
     token = _held.set(events)
     try:

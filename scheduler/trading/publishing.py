@@ -4,9 +4,10 @@ It is recorded as pending, then written, then booked as published. Whatever is f
 is finished if it may have been seen, or if it is a bid whose gate is still open. Anything else is abandoned.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import replace
+from datetime import datetime
 
 import structlog
 
@@ -14,6 +15,7 @@ from models.bidding.energy.records import DayAheadBid, OrderBatch
 from models.bidding.reserves.records import ActivationAnswer, CapacityOffer, EnergyBids
 from models.core.calendar import day_of, utc_text
 from models.trading.orders import Order, Submission
+from models.trading.states import OPEN, State
 from scheduler.store.base import LAST_KEY, Record
 from scheduler.store.incidents import Incident, ProblemKind
 from scheduler.store.journal import EntryKind, entry
@@ -23,7 +25,7 @@ from scheduler.trading.channels.base import News
 from scheduler.trading.journalling import Why, submission_entry, title
 from scheduler.trading.limits import within_limits
 from scheduler.trading.snapshot import Snapshot
-from scheduler.trading.worked import withdrawals
+from scheduler.trading.worked import batch_of, withdrawals
 
 log = structlog.get_logger()
 
@@ -47,15 +49,29 @@ def publish(snapshot: Snapshot, submission: Submission, why: Why) -> bool:
     return _finish(snapshot, submission, in_time=snapshot.context.clock() < submission.gate)
 
 
-def cancel(snapshot: Snapshot, batch: OrderBatch, reason: str) -> None:
-    """Ask for a batch's orders to be taken out of the market. They stay open until that is known."""
-    events = snapshot.channels[batch.market].cancel(snapshot.book, batch)
+def take_back(snapshot: Snapshot, orders: Sequence[Order], reason: str, *, by_person: bool = False) -> None:
+    """Take open intraday orders out of the market, whoever carries them. An auction's go together."""
+    withdraw(snapshot, orders, reason, by_person=by_person)
+    ids = {each.id for each in orders}
+    for batch in {each.submission.key: batch_of(each) for each in orders}.values():
+        left = [each.id for each in snapshot.book.orders(batch) if may_cancel(snapshot.now, each)]
+        if not batch.worked and (chosen := [each for each in left if each in ids]):
+            cancel(snapshot, batch, reason, () if batch.auction or chosen == left else chosen)
+
+
+def may_cancel(now: datetime, order: Order) -> bool:
+    return order.state in OPEN and order.state is not State.CANCELLING and now < order.submission.valid_until
+
+
+def cancel(snapshot: Snapshot, batch: OrderBatch, reason: str, ids: Sequence[str] = ()) -> None:
+    """Ask for a batch's orders, or those with these `ids`, to be taken out. They stay open until that is known."""
+    events = snapshot.channels[batch.market].cancel(snapshot.book, batch, ids)
     book(snapshot, News([replace(each, reason=reason) for each in events]))
 
 
-def withdraw(snapshot: Snapshot, orders: Iterable[Order], reason: str) -> None:
+def withdraw(snapshot: Snapshot, orders: Iterable[Order], reason: str, *, by_person: bool = False) -> None:
     """Stop working those of the orders that Medvind trades itself. That needs no word from the exchange."""
-    if events := list(withdrawals(snapshot.book, orders, reason)):
+    if events := [replace(each, by_person=by_person) for each in withdrawals(snapshot.book, orders, reason)]:
         book(snapshot, News(events))
 
 

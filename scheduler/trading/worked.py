@@ -86,10 +86,16 @@ def endings(book: Book) -> Iterator[OrderEvent]:
 
 
 def has_lapsed(book: Book, batch_key: str | None) -> bool:
-    """Whether all orders of that batch have ended, and enough of one for a new order is unfilled."""
-    batch = book.known.get(OrderBatch, batch_key) if batch_key else None
-    orders, least_mw = book.orders(batch) if batch else [], book.settings.markets.intraday.min_order_mw
-    return not any(o.state in OPEN for o in orders) and any(abs(o.left_mw) >= least_mw for o in orders)
+    """Whether all orders of that batch have ended, and enough of one for a new order is unfilled.
+
+    What a person has cancelled is no reason to order again.
+    """
+    if not (batch := book.known.get(OrderBatch, batch_key) if batch_key else None):
+        return False
+    orders, least_mw = book.orders(batch), book.settings.markets.intraday.min_order_mw
+    cancelled = {each.order_id for each in book.events(batch) if each.by_person}
+    unfilled = (o for o in orders if abs(o.left_mw) >= least_mw and not cancelled & {"", o.id})
+    return not any(o.state in OPEN for o in orders) and any(unfilled)
 
 
 def _event(book: Book, batch: OrderBatch, event: Event, order_id: str = "", reason: str = "") -> OrderEvent:

@@ -10,9 +10,9 @@ from starlette.routing import Route
 from models.core.errors import MedvindError
 from scheduler.monitoring.metrics import StateCollector
 from scheduler.web.guard import ReadingGuard
+from scheduler.web.routes.actions import writing_routes
 from scheduler.web.routes.page import page_routes
 from scheduler.web.routes.plant import plant_routes
-from scheduler.web.routes.reporting import writing_routes
 from scheduler.web.routes.watched import Watched
 
 
@@ -39,6 +39,6 @@ def build_app(daemon: Watched) -> Starlette:
         return Response(generate_latest(daemon.metrics.registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     routes = [Route("/healthz", healthz), Route("/readyz", readyz), Route("/metrics", metrics)]
-    routes += [*plant_routes(daemon.context), *writing_routes(daemon.context, daemon.access)]
+    routes += [*plant_routes(daemon.context), *writing_routes(daemon)]
     routes += page_routes(daemon)
     return Starlette(routes=routes, middleware=[Middleware(ReadingGuard, daemon.access)])

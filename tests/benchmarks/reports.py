@@ -21,7 +21,8 @@ from models.core.errors import InputError
 from models.forecast.forecasts import FallbackStatus
 from scheduler.inputs.reported.accept import accept_file, act_on
 from scheduler.store.incidents import LastAttempt
-from scheduler.web.routes.reporting import _take
+from scheduler.web.previews.trial import Posted
+from scheduler.web.routes.reporting import take_report
 from tests.scheduler.inputs import large_files as files
 from tests.scheduler.inputs.large_files import METERS, PRICES, SHEET
 from tests.scheduler.jobs.rig import LiveRig, daily_prices
@@ -133,7 +134,7 @@ def send(case, rig, path):
     """As the inbox and the routes do, without the plan that follows."""
     try:
         if case.startswith("/"):
-            _take(case[1:].partition(":")[0], rig.context, path.read_bytes())
+            take_report(case[1:].partition(":")[0], rig.context, Posted(path.read_bytes()))
         else:
             accept_file(rig.context, path)
     except InputError as error:

@@ -76,7 +76,7 @@ def restore(
 ) -> None:
     """Replace the store by a backup. The daemon must be stopped; the old store is kept beside it."""
     from scheduler.daemon import recovery
-    from scheduler.monitoring.problems import halt_text, unknown_position_text
+    from scheduler.monitoring.problems import halt_problem, unknown_position_problem
     from scheduler.store.state_dir import StateDir
     from scheduler.support.clock import wall_clock
 
@@ -96,5 +96,5 @@ def restore(
     print(
         "Measurements, prices and forecasts since the backup are missing until they are sent or fetched again."
     )
-    for line in [*map(unknown_position_text, held), *map(halt_text, filter(None, [halt]))]:
-        print(line)
+    for problem in [*map(unknown_position_problem, held), *map(halt_problem, filter(None, [halt]))]:
+        print(problem.line)

@@ -52,11 +52,18 @@ def demo(
     continuous: Annotated[
         bool, typer.Option("--continuous", help="Also trade in an imitated continuous market.")
     ] = False,
+    shift: Annotated[
+        bool,
+        typer.Option("--shift", help="Start at 11:02, with a bid to approve and more to do on the page."),
+    ] = False,
 ) -> None:
-    """Run the daemon on an invented park, with no network and no token."""
+    """Run the daemon on an invented park, with no network."""
     from scheduler.demo.run import run_demo
+    from scheduler.demo.shift import shift_clock
+    from scheduler.support.clock import wall_clock
 
-    run_demo(folder, port, exchange=exchange, tso=tso, continuous=continuous)
+    clock = shift_clock(wall_clock) if shift else wall_clock
+    run_demo(folder, port, clock, exchange=exchange, tso=tso, continuous=continuous, shift=shift)
     exit_now()
 
 

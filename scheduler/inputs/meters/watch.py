@@ -28,7 +28,7 @@ _STANDSTILL, _CLEARLY_DUE, _NEAR_FULL_POWER = 0.005, 0.3, 0.8
 _LEAST_TOLERANCE_MW = 0.5
 # A finding goes when the readings have been sound for this long.
 _CLEARS_AFTER = timedelta(minutes=15)
-_IF_TRUE = " If the reading is right, run: medvind confirm charge"
+IF_TRUE = " If the reading is right, run: medvind confirm charge"
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ class MeterWatch:
         if name:
             soc_mwh = values[name] * (facility.capacity_mwh / 100 if name == "soc_pct" else 1)
             if fault := self.charge.judge(battery, facility.capacity_mwh, reading.end, soc_mwh):
-                bad = self._blame(name, fault, reading, _IF_TRUE) | (set(STATES) & values.keys())
+                bad = self._blame(name, fault, reading, IF_TRUE) | (set(STATES) & values.keys())
         if self.charge.power_fault and "battery_mw" in values:
             bad |= self._blame("battery_mw", self.charge.power_fault, reading)
         return bad

@@ -2,12 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any, Literal
-
-import structlog
 
 from connectors.files.faults import naming
 from connectors.files.limits import REPORTED
@@ -18,7 +15,6 @@ from connectors.files.trades import is_trade_report, read_trades
 from connectors.tso.activation_order import ActivationOrder
 from connectors.tso.incoming import Document, Incoming, is_from_tso
 from connectors.tso.results import AllocationResult, Availability
-from models.core.calendar import utc_text
 from models.core.errors import InputError
 from models.trading.documents import Acknowledgement
 from scheduler.config.settings import Settings
@@ -26,6 +22,7 @@ from scheduler.context import JobContext
 from scheduler.inputs.reported.acknowledgements import take_acknowledgement
 from scheduler.inputs.reported.activations import take_activation
 from scheduler.inputs.reported.measurements import take_history
+from scheduler.inputs.reported.overrides import take_overrides
 from scheduler.inputs.reported.results import take_availability, take_result
 from scheduler.inputs.reported.samples import keep_sample_out
 from scheduler.inputs.reported.trades import take_trades
@@ -34,14 +31,11 @@ from scheduler.jobs.redispatch import redispatch
 from scheduler.store.base import Record
 from scheduler.store.database import StoreError
 from scheduler.store.incidents import Incident, ProblemKind
-from scheduler.store.journal import MEDVIND, EntryKind, acting_as, entry, override_entry, printable
-from scheduler.store.state_dir import StateDir
+from scheduler.store.journal import MEDVIND, EntryKind, acting_as, entry, printable
 from scheduler.support.fallbacks import cause_of, failed, is_bug, raising_bugs
 from scheduler.support.memory import no_collections
 from scheduler.trading.reports import confirm_trades
 from scheduler.trading.snapshot import Snapshot
-
-log = structlog.get_logger()
 
 Kind = Literal["measurements", "trades", "overrides", "activations"]
 Receipt = dict[str, Any]
@@ -52,7 +46,7 @@ _LONGEST_NOTE = 400
 @contextmanager
 def deciding(context: JobContext) -> Iterator[Snapshot]:
     """The present between two decisions, so that none works with half of a report."""
-    with StateDir(context.settings.state_dir).deciding():
+    with context.deciding():
         yield Snapshot(context.clock(), context)
 
 
@@ -129,7 +123,9 @@ def accept_table(context: JobContext, kind: Kind, table: Table) -> Receipt:
     if kind == "measurements":
         return _series(context, history_in(table, REPORTED))
     if kind == "overrides":
-        return _overrides(context, table)
+        overrides = read_overrides(table)
+        with deciding(context) as snapshot:
+            return {"rows": take_overrides(snapshot, table, overrides)}
     return _trades(context, table) | _tell_of_finnish_time(context, table)
 
 
@@ -191,28 +187,3 @@ def note(context: JobContext, kind: ProblemKind, text: str, *more: Record, is_se
 def confirm(context: JobContext, market: str, day: date) -> Receipt:
     with deciding(context) as snapshot:
         return {"quarters": confirm_trades(snapshot, market, day), "markets": [market]}
-
-
-def _overrides(context: JobContext, table: Table) -> Receipt:
-    overrides = [
-        replace(each, order=each.order.model_copy(update={"note": printable(each.order.note)}))
-        for each in read_overrides(table)
-    ]
-    with deciding(context) as snapshot:
-        for at, each in enumerate(overrides):
-            if each.cancelled and not snapshot.known.get(type(each), each.key):
-                raise table.error(
-                    at, "there is no such override to cancel. Give the same override and start."
-                )
-        snapshot.write([*overrides, *(override_entry(snapshot.now, each) for each in overrides)])
-    for each in overrides:
-        order = each.order
-        log.warning(
-            "override cancelled" if each.cancelled else "override taken",
-            override=order.override,
-            start=utc_text(order.start),
-            end=utc_text(order.end),
-            value=order.value,
-            note=order.note,
-        )
-    return {"rows": len(overrides)}

@@ -1,5 +1,6 @@
 """The owner's word to stop trading, and to start again."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 
 import structlog
@@ -13,16 +14,19 @@ from scheduler.inputs.reported.accept import deciding
 from scheduler.jobs.reserves.energy_bids import revise_energy_bids
 from scheduler.jobs.withdrawing import withdraw_if_halted
 from scheduler.portfolio.positions import last_bid
-from scheduler.store.journal import EntryKind, current_actor, entry, printable
+from scheduler.store.journal import EntryKind, current_actor, entry, remark
 from scheduler.support.fallbacks import cause_of
 from scheduler.trading.book import Book
-from scheduler.trading.channels.nordpool.bids import bids_to_send
-from scheduler.trading.channels.tso.channel import linked_markets
+from scheduler.trading.channels import carrier_of
+from scheduler.trading.channels.base import Carrier
 from scheduler.trading.snapshot import Snapshot
 
 log = structlog.get_logger()
 
-_LONGEST_REASON = 500
+_TAKEN_OUT = {
+    Carrier.GATEWAY: "The gateway takes it out at Nord Pool.",
+    Carrier.TSO_LINK: "The link takes it out at the TSO.",
+}
 
 
 def halt(context: JobContext, reason: str, *further: Callable[[JobContext], None]) -> list[str]:
@@ -61,7 +65,7 @@ def resume(context: JobContext, reason: str = "") -> bool:
 
 
 def _store(context: JobContext, kind: EntryKind, what: str, reason: str, scope: type[Halt] = Halt) -> None:
-    now, reason = context.clock(), " ".join(printable(reason).split())[:_LONGEST_REASON]
+    now, reason = context.clock(), remark(reason)
     state = scope(kind is EntryKind.HALT, now, current_actor(), reason)
     context.store.write(now, records=[state, entry(now, kind, what, reason)])
     log.warning(what.lower(), actor=state.actor, reason=reason)
@@ -99,24 +103,22 @@ def _to_withdraw(book: Book) -> Iterator[str]:
     """Files reach no market by themselves."""
     now = book.known.now
     tomorrow = day_of(now) + ONE_DAY
-    carried = {bid.submission.key for bid in bids_to_send(book)}
     revisions = [*filter(None, [last_bid(book.known, tomorrow)]), *book.standing_offers(tomorrow).values()]
     for each in revisions:
         if each.is_withdrawal and now < each.gate:
             by_hand = (
                 f"If you have submitted it, submit the empty one from outbox/bids/{tomorrow} before the gate."
             )
-            how = "The gateway takes it out at Nord Pool." if each.key in carried else by_hand
-            how = "The link takes it out at the TSO." if each.market in linked_markets(book.settings) else how
+            how = _TAKEN_OUT.get(carrier_of(book.settings, each), by_hand)
             yield f"The {each.name} bid for {tomorrow} is withdrawn. {how}"
     orders = book.open_orders(days_span(day_of(now), tomorrow))
     asked = [each for each in orders if each.state is State.CANCELLING and now < each.submission.valid_until]
-    asked = [each for each in asked if not each.submission.is_worked]
+    carriers = Counter(carrier_of(book.settings, each.submission) for each in asked)
     if book.settings.works_orders:
         yield "No order of Medvind's rests in the continuous market. One that was on its way may still fill."
-    if count := sum(each.submission.key in carried for each in asked):
+    if count := carriers[Carrier.GATEWAY]:
         yield f"The gateway withdraws {count} orders from the intraday auction."
-    if count := sum(each.submission.key not in carried for each in asked):
+    if count := carriers[Carrier.PERSON]:
         yield (
             f"Withdraw the {count} intraday orders in outbox/bids/*/cancel-*.csv by hand, and report each, "
             "with 0 MW if it did not fill."

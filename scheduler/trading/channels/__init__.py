@@ -1,12 +1,15 @@
 """The ways by which orders leave and their outcomes come back."""
 
+from collections.abc import Iterable
+
 from connectors.outbox import Outbox
 from models.markets.catalogue import DAY_AHEAD, INTRADAY, MARKETS
+from models.trading.orders import Order, Submission
 from scheduler.config.settings import Settings
 from scheduler.portfolio.hindsight import Hindsight
 from scheduler.store.base import StoreView
 from scheduler.trading.book import Book
-from scheduler.trading.channels.base import Channel
+from scheduler.trading.channels.base import Carrier, Channel
 from scheduler.trading.channels.continuous import ContinuousChannel
 from scheduler.trading.channels.files import FileChannel
 from scheduler.trading.channels.nordpool.bids import NordPoolChannel
@@ -26,6 +29,15 @@ def channels_for(
     if settings.works_orders:
         channels[INTRADAY] = ContinuousChannel(settings, outbox)
     return channels | dict.fromkeys(linked_markets(settings), TsoChannel(settings, outbox))
+
+
+def carrier_of(settings: Settings, submission: Submission) -> Carrier:
+    return channels_for(settings)[submission.market].carrier(submission)
+
+
+def carried_by(settings: Settings, carrier: Carrier, orders: Iterable[Order]) -> list[Order]:
+    channels = channels_for(settings)
+    return [each for each in orders if channels[each.submission.market].carrier(each.submission) is carrier]
 
 
 def read_book(known: StoreView, settings: Settings, channels: dict[str, Channel] | None = None) -> Book:

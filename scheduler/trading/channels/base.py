@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+from enum import StrEnum, auto
 from typing import ClassVar, NamedTuple
 
 from connectors.outbox import Outbox
@@ -15,6 +16,16 @@ from models.trading.trades import Source, Trade
 from scheduler.config.settings import Settings
 from scheduler.store.base import Record
 from scheduler.trading.book import Book
+
+
+class Carrier(StrEnum):
+    """Who takes a submission to its market, and brings its outcome back."""
+
+    PAPER = auto()
+    PERSON = auto()
+    GATEWAY = auto()
+    CONTINUOUS_LINK = auto()
+    TSO_LINK = auto()
 
 
 class News(NamedTuple):
@@ -49,11 +60,16 @@ class Channel(ABC):
         """End the earlier revisions, since whoever takes the files is trusted to send the newest."""
         return replacing(book, submission)
 
-    def cancel(self, book: Book, batch: OrderBatch) -> list[OrderEvent]:
-        """Write a file that asks to withdraw the orders."""
+    def carrier(self, submission: Submission) -> Carrier:
+        return Carrier.PERSON
+
+    def cancel(self, book: Book, batch: OrderBatch, ids: Sequence[str] = ()) -> list[OrderEvent]:
+        """Write a file that asks to withdraw the orders, or those with these `ids` and any that were asked before."""
         if self.outbox:
-            self.outbox.cancel(batch)
-        return [book.next_event(batch, Event.CANCEL_REQUESTED)]
+            asked = {each.order_id for each in book.events(batch) if each.event is Event.CANCEL_REQUESTED}
+            self.outbox.cancel(batch, {*asked, *ids} if ids else ())
+        request = book.next_event(batch, Event.CANCEL_REQUESTED)
+        return [replace(request, order_id=each) for each in ids] or [request]
 
     def has_sent(self, submission: Submission) -> bool:
         return bool(self.outbox and self.outbox.shows(submission))

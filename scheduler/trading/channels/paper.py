@@ -1,6 +1,6 @@
 """Paper trading: Medvind fills its own orders at the market's prices."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import ClassVar
@@ -17,7 +17,7 @@ from models.core.arrays import Floats, fill
 from models.core.calendar import ONE_DAY, day_of, day_span, first_quarter_from, start_of, utc_text
 from models.markets.catalogue import ENERGY_MARKETS, INTRADAY, ORDERED_MARKET, MarketKind
 from models.markets.reserve_products import BACKING_ROWS, ENERGY_PRODUCTS, ENERGY_SIGN, SIGNALLED, needs_bids
-from models.trading.orders import Waits
+from models.trading.orders import Submission, Waits
 from models.trading.states import Event, OrderEvent, State
 from models.trading.trades import CAPACITY_TRADED_AS, AssumedTrade, Source, Trade, quarter_key
 from scheduler.config.settings import Settings
@@ -26,7 +26,7 @@ from scheduler.portfolio.hindsight import Hindsight
 from scheduler.portfolio.positions import AWARDED, BID, BID_PRICE
 from scheduler.store.base import StoreView
 from scheduler.trading.book import Book
-from scheduler.trading.channels.base import Channel, News
+from scheduler.trading.channels.base import Carrier, Channel, News
 from scheduler.trading.channels.files import FileChannel
 from scheduler.trading.paper_trades import carried_over
 
@@ -75,7 +75,11 @@ class PaperChannel(Channel):
             return self._fills(book)
         return self._activations(book.known) if market == ORDERED_MARKET else self._awards(book, market)
 
-    def cancel(self, book: Book, batch: OrderBatch) -> list[OrderEvent]:
+    def carrier(self, submission: Submission) -> Carrier:
+        return Carrier.PAPER
+
+    def cancel(self, book: Book, batch: OrderBatch, ids: Sequence[str] = ()) -> list[OrderEvent]:
+        """On paper only an auction's orders are ever open, and those go whole."""
         return [*super().cancel(book, batch), book.next_event(batch, Event.CANCELLED)]
 
     def closed_days(self, book: Book) -> set[date]:

@@ -1,108 +1,179 @@
-"""The operator's page, and the JSON that it is drawn from. Nothing here changes anything."""
+"""The JSON that the operator's page is drawn from, and its downloads. Nothing here changes anything."""
 
-import base64
-import gzip
-import hashlib
 import re
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
-from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
 
-from jinja2 import Environment, Template
-from pydantic import TypeAdapter
+from pydantic_core import to_json
 from starlette.requests import Request
-from starlette.responses import HTMLResponse, JSONResponse, Response
+from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
-from models.core.calendar import day_of
+from models.core.calendar import FOREVER, day_of
 from models.core.errors import InputError, MedvindError
+from scheduler.config.settings import Settings
+from scheduler.monitoring import troubles
+from scheduler.monitoring.needs import Concern, need_of
 from scheduler.monitoring.status import Status
 from scheduler.reports.live_ledger import ledger_rows
-from scheduler.reports.theme import ASSETS, plotly_file, plotly_style_ids, script_theme
+from scheduler.reports.statement.account import read_statement
+from scheduler.reports.statement.workbook import statement_workbook
+from scheduler.store.base import StoreView
+from scheduler.store.journal import EntryKind, JournalEntry
 from scheduler.store.state_dir import StateDir
-from scheduler.web.routes.downloads import download, files_of
+from scheduler.trading.book import Book
+from scheduler.trading.channels import read_book
+from scheduler.web.routes import assets
+from scheduler.web.routes.downloads import attachment, download, files_of, files_of_submission
 from scheduler.web.routes.watched import Watched
 from scheduler.web.views.day import day_view
+from scheduler.web.views.earnings import earnings_view
+from scheduler.web.views.journal import entries_after, entry_view, journal_view
 from scheduler.web.views.kpis import Kpis
+from scheduler.web.views.mismatches import mismatches_view
+from scheduler.web.views.orders import find_submission, submission_view
+from scheduler.web.views.shift import shift_view
 
-_STATIC = Path(__file__).parents[1] / "static"
-_STYLES = ASSETS / "base.css", _STATIC / "page.css"
-_SCRIPTS = (
-    ASSETS / "charts.js",
-    *(_STATIC / f"{name}.js" for name in ("text", "status", "day", "kpis", "page")),
-)
-_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
-# Plotly adds its rules to an empty style element.
-_EMPTY = base64.b64encode(hashlib.sha256().digest()).decode()
-_HEADERS = {
-    "Content-Security-Policy": f"default-src 'none'; script-src 'self'; style-src 'self' 'sha256-{_EMPTY}'; "
-    "img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
-    "X-Content-Type-Options": "nosniff",
-    "Referrer-Policy": "no-referrer",
-    "Cache-Control": "no-store",
-}
+# A workbook is made in the daemon's own process.
+_LONGEST_STATEMENT_DAYS = 31
+_ENTRIES, _MOST_ENTRIES = 100, 5000
 
 
 def page_routes(daemon: Watched) -> list[Route]:
-    kpis, status_codec = Kpis(), TypeAdapter(Status)
-
-    def page(_request: Request) -> Response:
-        return HTMLResponse(
-            _page(daemon.context().settings.park.name).encode(errors="replace"), headers=_HEADERS
-        )
-
-    def status(_request: Request) -> Any:
-        found = daemon.look()[2]
-        if reason := daemon.stalled():
-            found = replace(found, ready=False, problems=[reason, *found.problems])
-        return status_codec.dump_python(found, mode="json")
-
-    def day(request: Request) -> Any:
-        context, chosen = daemon.context(), _date(request.path_params["day"], "", "day such as 2026-03-11")
-        view = day_view(context.store.as_of(context.clock()), context.settings, chosen)
-        return view | {"files": files_of(StateDir(context.settings.state_dir).outbox, chosen)}
-
-    def ledger(request: Request) -> Any:
-        context, chosen = daemon.context(), _date(request.path_params["day"], "", "day such as 2026-03-11")
-        rows = ledger_rows(context.store.as_of(context.clock()), context.settings, chosen)
-        return {"day": str(chosen), "quarters": rows}
-
-    def month(request: Request) -> Any:
-        context = daemon.context()
-        known = context.store.as_of(context.clock())
-        text = request.query_params.get("month", f"{day_of(known.now):%Y-%m}")
-        return kpis.view(known, context.settings.park, _date(text, "-01", "month such as 2026-03"))
-
-    def outbox(request: Request) -> Response:
-        response = download(StateDir(daemon.context().settings.state_dir).outbox, request.path_params["path"])
-        response.headers.update(_HEADERS)
-        return response
-
+    reader = _Reader(daemon)
+    views = {
+        "status": reader.status,
+        "shift": reader.shift,
+        "orders/{address:path}": reader.orders,
+        "mismatches/{day}": reader.mismatches,
+        "days/{day}": reader.day,
+        "ledger/{day}": reader.ledger,
+        "kpis": reader.month,
+        "earnings": reader.earnings,
+        "statement": reader.statement,
+        "journal": reader.journal,
+        "journal/{entry:path}": reader.entry,
+    }
     return [
-        Route("/", page),
-        Route("/static/{name}", _static),
-        Route("/outbox/{path:path}", outbox),
-        Route("/api/v1/status", _as_json(status)),
-        Route("/api/v1/days/{day}", _as_json(day)),
-        Route("/api/v1/ledger/{day}", _as_json(ledger)),
-        Route("/api/v1/kpis", _as_json(month)),
+        Route("/", lambda _: assets.page(daemon.context().settings.park.name)),
+        Route("/static/{name}", assets.static),
+        Route("/outbox/{path:path}", _answering(reader.outbox)),
+        *(Route(f"/api/v1/{path}", _answering(view)) for path, view in views.items()),
     ]
 
 
-def _as_json(view: Callable[[Request], Any]) -> Callable[[Request], Response]:
+def _answering(view: Callable[[Request], object]) -> Callable[[Request], Response]:
     def answer(request: Request) -> Response:
         try:
-            return JSONResponse(view(request), headers=_HEADERS)
+            found = view(request)
         except MedvindError as error:
-            return JSONResponse(
-                {"error": str(error)}, 400 if isinstance(error, InputError) else 503, _HEADERS
-            )
+            found = JSONResponse({"error": str(error)}, 400 if isinstance(error, InputError) else 503)
+        if not isinstance(found, Response):
+            found = Response(to_json(found, inf_nan_mode="null"), media_type="application/json")
+        found.headers.update(assets.HEADERS)
+        return found
 
     return answer
+
+
+class _Reader:
+    def __init__(self, daemon: Watched) -> None:
+        self._daemon, self._kpis, self._making_a_statement = daemon, Kpis(), threading.Lock()
+
+    def _present(self) -> tuple[StoreView, Settings]:
+        context = self._daemon.context()
+        return context.store.as_of(context.clock()), context.settings
+
+    def _book(self) -> Book:
+        return read_book(*self._present())
+
+    def _outbox(self) -> Path:
+        return StateDir(self._daemon.context().settings.state_dir).outbox
+
+    def _look(self) -> tuple[StoreView, Settings, Status]:
+        known, settings, status = self._daemon.look()
+        if reason := self._daemon.stalled():
+            need = need_of(Concern(troubles.STALLED, reason), is_problem=True)
+            status = replace(
+                status, ready=False, problems=[reason, *status.problems], needs=[need, *status.needs]
+            )
+        return known, settings, status
+
+    def status(self, _request: Request) -> object:
+        return self._look()[2]
+
+    def shift(self, _request: Request) -> object:
+        return shift_view(*self._look(), takes_actions=bool(self._daemon.access().roles))
+
+    def orders(self, request: Request) -> object:
+        submission = find_submission(book := self._book(), request.path_params["address"])
+        files = files_of_submission(self._outbox(), submission, book.settings.park)
+        return {"orders": submission_view(book, submission), "files": files}
+
+    def mismatches(self, request: Request) -> object:
+        return {"trades": mismatches_view(self._book(), _day(request.path_params["day"]))}
+
+    def day(self, request: Request) -> object:
+        chosen = _day(request.path_params["day"])
+        return day_view(*self._present(), chosen) | {"files": files_of(self._outbox(), chosen)}
+
+    def ledger(self, request: Request) -> object:
+        chosen = _day(request.path_params["day"])
+        return {"day": str(chosen), "quarters": ledger_rows(*self._present(), chosen)}
+
+    def month(self, request: Request) -> object:
+        known, settings = self._present()
+        text = request.query_params.get("month", f"{day_of(known.now):%Y-%m}")
+        return self._kpis.view(known, settings.park, _date(text, "-01", "month such as 2026-03"))
+
+    def earnings(self, _request: Request) -> object:
+        return earnings_view(*self._present())
+
+    def statement(self, request: Request) -> Response:
+        first, last = (_day(request.query_params.get(name, "")) for name in ("from", "to"))
+        if not 0 <= (last - first).days < _LONGEST_STATEMENT_DAYS:
+            raise InputError(
+                f"A statement is here for 1 to {_LONGEST_STATEMENT_DAYS} days. `medvind statement` makes a longer one."
+            )
+        with self._making_a_statement:
+            known, settings = self._present()
+            workbook = statement_workbook(known, read_statement(known, settings, first, last))
+        return attachment(f"statement-{first}-{last}.xlsx", workbook)
+
+    def journal(self, request: Request) -> object:
+        asked, context = request.query_params, self._daemon.context()
+        if "after" in asked:
+            return entries_after(context.store, asked["after"])
+        kind, limit = asked.get("kind", ""), asked.get("limit", str(_ENTRIES))
+        if kind and kind not in list(EntryKind):
+            raise InputError(f"{kind[:40]!r} is no kind of entry. They are {', '.join(EntryKind)}.")
+        if not (re.fullmatch(r"[1-9][0-9]{0,3}", limit) and int(limit) <= _MOST_ENTRIES):
+            raise InputError(f"limit must be a number from 1 to {_MOST_ENTRIES}.")
+        day = _day(asked["day"]) if "day" in asked else day_of(context.clock())
+        chosen = EntryKind(kind) if kind else None
+        return journal_view(
+            context.store, day, chosen, by_people=asked.get("by") == "people", limit=int(limit)
+        )
+
+    def entry(self, request: Request) -> object:
+        if not (
+            found := self._daemon.context()
+            .store.as_of(FOREVER)
+            .get(JournalEntry, request.path_params["entry"])
+        ):
+            raise InputError("The journal has no entry with that id.")
+        return entry_view(found)
+
+    def outbox(self, request: Request) -> Response:
+        return download(self._outbox(), request.path_params["path"])
+
+
+def _day(text: str) -> date:
+    return _date(text, "", "day such as 2026-03-11")
 
 
 def _date(text: str, ending: str, example: str) -> date:
@@ -110,41 +181,3 @@ def _date(text: str, ending: str, example: str) -> date:
         with suppress(ValueError):
             return date.fromisoformat(text + ending)
     raise InputError(f"{text[:40]!r} is not a {example}.")
-
-
-class _Asset(NamedTuple):
-    path: Path
-    gzipped: bytes
-    url: str
-
-
-@cache
-def _assets() -> dict[str, _Asset]:
-    """Each address holds a digest of the content, so that a browser may keep it for good."""
-    found = {}
-    for path in (*_STYLES, plotly_file(), *_SCRIPTS, _STATIC / "icon.svg"):
-        content = path.read_bytes()
-        url = f"static/{path.name}?v={hashlib.sha256(content).hexdigest()[:12]}"
-        found[path.name] = _Asset(path, gzip.compress(content, 4, mtime=0), url)
-    return found
-
-
-@cache
-def _template() -> Template:
-    return Environment(autoescape=True).from_string((_STATIC / "page.html").read_text(encoding="utf-8"))
-
-
-def _page(park: str) -> str:
-    urls = {kind: [each.url for each in _assets().values() if each.path.suffix == kind] for kind in _TYPES}
-    return _template().render(park=park, urls=urls, theme=script_theme(), taken_ids=plotly_style_ids())
-
-
-def _static(request: Request) -> Response:
-    asset = _assets().get(request.path_params["name"])
-    if not asset:
-        return JSONResponse({"error": "There is no such file."}, 404, _HEADERS)
-    headers = _HEADERS | {"Cache-Control": "public, max-age=31536000, immutable", "Vary": "Accept-Encoding"}
-    kind = _TYPES[asset.path.suffix]
-    if "gzip" in request.headers.get("accept-encoding", ""):
-        return Response(asset.gzipped, headers=headers | {"Content-Encoding": "gzip"}, media_type=kind)
-    return Response(gzip.decompress(asset.gzipped), headers=headers, media_type=kind)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from connectors.common.serialise import fallback_fields, times_of
+from connectors.common.serialise import times_of
 from connectors.exchange.auction_api import Block, listed_blocks
 from models.accounting.settlement import ACTIVATION_PRODUCTS, SettledDay
 from models.bidding.energy.records import Clearing, DayAheadBid
@@ -14,7 +14,6 @@ from models.core.calendar import ONE_DAY, QUARTER_H, day_span, start_of, utc_tex
 from models.forecast.forecasts import LEVELS
 from models.markets.position import Position
 from models.markets.reserve_products import PRODUCTS, energy_rows_of
-from models.markets.rules import Markets
 from models.plant.ageing import Ageing, condition
 from models.plant.park import Park
 from scheduler.config.settings import Settings
@@ -24,7 +23,8 @@ from scheduler.store.base import StoreView
 from scheduler.trading.book import Book
 from scheduler.trading.channels import read_book
 from scheduler.web.views.offers import offers_view
-from scheduler.web.views.reasons import DayPlan, explanations
+from scheduler.web.views.reasons import DayPlan, curve_explanations, explanations
+from scheduler.web.views.revisions import revisions_view
 
 Columns = dict[str, Floats]
 
@@ -32,16 +32,17 @@ Columns = dict[str, Floats]
 def day_view(known: StoreView, settings: Settings, day: date) -> dict[str, Any]:
     span, park, markets = day_span(day), settings.park, settings.markets
     bids = [bid for bid in known.under(DayAheadBid, f"{day}/") if bid.was_published]
-    bid, clearing = bids[-1] if bids else None, known.get(Clearing, str(day))
+    book, clearing = read_book(known, settings), known.get(Clearing, str(day))
+    bid = book.in_market(bids) if bids else None
+    earlier = [each for each in bids if bid and each.revision < bid.revision]
     before = known.last(SettledDay, last=str(day - ONE_DAY))
     capacity_mwh, wear = condition(park.battery, before.ageing if before else Ageing())
     position, targets = read_position(known, span), targets_in_force(known, span)
     planned = None if bid and bid.is_withdrawal else bid
     plan = DayPlan(span, planned, targets, position if clearing else None, capacity_mwh, wear.eur_mwh)
-    book = read_book(known, settings)
     columns = {
         **_expected(bid, len(span)),
-        "previous_bid_sell_mw": _expected(bids[-2] if len(bids) > 1 else None, len(span))["bid_sell_mw"],
+        "previous_bid_sell_mw": _expected(earlier[-1] if earlier else None, len(span))["bid_sell_mw"],
         "day_ahead_eur_mwh": known.series("day_ahead_eur_mwh", span),
         **_sold(position, cleared=bool(clearing)),
         "planned_battery_mw": plan.battery_mw,
@@ -55,7 +56,7 @@ def day_view(known: StoreView, settings: Settings, day: date) -> dict[str, Any]:
         "gate": utc_text(markets.day_ahead.gate_for(day)),
         "result": _result(clearing),
         "battery_capacity_mwh": round(capacity_mwh, 3),
-        "revisions": [_revision(*pair, markets) for pair in zip(bids, [None, *bids], strict=False)],
+        "revisions": revisions_view(book, bids),
         "blocks": [
             _block(each, span, position.day_ahead_battery_mw if clearing else None)
             for each in listed_blocks(bid)
@@ -69,6 +70,7 @@ def day_view(known: StoreView, settings: Settings, day: date) -> dict[str, Any]:
             **{name: plain(values, 3) for name, values in columns.items()},
             "curve": [bid.curves.points(at, markets) if bid else None for at in range(len(span))],
             "explanation": explanations(known, settings, plan),
+            "curve_explanation": curve_explanations(known, markets, plan),
         },
     }
 
@@ -138,34 +140,4 @@ def _reserves(book: Book, span: range) -> Columns:
         **{f"{product.name}_mw": mw for product, mw in zip(PRODUCTS, awarded_mw, strict=True)},
         "capacity_on_offer_mw": (book.capacity_mw(span) - awarded_mw).sum(axis=0),
         **{f"{name}_bid_mw": energy_rows_of(priced_as=name) @ bid_mw for name in ACTIVATION_PRODUCTS},
-    }
-
-
-def _offered(bid: DayAheadBid, at: int, markets: Markets) -> object:
-    blocks = [
-        (group.price_eur_mwh, group.sell_mw[:, at].tolist())
-        for group in bid.groups or ()
-        if group.quarters[at]
-    ]
-    return bid.curves.points(at, markets), blocks
-
-
-def _revision(bid: DayAheadBid, before: DayAheadBid | None, markets: Markets) -> dict[str, Any]:
-    expected, changed = bid.expected, None
-    if before:
-        quarters = range(len(bid.curves))
-        changed = [at for at in quarters if _offered(bid, at, markets) != _offered(before, at, markets)]
-    return {
-        "revision": bid.revision,
-        "withdrawn": bid.is_withdrawal,
-        "strategy": bid.strategy,
-        **fallback_fields(bid.fallback, bid.issued_at),
-        "expected_profit_eur": round(expected.profit_eur, 2),
-        "expected_sale_mwh": round(float(expected.sell_mw.sum()) * QUARTER_H, 3),
-        "forecast_generation_mwh": round(float(expected.generation.total_mw.sum()) * QUARTER_H, 3),
-        "mean_forecast_price_eur_mwh": round(float(expected.price_eur_mwh.mean()), 2),
-        "contracts": [each.text for each in expected.under_contract.contracts]
-        if expected.under_contract
-        else [],
-        "changed_quarters": changed,
     }

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from models.bidding.energy.curves import Curves
 from models.bidding.energy.records import DayAheadBid
-from models.core.arrays import Floats
+from models.core.arrays import Floats, fill
 from models.markets.headroom import ReserveHeadroom
 from models.markets.position import Position
 from models.markets.reserve_products import FROM_BATTERY
+from models.markets.rules import Markets
 from models.planning.explain import Quarter, explain
+from models.planning.explain_curve import CurvePoint, explain_curve
 from models.planning.setpoints import Targets
 from models.plant.overrides import ordered
 from scheduler.config.settings import Settings
@@ -75,6 +78,26 @@ def explanations(known: StoreView, settings: Settings, plan: DayPlan) -> list[st
         return sentences
     floor = settings.markets.day_ahead.price_floor_eur_mwh
     return [f"{text} {contracts.sentence(at, floor)}" for at, text in enumerate(sentences)]
+
+
+def curve_explanations(known: StoreView, markets: Markets, plan: DayPlan) -> list[str | None]:
+    """From the curves alone, and so in agreement with them. The plan may have moved on since."""
+    if not (bid := plan.bid):
+        return [None] * len(plan.span)
+    cleared = known.series("day_ahead_eur_mwh", plan.span)
+    price = fill(cleared, bid.expected.price_eur_mwh)
+    columns = price, np.isnan(cleared), *bid.curves.clear(price, markets), plan.battery_mw
+    points = (CurvePoint(*row) for row in zip(*(each.tolist() for each in columns), strict=True))
+    return [
+        explain_curve(_battery_steps(bid.curves, at), point, has_blocks=bool(bid.groups))
+        if plan.capacity_mwh
+        else point.text
+        for at, point in enumerate(points)
+    ]
+
+
+def _battery_steps(curves: Curves, at: int) -> list[tuple[float, float]]:
+    return list(zip(curves.from_eur_mwh[at].tolist(), curves.battery_mw[at].tolist(), strict=True))
 
 
 def _energy(known: StoreView, settings: Settings, plan: DayPlan) -> dict[str, ArrayLike]:

@@ -24,8 +24,9 @@ def test_the_price_is_set_against_the_stored_value_with_losses_and_wear():
     )
     assert said(0, 45) == (
         "The battery rests at the day-ahead price of 45 EUR/MWh: stored energy is worth 40, so after losses and "
-        "wear selling pays only above 55 and buying only below 31."
+        "wear neither selling nor buying pays at that price."
     )
+    assert ["neither" in said(0, price) for price in (29, 31, 55, 57)] == [False, True, True, False]
 
 
 @pytest.mark.parametrize(

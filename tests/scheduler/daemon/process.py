@@ -81,8 +81,8 @@ def serve(config, clock, pace=None, extra=()):
     exit_now()
 
 
-def _serve_demo(folder, clock, exchange, tso, continuous):
-    run_demo(folder, 0, clock, exchange=exchange, tso=tso, continuous=continuous)
+def _serve_demo(folder, clock, options):
+    run_demo(folder, 0, clock, **options)
     exit_now()
 
 
@@ -211,9 +211,9 @@ def command(*arguments, expect=0, **options):
     return child
 
 
-def start_demo(folder, moment, exchange=True, tso=False, continuous=False):
+def start_demo(folder, moment, exchange=True, **options):
     """The demo, as if started at `moment`, once it is ready. Use it in a `with` statement."""
-    child = Child(_serve_demo, folder, clock := MovableClock(moment), exchange, tso, continuous)
+    child = Child(_serve_demo, folder, clock := MovableClock(moment), options | {"exchange": exchange})
     child.folder, child.clock = folder, clock
     try:
         child.until(lambda: "Ctrl-C" in child.stdout and child.runs("redispatch"))

@@ -158,7 +158,7 @@ def overridden(tmp_path, kind, value, first="18:00", last="20:00"):
 def test_an_override_binds_the_bid_and_the_set_points(tmp_path, kind, value, sold_mw):
     rig, evening = overridden(tmp_path, kind, value), hours("18:00", "20:00")
     assert_allclose([rig.position(evening).total_mw, rig.targets(evening).export_mw], sold_mw)
-    assert any(note.startswith(f"Override {kind}") for note in rig.status.notes)
+    assert any(note.startswith("Override: ") and kind not in note for note in rig.status.notes)
 
 
 def test_a_temporary_export_limit_is_kept_through_the_generation_limit(tmp_path):

@@ -7,7 +7,7 @@ import pytest
 
 from models.plant.overrides import StoredOverride
 from models.trading.trades import Trade
-from scheduler.store.journal import current_actor
+from scheduler.store.journal import JournalEntry, current_actor
 from scheduler.web.app import build_app
 from tests.scheduler.jobs.rig import hours, ready
 from tests.scheduler.web.served import Watched, served
@@ -24,7 +24,11 @@ MAY_POST = {
     "approvals": ["anna", "api"],
     "halt": ["anna", "api"],
     "resume": ["anna", "api"],
+    "cancellations": ["anna", "api"],
+    "acknowledgements": ["anna", "api"],
 }
+MAY_POST |= {f"{route}/preview": names for route, names in MAY_POST.items() if route != "measurements"}
+MAY_POST["identity"] = [*ROLES, "api"]
 TRADE = f"market,time,sell_mw,price_eur_mwh,trade_id\nintraday,{DAY}T11:00Z,4,50,T-1\n"
 OVERRIDE = f"override,start,end,value\nbattery_mw,{DAY} 12:00,{DAY} 13:00,0\n"
 
@@ -59,7 +63,7 @@ def test_each_writing_route_admits_its_roles_and_no_other(rig):
         for route, admitted in MAY_POST.items():
             codes = {name: post(client, route, name).status_code for name in (*ROLES, "api", "nobody")}
             # An empty object is bad content, which only an admitted request gets to hear.
-            heard = 200 if route == "resume" else 422
+            heard = 200 if route in ("resume", "identity") else 422
             assert codes == dict.fromkeys(ROLES, 403) | dict.fromkeys(admitted, heard) | {"nobody": 401}, (
                 route
             )
@@ -154,11 +158,13 @@ def test_named_tokens_leave_reading_open(rig):
 
 def test_when_reading_needs_a_token_only_healthz_is_open(private):
     examples = {"day": str(DAY), "name": "page.js", "path": f"bids/{DAY}/day-ahead.csv"}
+    examples |= {"address": f"day_ahead_bid/{DAY}/001", "entry": private.known.last(JournalEntry).key}
+    private.at("04:00", 1).run("intraday")
     wrong = [b"", b"Bearer ", b"Basic !", b"Basic Og==", b"Basic Ov8=", "Basic ö".encode(), b"Bearer wrong"]
     with served(private.context) as client:
         assert client.get("/healthz").json() == {"alive": True, "reason": None}
         for pattern in set(paths(private, "GET")) - {"/healthz"}:
-            path = re.sub(r"{(\w+).*}", lambda match: examples[match[1]], pattern)
+            path = re.sub(r"{(\w+).*}", lambda match: examples[match[1]], pattern) + f"?from={DAY}&to={DAY}"
             refused = [client.get(path, headers={"Authorization": each.strip()}) for each in wrong]
             refused += [client.head(path), client.get(path, auth=(token_of("wall"), ""))]
             assert {each.status_code for each in refused} == {401}, path

@@ -3,6 +3,7 @@
 import os
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
 import numpy as np
@@ -22,8 +23,8 @@ from scheduler.config.access import read_access
 from scheduler.config.http import Http
 from scheduler.inputs.inbox import read_inbox
 from scheduler.inputs.reported.accept import accept
+from scheduler.web.routes.actions import writing_routes
 from scheduler.web.routes.plant import plant_routes
-from scheduler.web.routes.reporting import writing_routes
 from scheduler.web.server import listen, serving
 from tests.scheduler.jobs.rig import crashing_after, hours, quarter, ready
 from tests.scheduler.jobs.test_intraday import measure
@@ -40,7 +41,7 @@ def client_of(rig, token=TOKEN):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("MEDVIND_API_TOKEN", token)
         access = read_access(Http())
-    writing = writing_routes(lambda: rig.context, lambda: access)
+    writing = writing_routes(SimpleNamespace(context=lambda: rig.context, access=lambda: access))
     app = Starlette(routes=[*plant_routes(lambda: rig.context), *writing])
     headers = {"Authorization": f"Bearer {TOKEN}"}
     with (

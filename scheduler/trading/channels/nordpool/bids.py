@@ -14,6 +14,7 @@ from scheduler.config.settings import Settings
 from scheduler.portfolio.positions import last_bid
 from scheduler.store.base import StoreView
 from scheduler.trading.book import Book
+from scheduler.trading.channels.base import Carrier
 from scheduler.trading.channels.files import FileChannel
 
 # The exchange keeps its prices for a week, so results are still fetched after an outage of nearly that.
@@ -22,6 +23,10 @@ _RESULTS_KEPT = 6 * ONE_DAY
 
 class NordPoolChannel(FileChannel):
     """Writes the files like any other, for a person to fall back on. The gateway sends the bids from the book."""
+
+    def carrier(self, submission: Submission) -> Carrier:
+        is_continuous = isinstance(submission, OrderBatch) and not submission.auction
+        return Carrier.PERSON if is_continuous else Carrier.GATEWAY
 
     def _on_writing(self, book: Book, submission: Submission) -> list[OrderEvent]:
         """No events, since an earlier revision stands until the exchange holds this one."""

@@ -6,6 +6,7 @@ from models.trading.orders import Submission
 from models.trading.states import Event, OrderEvent
 from scheduler.config.settings import Settings
 from scheduler.trading.book import Book
+from scheduler.trading.channels.base import Carrier
 from scheduler.trading.channels.files import FileChannel
 
 
@@ -25,6 +26,9 @@ def receiver_for(settings: Settings, market: str) -> str:
 
 class TsoChannel(FileChannel):
     """Writes the files like any other, for a person to fall back on. The link sends the bids from the book."""
+
+    def carrier(self, submission: Submission) -> Carrier:
+        return Carrier.TSO_LINK
 
     def _on_writing(self, book: Book, submission: Submission) -> list[OrderEvent]:
         """An earlier version stands until the TSO has accepted this one."""

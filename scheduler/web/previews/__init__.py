@@ -1,0 +1,1 @@
+"""What each action will do, found by trying it on a store that is thrown away."""
