@@ -37,6 +37,7 @@ class Order(NamedTuple):
     battery_mw: float = 0.0
     state: State = State.PENDING
     filled_mw: float = 0.0
+    reported_at: datetime | None = None
 
     @property
     def quarter(self) -> int:
@@ -187,4 +188,5 @@ def order_at(
         for each, part in zip(answers, is_part, strict=True)
     )
     state = state_at(now, order.submission, happened, waits, max(quiet, default=None))
-    return order._replace(state=state, filled_mw=filled_mw)
+    reported_at = max((each.reported_at for each in answers), default=None)
+    return order._replace(state=state, filled_mw=filled_mw, reported_at=reported_at)

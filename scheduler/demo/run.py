@@ -147,7 +147,8 @@ def run_demo(
             desk = [imitated_desk(synthetic)] if shift else []
             if tso:
                 _replay(runner, store, [plant, *desk], past, clock() - _WITH_TSO_FOR)
-                runner.context = replace(runner.context, settings=load_settings(config, brisk))
+                linked = live_context(load_settings(config, brisk), store, past, solve_arrays)
+                runner.context = replace(linked, forecaster=runner.context.forecaster)
             others = [plant, _imitated_tso(folder)] if tso else [plant]
             _replay(runner, store, others + desk, past, clock())
             past.now = clock()  # midnight may have passed meanwhile

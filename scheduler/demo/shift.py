@@ -1,6 +1,7 @@
 """A late morning with something of everything for an operator to do."""
 
 import os
+from collections import Counter
 from datetime import datetime, time, timedelta
 from pathlib import Path
 
@@ -73,9 +74,12 @@ def _result(synthetic: SyntheticData, orders: list[Order]) -> bytes:
 def _report_with_a_slip(context: JobContext) -> None:
     """One of yesterday's trades again, with its decimal point a place too far."""
     book = Snapshot(context.clock(), context).book
-    trades = (each for each in book.trades_on(day_of(context.clock()) - ONE_DAY) if each.market == INTRADAY)
+    trades = [each for each in book.trades_on(day_of(context.clock()) - ONE_DAY) if each.market == INTRADAY]
+    counts = Counter(each.quarter for each in trades)
     if trade := min(
-        (each for each in trades if each.sell_mw), key=lambda each: abs(each.sell_mw), default=None
+        (each for each in trades if each.sell_mw),
+        key=lambda each: (counts[each.quarter], abs(each.sell_mw)),
+        default=None,
     ):
         row = (
             INTRADAY,

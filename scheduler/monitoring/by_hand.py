@@ -36,8 +36,7 @@ def tasks_by_hand(book: Book, orders: list[Order]) -> Iterator[Concern]:
         is_waiting = now < _last_moment(each) and carrier_of(book.settings, each) is Carrier.PERSON
         if is_waiting and any(order.state is State.WRITTEN for order in book.orders(each)):
             yield _to_submit(book, each)
-    asked = [each for each in orders if each.state is State.CANCELLING and now < each.submission.valid_until]
-    if asked:
+    if asked := list(filter(book.awaits_withdrawal, orders)):
         text = f"Medvind has listed {counted(len(asked), 'intraday order')} in cancel-*.csv in the outbox."
         yield Concern(troubles.TO_WITHDRAW, text, about={"state": State.CANCELLING.value})
 

@@ -86,10 +86,11 @@ def missed_gates(known: StoreView, settings: Settings) -> Iterator[date]:
             yield day
 
 
-def gate_problems(gates: list[Gate], missed: list[date]) -> Iterator[Concern]:
+def gate_problems(gates: list[Gate], missed: list[date], *, is_halted: bool) -> Iterator[Concern]:
+    trouble = troubles.BID_HALTED if is_halted else troubles.BID_OVERDUE
     for gate in (each for each in gates if each.at_risk):
         text = f"No {gate.market} bid for {gate.day} yet; the gate closes at {local_text(gate.closes_at)}."
-        yield Concern(troubles.BID_OVERDUE, text, deadline=gate.closes_at, about={"market": gate.market})
+        yield Concern(trouble, text, deadline=gate.closes_at, about={"market": gate.market})
     for day in missed:
         text = f"The day-ahead gate for {day} closed without a bid."
         yield Concern(troubles.GATE_MISSED, text, about={"day": str(day)})

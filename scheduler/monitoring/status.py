@@ -141,7 +141,7 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
     tso, tso_problems = read_tso_status(book)
     continuous, continuous_problems = read_continuous_status(book)
     problems = [
-        *gate_problems(gates, missed),
+        *gate_problems(gates, missed, is_halted=bool(book.halt)),
         *_setpoint_problems(known, setpoints),
         *_input_problems(sources, charge),
         *(Concern(troubles.PRICES_MISSING, text) for text in missing_prices(settings, series)),

@@ -59,6 +59,11 @@ BID_OVERDUE = Trouble(
     "Without it the park sells nothing in this auction.",
     f"Medvind keeps trying until the gate. See to any failed job first. {_DISK} Failing that, bid by hand.",
 )
+BID_HALTED = BID_OVERDUE._replace(
+    title="There is no {market} bid, since trading is halted",
+    remedy=HALTED.remedy,
+    steps=(Step.RESUME, Step.ACKNOWLEDGE),
+)
 GATE_MISSED = Trouble(
     Kind.OTHER,
     "The gate for {day} was missed",

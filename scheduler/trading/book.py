@@ -233,6 +233,14 @@ class Book:
         """The intraday orders that may yet trade, or whose outcome is unknown, `without` the batches of those keys."""
         return [o for o in self.holding_orders(span) if o.state in OPEN and o.submission.key not in without]
 
+    def awaits_withdrawal(self, order: Order) -> bool:
+        """Whether it may still fill after its cancellation was asked for. A report since then says that it is out."""
+        if order.state is not State.CANCELLING or self.known.now >= order.submission.valid_until:
+            return False
+        own = (each for each in self.events(order.submission) if each.order_id in ("", order.id))
+        asked_at = min(each.at for each in own if each.event is Event.CANCEL_REQUESTED)
+        return not order.reported_at or order.reported_at < asked_at
+
     def uses_battery(self, order: Order) -> bool:
         return abs(order.battery_mw) >= self.settings.markets.volume_tick_mw
 

@@ -82,7 +82,7 @@ def records_of(day):
     yield from (Approval(day, market, "test", 1) for market in ("day-ahead", "ida1", "ida2", "ida3"))
 
 
-def add_years(folder):
+def add_years(folder, days=OLD_DAYS):
     """Stores one day, and copies it to each earlier one."""
     with closing(StateDir(folder).open_store(for_the_past=True)) as store:
         store.write(datetime(NEWEST.year, NEWEST.month, NEWEST.day, tzinfo=UTC), records=records_of(NEWEST))
@@ -92,7 +92,7 @@ def add_years(folder):
         text = "\n".join(f"{key}\t{body}" for _, key, _, body in rows)
         parts = re.split(r"(?<=[,:])(\d{7})(?=,)", text)
         quarters = np.array(parts[1::2], dtype=int)
-        for age in range(OLD_DAYS - 1, 0, -1):
+        for age in range(days - 1, 0, -1):
             parts[1::2] = map(str, (quarters - age * QUARTERS_PER_DAY).tolist())
             lines = "".join(parts).replace(str(NEWEST), str(NEWEST - age * ONE_DAY)).split("\n")
             copies = (

@@ -8,7 +8,6 @@ import structlog
 from models.core.calendar import ONE_DAY, day_of, days_span, local_text
 from models.core.errors import InputError, MedvindError
 from models.trading.halt import ContinuousStop, Halt
-from models.trading.states import State
 from scheduler.context import JobContext
 from scheduler.inputs.reported.accept import deciding
 from scheduler.jobs.reserves.energy_bids import revise_energy_bids
@@ -112,7 +111,7 @@ def _to_withdraw(book: Book) -> Iterator[str]:
             how = _TAKEN_OUT.get(carrier_of(book.settings, each), by_hand)
             yield f"The {each.name} bid for {tomorrow} is withdrawn. {how}"
     orders = book.open_orders(days_span(day_of(now), tomorrow))
-    asked = [each for each in orders if each.state is State.CANCELLING and now < each.submission.valid_until]
+    asked = filter(book.awaits_withdrawal, orders)
     carriers = Counter(carrier_of(book.settings, each.submission) for each in asked)
     if book.settings.works_orders:
         yield "No order of Medvind's rests in the continuous market. One that was on its way may still fill."

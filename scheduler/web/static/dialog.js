@@ -94,7 +94,8 @@ const Act = (() => {
   }
 
   async function act() {
-    const remark = action.remark && { [action.remark.name]: byId("action-remark").querySelector("input").value };
+    const remark = action.remark && { [action.remark.name]: byId("action-remark").querySelector("input").value.trim() };
+    if (action.remark?.isNeeded && !remark[action.remark.name]) throw new Error("Give a reason.");
     try {
       const receipt = await send("", bodyWith(remark), { ...matching(preview.basis), "Idempotency-Key": preview.key });
       outcome = { receipt, after: preview.last_entry, actor: `token ${Server.holder().name}`, entries: [] };

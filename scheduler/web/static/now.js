@@ -77,8 +77,8 @@ const NowView = (() => {
   // It is as far as its newest revision has come, so it is never green while that waits.
   function gateState(gate) {
     const group = shift.orders.find((each) => each.market === gate.market && each.until === gate.closes_at);
-    if (gate.at_risk) return badge("Bid overdue", "bad");
     if (group?.is_withdrawal) return badge("Withdrawn", "warn");
+    if (gate.at_risk) return badge("Bid overdue", "bad");
     if (group) return Object.keys(group.states).map((name) => Dom.state(name));
     if (gate.rung || Show.seconds(shift.time, gate.bid_due_at) <= 0) return badge("Nothing to bid");
     return badge(`To be written ${Show.clock(gate.bid_due_at)}`);
@@ -131,9 +131,10 @@ const NowView = (() => {
   // While the daemon is silent, nothing may look as if all were well.
   function showVerdict(isStale) {
     const open = shift ? waiting(shift) : [];
-    const verdict = open.length ? `${open.length} ${open.length > 1 ? "things need" : "thing needs"} you` : "✓ Nothing needs you now";
+    const quiet = shift?.needs.length ? "Nothing new needs you" : "✓ Nothing needs you now";
+    const verdict = open.length ? `${open.length} ${open.length > 1 ? "things need" : "thing needs"} you` : quiet;
     fill("verdict", isStale ? "The present state is unknown" : verdict);
-    Dom.byId("attention").className = `card ${isStale || open.some((need) => need.is_problem) ? "bad" : open.length ? "warn" : ""}`;
+    Dom.byId("attention").className = `card ${isStale || open.some((need) => need.is_problem) ? "bad" : shift?.needs.length ? "warn" : ""}`;
   }
 
   function show(fresh) {

@@ -25,7 +25,7 @@ const OrdersView = (() => {
       const cells = [
         [when, el("small", { title: order.order_id }, order.order_id.slice(0, 8))],
         product + Show.terms(order),
-        [Dom.state(order.state), filled, order.reason && el("small", {}, order.reason), cancel && el("div", {}, cancel)],
+        [Dom.state(order.state), cancel, filled, order.reason && el("small", {}, order.reason)],
       ];
       return { key: order.order_id, cells };
     });

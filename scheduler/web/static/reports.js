@@ -77,7 +77,7 @@ const Reports = (() => {
     const rows = trades.map((trade) => {
       const volume = { label: trade.is_capacity ? "Awarded, MW" : "Sold, MW", value: trade.sell_mw };
       const price = { label: `Price, ${trade.is_capacity ? "EUR/MW/h" : "EUR/MWh"}`, value: trade.price_eur };
-      const reason = `${trade.reason[0].toUpperCase()}${trade.reason.slice(1)}.`;
+      const reason = `${trade.reason[0].toUpperCase()}${trade.reason.slice(1)}.${trade.market === "day-ahead" ? "" : ` This row is the trade ${trade.trade_id}.`}`;
       return { ...figures(Show.period(trade.start, trade.end), reason, volume, price), trade };
     });
     for (const { mw } of rows) mw.required = true;

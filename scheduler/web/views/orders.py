@@ -13,9 +13,9 @@ from models.core.calendar import ONE_DAY, QUARTER_H, day_of, day_span, days_span
 from models.core.errors import InputError
 from models.markets.catalogue import DAY_AHEAD
 from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS
-from models.trading.child_orders import ChildOrder
+from models.trading.child_orders import ChildOrder, Outcome
 from models.trading.orders import Order, Submission
-from models.trading.states import OPEN, State
+from models.trading.states import OPEN, Event, State
 from scheduler.monitoring.by_hand import address_of
 from scheduler.portfolio.positions import ACTIVATED, AWARDED
 from scheduler.support.plurals import counted
@@ -40,6 +40,8 @@ Json = dict[str, Any]
 # Intraday orders that have ended are listed for this long, and only the last few batches of them.
 _ENDED_LISTED, _MOST_ENDED = timedelta(hours=6), 4
 _MOST_REASONS = 3
+_REFUSALS = {Event.REJECTED, Event.SET_ASIDE, Event.NOT_PLACED, Event.CANCEL_REFUSED}
+_SETBACKS = {*_REFUSALS, Event.CANCEL_REQUESTED, Event.CANCELLED}
 
 
 @dataclass
@@ -87,13 +89,13 @@ def submission_view(book: Book, submission: Submission) -> list[Json]:
     """Its orders. A day-ahead bid has curves instead."""
     if isinstance(submission, DayAheadBid):
         return []
-    reasons = {each.order_id: each.reason for each in book.events(submission) if each.reason}
+    reasons = {each.order_id: each.reason for each in book.events(submission) if each.event in _SETBACKS}
     standing = _auction_standings(book).get(submission.key) if isinstance(submission, OrderBatch) else None
     rows = []
     for order in book.orders(submission):
         reason = reasons.get(order.id) or _last_rejection(book, order) or reasons.get("", "")
         can_cancel = isinstance(submission, OrderBatch) and may_cancel(book.known.now, order)
-        rows.append(_row(order, reason) | {"state": _shown(order, standing), "may_cancel": can_cancel})
+        rows.append(_row(order, reason) | {"state": _shown(book, order, standing), "may_cancel": can_cancel})
     return rows
 
 
@@ -113,10 +115,12 @@ def _row(order: Order, reason: str) -> Json:
     }
 
 
-def _shown(order: Order, standing: Standing | None) -> str:
+def _shown(book: Book, order: Order, standing: Standing | None) -> str:
     """An order has come no further than its revision. An auction's result answers also the bids that it leaves out."""
     offer = order.submission
     if isinstance(offer, CapacityOffer) and offer.answered_at and order.state in (*OPEN, State.EXPIRED):
+        return State.ANSWERED
+    if order.state is State.CANCELLING and order.reported_at and not book.awaits_withdrawal(order):
         return State.ANSWERED
     is_held_back = standing and standing.state in (AWAITING_APPROVAL, NOT_SENT, State.QUEUED)
     return standing.state if standing and is_held_back and not order.filled_mw else order.state
@@ -129,7 +133,7 @@ def _last_rejection(book: Book, order: Order) -> str:
     last = max(
         (each for each in parts if each.order_id == order.id), key=lambda each: each.sent_at, default=None
     )
-    return f"Its last part: {last.reason}" if last and last.reason else ""
+    return f"Rejected: {last.reason}" if last and last.outcome is Outcome.REJECTED else ""
 
 
 def _group(
@@ -185,7 +189,7 @@ def _intraday(book: Book) -> Iterator[Group]:
     for batch in sorted([*live.values(), *ended], key=lambda each: each.key, reverse=True):
         orders, standing = book.orders(batch), standings.get(batch.key)
         reason = standing.reason if standing else _reasons(book, batch)
-        states = [_shown(each, standing) for each in orders]
+        states = [_shown(book, each, standing) for each in orders]
         group = _group(book, batch, min(batch.days), states, _volumes(batch, orders), reason)
         group.is_over = batch.key not in live
         if standing and (bid := revisions.get(batch.key)):
@@ -206,7 +210,12 @@ def _volumes(batch: OrderBatch, orders: list[Order]) -> str:
 
 
 def _reasons(book: Book, submission: Submission) -> str:
-    return _joined(each.reason for each in book.events(submission))
+    """Why it, or any of its orders, came to nothing. A single order's cancellation is told with that order."""
+    told = (
+        each for each in book.events(submission) if each.event in (_REFUSALS if each.order_id else _SETBACKS)
+    )
+    parts = (_last_rejection(book, each) for each in book.orders(submission) if each.left_mw)
+    return _joined([*(each.reason for each in told), *parts])
 
 
 def _joined(reasons: Iterable[str]) -> str:
@@ -225,7 +234,7 @@ def _offers(book: Book, day: date) -> Iterator[Group]:
         summary = f"{counted(len(orders), 'bid')} for up to {offer.offered_mw.sum(axis=0).max():g} MW"
         summary = f"It withdraws {counted(len(orders), 'bid')}" if offer.is_withdrawal else summary
         group = _group(
-            book, offer, day, (_shown(each, None) for each in orders), summary, _reasons(book, offer)
+            book, offer, day, (_shown(book, each, None) for each in orders), summary, _reasons(book, offer)
         )
         group.is_over = book.state(offer) not in OPEN
         if group.carrier is Carrier.PERSON and not group.is_over and book.known.now >= offer.gate:

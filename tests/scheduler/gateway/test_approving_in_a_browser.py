@@ -6,6 +6,7 @@ from playwright.sync_api import expect
 
 from scheduler.trading.channels.nordpool.bids import Approval
 from tests.scheduler.web.browser import chromium, visiting
+from tests.scheduler.web.on_call import OnCall
 from tests.scheduler.web.served import served
 from tests.scheduler.web.test_reporting import TOKEN
 from tests.scheduler.web.tokens import NAMED, PRIVATE, set_tokens, token_of
@@ -38,7 +39,7 @@ def another_origin():
         server.shutdown()
 
 
-def test_only_the_page_itself_approves_and_only_with_the_token(desk_with, monkeypatch):
+def test_another_site_cannot_approve_even_with_the_token(desk_with, monkeypatch):
     monkeypatch.setenv("MEDVIND_API_TOKEN", TOKEN)
     desk = desk_with("exchange.submit=approved")
     with served(desk.context) as client, chromium() as browser, another_origin() as elsewhere:
@@ -48,17 +49,7 @@ def test_only_the_page_itself_approves_and_only_with_the_token(desk_with, monkey
             assert page.evaluate(TRY_FROM_HERE, [f"{url}/api/v1/approvals", TOKEN, BODY]) == [False, False]
         headers = {"Authorization": f"Bearer {TOKEN}", "Origin": elsewhere.rstrip("/")}
         assert client.post("/api/v1/approvals", json=BODY, headers=headers).status_code == 403
-        with visiting(browser, url, expected="401") as page:
-            page.get_by_role("button", name="Approve revision 1").click()
-            expect(page.locator("#approval")).to_contain_text("A valid bearer token is needed")
-            assert not desk.known.all(Approval)
-
-            page.get_by_label("API token").fill(TOKEN)
-            page.get_by_role("button", name="Approve revision 1").click()
-            expect(page.locator("#approval")).to_contain_text("Revision 1 is approved")
-            assert not desk.submit() and desk.holds_the_files
-            page.clock.run_for(15_000)
-            expect(page.locator("#submissions")).to_contain_text("In the book")
+        assert not desk.known.all(Approval)
 
 
 def test_a_browser_that_has_logged_in_reads_everything_but_acts_only_with_a_token_entered(
@@ -69,7 +60,7 @@ def test_a_browser_that_has_logged_in_reads_everything_but_acts_only_with_a_toke
     login = {"username": "anna", "password": token_of("anna")}
     with served(desk.context) as client, chromium() as browser, another_origin() as elsewhere:
         url = str(client.base_url)
-        with visiting(browser, url, expected="status of 40", http_credentials=login) as page:
+        with visiting(browser, url, expected="status of 40", view="#plan", http_credentials=login) as page:
             expect(page.locator("#price .main-svg").first).to_be_visible()
             with page.expect_download() as saved:
                 page.get_by_role("link", name="Excel").click()
@@ -82,13 +73,12 @@ def test_a_browser_that_has_logged_in_reads_everything_but_acts_only_with_a_toke
             assert sent.value.status == 401
             page.bring_to_front()
 
-            for token, outcome in (("", "token is needed"), (token_of("scada"), "needs the role operator")):
-                page.get_by_label("API token").fill(token)
-                page.get_by_role("button", name="Approve revision 1").click()
-                expect(page.locator("#approval")).to_contain_text(outcome)
             assert not desk.known.all(Approval)
 
-            page.get_by_label("API token").fill(token_of("anna"))
-            page.get_by_role("button", name="Approve revision 1").click()
-            expect(page.locator("#approval")).to_contain_text("Revision 1 is approved")
-            assert token_of("anna") not in page.content()
+            person = OnCall(page)
+            person.go("Now")
+            person.click("Review and approve")
+            person.give_token(token_of("anna"))
+            expect(person.dialog).to_be_visible()
+            person.finish("Approve revision 1")
+            assert desk.known.all(Approval)

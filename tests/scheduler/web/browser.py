@@ -5,11 +5,12 @@ import shutil
 from contextlib import contextmanager
 
 import pytest
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
-DESKTOP, PHONE = {"width": 1360, "height": 900}, {"width": 375, "height": 800}
+DESKTOP, PHONE = {"width": 1440, "height": 900}, {"width": 375, "height": 800}
 # Only a failing test waits this long.
-_PATIENCE_MS = 60_000
+_PATIENCE_MS = 8_000
 
 
 @contextmanager
@@ -25,7 +26,7 @@ def chromium():
 
 
 @contextmanager
-def visiting(browser, url, viewport=DESKTOP, expected=None, **options):
+def visiting(browser, url, viewport=DESKTOP, expected=None, view="", **options):
     """Fails on any message in the console but the `expected` one, and on any request to another place."""
     faults = []
     with browser.new_context(viewport=viewport, timezone_id="America/New_York", **options) as context:
@@ -37,7 +38,7 @@ def visiting(browser, url, viewport=DESKTOP, expected=None, **options):
             "request", lambda request: request.url.startswith((url, "data:")) or faults.append(request.url)
         )
         page.clock.install()
-        page.goto(url)
+        page.goto(url + view)
         yield page
     assert [fault for fault in faults if not (expected and expected in fault)] == []
 
@@ -66,6 +67,12 @@ def cut_in_print(page):
                 .map((each) => `${each.tagName} of ${width(each)} px`);
         }"""
     )
+
+
+def barriers(page):
+    """All that axe finds, whatever its impact."""
+    found = Axe().run(page).response["violations"]
+    return [(each["id"], each["impact"], each["nodes"][0]["html"][:120]) for each in found]
 
 
 def overflows(page):

@@ -27,10 +27,10 @@ class Watched:
 
 
 @contextmanager
-def served(context, stalled=None):
+def served(context, stalled=None, port=0):
     """Gives a client."""
     with (
-        listen(Http(port=0)) as listener,
+        listen(Http(port=port)) as listener,
         serving(build_app(Watched(context, stalled)), listener) as url,
         httpx.Client(base_url=url, trust_env=False, timeout=60) as client,
     ):
