@@ -224,6 +224,19 @@ def under_contract(folder):
     SETTINGS.clear()
 
 
+def with_an_alarm_acknowledged(folder):
+    start(folder)
+    run(folder, f"{EVE} 11:00", "job", "day-ahead")
+    report(folder, f"{EVE} 13:00", table("day_ahead_eur_mwh", 5 * 96, price))
+    report(folder, f"{EVE} 15:10", f"override,start,end,value\nwind_pct,{DAY} 12:00,{DAY} 13:00,50\n")
+    run(folder, f"{EVE} 15:15", "cancel", "--all", "--reason", "Övning")
+    report(folder, f"{EVE} 15:20", "no table at all")
+    listed = run(folder, f"{EVE} 15:25", "acknowledge")
+    alarm = next(line.split()[0] for line in listed.splitlines() if "refused" in line)
+    run(folder, f"{EVE} 15:25", "acknowledge", alarm, "--note", "Skickad igen")
+    run(folder, f"{DAY} 08:05", "job", "react")
+
+
 # By the sample's name, which starts with its format.
 STORIES = {
     "store-0001": by_reports,
@@ -234,6 +247,7 @@ STORIES = {
     "store-0002-failed-backfill": with_a_failed_backfill_too,
     "store-0002-continuous": in_the_continuous_market,
     "store-0002-contracts": under_contract,
+    "store-0002-acknowledged": with_an_alarm_acknowledged,
 }
 
 if __name__ == "__main__":

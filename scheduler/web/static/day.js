@@ -147,16 +147,16 @@ const DayView = (() => {
 
   function showQuarter() {
     const at = chosenQuarter();
+    if (byId("quarter").value !== String(at)) byId("quarter").value = at;
+    fill("why", view.quarters.explanation[at]);
+    fill("curve-says", view.quarters.curve_explanation[at]);
+    fill("facts", facts(view, at));
+    fill("offers", offerReasons(view, at));
     const drawing = JSON.stringify([view, at, byId("delivery").clientWidth]);
     if (!window.Plotly || drawing === drawn || !byId("delivery").clientWidth) return;
     drawn = drawing;
     DayCharts.drawCharts(view, at, chooseQuarter);
     DayCharts.drawCurve(view, at);
-    byId("quarter").value = at;
-    fill("why", view.quarters.explanation[at]);
-    fill("curve-says", view.quarters.curve_explanation[at]);
-    fill("facts", facts(view, at));
-    fill("offers", offerReasons(view, at));
   }
 
   function showNavigation(day) {
@@ -170,10 +170,10 @@ const DayView = (() => {
 
   async function refresh(fresh) {
     shift = fresh;
-    const [day, library] = [chosenDay(), DayCharts.load()];
+    const day = chosenDay();
     showNavigation(day);
     const found = await Server.get(`days/${day}`);
-    if (day !== chosenDay()) return library;
+    if (day !== chosenDay()) return;
     view = found;
     showNavigation(day);
     fill("bid", bidSummary(view));
@@ -182,8 +182,9 @@ const DayView = (() => {
     fill("revisions", revisions(view));
     fill("files", fileList(view));
     fill("quarter", view.quarters.time.map((time, value) => el("option", { value }, Show.clock(time))));
-    await library;
-    return showQuarter();
+    showQuarter();
+    await DayCharts.load();
+    showQuarter();
   }
 
   const chooseDay = (day) => (location.hash = day);
