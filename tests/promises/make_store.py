@@ -34,7 +34,8 @@ def run(folder, at, *words):
     CLOCK[0] = datetime.fromisoformat(f"{at}+01:00").astimezone(UTC)
     command = ["faketime", f"{at} CET", sys.executable, "-m", "scheduler", *words]
     command += [f"--set={each}" for each in SETTINGS]
-    subprocess.run([*command, "--config", folder / "config.yaml"], check=words[-1] != "ingest-met")
+    command += ["--config", folder / "config.yaml"]
+    return subprocess.run(command, check=words[-1] != "ingest-met", stdout=subprocess.PIPE, text=True).stdout
 
 
 def report(folder, at, text):

@@ -32,7 +32,7 @@ from tests.support import DAY, cet, write_config
 
 LISTED = Path(__file__).with_name("public_names.txt")
 # Objects whose keys are data, such as the names of jobs.
-KEYED = ("jobs", "sources", "series", "inputs", "outputs")
+KEYED = ("jobs", "sources", "series", "inputs", "outputs", "about", "states", "eur")
 
 
 def fields(value, path=""):
@@ -116,7 +116,7 @@ def link_names(folder):
 
 
 def served_names(client):
-    api = ("status", "setpoints", "overrides", "kpis", f"days/{DAY}")
+    api = ("status", "setpoints", "overrides", "kpis", "shift", "earnings", "journal", f"days/{DAY}")
     for route in ("/healthz", "/readyz", *(f"/api/v1/{name}" for name in api)):
         yield from (
             f"json {route.removesuffix(f'/{DAY}')} {field}" for field in fields(client.get(route).json())
