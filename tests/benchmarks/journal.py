@@ -75,7 +75,16 @@ def records_of(day):
         orders = Orders(quarter_of(at) + 5, terms.round(1), terms.round(2), terms.round(1))
         yield (batch := OrderBatch(issued_at=at, gate=at, expires_at=at, status="published", orders=orders))
         yield from (batch.event(event, at) for event in (Event.WRITTEN, Event.ACCEPTED, Event.EXPIRED))
-    markets = "day-ahead", "intraday", "fcr-n", "fcr-d-up", "fcr-d-down", "mfrr-cap-up", "mfrr-energy", "afrr-energy"
+    markets = (
+        "day-ahead",
+        "intraday",
+        "fcr-n",
+        "fcr-d-up",
+        "fcr-d-down",
+        "mfrr-cap-up",
+        "mfrr-energy",
+        "afrr-energy",
+    )
     for number in range(720):
         market, at = markets[number // QUARTERS_PER_DAY], start + number % QUARTERS_PER_DAY
         yield Trade(market, at, stable_id(number), 4.2, 48.35, 0, midnight, stable_id(at))

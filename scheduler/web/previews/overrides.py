@@ -36,7 +36,9 @@ def _foresee(trial: Trial) -> Preview:
     entered = [each.order for before, each in pairs if not each.cancelled and not _ends(trial, before, each)]
     warnings = [text for each in entered[:_MOST_TOLD] for text in _risks(trial, each)]
     warnings += _outage_to_publish(trial)
-    return Preview([*will, *_new_bid(trial)], list(dict.fromkeys(warnings)))
+    return Preview(
+        [*will, *_new_bid(trial)] or ["It has no rows, and changes nothing."], list(dict.fromkeys(warnings))
+    )
 
 
 def _ends(trial: Trial, before: Override | None, stored: StoredOverride) -> bool:

@@ -1,5 +1,6 @@
 """How a report is read and whether it fits, and what a confirmation vouches for."""
 
+import re
 from collections.abc import Iterator
 from datetime import date
 from itertools import groupby
@@ -83,12 +84,8 @@ def _table(title: str, trades: list[Trade], booked: dict[str, Trade]) -> Table:
     def cells(trade: Trade) -> tuple[str, ...]:
         old = booked.get(trade.key)
         was = "" if not old else "The same" if _terms(old) == _terms(trade) else _terms_text(old)
-        has_no_id = trade.id == WHOLE_RESULT or trade.came_without_id
-        return (
-            _terms_text(trade),
-            was,
-            "" if has_no_id else trade.id[:8] if trade.id == trade.order_id else trade.id,
-        )
+        own_id = "" if trade.id == WHOLE_RESULT or trade.came_without_id else trade.id
+        return _terms_text(trade), was, _shortened(own_id)
 
     has_several_markets = len({each.market for each in trades}) > 1
     rows: list[tuple[int, list[str]]] = []
@@ -104,6 +101,11 @@ def _table(title: str, trades: list[Trade], booked: dict[str, Trade]) -> Table:
     header = "Delivery", "Market", "Trade", "Booked before", "Id"
     used = [at for at in range(len(header)) if any(row[at] for _, row in rows)]
     return Table(title, [header[at] for at in used], [[row[at] for at in used] for _, row in sorted(rows)])
+
+
+def _shortened(trade_id: str) -> str:
+    """Medvind's own ids are shown by their start, as elsewhere on the page."""
+    return trade_id[:8] if re.fullmatch(r"[0-9a-f-]{36}", trade_id) else trade_id
 
 
 def _terms_text(trade: Trade) -> str:

@@ -13,7 +13,9 @@ const OrdersView = (() => {
   const folds = Dom.lazyFolds((id) => `orders/${id}`, () => show(shift));
   let shift;
 
-  const nameOf = ({ market, day }) => `${market === "awards" ? "Reserves awarded" : Show.market(market)} for ${Show.shortDay(day)}`;
+  // The orders of one batch may be for two days.
+  const nameOf = ({ market, day }) =>
+    market === "intraday" ? "Intraday orders" : `${market === "awards" ? "Reserves awarded" : Show.market(market)} for ${Show.shortDay(day)}`;
 
   function orderRows(group, orders) {
     const canCancelOne = shift.takes_actions && group.market === "intraday";
@@ -45,7 +47,8 @@ const OrdersView = (() => {
 
   function item(group) {
     const states = Object.entries(group.states);
-    const runsOn = group.until && Show.seconds(shift.time, group.until) > 0 && `until ${Show.moment(group.until)}`;
+    const isRunning = group.until && Show.seconds(shift.time, group.until) > 0;
+    const runsOn = isRunning ? `until ${Show.moment(group.until)}` : group.actions.report && `ran out at ${Show.clock(group.until)} and not all reported`;
     const how = [CARRIERS[group.carrier], group.written_at && `written ${Show.moment(group.written_at)}`, runsOn].filter(Boolean).join(", ");
     const isBid = group.market === "day-ahead";
     const content = ({ orders, files }) => [orderRows(group, orders), Dom.files(files)];
@@ -53,7 +56,7 @@ const OrdersView = (() => {
       "li",
       { key: group.id },
       el("div", { className: "line" }, el("h3", {}, nameOf(group)), states.map(([name, count]) => Dom.state(name, states.length > 1 && count))),
-      el("p", { key: "summary" }, `${group.summary}. `, isBid && el("a", { href: `#${group.day}` }, "See the plan")),
+      el("p", { key: "summary" }, `${Show.sentence(group.summary)}. `, isBid && el("a", { href: `#${group.day}` }, "See the plan")),
       group.reason && el("p", { key: "reason" }, Show.sentence(group.reason)),
       Dom.muted(how),
       buttons(group),

@@ -34,7 +34,7 @@ from scheduler.web.views.revisions import (
     day_ahead_standings,
     standing_of,
 )
-from scheduler.web.views.words import is_capacity
+from scheduler.web.views.words import is_capacity, period_text
 
 Json = dict[str, Any]
 # Intraday orders that have ended are listed for this long, and only the last few batches of them.
@@ -206,7 +206,10 @@ def _volumes(batch: OrderBatch, orders: list[Order]) -> str:
     ways = [f"{verb} {mwh:,.1f} MWh" for verb, mwh in (("sell", sold), ("buy", bought)) if mwh]
     filled_mwh = sum(abs(each.filled_mw) for each in orders) * QUARTER_H
     which = counted(len(orders), "restoring order" if batch.restoring else "order")
-    return f"{which} to {' and '.join(ways)}" + f"; {filled_mwh:,.1f} MWh filled" * bool(filled_mwh)
+    period = period_text(range(orders[0].quarter, orders[-1].span.stop))
+    return f"{which} to {' and '.join(ways)}, for {period}" + f"; {filled_mwh:,.1f} MWh filled" * bool(
+        filled_mwh
+    )
 
 
 def _reasons(book: Book, submission: Submission) -> str:
