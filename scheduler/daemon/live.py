@@ -31,11 +31,12 @@ from scheduler.inputs.tso.access import TSO_LOGIN
 from scheduler.inputs.tso.link import Link
 from scheduler.jobs.react import react
 from scheduler.jobs.timetable import Entry, decisions
+from scheduler.monitoring.acknowledging import forget_cleared
 from scheduler.portfolio.held_settings import hold_settings
 from scheduler.store.sqlite import SqliteStore
 from scheduler.store.state_dir import StateDir
 from scheduler.trading.channels.nordpool.access import LOGIN_VARIABLES
-from scheduler.trading.snapshot import as_job
+from scheduler.trading.snapshot import Snapshot
 
 # A fetch gives up by then, so that the next one starts afresh.
 _FETCH_TIME = timedelta(minutes=10)
@@ -106,12 +107,17 @@ def live_timetable(settings: Settings, store: SqliteStore, clock: Clock, *, fetc
         Entry("inbox", trigger_for(schedule.inbox), read_inbox, "inbox"),
         *plant_link(settings),
         *decisions(settings),
-        Entry("react", trigger_for(schedule.react), as_job(react), at_every_start=True),
+        Entry("react", trigger_for(schedule.react), _react, at_every_start=True),
         *(Entry("submit", trigger_for(schedule.submit), each.run, "exchange") for each in gateways),
         *(Entry(TSO, trigger_for("* * * * *"), each.run, TSO) for each in links),
         Entry("housekeeping", trigger_for(schedule.housekeeping), partial(apply_retention, store), "upkeep"),
     ]
     return Timetable(entries, [*sources, *gateways, *links, *continuous])
+
+
+def _react(now: datetime, context: JobContext) -> None:
+    react(Snapshot(now, context))
+    forget_cleared(context)
 
 
 def _ingest(source: Source, now: datetime, context: JobContext) -> None:

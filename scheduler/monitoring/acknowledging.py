@@ -1,13 +1,14 @@
 """An operator's word that an alarm is seen to, or that files are submitted."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import structlog
 
-from models.core.calendar import local_text
+from models.core.calendar import local_text, utc_text
 from models.core.errors import InputError
 from scheduler.context import JobContext
-from scheduler.monitoring.needs import AlarmsSeen, Need
+from scheduler.monitoring.needs import AlarmsSeen, Need, alarms_seen
 from scheduler.monitoring.status import read_status
 from scheduler.monitoring.troubles import Step
 from scheduler.store.journal import EntryKind, current_actor, entry, remark
@@ -27,11 +28,23 @@ def acknowledge(context: JobContext, ids: Sequence[str], note: str = "") -> list
     if not chosen:
         raise InputError("There is no alarm to acknowledge.")
     now, note = context.clock(), remark(note)
-    covered = tuple(one for each in chosen for one in each.events or [each.id])
+    lasting = tuple(each.id for each in chosen if each.is_problem and not each.events)
+    ended = tuple(one for each in chosen for one in each.events or [each.id] if one not in lasting)
+    seen = AlarmsSeen(f"{utc_text(now)}/{chosen[0].id}", now, current_actor(), note, ended, lasting)
     told = (entry(now, EntryKind.ACKNOWLEDGEMENT, _what(each), note) for each in chosen)
-    context.store.write(now, records=[AlarmsSeen(now, current_actor(), note, covered), *told])
+    context.store.write(now, records=[seen, *told])
     log.warning("alarms acknowledged", alarms=[each.title for each in chosen], note=note)
     return chosen
+
+
+def forget_cleared(context: JobContext) -> None:
+    """A fault that has cleared and comes back is a new alarm."""
+    now = context.clock()
+    if watched := {each for each in alarms_seen(context.store.as_of(now)).values() if each.lasting}:
+        present = {each.id for each in _needs(context)}
+        left = (replace(each, lasting=tuple(filter(present.__contains__, each.lasting))) for each in watched)
+        if changed := [each for each in left if each not in watched]:
+            context.store.write(now, records=changed)
 
 
 def _needs(context: JobContext) -> list[Need]:

@@ -48,8 +48,9 @@ def _to_submit(book: Book, submission: Submission) -> Concern:
         "day": str(_first_day(book, submission)),
         "submission": address_of(submission),
     }
-    text = f"{title(submission)} must be in the market by {local_text(submission.gate)}."
-    return Concern(troubles.TO_SUBMIT, text, "", submission.gate, about, subject=address_of(submission))
+    trouble = troubles.TO_SUBMIT_WITHDRAWAL if submission.is_withdrawal else troubles.TO_SUBMIT
+    text = f"{title(submission)}: due in the market by {local_text(submission.gate)}."
+    return Concern(trouble, text, "", submission.gate, about, subject=address_of(submission))
 
 
 def _last_moment(submission: Submission) -> datetime:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import ClassVar
 
-from models.core.calendar import FOREVER, ONE_DAY, day_of, utc_text
+from models.core.calendar import FOREVER, ONE_DAY, day_of
 from scheduler.monitoring.troubles import Step, Trouble
 from scheduler.store.base import StoreView
 from scheduler.store.incidents import ProblemKind
@@ -47,23 +47,22 @@ def id_of(text: str) -> str:
 
 @dataclass(frozen=True)
 class AlarmsSeen:
-    """A person's word that they have seen to the needs and incidents with these ids."""
+    """A person's word that they have seen to some needs. Those that are `lasting` leave it once they have cleared."""
 
     KIND: ClassVar[str] = "alarms_seen"
+    key: str
     at: datetime
     actor: str
     note: str
-    ids: tuple[str, ...]
-
-    @property
-    def key(self) -> str:
-        return f"{utc_text(self.at)}/{self.ids[0]}"
+    ended: tuple[str, ...]
+    lasting: tuple[str, ...]
 
 
 def alarms_seen(known: StoreView) -> dict[str, AlarmsSeen]:
-    """By id, those that still count."""
+    """By the ids of needs and of incidents, those that still count."""
     recent = known.all(AlarmsSeen, str(day_of(known.now) - 2 * ONE_DAY))
-    return {one: each for each in recent if known.now - each.at < ACKNOWLEDGED_FOR for one in each.ids}
+    counting = (each for each in recent if known.now - each.at < ACKNOWLEDGED_FOR)
+    return {one: each for each in counting for one in (*each.ended, *each.lasting)}
 
 
 @dataclass(frozen=True)

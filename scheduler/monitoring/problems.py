@@ -28,11 +28,12 @@ from scheduler.config.settings import Settings
 from scheduler.inputs.meters.watch import IF_TRUE, MeterWatch
 from scheduler.monitoring import troubles
 from scheduler.monitoring.alarms import recent_incidents
-from scheduler.monitoring.gates import day_ahead_gate
+from scheduler.monitoring.gates import next_gates
 from scheduler.monitoring.needs import Concern
 from scheduler.portfolio.positions import AWARDED, read_position, signal_is_unknown, standing_bid
 from scheduler.store.base import StoreView
 from scheduler.store.incidents import ProblemKind
+from scheduler.support.plurals import counted
 from scheduler.trading.book import Book
 from scheduler.trading.channels import carrier_of
 from scheduler.trading.channels.base import Carrier
@@ -47,7 +48,7 @@ def live_problems(book: Book, orders: list[Order]) -> Iterator[Concern]:
     """`orders` are the open intraday orders that Medvind does not work itself."""
     known = book.known
     if halt := book.halt:
-        yield replace(halt_problem(halt), deadline=day_ahead_gate(known, book.settings).closes_at)
+        yield replace(halt_problem(halt), deadline=next_gates(book)[0].closes_at)
     yield from recent_incidents(known)
     yield from _mismatches(known)
     yield from map(unknown_position_problem, book.unknown_positions(day_of(known.now)))
@@ -176,7 +177,8 @@ def _unanswered(book: Book, orders: list[Order]) -> Iterator[Concern]:
         )
     if late := [each for each in late if each.key not in fetched]:
         text = (
-            f"{len(late)} intraday orders have expired without a report, the first of them written at "
+            f"{counted(len(late), 'intraday order')} {'has' if len(late) == 1 else 'have'} expired without a report, "
+            "the first of them written at "
             f"{local_text(late[0].issued_at)}."
         )
         yield Concern(troubles.ORDERS_UNREPORTED, text, remedy)
@@ -213,7 +215,7 @@ def _imbalance(known: StoreView, settings: Settings) -> Iterator[Concern]:
     if abs(mean_mw) > limit_mw:
         way = "more" if mean_mw > 0 else "less"
         text = f"In the last hour the park has exported {abs(mean_mw):.1f} MW {way} than it has sold."
-        yield Concern(troubles.IMBALANCE, text, subject=f"imbalance {way}")
+        yield Concern(troubles.IMBALANCE, text, subject=f"imbalance {mean_mw // limit_mw}")
 
 
 def _prices_out_of_range(known: StoreView, settings: Settings) -> Iterator[Concern]:

@@ -94,9 +94,14 @@ NOT_SENT = Trouble(
 TO_SUBMIT = Trouble(
     Kind.NOT_SUBMITTED,
     "Submit the {market} {what}",
-    "Nothing is traded until you do, and Medvind cannot see whether you have.",
+    "Medvind plans as if you had. Until you do, the market has what you sent before, or nothing.",
     "Download the files, and submit them before the gate.",
     (Step.FILES, Step.SUBMITTED),
+)
+TO_SUBMIT_WITHDRAWAL = TO_SUBMIT._replace(
+    title="Withdraw the {market} {what}",
+    cost="If you have submitted an earlier revision, that binds the park at the gate.",
+    remedy="Submit these files, which offer nothing, or take it out on the market's own screen.",
 )
 TO_WITHDRAW = Trouble(
     Kind.UNANSWERED_ORDERS,

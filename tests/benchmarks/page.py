@@ -4,7 +4,8 @@ python -m tests.benchmarks.page
 
 It runs the real demo's shift and Chromium. A further job plans the set-points every two seconds, and notes how late
 it starts and how long it takes.
-The daemon's clock counts whole seconds, so any job may start up to one late. Minutes without a page and with ten take turns.
+The daemon's clock counts whole seconds, so any job may start up to one late.
+Minutes without a page and with ten take turns.
 """
 
 import sqlite3

@@ -1,6 +1,7 @@
 """An operator's word to take intraday orders out of the market."""
 
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 
 import structlog
 
@@ -41,16 +42,20 @@ def cancel_orders(context: JobContext, ids: Sequence[str], reason: str = "", bat
 
 
 def _orders_to_cancel(book: Book, ids: Sequence[str], batch: str) -> list[Order]:
-    """With the other orders for the same auction, which holds them as one."""
+    """With all other orders for the same auction, in any revision, since the exchange holds them as one."""
     now = book.known.now
     open_orders = book.open_orders(days_span(day_of(now), day_of(now) + ONE_DAY))
-    possible = [each for each in open_orders if may_cancel(now, each) and batch in ("", each.submission.key)]
-    if not (ids or possible):
+    possible = [each for each in open_orders if may_cancel(now, each)]
+    named = [_named(book, open_orders, each.strip().lower()) for each in ids]
+    if not (named := named or [each for each in possible if batch in ("", each.submission.key)]):
         raise InputError(f"No intraday order {'of that batch ' * bool(batch)}is in the market any more.")
-    named = [_named(book, open_orders, each.strip().lower()) for each in ids] or possible
-    chosen = {each.id for each in named}
-    auctions = {each.submission.key for each in named if batch_of(each).auction}
-    return [each for each in possible if each.id in chosen or each.submission.key in auctions]
+    chosen = set(map(_unit, named))
+    return [each for each in possible if _unit(each) in chosen]
+
+
+def _unit(order: Order) -> str | datetime:
+    """What is cancelled as one: an order, or an auction, which its gate names."""
+    return order.submission.gate if batch_of(order).auction else order.id
 
 
 def _named(book: Book, open_orders: list[Order], start: str) -> Order:
@@ -61,7 +66,7 @@ def _named(book: Book, open_orders: list[Order], start: str) -> Order:
     if not found:
         raise InputError(
             f"No open intraday order has the id {shown}. It may have filled or ended. "
-            "To withdraw a day-ahead bid or a reserve bid, halt or pause trading."
+            "To withdraw a day-ahead bid or a reserve bid, halt trading."
         )
     (order,) = found
     if order.state is State.CANCELLING:
@@ -74,13 +79,16 @@ def _named(book: Book, open_orders: list[Order], start: str) -> Order:
 
 
 def _consequences(book: Book, orders: list[Order]) -> Iterator[str]:
-    for batch in {each.submission.key: batch_of(each) for each in orders}.values():
+    batches = {each.submission.key: batch_of(each) for each in orders}
+    for batch in {each.gate if each.auction else key: each for key, each in batches.items()}.values():
         count = counted(sum(each.submission.key == batch.key for each in orders), "order")
-        whole = f", which is all for {batch.name}, since an auction takes them as one" * bool(batch.auction)
-        how = _HOW[carrier_of(book.settings, batch)].format(
-            stamp=stamp(batch.issued_at), gate=local_text(batch.gate)
-        )
-        yield f"This cancels {count} of {local_text(batch.issued_at)}{whole}. {how}"
+        what = f"This cancels {count} of {local_text(batch.issued_at)}."
+        if batch.auction:
+            what = f"This withdraws the whole {batch.name} bid, in every revision, since an auction takes it as one."
+        when = {"stamp": stamp(batch.issued_at), "gate": local_text(batch.gate)}
+        yield f"{what} {_HOW[carrier_of(book.settings, batch)].format_map(when)}"
+    if sum(bool(each.auction) for each in batches.values()) > 1:
+        yield "To keep the revision that the exchange holds, do not cancel, and leave the newer one unapproved."
     if any(map(is_restoring, orders)):
         yield "A restoring order is among them. If the reserves need it, Medvind orders it again within a quarter."
     yield "A later plan may order these quarters again. To prevent that, pause trading with an override, or halt."

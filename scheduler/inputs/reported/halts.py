@@ -84,8 +84,15 @@ def consequences(book: Book) -> Iterator[str]:
         yield "No trade restores the battery's charge, so activations may use up what its reserves need."
     if any(each.is_physical and each.last_day >= day_of(book.known.now) for each in book.settings.contracts):
         yield "Physical contracts are still owed, and nothing more is bought for a baseload."
+    yield from _closed_gate(book)
     yield _next_gate(book)
     yield from _to_withdraw(book)
+
+
+def _closed_gate(book: Book) -> Iterator[str]:
+    now = book.known.now
+    if (bid := book.bid_in_market(day_of(now) + ONE_DAY)) and now >= bid.gate:
+        yield f"The day-ahead gate for {bid.day} has closed, so that day's bid is not withdrawn."
 
 
 def _next_gate(book: Book) -> str:

@@ -4,7 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from models.core.calendar import ONE_DAY, QUARTER_H, day_of, day_span, first_quarter_from, quarter_of
+from models.core.calendar import (
+    ONE_DAY,
+    QUARTER_H,
+    day_of,
+    day_span,
+    first_quarter_from,
+    local_text,
+    quarter_of,
+)
 from models.plant.overrides import Override, StoredOverride
 from scheduler.jobs.circumstances import constraints_digest
 from scheduler.portfolio.outages import unpublished_outages
@@ -26,7 +34,8 @@ def _pairs(trial: Trial) -> Iterator[tuple[Override | None, StoredOverride]]:
 
 
 def _view(trial: Trial) -> View:
-    return of_overrides(before for before, _ in _pairs(trial) if before)
+    promise = " ".join(_new_bid(trial)) or "It would not change a day-ahead bid now."
+    return of_overrides(before for before, _ in _pairs(trial) if before)._replace(promise=promise)
 
 
 def _foresee(trial: Trial) -> Preview:
@@ -35,7 +44,10 @@ def _foresee(trial: Trial) -> Preview:
     will += [f"It has {len(pairs) - _MOST_TOLD} more overrides."] * (len(pairs) > _MOST_TOLD)
     entered = [each.order for before, each in pairs if not each.cancelled and not _ends(trial, before, each)]
     warnings = [text for each in entered[:_MOST_TOLD] for text in _risks(trial, each)]
-    warnings += _outage_to_publish(trial)
+    warnings += [
+        *(text for pair in pairs[:_MOST_TOLD] for text in _rewrites(trial, *pair)),
+        *_outage_to_publish(trial),
+    ]
     return Preview(
         [*will, *_new_bid(trial)] or ["It has no rows, and changes nothing."], list(dict.fromkeys(warnings))
     )
@@ -58,8 +70,19 @@ def _change(trial: Trial, before: Override | None, stored: StoredOverride) -> It
             yield f"It counts for whole quarters: {period_text(whole)}."
 
 
+def _rewrites(trial: Trial, before: Override | None, stored: StoredOverride) -> Iterator[str]:
+    if (
+        before
+        and before.start < trial.before.now
+        and (stored.cancelled or stored.order.value != before.value)
+    ):
+        yield f"It also changes the time since {local_text(before.start)}, which the books and the forecasts go by."
+
+
 def _risks(trial: Trial, order: Override) -> Iterator[str]:
     known, now = trial.before.known, trial.before.now
+    if order.override == "pause_trading":
+        yield "The day-ahead bid still sells the generation. Only a halt withdraws that."
     if order.end <= now:
         yield "That period is over, so it changes no plan."
     stop = min(first_quarter_from(order.end), day_span(day_of(now) + ONE_DAY).stop)

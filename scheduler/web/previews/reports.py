@@ -1,6 +1,7 @@
 """How a report is read and whether it fits, and what a confirmation vouches for."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 from itertools import groupby
@@ -35,7 +36,7 @@ def _trades_view(trial: Trial) -> View:
 def _foresee_trades(trial: Trial) -> Preview:
     trades, booked = trial.written(Trade), _booked(trial)
     will = list(_totals(trades)) or [each.what for each in trial.written(JournalEntry)]
-    warnings = list(trial.receipt.get("notes", ()))
+    warnings = [*trial.receipt.get("notes", ()), *_additions(trades, booked)]
     if trades and all(each.key in booked and _terms(booked[each.key]) == _terms(each) for each in trades):
         will.append("All of this is booked already, and nothing counts twice.")
     for day in trial.written(Reconciliation):
@@ -65,6 +66,25 @@ def _totals(trades: list[Trade]) -> Iterator[str]:
         )
         quarters = counted(len({each.quarter for each in own}), "quarter")
         yield f"{market_label(market)}: Medvind books {volume}, in {quarters}."
+
+
+def _additions(trades: list[Trade], booked: dict[str, Trade]) -> Iterator[str]:
+    """Where an id is lacking, a row that is meant as a correction adds to the first."""
+    keys, staying = {each.key for each in trades}, defaultdict(list)
+    for each in (each for key, each in booked.items() if key not in keys and each.sell_mw):
+        staying[each.market, each.quarter].append(each)
+    pairs = [
+        (new, old)
+        for new in trades
+        for old in staying[new.market, new.quarter]
+        if new.sell_mw and new.key not in booked and (new.came_without_id or old.came_without_id)
+    ]
+    if pairs:
+        new, old = pairs[0]
+        yield (
+            f"In {counted(len({new.quarter for new, _ in pairs}), 'quarter')} it adds to what is booked, and replaces "
+            f"nothing. At {local_text(start_of(new.quarter))} that is: {_terms_text(old)}."
+        )
 
 
 def _misfits(day: date, found: list[Mismatch]) -> list[str]:

@@ -178,8 +178,8 @@ class Desk:
 
 
 def _require_basis(foresight: Foresight, trial: Trial) -> None:
-    if trial.posted.basis and (view := foresight.view(trial)).basis != trial.posted.basis:
-        raise _stale(view.text)
+    if trial.posted.basis and (change := foresight.view(trial).change_since(trial.posted.basis)) is not None:
+        raise _stale(change)
 
 
 def _stale(reason: str) -> Stale:

@@ -27,13 +27,13 @@ const DayView = (() => {
   }
 
   function bidSummary({ revisions, quarters: q, result, gate }) {
-    const [bid, newest] = [revisions.find((each) => each.counts), revisions.at(-1)];
+    const [bid, newest] = [revisions.find((each) => each.is_shown), revisions.at(-1)];
     if (!bid) return [`There is no day-ahead bid for this day. Its gate: ${Show.moment(gate)}.`];
     const prices = q.day_ahead_eur_mwh.filter((price) => price != null);
     const sold = result && number(mean(q.day_ahead_mw) * q.time.length / 4, 0, "MWh");
     const tiles = [
       tile("Day-ahead bid", bid.withdrawn ? "Withdrawn" : `Revision ${bid.revision}`, Dom.state(bid.state)),
-      tile("Expected profit", number(bid.expected_profit_eur, 0, "EUR"), "day-ahead, on the forecasts"),
+      tile("Expected profit", number(bid.expected_profit_eur, 0, "EUR"), bid.state === "not_sent" ? "had it been sent" : "day-ahead, on the forecasts"),
       tile("Expected sale", number(bid.expected_sale_mwh, 0, "MWh"), `mean forecast ${number(bid.mean_forecast_price_eur_mwh, 1, "EUR/MWh")}`),
       result
         ? tile(`${RESULTS[result]} sale`, sold, RESULT_NOTES[result] ?? (prices.length ? `mean price ${number(mean(prices), 1, "EUR/MWh")}` : ""))
@@ -42,10 +42,10 @@ const DayView = (() => {
     const warning = (key, text) => el("p", { key, className: "notice warn" }, Show.sentence(text));
     const fate = { awaiting_approval: "awaits approval", not_sent: "was not sent" }[newest.state] ?? "is not there yet";
     return [
-      el("div", { className: "tiles" }, tiles),
+      bid.state === "not_sent" && warning("unsent", `This bid was not sent. ${bid.reason}`),
+      el("div", { key: "tiles", className: "tiles" }, tiles),
       el("div", { className: "controls" }, bidFiles(view, bid)),
       bid !== newest && warning("newest", `This is revision ${bid.revision}, which is at the exchange. Revision ${newest.revision} ${fate}. ${newest.reason}`),
-      bid.state === "not_sent" && warning("unsent", `This bid was not sent. ${bid.reason}`),
       bid.contracts.length > 0 && muted(`Under contract: ${bid.contracts.join("; ")}.`),
       bid.rung !== "full" && warning("fallback", `This is a fallback bid (${Show.words(bid.rung)}): ${bid.fallback}.`),
     ];

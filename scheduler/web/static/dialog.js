@@ -8,6 +8,8 @@ const Act = (() => {
   const { byId, el, fill, button } = Dom;
   const dialog = byId("action");
   const PARTS = ["form", "preview", "remark", "outcome"];
+  // Nobody has read a preview by then, so a press is the second half of a double one.
+  const UNREAD_MS = 600;
   let action, request, preview, next, isBusy, outcome;
 
   function step(shown, proceed, ...others) {
@@ -66,11 +68,15 @@ const Act = (() => {
     try {
       preview = await send("/preview", bodyWith(action.remark && { [action.remark.name]: "Not given yet" }), matching(action.basis));
     } catch (error) {
-      if (error.status === 412) action.basis = null; // the next review says what it would replace
+      if (error.status === 412) {
+        error.message += " Close this, and begin again.";
+        Page.refresh();
+      }
       if (!(action.insists && error.status >= 500)) throw error;
       preview = { will: [], why: [], tables: [], warnings: [`Medvind cannot say what will follow: ${error.message}`] };
     }
     preview.key = crypto.getRandomValues(new Uint32Array(4)).join("-");
+    preview.shownAt = performance.now();
     byId("action-preview").replaceChildren(...previewed(preview));
     step(["preview", "remark"], { text: action.confirm, tone: action.tone, run: act }, action.form && button("Back", () => isBusy || ask()), leave());
   }
@@ -102,7 +108,6 @@ const Act = (() => {
     } catch (error) {
       if (!error.status && error.status != null) error.message += " It may or may not have been done. Try again: it cannot act twice.";
       if (error.status === 412) {
-        action.basis = null;
         step([], { text: "Look again", run: look }, leave("Close"));
         Page.refresh();
       }
@@ -167,7 +172,7 @@ const Act = (() => {
 
   dialog.querySelector("form").onsubmit = (event) => {
     event.preventDefault();
-    if (next) busy(next);
+    if (next && !(next === act && performance.now() - preview.shownAt < UNREAD_MS)) busy(next);
   };
   // The second half of a double click, or a key that is held down, must not take the next step unseen.
   const swallow = (event) => (event.preventDefault(), event.stopPropagation());

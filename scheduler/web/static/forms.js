@@ -28,7 +28,9 @@ const Actions = (() => {
     const amountField = field("Value", amount);
     const note = el("input", { maxLength: 500, value: old?.note ?? "" });
     const now = Date.parse(shift.time) - (Date.parse(shift.time) % 60e3);
-    const start = timeField("From", old?.start ?? new Date(now).toISOString());
+    const hasBegun = old && Date.parse(old.start) < now;
+    const usualStart = old && !hasBegun ? old.start : new Date(now).toISOString();
+    const start = timeField("From", usualStart);
     const end = timeField("Until", old?.end ?? new Date(now - (now % 900e3) + USUAL_LENGTH_MS).toISOString());
     (kind.onchange = () => {
       const [, label, most] = OVERRIDES[kind.value];
@@ -39,8 +41,14 @@ const Actions = (() => {
     function read() {
       const row = { override: kind.value, start: start.read(), end: end.read(), value: amount.disabled ? null : amount.valueAsNumber, note: note.value };
       if (Show.seconds(row.start, row.end) <= 0) throw new Error("It must end after it begins.");
-      const hasMoved = old && Show.seconds(old.start, row.start) !== 0;
-      return { name: "The override", body: hasMoved ? [cancelling(old), row] : [row] };
+      return { name: "The override", body: old ? changing(row) : [row] };
+    }
+    // What has passed keeps its value, unless the start is moved back over it.
+    function changing(row) {
+      const later = Show.seconds(old.start, row.start);
+      if (later === 0 || (row.start === usualStart && row.value === old.value)) return [{ ...row, start: old.start }];
+      if (!hasBegun || later < 0) return [cancelling(old), row];
+      return [{ ...old, end: Show.seconds(row.start, old.end) > 0 ? row.start : old.end }, row];
     }
     return { nodes: [field("What", kind), amountField, start.node, end.node, field("Note", note)], read };
   }

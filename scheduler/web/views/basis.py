@@ -10,14 +10,22 @@ _MOST_TOLD = 10
 
 
 class View(NamedTuple):
-    """`facts` tell whether it has changed, and `text` says how it is now."""
+    """`facts` tell whether it has changed, and `text` says how it is now. Only a preview knows its `promise`."""
 
     facts: object
     text: str = ""
+    promise: str | None = None
 
     @property
     def basis(self) -> str:
-        return digest_of(ascii(self.facts))[:16]
+        parts = [self.facts] if self.promise is None else [self.facts, self.promise]
+        return ".".join(digest_of(ascii(each))[:16] for each in parts)
+
+    def change_since(self, basis: str) -> str | None:
+        facts, _, promise = basis.partition(".")
+        if facts != self.basis.partition(".")[0]:
+            return self.text
+        return self.promise if promise and basis != self.basis else None
 
 
 def of_overrides(standing: Iterable[Override]) -> View:

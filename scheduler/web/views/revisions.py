@@ -39,8 +39,11 @@ def standing_of(book: Book, bid: AuctionBid, *, is_newest: bool) -> Standing:
         check = f"Nord Pool's reasonability check: {held.reasonability}." * bool(held.reasonability)
         reason = f"{'Uploaded by hand. ' * held.by_hand}{check}".strip()
         return Standing(State.ACCEPTED if state is State.WRITTEN else state, reason)
-    if state not in OPEN and any(each.event is Event.ACCEPTED for each in book.events(bid.submission)):
+    was_accepted = any(each.event is Event.ACCEPTED for each in book.events(bid.submission))
+    if was_accepted and (bid.is_withdrawn or state not in OPEN):  # a withdrawal leaves nothing in the book
         return Standing(state)
+    if was_accepted and not (is_open and is_newest):
+        return Standing(State.CANCELLED, "Nord Pool no longer holds it as it was sent.")
     if not is_newest:
         return Standing(NOT_SENT, "A later revision took its place.")
     if is_open and not may_send(known, settings, bid):
@@ -66,7 +69,7 @@ def revisions_view(book: Book, bids: list[DayAheadBid]) -> list[dict[str, Any]]:
         {
             "revision": bid.revision,
             "withdrawn": bid.is_withdrawal,
-            "counts": bid is shown,
+            "is_shown": bid is shown,
             **standing._asdict(),
             "why": why_written(book.known, bid, before),
             "strategy": bid.strategy,

@@ -4,17 +4,20 @@ import os
 
 import pytest
 
+from models.bidding.energy.records import OrderBatch
 from models.core.errors import InputError
 from models.plant.overrides import StoredOverride
+from scheduler.inputs.reported import halts
+from scheduler.inputs.reported.approvals import approve
 from scheduler.inputs.reported.cancellations import cancel_orders
 from scheduler.monitoring.acknowledging import acknowledge, open_alarms
 from tests.scheduler.continuous.desk import wind_desk
 from tests.scheduler.daemon.process import command
 from tests.scheduler.gateway.conftest import desk_with  # noqa: F401
-from tests.scheduler.jobs.rig import hours
-from tests.scheduler.operation.running import TRADES, override, sold_40_mw, wind_park
+from tests.scheduler.jobs.rig import hours, quarter
+from tests.scheduler.operation.running import TRADES, offering_mfrr, override, sold_40_mw, wind_park
 from tests.scheduler.web.test_reporting import WIND_ONLY, drop
-from tests.support import DAY, write_config
+from tests.support import DAY, cet, write_config
 
 
 @pytest.fixture
@@ -63,6 +66,42 @@ def test_an_auctions_orders_are_cancelled_together_and_leave_the_exchange(desk_w
     assert len(cancel_orders(desk.context, ids(desk)[:1])["cancelled"]) == 3
     assert not desk.submit() and not desk.run("clear").submit()
     assert not auction.standing("curves") and not desk.status.open_orders
+
+
+@pytest.mark.parametrize("revision", [0, 1], ids=["the one at the exchange", "the one that awaits approval"])
+def test_cancelling_either_revision_withdraws_the_auctions_whole_bid_and_says_so(desk_with, revision):  # noqa: F811
+    desk = desk_with("markets.intraday.timing=auctions", "exchange.submit=approved", WIND_ONLY)
+    for time, market in (("11:01", "day-ahead"), ("14:41", "ida1")):
+        assert not drop(
+            desk.at(time, -1), override("wind_pct", "12:00", "12:45", 25 if market == "ida1" else 100)
+        )
+        approve(desk.clock.now, desk.store, desk.settings, market, None, None)
+        assert not desk.submit() and (market == "ida1" or not desk.at("13:00", -1).submit())
+    assert not drop(desk, override("wind_pct", "12:00", "12:45", 10))
+    auction = desk.services.exchange.book("ida1", DAY)
+    assert auction.standing("curves")
+    receipt = cancel_orders(desk.context, [], batch=desk.known.all(OrderBatch)[revision].key)
+    assert len(receipt["cancelled"]) == 6 and "the whole ida1 bid, in every revision" in receipt["notes"][0]
+    assert not desk.submit() and not auction.standing("curves")
+
+
+def test_a_withdrawal_by_hand_says_that_the_earlier_offer_binds_and_the_halt_is_due_at_its_gate(tmp_path):
+    rig = offering_mfrr(tmp_path).at("07:11", -1)
+    halts.halt(rig.context, "A trial")
+    needs = {each.title: each for each in rig.status.needs}
+    assert "binds the park" in needs["Withdraw the mfrr-capacity offer"].cost
+    assert needs["Trading is halted"].deadline == cet("2026-03-10 07:30")
+
+
+def test_an_imbalance_that_clears_and_comes_back_is_a_new_alarm(rig):
+    def imbalance(end, export_mw):
+        stop = quarter(end)
+        rig.at(end).learns("export_mw", range(stop - 4, stop), export_mw).run("react")
+        return next((each for each in rig.status.needs if each.kind == "imbalance"), None)
+
+    acknowledge(rig.context, [imbalance("09:00", -5).id])
+    assert imbalance("10:00", -5).acknowledged and not imbalance("11:00", 40)
+    assert not imbalance("18:00", -5).acknowledged
 
 
 def test_an_order_that_the_link_works_ends_at_once_and_is_not_placed_again(tmp_path):

@@ -46,7 +46,14 @@ class OnCall:
 
     def click(self, *names):
         for name in names:
-            self.press(self.button(name))
+            self.press(self.read_up_to(name))
+
+    def read_up_to(self, name):
+        """A preview takes no press until there has been time to read it."""
+        (button := self.button(name)).wait_for()
+        if self.dialog.is_visible():
+            self.page.clock.fast_forward(1000)
+        return button
 
     def type(self, label, text):
         field = self.page.locator("dialog[open]").get_by_label(label).first

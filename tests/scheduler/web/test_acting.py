@@ -262,21 +262,28 @@ def test_an_action_is_refused_for_each_reason_and_then_taken_once(browser, tmp_p
         assert not done_by(rig) and not done_by(rig, "token scada") and not rig.problems("A request to")
 
         person.daemon.start()
-        person.button(case.confirms).dblclick()
+        person.read_up_to(case.confirms).dblclick()
         expect(page.locator("#action-outcome")).to_contain_text("token anna: ")
     told = [each.what for each in done_by(rig)]
     assert told and len(told) == len(set(told)) and case.holds(rig)
 
 
-def test_a_form_that_was_opened_on_an_older_override_is_refused(browser, tmp_path):
-    rig = buying_back(tmp_path)
+def test_a_form_on_an_older_override_is_refused_and_a_change_leaves_its_past_alone(browser, tmp_path):
+    rig = send(sold(tmp_path), "overrides", outage("06:00"))
     with on_call(browser, rig) as person:
         person.sign_in().click("Change")
-        send(rig, "overrides", outage(value=0))
+        send(rig, "overrides", outage("06:00", value=0))
+        person.type("Share of the wind", "50")
         person.click("Review")
         expect(person.error).to_contain_text("The override now reads: The wind power is out of service")
+        person.click("Not now")
+        person.refresh()
+        person.click("Change")
+        person.type("Share of the wind", "50")
         person.click("Review")
-        expect(person.dialog).to_contain_text("That takes the place of: The wind power is out of service")
+        person.finish("Change it")
+    times = [cet(f"{DAY} {each}") for each in ("06:00", "08:01", "12:30")]
+    assert overrides(rig) == [(0, *times[:2]), (50, *times[1:])]
 
 
 def test_one_order_is_cancelled_and_then_reported_as_unfilled(browser, tmp_path):

@@ -98,10 +98,13 @@ def test_the_token_and_enter_approve_and_what_is_said_then_follows_the_bid(brows
         page, outcome = person.page, person.page.locator("#action-outcome")
         person.click("Review and approve")
         page.keyboard.type(token_of("anna"))
-        page.keyboard.down("Enter")
+        page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 5)
+        page.keyboard.press("Enter")
         expect(person.dialog).to_contain_text("user bo entered an override")
         expect(person.dialog.locator("tbody tr").last).to_have_text("Wed 11 Mar 12:00 to 14:00 CET40.010.0")
-        page.keyboard.down("Enter")  # it is still held, and must not approve what nobody has read
+        page.keyboard.down("Enter")  # neither a second press nor holding it may approve what nobody has read
+        page.clock.fast_forward(1000)
+        page.keyboard.down("Enter")
         page.keyboard.up("Enter")
         person.refresh()
         assert not done_by(desk)

@@ -177,6 +177,43 @@ def test_an_override_says_what_is_sold_in_its_period_and_that_the_bid_is_revised
         assert "The gate is too near" in post(client, "overrides/preview", body).json()["will"][-1]
 
 
+def test_a_gate_that_closes_after_the_preview_refuses_an_override_and_is_told_by_a_halt(tmp_path):
+    rig, body = sold(tmp_path).at("11:00").run("day-ahead").at("11:50"), outage(day="2026-03-12")
+    with served(rig.context) as client:
+        bases = [post(client, "overrides/preview", body), post(client, "halt/preview", {"reason": "Late"})]
+        rig.at("12:01")
+        refused = post(client, "overrides", body, If_Match=bases[0].json()["basis"])
+        halted = post(client, "halt", {"reason": "Late"}, If_Match=bases[1].json()["basis"])
+    assert refused.status_code == 412 and "would not change a day-ahead bid now" in refused.json()["error"]
+    assert (
+        "The day-ahead gate for 2026-03-12 has closed, so that day's bid is not withdrawn."
+        in halted.json()["notes"]
+    )
+
+
+def test_a_row_without_an_id_is_said_to_add_to_an_earlier_one(tmp_path):
+    row = f"market,time,sell_mw,price_eur_mwh\nintraday,{DAY} 12:00,{{}},41\n".format
+    rig = send(buying_back(tmp_path), "trades", row(-10))
+    with served(rig.context) as client:
+        again, other = (post(client, "trades/preview", row(mw)).json()["warnings"] for mw in (-10, -12))
+    assert not again and "adds to what is booked" in other[0] and "Buy 10 MW at 41.00" in other[0]
+
+
+def test_a_withdrawal_that_reached_the_exchange_stays_accepted_beside_a_revision_that_did_not(desk_with):
+    desk = desk_with(APPROVED, NAMED)
+    with served(desk.context) as client:
+        post(client, "approvals", {"market": "day-ahead", "day": str(DAY), "revision": 1}).raise_for_status()
+        for route in ("halt", "resume"):
+            assert not desk.submit() and post(client, route, {"reason": "A trial"}).is_success
+        assert not desk.submit() and not desk.at("12:05", -1).submit()
+        revisions = client.get(f"/api/v1/days/{DAY}").json()["revisions"]
+    assert [(each["state"], each["is_shown"]) for each in revisions] == [
+        ("replaced", False),
+        ("accepted", True),
+        ("not_sent", False),
+    ]
+
+
 def test_every_kind_of_estimate_marks_some_line():
     assert _RESTS_ON.keys() == LACKING.keys()
 
