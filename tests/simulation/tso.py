@@ -272,7 +272,7 @@ class TsoWorld(World):
 
     def _tso_problems(self):
         problems = read_tso_status(read_book(self.store.as_of(self.now), self.context.settings))[1]
-        return [each for each in problems if each.kind == "tso_bid"]
+        return [each for each in problems if each.trouble.kind == "tso_bid"]
 
     def _compare_bids(self):
         """A minute after the last change. Only a problem with that very quarter's bids excuses a difference."""

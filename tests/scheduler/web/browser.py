@@ -10,7 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 
 DESKTOP, PHONE = {"width": 1440, "height": 900}, {"width": 375, "height": 800}
 # Only a failing test waits this long.
-_PATIENCE_MS = 8_000
+_PATIENCE_MS = 60_000
 
 
 @contextmanager

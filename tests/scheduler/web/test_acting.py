@@ -12,6 +12,9 @@ from scheduler.monitoring.acknowledging import acknowledge, open_alarms
 from scheduler.portfolio.positions import read_overrides
 from tests.scheduler.jobs.rig import hours
 from tests.scheduler.operation.running import awards, offering_mfrr
+from tests.scheduler.tso.desk import UP
+from tests.scheduler.tso.desk import Desk as TsoDesk
+from tests.scheduler.tso.test_tso_results import activated_bids
 from tests.scheduler.web.browser import PHONE, barriers, overflows
 from tests.scheduler.web.on_call import APPROVED, buying_back, done_by, fill, on_call, outage, send, sold
 from tests.scheduler.web.test_reporting import drop
@@ -348,3 +351,16 @@ def test_an_operator_signs_in_once_and_is_asked_again_only_if_the_token_is_revok
         other.get_by_role("button", name="Sign out").click()
         expect(page.locator("#account")).to_contain_text("Sign in")
         assert page.evaluate("localStorage.length + sessionStorage.length") == 0
+
+
+def test_the_tsos_result_is_uploaded_as_xml_and_shown_before_it_is_booked(browser, tmp_path):
+    desk = TsoDesk(tmp_path, NAMED).bidding()
+    desk.talk().at("09:52").order(UP, 5)
+    content = activated_bids(desk.talk().at("10:17"), (UP, 5, 120))
+    with on_call(browser, desk) as person:
+        person.sign_in().click("Upload a result")
+        choose_file(person, content.decode())
+        expect(person.dialog.locator("tbody")).to_contain_text("10:00 to 10:15 CETUp 5 MW at 120.00 EUR/MWh")
+        assert not done_by(desk)
+        person.finish("Book it")
+    assert [(each.kind, each.lines[0].price_eur) for each in done_by(desk)] == [("report", 120)]
