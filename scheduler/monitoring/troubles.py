@@ -94,7 +94,7 @@ NOT_SENT = Trouble(
 TO_SUBMIT = Trouble(
     Kind.NOT_SUBMITTED,
     "Submit the {market} {what}",
-    "Medvind plans as if you had. Until you do, the market has what you sent before, or nothing.",
+    "Until you do, the market has what you sent before, or nothing. Medvind cannot see which.",
     "Download the files, and submit them before the gate.",
     (Step.FILES, Step.SUBMITTED),
 )

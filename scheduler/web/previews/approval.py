@@ -18,7 +18,9 @@ from scheduler.web.views.basis import View
 from scheduler.web.views.revisions import changed_quarters, figures_of, why_written
 from scheduler.web.views.words import period_text, runs_of, volume_text
 
-_MOST_CHANGES = 8
+_MOST_CHANGES = 6
+# An outage is told apart from the small moves that a newer forecast brings around it.
+_LARGE_SHARE = 1 / 3
 _FIGURES = {
     "forecast_generation_mwh": "Forecast generation, MWh",
     "mean_forecast_price_eur_mwh": "Mean forecast price, EUR/MWh",
@@ -85,7 +87,8 @@ def _changes(trial: Trial, bid: AuctionBid, new: DayAheadBid, old: DayAheadBid) 
     """The periods in which the expected sale has moved most."""
     changed = changed_quarters(new, old, trial.before.settings.markets)
     moved_mw = (new.expected.sell_mw - old.expected.sell_mw).round(1)
-    periods = [part for part, side in runs_of(np.sign(moved_mw).tolist()) if side]
+    is_large = np.abs(moved_mw) >= np.abs(moved_mw).max() * _LARGE_SHARE
+    periods = [part for part, way in runs_of((np.sign(moved_mw) * (1 + is_large)).tolist()) if way]
     largest = sorted(periods, key=lambda part: -abs(moved_mw[part].sum()))[:_MOST_CHANGES]
     rows = [
         [period_text(bid.span[part]), *(f"{each.expected.sell_mw[part].mean():,.1f}" for each in (old, new))]
