@@ -2,20 +2,16 @@
 
 import socket
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable
 from multiprocessing.connection import Connection
-from pathlib import Path
 
 from models.core.errors import PlanError
 from models.dispatch.highs import solve_arrays
 from models.dispatch.program import Arrays, Solution
+from scheduler.support.children import command_for
 from scheduler.support.memory import release_freed_memory
-
-_PACKAGES = str(Path(__file__).resolve().parents[2])
-_START = f"import sys; sys.path.append(sys.argv[1]); from {__name__} import serve; serve(int(sys.argv[2]))"
 
 
 class SolverProcess:
@@ -32,7 +28,7 @@ class SolverProcess:
     def _start(self) -> None:
         ours, theirs = socket.socketpair()
         with theirs:
-            command = [sys.executable, "-P", "-c", _START, _PACKAGES, str(theirs.fileno())]
+            command = command_for(serve, theirs.fileno())
             self.child = subprocess.Popen(
                 command, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL, start_new_session=True
             )

@@ -20,8 +20,7 @@ from scheduler.monitoring import troubles
 from scheduler.monitoring.needs import Concern, need_of
 from scheduler.monitoring.status import Status
 from scheduler.reports.live_ledger import ledger_rows
-from scheduler.reports.statement.account import read_statement
-from scheduler.reports.statement.workbook import statement_workbook
+from scheduler.reports.statement.apart import workbook_made_apart
 from scheduler.store.base import StoreView
 from scheduler.store.journal import EntryKind, JournalEntry
 from scheduler.store.state_dir import StateDir
@@ -38,7 +37,7 @@ from scheduler.web.views.mismatches import mismatches_view
 from scheduler.web.views.orders import find_submission, submission_view
 from scheduler.web.views.shift import shift_view
 
-# A workbook is made in the daemon's own process.
+# A browser does not wait for a longer one.
 _LONGEST_STATEMENT_DAYS = 31
 _ENTRIES, _MOST_ENTRIES = 100, 5000
 
@@ -139,9 +138,14 @@ class _Reader:
             raise InputError(
                 f"A statement is here for 1 to {_LONGEST_STATEMENT_DAYS} days. `medvind statement` makes a longer one."
             )
-        with self._making_a_statement:
-            known, settings = self._present()
-            workbook = statement_workbook(known, read_statement(known, settings, first, last))
+        # Requests that waited their turn would take the threads that an action needs.
+        if not self._making_a_statement.acquire(blocking=False):
+            raise MedvindError("Another statement is being made. Try again in a moment.")
+        try:
+            context = self._daemon.context()
+            workbook = workbook_made_apart(context.settings, context.clock(), first, last)
+        finally:
+            self._making_a_statement.release()
         return attachment(f"statement-{first}-{last}.xlsx", workbook)
 
     def journal(self, request: Request) -> object:
