@@ -8,6 +8,7 @@ The daemon's clock counts whole seconds, so any job may start up to one late.
 Minutes without a page and with ten take turns.
 """
 
+import os
 import sqlite3
 import tempfile
 import time
@@ -82,6 +83,7 @@ def add_history(folder, years):
         database.execute(
             "INSERT OR IGNORE INTO records SELECT * FROM years.records WHERE kind != 'redo_mark'"
         )
+    os.sync()  # or the disk would still be busy with it
     return store.path.stat().st_size
 
 
@@ -90,7 +92,8 @@ def opened(browser, stack, url, view):
     page = stack.enter_context(browser.new_context(viewport=PHONE)).new_page()
     began = time.monotonic()
     page.goto(f"{url}/#{view}", wait_until="commit")
-    page.locator(VIEWS[view]).first.wait_for()
+    # Asked at each frame, since waiting for a locator looks only every half second after its first tries.
+    page.wait_for_function("part => document.querySelector(part)?.checkVisibility()", arg=VIEWS[view])
     return page, time.monotonic() - began
 
 
