@@ -90,6 +90,11 @@ class AssumedTrade(Trade):
     source: Source = Source.PAPER
 
 
+def is_capacity(product: str) -> bool:
+    """Whether its price is per MW and hour."""
+    return product.replace("_", "-") in CAPACITY_TRADED_AS
+
+
 @lru_cache(maxsize=8192)
 def quarter_key(quarter: int) -> str:
     return utc_text(start_of(quarter))

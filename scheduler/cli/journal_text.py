@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from models.core.calendar import CET, start_of
 from models.markets.catalogue import DAY_AHEAD
-from scheduler.reports.journal import figure, is_capacity, one_line
+from models.trading.trades import is_capacity
+from scheduler.reports.journal import figure, one_line
 from scheduler.store.journal import EntryKind, JournalEntry, Line
 
 _MOST_LINES_UNFOLDED = 4
@@ -47,7 +48,7 @@ def _line_text(line: Line, is_curve: bool) -> str:
 def _terms(line: Line) -> str:
     side = "sell " if line.sell_mw > 0 else "buy " if line.sell_mw < 0 else ""
     price = figure(line.price_eur)
-    unit = "EUR/MW/h" if is_capacity(line) else "EUR/MWh"
+    unit = "EUR/MW/h" if is_capacity(line.product) else "EUR/MWh"
     return f"{side}{figure(abs(line.sell_mw))} MW" + f" at {price} {unit}" * bool(price)
 
 

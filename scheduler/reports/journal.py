@@ -8,7 +8,7 @@ from datetime import date
 
 from connectors.common.serialise import number
 from models.core.calendar import FOREVER, day_span, start_of, utc_text
-from models.trading.trades import CAPACITY_TRADED_AS, quarter_key
+from models.trading.trades import is_capacity, quarter_key
 from scheduler.store.base import LAST_KEY, Store
 from scheduler.store.journal import EntryKind, JournalEntry, Line
 
@@ -93,18 +93,13 @@ def table_rows(entry: JournalEntry) -> list[tuple[str, ...]]:
 def _line_cells(line: Line) -> tuple[str, ...]:
     period = utc_text(start_of(line.quarter)), utc_text(start_of(line.quarter + line.quarters))
     price = figure(line.price_eur)
-    prices = ("", price) if is_capacity(line) else (price, "")
+    prices = ("", price) if is_capacity(line.product) else (price, "")
     return _cell(line.order_id), _cell(line.product), *period, figure(line.sell_mw), *prices, _cell(line.why)
 
 
 def _cell(text: str) -> str:
     """A spreadsheet must not run it."""
     return _FORMULA_STARTS.sub("'", one_line(text))
-
-
-def is_capacity(line: Line) -> bool:
-    """Whether its price is per MW and hour."""
-    return line.product.replace("_", "-") in CAPACITY_TRADED_AS
 
 
 def figure(value: float | None) -> str:

@@ -8,7 +8,8 @@ from typing import Any
 
 from models.core.calendar import FOREVER, start_of, utc_text
 from models.plant.overrides import Override
-from scheduler.reports.journal import Query, find_entries, is_capacity
+from models.trading.trades import is_capacity
+from scheduler.reports.journal import Query, find_entries
 from scheduler.store.base import Store
 from scheduler.store.journal import EntryKind, JournalEntry, Line
 
@@ -51,6 +52,6 @@ def _line(line: Line) -> Json:
         "end": utc_text(start_of(line.quarter + line.quarters)),
         "sell_mw": line.sell_mw,
         "price_eur": line.price_eur if has_price else None,
-        "is_capacity": is_capacity(line),
+        "is_capacity": is_capacity(line.product),
         "why": line.why,
     }

@@ -4,8 +4,8 @@ from datetime import date
 from typing import Any
 
 from models.core.calendar import start_of, utc_text
+from models.trading.trades import is_capacity
 from scheduler.trading.book import Book
-from scheduler.web.views.words import is_capacity
 
 
 def mismatches_view(book: Book, day: date) -> list[dict[str, Any]]:

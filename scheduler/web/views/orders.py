@@ -16,6 +16,7 @@ from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS
 from models.trading.child_orders import ChildOrder, Outcome
 from models.trading.orders import Order, Submission
 from models.trading.states import OPEN, Event, State
+from models.trading.trades import is_capacity
 from scheduler.monitoring.by_hand import address_of
 from scheduler.portfolio.positions import ACTIVATED, AWARDED
 from scheduler.support.plurals import counted
@@ -34,7 +35,7 @@ from scheduler.web.views.revisions import (
     day_ahead_standings,
     standing_of,
 )
-from scheduler.web.views.words import is_capacity, period_text
+from scheduler.web.views.words import period_text
 
 Json = dict[str, Any]
 # Intraday orders that have ended are listed for this long, and only the last few batches of them.

@@ -7,7 +7,7 @@ from typing import TypeVar
 from models.core.calendar import local_text, start_of
 from models.markets.catalogue import CAPACITY_MARKETS, ENERGY_MARKETS, MARKETS
 from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS
-from models.trading.trades import CAPACITY_TRADED_AS
+from models.trading.trades import is_capacity
 
 T = TypeVar("T")
 
@@ -27,10 +27,6 @@ LABELS = {
 
 def market_label(name: str) -> str:
     return LABELS.get(name.replace("_", "-"), name)
-
-
-def is_capacity(product: str) -> bool:
-    return product.replace("_", "-") in CAPACITY_TRADED_AS
 
 
 def period_text(span: range) -> str:
