@@ -10,6 +10,7 @@ import structlog
 from hypothesis import HealthCheck, settings
 
 from models.data.series import names_of
+from scheduler.config import secrets
 from scheduler.demo.fake_services.nordpool import CREDENTIALS
 from scheduler.inputs.tso.access import TSO_LOGIN
 from scheduler.store.memory import MemoryStore
@@ -51,6 +52,8 @@ def collecting_seldom():
 
 @pytest.fixture(autouse=True)
 def no_real_secrets(monkeypatch):
+    """Nor does a short one that a test invents get struck from the texts of later tests."""
+    monkeypatch.setattr(secrets, "_seen", set(secrets._seen))
     for name in ("ENTSOE_TOKEN", "FINGRID_API_KEY", *CREDENTIALS, *TSO_LOGIN, "MEDVIND_API_TOKEN"):
         monkeypatch.delenv(name, raising=False)
         monkeypatch.delenv(f"{name}_FILE", raising=False)
