@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from models.plant.park import Battery
 
-_IDLE_MW = 0.05
+IDLE_MW = 0.05
 _NEAR_MWH = 0.05
 # Prices are quoted in whole euros, so a smaller difference is none.
 _NEAR_EUR_MWH = 1.0
@@ -52,7 +52,7 @@ class Quarter:
 
     @property
     def side(self) -> int:
-        return 0 if abs(self.battery_mw) < _IDLE_MW else 1 if self.battery_mw > 0 else -1
+        return 0 if abs(self.battery_mw) < IDLE_MW else 1 if self.battery_mw > 0 else -1
 
 
 def explain(quarter: Quarter, battery: Battery) -> str:
@@ -95,7 +95,7 @@ def _ordered(q: Quarter) -> str | None:
         return ": an override has taken it out of service"
     if q.activated_mw:
         way = "up" if q.activated_mw > 0 else "down"
-        traded = f", on top of the {_traded(q)}" if abs(q.traded_mw) >= _IDLE_MW else ""
+        traded = f", on top of the {_traded(q)}" if abs(q.traded_mw) >= IDLE_MW else ""
         return f": the TSO has activated {_mw(q.activated_mw)} of its {way}-regulation{traded}"
     if not math.isnan(q.ordered_soc_pct):
         return f": an override orders a charge of {q.ordered_soc_pct:g}%, whatever the price"
@@ -110,7 +110,7 @@ def _unpriced(q: Quarter) -> str | None:
         return ": an override has paused trading"
     if math.isnan(q.stored_value_eur_mwh):
         return ": this is a fallback plan, which does not weigh prices"
-    if not q.side and max(q.most_discharge_mw, q.most_charge_mw) < _IDLE_MW:
+    if not q.side and max(q.most_discharge_mw, q.most_charge_mw) < IDLE_MW:
         return ": its reserves take all of its power" if q.reserves_mw else ": the plan may not use it"
     if abs(q.stored_value_eur_mwh) > max(_PENALTY_EUR_MWH, 2 * abs(q.price_eur_mwh)):
         return ": reserves, an override or its limits need the charge kept within bounds, whatever the price"
@@ -146,17 +146,17 @@ def _comparison(q: Quarter, battery: Battery, side: int) -> str:
 
 def _running(q: Quarter, battery: Battery) -> str:
     comparison, beyond_mw = _comparison(q, battery, q.side), q.side * (q.battery_mw - q.traded_mw)
-    if q.side < 0 and q.available_mw + q.battery_mw >= q.most_export_mw - _IDLE_MW:
+    if q.side < 0 and q.available_mw + q.battery_mw >= q.most_export_mw - IDLE_MW:
         return f" with generation that the export limit of {_mw(q.most_export_mw)} would otherwise curtail"
     if _gain_eur_mwh(q, battery, q.side) >= -_NEAR_EUR_MWH:
         limit = _power_limit(q, battery, q.side)
         return f"{f', all that {limit}' if limit else ''}: {comparison}"
     if q.in_bid:
         purpose = f"because its bid {'sells' if q.side > 0 else 'buys'} that much"
-    elif beyond_mw < _IDLE_MW:
-        part = "part of " if beyond_mw < -_IDLE_MW else ""
+    elif beyond_mw < IDLE_MW:
+        part = "part of " if beyond_mw < -IDLE_MW else ""
         purpose = f"to {'deliver' if q.side > 0 else 'take'} {part}the {_traded(q)}"
-    elif q.side * q.short_mw >= _IDLE_MW:
+    elif q.side * q.short_mw >= IDLE_MW:
         gap = "less" if q.side > 0 else "more"
         purpose = f"as the park expects to generate {_mw(q.short_mw)} {gap} than it has sold"
     elif _at_reserve_bound(q, battery, -q.side):
@@ -169,9 +169,9 @@ def _running(q: Quarter, battery: Battery) -> str:
 def _power_limit(q: Quarter, battery: Battery, side: int) -> str | None:
     """What holds the power below its rating, if something does."""
     most_mw = min(q.most_discharge_mw if side > 0 else q.most_charge_mw, q.ordered_mw)
-    if most_mw > battery.power_mw - _IDLE_MW or side * q.battery_mw < most_mw - _IDLE_MW:
+    if most_mw > battery.power_mw - IDLE_MW or side * q.battery_mw < most_mw - IDLE_MW:
         return None
-    if most_mw > q.ordered_mw - _IDLE_MW:
+    if most_mw > q.ordered_mw - IDLE_MW:
         return "an override allows"
     return "its reserves leave" if q.reserves_mw else None
 
@@ -201,14 +201,14 @@ def _obstacle(q: Quarter, battery: Battery, side: int) -> str:
         return "it has nothing to sell" if selling else "it has no room"
     if _at_reserve_bound(q, battery, side):
         return f"its reserves need the {'energy' if selling else 'room'} that is left"
-    if q.reserves_mw and (q.most_discharge_mw if selling else q.most_charge_mw) < _IDLE_MW:
+    if q.reserves_mw and (q.most_discharge_mw if selling else q.most_charge_mw) < IDLE_MW:
         return "its reserves take that power"
-    if selling and q.available_mw >= q.most_export_mw - _IDLE_MW:
+    if selling and q.available_mw >= q.most_export_mw - IDLE_MW:
         return "generation fills the grid connection"
-    if not selling and q.available_mw + q.most_import_mw < _IDLE_MW:
+    if not selling and q.available_mw + q.most_import_mw < IDLE_MW:
         return "there is no generation, and the park may not import"
     if q.in_bid:
         return f"its bid {'sells' if selling else 'buys'} nothing at that price"
-    if side * q.traded_mw < _IDLE_MW:
+    if side * q.traded_mw < IDLE_MW:
         return f"it has {'sold' if selling else 'bought'} nothing for this quarter"
     return "the plan's other costs and limits outweigh that"

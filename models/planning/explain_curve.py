@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import NamedTuple
 
-_IDLE_MW = 0.05
+from models.planning.explain import IDLE_MW
 
 
 class CurvePoint(NamedTuple):
@@ -25,7 +25,7 @@ def explain_curve(steps: list[tuple[float, float]], point: CurvePoint, *, has_bl
     """Each of `steps` is a price, and the battery's part from there up. The first holds from the floor."""
     if has_blocks:
         return f"{point.text} The battery is bid in blocks instead."
-    has_moved_on = abs(point.planned_battery_mw - point.battery_mw) >= _IDLE_MW
+    has_moved_on = abs(point.planned_battery_mw - point.battery_mw) >= IDLE_MW
     later = " Its plan differs from that, after later prices, trades or measurements." * has_moved_on
     return f"{point.text} {_battery_part(steps)}{later}"
 
@@ -42,6 +42,6 @@ def _battery_part(steps: list[tuple[float, float]]) -> str:
 
 
 def _trading(sell_mw: float) -> str:
-    if abs(sell_mw) < _IDLE_MW:
+    if abs(sell_mw) < IDLE_MW:
         return "trades nothing"
     return f"{'sells' if sell_mw > 0 else 'buys'} {round(abs(sell_mw), 1):g} MW"

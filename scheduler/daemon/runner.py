@@ -16,7 +16,6 @@ from scheduler.jobs.timetable import DECISIONS, Entry
 from scheduler.store.incidents import Incident, ProblemKind, redate_incidents
 from scheduler.store.job_runs import JobRun, JobState, run_key
 from scheduler.store.journal import MEDVIND, acting_as
-from scheduler.store.state_dir import StateDir
 from scheduler.support.fallbacks import cause_of, is_bug, raising_bugs
 from scheduler.support.memory import release_freed_memory
 
@@ -79,9 +78,7 @@ class Runner:
         return JobRun(entry.name, slot or now, now, time.monotonic() - began, error, bug)
 
     def _turn(self, entry: Entry) -> AbstractContextManager[None]:
-        return (
-            StateDir(self.context.settings.state_dir).deciding() if entry.lane == DECISIONS else nullcontext()
-        )
+        return self.context.deciding() if entry.lane == DECISIONS else nullcontext()
 
     def _record(self, run: JobRun) -> JobRun:
         before = self.states.get(run.job)

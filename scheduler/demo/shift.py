@@ -6,7 +6,7 @@ from datetime import datetime, time, timedelta
 from pathlib import Path
 
 from connectors.common.serialise import csv_bytes
-from models.core.calendar import ONE_DAY, Clock, at_local, day_of, days_span, start_of, utc_text
+from models.core.calendar import ONE_DAY, Clock, at_local, day_of, start_of, utc_text
 from models.markets.catalogue import INTRADAY
 from models.trading.orders import Order
 from scheduler.config.cron import trigger_for
@@ -55,8 +55,7 @@ def set_the_scene(context: JobContext, synthetic: SyntheticData) -> None:
 
 
 def _open_orders(context: JobContext) -> list[Order]:
-    today = day_of(context.clock())
-    return Snapshot(context.clock(), context).book.open_orders(days_span(today, today + ONE_DAY))
+    return Snapshot(context.clock(), context).book.current_orders()
 
 
 def _result(synthetic: SyntheticData, orders: list[Order]) -> bytes:

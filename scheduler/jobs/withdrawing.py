@@ -1,6 +1,6 @@
 """Takes back what stands in the markets while trading is halted."""
 
-from models.core.calendar import ONE_DAY, day_of, days_span
+from models.core.calendar import ONE_DAY, day_of
 from scheduler.jobs.day_ahead import next_revision
 from scheduler.portfolio.positions import standing_bid
 from scheduler.trading.journalling import Why
@@ -24,4 +24,4 @@ def withdraw_if_halted(snapshot: Snapshot) -> None:
                 offer.withdrawal(now, is_certain=not snapshot.book.expects_reports(offer.market)),
                 why,
             )
-    take_back(snapshot, snapshot.book.open_orders(days_span(today, today + ONE_DAY)), why.occasion)
+    take_back(snapshot, snapshot.book.current_orders(), why.occasion)

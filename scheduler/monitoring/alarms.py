@@ -17,24 +17,23 @@ _MOST_SHOWN = 3
 
 def recent_incidents(known: StoreView) -> Iterator[Concern]:
     found, seen = known.all(Incident, utc_text(known.now - _INCIDENT_LASTS)), alarms_seen(known)
-    return _newest(each for each in found if each.is_serious and id_of(each.key) not in seen)
+    for text, told in _newest(each for each in found if each.is_serious and id_of(each.key) not in seen):
+        yield Concern(of_incident(told[0].kind), text, events=tuple(id_of(each.key) for each in told))
 
 
 def past_incidents(known: StoreView) -> Iterator[str]:
     found, seen = known.all(Incident, utc_text(known.now - ONE_DAY)), alarms_seen(known)
     since = known.now - _INCIDENT_LASTS
     past = (each for each in found if not each.is_serious or each.at < since or id_of(each.key) in seen)
-    return (each.text for each in _newest(past))
+    return (text for text, _ in _newest(past))
 
 
-def _newest(incidents: Iterable[Incident]) -> Iterator[Concern]:
-    """The newest few of each kind, since a broken sender can cause one a second."""
+def _newest(incidents: Iterable[Incident]) -> Iterator[tuple[str, list[Incident]]]:
+    """Each line, with its incidents. Only the newest few get their own, since a sender can cause one a second."""
     by_kind: dict[ProblemKind, list[Incident]] = defaultdict(list)
     for incident in incidents:
         by_kind[incident.kind].append(incident)
-    for kind, found in by_kind.items():
-        trouble = of_incident(kind)
-        for each in found[-_MOST_SHOWN:]:
-            yield Concern(trouble, f"{local_text(each.at)}: {each.text}", events=(id_of(each.key),))
-        if more := tuple(id_of(each.key) for each in found[:-_MOST_SHOWN]):
-            yield Concern(trouble, f"The log has {len(more)} more of that kind.", events=more)
+    for found in by_kind.values():
+        yield from ((f"{local_text(each.at)}: {each.text}", [each]) for each in found[-_MOST_SHOWN:])
+        if more := found[:-_MOST_SHOWN]:
+            yield f"The log has {len(more)} more of that kind.", more

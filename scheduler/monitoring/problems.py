@@ -35,7 +35,7 @@ from scheduler.store.base import StoreView
 from scheduler.store.incidents import ProblemKind
 from scheduler.support.plurals import counted
 from scheduler.trading.book import Book
-from scheduler.trading.channels import carrier_of
+from scheduler.trading.channels import carried_by, carrier_of
 from scheduler.trading.channels.base import Carrier
 from scheduler.trading.clearing import REVISIT_DAYS
 from scheduler.trading.worked import batch_of
@@ -157,7 +157,8 @@ def _unknown_signal(book: Book) -> Iterator[Concern]:
 
 
 def _unanswered(book: Book, orders: list[Order]) -> Iterator[Concern]:
-    batches = [batch_of(order) for order in orders if order.state is not State.ANSWERED]
+    unanswered = [order for order in orders if order.state is not State.ANSWERED]
+    batches = list(map(batch_of, unanswered))
     remedy = "Report each, with 0 MW if it did not fill."
     if ahead := [batch for batch in batches if batch.issued_at > book.known.now + CLOCK_SLACK]:
         text = (
@@ -166,8 +167,8 @@ def _unanswered(book: Book, orders: list[Order]) -> Iterator[Concern]:
         )
         yield Concern(troubles.ORDERS_UNREPORTED, text, remedy)
     late = [batch for batch in batches if book.is_overdue(INTRADAY, batch.decided_at)]
-    fetched = {each.key: each for each in late if carrier_of(book.settings, each) is Carrier.GATEWAY}
-    for batch in {(each.name, each.gate): each for each in fetched.values()}.values():
+    fetched = {order.submission.key for order in carried_by(book.settings, Carrier.GATEWAY, unanswered)}
+    for batch in {(each.name, each.gate): each for each in late if each.key in fetched}.values():
         text = (
             f"The gateway has no result of the {batch.name} auction that closed at {local_text(batch.gate)}."
         )

@@ -14,7 +14,6 @@ from models.core.calendar import (
     QUARTER_H,
     day_of,
     day_span,
-    days_span,
     local_text,
     quarter_of,
     start_of,
@@ -134,7 +133,7 @@ def read_status(known: StoreView, settings: Settings, jobs: Mapping[str, JobStat
     gates, missed = next_gates(book), list(missed_gates(known, settings))
     sources, charge = _sources(known, settings), _charge(known, settings, setpoints)
     series = series_health(known, settings)
-    orders = book.open_orders(days_span(today, today + ONE_DAY)) if book.waits[INTRADAY].report_due else []
+    orders = book.current_orders() if book.waits[INTRADAY].report_due else []
     unworked = [each for each in orders if not each.submission.is_worked]
     by_hand = carried_by(settings, Carrier.PERSON, unworked)
     sent = read_submissions(book)

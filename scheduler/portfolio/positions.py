@@ -45,7 +45,12 @@ def standing_bid(known: StoreView, day: date) -> DayAheadBid | None:
 
 
 def last_bid(known: StoreView, day: date) -> DayAheadBid | None:
-    return next((bid for bid in reversed(known.under(DayAheadBid, f"{day}/")) if bid.was_published), None)
+    return next(reversed(published_bids(known, day)), None)
+
+
+def published_bids(known: StoreView, day: date) -> list[DayAheadBid]:
+    """The revisions that reached the outbox, oldest first."""
+    return [bid for bid in known.under(DayAheadBid, f"{day}/") if bid.was_published]
 
 
 def has_known_position(known: StoreView, day: date) -> bool:

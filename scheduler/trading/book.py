@@ -12,7 +12,7 @@ import numpy as np
 from models.bidding.energy.records import DayAheadBid, OrderBatch
 from models.bidding.reserves.records import CapacityOffer, Steps
 from models.core.arrays import Bools, Floats, indices, window
-from models.core.calendar import ONE_DAY, day_of, day_span, start_of, utc_text
+from models.core.calendar import ONE_DAY, day_of, day_span, days_span, start_of, utc_text
 from models.markets.catalogue import INTRADAY
 from models.markets.rules import AUCTION_RESULT_DELAY
 from models.plant.park import Park
@@ -22,7 +22,7 @@ from models.trading.orders import Order, Submission, Waits, order_at, state_at, 
 from models.trading.states import NEVER_PLACED, OPEN, UNCONFIRMED, Event, OrderEvent, State
 from models.trading.trades import CAPACITY_TRADED_AS, Trade, quarter_key
 from scheduler.config.settings import Settings
-from scheduler.portfolio.positions import AWARDED, read_committed
+from scheduler.portfolio.positions import AWARDED, published_bids, read_committed
 from scheduler.store.base import LAST_KEY, StoreView
 from scheduler.support.memo import Memo
 
@@ -197,7 +197,7 @@ class Book:
         return revisions[-1]
 
     def bid_in_market(self, day: date) -> DayAheadBid | None:
-        revisions = [bid for bid in self.known.under(DayAheadBid, f"{day}/") if bid.was_published]
+        revisions = published_bids(self.known, day)
         bid = self.in_market(revisions) if revisions else None
         return None if bid and bid.is_withdrawal else bid
 
@@ -232,6 +232,11 @@ class Book:
     def open_orders(self, span: range, without: Collection[str] = ()) -> list[Order]:
         """The intraday orders that may yet trade, or whose outcome is unknown, `without` the batches of those keys."""
         return [o for o in self.holding_orders(span) if o.state in OPEN and o.submission.key not in without]
+
+    def current_orders(self) -> list[Order]:
+        """The open intraday orders for today and tomorrow."""
+        today = day_of(self.known.now)
+        return self.open_orders(days_span(today, today + ONE_DAY))
 
     def awaits_withdrawal(self, order: Order) -> bool:
         """Whether it may still fill after its cancellation was asked for. A report since then says that it is out."""

@@ -5,7 +5,7 @@ from datetime import datetime
 
 import structlog
 
-from models.core.calendar import ONE_DAY, day_of, days_span, local_text, stamp
+from models.core.calendar import local_text, stamp
 from models.core.errors import InputError
 from models.trading.orders import Order
 from models.trading.states import State
@@ -44,7 +44,7 @@ def cancel_orders(context: JobContext, ids: Sequence[str], reason: str = "", bat
 def _orders_to_cancel(book: Book, ids: Sequence[str], batch: str) -> list[Order]:
     """With all other orders for the same auction, in any revision, since the exchange holds them as one."""
     now = book.known.now
-    open_orders = book.open_orders(days_span(day_of(now), day_of(now) + ONE_DAY))
+    open_orders = book.current_orders()
     possible = [each for each in open_orders if may_cancel(now, each)]
     named = [_named(book, open_orders, each.strip().lower()) for each in ids]
     if not (named := named or [each for each in possible if batch in ("", each.submission.key)]):

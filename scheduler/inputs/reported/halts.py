@@ -1,11 +1,10 @@
 """The owner's word to stop trading, and to start again."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator
 
 import structlog
 
-from models.core.calendar import ONE_DAY, day_of, days_span, local_text
+from models.core.calendar import ONE_DAY, day_of, local_text
 from models.core.errors import InputError, MedvindError
 from models.trading.halt import ContinuousStop, Halt
 from scheduler.context import JobContext
@@ -16,7 +15,7 @@ from scheduler.portfolio.positions import last_bid
 from scheduler.store.journal import EntryKind, current_actor, entry, remark
 from scheduler.support.fallbacks import cause_of
 from scheduler.trading.book import Book
-from scheduler.trading.channels import carrier_of
+from scheduler.trading.channels import carried_by, carrier_of
 from scheduler.trading.channels.base import Carrier
 from scheduler.trading.snapshot import Snapshot
 
@@ -117,14 +116,12 @@ def _to_withdraw(book: Book) -> Iterator[str]:
             )
             how = _TAKEN_OUT.get(carrier_of(book.settings, each), by_hand)
             yield f"The {each.name} bid for {tomorrow} is withdrawn. {how}"
-    orders = book.open_orders(days_span(day_of(now), tomorrow))
-    asked = filter(book.awaits_withdrawal, orders)
-    carriers = Counter(carrier_of(book.settings, each.submission) for each in asked)
+    asked = list(filter(book.awaits_withdrawal, book.current_orders()))
     if book.settings.works_orders:
         yield "No order of Medvind's rests in the continuous market. One that was on its way may still fill."
-    if count := carriers[Carrier.GATEWAY]:
+    if count := len(carried_by(book.settings, Carrier.GATEWAY, asked)):
         yield f"The gateway withdraws {count} orders from the intraday auction."
-    if count := carriers[Carrier.PERSON]:
+    if count := len(carried_by(book.settings, Carrier.PERSON, asked)):
         yield (
             f"Withdraw the {count} intraday orders in outbox/bids/*/cancel-*.csv by hand, and report each, "
             "with 0 MW if it did not fill."

@@ -20,7 +20,6 @@ from scheduler.portfolio.held_settings import (
 from scheduler.portfolio.late_data import LateData
 from scheduler.store.base import Record
 from scheduler.store.journal import EntryKind, current_actor, entry
-from scheduler.store.state_dir import StateDir
 from scheduler.trading.snapshot import Snapshot
 
 
@@ -40,7 +39,7 @@ def _settle(context: JobContext, days: list[date]) -> list[Outcome]:
     outcomes, gap_from = [], first_unsettled(context.store.as_of(context.clock())) or days[0]
     days = [*days_from(gap_from, days[0] - ONE_DAY), *days]
     for month in (list(part) for _, part in groupby(days, lambda day: day.replace(day=1))):
-        with StateDir(context.settings.state_dir).deciding():
+        with context.deciding():
             snapshot = Snapshot(context.clock(), context)
             until = day_of(snapshot.now) - ONE_DAY if month[-1] == days[-1] else month[-1]
             outcomes += settle_in_turn(snapshot, month, until)
@@ -72,7 +71,7 @@ def close_days(
     days = _finished_days(context, first, last)
     _refuse_backdated(context, days)
     outcomes = _settle(context, days)
-    with StateDir(context.settings.state_dir).deciding():
+    with context.deciding():
         snapshot = Snapshot(context.clock(), context)
         known = snapshot.known
         found = (known.get(SettledDay, str(day)) for day in days if not known.get(ClosedDay, str(day)))

@@ -11,6 +11,7 @@ from models.core.arrays import Floats, window
 from models.core.calendar import local_text
 from models.core.errors import InputError
 from scheduler.inputs.reported.approvals import bid_to_approve
+from scheduler.portfolio.positions import published_bids
 from scheduler.support.plurals import counted
 from scheduler.trading.channels.nordpool.bids import AuctionBid, closing_time, may_send, state_of
 from scheduler.web.previews.trial import Foresight, Posted, Preview, Table, Trial
@@ -70,7 +71,7 @@ def _foresee(trial: Trial) -> Preview:
         earlier = dict(enumerate(bid.earlier, 1))
         old_batch = earlier.get(held.in_book or bid.revision - 1)
         return Preview(will, warnings, [_orders(bid, new, old_batch)], why_written(known, new, old_batch))
-    revisions = {each.revision: each for each in known.under(DayAheadBid, new.revises) if each.was_published}
+    revisions = {each.revision: each for each in published_bids(known, new.day)}
     old = revisions.get(held.in_book or max(revisions.keys() - {new.revision}, default=0))
     tables = [_figures(new, old), *([_changes(trial, bid, new, old)] if old else [])]
     return Preview(will, warnings, tables, why_written(known, new, old))

@@ -7,6 +7,7 @@ import numpy as np
 from models.core.calendar import (
     ONE_DAY,
     QUARTER_H,
+    QUARTER_S,
     day_of,
     day_span,
     first_quarter_from,
@@ -65,7 +66,7 @@ def _change(trial: Trial, before: Override | None, stored: StoredOverride) -> It
         yield f"This ends now: {before.sentence} It still counts for the time that has passed, and for this quarter."
     else:
         yield order.sentence + (f" That takes the place of: {before.sentence}" if before else "")
-        if order.start.timestamp() % 900 or order.end.timestamp() % 900:
+        if order.start.timestamp() % QUARTER_S or order.end.timestamp() % QUARTER_S:
             whole = range(quarter_of(order.start), first_quarter_from(order.end))
             yield f"It counts for whole quarters: {period_text(whole)}."
 
@@ -101,10 +102,12 @@ def _risks(trial: Trial, order: Override) -> Iterator[str]:
 
 
 def _outage_to_publish(trial: Trial) -> list[str]:
+    if not trial.before.settings.works_orders:
+        return []
     before, after = (
         unpublished_outages(each.known, each.settings, each.overrides) for each in (trial.before, trial.after)
     )
-    if not (trial.before.settings.works_orders and set(after) - set(before)):
+    if not set(after) - set(before):
         return []
     return [
         "An outage this large may be inside information. Continuous trading waits until you have published it."

@@ -39,9 +39,9 @@ def _foresee_trades(trial: Trial) -> Preview:
     warnings = [*trial.receipt.get("notes", ()), *_additions(trades, booked)]
     if trades and all(each.key in booked and _terms(booked[each.key]) == _terms(each) for each in trades):
         will.append("All of this is booked already, and nothing counts twice.")
+    cells = {(each.market, each.quarter) for each in trades}
     for day in trial.written(Reconciliation):
         before = trial.before.book.mismatches(day.day)
-        cells = {(each.market, each.quarter) for each in trades}
         warnings += _misfits(
             day.day, [each for each in day.mismatches if (each.market, each.quarter) in cells]
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from models.core.calendar import ONE_DAY, day_of, days_span, local_text
+from models.core.calendar import local_text
 from models.core.errors import InputError
 from models.trading.orders import Order
 from scheduler.monitoring.gates import day_ahead_gate
@@ -51,10 +51,8 @@ def _foresee_resume(trial: Trial) -> Preview:
 
 
 def _cancelled(trial: Trial) -> list[Order]:
-    today, ids = day_of(trial.before.now), set(trial.receipt["cancelled"])
-    return [
-        each for each in trial.before.book.open_orders(days_span(today, today + ONE_DAY)) if each.id in ids
-    ]
+    ids = set(trial.receipt["cancelled"])
+    return [each for each in trial.before.book.current_orders() if each.id in ids]
 
 
 def _cancellation_view(trial: Trial) -> View:

@@ -164,11 +164,8 @@ class _Reader:
         )
 
     def entry(self, request: Request) -> object:
-        if not (
-            found := self._daemon.context()
-            .store.as_of(FOREVER)
-            .get(JournalEntry, request.path_params["entry"])
-        ):
+        ever = self._daemon.context().store.as_of(FOREVER)
+        if not (found := ever.get(JournalEntry, request.path_params["entry"])):
             raise InputError("The journal has no entry with that id.")
         return entry_view(found)
 

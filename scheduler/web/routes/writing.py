@@ -192,13 +192,12 @@ def _may_change_the_plan(receipt: Receipt) -> bool:
 
 
 def _refusal(error: Exception) -> Response:
-    code = (
-        412
-        if isinstance(error, Stale)
-        else 422
-        if isinstance(error, InputError)
-        else 500
-        if is_bug(error)
-        else 503
-    )
-    return JSONResponse({"error": cause_of(error)}, code)
+    return JSONResponse({"error": cause_of(error)}, _status_code(error))
+
+
+def _status_code(error: Exception) -> int:
+    if isinstance(error, Stale):
+        return 412
+    if isinstance(error, InputError):
+        return 422
+    return 500 if is_bug(error) else 503

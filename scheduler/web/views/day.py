@@ -17,7 +17,7 @@ from models.markets.reserve_products import PRODUCTS, energy_rows_of
 from models.plant.ageing import Ageing, condition
 from models.plant.park import Park
 from scheduler.config.settings import Settings
-from scheduler.portfolio.positions import AWARDED, BID, read_position, targets_in_force
+from scheduler.portfolio.positions import AWARDED, BID, published_bids, read_position, targets_in_force
 from scheduler.reports.formats import plain
 from scheduler.store.base import StoreView
 from scheduler.trading.book import Book
@@ -31,7 +31,7 @@ Columns = dict[str, Floats]
 
 def day_view(known: StoreView, settings: Settings, day: date) -> dict[str, Any]:
     span, park, markets = day_span(day), settings.park, settings.markets
-    bids = [bid for bid in known.under(DayAheadBid, f"{day}/") if bid.was_published]
+    bids = published_bids(known, day)
     book, clearing = read_book(known, settings), known.get(Clearing, str(day))
     bid = book.in_market(bids) if bids else None
     earlier = [each for each in bids if bid and each.revision < bid.revision]

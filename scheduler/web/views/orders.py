@@ -9,7 +9,7 @@ from typing import Any
 from models.bidding.energy.records import DayAheadBid, OrderBatch
 from models.bidding.reserves.records import CapacityOffer
 from models.core.arrays import Floats
-from models.core.calendar import ONE_DAY, QUARTER_H, day_of, day_span, days_span, start_of, utc_text
+from models.core.calendar import ONE_DAY, QUARTER_H, day_of, day_span, start_of, utc_text
 from models.core.errors import InputError
 from models.markets.catalogue import DAY_AHEAD
 from models.markets.reserve_products import ENERGY_PRODUCTS, PRODUCTS
@@ -18,12 +18,12 @@ from models.trading.orders import Order, Submission
 from models.trading.states import OPEN, Event, State
 from models.trading.trades import is_capacity
 from scheduler.monitoring.by_hand import address_of
-from scheduler.portfolio.positions import ACTIVATED, AWARDED
+from scheduler.portfolio.positions import ACTIVATED, AWARDED, published_bids
 from scheduler.support.plurals import counted
 from scheduler.trading.book import Book
 from scheduler.trading.channels import carrier_of
 from scheduler.trading.channels.base import Carrier
-from scheduler.trading.channels.nordpool.bids import bids_to_send
+from scheduler.trading.channels.nordpool.bids import AuctionBid, bids_to_send
 from scheduler.trading.channels.tso.bids import tracked_bids
 from scheduler.trading.publishing import KINDS, may_cancel
 from scheduler.trading.versions import confirmed_mw, hour_key
@@ -91,7 +91,8 @@ def submission_view(book: Book, submission: Submission) -> list[Json]:
     if isinstance(submission, DayAheadBid):
         return []
     reasons = {each.order_id: each.reason for each in book.events(submission) if each.event in _SETBACKS}
-    standing = _auction_standings(book).get(submission.key) if isinstance(submission, OrderBatch) else None
+    auctions = bids_to_send(book) if isinstance(submission, OrderBatch) else []
+    standing = _auction_standings(book, auctions).get(submission.key)
     rows = []
     for order in book.orders(submission):
         reason = reasons.get(order.id) or _last_rejection(book, order) or reasons.get("", "")
@@ -152,7 +153,7 @@ def _approval(market: str, day: date, revision: int, standing: Standing) -> Json
 
 def _day_ahead(book: Book, day: date) -> Iterator[Group]:
     """The revision that counts, and the newest if that is another."""
-    bids = [each for each in book.known.under(DayAheadBid, f"{day}/") if each.was_published]
+    bids = published_bids(book.known, day)
     counts = book.in_market(bids) if bids else None
     sold_mwh = book.known.series_or_zero(["day_ahead_mw"], day_span(day)).sum() * QUARTER_H
     for bid, standing in reversed(list(zip(bids, day_ahead_standings(book, bids), strict=True))):
@@ -169,10 +170,10 @@ def _day_ahead(book: Book, day: date) -> Iterator[Group]:
         yield group
 
 
-def _auction_standings(book: Book) -> dict[str, Standing]:
+def _auction_standings(book: Book, auctions: list[AuctionBid]) -> dict[str, Standing]:
     """By the key of each batch that the gateway carries."""
     found = {}
-    for bid in (each for each in bids_to_send(book) if each.market != DAY_AHEAD):
+    for bid in (each for each in auctions if each.market != DAY_AHEAD):
         for revision, batch in enumerate((*bid.earlier, bid.submission), 1):
             one = replace(bid, revision=revision, submission=batch)
             found[batch.key] = standing_of(book, one, is_newest=revision == bid.revision)
@@ -181,12 +182,14 @@ def _auction_standings(book: Book) -> dict[str, Standing]:
 
 def _intraday(book: Book) -> Iterator[Group]:
     now = book.known.now
-    open_orders = book.open_orders(days_span(day_of(now), day_of(now) + ONE_DAY))
-    live = {each.submission.key: batch_of(each) for each in open_orders}
+    live = {each.submission.key: batch_of(each) for each in book.current_orders()}
     recent = book.known.all(OrderBatch, hour_key(now - _ENDED_LISTED))
     ended = [each for each in recent if each.key not in live and not each.is_empty][-_MOST_ENDED:]
-    standings = _auction_standings(book) if live or ended else {}
-    revisions = {each.submission.key: each for each in bids_to_send(book)} if standings else {}
+    auctions = bids_to_send(book) if live or ended else []
+    standings, revisions = (
+        _auction_standings(book, auctions),
+        {each.submission.key: each for each in auctions},
+    )
     for batch in sorted([*live.values(), *ended], key=lambda each: each.key, reverse=True):
         orders, standing = book.orders(batch), standings.get(batch.key)
         reason = standing.reason if standing else _reasons(book, batch)
